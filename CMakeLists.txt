@@ -1,0 +1,62 @@
+cmake_minimum_required(VERSION 3.20)
+project(pwv LANGUAGES C CXX)
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_C_VISIBILITY_PRESET hidden)
+# Link-time optimisation could move code between the kernel's builds.
+set(CMAKE_INTERPROCEDURAL_OPTIMIZATION OFF)
+
+option(PWV_SANITIZE "Build with ASan and UBSan, for make fuzz" OFF)
+if(PWV_SANITIZE)
+  add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -g1 -O1)
+  add_link_options(-fsanitize=address,undefined)
+endif()
+
+find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+
+pybind11_add_module(
+  _core NO_EXTRAS
+  csrc/batch.cpp csrc/column.cpp csrc/dispatch.cpp csrc/heights.cpp csrc/inversions.cpp
+  csrc/levels.cpp csrc/module.cpp csrc/screen.cpp csrc/uncertainty.cpp)
+target_compile_options(_core PRIVATE -Wall -Wextra -fno-math-errno)
+target_link_libraries(_core PRIVATE Threads::Threads)
+install(TARGETS _core DESTINATION pwv)
+
+function(add_kernel name)
+  add_library(${name} OBJECT csrc/kernel.cpp)
+  target_compile_definitions(${name} PRIVATE PWV_KERNEL=${name}_kernel PWV_KERNEL_NAME="${name}")
+  target_compile_options(${name} PRIVATE -Wall -Wextra -ffp-contract=fast ${ARGN})
+  # GCC 12 warns of the deliberately undefined vectors in its own intrinsics.
+  target_compile_options(
+    ${name} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized -Wno-uninitialized>)
+  target_link_libraries(_core PRIVATE ${name})
+endfunction()
+
+add_kernel(baseline)
+include(CheckSymbolExists)
+check_symbol_exists(__x86_64__ "" PWV_X86)
+if(PWV_X86)
+  target_compile_definitions(_core PRIVATE PWV_X86)
+  add_kernel(avx2 -mavx2 -mfma)
+  add_kernel(avx512 -mavx512f -mavx512dq -mfma)
+endif()
+
+function(add_cython package name)
+  set(source ${CMAKE_CURRENT_SOURCE_DIR}/src/pwv/${package}/${name}.pyx)
+  add_custom_command(
+    OUTPUT ${name}.c
+    COMMAND Python::Interpreter -m cython -3 --module-name pwv.${package}.${name} ${source} -o ${name}.c
+    DEPENDS ${source}
+    VERBATIM)
+  python_add_library(${name} MODULE ${CMAKE_CURRENT_BINARY_DIR}/${name}.c WITH_SOABI)
+  install(TARGETS ${name} DESTINATION pwv/${package})
+endfunction()
+
+add_cython(io _igra)
+add_cython(io _scan)
+add_cython(data _series)

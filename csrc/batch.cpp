@@ -1,0 +1,133 @@
+#include "batch.hpp"
+
+#include <algorithm>
+#include <atomic>
+#include <system_error>
+#include <thread>
+
+#include "column.hpp"
+#include "formulas.hpp"
+
+namespace pwv {
+namespace {
+
+inline Profile profile_at(const Batch& batch, std::size_t index) {
+    std::array<std::ptrdiff_t, 4> start{};
+    std::size_t size = batch.longest;
+    const auto advance = [&](std::size_t axis, std::size_t steps) {
+        for (std::size_t f = 0; f < 4; ++f) {
+            start[f] += std::ptrdiff_t(steps) * batch.fields[f].strides[axis];
+        }
+    };
+    if (batch.offsets) {
+        size = std::size_t(batch.offsets[index + 1] - batch.offsets[index]);
+        advance(0, std::size_t(batch.offsets[index]));
+    } else if (!batch.grid.empty()) {
+        std::size_t rest = index;
+        for (std::size_t axis = batch.grid.size() - 1; axis > 0; --axis) {
+            advance(axis, rest % batch.grid[axis]);
+            rest /= batch.grid[axis];
+        }
+        advance(0, rest);
+    }
+    const auto field = [&](std::size_t f) {
+        return Series{batch.fields[f].data + start[f], batch.fields[f].strides.back()};
+    };
+    const auto site = [&](std::size_t s) {
+        return batch.site[s].data[std::ptrdiff_t(index) * batch.site[s].stride];
+    };
+    return {size,    batch.kind, field(0), field(1), field(2), field(3),
+            site(0), site(1),    site(2),  site(3),  site(4),  site(5)};
+}
+
+// Runs `work(state, index)` for every profile, with one `make_state()` for each thread.
+template <class MakeState, class Work>
+void for_each_profile(const Batch& batch, unsigned threads, MakeState make_state, Work work) {
+    // A block is about 100 µs of work, which is also what starting a thread costs.
+    const std::size_t block = std::max<std::size_t>(1, 40000 / (batch.longest + 16));
+    const std::size_t workers = std::clamp<std::size_t>(batch.count / (2 * block), 1, threads);
+    struct alignas(128) Slot {
+        decltype(make_state()) state;
+    };
+    std::vector<Slot> slots;  // made here, where running out of memory can be reported
+    for (std::size_t i = 0; i < workers; ++i) slots.push_back({make_state()});
+
+    std::atomic<std::size_t> next{0};
+    const auto run = [&](std::size_t worker) {
+        for (std::size_t first; (first = next.fetch_add(block)) < batch.count;) {
+            const std::size_t end = std::min(first + block, batch.count);
+            for (std::size_t i = first; i < end; ++i) work(slots[worker].state, i);
+        }
+    };
+    std::vector<std::thread> helpers;
+    helpers.reserve(workers);
+    try {
+        for (std::size_t i = 1; i < workers; ++i) helpers.emplace_back(run, i);
+    } catch (const std::system_error&) {
+        // The threads that did start take the work over.
+    }
+    run(0);
+    for (std::thread& helper : helpers) helper.join();
+}
+
+template <class Result, class Examine>
+void examine_each(const Batch& batch, const Kernel& kernel, unsigned threads, Heights heights,
+                  Result* out, Examine examine) {
+    for_each_profile(
+        batch, threads, [&] { return Workspace(batch.longest); },
+        [&](Workspace& work, std::size_t i) {
+            const Profile profile = profile_at(batch, i);
+            Prepared prepared = load_levels(profile, kernel, work);
+            repair(profile, heights, prepared);
+            out[i] = examine(prepared);
+        });
+}
+
+}  // namespace
+
+void integrate(const Batch& batch, const Kernel& kernel, Method method, const Constants& constants,
+               bool details, unsigned threads, double* values, std::uint32_t* flags) {
+    for_each_profile(
+        batch, threads, [&] { return Integrator(kernel, method, constants, batch.longest); },
+        [&](Integrator& integrator, std::size_t i) {
+            const Column c = integrator.integrate(profile_at(batch, i));
+            const auto row = [&](std::size_t r) -> double& { return values[r * batch.count + i]; };
+            flags[i] = c.flags;
+            row(0) = c.zhd;
+            row(1) = c.zwd;
+            row(2) = c.zhd + c.zwd;
+            row(3) = c.tm;
+            row(4) = c.iwv;
+            if (!details) return;
+            row(5) = c.pressure;
+            row(6) = c.temperature;
+            row(7) = to_vapour_pressure(c.vapour, c.pressure);
+            row(8) = c.height;
+            row(9) = c.humidity_top;
+        });
+}
+
+void find_structure(const Batch& batch, const Kernel& kernel, const Constants& constants,
+                    unsigned threads, Structure* out) {
+    examine_each(batch, kernel, threads, Heights::hypsometric, out,
+                 [&](const Prepared& prepared) { return find_structure(prepared, constants); });
+}
+
+void propagate(const Batch& batch, const Kernel& kernel, const Constants& constants,
+               const Sensor& sensor, unsigned threads, Uncertainty* out) {
+    examine_each(batch, kernel, threads, Heights::base_only, out,
+                 [&](const Prepared& prepared) { return propagate(prepared, constants, sensor); });
+}
+
+void refractivity(const double* pressure, const double* temperature, const double* vapour_pressure,
+                  std::size_t size, const Constants& constants, double* out) {
+    for (std::size_t i = 0; i < size; ++i) {
+        const auto n = refractivity(pressure[i], temperature[i], vapour_pressure[i], constants);
+        out[i] = n.dry;
+        out[size + i] = n.moist;
+        out[2 * size + i] = n.hydrostatic;
+        out[3 * size + i] = n.wet;
+    }
+}
+
+}  // namespace pwv

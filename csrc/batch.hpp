@@ -1,0 +1,43 @@
+// Many profiles, ragged or on a strided grid, shared out among threads.
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "diagnostics.hpp"
+#include "kernel.hpp"
+
+namespace pwv {
+
+struct Field {
+    const double* data = nullptr;
+    std::vector<std::ptrdiff_t> strides;  // in elements: one per axis of the grid, then the level's
+};
+
+struct Batch {
+    std::size_t count = 0;
+    std::size_t longest = 0;                // levels in the longest profile
+    const std::int64_t* offsets = nullptr;  // count + 1 starts, if ragged
+    std::vector<std::size_t> grid;          // the axes that count profiles, if not ragged
+    Humidity kind = Humidity::dewpoint;
+    std::array<Field, 4> fields;  // pressure, temperature, humidity, height
+    std::array<Series, 6> site;   // per profile: Profile::latitude to Profile::top
+};
+
+// `values` takes rows of `count`: zhd, zwd, ztd, tm, iwv, and with `details` also the pressure,
+// temperature, vapour pressure and height at the bottom, and the top of the humidity.
+constexpr std::size_t column_rows = 5, detail_rows = 5;
+void integrate(const Batch& batch, const Kernel& kernel, Method method, const Constants& constants,
+               bool details, unsigned threads, double* values, std::uint32_t* flags);
+
+void find_structure(const Batch& batch, const Kernel& kernel, const Constants& constants,
+                    unsigned threads, Structure* out);
+
+void propagate(const Batch& batch, const Kernel& kernel, const Constants& constants,
+               const Sensor& sensor, unsigned threads, Uncertainty* out);
+
+// `out` takes four rows of `size`: dry, moist, hydrostatic and wet.
+void refractivity(const double* pressure, const double* temperature, const double* vapour_pressure,
+                  std::size_t size, const Constants& constants, double* out);
+
+}  // namespace pwv

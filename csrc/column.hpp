@@ -1,0 +1,43 @@
+// Zenith delays, mean temperature and water vapour of one profile.
+#pragma once
+
+#include "heights.hpp"
+#include "levels.hpp"
+
+namespace pwv {
+
+struct Column {
+    double zhd = missing;  // m
+    double zwd = missing;  // m
+    double tm = missing;   // K
+    double iwv = missing;  // kg/m²
+    std::uint32_t flags = 0;
+    // At the bottom of the column:
+    double pressure = missing;      // hPa
+    double temperature = missing;   // K
+    double vapour = missing;        // hPa, as Levels::vapour
+    double height = missing;        // m
+    double humidity_top = missing;  // hPa
+};
+
+// One thread's state. It remembers gravity, as neighbouring profiles mostly share a latitude.
+class Integrator {
+  public:
+    Integrator(const Kernel& kernel, Method method, Constants constants, std::size_t capacity);
+    [[nodiscard]] Column integrate(const Profile& profile);
+
+  private:
+    void move_to(double latitude);
+    [[nodiscard]] PressureSums sum_pressure(const Prepared& prepared) const;
+
+    const Kernel& kernel_;
+    Method method_;
+    Constants constants_;
+    Workspace work_;
+    double latitude_ = missing;
+    Earth earth_{};
+    double per_gravity_ = 0;    // 1 / g
+    double per_potential_ = 0;  // 1 / (g R)
+};
+
+}  // namespace pwv

@@ -1,0 +1,81 @@
+// Formulas for one level or layer, on a double or a Vector. Internal linkage, as in simd.hpp.
+#pragma once
+
+#include "types.hpp"
+
+namespace pwv {
+namespace {
+
+constexpr double coldest_saturation = 130, warmest_saturation = 400;  // K
+
+// Saturation pressure over water in hPa, for a temperature between the two bounds above.
+// A minimax fit to the 16th root of Murphy and Koop (2005), which needs neither exp nor a
+// division. Relative error: 2e-5 at 265-310 K, 6e-4 at 230-330 K, 3e-3 at 200 K.
+template <class T>
+[[nodiscard]] inline T saturation_pressure(T kelvin) {
+    const T x = kelvin - 273.15;
+    T root = x * 3.209235835241e-20 + 2.604721039345e-18;
+    root = root * x - 5.478998491506e-16;
+    root = root * x - 1.767015711592e-14;
+    root = root * x + 2.907040498247e-12;
+    root = root * x + 3.036480023359e-11;
+    root = root * x + 1.551173772162e-10;
+    root = root * x - 9.380089861207e-06;
+    root = root * x + 5.086459953748e-03;
+    root = root * x + 1.119790087789;
+    root *= root;
+    root *= root;
+    root *= root;
+    return root * root;
+}
+
+// dln(es)/dln(T), by Clausius-Clapeyron with a latent heat linear in T.
+template <class T>
+[[nodiscard]] inline T saturation_slope(T inverse_kelvin) {
+    return 6821 * inverse_kelvin - 5.135;
+}
+
+// Levels::vapour from the vapour pressure, and back; all in hPa.
+template <class T>
+[[nodiscard]] inline T to_vapour(T vapour_pressure, T pressure) {
+    return vapour_pressure * pressure / (pressure - (1 - epsilon) * vapour_pressure);
+}
+
+template <class T>
+[[nodiscard]] inline T to_vapour_pressure(T vapour, T pressure) {
+    return vapour * pressure / (pressure + (1 - epsilon) * vapour);
+}
+
+// Mean over a layer of RH es(T), where RH is linear and ln(es) rises evenly by `rise`.
+// The weights are the series of (exp(a) - 1 - a) / a², the exact integral.
+template <class T>
+[[nodiscard]] inline T layer_mean(T lower, T upper, T rise) {
+    const T s = rise * rise;
+    const T even = 0.5 + s * (1.0 / 24 + s * (1.0 / 680));
+    const T odd = rise * (1.0 / 6 + s * (1.0 / 120 + s * (1.0 / 4800)));
+    return (lower + upper) * even + (lower - upper) * odd;
+}
+
+template <class T>
+struct Refractivity {
+    T dry;          // eq. 2
+    T moist;        // eq. 2
+    T hydrostatic;  // eq. 3, first term
+    T wet;          // eq. 3, second term
+    T density;      // e / (T Zw), in hPa/K
+};
+
+template <class T>
+[[nodiscard]] inline Refractivity<T> refractivity(T pressure, T kelvin, T vapour_pressure,
+                                                  const Constants& k) {
+    const T t = kelvin - 273.15, r = 1 / kelvin, e = vapour_pressure, dry = pressure - e;
+    const T inverse_zd = 1 + dry * (57.90e-8 * (1 + 0.52 * r) - 9.4611e-4 * t * r * r);
+    const T inverse_zw =
+        1 + 1650 * e * r * r * r * (1 + t * (-0.01317 + t * (1.75e-4 + t * 1.44e-6)));
+    const T n_dry = k.k1 * dry * r * inverse_zd, density = e * r * inverse_zw;
+    const T moist = (k.k2 + k.k3 * r) * density, moved = k.k1 * epsilon * density;
+    return {n_dry, moist, n_dry + moved, moist - moved, density};
+}
+
+}  // namespace
+}  // namespace pwv

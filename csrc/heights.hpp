@@ -1,0 +1,37 @@
+// Gravity, and the heights of levels. Heights are geopotential metres unless named geometric.
+#pragma once
+
+#include "types.hpp"
+
+namespace pwv {
+
+// Sea-level gravity and the radius that gives its fall with height, on the WGS 84 ellipsoid.
+struct Earth {
+    double gravity;  // m/s²
+    double radius;   // m
+    double cos_twice_latitude;
+};
+
+[[nodiscard]] Earth earth_at(double latitude);
+
+[[nodiscard]] inline double geometric_height(double height, const Earth& earth) {
+    return earth.radius * height / (earth.gravity / standard_gravity * earth.radius - height);
+}
+
+// Of the layer from level `i` to the next, by the hypsometric equation.
+[[nodiscard]] double thickness(const Levels& levels, std::size_t i);
+
+// Gives the first `count` levels a height, from the nearest one below that has it, else from the
+// nearest above, else from the standard atmosphere. Returns whether any height was known.
+bool fill_heights(Levels& levels, std::size_t count);
+
+// Whether two neighbouring heights disagree with the layer between them.
+[[nodiscard]] bool has_height_jump(const Levels& levels);
+
+// hPa at `height`: by the standard lapse rate below the first level, zero above the last.
+[[nodiscard]] double pressure_at(const Levels& levels, double height);
+
+// dln(T)/dln(p) at 6.5 K/km.
+constexpr double lapse_exponent = 0.0065 * r_dry / standard_gravity;
+
+}  // namespace pwv

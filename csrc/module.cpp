@@ -1,0 +1,154 @@
+// The only file that knows of Python. It checks shapes, so that the core can trust them.
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <cstdlib>
+#include <optional>
+
+#include "batch.hpp"
+
+namespace py = pybind11;
+
+namespace {
+
+using Strided = py::array_t<double, 0>;
+using Flat = py::array_t<double, py::array::c_style | py::array::forcecast>;
+using Offsets = py::array_t<std::int64_t, py::array::c_style>;
+using Triple = std::array<double, 3>;
+
+void require(bool condition, const char* message) {
+    if (!condition) throw py::value_error(message);
+}
+
+const pwv::Kernel& kernel() {
+    static const char* const name = std::getenv("PWV_SIMD");
+    static const pwv::Kernel* const chosen = pwv::find_kernel(name ? name : "");
+    if (chosen) return *chosen;
+    const py::object error = py::module_::import("pwv.errors").attr("OptionError");
+    py::set_error(error, py::str("PWV_SIMD={}: choose baseline, avx2 or avx512, up to this CPU's {}")
+                             .format(name, pwv::find_kernel("")->name));
+    throw py::error_already_set();
+}
+
+pwv::Field field_of(const Strided& array, const Strided& like) {
+    require(array.ndim() == like.ndim(), "the level arrays differ in shape");
+    pwv::Field field{array.data(), {}};
+    for (py::ssize_t axis = 0; axis < like.ndim(); ++axis) {
+        require(array.shape(axis) == like.shape(axis), "the level arrays differ in shape");
+        field.strides.push_back(array.strides(axis) / py::ssize_t(sizeof(double)));
+    }
+    return field;
+}
+
+// A Batch with the arrays that it points into.
+struct Profiles {
+    Profiles(std::vector<Strided> levels, int kind, std::optional<Offsets> starts,
+             std::array<Flat, 6> site)
+        : levels(std::move(levels)), starts(std::move(starts)), site(std::move(site)) {
+        describe(kind);
+    }
+
+    void describe(int kind) {
+        require(levels.size() == 3 || levels.size() == 4, "three or four level arrays are needed");
+        const Strided& first = levels[0];
+        require(first.ndim() > 0 && kind >= 0 && kind < 4, "no levels");
+        batch.kind = pwv::Humidity(kind);
+        batch.fields[3].strides.assign(std::size_t(first.ndim()), 0);
+        for (std::size_t f = 0; f < levels.size(); ++f) batch.fields[f] = field_of(levels[f], first);
+        if (starts) {
+            require(first.ndim() == 1 && starts->size() > 0, "offsets need flat arrays");
+            const std::int64_t* at = batch.offsets = starts->data();
+            batch.count = std::size_t(starts->size() - 1);
+            require(at[0] >= 0 && at[batch.count] <= first.size(), "offsets leave the arrays");
+            for (std::size_t i = 0; i < batch.count; ++i) {
+                require(at[i] <= at[i + 1], "offsets must not fall");
+                batch.longest = std::max(batch.longest, std::size_t(at[i + 1] - at[i]));
+            }
+        } else {
+            batch.grid.assign(first.shape(), first.shape() + first.ndim() - 1);
+            batch.longest = std::size_t(first.shape(first.ndim() - 1));
+            batch.count = 1;
+            for (const std::size_t length : batch.grid) batch.count *= length;
+        }
+        for (std::size_t s = 0; s < site.size(); ++s) {
+            const auto size = std::size_t(site[s].size());
+            require(size == 1 || size == batch.count, "one value, or one per profile, is needed");
+            batch.site[s] = {site[s].data(), size == 1 ? 0 : 1};
+        }
+    }
+
+    std::vector<Strided> levels;
+    std::optional<Offsets> starts;
+    std::array<Flat, 6> site;
+    pwv::Batch batch;
+};
+
+py::tuple integrate(const Profiles& profiles, int method, Triple k, bool details, unsigned threads) {
+    const std::size_t count = profiles.batch.count;
+    Flat values({pwv::column_rows + (details ? pwv::detail_rows : 0), count});
+    py::array_t<std::uint32_t> flags{py::ssize_t(count)};
+    const pwv::Kernel& chosen = kernel();
+    {
+        py::gil_scoped_release unlocked;
+        pwv::integrate(profiles.batch, chosen, pwv::Method(method != 0), {k[0], k[1], k[2]}, details,
+                       std::max(threads, 1U), values.mutable_data(), flags.mutable_data());
+    }
+    return py::make_tuple(values, flags);
+}
+
+// A row of doubles for each profile, laid out as `Row`.
+template <class Row, class Fill>
+Flat table_of(const Profiles& profiles, Fill fill) {
+    Flat table({profiles.batch.count, sizeof(Row) / sizeof(double)});
+    const pwv::Kernel& chosen = kernel();
+    {
+        py::gil_scoped_release unlocked;
+        fill(chosen, reinterpret_cast<Row*>(table.mutable_data()));
+    }
+    return table;
+}
+
+Flat structure(const Profiles& profiles, Triple k, unsigned threads) {
+    return table_of<pwv::Structure>(profiles, [&](const pwv::Kernel& chosen, pwv::Structure* out) {
+        pwv::find_structure(profiles.batch, chosen, {k[0], k[1], k[2]}, std::max(threads, 1U), out);
+    });
+}
+
+Flat uncertainty(const Profiles& profiles, Triple k, std::array<double, 4> s, unsigned threads) {
+    return table_of<pwv::Uncertainty>(profiles, [&](const pwv::Kernel& chosen, auto* out) {
+        pwv::propagate(profiles.batch, chosen, {k[0], k[1], k[2]}, {s[0], s[1], s[2], s[3]},
+                       std::max(threads, 1U), out);
+    });
+}
+
+Flat refractivity(const Flat& p, const Flat& t, const Flat& e, Triple k) {
+    require(p.size() == t.size() && p.size() == e.size(), "the arrays differ in size");
+    Flat out({py::ssize_t(4), p.size()});
+    pwv::refractivity(p.data(), t.data(), e.data(), std::size_t(p.size()), {k[0], k[1], k[2]},
+                      out.mutable_data());
+    return out;
+}
+
+Flat saturation(const Flat& kelvin) {
+    Flat out(std::vector<py::ssize_t>(kelvin.shape(), kelvin.shape() + kelvin.ndim()));
+    const pwv::Kernel& chosen = kernel();
+    {
+        py::gil_scoped_release unlocked;
+        chosen.saturation(kelvin.data(), std::size_t(kelvin.size()), out.mutable_data());
+    }
+    return out;
+}
+
+}  // namespace
+
+PYBIND11_MODULE(_core, m) {
+    py::class_<Profiles>(m, "Profiles")
+        .def(py::init<std::vector<Strided>, int, std::optional<Offsets>, std::array<Flat, 6>>())
+        .def("integrate", integrate)
+        .def("structure", structure)
+        .def("uncertainty", uncertainty);
+    m.def("refractivity", refractivity);
+    m.def("saturation", saturation);
+    m.def("simd", [] { return kernel().name; });
+}

@@ -1,0 +1,21 @@
+// The scalar checks of a profile that is not plainly fine. Each returns flags.
+#pragma once
+
+#include "types.hpp"
+
+namespace pwv {
+
+// Keeps the levels above the ground that have a pressure and a temperature, with falling
+// pressure, and copies their heights. An impossible humidity becomes NaN.
+[[nodiscard]] std::uint32_t keep_valid(Levels& levels, Series height, double surface_pressure);
+
+// Impossible values between `bottom` and `top` (hPa).
+[[nodiscard]] std::uint32_t judge_values(const Levels& levels, double bottom, double top);
+
+// Whether humidity was measured from `bottom` to `top` (hPa).
+[[nodiscard]] std::uint32_t judge_coverage(const Levels& levels, double bottom, double top);
+
+// hPa, for any temperature in K.
+[[nodiscard]] double saturation_at(double kelvin);
+
+}  // namespace pwv

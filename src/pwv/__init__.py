@@ -1,0 +1,2 @@
+from pwv.physics.column import Column, integrate
+from pwv.flags import Flag

@@ -1,0 +1,27 @@
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+class Profiles:
+    def __init__(
+        self,
+        levels: Sequence[NDArray[np.float64]],
+        kind: int,
+        offsets: NDArray[np.int64] | None,
+        site: Sequence[NDArray[np.float64]],
+        /,
+    ) -> None: ...
+    def integrate(
+        self, method: int, k: Sequence[float], details: bool, threads: int, /
+    ) -> tuple[NDArray[np.float64], NDArray[np.uint32]]: ...
+    def structure(self, k: Sequence[float], threads: int, /) -> NDArray[np.float64]: ...
+    def uncertainty(
+        self, k: Sequence[float], sensor: Sequence[float], threads: int, /
+    ) -> NDArray[np.float64]: ...
+
+def refractivity(
+    pressure: ArrayLike, temperature: ArrayLike, vapour_pressure: ArrayLike, k: Sequence[float], /
+) -> NDArray[np.float64]: ...
+def saturation(kelvin: ArrayLike, /) -> NDArray[np.float64]: ...
+def simd() -> str: ...

@@ -1,0 +1,1 @@
+"""Retrieval, collocation, statistics, trends and maps."""

@@ -1,0 +1,1 @@
+"""Soundings, tables, stations and time."""

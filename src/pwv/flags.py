@@ -1,0 +1,61 @@
+"""Why a sounding or an epoch is doubtful. docs/quality.md gives each threshold."""
+
+import enum
+from functools import lru_cache
+
+
+class Flag(enum.IntFlag):
+    """The bits of `flags`. Tables hold their lower-case names, joined by "|"."""
+
+    # The first fourteen are set by the core: see csrc/types.hpp.
+    TOO_FEW_LEVELS = 1 << 0
+    NO_HUMIDITY = 1 << 1
+    NO_SURFACE = 1 << 2
+    HUMIDITY_STARTS_HIGH = 1 << 3
+    HUMIDITY_ENDS_LOW = 1 << 4
+    HUMIDITY_GAP = 1 << 5
+    OUT_OF_RANGE = 1 << 6
+    SUPERSATURATED = 1 << 7
+    TEMPERATURE_JUMP = 1 << 8
+    HEIGHT_JUMP = 1 << 9
+    DISORDERED = 1 << 10
+    LEVELS_SKIPPED = 1 << 11
+    EXTRAPOLATED = 1 << 12
+    LATITUDE_ASSUMED = 1 << 13
+    HOUR_UNKNOWN = 1 << 14
+    DAMAGED = 1 << 15
+    ZTD_RANGE = 1 << 16
+    ZTD_SIGMA = 1 << 17
+    ZTD_FROZEN = 1 << 18
+    ZTD_SPIKE = 1 << 19
+    NO_POSITION = 1 << 20
+    NO_PRESSURE = 1 << 21
+    NO_TEMPERATURE = 1 << 22
+    PRESSURE_RANGE = 1 << 23
+    PRESSURE_ERRATIC = 1 << 24
+    PRESSURE_FROZEN = 1 << 25
+    IWV_RANGE = 1 << 26
+    HEIGHT_ASSUMED = 1 << 27
+    MODEL_FAR = 1 << 28
+
+
+# These inform; every other flag makes its row unusable.
+NOTES = (
+    Flag.LEVELS_SKIPPED
+    | Flag.EXTRAPOLATED
+    | Flag.LATITUDE_ASSUMED
+    | Flag.HOUR_UNKNOWN
+    | Flag.HEIGHT_ASSUMED
+    | Flag.MODEL_FAR
+)
+FAULTS = int(~NOTES)
+
+
+@lru_cache(maxsize=4096)
+def flag_names(bits: int) -> str:
+    return "|".join(name.lower() for name, flag in Flag.__members__.items() if bits & flag.value)
+
+
+def flag_bits(names: str) -> int:
+    """The inverse of `flag_names`; KeyError for a name that this release lacks."""
+    return sum({Flag[name.strip().upper()].value for name in names.split("|") if name.strip()})

@@ -1,0 +1,1 @@
+"""Readers, found by a file's content, and writers."""

@@ -1,0 +1,215 @@
+# cython: boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
+"""Scanners for lines of numbers, in fixed columns or apart by blanks."""
+
+from libc.math cimport NAN, pow
+from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memchr, memcmp
+
+import numpy as np
+
+ctypedef const unsigned char* Text
+
+cdef double[19] POWERS = [10.0**k for k in range(19)]
+
+
+cdef inline bint is_space(unsigned char c) noexcept nogil:
+    return c == c' ' or c == c'\t' or c == c'\r'
+
+
+cdef inline bint is_digit(unsigned char c) noexcept nogil:
+    return <unsigned char>(c - 48) < 10
+
+
+cdef inline Text skip_spaces(Text at, Text end) noexcept nogil:
+    while at < end and is_space(at[0]):
+        at += 1
+    return at
+
+
+cdef inline Text end_of_line(Text at, Text stop) noexcept nogil:
+    cdef Text end = <Text>memchr(at, c'\n', stop - at)
+    return stop if end == NULL else end
+
+
+cdef inline Text read_number(Text at, Text end, double* value) noexcept nogil:
+    """Return where the number at `at` ends, or NULL if none stands there."""
+    cdef uint64_t digits = 0
+    cdef int count = 0, exponent = 0, written = 0, sign = 1
+    cdef bint minus = at[0] == c'-'
+    at += minus or at[0] == c'+'
+    cdef Text first = at
+    while at < end and is_digit(at[0]):
+        if count == 18:
+            return NULL
+        digits = 10 * digits + at[0] - 48
+        count += 1
+        at += 1
+    if at < end and at[0] == c'.':
+        at += 1
+        while at < end and is_digit(at[0]):
+            if count < 18:
+                digits = 10 * digits + at[0] - 48
+                count += 1
+                exponent += 1
+            at += 1
+    if count == 0:
+        return NULL
+    value[0] = <int64_t>digits / POWERS[exponent]
+    if end - at > 1 and at[0] | 32 in (c'e', c'd'):
+        sign = -1 if at[1] == c'-' else 1
+        at += 1 + (at[1] == c'-' or at[1] == c'+')
+        first = at
+        while at < end and is_digit(at[0]) and at - first < 2:
+            written = 10 * written + at[0] - 48
+            at += 1
+        if at == first:
+            return NULL
+        value[0] *= pow(10.0, sign * written)
+    if minus:
+        value[0] = -value[0]
+    return at
+
+
+def count_lines(const unsigned char[::1] text):
+    """The number of newlines."""
+    cdef Py_ssize_t size = text.shape[0], total = 0, i = 0, k
+    cdef unsigned char run
+    if size == 0:
+        return 0
+    cdef Text data = &text[0]
+    with nogil:
+        # A one-byte counter lets the compiler count sixteen bytes at a time.
+        while i + 240 <= size:
+            run = 0
+            for k in range(240):
+                run += data[i + k] == c'\n'
+            total += run
+            i += 240
+        for k in range(i, size):
+            total += data[k] == c'\n'
+    return total
+
+
+def scan_words(const unsigned char[::1] text, int columns, int label, bytes comments, bint colons):
+    """Read the first `columns` numbers of every line that is not blank or a comment.
+
+    `label` is 0 for lines of numbers alone, -1 where the first word is a name, or the width of a
+    leading name field. With `colons`, a colon parts numbers too. Returns values[column, row],
+    NaN where a line is short, and info[:, row]: the line from 1, its count of numbers (-1 if a
+    word is no number), where it starts and ends, and whether its label is a new one.
+    """
+    cdef Py_ssize_t size = text.shape[0], room = count_lines(text) + 1, rows = 0, lines = 0
+    values_array = np.empty((columns, room))
+    info_array = np.empty((5, room), np.int64)
+    if size == 0:
+        return values_array[:, :0], info_array[:, :0]
+    cdef double[:, ::1] values = values_array
+    cdef int64_t[:, ::1] info = info_array
+    cdef Text start = &text[0]
+    cdef Text stop = start + size
+    cdef Text line = start
+    cdef Text marks = comments
+    cdef Text previous = NULL
+    cdef Text end
+    cdef Text at
+    cdef Py_ssize_t mark_count = len(comments), previous_size = 0, found, k
+    cdef double value = 0
+
+    with nogil:
+        while line < stop:
+            lines += 1
+            end = end_of_line(line, stop)
+            at = skip_spaces(line, end)
+            if at < end and memchr(marks, line[0], mark_count) == NULL:
+                if label > 0:
+                    at = line + min(label, end - line)
+                elif label < 0:
+                    while at < end and not is_space(at[0]):
+                        at += 1
+                else:
+                    at = line
+                info[4, rows] = (
+                    previous == NULL
+                    or previous_size != at - line
+                    or memcmp(previous, line, previous_size) != 0
+                )
+                previous = line
+                previous_size = at - line
+                found = 0
+                while True:
+                    at = skip_spaces(at, end)
+                    if at == end:
+                        break
+                    at = read_number(at, end, &value)
+                    if at != NULL and at < end and not is_space(at[0]):
+                        if colons and at[0] == c':':
+                            at += 1
+                        elif at[0] != c'-':  # a wide negative number touches its neighbour
+                            at = NULL
+                    if at == NULL:
+                        break
+                    if found < columns:
+                        values[found, rows] = value
+                    found += 1
+                for k in range(found, columns):
+                    values[k, rows] = NAN
+                info[0, rows] = lines
+                info[1, rows] = -1 if at == NULL else found
+                info[2, rows] = line - start
+                info[3, rows] = end - start
+                rows += 1
+            if end == stop:
+                break
+            line = end + 1
+    return values_array[:, :rows], info_array[:, :rows]
+
+
+def scan_fixed(const unsigned char[::1] text, const int64_t[:, ::1] spans):
+    """Read the number in each span of columns, on every line that is not blank.
+
+    Returns values[span, row], NaN where a field is blank, and info[:, row]: the line from 1,
+    its length without trailing blanks (-1 if a field is no number), and where it starts and ends.
+    """
+    cdef Py_ssize_t size = text.shape[0], room = count_lines(text) + 1, rows = 0, lines = 0
+    values_array = np.empty((spans.shape[0], room))
+    info_array = np.empty((4, room), np.int64)
+    if size == 0:
+        return values_array[:, :0], info_array[:, :0]
+    cdef double[:, ::1] values = values_array
+    cdef int64_t[:, ::1] info = info_array
+    cdef Text start = &text[0]
+    cdef Text stop = start + size
+    cdef Text line = start
+    cdef Text end
+    cdef Text at
+    cdef Text last
+    cdef Py_ssize_t length, k
+    cdef double value
+
+    with nogil:
+        while line < stop:
+            lines += 1
+            end = end_of_line(line, stop)
+            length = end - line
+            while length > 0 and is_space(line[length - 1]):
+                length -= 1
+            if length > 0:
+                info[0, rows] = lines
+                info[1, rows] = length
+                info[2, rows] = line - start
+                info[3, rows] = end - start
+                for k in range(spans.shape[0]):
+                    last = line + min(spans[k, 1], length)
+                    at = skip_spaces(line + min(spans[k, 0], length), last)
+                    value = NAN
+                    if at < last:
+                        at = read_number(at, last, &value)
+                        if at == NULL or skip_spaces(at, last) != last:
+                            value = NAN
+                            info[1, rows] = -1
+                    values[k, rows] = value
+                rows += 1
+            if end == stop:
+                break
+            line = end + 1
+    return values_array[:, :rows], info_array[:, :rows]

@@ -1,0 +1,1 @@
+"""Models of ZHD, ZWD and Tm from surface weather, and their selection."""

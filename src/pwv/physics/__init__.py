@@ -1,0 +1,1 @@
+"""Constants, humidity, heights and the column integrals."""

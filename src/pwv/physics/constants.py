@@ -1,0 +1,45 @@
+"""Gas constants and the published sets of refractivity constants."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pwv.errors import check_choice
+
+Floats = NDArray[np.float64]
+
+R_DRY = 287.06  # J/(kg K)
+R_VAPOUR = 461.525  # J/(kg K)
+EPSILON = R_DRY / R_VAPOUR
+GRAVITY = 9.80665  # m/s²
+ZERO_CELSIUS = 273.15  # K
+LAPSE_RATE = 0.0065  # K/m
+
+
+class Constants(NamedTuple):
+    k1: float  # K/hPa
+    k2: float  # K/hPa
+    k3: float  # K²/hPa
+
+    @property
+    def k2_prime(self) -> float:
+        return self.k2 - self.k1 * EPSILON
+
+    def delay_per_iwv(self, tm: Floats) -> Floats:
+        """ξ of eq. 6, in m per kg/m²."""
+        return 1e-8 * R_VAPOUR * (self.k2_prime + self.k3 / tm)
+
+
+CONSTANTS = {
+    "bevis1994": Constants(77.60, 70.4, 373900.0),
+    "thayer1974": Constants(77.604, 64.79, 377600.0),
+    "rueger2002": Constants(77.6890, 71.2952, 375463.0),
+    "smith-weintraub1953": Constants(77.607, 71.6, 374700.0),
+}
+DEFAULT_CONSTANTS = "bevis1994"
+
+
+def constants_named(name: str) -> Constants:
+    check_choice("constants", name, list(CONSTANTS))
+    return CONSTANTS[name]

@@ -1,0 +1,36 @@
+"""Conversions between measures of humidity. Saturation is over liquid water, as sondes report."""
+
+import numpy as np
+
+from pwv import _core
+from pwv.physics.constants import EPSILON, Floats
+
+# In the order of Humidity in csrc/types.hpp.
+HUMIDITIES = ("dewpoint", "relative_humidity", "specific_humidity", "vapour_pressure")
+
+
+def saturation_pressure(temperature: Floats) -> Floats:
+    """hPa from K: the core's fit to Murphy and Koop (2005)."""
+    return _core.saturation(temperature)
+
+
+def to_vapour_pressure(kind: str, values: Floats, pressure: Floats, temperature: Floats) -> Floats:
+    """hPa from any of `HUMIDITIES`. An impossible value stays impossible, for the core to flag."""
+    if kind == "dewpoint":
+        return np.where(values < 100, -1.0, saturation_pressure(values))
+    if kind == "relative_humidity":
+        return np.where(values < 0, -1.0, 0.01 * values * saturation_pressure(temperature))
+    if kind == "specific_humidity":
+        return values * pressure / (EPSILON + (1 - EPSILON) * values)
+    return values
+
+
+def to_dewpoint(vapour_pressure: Floats) -> Floats:
+    """K from hPa; NaN for dry air."""
+    grid = np.linspace(135.0, 395.0, 5201)
+    logarithm = np.log(np.where(vapour_pressure > 0, vapour_pressure, np.nan))
+    return np.asarray(np.interp(logarithm, np.log(saturation_pressure(grid)), grid))
+
+
+def to_relative_humidity(vapour_pressure: Floats, temperature: Floats) -> Floats:
+    return 100 * vapour_pressure / saturation_pressure(temperature)

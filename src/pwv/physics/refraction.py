@@ -1,0 +1,57 @@
+"""Refractivity of moist air."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pwv import _core
+from pwv.errors import OptionError
+from pwv.physics.arrays import as_floats, one_humidity
+from pwv.physics.constants import DEFAULT_CONSTANTS, Floats, constants_named
+from pwv.physics.humidity import to_vapour_pressure
+from pwv.physics.plausibility import check_not_fraction, check_units
+
+
+class Refractivity(NamedTuple):
+    """N = 1e6 (n - 1). `total` is `dry + vapour` (eq. 2), and `hydrostatic + wet` (eq. 3)."""
+
+    total: Floats
+    dry: Floats
+    vapour: Floats
+    hydrostatic: Floats
+    wet: Floats
+
+
+def refractivity(
+    pressure: ArrayLike,
+    temperature: ArrayLike,
+    *,
+    dewpoint: ArrayLike | None = None,
+    relative_humidity: ArrayLike | None = None,
+    specific_humidity: ArrayLike | None = None,
+    vapour_pressure: ArrayLike | None = None,
+    constants: str = DEFAULT_CONSTANTS,
+) -> Refractivity:
+    """Refractivity at each level, with compressibility (Kablak 2011, eq. 2 and 3).
+
+    N = k1 pd / (T Zd) + (k2 e/T + k3 e/T²) / Zw. Units are those of `integrate`, and the
+    arguments broadcast.
+
+    >>> round(float(refractivity(1013.25, 288.15, vapour_pressure=10.0).total))
+    318
+    """
+    kind, humidity = one_humidity(dewpoint, relative_humidity, specific_humidity, vapour_pressure)
+    given = {"pressure": pressure, "temperature": temperature, kind: humidity}
+    arrays = {name: as_floats(name, values) for name, values in given.items()}
+    check_units(arrays, whole_columns=False)
+    if kind == "relative_humidity" and arrays[kind].size > 1:
+        check_not_fraction(arrays[kind])
+    try:
+        p, t, h = np.broadcast_arrays(*arrays.values())
+    except ValueError as error:
+        raise OptionError(str(error)) from None
+    e = to_vapour_pressure(kind, h, p, t)
+    parts = _core.refractivity(p, t, np.where(e < 0, np.nan, e), constants_named(constants))
+    dry, vapour, hydrostatic, wet = parts.reshape(4, *p.shape)
+    return Refractivity(dry + vapour, dry, vapour, hydrostatic, wet)

@@ -1,0 +1,84 @@
+"""Units as files spell them."""
+
+import re
+
+from pwv.physics.constants import GRAVITY, ZERO_CELSIUS, Floats
+
+Conversion = tuple[float, float]  # pwv's value is value * first + second
+
+
+def _spelled(*rows: tuple[str, float, float]) -> dict[str, Conversion]:
+    return {name: (scale, shift) for names, scale, shift in rows for name in names.split()}
+
+
+_LENGTH = (("m meter meters metre metres", 1, 0), ("cm", 0.01, 0), ("mm", 0.001, 0))
+UNITS = {
+    "pressure": _spelled(
+        ("hpa mb mbar millibar millibars hectopascal hectopascals", 1, 0),
+        ("pa pascal pascals", 0.01, 0),
+        ("kpa", 10, 0),
+        ("bar", 1000, 0),
+        ("mmhg torr", 1.333224, 0),
+        ("inhg", 33.86389, 0),
+    ),
+    "temperature": _spelled(
+        ("k kelvin degk", 1, 0),
+        ("c degc celsius degcelsius", 1, ZERO_CELSIUS),
+        ("f degf fahrenheit degfahrenheit", 5 / 9, ZERO_CELSIUS - 160 / 9),
+    ),
+    "difference": _spelled(("k kelvin degk c degc celsius", 1, 0), ("f degf", 5 / 9, 0)),
+    "relative": _spelled(("% percent pct %rh", 1, 0), ("1 fraction", 100, 0)),
+    "ratio": _spelled(("kg/kg kgkg-1 g/g 1", 1, 0), ("g/kg gkg-1", 0.001, 0)),
+    "delay": _spelled(*_LENGTH),
+    "height": _spelled(
+        *_LENGTH,
+        ("gpm masl mamsl mmsl metersabovemeansealevel", 1, 0),
+        ("km", 1000, 0),
+        ("ft feet", 0.3048, 0),
+        ("m2/s2 m2s-2", 1 / GRAVITY, 0),
+    ),
+    "water": _spelled(("kg/m2 kgm-2 mm", 1, 0), ("cm", 10, 0), ("m", 1000, 0)),
+    "latitude": _spelled(("deg degn degnorth n north", 1, 0), ("degs s", -1, 0)),
+    "longitude": _spelled(("deg dege degeast e east", 1, 0), ("degw degwest w west", -1, 0)),
+}
+
+DIMENSIONS = {
+    **dict.fromkeys(
+        ("pressure", "vapour_pressure", "sea_level_pressure", "bottom", "top"), "pressure"
+    ),
+    **dict.fromkeys(("temperature", "dewpoint", "tm"), "temperature"),
+    "dewpoint_depression": "difference",
+    "relative_humidity": "relative",
+    **dict.fromkeys(("specific_humidity", "mixing_ratio"), "ratio"),
+    **dict.fromkeys(("ztd", "ztd_sigma", "zhd", "zwd"), "delay"),
+    **dict.fromkeys(
+        ("height", "height_ellipsoid", "surface_height", "geopotential_height", "x", "y", "z"),
+        "height",
+    ),
+    **dict.fromkeys(("iwv", "iwv_sigma"), "water"),
+    "latitude": "latitude",
+    "longitude": "longitude",
+}
+
+
+def conversion(quantity: str, unit: str) -> Conversion | None:
+    """From `unit`, such as "°C" or "0.1 hPa", to pwv's unit of `quantity`; None if unknown."""
+    text = re.sub("degrees?|[°º]", "deg", unit.lower().replace("²", "2"))
+    text = re.sub(r"[\s_*^]", "", text)
+    known = UNITS[DIMENSIONS[quantity]]
+    if text in known:
+        return known[text]
+    scaled = re.fullmatch(r"(0[.,]0*1|10+)(\D.*)", text)
+    if scaled and scaled[2] in known:
+        scale, shift = known[scaled[2]]
+        return scale * float(scaled[1].replace(",", ".")), shift
+    return None
+
+
+def convert(values: Floats, by: Conversion) -> Floats:
+    scale, shift = by
+    if scale == 1 and shift == 0:
+        return values
+    # Dividing keeps round numbers round: 50000 Pa is then exactly 500 hPa.
+    exact = 0 < scale < 1 and abs(1 / scale - round(1 / scale)) < 1e-9
+    return (values / round(1 / scale) if exact else values * scale) + shift
