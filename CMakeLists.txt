@@ -24,6 +24,9 @@ pybind11_add_module(
   csrc/batch.cpp csrc/column.cpp csrc/dispatch.cpp csrc/heights.cpp csrc/inversions.cpp
   csrc/levels.cpp csrc/module.cpp csrc/screen.cpp csrc/uncertainty.cpp)
 target_compile_options(_core PRIVATE -Wall -Wextra -fno-math-errno)
+# One unit, so that the short steps of a profile inline into the loop over profiles.
+set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+set_source_files_properties(csrc/module.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_link_libraries(_core PRIVATE Threads::Threads)
 install(TARGETS _core DESTINATION pwv)
 

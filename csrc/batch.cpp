@@ -89,7 +89,7 @@ void integrate(const Batch& batch, const Kernel& kernel, Method method, const Co
                bool details, unsigned threads, double* values, std::uint32_t* flags) {
     for_each_profile(
         batch, threads, [&] { return Integrator(kernel, method, constants, batch.longest); },
-        [&](Integrator& integrator, std::size_t i) {
+        [&](Integrator& integrator, std::size_t i) __attribute__((flatten)) {
             const Column c = integrator.integrate(profile_at(batch, i));
             const auto row = [&](std::size_t r) -> double& { return values[r * batch.count + i]; };
             flags[i] = c.flags;

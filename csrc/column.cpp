@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "screen.hpp"
+
 namespace pwv {
 
 Integrator::Integrator(const Kernel& kernel, Method method, Constants constants,
@@ -16,11 +18,37 @@ void Integrator::move_to(double latitude) {
     per_potential_ = per_gravity_ / earth_.radius;
 }
 
-PressureSums Integrator::sum_pressure(const Prepared& prepared) const {
+// Gravity falls as (1 - x)², x being the geopotential in units of g R. This is x at the bottom.
+double Integrator::base_potential(const Prepared& prepared) const {
     const double base =
         std::isnan(prepared.base) ? rough_height(prepared.levels.pressure[0]) : prepared.base;
-    return kernel_.sum_pressure(prepared.levels, base * standard_gravity * per_potential_,
-                                r_dry * per_potential_);
+    return base * standard_gravity * per_potential_;
+}
+
+// For the vapour, a level's height is taken as Rd T0 / g (y + 0.62 y²) with y = 1 - p / p0.
+// That is good to 5 %, so to 3e-5 of IWV, and saves a running sum across the lanes.
+PressureSums Integrator::sum_pressure(const Prepared& prepared) const {
+    const Levels& levels = prepared.levels;
+    const double scale = 2 * r_dry * levels.temperature[0] * per_potential_;
+    const double over_p = 1 / levels.pressure[0];
+    return kernel_.sum_pressure(levels, {1 + 2 * base_potential(prepared) + 1.62 * scale,
+                                         -2.24 * scale * over_p, 0.62 * scale * over_p * over_p});
+}
+
+// ∫ dp / g up to `top`, in hPa s²/m. By parts, ∫ x dp needs ∫ Tv dp and no level's height.
+double Integrator::air_mass(const Prepared& prepared, const PressureSums& sums, double top) const {
+    const Levels& levels = prepared.levels;
+    const double last = levels.pressure[levels.size - 1], t = levels.temperature[levels.size - 1];
+    const double span = levels.pressure[0] - top;
+    const double moist = (1 - epsilon) * levels.temperature[0] * sums.vapour;
+    // The air above the last level is taken as isothermal.
+    double lift = sums.heat + moist + t * (last - top);
+    if (top > 0) lift -= top * (sums.thickness + t * std::log(last / top));
+    lift *= r_dry * per_potential_;
+    const double x = base_potential(prepared);
+    // The second-order term is 0.02 mm; 1.8 is the mean square height over the squared mean.
+    const double square = x * (x * span + 2 * lift) + 1.8 * lift * lift / span;
+    return (span + 2 * (x * span + lift) + 3 * square) * per_gravity_;
 }
 
 Column Integrator::integrate(const Profile& profile) {
@@ -39,24 +67,23 @@ Column Integrator::integrate(const Profile& profile) {
         if (levels.size < 2) return out;
         sums = sum_pressure(prepared);
     }
-    if (sums.jump) out.flags |= flag::temperature_jump;
+    if (sums.steep) out.flags |= judge_steps(levels);
     out.pressure = levels.pressure[0];
     out.temperature = levels.temperature[0];
     out.height = prepared.base;
     out.humidity_top = prepared.humidity_top;
 
-    const std::size_t last = levels.size - 1;
-    const double above = levels.pressure[last] - (std::isnan(profile.top) ? 0 : profile.top);
+    const double top = std::isnan(profile.top) ? 0 : profile.top;
     const auto [k1, k2, k3] = constants_;
     double iwv, iwv_over_t;
     if (method_ == Method::pressure) {
-        // The air above the last level has its centre of mass one scale height up.
-        const double x = sums.potential + r_dry * levels.temperature[last] * per_potential_;
-        out.zhd = 1e-6 * k1 * r_dry * per_gravity_ * (sums.mass + above * (1 + x * (2 + 3 * x)));
+        out.zhd = 1e-6 * k1 * r_dry * air_mass(prepared, sums, top);
         iwv = 100 * epsilon * per_gravity_ * sums.vapour;
         iwv_over_t = 100 * epsilon * per_gravity_ * sums.vapour_over_t;
     } else {
         double* const z = levels.height;
+        const std::size_t last = levels.size - 1;
+        const double above = levels.pressure[last] - top;
         for (std::size_t i = 0; i <= last; ++i) z[i] = geometric_height(z[i], earth_);
         const HeightSums integrals = kernel_.sum_height(levels, constants_);
         const double gravity = 1 - 0.00266 * earth_.cos_twice_latitude - 0.28e-6 * z[last];

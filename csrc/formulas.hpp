@@ -29,10 +29,11 @@ template <class T>
     return root * root;
 }
 
-// dln(es)/dln(T), by Clausius-Clapeyron with a latent heat linear in T.
+// The rise of ln(es) across a layer, from 1 / (T0 + T1) and (T1 - T0) / (T0 + T1):
+// Clausius-Clapeyron, with a latent heat linear in T.
 template <class T>
-[[nodiscard]] inline T saturation_slope(T inverse_kelvin) {
-    return 6821 * inverse_kelvin - 5.135;
+[[nodiscard]] inline T saturation_rise(T over_sum, T change) {
+    return (4 * 6821 * over_sum - 2 * 5.135) * change;
 }
 
 // Levels::vapour from the vapour pressure, and back; all in hPa.
@@ -46,13 +47,13 @@ template <class T>
     return vapour * pressure / (pressure + (1 - epsilon) * vapour);
 }
 
-// Mean over a layer of RH es(T), where RH is linear and ln(es) rises evenly by `rise`.
-// The weights are the series of (exp(a) - 1 - a) / a², the exact integral.
+// Mean over a layer of RH es(T), where RH is linear and ln(es) rises by `rise`. The weights are
+// the series of (exp(a) - 1 - a) / a², with a little more (0.0044 a²) as ln(es) is concave in T.
 template <class T>
 [[nodiscard]] inline T layer_mean(T lower, T upper, T rise) {
     const T s = rise * rise;
-    const T even = 0.5 + s * (1.0 / 24 + s * (1.0 / 680));
-    const T odd = rise * (1.0 / 6 + s * (1.0 / 120 + s * (1.0 / 4800)));
+    const T even = 0.5 + s * (1.0 / 24 + 0.0044 + s * 0.0018);
+    const T odd = rise * (1.0 / 6 + s * 0.0102);
     return (lower + upper) * even + (lower - upper) * odd;
 }
 

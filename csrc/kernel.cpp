@@ -20,35 +20,38 @@ namespace {
     return v;
 }
 
-// Repeating the last level adds layers of no thickness, so the sums need no mask.
-inline void pad(double* values, std::size_t size) { store(values + size, splat(values[size - 1])); }
-
 struct Converted {
     Vector pressure, temperature, vapour;
 };
 
-template <Humidity kind>
+// Unless `guarded`, a dew point is used as it comes: one out of range makes the scan suspect.
+template <Humidity kind, bool guarded>
 Scan convert_as(const double* pressure, const double* temperature, const double* humidity,
                 std::size_t size, Levels& out) {
-    Vector coldest = splat(273), warmest = splat(273), driest{}, wettest{}, excess = splat(-1);
-    Vector total{};
+    // `excess` rises above its bound wherever a level may be supersaturated.
+    constexpr double bound = kind == Humidity::dewpoint   ? 0.3
+                             : kind == Humidity::relative ? 100 * limit::max_saturation
+                                                          : 0;
+    Vector coldest = splat(273), warmest = splat(273), driest{}, wettest{}, excess{}, total{};
     const auto step = [&](Vector p, Vector t, Vector h) -> Converted {
-        Vector vapour, over;  // `over` is positive wherever the level may be supersaturated
+        Vector vapour;
         if constexpr (kind == Humidity::dewpoint) {
-            vapour = h < limit::min_dewpoint ? splat(-1) : to_vapour(saturation(h), p);
-            over = h - t - 0.3;
+            vapour = !guarded                  ? to_vapour(saturation_pressure(h), p)
+                     : h < limit::min_dewpoint ? splat(-1)
+                                               : to_vapour(saturation(h), p);
+            excess = max(h - t, excess);
         } else if constexpr (kind == Humidity::relative) {
             vapour = h < 0 ? splat(-1) : to_vapour(0.01 * h * saturation(t), p);
-            over = h - 100 * limit::max_saturation;
+            excess = max(h, excess);
         } else {
             vapour = kind == Humidity::specific ? h * p * (1 / epsilon) : to_vapour(h, p);
-            over = (kind == Humidity::specific ? vapour : h) - limit::max_saturation * saturation(t);
+            const Vector e = kind == Humidity::specific ? vapour : h;
+            excess = max(e - limit::max_saturation * saturation(t), excess);
         }
-        coldest = min(t, coldest);
+        coldest = min(kind == Humidity::dewpoint ? h : t, coldest);
         warmest = max(t, warmest);
         driest = min(vapour, driest);
         wettest = max(vapour - limit::max_vapour_share * p, wettest);
-        excess = max(over, excess);
         total += vapour * t;
         return {p, t, vapour};
     };
@@ -61,86 +64,79 @@ Scan convert_as(const double* pressure, const double* temperature, const double*
         store(t + i, levels.temperature);
         store(vapour + i, levels.vapour);
     };
-    if (size < width) {
-        put(0, step(load_short(pressure, size), load_short(temperature, size),
-                    load_short(humidity, size)));
-    } else {
-        // The last vector overlaps its neighbour; it is read first since `out` may be the input.
-        const Converted last = at(size - width);
-        for (std::size_t i = 0; i + width < size; i += width) put(i, at(i));
-        put(size - width, last);
-    }
+    // The last vector overlaps its neighbour; it is read first since `out` may be the input.
+    const Converted last = size < width ? step(load_short(pressure, size),
+                                               load_short(temperature, size),
+                                               load_short(humidity, size))
+                                        : at(size - width);
+    const std::size_t last_at = size < width ? 0 : size - width;
+    put(size, {splat_last(last.pressure), splat_last(last.temperature), splat_last(last.vapour)});
+    for (std::size_t i = 0; i < last_at; i += width) put(i, at(i));
+    put(last_at, last);
+
     out.size = size;
-    const Vector range = max(limit::min_temperature - coldest, warmest - limit::max_temperature);
-    return {exceeds(total * 0, 0), exceeds(max(max(range, excess), max(wettest, -driest)), 0)};
+    out.upcoming[0] = reinterpret_cast<std::uintptr_t>(pressure + size);
+    out.upcoming[1] = reinterpret_cast<std::uintptr_t>(temperature + size);
+    out.upcoming[2] = reinterpret_cast<std::uintptr_t>(humidity + size);
+    const Vector range = max(limit::min_temperature + 0.3 - coldest, warmest - limit::max_temperature);
+    return {exceeds(total * 0, 0),
+            exceeds(max(max(range, excess - bound), max(wettest, -driest)), 0)};
 }
 
 Scan convert(const double* pressure, const double* temperature, const double* humidity,
              std::size_t size, Humidity kind, Levels& out) {
-    switch (kind) {
-        case Humidity::dewpoint:
-            return convert_as<Humidity::dewpoint>(pressure, temperature, humidity, size, out);
-        case Humidity::relative:
-            return convert_as<Humidity::relative>(pressure, temperature, humidity, size, out);
-        case Humidity::specific:
-            return convert_as<Humidity::specific>(pressure, temperature, humidity, size, out);
-        default:
-            return convert_as<Humidity::vapour_pressure>(pressure, temperature, humidity, size, out);
+    const auto run = [&](auto as) { return as(pressure, temperature, humidity, size, out); };
+    if (kind == Humidity::relative) return run(convert_as<Humidity::relative, true>);
+    if (kind == Humidity::specific) return run(convert_as<Humidity::specific, true>);
+    if (kind != Humidity::dewpoint) return run(convert_as<Humidity::vapour_pressure, true>);
+    if (humidity != out.vapour) {  // else the input would be gone before a second try
+        const Scan scan = run(convert_as<Humidity::dewpoint, false>);
+        if (!scan.suspect) return scan;
     }
+    return run(convert_as<Humidity::dewpoint, true>);
 }
 
 // With T and RH linear in ln(p), each layer has a closed form; docs/method.md derives it.
-PressureSums sum_pressure(const Levels& levels, double potential, double per_kelvin) {
-    double *const p = levels.pressure, *const t = levels.temperature, *const w = levels.vapour;
+PressureSums sum_pressure(const Levels& levels, const Weight& weight) {
+    const double *const p = levels.pressure, *const t = levels.temperature, *const w = levels.vapour;
     const std::size_t size = levels.size;
-    pad(p, size);
-    pad(t, size);
-    pad(w, size);
-    Vector mass{}, vapour{}, vapour_over_t{}, below = splat(potential);
-    Vector thinnest{}, thickest{}, cooling{}, warming{};
+    // In terms of the sum of a layer's two pressures, which saves halving it.
+    const double constant = weight.constant, linear = weight.linear / 2, square = weight.square / 4;
+    Vector vapour{}, vapour_over_t{}, heat{}, thickness{};
+    Vector thinnest{}, thickest{}, steepest{};
     for (std::size_t i = 0; i + 1 < size; i += width) {
+        for (const std::uintptr_t address : levels.upcoming) {
+            __builtin_prefetch(reinterpret_cast<const void*>(address + i * sizeof(double)));
+        }
         const Vector p0 = load(p + i), p1 = load(p + i + 1), dp = p0 - p1, sum_p = p0 + p1;
         const Vector t0 = load(t + i), t1 = load(t + i + 1), dt = t1 - t0, sum_t = t0 + t1;
         const Vector w0 = load(w + i), w1 = load(w + i + 1);
-        const Vector inverse = 1 / (sum_p * sum_t), over_sum_p = inverse * sum_t;
-        const Vector over_t = inverse * (sum_p + sum_p), ratio = dp * over_sum_p;
+        const Vector inverse = 1 / (sum_p * sum_t), over_sum_t = inverse * sum_p;
+        const Vector ratio = dp * sum_t * inverse;
         const Vector depth = exceeds(ratio, small_ratio) ? log(p0 / p1) : log_ratio(ratio);
 
-        const Vector change = dt * over_t, rise = saturation_slope(over_t) * change;
-        const Vector mean = layer_mean(w0, w1, rise) * (1 + 0.187 * rise * change);
-        const Vector mean_over_t = (mean + (1.0 / 12) * change * (mean * change + w0 - w1)) * over_t;
+        const Vector change = dt * over_sum_t;  // half of dT / T
+        const Vector mean = layer_mean(w0, w1, saturation_rise(over_sum_t, change));
+        const Vector weighted = depth * (constant + sum_p * (linear + sum_p * square));
+        vapour += mean * weighted;
+        vapour_over_t += (mean + (1.0 / 6) * change * (w0 - w1)) * (over_sum_t * weighted);
+        heat += dp * sum_t;
+        thickness += depth * sum_t;
 
-        // Gravity falls as (1 - x)², x being the geopotential in units of g R.
-        const Vector thickness = depth * sum_t;
-        const Vector dx =
-            thickness * (0.5 * per_kelvin + 0.5 * per_kelvin * (1 - epsilon) * (w0 + w1) * over_sum_p);
-        const Vector above = below + running_sum(dx);
-        below = splat_last(above);
-        const Vector x = above - dx * (0.5 + (1.0 / 12) * depth), weight = 1 + x * (2 + 3 * x);
-
-        mass += dp * weight;
-        vapour += mean * (depth * weight);
-        vapour_over_t += mean_over_t * (depth * weight);
         thinnest = min(dp, thinnest);
         thickest = max(dp, thickest);
-        cooling = min(dt + 0.143 * thickness, cooling);  // 0.143 is Rd / (2 cp)
-        warming = max(dt - 0.073 * thickness, warming);  // 5 K/km
+        steepest = max_magnitude(dt, steepest);
     }
-    return {sum(mass),
-            sum(vapour),
-            sum(vapour_over_t),
-            below[0],
+    const Four total = sum(vapour, vapour_over_t, heat, thickness);
+    return {total[0], 2 * total[1], total[2] / 2, total[3] / 2,
             exceeds(max(-thinnest, thickest - limit::max_gap), 0),
-            exceeds(max(-limit::max_cooling - cooling, warming - limit::max_warming), 0)};
+            exceeds(steepest, limit::max_cooling)};
 }
 
 // The trapezoid rule as a weighted sum: a level stands for half of the layer on either side.
 HeightSums sum_height(const Levels& levels, const Constants& constants) {
     double* const z = levels.height;
-    pad(levels.pressure, levels.size);
-    pad(levels.temperature, levels.size);
-    pad(levels.vapour, levels.size);
-    pad(z, levels.size);
+    store(z + levels.size, splat(z[levels.size - 1]));
     z[-1] = z[0];
     Vector hydrostatic{}, density{}, density_over_t{};
     for (std::size_t i = 0; i < levels.size; i += width) {
@@ -151,7 +147,8 @@ HeightSums sum_height(const Levels& levels, const Constants& constants) {
         density += n.density * dz;
         density_over_t += n.density * dz * (1 / t);
     }
-    return {sum(hydrostatic), sum(density), sum(density_over_t)};
+    const Four total = sum(hydrostatic, density, density_over_t, Vector{});
+    return {total[0], total[1], total[2]};
 }
 
 void saturate(const double* kelvin, std::size_t size, double* out) {

@@ -11,13 +11,18 @@ struct Scan {
     bool suspect;     // a value that may be out of range or supersaturated
 };
 
+// Sea-level gravity over gravity, as a quadratic in the pressure.
+struct Weight {
+    double constant, linear, square;
+};
+
 struct PressureSums {
-    double mass;           // hPa: ∫ dp, times sea-level gravity over gravity
-    double vapour;         // hPa: ∫ vapour dln(p), weighted likewise
+    double vapour;         // hPa: ∫ vapour weight dln(p)
     double vapour_over_t;  // hPa/K
-    double potential;      // of the last level, in units of g R
+    double heat;           // K hPa: ∫ T dp
+    double thickness;      // K: ∫ T dln(p)
     bool irregular;        // the pressure rises, or falls by more than a gap
-    bool jump;             // the temperature changes impossibly in one layer
+    bool steep;            // the temperature changes by much in one layer
 };
 
 struct HeightSums {
@@ -32,8 +37,9 @@ struct Kernel {
     // An impossible humidity becomes negative or large. `out` may alias the input.
     Scan (*convert)(const double* pressure, const double* temperature, const double* humidity,
                     std::size_t size, Humidity kind, Levels& out);
-    // `potential` is that of the first level and `per_kelvin` is Rd / (g R).
-    PressureSums (*sum_pressure)(const Levels& levels, double potential, double per_kelvin);
+    // Both sums need the last level repeated for a vector's width, as `convert` leaves it: that
+    // adds layers of no thickness, and saves a mask.
+    PressureSums (*sum_pressure)(const Levels& levels, const Weight& weight);
     // The heights are geometric here.
     HeightSums (*sum_height)(const Levels& levels, const Constants& constants);
     // hPa from K; NaN stays NaN. `out` may alias the input.

@@ -12,12 +12,12 @@ namespace pwv {
 
 // Rows are an odd number of cache lines long, which keeps them out of each other's cache sets.
 Workspace::Workspace(std::size_t capacity)
-    : stride_(((capacity + spare_levels) / 8 + 2) / 2 * 16 + 8), memory_(4 * stride_ + 8) {}
+    : stride_(((capacity + spare_levels) / 16 + 1) * 16 + 8), memory_(4 * stride_ + 8) {}
 
 Levels Workspace::levels() {
     double* start = memory_.data();
     start += -reinterpret_cast<std::uintptr_t>(start) % 64 / sizeof(double);
-    return {start, start + stride_, start + 2 * stride_, start + 3 * stride_, 0};
+    return {start, start + stride_, start + 2 * stride_, start + 3 * stride_, 0, {}};
 }
 
 namespace {
@@ -180,7 +180,7 @@ bool is_plain(const Profile& profile, const Prepared& loaded) {
            !(std::abs(first - profile.surface_pressure) > 0.01);
 }
 
-void repair(const Profile& profile, Heights heights, Prepared& loaded) {
+[[gnu::noinline]] void repair(const Profile& profile, Heights heights, Prepared& loaded) {
     Levels& levels = loaded.levels;
     double *const p = levels.pressure, *const z = levels.height;
     std::uint32_t& flags = loaded.flags;
@@ -230,6 +230,9 @@ void repair(const Profile& profile, Heights heights, Prepared& loaded) {
     loaded.humidity_top = dry_top(levels);
     loaded.base = height_known ? z[0] : missing;
     if (heights == Heights::reported && has_height_jump(levels)) flags |= flag::height_jump;
+    for (double* row : {p, levels.temperature, levels.vapour}) {
+        std::fill_n(row + levels.size, widest_vector, row[levels.size - 1]);
+    }
     if (heights == Heights::hypsometric) {
         for (std::size_t i = 1; i < levels.size; ++i) z[i] = z[i - 1] + thickness(levels, i - 1);
     }

@@ -75,6 +75,19 @@ std::uint32_t judge_values(const Levels& levels, double bottom, double top) {
     return flags;
 }
 
+std::uint32_t judge_steps(const Levels& levels) {
+    const double *const p = levels.pressure, *const t = levels.temperature;
+    for (std::size_t i = 1; i < levels.size; ++i) {
+        const double dt = t[i] - t[i - 1];
+        if (std::abs(dt) <= limit::max_cooling) continue;
+        const double dz = r_dry / standard_gravity * (t[i] - dt / 2) * std::log(p[i - 1] / p[i]);
+        if (-dt > limit::max_cooling + 0.0098 * dz || dt > limit::max_warming + 0.005 * dz) {
+            return flag::temperature_jump;
+        }
+    }
+    return 0;
+}
+
 std::uint32_t judge_coverage(const Levels& levels, double bottom, double top) {
     const double* const p = levels.pressure;
     std::uint32_t flags = 0;

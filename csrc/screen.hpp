@@ -15,6 +15,9 @@ namespace pwv {
 // Whether humidity was measured from `bottom` to `top` (hPa).
 [[nodiscard]] std::uint32_t judge_coverage(const Levels& levels, double bottom, double top);
 
+// Whether the temperature falls far faster than a dry adiabat, or rises past any inversion.
+[[nodiscard]] std::uint32_t judge_steps(const Levels& levels);
+
 // hPa, for any temperature in K.
 [[nodiscard]] double saturation_at(double kelvin);
 

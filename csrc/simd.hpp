@@ -58,28 +58,39 @@ inline void store(double* to, Vector v) { __builtin_memcpy(to, &v, sizeof v); }
 #endif
 }
 
-// Lane i becomes the sum of lanes 0 to i.
-[[nodiscard]] inline Vector running_sum(Vector v) {
-    const Vector zero{};
+// The larger of |a| and `b`, which is not negative.
+[[nodiscard]] inline Vector max_magnitude(Vector a, Vector b) {
 #if defined(__AVX512F__)
-    v += __builtin_shufflevector(zero, v, 7, 8, 9, 10, 11, 12, 13, 14);
-    v += __builtin_shufflevector(zero, v, 6, 7, 8, 9, 10, 11, 12, 13);
-    return v + __builtin_shufflevector(zero, v, 4, 5, 6, 7, 8, 9, 10, 11);
-#elif defined(__AVX2__)
-    v += __builtin_shufflevector(zero, v, 0, 4, 2, 6);
-    return v + __builtin_shufflevector(zero, v, 0, 1, 5, 5);
+    return _mm512_range_pd(a, b, 0b1011);
 #else
-    return v + __builtin_shufflevector(zero, v, 0, 2);
+    return max((Vector)((Bits)a & 0x7fffffffffffffff), b);
 #endif
 }
 
 [[nodiscard]] inline Vector splat_last(Vector v) { return splat(v[width - 1]); }
 
-[[nodiscard]] inline double sum(Vector v) {
-#if defined(__AVX512F__)
-    return _mm512_reduce_add_pd(v);
+struct Four {
+    double values[4];
+    [[nodiscard]] double operator[](std::size_t i) const { return values[i]; }
+};
+
+// The sum of each vector's lanes. Four at once share their shuffles.
+[[nodiscard]] inline Four sum(Vector a, Vector b, Vector c, Vector d) {
+#ifdef PWV_INTRINSIC
+    const Vector ab = PWV_INTRINSIC(unpacklo)(a, b) + PWV_INTRINSIC(unpackhi)(a, b);
+    const Vector cd = PWV_INTRINSIC(unpacklo)(c, d) + PWV_INTRINSIC(unpackhi)(c, d);
 #else
-    return running_sum(v)[width - 1];
+    const Vector ab = {a[0] + a[1], b[0] + b[1]}, cd = {c[0] + c[1], d[0] + d[1]};
+#endif
+#if defined(__AVX512F__)
+    const Vector halves = __builtin_shufflevector(ab, cd, 0, 1, 8, 9, 4, 5, 12, 13) +
+                          __builtin_shufflevector(ab, cd, 2, 3, 10, 11, 6, 7, 14, 15);
+    const __m256d all = _mm512_castpd512_pd256(halves) + _mm512_extractf64x4_pd(halves, 1);
+    return {{all[0], all[1], all[2], all[3]}};
+#elif defined(__AVX2__)
+    return {{ab[0] + ab[2], ab[1] + ab[3], cd[0] + cd[2], cd[1] + cd[3]}};
+#else
+    return {{ab[0], ab[1], cd[0], cd[1]}};
 #endif
 }
 

@@ -91,9 +91,12 @@ struct Levels {
     double* vapour;       // hPa: q p / epsilon, so that q dp = epsilon vapour dln(p)
     double* height;       // m
     std::size_t size;
+    // Addresses of the input that is likely next, to fetch while these levels are summed.
+    std::uintptr_t upcoming[3];
 };
 
-// Room after the last level: two inserted levels and one vector of padding.
-constexpr std::size_t spare_levels = 16;
+constexpr std::size_t widest_vector = 8;
+// Room after the last level: for two inserted levels and one vector of padding.
+constexpr std::size_t spare_levels = 2 * widest_vector;
 
 }  // namespace pwv

@@ -23,8 +23,7 @@ struct Effect {
 
 // The share of a layer's mean that its lower end carries.
 double lower_weight(double t0, double t1) {
-    const double over_t = 2 / (t0 + t1);
-    return layer_mean(1.0, 0.0, saturation_slope(over_t) * (t1 - t0) * over_t);
+    return layer_mean(1.0, 0.0, saturation_rise(1 / (t0 + t1), (t1 - t0) / (t0 + t1)));
 }
 
 }  // namespace
@@ -51,7 +50,7 @@ Uncertainty propagate(const Prepared& prepared, const Constants& constants, cons
 
         // At a given RH, warmer air holds more water, each gram of which delays a little less.
         const double dt = (p[i] < 100 ? sensor.temperature_aloft : sensor.temperature) / t[i];
-        const double water = weight * w[i], slope = saturation_slope(1 / t[i]);
+        const double water = weight * w[i], slope = saturation_rise(0.5 / t[i], 0.5);
         temperature.add(0, to_zwd * water * (slope - 1) * dt, water * slope * dt);
 
         // A higher reading thickens the layer above the level and thins the one below.
