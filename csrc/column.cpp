@@ -62,7 +62,8 @@ Column Integrator::integrate(const Profile& profile) {
     sums.irregular = true;
     if (method_ == Method::pressure && is_plain(profile, prepared)) sums = sum_pressure(prepared);
     if (sums.irregular) {
-        repair(profile, method_ == Method::height ? Heights::reported : Heights::base_only, prepared);
+        repair(profile, method_ == Method::height ? Heights::reported : Heights::base_only,
+               prepared);
         out.flags |= prepared.flags;
         if (levels.size < 2) return out;
         sums = sum_pressure(prepared);

@@ -30,7 +30,8 @@ class Integrator {
     void move_to(double latitude);
     [[nodiscard]] double base_potential(const Prepared& prepared) const;
     [[nodiscard]] PressureSums sum_pressure(const Prepared& prepared) const;
-    [[nodiscard]] double air_mass(const Prepared& prepared, const PressureSums& sums, double top) const;
+    [[nodiscard]] double air_mass(const Prepared& prepared, const PressureSums& sums,
+                                  double top) const;
 
     const Kernel& kernel_;
     Method method_;

@@ -87,7 +87,8 @@ Structure find_structure(const Prepared& prepared, const Constants& constants) {
     // Rounding keeps equal dew points equal after their trip through Levels::vapour.
     const auto e = [&](std::size_t i) { return double(float(vapour_pressure(levels, i))); };
     for_each_rise(humid, e, [&](std::size_t base, std::size_t top) {
-        if (e(top) >= min_moistening * e(base)) add(out.humidity, levels, base, top, constants, true);
+        if (e(top) >= min_moistening * e(base))
+            add(out.humidity, levels, base, top, constants, true);
     });
     blank_above(out.temperature, reach(size));
     blank_above(out.humidity, reach(humid));

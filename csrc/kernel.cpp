@@ -65,10 +65,10 @@ Scan convert_as(const double* pressure, const double* temperature, const double*
         store(vapour + i, levels.vapour);
     };
     // The last vector overlaps its neighbour; it is read first since `out` may be the input.
-    const Converted last = size < width ? step(load_short(pressure, size),
-                                               load_short(temperature, size),
-                                               load_short(humidity, size))
-                                        : at(size - width);
+    const Converted last = size < width
+                               ? step(load_short(pressure, size), load_short(temperature, size),
+                                      load_short(humidity, size))
+                               : at(size - width);
     const std::size_t last_at = size < width ? 0 : size - width;
     put(size, {splat_last(last.pressure), splat_last(last.temperature), splat_last(last.vapour)});
     for (std::size_t i = 0; i < last_at; i += width) put(i, at(i));
@@ -78,7 +78,8 @@ Scan convert_as(const double* pressure, const double* temperature, const double*
     out.upcoming[0] = reinterpret_cast<std::uintptr_t>(pressure + size);
     out.upcoming[1] = reinterpret_cast<std::uintptr_t>(temperature + size);
     out.upcoming[2] = reinterpret_cast<std::uintptr_t>(humidity + size);
-    const Vector range = max(limit::min_temperature + 0.3 - coldest, warmest - limit::max_temperature);
+    const Vector range =
+        max(limit::min_temperature + 0.3 - coldest, warmest - limit::max_temperature);
     return {exceeds(total * 0, 0),
             exceeds(max(max(range, excess - bound), max(wettest, -driest)), 0)};
 }
@@ -98,7 +99,8 @@ Scan convert(const double* pressure, const double* temperature, const double* hu
 
 // With T and RH linear in ln(p), each layer has a closed form; docs/method.md derives it.
 PressureSums sum_pressure(const Levels& levels, const Weight& weight) {
-    const double *const p = levels.pressure, *const t = levels.temperature, *const w = levels.vapour;
+    const double *const p = levels.pressure, *const t = levels.temperature,
+                        *const w = levels.vapour;
     const std::size_t size = levels.size;
     // In terms of the sum of a layer's two pressures, which saves halving it.
     const double constant = weight.constant, linear = weight.linear / 2, square = weight.square / 4;
@@ -128,7 +130,10 @@ PressureSums sum_pressure(const Levels& levels, const Weight& weight) {
         steepest = max_magnitude(dt, steepest);
     }
     const Four total = sum(vapour, vapour_over_t, heat, thickness);
-    return {total[0], 2 * total[1], total[2] / 2, total[3] / 2,
+    return {total[0],
+            2 * total[1],
+            total[2] / 2,
+            total[3] / 2,
             exceeds(max(-thinnest, thickest - limit::max_gap), 0),
             exceeds(steepest, limit::max_cooling)};
 }
@@ -142,7 +147,8 @@ HeightSums sum_height(const Levels& levels, const Constants& constants) {
     for (std::size_t i = 0; i < levels.size; i += width) {
         const Vector p = load(levels.pressure + i), t = load(levels.temperature + i);
         const Vector dz = 0.5 * (load(z + i + 1) - load(z + i - 1));
-        const auto n = refractivity(p, t, to_vapour_pressure(load(levels.vapour + i), p), constants);
+        const auto n =
+            refractivity(p, t, to_vapour_pressure(load(levels.vapour + i), p), constants);
         hydrostatic += n.hydrostatic * dz;
         density += n.density * dz;
         density_over_t += n.density * dz * (1 / t);

@@ -158,10 +158,10 @@ Prepared load_levels(const Profile& profile, const Kernel& kernel, Workspace& wo
     const auto row = [&](Series series, double* spare) {
         return contiguous(starting_at(series, start, direction), size, spare);
     };
-    out.scan = kernel.convert(row(profile.pressure, out.levels.pressure),
-                              row(profile.temperature, out.levels.temperature),
-                              row(profile.humidity, out.levels.vapour), size, profile.kind,
-                              out.levels);
+    out.scan =
+        kernel.convert(row(profile.pressure, out.levels.pressure),
+                       row(profile.temperature, out.levels.temperature),
+                       row(profile.humidity, out.levels.vapour), size, profile.kind, out.levels);
     out.height = starting_at(profile.height, start, direction);
     const double reported = out.height.data ? *out.height.data : missing;
     out.base = std::isnan(reported) ? profile.surface_height : reported;
@@ -222,7 +222,8 @@ bool is_plain(const Profile& profile, const Prepared& loaded) {
         flags |= flag::no_surface;
     }
     if (drop > limit::surface_slack) flags |= flag::extrapolated;
-    if (loaded.scan.suspect || p[0] > limit::max_pressure) flags |= judge_values(levels, bottom, top);
+    if (loaded.scan.suspect || p[0] > limit::max_pressure)
+        flags |= judge_values(levels, bottom, top);
     flags |= judge_coverage(levels, bottom, top);
 
     fill_humidity(levels);

@@ -21,10 +21,10 @@ class Workspace {
 struct Prepared {
     Levels levels;
     Scan scan;
-    Series height;         // as reported, in the order of `levels` until they are repaired
+    Series height;  // as reported, in the order of `levels` until they are repaired
     std::uint32_t flags;
-    double base;           // m, the first level's height; NaN if unknown
-    double humidity_top;   // hPa
+    double base;          // m, the first level's height; NaN if unknown
+    double humidity_top;  // hPa
 };
 
 enum class Heights { base_only, reported, hypsometric };

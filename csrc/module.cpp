@@ -26,8 +26,9 @@ const pwv::Kernel& kernel() {
     static const pwv::Kernel* const chosen = pwv::find_kernel(name ? name : "");
     if (chosen) return *chosen;
     const py::object error = py::module_::import("pwv.errors").attr("OptionError");
-    py::set_error(error, py::str("PWV_SIMD={}: choose baseline, avx2 or avx512, up to this CPU's {}")
-                             .format(name, pwv::find_kernel("")->name));
+    py::set_error(error,
+                  py::str("PWV_SIMD={}: choose baseline, avx2 or avx512, up to this CPU's {}")
+                      .format(name, pwv::find_kernel("")->name));
     throw py::error_already_set();
 }
 
@@ -55,7 +56,8 @@ struct Profiles {
         require(first.ndim() > 0 && kind >= 0 && kind < 4, "no levels");
         batch.kind = pwv::Humidity(kind);
         batch.fields[3].strides.assign(std::size_t(first.ndim()), 0);
-        for (std::size_t f = 0; f < levels.size(); ++f) batch.fields[f] = field_of(levels[f], first);
+        for (std::size_t f = 0; f < levels.size(); ++f)
+            batch.fields[f] = field_of(levels[f], first);
         if (starts) {
             require(first.ndim() == 1 && starts->size() > 0, "offsets need flat arrays");
             const std::int64_t* at = batch.offsets = starts->data();
@@ -84,15 +86,16 @@ struct Profiles {
     pwv::Batch batch;
 };
 
-py::tuple integrate(const Profiles& profiles, int method, Triple k, bool details, unsigned threads) {
+py::tuple integrate(const Profiles& profiles, int method, Triple k, bool details,
+                    unsigned threads) {
     const std::size_t count = profiles.batch.count;
     Flat values({pwv::column_rows + (details ? pwv::detail_rows : 0), count});
     py::array_t<std::uint32_t> flags{py::ssize_t(count)};
     const pwv::Kernel& chosen = kernel();
     {
         py::gil_scoped_release unlocked;
-        pwv::integrate(profiles.batch, chosen, pwv::Method(method != 0), {k[0], k[1], k[2]}, details,
-                       std::max(threads, 1U), values.mutable_data(), flags.mutable_data());
+        pwv::integrate(profiles.batch, chosen, pwv::Method(method != 0), {k[0], k[1], k[2]},
+                       details, std::max(threads, 1U), values.mutable_data(), flags.mutable_data());
     }
     return py::make_tuple(values, flags);
 }

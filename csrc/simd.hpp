@@ -108,7 +108,8 @@ constexpr double small_ratio = 0.09;
     const Vector mantissa = (Vector)((Bits)x - (exponent << 52) + one);
     const Vector power = (Vector)(exponent | 0x4330000000000000) - (0x1p52 + 1023);
     const Vector u = (mantissa - 1) / (mantissa + 1), s = u * u, s2 = s * s;
-    return power * 0.6931471805599453 + log_ratio(u) + u * s2 * s2 * s * (2.0 / 11 + s * (2.0 / 13));
+    return power * 0.6931471805599453 + log_ratio(u) +
+           u * s2 * s2 * s * (2.0 / 11 + s * (2.0 / 13));
 }
 
 }  // namespace

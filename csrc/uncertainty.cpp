@@ -30,7 +30,8 @@ double lower_weight(double t0, double t1) {
 
 Uncertainty propagate(const Prepared& prepared, const Constants& constants, const Sensor& sensor) {
     const Levels& levels = prepared.levels;
-    const double *const p = levels.pressure, *const t = levels.temperature, *const w = levels.vapour;
+    const double *const p = levels.pressure, *const t = levels.temperature,
+                        *const w = levels.vapour;
     constexpr Errors unknown = {missing, missing, missing, missing};
     if (levels.size < 2 || (prepared.flags & flag::no_humidity)) return {unknown, unknown};
 
@@ -39,7 +40,8 @@ Uncertainty propagate(const Prepared& prepared, const Constants& constants, cons
     Effect pressure, temperature, humidity;
     for (std::size_t i = 0; i < levels.size && p[i] >= prepared.humidity_top; ++i) {
         const std::size_t below = i > 0 ? i - 1 : i;
-        const std::size_t above = i + 1 < levels.size && p[i + 1] >= prepared.humidity_top ? i + 1 : i;
+        const std::size_t above =
+            i + 1 < levels.size && p[i + 1] >= prepared.humidity_top ? i + 1 : i;
         const double down = lower_weight(t[i], t[below]), up = lower_weight(t[i], t[above]);
         const double weight =
             to_iwv * (down * std::log(p[below] / p[i]) + up * std::log(p[i] / p[above]));
@@ -54,7 +56,8 @@ Uncertainty propagate(const Prepared& prepared, const Constants& constants, cons
         temperature.add(0, to_zwd * water * (slope - 1) * dt, water * slope * dt);
 
         // A higher reading thickens the layer above the level and thins the one below.
-        const double upper = above > i ? w[above] + w[i] : 0, lower = below < i ? w[below] + w[i] : 0;
+        const double upper = above > i ? w[above] + w[i] : 0,
+                     lower = below < i ? w[below] + w[i] : 0;
         const double moved = 0.5 * to_iwv * (upper - lower) / p[i] * sensor.pressure;
         const double zhd = i == 0 ? 0.0022768 / 77.604 * k1 * sensor.pressure : 0;
         pressure.add(zhd, to_zwd * moved, moved);
@@ -62,7 +65,8 @@ Uncertainty propagate(const Prepared& prepared, const Constants& constants, cons
 
     const auto combine = [&](auto variance) {
         const auto sigma = [&](std::size_t k) {
-            return std::sqrt(variance(pressure, k) + variance(temperature, k) + variance(humidity, k));
+            return std::sqrt(variance(pressure, k) + variance(temperature, k) +
+                             variance(humidity, k));
         };
         return Errors{sigma(0), sigma(1), sigma(2), sigma(3)};
     };

@@ -37,6 +37,7 @@ class Flag(enum.IntFlag):
     IWV_RANGE = 1 << 26
     HEIGHT_ASSUMED = 1 << 27
     MODEL_FAR = 1 << 28
+    SURFACE_UNMARKED = 1 << 29
 
 
 # These inform; every other flag makes its row unusable.
@@ -47,6 +48,7 @@ NOTES = (
     | Flag.HOUR_UNKNOWN
     | Flag.HEIGHT_ASSUMED
     | Flag.MODEL_FAR
+    | Flag.SURFACE_UNMARKED
 )
 FAULTS = int(~NOTES)
 

@@ -1,0 +1,89 @@
+"""Positions, distances and the geoid, through PROJ."""
+
+import os
+import sys
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pwv.data.table import Array, Table, run_starts
+from pwv.errors import Problem, ReadError
+
+_GRID_NAMES = ("us_nga_egm08_25.tif", "egm08_25.gtx", "us_nga_egm96_15.tif", "egm96_15.gtx")
+
+
+@cache
+def _pipeline(definition: str) -> Any:
+    from pyproj import Transformer
+
+    return Transformer.from_pipeline(definition)
+
+
+def _transform(definition: str, *columns: Array) -> list[Array]:
+    # As lists: pyproj treats an array of one element as a scalar.
+    moved = _pipeline(definition).transform(*(column.tolist() for column in columns))
+    return [np.array(values, dtype=float) for values in moved]
+
+
+def from_cartesian(x: Array, y: Array, z: Array) -> Table:
+    """Latitude, longitude and ellipsoidal height; NaN for a point that is not near the ground."""
+    longitude, latitude, height = _transform(
+        "+proj=pipeline +step +inv +proj=cart +ellps=GRS80", x, y, z
+    )
+    found = {"latitude": latitude, "longitude": longitude, "height_ellipsoid": height}
+    return {name: np.where(np.abs(height) < 1e4, values, np.nan) for name, values in found.items()}
+
+
+def to_cartesian(latitude: Array, longitude: Array, height_ellipsoid: Array) -> list[Array]:
+    return _transform("+proj=cart +ellps=GRS80", longitude, latitude, height_ellipsoid)
+
+
+def wrap_longitude(longitude: Any) -> Any:
+    return np.where(longitude > 180, longitude - 360, longitude)
+
+
+def distance(latitude: Any, longitude: Any, to_latitude: Any, to_longitude: Any) -> Array:
+    """km on the mean sphere, which is within 0.5 % of the ellipsoid. The arguments broadcast."""
+    a, b = np.radians(latitude), np.radians(to_latitude)
+    across = np.sin(np.radians(np.subtract(longitude, to_longitude)) / 2) ** 2
+    haversine = np.sin((a - b) / 2) ** 2 + np.cos(a) * np.cos(b) * across
+    return np.asarray(2 * 6371.0088 * np.arcsin(np.sqrt(np.minimum(haversine, 1))))
+
+
+@lru_cache(maxsize=1)
+def _installed_geoid(folders: tuple[str, ...]) -> str | None:
+    from pyproj import datadir
+
+    own = (*datadir.get_data_dir().split(os.pathsep), datadir.get_user_data_dir())
+    system = (f"{sys.prefix}/share/proj", "/usr/share/proj", "/usr/local/share/proj")
+    grids = (Path(f, name) for f in (*folders, *own, *system) if f for name in _GRID_NAMES)
+    return next((str(grid) for grid in grids if grid.is_file()), None)
+
+
+def find_geoid(path: "str | os.PathLike[str] | None") -> str | None:
+    """The grid that the user named, else a global one among PROJ's data, else None."""
+    if path is None:
+        named = os.environ.get("PROJ_DATA") or os.environ.get("PROJ_LIB", "")
+        return _installed_geoid(tuple(named.split(os.pathsep)))
+    if not os.path.isfile(path):
+        raise ReadError([Problem(os.fspath(path), None, "no such geoid grid")])
+    undulation(os.path.abspath(path), np.zeros(1), np.zeros(1))
+    return os.path.abspath(path)
+
+
+def undulation(grid: str, latitude: Array, longitude: Array) -> Array:
+    """Height of sea level above the ellipsoid in m, bilinear; NaN outside the grid."""
+    from pyproj.exceptions import ProjError
+
+    starts = run_starts(np.nan_to_num(latitude + 1j * longitude, nan=999))
+    definition = f'+proj=vgridshift +grids="{grid}" +multiplier=1'
+    try:
+        shift = _transform(definition, longitude[starts], latitude[starts], np.zeros(len(starts)))[
+            2
+        ]
+    except ProjError:
+        raise ReadError([Problem(grid, None, "not a geoid grid in GTX or GeoTIFF form")]) from None
+    shift[~np.isfinite(shift + latitude[starts] + longitude[starts])] = np.nan
+    return np.repeat(shift, np.diff(starts, append=len(latitude)))

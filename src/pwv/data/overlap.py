@@ -1,0 +1,37 @@
+"""One row per station and epoch, whatever the order of the files."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pwv.data.table import Table, factorize, length, numbers, take
+from pwv.data.times import seconds
+
+
+def one_per_epoch(table: Table, keys: Sequence[str] = ("station",)) -> Table:
+    """Rows sorted by `keys` and time.
+
+    Of rows that share both, one with a ZTD and the smallest formal error wins, then the one with
+    most values, then the one with the lowest values, column by column.
+    """
+    if length(table) < 2:
+        return table
+    time = seconds(table["time"])
+    key = time - time.min()
+    span = int(key.max()) + 1
+    for name in reversed(keys):
+        codes, names = factorize(table[name])
+        key = key + codes * np.int64(span)
+        span *= len(names)
+    if (key[1:] > key[:-1]).all():
+        return table
+    order = np.argsort(key, kind="stable")
+    repeat = np.append(False, np.diff(key[order]) == 0)
+    if repeat.any():
+        tied = np.flatnonzero(repeat | np.append(repeat[1:], False))
+        rivals = take(table, order[tied])
+        values = [rivals[name] for name in sorted(rivals) if rivals[name].dtype.kind == "f"]
+        blanks = np.sum(np.isnan(values), axis=0) if values else np.zeros(len(tied))
+        rank = (blanks, numbers(rivals, "ztd_sigma"), np.isnan(numbers(rivals, "ztd")))
+        order[tied] = order[tied][np.lexsort((*reversed(values), *rank, key[order[tied]]))]
+    return take(table, order[~repeat])

@@ -1,0 +1,231 @@
+"""Many radiosonde profiles: ragged levels, and one row of metadata each."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pwv import _core
+from pwv.data.frames import to_frame
+from pwv.data.table import NO_TIME, Array, Table, concat, is_usable, length, numbers, take, text
+from pwv.errors import Problem, check_choice
+from pwv.physics.arrays import make_profiles, thread_count
+from pwv.physics.column import DETAILS, METHODS, RESULTS, Method
+from pwv.physics.constants import DEFAULT_CONSTANTS, constants_named
+from pwv.physics.humidity import to_dewpoint, to_relative_humidity
+from pwv.physics.sensors import Sensor, as_sensor
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+LEVELS = ("pressure", "temperature", "vapour_pressure", "height")
+BANDS = ("low", "middle", "high")  # csrc/diagnostics.hpp has their tops
+_STANDARD = (1000, 925, 850, 700, 500, 400, 300, 250, 200, 150, 100, 70, 50, 30, 20, 10)
+_SITE = ("latitude", "longitude", "height", "surface_pressure")
+
+
+class Soundings:
+    """Soundings from `read_soundings`. They have a length, and index like a 1-D array.
+
+    `problems` lists the input that was skipped as unreadable.
+    """
+
+    def __init__(self, meta: Table, levels: Table, offsets: Array) -> None:
+        """For pwv's readers. `meta` needs a station and a time, and `levels` all of `LEVELS`."""
+        size = length(meta)
+        self._meta = {
+            "station": meta["station"],
+            "time": meta["time"],
+            "launch_time": meta["launch_time"] if "launch_time" in meta else np.full(size, NO_TIME),
+            **{name: numbers(meta, name) for name in _SITE},
+            "flags": meta["flags"] if "flags" in meta else np.zeros(size, np.uint32),
+            **{name: meta[name] for name in {"input"} & set(meta)},
+        }
+        self._levels = {name: levels[name] for name in LEVELS}
+        self._offsets = offsets
+        self.problems: list[Problem] = []
+
+    def __len__(self) -> int:
+        return len(self._offsets) - 1
+
+    def __repr__(self) -> str:
+        stations = len(set(self._meta["station"]))
+        return f"<Soundings: {len(self)} from {stations} station{'s' * (stations != 1)}>"
+
+    def __getitem__(self, index: Any) -> "Soundings":
+        rows = np.atleast_1d(np.arange(len(self))[index])
+        starts, counts = self._offsets[rows], self._offsets[rows + 1] - self._offsets[rows]
+        offsets = offsets_of(counts)
+        chosen = np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1])
+        return Soundings(take(self._meta, rows), take(self._levels, chosen), offsets)
+
+    def __iter__(self) -> Iterator["Soundings"]:
+        return (self[row] for row in range(len(self)))
+
+    @property
+    def metadata(self) -> "pd.DataFrame":
+        """A row per sounding: station, time, launch_time, latitude, longitude and height."""
+        return to_frame({name: self._meta[name].copy() for name in list(self._meta)[:6]})
+
+    @property
+    def levels(self) -> "pd.DataFrame":
+        """A row per level that has a pressure and a temperature; `sounding` is its position."""
+        owner = np.repeat(np.arange(len(self)), np.diff(self._offsets))
+        p, t, e, z = (self._levels[name].copy() for name in LEVELS)
+        return to_frame(
+            {
+                "sounding": owner,
+                **{name: self._meta[name][owner] for name in ("station", "time", *_SITE[:2])},
+                "pressure": p,
+                "geopotential_height": z,
+                "temperature": t,
+                "dewpoint": to_dewpoint(e),
+                "relative_humidity": to_relative_humidity(e, t),
+                "vapour_pressure": e,
+            }
+        )
+
+    def standard_levels(self) -> "Soundings":
+        """The soundings thinned to their surface and standard levels, as old archives have them."""
+        keep = np.isin(self._levels["pressure"].round(3), _STANDARD)
+        keep[self._offsets[:-1][np.diff(self._offsets) > 0]] = True
+        return Soundings(self._meta, take(self._levels, keep), offsets_of(keep)[self._offsets])
+
+    def integrate(
+        self,
+        *,
+        method: Method = "pressure",
+        bottom: ArrayLike | None = None,
+        top: ArrayLike | None = None,
+        constants: str = DEFAULT_CONSTANTS,
+        threads: int | None = None,
+    ) -> "pd.DataFrame":
+        """A row per sounding, usable or not. The keywords are those of `pwv.integrate`."""
+        return to_frame(columns_of(self, method, constants, threads, bottom=bottom, top=top))
+
+    def inversions(
+        self, *, constants: str = DEFAULT_CONSTANTS, threads: int | None = None
+    ) -> "pd.DataFrame":
+        """Inversions of temperature and humidity by height band, and the vapour scale height.
+
+        Columns are named like `temperature_low_count`, with `_depth` and `_delay` in m. The bands
+        `low`, `middle` and `high` end 3, 8 and 18 km above the ground. A band is NaN where the
+        sounding ends inside it. `scale_height` is where the vapour pressure has fallen by e, in m.
+        """
+        return self._labelled(structure_of(self, constants, threads))
+
+    def uncertainty(
+        self,
+        sensor: str | Sensor = "wmo",
+        *,
+        constants: str = DEFAULT_CONSTANTS,
+        threads: int | None = None,
+    ) -> "pd.DataFrame":
+        """Standard uncertainties from the sensors' errors: "paper", "wmo" or a `Sensor`.
+
+        For each of zhd, zwd, ztd and iwv there are columns like `iwv_sigma`, and its two parts in
+        quadrature, `iwv_sigma_random` and `iwv_sigma_correlated`.
+        """
+        return self._labelled(uncertainty_of(self, as_sensor(sensor), constants, threads))
+
+    def _labelled(self, table: Table) -> "pd.DataFrame":
+        return to_frame({"station": self._meta["station"], "time": self._meta["time"], **table})
+
+
+def offsets_of(counts: Any) -> Array:
+    offsets = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=offsets[1:])
+    return offsets
+
+
+def meta_of(soundings: Soundings) -> Table:
+    return soundings._meta
+
+
+def with_meta(soundings: Soundings, meta: Table) -> Soundings:
+    return Soundings(meta, soundings._levels, soundings._offsets)
+
+
+def level_counts(soundings: Soundings) -> Array:
+    return np.diff(soundings._offsets)
+
+
+def has_heights(soundings: Soundings) -> Array:
+    reported = offsets_of(~np.isnan(soundings._levels["height"]))
+    return np.diff(reported[soundings._offsets]) > 0
+
+
+def join(batches: Sequence[Soundings]) -> Soundings:
+    if len(batches) == 1:
+        return batches[0]
+    if not batches:
+        meta = {"station": text("", 0), "time": np.full(0, NO_TIME)}
+        return Soundings(meta, dict.fromkeys(LEVELS, np.empty(0)), offsets_of([]))
+    return Soundings(
+        concat([batch._meta for batch in batches]),
+        concat([batch._levels for batch in batches]),
+        offsets_of(np.concatenate([level_counts(batch) for batch in batches])),
+    )
+
+
+def _profiles(soundings: Soundings, **ends: Any) -> _core.Profiles:
+    meta = soundings._meta
+    site = {
+        "latitude": meta["latitude"],
+        "surface_height": meta["height"],
+        "surface_pressure": meta["surface_pressure"],
+    }
+    return make_profiles(soundings._levels, site | ends, soundings._offsets)[0]
+
+
+def columns_of(
+    soundings: Soundings, method: str, constants: str, threads: int | None, **ends: Any
+) -> Table:
+    """The table behind `Soundings.integrate`. `ends` are bottom, bottom_height and top."""
+    check_choice("method", method, METHODS)
+    values, flags = _profiles(soundings, **ends).integrate(
+        METHODS.index(method), constants_named(constants), True, thread_count(threads)
+    )
+    found = dict(zip(RESULTS + DETAILS, values, strict=True))
+    meta = soundings._meta
+    flags |= meta["flags"]
+    return {
+        **{name: meta[name] for name in ("station", "time", "launch_time", *_SITE[:2])},
+        "height": np.where(np.isnan(found["pressure"]), meta["height"], found["height"]),
+        **{name: found[name] for name in ("pressure", "temperature", *RESULTS)},
+        "usable": is_usable(flags),
+        "flags": flags,
+        "vapour_pressure": found["vapour_pressure"],
+        "humidity_top": found["humidity_top"],
+        "levels": level_counts(soundings).astype(np.int32),
+        "method": text(method, len(soundings)),
+        "constants": text(constants, len(soundings)),
+    }
+
+
+def structure_of(soundings: Soundings, constants: str, threads: int | None) -> Table:
+    values = _profiles(soundings).structure(constants_named(constants), thread_count(threads))
+    names = [
+        f"{kind}_{band}_{measure}"
+        for kind in ("temperature", "humidity")
+        for band in BANDS
+        for measure in ("count", "depth", "delay")
+    ]
+    return dict(zip([*names, "scale_height"], values.T, strict=True))
+
+
+def uncertainty_of(
+    soundings: Soundings, sensor: Sensor, constants: str, threads: int | None, **ends: Any
+) -> Table:
+    values = _profiles(soundings, **ends).uncertainty(
+        constants_named(constants), sensor[:4], thread_count(threads)
+    )
+    table = {}
+    for i, name in enumerate(("zhd", "zwd", "ztd", "iwv")):
+        random = values[:, i] * np.sqrt(1 - sensor.correlated_share)
+        correlated = values[:, 4 + i] * np.sqrt(sensor.correlated_share)
+        table[f"{name}_sigma"] = np.hypot(random, correlated)
+        table[f"{name}_sigma_random"] = random
+        table[f"{name}_sigma_correlated"] = correlated
+    return table

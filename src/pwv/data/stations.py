@@ -1,0 +1,98 @@
+"""Station ids, and where stations stand."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+
+from pwv.data.geodesy import undulation
+from pwv.data.schema import SITE_COLUMNS
+from pwv.data.table import Array, Table, factorize, length, numbers, pick
+
+_GNSS_LONG = re.compile(r"[A-Z0-9]{4}\d\d[A-Z]{3}")
+_IGRA_WMO = re.compile(r"[A-Z]{2}M000\d{5}")
+
+
+def short_id(station: str) -> str:
+    """What the spellings of one station share: WTZR of WTZR00DEU, 72274 of USM00072274."""
+    name = station.upper()
+    if _GNSS_LONG.fullmatch(name):
+        return name[:4]
+    return name[-5:] if _IGRA_WMO.fullmatch(name) else name
+
+
+def same_station(a: str, b: str) -> bool:
+    return short_id(a) == short_id(b) and (len(a) != len(b) or a.upper() == b.upper())
+
+
+def merged_ids(stations: Iterable[str]) -> dict[str, str]:
+    """One name for each station: its long id, unless two long ids share the short one."""
+    spellings = defaultdict(list)
+    for name in sorted(set(stations)):
+        spellings[short_id(name)].append(name)
+    merged = {}
+    for short, names in spellings.items():
+        first = {name.upper(): name for name in reversed(names)}
+        long = [name for upper, name in first.items() if upper != short]
+        merged |= {name: long[0] if len(long) == 1 else first[name.upper()] for name in names}
+    return merged
+
+
+def merge_ids(stations: Array) -> Array:
+    codes, names = factorize(stations)
+    merged = merged_ids(names)
+    if all(name == merged[name] for name in names):
+        return stations
+    return pick([merged[name] for name in names], codes)
+
+
+class Sites:
+    """Positions by station id. Of several rows for one station, the first with a value counts."""
+
+    def __init__(self, table: Table) -> None:
+        self._rows: dict[str, dict[str, Array]] = defaultdict(dict)
+        values = np.column_stack([numbers(table, name) for name in SITE_COLUMNS])
+        for name, row in zip(table.get("station", ()), values, strict=True):
+            known = self._rows[short_id(name)].setdefault(name.upper(), row)
+            np.copyto(known, row, where=np.isnan(known))
+
+    def __bool__(self) -> bool:
+        return bool(self._rows)
+
+    def find(self, station: str) -> Array:
+        """`SITE_COLUMNS`, NaN where unknown."""
+        spellings = self._rows.get(short_id(station), {})
+        if station.upper() in spellings:
+            return spellings[station.upper()]
+        fitting = [row for name, row in spellings.items() if same_station(name, station)]
+        return fitting[0] if len(fitting) == 1 else np.full(4, np.nan)
+
+    def place(self, table: Table, *, override: bool) -> Table:
+        """`table` with all `SITE_COLUMNS`: these fill its gaps, and with `override` prevail."""
+        placed = {name: numbers(table, name) for name in SITE_COLUMNS}
+        if self._rows and length(table):
+            codes, names = factorize(table["station"])
+            found = np.array([self.find(name) for name in names])
+            for name, listed in zip(SITE_COLUMNS, found.T, strict=True):
+                first, second = (listed[codes], placed[name])[:: 1 if override else -1]
+                placed[name] = np.where(np.isnan(first), second, first)
+            if override:
+                # The file's other kind of height belongs to the height that was replaced.
+                for given, other in ((2, 3), (3, 2)):
+                    own = numbers(table, SITE_COLUMNS[given])
+                    moved = np.nan_to_num(found[codes, given] - own) * np.isnan(found[codes, other])
+                    placed[SITE_COLUMNS[other]] = placed[SITE_COLUMNS[other]] + moved
+        return table | placed
+
+
+def complete_heights(table: Table, geoid: str | None) -> Table:
+    """Give each kind of height from the other, where the geoid is known."""
+    height, ellipsoid = table["height"], table["height_ellipsoid"]
+    if geoid is None or (np.isnan(height) == np.isnan(ellipsoid)).all():
+        return table
+    shift = undulation(geoid, table["latitude"], table["longitude"])
+    return table | {
+        "height": np.where(np.isnan(height), ellipsoid - shift, height),
+        "height_ellipsoid": np.where(np.isnan(ellipsoid), height + shift, ellipsoid),
+    }

@@ -1,0 +1,108 @@
+"""Tables inside pwv: dicts of NumPy columns.
+
+A DataFrame costs a millisecond to make and pandas a third of a second to load, which would
+dominate a run over many small files. So pandas appears only where a table meets the user.
+Text is in object arrays, time in datetime64[s], and `flags` in bits.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pwv.flags import FAULTS, flag_names
+
+Array = NDArray[Any]
+Table = dict[str, Array]
+
+NO_TIME = np.datetime64("NaT", "s")
+_BLANK: dict[str, Any] = {"f": np.nan, "M": NO_TIME, "O": ""}
+
+
+def length(table: Table) -> int:
+    return len(next(iter(table.values()))) if table else 0
+
+
+def take(table: Table, rows: Any) -> Table:
+    return {name: column[rows] for name, column in table.items()}
+
+
+def text(value: str, size: int) -> Array:
+    """A column of one string. Unlike `np.full`, it shares the object, which `factorize` needs."""
+    column = np.empty(size, object)
+    column.fill(value)
+    return column
+
+
+def pick(names: Sequence[str], codes: Array) -> Array:
+    """The text column `names[codes]`."""
+    return np.array(names, dtype=object)[codes] if len(codes) else text("", 0)
+
+
+def numbers(table: Table, name: str) -> Array:
+    """A numeric column that the table may lack."""
+    return table[name] if name in table else np.full(length(table), np.nan)
+
+
+def concat(tables: Sequence[Table]) -> Table:
+    """Rows of all tables, blank in the columns that some of them lack."""
+    if len(tables) == 1:
+        return tables[0]
+    kinds = {name: column.dtype for table in tables for name, column in table.items()}
+
+    def column(table: Table, name: str) -> Array:
+        if name in table:
+            return table[name]
+        blank = np.empty(length(table), kinds[name])
+        blank.fill(_BLANK.get(kinds[name].kind, 0))
+        return blank
+
+    return {name: np.concatenate([column(table, name) for table in tables]) for name in kinds}
+
+
+def run_starts(values: Array) -> Array:
+    """Where each run of equal values starts."""
+    change = np.ones(len(values), bool)
+    change[1:] = values[1:] != values[:-1]
+    return np.flatnonzero(change)
+
+
+def factorize(labels: Array) -> tuple[Array, list[str]]:
+    """Codes into the sorted distinct strings. It compares addresses first, which is far faster."""
+    addresses = np.frombuffer(labels.tobytes(), np.intp)
+    starts = run_starts(addresses)
+    _, first, inverse = np.unique(addresses[starts], return_index=True, return_inverse=True)
+    found = labels[starts[first]].tolist()
+    names = sorted(set(found))
+    rank = {name: code for code, name in enumerate(names)}
+    codes = np.array([rank[name] for name in found], np.int32)[inverse]
+    return np.repeat(codes, np.diff(starts, append=len(labels))), names
+
+
+def split(codes: Array) -> Iterator[tuple[int, Array | slice]]:
+    """Each distinct code, rising, with its rows in their order."""
+    order = None if (codes[1:] >= codes[:-1]).all() else np.argsort(codes, kind="stable")
+    ordered = codes if order is None else codes[order]
+    edges = [*run_starts(ordered).tolist(), len(codes)]
+    for start, end in zip(edges, edges[1:], strict=False):
+        yield int(ordered[start]), slice(start, end) if order is None else order[start:end]
+
+
+def groups(labels: Array) -> Iterator[tuple[str, Array | slice]]:
+    codes, names = factorize(labels)
+    return ((names[code], rows) for code, rows in split(codes))
+
+
+def is_usable(flags: Array) -> Array:
+    return np.asarray((flags & np.uint32(FAULTS)) == 0)
+
+
+def coded(name: str, column: Array) -> tuple[Array, list[str]] | None:
+    """Codes and strings of a column that users see as text; None for any other."""
+    if name != "flags":
+        return factorize(column) if column.dtype == object else None
+    starts = run_starts(column)
+    bits, codes = np.unique(column[starts], return_inverse=True)
+    codes = np.repeat(codes.astype(np.int32), np.diff(starts, append=len(column)))
+    return codes, [flag_names(value) for value in bits.tolist()]

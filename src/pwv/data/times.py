@@ -1,0 +1,121 @@
+"""Calendar fields to UTC, as datetime64[s]."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from pwv.data.table import NO_TIME, Array
+from pwv.errors import OptionError
+
+HOUR = 3600
+DAY = 86400
+YEAR = 365.25 * DAY
+MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+
+_FIRST_YEAR, _END_YEAR = 1800, 2200
+_MONTH_STARTS = (
+    np.arange(f"{_FIRST_YEAR}-01", f"{_END_YEAR}-02", dtype="datetime64[M]")
+    .astype("datetime64[D]")
+    .astype(np.int64)
+)
+
+# GPS time gained a second on UTC at the start of each of these months.
+_LEAPS = np.array(
+    "1981-07 1982-07 1983-07 1985-07 1988-01 1990-01 1991-01 1992-07 1993-07 1994-07 1996-01 "  # noqa: SIM905
+    "1997-07 1999-01 2006-01 2009-01 2012-07 2015-07 2017-01".split(),
+    dtype="datetime64[s]",
+) + np.arange(1, 19)
+
+
+def seconds(time: Array) -> Array:
+    return time.view(np.int64)
+
+
+def _whole(values: Any, low: int, high: int) -> tuple[Array, Array]:
+    """Integers, and where they are whole and within range; elsewhere they are `low`."""
+    good = (values >= low) & (values <= high) & (values == np.floor(values))
+    return np.where(good, values, low).astype(np.int64), good
+
+
+def _assemble(first_month: Array, months: int, day: Any, second: Any, good: Array) -> Array:
+    day, day_good = _whole(day, 1, 366)
+    days = _MONTH_STARTS[first_month] + day - 1
+    good = good & day_good & (days < _MONTH_STARTS[first_month + months])
+    good &= (second >= 0) & (second <= DAY)
+    total = days * DAY + np.rint(np.where(good, second, 0)).astype(np.int64)
+    return np.where(good, total.astype("datetime64[s]"), NO_TIME)
+
+
+def civil_time(
+    year: Any, month: Any, day: Any, hour: Any = 0, minute: Any = 0, second: Any = 0
+) -> Array:
+    """NaT where the fields are no time. 24:00 is the next midnight."""
+    year, year_good = _whole(year, _FIRST_YEAR, _END_YEAR - 1)
+    month, month_good = _whole(month, 1, 12)
+    good = year_good & month_good & (hour >= 0) & (minute >= 0) & (minute < 60)
+    good &= (second >= 0) & (second <= 60)
+    first_month = (year - _FIRST_YEAR) * 12 + month - 1
+    return _assemble(first_month, 1, day, hour * HOUR + minute * 60 + second, good)
+
+
+def ordinal_time(year: Any, day_of_year: Any, second: Any) -> Array:
+    year, good = _whole(year, _FIRST_YEAR, _END_YEAR - 1)
+    return _assemble((year - _FIRST_YEAR) * 12, 12, day_of_year, second, good)
+
+
+def time_since(epoch: str, elapsed: Array) -> Array:
+    """`elapsed` seconds after `epoch`; NaT where that is outside the calendar."""
+    total = np.datetime64(epoch, "s").astype(np.int64) + np.rint(elapsed)
+    good = (total >= _MONTH_STARTS[0] * DAY) & (total < _MONTH_STARTS[-1] * DAY)
+    return np.where(good, np.where(good, total, 0).astype(np.int64).view("datetime64[s]"), NO_TIME)
+
+
+def mjd_time(mjd: Array) -> Array:
+    return time_since("1858-11-17", mjd * DAY)
+
+
+def full_year(year: Array) -> Array:
+    """Two-digit years are 1980 to 2079, as in RINEX."""
+    return np.where(year >= 100, year, np.where(year >= 80, year + 1900, year + 2000))
+
+
+def gps_to_utc(time: Array) -> Array:
+    return np.asarray(time - np.searchsorted(_LEAPS, time, side="right").astype("timedelta64[s]"))
+
+
+def estimate_launch(time: Array, reported: Array) -> Array:
+    """The reported launch, else an hour before a nominal synoptic hour, else the time itself."""
+    nominal = seconds(time) % (3 * HOUR) == 0
+    return np.where(np.isnat(reported), np.where(nominal, time - HOUR, time), reported)
+
+
+def month_number(time: Array) -> Array:
+    """Months since January 1970."""
+    return np.searchsorted(_MONTH_STARTS, seconds(time) // DAY, side="right") - 1 - 170 * 12
+
+
+def iso(time: Any) -> str:
+    return f"{np.datetime64(time, 's')}Z"
+
+
+def parse_time(name: str, value: Any, *, end: bool = False) -> np.datetime64 | None:
+    """An option's time. With `end`, the last second of the year, month or day that it names."""
+    if value is None:
+        return None
+    try:
+        if isinstance(value, int | str) and len(str(value)) <= 10:
+            period = np.datetime64(str(value))
+            if not _FIRST_YEAR <= period.astype("datetime64[Y]").astype(int) + 1970 < _END_YEAR:
+                raise ValueError(value)
+            return (
+                (period + 1).astype("datetime64[s]") - 1 if end else period.astype("datetime64[s]")
+            )
+        moment = datetime.fromisoformat(value) if isinstance(value, str) else value
+        if isinstance(moment, datetime) and moment.tzinfo:
+            moment = moment.astimezone(UTC).replace(tzinfo=None)
+        return np.datetime64(moment, "s")
+    except (TypeError, ValueError):
+        raise OptionError(
+            f"{name} must be like 2018, 2018-07-01 or 2018-07-01T12:00; got {value!r}"
+        ) from None
