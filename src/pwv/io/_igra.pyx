@@ -3,7 +3,7 @@
 
 from libc.math cimport NAN
 from libc.stdint cimport int64_t, uint64_t
-from libc.string cimport memchr, memcmp, memcpy
+from libc.string cimport memchr, memcmp, memcpy, memset
 
 import numpy as np
 
@@ -86,20 +86,31 @@ cdef inline bint is_blank(const unsigned char* first, const unsigned char* end) 
     return first >= end
 
 
-def scan(const unsigned char[::1] text):
-    """Return the soundings' records, their levels, and the number of lines.
+cdef inline int64_t* open_record(
+    int64_t* record, Py_ssize_t at, Py_ssize_t line, Py_ssize_t start
+) noexcept nogil:
+    record += RECORD_WIDTH
+    memset(record, 0, RECORD_WIDTH * sizeof(int64_t))
+    record[AT] = at
+    record[LINE] = line
+    record[START] = start
+    return record
+
+
+def scan(const unsigned char[::1] text, int64_t first_year, int64_t last_year):
+    """Return the soundings' records, and their levels.
 
     Levels are rows of pressure (hPa), temperature (K), height (m), the temperature at which to
     take the saturation pressure, and the factor that makes that the vapour pressure. Only levels
     with a pressure and a temperature are kept. The first record stands for the lines before any
-    header; a header that cannot be read has year 0.
+    header; a header that cannot be read has year 0. Outside the given years no level is read.
     """
     cdef Py_ssize_t size = text.shape[0], room = size // LEVEL_WIDTH + 1
-    records_array = np.empty((size // HEADER_WIDTH + 2, RECORD_WIDTH), np.int64)
+    records_array = np.empty((2 * (size // HEADER_WIDTH) + 2, RECORD_WIDTH), np.int64)
     levels_array = np.empty((5, room))
     records_array[0] = 0
     if size == 0:
-        return records_array[:1], levels_array[:, :0], 0
+        return records_array[:1], levels_array[:, :0]
     cdef int64_t[:, ::1] records = records_array
     cdef double[:, ::1] levels = levels_array
     cdef double* out = &levels[0, 0]
@@ -110,7 +121,8 @@ def scan(const unsigned char[::1] text):
     cdef const unsigned char* previous = NULL
     cdef const unsigned char* end
     cdef Py_ssize_t kept = 0, count = 1, lines = 0, usual = LEVEL_WIDTH + 1
-    cdef int64_t pressure, height, temperature, relative, depression, k
+    cdef int64_t pressure, height, temperature, relative, depression
+    cdef bint wanted = True
     cdef uint64_t bad
     cdef double kelvin
 
@@ -129,17 +141,13 @@ def scan(const unsigned char[::1] text):
                     usual = end - line
 
             if line[0] == c'#' and end - line >= HEADER_WIDTH:
-                record += RECORD_WIDTH
+                record = open_record(record, line - start, lines, kept)
                 count += 1
-                for k in range(RECORD_WIDTH):
-                    record[k] = 0
                 read_header(line, record)
-                record[AT] = line - start
-                record[LINE] = lines
-                record[START] = kept
+                wanted = first_year <= record[YEAR] <= last_year
                 record[NEW_STATION] = previous == NULL or memcmp(previous, line, 12) != 0
                 previous = line
-            else:
+            elif wanted:
                 bad = end - line < LEVEL_WIDTH or not c'0' <= line[0] <= c'3'
                 if not bad:
                     pressure = field_before(line + 15, 7, &bad)
@@ -151,6 +159,10 @@ def scan(const unsigned char[::1] text):
                         bad = 1
                 if bad:
                     if record[BAD_LINE] == 0 and not is_blank(line, end):
+                        if record[YEAR] and record[FOUND] == record[DECLARED]:
+                            # The sounding is whole, so this was the next one's header.
+                            record = open_record(record, line - start, lines, kept)
+                            count += 1
                         record[BAD_LINE] = lines
                 else:
                     record[FOUND] += 1
@@ -173,4 +185,4 @@ def scan(const unsigned char[::1] text):
             if end == stop:
                 break
             line = end + 1
-    return records_array[:count], levels_array[:, :kept], lines
+    return records_array[:count], levels_array[:, :kept]

@@ -1,0 +1,89 @@
+"""pwv's tables to and from Arrow. Buffers are wrapped directly, as `pa.array` would load pandas."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from pwv.data.soundings import offsets_of
+from pwv.data.table import Array, Table, coded, pick
+
+
+def _bits(values: Array) -> Any:
+    return pa.py_buffer(np.packbits(values, bitorder="little"))
+
+
+def wrap(kind: Any, values: Array, missing: Array | None = None) -> Any:
+    valid = _bits(~missing) if missing is not None and missing.any() else None
+    data = _bits(values) if kind == pa.bool_() else pa.py_buffer(np.ascontiguousarray(values))
+    return pa.Array.from_buffers(kind, len(values), [valid, data])
+
+
+def dictionary(codes: Array, names: Sequence[str]) -> Any:
+    encoded = [name.encode("utf-8", "replace") for name in names]
+    offsets = offsets_of([len(name) for name in encoded]).astype(np.int32)
+    strings = pa.Array.from_buffers(
+        pa.string(), len(names), [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    )
+    return pa.DictionaryArray.from_arrays(wrap(pa.int32(), codes), strings, safe=False)
+
+
+def to_arrow(name: str, column: Array) -> Any:
+    """As users are to see the column: flags by name, times in UTC, NaN as null."""
+    if labels := coded(name, column):
+        return dictionary(*labels)
+    if column.dtype.kind == "M":
+        return wrap(
+            pa.timestamp("us", "UTC"),
+            column.astype("datetime64[us]").view(np.int64),
+            np.isnat(column),
+        )
+    return wrap(
+        pa.from_numpy_dtype(column.dtype),
+        column,
+        np.isnan(column) if column.dtype.kind == "f" else None,
+    )
+
+
+def pack(table: Table) -> bytes:
+    """A table as compressed Arrow IPC, for `unpack`."""
+    arrays = [
+        dictionary(*coded("", column) or ())
+        if column.dtype == object
+        else wrap(
+            pa.from_numpy_dtype(column.dtype),
+            column.view(np.int64) if column.dtype.kind == "M" else column,
+        )
+        for column in table.values()
+    ]
+    batch = pa.RecordBatch.from_arrays(arrays, names=list(table))
+    sink = pa.BufferOutputStream()
+    options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+    with pa.ipc.new_stream(sink, batch.schema, options=options) as writer:
+        writer.write_batch(batch)
+    return bytes(sink.getvalue())
+
+
+def _view(array: Any) -> Array:
+    if len(array) == 0:
+        return np.empty(0, array.type.to_pandas_dtype())
+    data = array.buffers()[1]
+    if array.type == pa.bool_():
+        return np.unpackbits(
+            np.frombuffer(data, np.uint8), count=len(array), bitorder="little"
+        ).view(bool)
+    kind = "datetime64[s]" if pa.types.is_timestamp(array.type) else array.type.to_pandas_dtype()
+    return np.frombuffer(data, kind, len(array))
+
+
+def unpack(data: bytes) -> Table:
+    batch = pa.ipc.open_stream(
+        data, options=pa.ipc.IpcReadOptions(use_threads=False)
+    ).read_next_batch()
+    return {
+        name: pick(array.dictionary.to_pylist(), _view(array.indices))
+        if pa.types.is_dictionary(array.type)
+        else _view(array)
+        for name, array in zip(batch.schema.names, batch.columns, strict=True)
+    }

@@ -1,0 +1,99 @@
+"""What a table's column titles mean."""
+
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+
+from pwv.data.schema import COLUMNS
+from pwv.errors import OptionError
+from pwv.physics.units import DIMENSIONS, conversion
+
+# Compared in lower case, without blanks or signs. A bare "h" is left out on purpose: geodesists
+# mean the ellipsoidal height by it, and meteorologists the other.
+_ALIASES = {
+    "station": "stationid stationcode site siteid sitecode id stn stat code marker wmo wmoid wmonumber stationnumber",
+    "name": "stationname sitename",
+    "sounding": "soundingid profile profileid flight",
+    "time": "datetime timestamp epoch utc validtime obstime observationtime",
+    "launch_time": "launch releasetime",
+    "date": "",
+    "year": "yr yyyy",
+    "month": "mon mo",
+    "day": "dd",
+    "hour": "hh",
+    "minute": "min",
+    "second": "sec",
+    "doy": "dayofyear",
+    "mjd": "",
+    "usaf": "",
+    "wban": "",
+    "latitude": "lat",
+    "longitude": "lon long lng",
+    "height": "hght hgt heightmsl hmsl orthometricheight heightabovesealevel",
+    "altitude": "alt",
+    "surface_height": "elevation elev stationheight stationelevation",
+    "geopotential_height": "gph geopotential",
+    "height_ellipsoid": "ellipsoidalheight ellipsoidheight heightellipsoidal hell hellipsoid ellheight",
+    "x": "",
+    "y": "",
+    "z": "",
+    "pressure": "p pres press pr airpressure stationpressure surfacepressure barometer plev",
+    "sea_level_pressure": "slp mslp",
+    "temperature": "t temp tdry airtemperature airtemp drybulb",
+    "dewpoint": "td dwpt dewpt dewp dp dewpointtemperature",
+    "dewpoint_depression": "dpd dpdp",
+    "relative_humidity": "rh relh relhum humidity hum",
+    "specific_humidity": "q shum",
+    "mixing_ratio": "mixr",
+    "vapour_pressure": "e vaporpressure watervaporpressure watervapourpressure",
+    "ztd": "trotot zpd zenithtotaldelay totaldelay totalzenithdelay",
+    "ztd_sigma": "sigma stddev stdev ztderror ztderr ztdstd ztdstddev ztdsd sigmaztd ztduncertainty",
+    "zhd": "trodry",
+    "zwd": "trowet",
+    "tm": "wmtemp meantemperature",
+    "iwv": "pwv pw ipw tcwv precipitablewater",
+}
+
+
+def _plain(title: str) -> str:
+    return re.sub("[^a-z0-9]", "", title.lower())
+
+
+QUANTITIES = {*COLUMNS, *_ALIASES, "mixing_ratio"}
+_MEANINGS = {
+    **{alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()},
+    **{_plain(name): name for name in QUANTITIES},
+}
+_CLOCKS = ("time", "date", "launch_time", "hour")
+
+
+@lru_cache(maxsize=4096)
+def _identify(title: str) -> tuple[str | None, str]:
+    title = re.sub(r"\.\d$", "", title.strip())  # pandas numbers a repeated title
+    if bracket := re.fullmatch(r"(.*?)[(\[]([^()\[\]]*)[)\]]", title):
+        return _MEANINGS.get(_plain(bracket[1])), bracket[2].strip()
+    if (name := _MEANINGS.get(_plain(title))) and "%" not in title:
+        return name, ""
+    for gap in re.finditer(r"[ _/,]+(?:in )?|(?=[%°])", title):
+        name, unit = _MEANINGS.get(_plain(title[: gap.start()])), title[gap.end() :]
+        if name in _CLOCKS and unit.lower() in ("utc", "gmt", "z", "gps", "local"):
+            return name, unit
+        if name and (measured := dimension_of(name)) and conversion(measured, unit):
+            return name, unit
+    return None, ""
+
+
+def dimension_of(name: str) -> str | None:
+    """The quantity of `pwv.physics.units` in whose units a column is given."""
+    return "height" if name == "altitude" else name if name in DIMENSIONS else None
+
+
+def identify(title: str, columns: Mapping[str, str]) -> tuple[str | None, str]:
+    """A title's quantity and unit. `columns` is the user's map from quantities to titles."""
+    name, unit = _identify(title[:200])
+    for chosen, wanted in columns.items():
+        if chosen not in QUANTITIES:
+            raise OptionError(f"{chosen!r} is not a column that pwv reads")
+        if wanted.strip().lower() == title.strip().lower():
+            return chosen, unit
+    return (None, "") if name in columns else (name, unit)

@@ -1,0 +1,22 @@
+"""Bounds on input, well above real use. docs/formats.md lists them."""
+
+MAX_LINE = 1 << 20  # bytes
+MAX_LEVELS = 100_000  # of one sounding; a flight sampled each second has about 7,000
+MAX_NESTING = 4  # archives and compressions inside each other; NGL uses 2
+MAX_EXPANSION = 500  # text shrinks 3 to 20 times
+FREE_EXPANSION = 32 << 20  # bytes that may come out of any file, whatever the ratio
+MAX_WHOLE = 512 << 20  # bytes of a file whose format cannot be read in pieces
+MAX_PROBLEMS = 20  # reported one by one for each file; the rest are counted
+
+
+class Unreadable(Exception):
+    """The file cannot be read any further. The caller adds its name."""
+
+    def __init__(self, cause: str, line: int | None = None) -> None:
+        super().__init__(cause)
+        self.cause = cause
+        self.line = line
+
+
+class CutShort(Unreadable):
+    """Compressed data end early; what came before is sound."""

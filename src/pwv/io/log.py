@@ -1,0 +1,40 @@
+"""What happened to each file of a run."""
+
+import logging
+from dataclasses import dataclass, field
+
+from pwv.errors import Problem, ReadError
+
+logger = logging.getLogger("pwv")
+logger.addHandler(logging.NullHandler())
+
+
+@dataclass
+class Log:
+    problems: list[Problem] = field(default_factory=list)
+    passed_over: list[Problem] = field(default_factory=list)
+    remarks: list[Problem] = field(default_factory=list)
+    read: int = 0  # files of a wanted kind
+
+    def extend(self, other: "Log") -> None:
+        self.problems += other.problems
+        self.passed_over += other.passed_over
+        self.remarks += other.remarks
+        self.read += other.read
+
+    def settle(self, on_error: str) -> None:
+        """Tell the logger, and raise if the caller wants that or nothing at all was read."""
+        for entry in self.remarks:
+            logger.warning("%s", entry)
+        for entry in self.passed_over[:50]:
+            logger.info("passed over %s", entry)
+        if len(self.passed_over) > 50:
+            logger.info("passed over %d more files", len(self.passed_over) - 50)
+        self.remarks, self.passed_over = [], []
+        if self.problems and (on_error == "raise" or not self.read):
+            raise ReadError(self.problems)
+
+
+def list_problems(problems: list[Problem]) -> None:
+    for problem in problems:
+        logger.error("%s", problem)

@@ -1,0 +1,98 @@
+"""What to read, and what a table does not say of itself."""
+
+import codecs
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal, TypedDict
+
+import numpy as np
+
+from pwv.data.stations import same_station
+from pwv.data.table import Array, Table, factorize
+from pwv.data.times import iso, parse_time
+from pwv.errors import OptionError, check_choice
+from pwv.physics.units import DIMENSIONS, conversion
+
+
+class ReadKeywords(TypedDict, total=False):
+    """Keywords of every function that reads files; docs/python.md explains them."""
+
+    only: str | Iterable[str] | None
+    start: Any
+    end: Any
+    columns: Mapping[str, str] | None
+    units: Mapping[str, str] | None
+    date_format: str | None
+    decimal: Literal[".", ","] | None
+    encoding: str | None
+    stdin_name: str | None
+    on_error: Literal["raise", "skip"]
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    only: tuple[str, ...] = ()
+    start: np.datetime64 | None = None
+    end: np.datetime64 | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    date_format: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    stdin_name: str | None = None
+    on_error: str = "raise"
+
+    @classmethod
+    def of(cls, keywords: ReadKeywords) -> "ReadOptions":
+        given: dict[str, Any] = {k: value for k, value in keywords.items() if value is not None}
+        only = given.get("only", ())
+        given["only"] = (only,) if isinstance(only, str) else tuple(map(str, only))
+        given["start"] = parse_time("start", given.get("start"))
+        given["end"] = parse_time("end", given.get("end"), end=True)
+        if unknown := set(given) - set(ReadKeywords.__annotations__):
+            raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+        return cls(**given)
+
+    def __post_init__(self) -> None:
+        check_choice("on_error", self.on_error, ("raise", "skip"))
+        check_choice("decimal", self.decimal or ".", (".", ","))
+        if self.start is not None and self.end is not None and self.start > self.end:
+            raise OptionError("start is after end")
+        for name, unit in self.units.items():
+            check_choice("a column with a unit", name, list(DIMENSIONS))
+            if conversion(name, unit) is None:
+                raise OptionError(f"{unit!r} is not a unit of {name} that pwv knows")
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+        except LookupError:
+            raise OptionError(f"unknown encoding {self.encoding!r}") from None
+
+    @property
+    def filters(self) -> bool:
+        return bool(self.only) or self.start is not None or self.end is not None
+
+    def described(self) -> dict[str, Any]:
+        """The options that shape a result, for its provenance."""
+        times = {k: iso(t) for k, t in (("start", self.start), ("end", self.end)) if t is not None}
+        given = asdict(self) | times | {"only": sorted(self.only), "on_error": None}
+        return {name: value for name, value in given.items() if value}
+
+    def wants(self, station: str) -> bool:
+        return not self.only or any(same_station(station, name) for name in self.only)
+
+    def overlaps(self, first: np.datetime64, last: np.datetime64) -> bool:
+        early = self.start is not None and last < self.start
+        return not (early or (self.end is not None and first > self.end))
+
+    def wanted_rows(self, table: Table) -> Array:
+        keep = np.ones(len(table["time"]), bool)
+        if self.only:
+            keep[:] = False
+            for column in {"station", "sonde_station", "gnss_station"} & set(table):
+                codes, names = factorize(table[column])
+                keep |= np.array([self.wants(name) for name in names], bool)[codes]
+        if self.start is not None:
+            keep &= table["time"] >= self.start
+        if self.end is not None:
+            keep &= table["time"] <= self.end
+        return keep

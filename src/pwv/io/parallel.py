@@ -1,0 +1,34 @@
+"""Calls made side by side, with their results in order."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+def submit_in_order(
+    submit: Callable[[Any], Any], calls: Iterable[Callable[[], T]], ahead: int
+) -> Iterator[T]:
+    """No more than `ahead` calls are under way or waiting, which bounds the memory."""
+    pending: deque[Any] = deque()
+    try:
+        for call in calls:
+            pending.append(submit(call))
+            if len(pending) >= ahead:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def in_order(calls: Iterable[Callable[[], T]], threads: int) -> Iterator[T]:
+    if threads == 1:
+        yield from (call() for call in calls)
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(threads, thread_name_prefix="pwv") as pool:
+        yield from submit_in_order(pool.submit, calls, 2 * threads + 1)
