@@ -1,0 +1,158 @@
+"""Models by name, and the way to add one."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pwv.data.table import NO_TIME, Array, Table, numbers
+from pwv.errors import OptionError, check_choice
+from pwv.models import formulas
+from pwv.physics.arrays import as_floats
+from pwv.physics.constants import DEFAULT_CONSTANTS, Floats, constants_named
+from pwv.physics.plausibility import check_units
+
+SUPPLIED = "supplied"  # not a model: the values that the delay or weather files carry
+
+
+@dataclass(frozen=True, kw_only=True)
+class Weather:
+    """What a model sees: arrays of one length, in pwv's units."""
+
+    pressure: Floats
+    temperature: Floats
+    vapour_pressure: Floats
+    latitude: Floats
+    longitude: Floats
+    height: Floats
+    time: Array
+    """datetime64[s], UTC."""
+    constants: str
+
+
+_NUMERIC = ("pressure", "temperature", "vapour_pressure", "latitude", "longitude", "height")
+Formula = Callable[[Weather], ArrayLike]
+Terms = Callable[[Weather], Mapping[str, ArrayLike]]
+
+
+class Model(NamedTuple):
+    name: str
+    formula: Formula | None = None
+    terms: Terms | None = None
+
+    def fixed_part(self, weather: Weather) -> Floats:
+        return np.zeros(len(weather.time)) + (self.formula(weather) if self.formula else 0)
+
+    def design(self, weather: Weather) -> dict[str, Floats]:
+        terms = self.terms(weather) if self.terms else {}
+        return {name: np.zeros(len(weather.time)) + term for name, term in terms.items()}
+
+    def evaluate(self, weather: Weather, coefficients: Mapping[str, float]) -> Floats:
+        value, design = self.fixed_part(weather), self.design(weather)
+        if set(design) != set(coefficients):
+            raise OptionError(
+                f"the model {self.name} needs the coefficients {', '.join(design) or 'of none'}"
+            )
+        for name, term in design.items():
+            value += coefficients[name] * term
+        return value
+
+
+# The first of each quantity is its standard model.
+REGISTRY: dict[str, dict[str, Model]] = {
+    quantity: {entry.name: entry for entry in entries}
+    for quantity, entries in {
+        "zhd": (
+            Model("saastamoinen", formulas.saastamoinen_zhd),
+            Model("hopfield", formulas.hopfield_zhd),
+            Model("local", terms=formulas.zhd_scale),
+            Model("local-weather", terms=formulas.zhd_weather),
+            Model("local-seasonal", terms=formulas.zhd_seasonal),
+        ),
+        "zwd": (
+            Model("saastamoinen", formulas.saastamoinen_zwd),
+            Model("hopfield", formulas.hopfield_zwd),
+            Model("askne-nordius", formulas.askne_nordius_zwd),
+            Model("local", terms=formulas.zwd_line),
+            Model("local-harmonic", terms=formulas.zwd_harmonic),
+        ),
+        "tm": (
+            Model("bevis", formulas.bevis_tm),
+            Model("mendes", formulas.mendes_tm),
+            Model("uzhhorod", formulas.uzhhorod_tm),
+            Model("local", terms=formulas.tm_line),
+            Model("local-harmonic", terms=formulas.tm_harmonic),
+        ),
+    }.items()
+}
+STANDARD = {quantity: next(iter(entries)) for quantity, entries in REGISTRY.items()}
+_BUILT_IN = {(quantity, name) for quantity, entries in REGISTRY.items() for name in entries}
+
+
+def find_model(quantity: str, name: str) -> Model:
+    check_choice("the quantity", quantity, list(REGISTRY))
+    check_choice(f"the {quantity} model", name, list(REGISTRY[quantity]))
+    return REGISTRY[quantity][name]
+
+
+def register_model(
+    quantity: str, name: str, formula: Formula | None = None, *, terms: Terms | None = None
+) -> None:
+    """Add a model of "zhd", "zwd" or "tm". It becomes a candidate of `fit`, and can be named.
+
+    Its value is `formula(weather)` plus a fitted multiple of each array in `terms(weather)`.
+    Either may be left out. Both get a `Weather`.
+    """
+    check_choice("the quantity", quantity, list(REGISTRY))
+    if (quantity, name) in _BUILT_IN or name == SUPPLIED:
+        raise OptionError(f"{name} is one of pwv's own models: choose another name")
+    if formula is None and terms is None:
+        raise OptionError("a model needs a formula, terms, or both")
+    REGISTRY[quantity][name] = Model(name, formula, terms)
+
+
+def weather_of(table: Table, constants: str) -> Weather:
+    return Weather(
+        time=table["time"], constants=constants, **{n: numbers(table, n) for n in _NUMERIC}
+    )
+
+
+def model(
+    quantity: str,
+    name: str,
+    *,
+    coefficients: Mapping[str, float] | None = None,
+    constants: str = DEFAULT_CONSTANTS,
+    time: Any = None,
+    **weather: ArrayLike,
+) -> Any:
+    """Evaluate a model of "zhd" (m), "zwd" (m) or "tm" (K); docs/method.md gives the formulas.
+
+    `weather` is what the model needs of pressure, temperature, vapour_pressure, latitude,
+    longitude and height. They broadcast with `time`. A local model needs its `coefficients`.
+
+    >>> round(float(model("tm", "bevis", temperature=290.0)), 1)
+    279.0
+    """
+    constants_named(constants)
+    for key in weather:
+        check_choice("a model's input", key, _NUMERIC)
+    given: Table = {key: as_floats(key, values) for key, values in weather.items()}
+    check_units(given, whole_columns=False)
+    given["time"] = np.asarray(NO_TIME)
+    if time is not None:
+        import pandas as pd
+
+        times = pd.to_datetime(time if np.ndim(time) == 1 else np.ravel(time), utc=True)
+        given["time"] = (
+            pd.DatetimeIndex(times)
+            .tz_localize(None)
+            .to_numpy("datetime64[s]")
+            .reshape(np.shape(time))
+        )
+    arrays = np.broadcast_arrays(*given.values())
+    flat = {key: array.ravel() for key, array in zip(given, arrays, strict=True)}
+    value = find_model(quantity, name).evaluate(weather_of(flat, constants), coefficients or {})
+    return value.reshape(arrays[0].shape)[()]
