@@ -1,0 +1,55 @@
+"""The GPT3 climatology (Landskron and Böhm 2018) at a site."""
+
+import numpy as np
+
+from pwv.data.table import Array, Table
+from pwv.data.times import YEAR, seconds
+from pwv.physics.constants import GRAVITY
+
+# Where each quantity's mean and four harmonics start in a row of the grid file.
+_WAVES = {"pressure": 2, "temperature": 7, "humidity": 12, "lapse": 17, "decrease": 34, "tm": 39}
+_UNDULATION, _HEIGHT = 22, 23
+_J2000 = 946_728_000  # s since 1970
+_GAS_CONSTANT = 8.3143 / 0.028965  # of dry air, as GPT3 takes it
+
+
+def gpt3(
+    grid: Array,
+    latitude: float,
+    longitude: float,
+    height: float,
+    height_ellipsoid: float,
+    time: Array,
+) -> Table:
+    """pressure, temperature, vapour_pressure, tm and decrease (λ). One height is enough.
+
+    Each of the four surrounding cell centres is brought to the site's height, then weighted.
+    """
+    rows, columns = grid.shape[:2]
+    down = np.clip((90 - latitude) * rows / 180 - 0.5, 0, rows - 1)
+    east = longitude % 360 * columns / 360 - 0.5
+    row, column = min(int(down), rows - 2), int(np.floor(east))
+    cells = grid[[row, row, row + 1, row + 1], np.array([column, column + 1] * 2) % columns]
+    weights = np.outer([row + 1 - down, down - row], [column + 1 - east, east - column]).ravel()
+
+    phase = 2 * np.pi * (seconds(time) - _J2000) / YEAR
+    waves = np.array(
+        [np.ones(len(time)), np.cos(phase), np.sin(phase), np.cos(2 * phase), np.sin(2 * phase)]
+    )
+    at = {name: cells[:, first : first + 5] @ waves for name, first in _WAVES.items()}
+    above_sea = height_ellipsoid - cells[:, _UNDULATION] if np.isnan(height) else height
+    rise = (above_sea - cells[:, _HEIGHT])[:, None]
+    q = at["humidity"] / 1000
+    ratio = np.exp(-GRAVITY * rise / (_GAS_CONSTANT * at["temperature"] * (1 + 0.6077 * q)))
+    moved = {
+        "pressure": at["pressure"] / 100 * ratio,
+        "temperature": at["temperature"] + at["lapse"] / 1000 * rise,
+        "vapour_pressure": q
+        * at["pressure"]
+        / 100
+        / (0.622 + 0.378 * q)
+        * ratio ** (at["decrease"] + 1),
+        "tm": at["tm"],
+        "decrease": at["decrease"],
+    }
+    return {name: weights @ values for name, values in moved.items()}

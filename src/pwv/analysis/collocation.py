@@ -1,0 +1,106 @@
+"""GNSS epochs averaged around launches, and the reasons why a sounding gives no pair."""
+
+import numpy as np
+
+from pwv.data.schema import SITE_COLUMNS
+from pwv.data.table import Array, Table, is_usable, length, numbers
+from pwv.data.times import seconds
+from pwv.flags import Flag
+
+# In the order in which a sounding meets them; it is counted under the last that it reached.
+REASONS = {
+    "no_position": "the sounding or the GNSS station has no position: supply both with --stations",
+    "too_far": "no GNSS station is within the distance limit (--max-distance)",
+    "duplicate": "another copy of the sounding was used",
+    "unusable_sounding": "the sounding is flagged as not usable",
+    "hour_unknown": "the sounding's hour is unknown",
+    "height_difference": "the antenna is too far above or below the launch site (--max-height-difference)",
+    "no_common_time": "no common time: no GNSS epoch lies within the window around the launch",
+    "gnss_flagged": "every GNSS epoch in the window is flagged, by its ZTD or its barometer",
+    "no_pressure": "no pressure at the antenna: supply it with --met, or see --sonde-weather",
+    "no_antenna_height": "no pressure at the antenna, and its height above sea level is unknown: supply --geoid, or a height in --stations",
+    "unusable_from_antenna": "the sounding is not usable from the antenna's level up",
+    "no_iwv": "GNSS gives no possible IWV, or the temperature for it is missing",
+    "outlier": "removed as an outlier, on request",
+}
+REASON = {name: code for code, name in enumerate(REASONS)}
+PAIRED = len(REASONS)
+
+_AVERAGED = (
+    "ztd",
+    "ztd_sigma",
+    "pressure",
+    "pressure_sigma",
+    "temperature",
+    "vapour_pressure",
+    "tm",
+    "tm_sigma",
+    "zhd",
+    "iwv_reanalysis",
+)
+_BAROMETER_FAULTS = Flag.PRESSURE_RANGE | Flag.PRESSURE_ERRATIC | Flag.PRESSURE_FROZEN
+_SLACK = 30  # s, so that GPS time's lead does not push an epoch out of the window
+
+
+def _window_sums(values: Array, first: Array, end: Array) -> Array:
+    # Not by a running sum, whose rounding would depend on what came before.
+    edges = np.column_stack([first, end]).ravel()
+    return np.where(end > first, np.add.reduceat(np.append(values, 0.0), edges)[::2], 0)
+
+
+def around_launches(epochs: Table, launch: Array, window: float) -> Table:
+    """The mean of the sound epochs within `window` seconds of each launch.
+
+    Epochs with a pressure are preferred; without any, the delay alone is averaged.
+    `reason` says why a launch has no delay, and `has_pressure` whether it has more.
+    """
+    time, at = seconds(epochs["time"]), seconds(launch)
+    first = np.searchsorted(time, at - window - _SLACK)
+    end = np.searchsorted(time, at + window + _SLACK, "right")
+    sound = is_usable(epochs["flags"] & ~np.uint32(_BAROMETER_FAULTS))
+    complete = is_usable(epochs["flags"]) & (~np.isnan(epochs["pressure"]) | epochs["zhd_trusted"])
+    counts = [_window_sums(mask, first, end) for mask in (complete, sound)]
+    has_pressure = counts[0] > 0
+
+    means: Table = {}
+    for name in _AVERAGED:
+        values = numbers(epochs, name)
+        options = []
+        for mask in (complete, sound):
+            used = mask & ~np.isnan(values)
+            count = _window_sums(used, first, end)
+            options.append(
+                _window_sums(np.where(used, values, 0), first, end)
+                / np.where(count > 0, count, np.nan)
+            )
+        means[name] = np.where(has_pressure, *options)
+    means["pressure"][~has_pressure] = np.nan
+
+    # One epoch of each window speaks for the site and the source.
+    rows = np.append(np.flatnonzero(complete), 0)
+    witness = np.where(
+        has_pressure, rows[np.searchsorted(rows[:-1], first)], np.minimum(first, length(epochs) - 1)
+    )
+    barometer = _window_sums(epochs["flags"] & np.uint32(_BAROMETER_FAULTS) > 0, first, end) > 0
+    reason = np.where(end == first, REASON["no_common_time"], REASON["gnss_flagged"])
+    return means | {
+        **{name: epochs[name][witness] for name in ("station", "met_source", *SITE_COLUMNS)},
+        "zhd_trusted": has_pressure & np.isnan(means["pressure"]),
+        "epochs": np.where(has_pressure, *counts).astype(np.int32),
+        "has_pressure": has_pressure,
+        "barometer_flagged": barometer,
+        "reason": np.where(counts[1] > 0, PAIRED, reason),
+    }
+
+
+def sun_is_up(time: Array, latitude: Array, longitude: Array) -> Array:
+    """To within a quarter of an hour."""
+    days = seconds(time) / 86400
+    declination = np.radians(-23.44) * np.cos(2 * np.pi * (days + 10) / 365.2422)
+    hour_angle = 2 * np.pi * (days + longitude / 360 - 0.5)
+    north = np.radians(latitude)
+    return np.asarray(
+        np.sin(north) * np.sin(declination)
+        + np.cos(north) * np.cos(declination) * np.cos(hour_angle)
+        > 0
+    )

@@ -1,0 +1,106 @@
+"""Columns of a reanalysis, through the same kernel as the soundings."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pwv.data.table import Array, Table, concat, is_usable
+from pwv.errors import DataError
+from pwv.io.reanalysis import FIELDS, times_of, unit_of
+from pwv.physics.arrays import make_profiles
+from pwv.physics.column import DETAILS, RESULTS
+from pwv.physics.constants import Floats, constants_named
+from pwv.physics.heights import to_geometric, to_geopotential
+from pwv.physics.units import convert
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_TIMES_AT_ONCE = 744
+
+
+def load_levels(grid: "xr.Dataset", order: tuple[str, ...]) -> Table:
+    """The fields of an already selected part, in pwv's units, with the axes in `order`."""
+    levels = {"pressure": convert(grid["level"].values.astype(float), unit_of(grid, "level"))}
+    for name in FIELDS:
+        if name in grid:
+            array = grid[name].load()
+            array = array if "time" in array.dims else array.expand_dims("time")
+            levels[name] = convert(
+                array.transpose(*order).values.astype(float), unit_of(grid, name)
+            )
+    return levels
+
+
+def integrate_levels(
+    levels: Table,
+    latitude: Any,
+    constants: str,
+    threads: int,
+    *,
+    height: Any = None,
+    bottom: Any = None,
+) -> Table:
+    """Columns from a `height` above sea level, else a `bottom` pressure, else the lowest level."""
+    site = {"latitude": latitude, "bottom": bottom}
+    if height is not None:
+        if "height" not in levels:
+            raise DataError(
+                "the reanalysis has no geopotential (z), so no column can start at a height: "
+                "fetch it with z"
+            )
+        site["bottom_height"] = to_geopotential(np.asarray(height, float), latitude)
+    profiles, shape = make_profiles(levels, site)
+    values, flags = profiles.integrate(0, constants_named(constants), True, threads)
+    found = {
+        name: row.reshape(shape) for name, row in zip(RESULTS + DETAILS[:-1], values, strict=False)
+    }
+    found["height"] = to_geometric(found["height"], latitude)
+    return found | {"usable": is_usable(flags).reshape(shape), "flags": flags.reshape(shape)}
+
+
+def _bracket(axis: Floats, value: float, period: float | None) -> tuple[list[int], Floats] | None:
+    """The two neighbours of `value` on an axis of any direction, and their weights."""
+    offsets = axis - value if period is None else (axis - value + period / 2) % period - period / 2
+    closest = int(np.argmin(np.abs(offsets)))
+    if abs(offsets[closest]) < 1e-4:
+        return [closest, closest], np.array([1.0, 0.0])
+    if not ((offsets < 0).any() and (offsets > 0).any()):
+        return None
+    low, high = (
+        int(np.argmax(np.where(offsets < 0, offsets, -np.inf))),
+        int(np.argmin(np.where(offsets > 0, offsets, np.inf))),
+    )
+    span = offsets[high] - offsets[low]
+    if span > 1.5 * np.median(np.abs(np.diff(axis))):  # the way round the globe
+        return None
+    return [low, high], np.array([offsets[high], -offsets[low]]) / span
+
+
+def columns_at(
+    grid: "xr.Dataset",
+    latitude: float,
+    longitude: float,
+    height: float,
+    constants: str,
+    wanted: Array | None = None,
+) -> Table:
+    """A row for each `wanted` time of the grid; no columns at all if the site is outside it."""
+    north = _bracket(grid["latitude"].values.astype(float), latitude, None)
+    east = _bracket(grid["longitude"].values.astype(float), longitude, 360.0)
+    times = times_of(grid)
+    chosen = np.arange(len(times)) if wanted is None else np.flatnonzero(wanted)
+    if north is None or east is None or not chosen.size:
+        return {}
+    box = grid.isel(latitude=north[0], longitude=east[0])
+    weights = np.outer(north[1], east[1])
+    tables = []
+    for first in range(0, len(chosen), _TIMES_AT_ONCE):
+        steps = chosen[first : first + _TIMES_AT_ONCE]
+        part = box.isel(time=steps) if "time" in box.dims else box
+        levels = load_levels(part, ("time", "level", "latitude", "longitude"))
+        levels = {k: v if v.ndim == 1 else np.tensordot(v, weights, 2) for k, v in levels.items()}
+        tables.append(
+            {"time": times[steps]} | integrate_levels(levels, latitude, constants, 1, height=height)
+        )
+    return concat(tables)

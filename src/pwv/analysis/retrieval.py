@@ -1,0 +1,81 @@
+"""From total delays and surface weather to IWV and its uncertainty (eq. 6)."""
+
+import numpy as np
+
+from pwv.analysis.weather import any_height
+from pwv.data.schema import SITE_COLUMNS
+from pwv.data.table import Array, Table, is_usable, length, numbers, pick
+from pwv.flags import Flag
+from pwv.models.choice import Choice
+from pwv.models.formulas import zhd_per_hectopascal
+from pwv.models.registry import SUPPLIED, Weather, weather_of
+from pwv.physics.constants import Floats, constants_named
+
+# Formal errors of 1 mm are common, while solutions of different centres scatter by 4 mm.
+ZTD_SIGMA_FLOOR = 0.004  # m
+# Bevis et al. (1994): the uncertainties of k1, k2' and k3.
+_K1_SIGMA, _K2_SIGMA, _K3_SIGMA = 0.05, 2.2, 1200.0
+_MAX_IWV = 100.0  # kg/m²
+SIGMA_PARTS = ("iwv_sigma_ztd", "iwv_sigma_pressure", "iwv_sigma_tm", "iwv_sigma_constants")
+
+
+def _apply(
+    choice: Choice, weather: Weather, supplied: Floats, prefer: Array
+) -> tuple[Floats, Array, Array]:
+    """The values, where they are the supplied ones, and each row's model name."""
+    if choice.entry is None:
+        value, taken = supplied, np.ones(len(supplied), bool)
+    else:
+        value = choice.entry.evaluate(weather, choice.coefficients)
+        taken = prefer & ~np.isnan(supplied) & (np.isnan(value) | (not choice.firm))
+        value = np.where(taken, supplied, value)
+    name = choice.entry.name if choice.entry else ""
+    return value, taken, pick([name, SUPPLIED, ""], np.where(np.isnan(value), 2, taken))
+
+
+def to_iwv(epochs: Table, zhd_choice: Choice, tm_choice: Choice, constants: str) -> Table:
+    """`epochs` holds screened delays, their site, and the columns of `weather.best_of`."""
+    k = constants_named(constants)
+    height = any_height(epochs)
+    weather = weather_of(epochs | {"height": height}, constants)
+    zhd, zhd_supplied, zhd_model = _apply(zhd_choice, weather, epochs["zhd"], epochs["zhd_trusted"])
+    tm, tm_supplied, tm_model = _apply(
+        tm_choice, weather, epochs["tm"], np.ones(length(epochs), bool)
+    )
+    zwd = epochs["ztd"] - zhd
+    per_iwv = k.delay_per_iwv(tm)
+    iwv = zwd / per_iwv
+
+    slope = k.k2_prime + k.k3 / tm
+    tm_sigma = np.where(tm_supplied, epochs["tm_sigma"], tm_choice.sigma)
+    from_pressure = (
+        zhd_per_hectopascal(epochs["latitude"], height, constants) * epochs["pressure_sigma"]
+    )
+    from_k3 = iwv * np.hypot(_K2_SIGMA, _K3_SIGMA / tm) / slope
+    parts = (
+        np.fmax(epochs["ztd_sigma"], ZTD_SIGMA_FLOOR) / per_iwv,
+        np.hypot(from_pressure, zhd_choice.sigma) / per_iwv,
+        np.abs(iwv) * k.k3 / tm**2 / slope * tm_sigma,
+        np.hypot(zhd * _K1_SIGMA / k.k1 / per_iwv, from_k3),
+    )
+    blank = 0 * iwv  # NaN where there is no IWV
+    sigma = np.sqrt(sum(part**2 for part in parts)) + blank
+
+    no_pressure = np.isnan(zhd) & (np.isnan(epochs["pressure"]) | zhd_supplied)
+    flags = epochs["flags"].copy()
+    for flag, where in (
+        (Flag.NO_POSITION, np.isnan(epochs["latitude"]) & ~zhd_supplied),
+        (Flag.NO_PRESSURE, no_pressure),
+        (Flag.NO_TEMPERATURE, np.isnan(tm) | (np.isnan(zhd) & ~no_pressure)),
+        (Flag.IWV_RANGE, (iwv < -3 * sigma) | (iwv > _MAX_IWV)),
+    ):
+        flags |= where * np.uint32(flag)
+    return {
+        **{name: epochs[name] for name in ("station", "time", "ztd")},
+        "zhd": zhd, "zwd": zwd, "tm": tm, "iwv": iwv, "iwv_sigma": sigma,
+        "usable": is_usable(flags), "flags": flags,
+        **{name: part + blank for name, part in zip(SIGMA_PARTS, parts, strict=True)},
+        **{name: epochs[name] for name in ("ztd_sigma", "pressure", "temperature", "met_source")},
+        "zhd_model": zhd_model, "tm_model": tm_model, "iwv_reported": numbers(epochs, "iwv"),
+        **{name: epochs[name] for name in SITE_COLUMNS},
+    }

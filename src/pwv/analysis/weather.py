@@ -1,0 +1,227 @@
+"""Surface weather at the antenna, from each kind of source, and the choice among them.
+
+An estimate is a table along the GNSS epochs: pressure, temperature, vapour_pressure, tm, zhd,
+the uncertainties pressure_sigma and tm_sigma, and flags. A column may be absent.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pwv.analysis.climatology import gpt3
+from pwv.analysis.screening import screen_pressure
+from pwv.data.table import Array, Table, length, numbers, pick
+from pwv.data.times import HOUR, seconds
+from pwv.flags import Flag
+from pwv.models.fitted import median_of
+from pwv.physics.constants import LAPSE_RATE, Floats
+from pwv.physics.heights import pressure_ratio, standard_temperature
+from pwv.physics.humidity import saturation_pressure
+
+BAROMETER_SIGMA = 0.5  # hPa
+SOUNDING_SIGMA = 1.0
+_MODEL_SIGMA = 1.0
+_SUPPLIED_ZHD_SIGMA = 1.5  # hPa; such a delay comes from a coarse grid of a weather model
+_SUPPLIED_TM_SIGMA, _GPT3_TM_SIGMA = 2.0, 5.0  # K
+_PER_KM, _PER_METRE, _PER_HOUR = 0.015, 0.002, 0.15  # hPa of uncertainty
+_HOLD = 300  # s for which a reading holds past the end of a record
+MAX_RISE = 1000.0  # m
+
+# The pressure's own uncertainty, and the longest gap in hours that is bridged by default.
+_SOURCES = {
+    **dict.fromkeys(("vmf1", "vmf3", "reanalysis"), (_MODEL_SIGMA, 6.0)),
+    "sounding": (SOUNDING_SIGMA, 14.0),
+}
+_SENSOR = (BAROMETER_SIGMA, 3.0)
+_MOVED = ("pressure", "temperature", "vapour_pressure")
+
+
+class Estimate(NamedTuple):
+    source: str
+    values: Table
+
+
+def any_height(table: Table) -> Floats:
+    """For uses that 100 m cannot harm."""
+    return np.where(np.isnan(table["height"]), table["height_ellipsoid"], table["height"])
+
+
+def _possible(table: Table) -> Table:
+    temperature = numbers(table, "temperature")
+    temperature = np.where((temperature > 180) & (temperature < 335), temperature, np.nan)
+    tm = numbers(table, "tm")
+    humidity = np.minimum(numbers(table, "relative_humidity"), 100)
+    return {
+        "pressure": numbers(table, "pressure"),
+        "temperature": temperature,
+        "vapour_pressure": table.get(
+            "vapour_pressure", humidity / 100 * saturation_pressure(temperature)
+        ),
+        "tm": np.where((tm > 180) & (tm < 320), tm, np.nan),
+    }
+
+
+def from_file(delays: Table) -> Estimate:
+    """The weather in the delay file's own rows."""
+    values = _possible(delays)
+    values["flags"] = screen_pressure(delays["time"], values["pressure"], any_height(delays))
+    values["pressure_sigma"] = np.full(length(delays), BAROMETER_SIGMA)
+    split = delays["ztd"] - numbers(delays, "zwd")
+    values["zhd"] = np.where(np.isnan(numbers(delays, "zhd")), split, numbers(delays, "zhd"))
+    return Estimate("file", values)
+
+
+def interpolate(time: Array, values: Floats, at: Array, gap: float) -> tuple[Floats, Floats]:
+    """Linear across gaps of up to `gap` seconds, and the seconds to the nearest reading."""
+    known = ~np.isnan(values)
+    t, wanted = seconds(time)[known], seconds(at)
+    if not t.size:
+        return np.full(len(at), np.nan), np.zeros(len(at))
+    after = np.searchsorted(t, wanted)
+    edges = np.concatenate([[-np.inf], t, [np.inf]])
+    back, ahead = wanted - edges[after], edges[after + 1] - wanted
+    nearest = np.minimum(back, ahead)
+    held = np.where(
+        nearest <= min(_HOLD, gap),
+        values[known][np.clip(after - (back < ahead), 0, t.size - 1)],
+        np.nan,
+    )
+    return np.where(back + ahead <= gap, np.interp(wanted, t, values[known]), held), nearest
+
+
+def _from_sea_level(series: Table, values: Table) -> Floats:
+    height = series["height"]
+    temperature = np.where(
+        np.isnan(values["temperature"]), standard_temperature(height), values["temperature"]
+    )
+    return np.asarray(
+        series["sea_level_pressure"] * pressure_ratio(temperature + LAPSE_RATE * height, 0, height)
+    )
+
+
+def rise_to(antenna: Table, series: Table) -> Floats:
+    """How far the antenna is above the sensor; NaN unless both have the same kind of height."""
+    above_sea = antenna["height"] - median_of(series["height"])
+    return np.where(
+        np.isnan(above_sea),
+        antenna["height_ellipsoid"] - median_of(series["height_ellipsoid"]),
+        above_sea,
+    )
+
+
+def from_series(
+    source: str, series: Table, antenna: Table, distance: float | None, gap_hours: float | None
+) -> Estimate:
+    """One weather record at the antenna's epochs and height. `distance` is None at the same station."""
+    sigma, usual_gap = _SOURCES.get(source, _SENSOR)
+    gap = (usual_gap if gap_hours is None else gap_hours) * HOUR + 1
+    values = _possible(series) | {name: series[name] for name in ("zhd", "iwv") if name in series}
+    if "sea_level_pressure" in series and np.isnan(values["pressure"]).all():
+        values["pressure"] = _from_sea_level(series, values)
+        # How the station reduced its pressure is not known, and matters more the higher it is.
+        sigma = float(np.hypot(1.0, median_of(series["height"]) / 300))
+    faults = screen_pressure(series["time"], values["pressure"], any_height(series))
+    values["pressure"] = np.where(faults == 0, values["pressure"], np.nan)
+    found = {
+        name: interpolate(series["time"], column, antenna["time"], gap)
+        for name, column in values.items()
+    }
+    at = {name: column for name, (column, _) in found.items()}
+
+    rise = rise_to(antenna, series)
+    flags = np.zeros(len(rise), np.uint32)
+    if distance is None:
+        # A sensor with no height is taken to be at the antenna; one whose height cannot be compared is flagged.
+        flags[np.isnan(rise) & ~np.isnan(median_of(any_height(series)))] = Flag.HEIGHT_ASSUMED
+        rise = np.nan_to_num(rise)
+    rise = np.where(np.abs(rise) <= MAX_RISE, rise, np.nan)
+    start = np.where(
+        np.isnan(at["temperature"]),
+        standard_temperature(np.nan_to_num(any_height(antenna)) - rise),
+        at["temperature"],
+    )
+    ratio = pressure_ratio(start, at["vapour_pressure"] / at["pressure"], rise)
+    for name in {"pressure", "vapour_pressure", "zhd"} & set(at):
+        at[name] = at[name] * ratio
+    at["temperature"] = at["temperature"] - LAPSE_RATE * rise
+    at["tm"] = at["tm"] - 0.72 * LAPSE_RATE * rise  # Bevis's slope
+    errors = (_PER_KM * (distance or 0), _PER_METRE * rise, _PER_HOUR * found["pressure"][1] / HOUR)
+    at["pressure_sigma"] = np.sqrt(sigma**2 + sum(error**2 for error in errors))
+    if faults.any():  # the reason, for the epochs that screening has left without a pressure
+        following = np.minimum(np.searchsorted(series["time"], antenna["time"]), len(faults) - 1)
+        close = np.abs(seconds(series["time"])[following] - seconds(antenna["time"])) <= gap
+        flags |= np.where(np.isnan(at["pressure"]) & close, faults[following], 0)
+    return Estimate(source, at | {"flags": flags})
+
+
+def blend(estimates: Sequence[Estimate]) -> Estimate:
+    """Neighbours, nearest first, weighted by the inverse variance of their pressures."""
+    weights = np.nan_to_num([estimate.values["pressure_sigma"] ** -2.0 for estimate in estimates])
+    values = {}
+    for name in (*_MOVED, "tm"):
+        rows = np.array([estimate.values[name] for estimate in estimates])
+        total = np.where(np.isnan(rows), 0, weights).sum(axis=0)
+        values[name] = np.nansum(rows * weights, axis=0) / np.where(total > 0, total, np.nan)
+    # Their errors are not independent, so the best one's stands.
+    best = np.where([np.isnan(e.values["pressure"]) for e in estimates], 0, weights).max(axis=0)
+    values["pressure_sigma"] = np.where(best > 0, best, np.nan) ** -0.5
+    return Estimate(estimates[0].source, values)
+
+
+def from_climatology(grid: Array, site: Sequence[float], time: Array) -> Estimate:
+    values = gpt3(grid, *site, time=time)  # type: ignore[arg-type, misc]
+    # Day-to-day changes of pressure: 2 hPa in the tropics, 12 in the storm tracks.
+    sigma = 2 + 13 * min(np.sin(np.radians(site[0])) ** 2, 0.8)
+    return Estimate("gpt3", values | {"pressure_sigma": np.full(len(time), sigma)})
+
+
+def best_of(estimates: Sequence[Estimate], size: int) -> Table:
+    """For each epoch the least uncertain sound pressure, and the rest in the same order of trust.
+
+    The first estimate is the file's own. A flagged pressure is used only if there is no other.
+    """
+    tables = [{"time": np.empty(size)} | estimate.values for estimate in estimates]
+    flags = np.array([table.get("flags", np.zeros(size, np.uint32)) for table in tables])
+    sigma = np.array([table["pressure_sigma"] for table in tables])
+    trust = np.nan_to_num(sigma, nan=1e3) + 1e3 * (flags & ~np.uint32(Flag.HEIGHT_ASSUMED) > 0)
+    rows = np.arange(size)
+
+    def best(name: str, order: Floats) -> tuple[Floats, Array]:
+        if len(tables) == 1:
+            return numbers(tables[0], name), np.zeros(size, np.intp)
+        values = np.array([numbers(table, name) for table in tables])
+        winner = np.argmin(np.where(np.isnan(values), np.inf, order), axis=0)
+        return values[winner, rows], winner
+
+    found: Table = {}
+    found["pressure"], winner = best("pressure", trust)
+    plain = np.nan_to_num(sigma, nan=1e3)
+    found["temperature"], warmth = best("temperature", plain)
+    found["vapour_pressure"], found["zhd"] = (
+        best("vapour_pressure", plain)[0],
+        best("zhd", plain)[0],
+    )
+    found["tm"], giver = best("tm", plain)
+    # A climatology's Tm is no better than a model's from a measured temperature.
+    is_climate = np.array([estimate.source == "gpt3" for estimate in estimates])
+    found["tm"] = np.where(is_climate[giver] & ~is_climate[warmth], np.nan, found["tm"])
+    found["tm_sigma"] = np.where(is_climate[giver], _GPT3_TM_SIGMA, _SUPPLIED_TM_SIGMA)
+
+    # A producer that gives both ZHD and Tm has split the delay for this very use.
+    own = tables[0]
+    missing = np.isnan(found["pressure"])
+    split = ~np.isnan(own["zhd"] + own["tm"]) & (
+        missing | (trust[winner, rows] > _SUPPLIED_ZHD_SIGMA)
+    )
+    reasons = np.bitwise_or.reduce(flags & ~np.uint32(Flag.HEIGHT_ASSUMED), axis=0)
+    names = [*(estimate.source for estimate in estimates), ""]
+    return found | {
+        "pressure": np.where(split, np.nan, found["pressure"]),
+        "pressure_sigma": np.where(split | missing, _SUPPLIED_ZHD_SIGMA, sigma[winner, rows]),
+        "zhd_trusted": split,
+        "met_source": pick(names, np.where(split, 0, np.where(missing, -1, winner))),
+        "flags": np.where(split, 0, np.where(missing, reasons, flags[winner, rows])).astype(
+            np.uint32
+        ),
+    }
