@@ -1,0 +1,37 @@
+"""Every figure as a function that draws on a matplotlib Axes, and returns it.
+
+Each takes a result and an optional `ax`. Those of a `Comparison` take `station`: the id of
+either station, or both. Without it, they show all pairs where that makes sense, and otherwise
+the station pair with most rows.
+"""
+
+from pwv.report.error_figures import budget, by_hour, by_month, inversions, model_ranking, scatter
+from pwv.report.map_figures import iwv_map
+from pwv.report.paper_figures import (
+    iwv_density,
+    iwv_series,
+    tm_fit,
+    zhd_residuals,
+    zhd_series,
+    ztd_densities,
+    ztd_series,
+)
+from pwv.report.trend_figures import trend
+
+__all__ = [
+    "budget",
+    "by_hour",
+    "by_month",
+    "inversions",
+    "iwv_density",
+    "iwv_map",
+    "iwv_series",
+    "model_ranking",
+    "scatter",
+    "tm_fit",
+    "trend",
+    "zhd_residuals",
+    "zhd_series",
+    "ztd_densities",
+    "ztd_series",
+]

@@ -1,0 +1,121 @@
+"""Pictures of a network map. They show the stations and no coast, which would need a download."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pwv.errors import check_choice
+from pwv.io.atomic import PathLike, atomic
+from pwv.report.style import as_image, axes_or_current, drawn, save
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_FIELDS = {
+    "iwv": ("IWV at {height:.0f} m (kg/m²)", "viridis_r"),
+    "iwv_sigma": ("Uncertainty of interpolation (kg/m²)", "magma_r"),
+    "iwv_tendency": ("Change (kg/m² per hour)", "BrBG"),
+}
+_MAX_FRAMES = 240
+
+
+def _title(dataset: "xr.Dataset", index: int) -> str:
+    return f"{np.datetime_as_string(dataset['time'].values[index], 'm').replace('T', ' ')} UTC"
+
+
+def _limits(values: Any, field: str) -> tuple[float, float]:
+    known = values[np.isfinite(values)]
+    if not known.size:
+        return -1, 1
+    low, high = np.percentile(known, [0.5, 99.5])
+    return (-max(-low, high), max(-low, high)) if field == "iwv_tendency" else (low, high)
+
+
+def iwv_map(
+    dataset: "xr.Dataset",
+    ax: Axes | None = None,
+    *,
+    index: int = 0,
+    field: str = "iwv",
+    limits: tuple[float, float] | None = None,
+) -> Axes:
+    """One epoch of `map_iwv`'s "iwv", "iwv_sigma" or "iwv_tendency", with its stations."""
+    check_choice("field", field, list(_FIELDS))
+    ax, (label, colours) = axes_or_current(ax), _FIELDS[field]
+    values = dataset[field].values[index]
+    low, high = limits or _limits(values, field)
+    mesh = ax.pcolormesh(
+        dataset["longitude"],
+        dataset["latitude"],
+        values,
+        cmap=colours,
+        vmin=low,
+        vmax=high,
+        rasterized=True,
+    )
+    at_stations = dataset["station_iwv"].values[index]
+    style: dict[str, Any] = {"c": at_stations, "cmap": colours, "norm": mesh.norm, "s": 22}
+    if field != "iwv":
+        style = {"c": "white", "s": np.where(np.isnan(at_stations), 0, 9)}
+    ax.scatter(
+        dataset["station_longitude"],
+        dataset["station_latitude"],
+        edgecolors="black",
+        linewidths=0.5,
+        **style,
+    )
+    ax.set_aspect(1 / max(np.cos(np.radians(float(dataset["latitude"].mean()))), 0.2))
+    ax.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)", title=_title(dataset, index))
+    bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.02, 0, 0.03, 1)))
+    bar.set_label(label.format(height=dataset.attrs["reference_height"]))
+    return ax
+
+
+def _panel_size(dataset: "xr.Dataset") -> tuple[float, float]:
+    north, east = (float(np.ptp(dataset[name].values)) or 1 for name in ("latitude", "longitude"))
+    ratio = north / (east * max(np.cos(np.radians(float(dataset["latitude"].mean()))), 0.2))
+    return 7.0, float(np.clip(5.4 * ratio, 2.6, 6)) + 0.8
+
+
+def save_picture(dataset: "xr.Dataset", path: PathLike) -> None:
+    """The epoch with the most contrast, among those with most of the stations."""
+    values = dataset["station_iwv"].values
+    counts = np.isfinite(values).sum(axis=1)
+    index = int(np.argmax(np.nanstd(values, axis=1) * (counts >= 0.9 * counts.max())))
+    width, height = _panel_size(dataset)
+    figure = Figure((width, 3 * height + 0.5), layout="constrained")
+    for ax, field in zip(figure.subplots(3), _FIELDS, strict=True):
+        iwv_map(dataset, ax, index=index, field=field)
+    about = dataset.attrs
+    figure.supxlabel(
+        f"Leave-one-out error {about['leave_one_out_rms']:.2f} kg/m² (nearest station: {about['nearest_station_rms']:.2f}).\n"
+        f"Pressure from: {about['pressure_source']}.",
+        fontsize=9,
+        parse_math=False,
+    )
+    save(figure, path, "png")
+
+
+def save_animation(dataset: "xr.Dataset", path: PathLike) -> None:
+    """A GIF of up to 240 evenly spaced epochs, on one colour scale."""
+    limits = _limits(dataset["iwv"].values, "iwv")
+    figure = drawn(lambda ax: iwv_map(dataset, ax, limits=limits), _panel_size(dataset))
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
+    ax = figure.axes[0]
+    mesh, dots = ax.collections
+    places = np.column_stack([dataset["station_longitude"], dataset["station_latitude"]])
+    frames = []
+    for index in range(0, dataset.sizes["time"], -(-dataset.sizes["time"] // _MAX_FRAMES)):
+        values = dataset["station_iwv"].values[index]
+        mesh.set_array(dataset["iwv"].values[index])
+        dots.set_offsets(places[np.isfinite(values)])
+        dots.set_array(values[np.isfinite(values)])
+        ax.set_title(_title(dataset, index))
+        frames.append(as_image(figure, 90))
+    with atomic(path) as partial:
+        frames[0].save(
+            partial, "gif", save_all=True, append_images=frames[1:], duration=150, loop=0
+        )

@@ -1,0 +1,213 @@
+"""The seven figures of Kablak (2011), for the user's own station."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from pwv.analysis.statistics import gaussian
+from pwv.analysis.summary import local_zhd
+from pwv.data.table import Array, Table, length, take
+from pwv.errors import OptionError
+from pwv.models.fitted import StationFit
+from pwv.models.registry import model
+from pwv.report.comparison import Comparison, all_pairs, view_of
+from pwv.report.style import (
+    BLUE,
+    DIFFERENCE,
+    GREEN,
+    GREY,
+    IWV,
+    ORANGE,
+    RED,
+    axes_or_current,
+    broken,
+    finish,
+    time_axis,
+)
+from pwv.report.verdict import number
+
+Station = str | tuple[str, str] | None
+
+
+class View(NamedTuple):
+    pairs: Table
+    found: dict[str, Any]  # their entry in the summary
+    fit: StationFit
+    sonde: dict[str, Any]
+
+
+def view(result: Comparison, station: Station, pooled: bool = False) -> View:
+    """`station` is an id of either kind, or both. Of several pairs, the one with most rows."""
+    wanted = {station} if isinstance(station, str) else set(station or ())
+    entries = [
+        e for e in result.summary["stations"] if wanted <= {e["sonde_station"], e["gnss_station"]}
+    ]
+    if not entries:
+        raise OptionError(f"{station} is in no pair of this comparison")
+    entry = max(entries, key=lambda e: e["n"])
+    pairs, fit = view_of(result, entry)
+    sonde = result.summary["sondes"][entry["sonde_station"]]
+    if pooled and station is None:
+        return View(all_pairs(result), result.summary["overall"], fit, sonde)
+    return View(pairs, entry, fit, sonde)
+
+
+def _fullest_month(time: Array) -> slice:
+    ends = np.searchsorted(time, time + np.timedelta64(30, "D"))
+    first = int(np.argmax(ends - np.arange(len(time)))) if len(time) else 0
+    return slice(first, ends[first] if len(time) else 0)
+
+
+def _series(ax: Axes, time: Array, lines: list[tuple[Array, str, str, str]]) -> None:
+    for values, label, colour, style in lines:
+        ax.plot(
+            *broken(time, values, 3),
+            style,
+            color=colour,
+            label=label,
+            linewidth=1.1,
+            markersize=3.5,
+            fillstyle="none",
+        )
+    time_axis(ax)
+
+
+def ztd_series(result: Comparison, ax: Axes | None = None, *, station: Station = None) -> Axes:
+    """Fig. 1: ZTD from the sonde, surface weather and GNSS, over the 30 days with most pairs."""
+    pairs, ax = view(result, station).pairs, axes_or_current(ax)
+    pairs = take(pairs, _fullest_month(pairs["time"]))
+    lines = [
+        (pairs["ztd_sonde"], "Sonde", BLUE, ".-"),
+        (pairs["ztd_surface"], "Surface model", GREEN, ":"),
+        (pairs["ztd_gnss"], "GNSS", ORANGE, "o"),
+    ]
+    _series(ax, pairs["time"], lines)
+    return finish(ax, "Time (UTC)", "ZTD (m)")
+
+
+def _histogram(ax: Axes, found: dict[str, Any], scale: float, **style: Any) -> Array:
+    centres, half = np.array(found["centres"] or [0.0]), found["width"] / 2
+    edges = np.append(centres - half, centres[-1] + half)
+    ax.stairs(np.array(found["density"] or [0.0]) / scale, scale * edges, **style)
+    return edges
+
+
+def ztd_densities(result: Comparison, ax: Axes | None = None, *, station: Station = None) -> Axes:
+    """Fig. 2: densities m / (n Δd) of the differences in ZTD."""
+    found, ax = view(result, station, pooled=True).found["ztd"], axes_or_current(ax)
+    _histogram(
+        ax,
+        found["sonde_minus_surface"]["distribution"],
+        1000,
+        color=GREEN,
+        linestyle="--",
+        linewidth=1.3,
+        label="Sonde − surface model",
+    )
+    _histogram(
+        ax,
+        found["sonde_minus_gnss"]["distribution"],
+        1000,
+        color=BLUE,
+        linewidth=1.3,
+        label="Sonde − GNSS",
+    )
+    return finish(ax, "Difference in ZTD (mm)", "Density (1/mm)")
+
+
+def _zhd_residuals(fit: StationFit) -> list[tuple[Array, str, str, str]]:
+    candidates = fit.contests["zhd"].candidates
+    shown = [
+        ("saastamoinen", "Saastamoinen", ORANGE, "x"),
+        (local_zhd(fit), "Local model", BLUE, "o"),
+    ]
+    return [(candidates[name].residuals(), *style) for name, *style in shown if name in candidates]  # type: ignore[misc]
+
+
+def zhd_series(result: Comparison, ax: Axes | None = None, *, station: Station = None) -> Axes:
+    """Fig. 3: ZHD from the sonde, Saastamoinen's model and the local one, over 30 days."""
+    fit, ax = view(result, station).fit, axes_or_current(ax)
+    month, zhd = _fullest_month(fit.rows["time"]), fit.rows["zhd"]
+    lines = [((zhd - residuals)[month], *style) for residuals, *style in _zhd_residuals(fit)]
+    _series(ax, fit.rows["time"][month], [(zhd[month], "Sonde", GREY, "-"), *lines])  # type: ignore[list-item]
+    return finish(ax, "Time (UTC)", "ZHD (m)")
+
+
+def zhd_residuals(result: Comparison, ax: Axes | None = None, *, station: Station = None) -> Axes:
+    """Fig. 4: the sonde's ZHD minus each model's, the local one cross-validated."""
+    fit, ax = view(result, station).fit, axes_or_current(ax)
+    for residuals, label, colour, marker in _zhd_residuals(fit):
+        ax.plot(
+            fit.rows["time"],
+            1000 * residuals,
+            marker,
+            color=colour,
+            label=label,
+            markersize=3,
+            fillstyle="none",
+            markeredgewidth=0.6,
+        )
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    time_axis(ax)
+    return finish(ax, "Time (UTC)", "Sonde − model ZHD (mm)")
+
+
+def tm_fit(result: Comparison, ax: Axes | None = None, *, station: Station = None) -> Axes:
+    """Fig. 5: Tm against the surface temperature, with the local line and published ones."""
+    seen, ax = view(result, station), axes_or_current(ax)
+    rows = seen.fit.rows
+    ax.plot(
+        rows["temperature"], rows["tm"], ".", color=GREY, markersize=3, alpha=0.4, markeredgewidth=0
+    )
+    ends = (
+        np.array([rows["temperature"].min(), rows["temperature"].max()])
+        if length(rows)
+        else np.zeros(0)
+    )
+    if line := seen.sonde.get("tm_line"):
+        ax.plot(
+            ends,
+            line["slope"] * (ends - 273.15) + line["intercept_celsius"] + 273.15,
+            color=BLUE,
+            label="Local line",
+        )
+    for name, colour, style in (("bevis", ORANGE, "--"), ("uzhhorod", GREEN, ":")):
+        ax.plot(ends, model("tm", name, temperature=ends), style, color=colour, label=name.title())
+    return finish(ax, "Surface temperature (K)", "Tm (K)")
+
+
+def iwv_series(result: Comparison, ax: Axes | None = None, *, station: Station = None) -> Axes:
+    """Fig. 6: IWV from the sonde and from GNSS over the whole span."""
+    pairs, ax = view(result, station).pairs, axes_or_current(ax)
+    few = length(pairs) < 150
+    ax.plot(
+        *broken(pairs["time"], pairs["iwv_sonde"], 3),
+        ".-" if few else "-",
+        color=BLUE,
+        linewidth=1 if few else 0.6,
+        label="Sonde",
+    )
+    ax.plot(
+        pairs["time"],
+        pairs["iwv_gnss"],
+        "o",
+        color=ORANGE,
+        markersize=4 if few else 1.6,
+        fillstyle="none" if few else "full",
+        markeredgewidth=few,
+        label="GNSS",
+    )
+    time_axis(ax)
+    return finish(ax, "Time (UTC)", IWV)
+
+
+def iwv_density(result: Comparison, ax: Axes | None = None, *, station: Station = None) -> Axes:
+    """Fig. 7: the density of IWV differences, and the Gaussian fitted by least squares."""
+    found, ax = view(result, station, pooled=True).found["distribution"], axes_or_current(ax)
+    edges = _histogram(ax, found, 1, fill=True, color=BLUE, alpha=0.55, label="Pairs")
+    if fit := found["gaussian"]:
+        x = np.linspace(edges[0], edges[-1], 400)
+        label = f"Gaussian: {number(fit['centre'], sign=True)} ± {number(fit['sd'])}, misfit {number(fit['misfit'], 3)}"
+        ax.plot(x, gaussian(x, fit["centre"], fit["sd"]), "--", color=RED, label=label)
+    return finish(ax, DIFFERENCE, "Density (m²/kg)")

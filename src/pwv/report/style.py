@@ -1,0 +1,93 @@
+"""What all figures share."""
+
+import io
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pwv.data.table import Array
+from pwv.io.atomic import PathLike, atomic
+
+# Okabe and Ito's colours, which readers with any common colour blindness tell apart.
+BLUE, ORANGE, GREEN, RED, SKY, GREY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#56B4E9",
+    "#555555",
+)
+IWV = "IWV (kg/m²)"
+DIFFERENCE = "GNSS − sonde IWV (kg/m²)"
+SIZE = (5.4, 3.5)
+
+
+def axes_or_current(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.gca()
+
+
+def finish(ax: Axes, x: str, y: str, columns: int = 3) -> Axes:
+    """The legend stands above the axes, where it hides no data."""
+    ax.set(xlabel=x, ylabel=y)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color="#e4e4e4", linewidth=0.6)
+    ax.set_axisbelow(True)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=columns,
+            frameon=False,
+            fontsize=9,
+            borderaxespad=0.2,
+            columnspacing=1.2,
+            handletextpad=0.5,
+            handlelength=1.5,
+        )
+    return ax
+
+
+def time_axis(ax: Axes) -> None:
+    locator = dates.AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+
+
+def broken(time: Array, values: Array, gap: int) -> tuple[Array, Array]:
+    """A series for a line that does not bridge gaps of over `gap` days."""
+    after = np.flatnonzero(np.diff(time) > np.timedelta64(gap, "D")) + 1
+    return np.insert(time, after, time[after]), np.insert(values, after, np.nan)
+
+
+def literal(name: str) -> str:
+    """A name that matplotlib is not to take for a formula."""
+    return name.replace("$", r"\$")
+
+
+def drawn(draw: Callable[[Axes], Any], size: tuple[float, float] = SIZE) -> Figure:
+    """Without pyplot, which keeps global state and may open a window."""
+    figure = Figure(size, layout="constrained")
+    draw(figure.add_subplot())
+    return figure
+
+
+def save(figure: Figure, path: PathLike, kind: str) -> None:
+    with atomic(path) as partial:
+        figure.savefig(partial, format=kind, dpi=200)
+
+
+def as_image(figure: Figure, dpi: int) -> Any:
+    """A Pillow image with a palette, a third the size of one in full colour."""
+    from PIL import Image
+
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi, pil_kwargs={"compress_level": 0})
+    return Image.open(buffer).convert("RGB").quantize(192, Image.Quantize.MAXCOVERAGE)

@@ -1,0 +1,51 @@
+"""The result of `trend`."""
+
+import os
+from functools import partial
+from typing import Any
+
+from pwv.data.frames import to_frame
+from pwv.data.table import Table
+from pwv.errors import Problem, check_choice
+from pwv.io.atomic import PathLike, file_name
+from pwv.io.writers import write_tables
+from pwv.report.comparison import FIGURE_FORMATS
+
+
+class Trend:
+    """Trends, monthly means and steps of each station's series; docs/outputs.md lists the columns.
+
+    Attributes:
+        table: A row per station and series, with its trend per decade.
+        monthly: A row per month.
+        steps: A row per change point.
+        problems: Input that was skipped as unreadable.
+    """
+
+    def __init__(
+        self, tables: dict[str, Table], about: dict[str, Any], problems: list[Problem]
+    ) -> None:
+        self._tables, self._about, self.problems = tables, about, problems
+        self.table, self.monthly, self.steps = (
+            to_frame(tables[name]) for name in ("trends", "monthly", "steps")
+        )
+
+    def __repr__(self) -> str:
+        return f"<Trend: {len(self.table)} series, {len(self.steps)} steps>"
+
+    def write(self, folder: PathLike, *, figures: str | None = "png") -> None:
+        """Write trends.csv, monthly.csv, steps.csv, and a figure of each series unless `figures` is None."""
+        if figures is not None:
+            check_choice("figures", figures, FIGURE_FORMATS)
+        for name, table in self._tables.items():
+            write_tables(os.path.join(folder, f"{name}.csv"), [table], self._about)
+        if figures is None:
+            return
+        from pwv.report import style, trend_figures
+
+        for station, series in zip(self.table["station"], self.table["series"], strict=True):
+            figure = style.drawn(
+                partial(trend_figures.trend, self, station=station, series=series), (7.5, 3.8)
+            )
+            name = "_".join(map(file_name, station.split("/")))
+            style.save(figure, os.path.join(folder, f"{name}_{series}.{figures}"), figures)
