@@ -1,2 +1,92 @@
-from pwv.physics.column import Column, integrate
+"""Zenith delays and integrated water vapour from radiosondes and GNSS.
+
+The names in `__all__` and in `pwv.figures` are public; the subpackages are not. Everything but
+`integrate` loads on first use, so that importing pwv costs little more than importing NumPy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from pwv._version import __version__
+from pwv.errors import DataError, OptionError, OutputError, Problem, PwvError, ReadError, UnitError
 from pwv.flags import Flag
+from pwv.physics.column import Column, integrate
+
+if TYPE_CHECKING:
+    from pwv import figures
+    from pwv.archive.comparing import compare
+    from pwv.archive.fitting import fit
+    from pwv.archive.integrating import integrate_archive
+    from pwv.archive.mapping import map_iwv
+    from pwv.archive.reanalysing import reanalysis_columns, reanalysis_fields
+    from pwv.archive.retrieving import retrieve, retrieve_archive
+    from pwv.archive.runs import Run
+    from pwv.archive.trending import trend
+    from pwv.data.soundings import Soundings
+    from pwv.io.inspection import inspect
+    from pwv.io.readers import (
+        iter_soundings,
+        read_delays,
+        read_met,
+        read_soundings,
+        read_stations,
+        read_table,
+    )
+    from pwv.models.fitted import Models, read_models
+    from pwv.models.registry import Weather, model, register_model
+    from pwv.physics.refraction import Refractivity, refractivity
+    from pwv.physics.sensors import Sensor
+    from pwv.report.comparison import Comparison
+    from pwv.report.trend import Trend
+    from pwv.simulation.archive import simulate
+
+_LAZY = {
+    "archive.comparing": ("compare",),
+    "archive.fitting": ("fit",),
+    "archive.integrating": ("integrate_archive",),
+    "archive.mapping": ("map_iwv",),
+    "archive.reanalysing": ("reanalysis_columns", "reanalysis_fields"),
+    "archive.retrieving": ("retrieve", "retrieve_archive"),
+    "archive.runs": ("Run",),
+    "archive.trending": ("trend",),
+    "data.soundings": ("Soundings",),
+    "io.inspection": ("inspect",),
+    "io.readers": (
+        "iter_soundings",
+        "read_delays",
+        "read_met",
+        "read_soundings",
+        "read_stations",
+        "read_table",
+    ),
+    "models.fitted": ("Models", "read_models"),
+    "models.registry": ("Weather", "model", "register_model"),
+    "physics.refraction": ("Refractivity", "refractivity"),
+    "physics.sensors": ("Sensor",),
+    "report.comparison": ("Comparison",),
+    "report.trend": ("Trend",),
+    "simulation.archive": ("simulate",),
+}
+
+__all__ = [
+    "Column", "Comparison", "DataError", "Flag", "Models", "OptionError", "OutputError", "Problem",
+    "PwvError", "ReadError", "Refractivity", "Run", "Sensor", "Soundings", "Trend", "UnitError",
+    "Weather", "__version__", "compare", "figures", "fit", "inspect", "integrate",
+    "integrate_archive", "iter_soundings", "map_iwv", "model",
+    "read_delays", "read_met", "read_models", "read_soundings", "read_stations", "read_table",
+    "reanalysis_columns", "reanalysis_fields", "refractivity", "register_model", "retrieve", "retrieve_archive", "simulate", "trend",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name == "figures":
+        return import_module("pwv.figures")
+    for module, names in _LAZY.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"pwv.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'pwv' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,3 @@
+from pwv.cli.main import main
+
+main()

@@ -1,0 +1,58 @@
+from typing import Annotated, Any
+
+from typer import Option
+
+import pwv
+from pwv.cli import options as o
+from pwv.cli.terminal import finish, print_table, progress_bar
+
+EXAMPLE = "pwv fit sonde/ --end 2017 -o models.json"
+
+
+def _chosen(record: dict[str, Any], quantity: str, scale: float) -> tuple[str, str]:
+    name = record[quantity]["model"]
+    score = record[quantity]["candidates"].get(name)
+    return name, f"{scale * score['rms']:.2f}" if score else "-"
+
+
+@o.reads_files
+def command(
+    paths: Annotated[list[str], o.paths("Soundings, or tables from pwv integrate")],
+    output: Annotated[
+        str, Option("-o", "--output", metavar="FILE", help="The models.json to write.")
+    ],
+    stations: o.Stations = None,
+    method: Annotated[
+        str | None,
+        Option(metavar="NAME", help="pressure (the default) or height. A table brings its own."),
+    ] = None,
+    constants: o.Constants = None,
+    standard_levels: o.StandardLevels = False,
+    scheduler: o.Scheduler = None,
+    **reading: Any,
+) -> None:
+    """Fit local models of ZHD, ZWD and Tm at each sonde station, and choose among them."""
+    with progress_bar() as progress:
+        models = pwv.fit(
+            paths,
+            stations=stations,
+            method=method,  # type: ignore[arg-type]
+            constants=constants,
+            standard_levels=standard_levels,
+            scheduler=scheduler,
+            progress=progress,
+            **reading,
+        )
+    models.write(output)
+    rows = (
+        (
+            name,
+            record["soundings"],
+            *_chosen(record, "tm", 1),
+            *_chosen(record, "zhd", 1000),
+            *_chosen(record, "zwd", 1000),
+        )
+        for name, record in models.stations.items()
+    )
+    print_table(("station", "n", "Tm", "RMS K", "ZHD", "RMS mm", "ZWD", "RMS mm"), rows, left=1)
+    finish(models.problems)

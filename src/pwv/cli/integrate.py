@@ -1,0 +1,45 @@
+from typing import Annotated, Any
+
+from typer import Option
+
+import pwv
+from pwv.cli import options as o
+from pwv.cli.terminal import progress_bar, report_run
+from pwv.physics.constants import DEFAULT_CONSTANTS
+
+EXAMPLE = "pwv integrate igra/ --start 2000 -o columns.parquet"
+
+
+@o.reads_files
+def command(
+    paths: Annotated[list[str], o.paths("Soundings")],
+    output: o.Table = None,
+    stations: o.Stations = None,
+    bottom: Annotated[
+        float | None, Option(metavar="HPA", help="Start each column at this pressure.")
+    ] = None,
+    top: Annotated[
+        float | None, Option(metavar="HPA", help="End each column at this pressure.")
+    ] = None,
+    method: o.Method = "pressure",
+    constants: o.Constants = None,
+    standard_levels: o.StandardLevels = False,
+    scheduler: o.Scheduler = None,
+    **reading: Any,
+) -> None:
+    """Zenith delays, mean temperature and water vapour of each sounding."""
+    with progress_bar(to_stdout=output is None) as progress:
+        run = pwv.integrate_archive(
+            paths,
+            output,
+            stations=stations,
+            bottom=bottom,
+            top=top,
+            method=method,  # type: ignore[arg-type]
+            constants=constants or DEFAULT_CONSTANTS,
+            standard_levels=standard_levels,
+            scheduler=scheduler,
+            progress=progress,
+            **reading,
+        )
+    report_run(run, output)

@@ -1,0 +1,44 @@
+from typing import Annotated, Any
+
+import pwv
+from pwv.cli import options as o
+from pwv.cli.terminal import progress_bar, report_run
+
+EXAMPLE = "pwv retrieve trop/ --met rinex-met/ --stations stations.csv -o iwv.nc"
+
+
+@o.reads_files
+def command(
+    paths: Annotated[list[str], o.paths("GNSS delays")],
+    output: o.Table = None,
+    stations: o.Stations = None,
+    met: o.Met = None,
+    geoid: o.Geoid = None,
+    met_distance: o.MetDistance = 50.0,
+    met_gap: o.MetGap = None,
+    models: o.Models = None,
+    zhd: o.Zhd = None,
+    tm: o.Tm = None,
+    constants: o.Constants = None,
+    scheduler: o.Scheduler = None,
+    **reading: Any,
+) -> None:
+    """Water vapour and its uncertainty at each epoch of GNSS delays."""
+    with progress_bar(to_stdout=output is None) as progress:
+        run = pwv.retrieve_archive(
+            paths,
+            output,
+            met=met,
+            stations=stations,
+            models=models,
+            zhd=zhd,
+            tm=tm,
+            constants=constants,
+            geoid=geoid,
+            met_distance=met_distance,
+            met_gap=met_gap,
+            scheduler=scheduler,
+            progress=progress,
+            **reading,
+        )
+    report_run(run, output)

@@ -1,0 +1,100 @@
+"""What the commands print, and their exit status."""
+
+import logging
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import typer
+
+UNREADABLE = 3
+
+
+def printable(text: str) -> str:
+    """Names come from files, and must not steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+
+
+def say(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = {logging.WARNING: "warning: ", logging.ERROR: "unreadable: "}.get(
+            record.levelno, ""
+        )
+        say(f"pwv: {prefix}{record.getMessage()}")
+
+
+def show_log() -> None:
+    logger = logging.getLogger("pwv")
+    logger.setLevel(logging.INFO)
+    if not any(isinstance(handler, _Handler) for handler in logger.handlers):
+        logger.addHandler(_Handler())
+
+
+def finish(problems: Sequence[Any]) -> None:
+    """The library has logged each problem already."""
+    if problems:
+        raise typer.Exit(UNREADABLE)
+
+
+def print_table(titles: Sequence[str], rows: Iterable[Sequence[Any]], left: int) -> None:
+    """The first `left` columns are words. Nothing is cut or wrapped, so it can be piped."""
+    cells = [list(titles), *([printable(str(cell)) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        print(
+            "  ".join(
+                cell.ljust(w) if i < left else cell.rjust(w)
+                for i, (cell, w) in enumerate(zip(row, widths, strict=True))
+            ).rstrip()
+        )
+
+
+@contextmanager
+def progress_bar(to_stdout: bool = False) -> Iterator[Callable[[str, int, int], None] | None]:
+    """On a terminal only, and not while the table itself goes there."""
+    if not sys.stderr.isatty() or (to_stdout and sys.stdout.isatty()):
+        yield None
+        return
+    from rich import progress as rich
+    from rich.console import Console
+    from rich.text import Text
+
+    class Rate(rich.ProgressColumn):
+        def render(self, task: rich.Task) -> Text:
+            speed = task.speed or 0
+            return Text(
+                f"{speed / 1e6:.1f} MB/s" if task.description == "reading" else f"{speed:.1f}/s"
+            )
+
+    columns = (
+        rich.TextColumn("{task.description}"),
+        rich.BarColumn(),
+        rich.TaskProgressColumn(),
+        Rate(),
+        rich.TimeRemainingColumn(),
+    )
+    with rich.Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task("starting", total=None)
+
+        def show(step: str, done: int, total: int) -> None:
+            if done == 0:
+                bar.reset(task, description=step, total=total or None)
+            bar.update(task, completed=done)
+
+        yield show
+
+
+def report_run(run: Any, output: str | None) -> None:
+    if run.unchanged or (output and sys.stderr.isatty()):
+        say(
+            f"pwv: {run.rows} rows written from {run.inputs} files"
+            + f"; {run.unchanged} unchanged" * bool(run.unchanged)
+        )
+    finish(run.problems)

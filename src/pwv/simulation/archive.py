@@ -1,0 +1,159 @@
+"""A seeded archive of simulated soundings and delays, with its truth."""
+
+import os
+import zipfile
+from collections.abc import Iterable
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from pwv.data.table import Table, concat, text
+from pwv.data.times import DAY, HOUR
+from pwv.errors import OptionError, check_choice
+from pwv.io.atomic import PathLike, atomic
+from pwv.io.parallel import in_order
+from pwv.io.provenance import provenance
+from pwv.io.raw import TABLE_VERSION
+from pwv.io.writers import write_tables
+from pwv.physics.arrays import thread_count
+from pwv.simulation import instruments
+from pwv.simulation.atmosphere import Atmosphere, Site
+
+_MAX_STATIONS = 11_000  # what the grid of sites holds
+
+
+def _site(number: int, seed: int) -> Site:
+    """Sites spread outward from central Europe, too far apart to pair with each other."""
+    ring = int(np.sqrt(number))
+    along = number - ring**2
+    south, east = (ring, along) if along <= ring else (2 * ring - along, ring)
+    random = np.random.default_rng([seed, 1, number])
+    latitude, longitude = (
+        50 - 1.1 * south + random.uniform(-0.2, 0.2),
+        10 + 2.0 * east + random.uniform(-0.3, 0.3),
+    )
+    return Site(
+        round(latitude, 4), round((longitude + 180) % 360 - 180, 4), float(random.integers(10, 700))
+    )
+
+
+def _write(path: str, blocks: Iterable[bytes], zipped: bool) -> None:
+    with atomic(path + ".zip" * zipped, durable=False) as partial_path:
+        if not zipped:
+            with open(partial_path, "wb") as file:
+                file.writelines(blocks)
+            return
+        member = zipfile.ZipInfo(
+            os.path.basename(path)
+        )  # dated 1980, so that runs give equal bytes
+        member.compress_type = zipfile.ZIP_DEFLATED
+        with zipfile.ZipFile(partial_path, "w") as archive, archive.open(member, "w") as inner:
+            inner.writelines(blocks)
+
+
+def _epochs(year: int, step: int) -> np.ndarray:
+    return np.arange(f"{year}-01-01", f"{year + 1}-01-01", step, dtype="datetime64[s]")
+
+
+def _ids(number: int) -> tuple[str, str]:
+    return f"ZZM000{number + 1:05d}", f"S{np.base_repr(number + 1, 36):0>3}00SIM"
+
+
+def _station(
+    folder: str,
+    number: int,
+    years: range,
+    seed: int,
+    interval: int,
+    daily: bool,
+    zipped: bool,
+    only: str | None,
+) -> Table:
+    atmosphere, site, (sonde, gnss) = Atmosphere(seed), _site(number, seed), _ids(number)
+    if only != "gnss":
+        flights = (
+            instruments.igra(
+                atmosphere,
+                site,
+                sonde,
+                _epochs(year, DAY // 2),
+                np.random.default_rng([seed, 2, number, year]),
+            )
+            for year in years
+        )
+        _write(os.path.join(folder, "sonde", f"{sonde}-data.txt"), flights, zipped)
+    for year in years if only != "sonde" else ():
+        random = np.random.default_rng([seed, 3, number, year])
+        for name, content in instruments.sinex_files(
+            atmosphere, site, gnss, _epochs(year, interval), daily, random
+        ):
+            _write(os.path.join(folder, "gnss", name), [content], zipped)
+    nominal = [_epochs(year, DAY // 2) for year in years]
+    return concat(
+        [
+            {
+                "sonde_station": text(sonde, len(time)),
+                "gnss_station": text(gnss, len(time)),
+                "time": time,
+                "launch_time": time - HOUR,
+            }
+            | instruments.truth(atmosphere, site, time - HOUR)
+            for time in nominal
+        ]
+    )
+
+
+def simulate(
+    folder: PathLike,
+    *,
+    stations: int = 1,
+    years: int = 1,
+    first_year: int = 2020,
+    seed: int = 0,
+    interval: int = 300,
+    daily: bool = False,
+    zipped: bool = False,
+    only: Literal["sonde", "gnss"] | None = None,
+    threads: int | None = None,
+) -> None:
+    """Write a simulated archive: sonde/ in IGRA v2, gnss/ in SINEX_TRO 2.00, stations.csv, and
+    truth.csv with the noise-free column at each launch. The same arguments give the same bytes.
+
+    Args:
+        stations: Sites, each with a radiosonde and a GNSS antenna.
+        interval: Seconds between GNSS epochs.
+        daily: One GNSS file for each station and day, not each year.
+        zipped: Put each file in a zip.
+        only: Write one kind of data alone.
+    """
+    check_choice("only", only or "sonde", ("sonde", "gnss"))
+    if not (1 <= stations <= _MAX_STATIONS and years >= 1 and 1900 <= first_year <= 2150 - years):
+        raise OptionError(
+            f"stations must be 1 to {_MAX_STATIONS}, and the years lie within 1900 to 2150"
+        )
+    if not (30 <= interval <= DAY and seed >= 0):
+        raise OptionError("interval must be 30 to 86400 seconds, and seed not negative")
+    folder, span = os.fspath(folder), range(first_year, first_year + years)
+    settings = {
+        "stations": stations,
+        "years": years,
+        "first_year": first_year,
+        "seed": seed,
+        "interval": interval,
+        "simulated": True,
+    }
+    about = provenance("table", TABLE_VERSION, "simulate", settings)
+    calls = (
+        partial(_station, folder, number, span, seed, interval, daily, zipped, only)
+        for number in range(stations)
+    )
+    write_tables(os.path.join(folder, "truth.csv"), in_order(calls, thread_count(threads)), about)
+    sites = np.repeat([_site(number, seed) for number in range(stations)], 2, axis=0)
+    table = {
+        "station": np.array([name for number in range(stations) for name in _ids(number)], object)
+    }
+    table |= dict(zip(Site._fields, sites.T, strict=True)) | {
+        "height_ellipsoid": sites[:, 2] + instruments.UNDULATION
+    }
+    write_tables(os.path.join(folder, "stations.csv"), [table], about)
