@@ -48,6 +48,20 @@ def _seasonal_sd(season: Array, residuals: Floats) -> Floats:
     return np.maximum(by_season, 0.2 * overall)[season]
 
 
+def _wander(day: Array, values: Floats, sd: Floats) -> float:
+    """How much more the means of 45 days vary than independent days would make them.
+
+    Real differences wander for months, which the correlation of neighbouring days does not show.
+    Judged from one mean to the next, and robustly, it is blind to a few steps.
+    """
+    block = day // 45 - day[0] // 45
+    weight = np.bincount(block, sd**-2.0)
+    full = np.bincount(block) >= 20
+    means, variances = np.bincount(block, values / sd**2)[full] / weight[full], 1 / weight[full]
+    changes = np.diff(means) / np.sqrt(variances[1:] + variances[:-1])
+    return robust_sd(changes) ** 2 if len(changes) >= 12 else 1.0
+
+
 def find_steps(day: Array, values: Floats) -> tuple[Array, Floats, Floats]:
     """The first day after each step, its size, and the size's standard error.
 
@@ -67,12 +81,13 @@ def find_steps(day: Array, values: Floats) -> tuple[Array, Floats, Floats]:
         design = np.column_stack([*waves, np.ones(len(day)), *(day >= day[cut] for cut in cuts)])
         solution = np.linalg.lstsq(design / sd[:, None], values / sd)[0]
         residuals = values - design @ solution
+        seasonal = design[:, : len(waves)] @ solution[: len(waves)]
         if attempt:
             sd = _seasonal_sd(season, residuals)
             rho = np.clip(lag_one(day, np.clip(residuals / sd, -4, 4)), 0, 0.9)
-            inflation = (1 + rho) / (1 - rho)
+            inflation = max((1 + rho) / (1 - rho), _wander(day, values - seasonal, sd))
         # One wild day must not pass for two steps.
-        level = design[:, len(waves) :] @ solution[len(waves) :]
+        level = values - residuals - seasonal
         found = _partition(
             level + np.clip(residuals, -4 * sd, 4 * sd),
             sd**-2.0,

@@ -21,6 +21,7 @@ _ZTD_SPIKE = 0.040  # m from the running median
 _MEDIAN_REACH = 2 * HOUR
 _PRESSURE_RANGE = (0.90, 1.06)  # of the standard atmosphere's
 _PRESSURE_SPIKE = 2.5  # hPa from the running median
+_PRESSURE_DRIFT = 4.0  # hPa from the median of two days, for a barometer known to jump
 _ERRATIC_REACH = 6 * HOUR
 _FROZEN_COUNT, _FROZEN_STEP = 12, 3 * HOUR
 
@@ -65,6 +66,8 @@ def screen_pressure(time: Array, pressure: Floats, height: Floats) -> Array:
         # A barometer that jumps again and again is wrong between its jumps too.
         hours = np.unique(t[erratic] // (HOUR // 2)) * (HOUR // 2)
         erratic |= _count_near(t, hours, _ERRATIC_REACH) >= 2
+        drifting = off_median(t, values, DAY, _PRESSURE_DRIFT)
+        erratic |= drifting & (_count_near(t, hours, DAY + DAY // 2) >= 3)
     flags[known] |= erratic * np.uint32(Flag.PRESSURE_ERRATIC)
     flags[known] |= _frozen(t, values, DAY - HOUR) * np.uint32(Flag.PRESSURE_FROZEN)
     return np.asarray(flags)

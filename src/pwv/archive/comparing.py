@@ -63,7 +63,7 @@ def _explain(
     lines = [f"{count} soundings: {REASONS[name]}" for name, count in left_out.items()]
     if "too_far" in left_out and not length(launches.table):
         lines.append(f"the nearest GNSS station is {launches.least_distance:.1f} km away")
-    if "no_common_time" in left_out:
+    if left_out and max(left_out, key=left_out.__getitem__) == "no_common_time":
         time = launches.table["time"]
         first, last = (
             f(getattr(b, end) for item in work for b in item.delays)

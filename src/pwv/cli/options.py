@@ -198,7 +198,7 @@ def _reading(
         "only": [name for names in station or () for name in names.split(",")],
         "start": start,
         "end": end,
-        "columns": _pairs("--column", column),
+        "titles": _pairs("--column", column),
         "units": _pairs("--unit", unit),
         "date_format": date_format,
         "decimal": decimal,

@@ -49,7 +49,7 @@ def find_header(text: str, options: ReadOptions) -> Header | None:
                 continue
             titles = _cells(line.lstrip("#").rstrip("\r"), separator)
             known = {
-                identify(title, options.columns)[0]
+                identify(title, options.titles)[0]
                 for title in titles
                 if title[:1] not in "0123456789"
             }
@@ -137,7 +137,7 @@ def parse(document: Document) -> RawTable:
     if (header := find_header(text[: 1 << 16], document.options)) is None:
         raise NotRecognised("no header line names two known columns")
     names, units = map(
-        list, zip(*(identify(t, document.options.columns) for t in header.titles), strict=True)
+        list, zip(*(identify(t, document.options.titles) for t in header.titles), strict=True)
     )
     first = header.row + 2
     body = (text.split("\n", header.row + 1)[header.row + 1 :] or [""])[0]

@@ -7,6 +7,7 @@ from pwv.errors import Problem, ReadError
 
 logger = logging.getLogger("pwv")
 logger.addHandler(logging.NullHandler())
+_LISTED = 20
 
 
 @dataclass
@@ -26,10 +27,10 @@ class Log:
         """Tell the logger, and raise if the caller wants that or nothing at all was read."""
         for entry in self.remarks:
             logger.warning("%s", entry)
-        for entry in self.passed_over[:50]:
+        for entry in self.passed_over[:_LISTED]:
             logger.info("passed over %s", entry)
-        if len(self.passed_over) > 50:
-            logger.info("passed over %d more files", len(self.passed_over) - 50)
+        if len(self.passed_over) > _LISTED:
+            logger.info("passed over %d more files", len(self.passed_over) - _LISTED)
         self.remarks, self.passed_over = [], []
         if self.problems and (on_error == "raise" or not self.read):
             raise ReadError(self.problems)

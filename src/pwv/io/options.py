@@ -20,7 +20,7 @@ class ReadKeywords(TypedDict, total=False):
     only: str | Iterable[str] | None
     start: Any
     end: Any
-    columns: Mapping[str, str] | None
+    titles: Mapping[str, str] | None
     units: Mapping[str, str] | None
     date_format: str | None
     decimal: Literal[".", ","] | None
@@ -34,7 +34,7 @@ class ReadOptions:
     only: tuple[str, ...] = ()
     start: np.datetime64 | None = None
     end: np.datetime64 | None = None
-    columns: Mapping[str, str] = field(default_factory=dict)
+    titles: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
     date_format: str | None = None
     decimal: str | None = None

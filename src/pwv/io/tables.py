@@ -91,6 +91,7 @@ def _with_station(document: Document, table: Table, wyoming: bool) -> Table:
         return table | {"station": table["name"]}
     name = re.split(r"[._]", document.file_name.strip("<>"))[0]
     if wyoming:
+        name = document.file_name.partition(".")[0]
         position = [numbers(table, axis)[:1].sum() for axis in ("latitude", "longitude")]
         if number := re.search(r"(?<!\d)\d{5}(?!\d)", document.file_name):
             name = number[0]

@@ -51,7 +51,7 @@ def _raw(
 
     columns = []
     for title, values in arrays.items():
-        name, unit = identify(str(title), document.options.columns)
+        name, unit = identify(str(title), document.options.titles)
         if name is None:
             continue
         if hasattr(getattr(values, "dtype", None), "units"):  # pint-pandas
@@ -94,7 +94,7 @@ def from_dataset(
         check_version(json.loads(dataset.attrs["pwv"]))
     units, known = {}, []
     for title, variable in dataset.variables.items():
-        if identify(str(title), document.options.columns)[0]:
+        if identify(str(title), document.options.titles)[0]:
             known.append(title)
             units[str(title)] = str(variable.attrs.get("units", ""))
     dataset = dataset[known].copy()

@@ -113,7 +113,8 @@ class Contest:
         names = list(self.candidates)
         squares = np.array([self.candidates[name].squares(used) for name in names])
         rms = np.sqrt(squares.sum(axis=1) / self.blocks.sizes[used].sum())
-        loss = squares[:, None] - squares[None, :]
+        # Relative to each block's own errors, or the wettest months alone would decide.
+        loss = (squares[:, None] - squares) / np.maximum(squares[:, None] + squares, 1e-30)
         error = loss.std(axis=2, ddof=1) / np.sqrt(used.sum())
         matters = rms[:, None] - rms[None, :] > np.maximum(
             _MATTERS[self.quantity], 0.02 * rms[:, None]

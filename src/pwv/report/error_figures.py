@@ -53,7 +53,7 @@ def scatter(result: Comparison, ax: Axes | None = None, *, station: Station = No
     ends = np.array([0, 1.03 * max(x.max(), y.max())])
     ax.plot(ends, ends, color=GREY, linewidth=0.8, label="1 : 1")
     if found["slope"] is not None:
-        label = f"{number(found['slope'], 3)} x {number(found['intercept'], sign=True)}"
+        label = f"Slope {number(found['slope'], 3)}, offset {number(found['intercept'], sign=True)}"
         ax.plot(ends, found["slope"] * ends + found["intercept"], "--", color=ORANGE, label=label)
     if outlier.any():
         ax.plot(x[outlier], y[outlier], "x", color=RED, markersize=4, label="Outliers")
