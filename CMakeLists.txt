@@ -57,6 +57,7 @@ function(add_cython package name)
     DEPENDS ${source}
     VERBATIM)
   python_add_library(${name} MODULE ${CMAKE_CURRENT_BINARY_DIR}/${name}.c WITH_SOABI)
+  target_include_directories(${name} PRIVATE src/pwv/${package})
   install(TARGETS ${name} DESTINATION pwv/${package})
 endfunction()
 

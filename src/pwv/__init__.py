@@ -1,7 +1,7 @@
 """Zenith delays and integrated water vapour from radiosondes and GNSS.
 
-The names in `__all__` and in `pwv.figures` are public; the subpackages are not. Everything but
-`integrate` loads on first use, so that importing pwv costs little more than importing NumPy.
+The names in `__all__` and in `pwv.figures` are public; the subpackages are not. Each name loads
+on first use: `integrate` needs NumPy alone, and the command line can set NumPy up beforehand.
 """
 
 from importlib import import_module
@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 from pwv._version import __version__
 from pwv.errors import DataError, OptionError, OutputError, Problem, PwvError, ReadError, UnitError
 from pwv.flags import Flag
-from pwv.physics.column import Column, integrate
 
 if TYPE_CHECKING:
     from pwv import figures
@@ -34,6 +33,7 @@ if TYPE_CHECKING:
     )
     from pwv.models.fitted import Models, read_models
     from pwv.models.registry import Weather, model, register_model
+    from pwv.physics.column import Column, integrate
     from pwv.physics.refraction import Refractivity, refractivity
     from pwv.physics.sensors import Sensor
     from pwv.report.comparison import Comparison
@@ -61,6 +61,7 @@ _LAZY = {
     ),
     "models.fitted": ("Models", "read_models"),
     "models.registry": ("Weather", "model", "register_model"),
+    "physics.column": ("Column", "integrate"),
     "physics.refraction": ("Refractivity", "refractivity"),
     "physics.sensors": ("Sensor",),
     "report.comparison": ("Comparison",),

@@ -1,50 +1,36 @@
 # cython: boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
-"""The IGRA v2 scanner: whole soundings of text, straight into arrays."""
+"""The IGRA v2 scanner: blocks of text, straight into arrays."""
 
-from libc.math cimport NAN
+from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int64_t, uint64_t
-from libc.string cimport memchr, memcmp, memcpy, memset
+from libc.string cimport memchr, memcpy, memset
 
 import numpy as np
 
-cdef extern from *:
-    """
-    /* The right-aligned integer in the `width` bytes that end at `end`, read as one word. */
-    static inline int64_t field_before(const unsigned char *end, int width, uint64_t *bad) {
-        const uint64_t ones = 0x0101010101010101u;
-        uint64_t word;
-        memcpy(&word, end - 8, 8);
-    #if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
-        word = __builtin_bswap64(word);
-    #endif
-        const uint64_t inside = ~(uint64_t)0 << (64 - 8 * width);
-        word = ((word & inside) | (0x20 * ones & ~inside)) ^ 0x30 * ones;
-        const uint64_t other = (((word & 0x7f * ones) + 0x76 * ones) | word) & 0x80 * ones;
-        const int digit_bits = __builtin_clzll(other);
-        /* Before the digits stand blanks, of which the last may be a minus. */
-        const uint64_t prefix = (word ^ 0x10 * ones) << digit_bits;
-        const int64_t minus = prefix == (uint64_t)('-' ^ ' ') << 56;
-        *bad |= (prefix & (uint64_t)(minus - 1)) | (digit_bits == 0);
-        word &= ~(~(uint64_t)0 >> digit_bits);
-        word = (word * 2561 >> 8) & 0x00ff00ff00ff00ffu;
-        word = (word * 6553601 >> 16) & 0x0000ffff0000ffffu;
-        return ((int64_t)(word * 42949672960001u >> 32) ^ -minus) + minus;
-    }
-    """
-    int64_t field_before(const unsigned char* end, int width, uint64_t* bad) noexcept nogil
+cdef extern from "igra_levels.h" nogil:
+    ctypedef struct IgraLevel:
+        int pressure
+
+    bint read_level(const unsigned char* line, IgraLevel* level)
+    bint keep_level(const IgraLevel* level, double* out, ptrdiff_t row)
+    ptrdiff_t read_run(
+        const unsigned char* line, ptrdiff_t most, ptrdiff_t length,
+        double* out, ptrdiff_t row, ptrdiff_t* kept,
+    )
 
 cdef enum:
     LEVEL_WIDTH = 51
     HEADER_WIDTH = 71
-    MISSING = -8888  # "removed"; "missing" is lower still
+    TEXT_SIZE = 72
 
-# The columns of `records`.
+# The columns of a record. After them comes the text of its header, then that of its bad line.
 cdef enum:
-    AT, LINE, NEW_STATION, YEAR, MONTH, DAY, HOUR, RELEASE, DECLARED, LATITUDE, LONGITUDE,
-    FOUND, START, SURFACE, FIRST_TYPE, BAD_LINE, RECORD_WIDTH
+    LINE, YEAR, MONTH, DAY, HOUR, RELEASE, DECLARED, LATITUDE, LONGITUDE,
+    FOUND, START, SURFACE, FIRST_TYPE, BAD_LINE, TEXTS,
+    RECORD_WIDTH = TEXTS + 2 * TEXT_SIZE // 8
 
 RECORD = (
-    "at line new_station year month day hour release declared latitude longitude "
+    "line year month day hour release declared latitude longitude "
     "found start surface first_type bad_line"
 ).split()
 
@@ -86,103 +72,144 @@ cdef inline bint is_blank(const unsigned char* first, const unsigned char* end) 
     return first >= end
 
 
-cdef inline int64_t* open_record(
-    int64_t* record, Py_ssize_t at, Py_ssize_t line, Py_ssize_t start
+cdef inline void remember(
+    int64_t* record, int slot, const unsigned char* line, const unsigned char* end
 ) noexcept nogil:
+    memcpy(<char*>(record + TEXTS) + slot * TEXT_SIZE, line, min(end - line, <long>TEXT_SIZE))
+
+
+cdef inline int64_t* open_record(int64_t* record, Py_ssize_t line, Py_ssize_t start) noexcept nogil:
     record += RECORD_WIDTH
     memset(record, 0, RECORD_WIDTH * sizeof(int64_t))
-    record[AT] = at
     record[LINE] = line
     record[START] = start
     return record
 
 
-def scan(const unsigned char[::1] text, int64_t first_year, int64_t last_year):
-    """Return the soundings' records, and their levels.
+cdef class Scanner:
+    """Takes text in blocks small enough to stay in the cache, and gives out large batches.
 
     Levels are rows of pressure (hPa), temperature (K), height (m), the temperature at which to
     take the saturation pressure, and the factor that makes that the vapour pressure. Only levels
-    with a pressure and a temperature are kept. The first record stands for the lines before any
-    header; a header that cannot be read has year 0. Outside the given years no level is read.
+    with a pressure and a temperature are kept, and none outside the given years. Lines under no
+    readable header get a record of year 0; the very first record is such, and mostly empty.
     """
-    cdef Py_ssize_t size = text.shape[0], room = size // LEVEL_WIDTH + 1
-    records_array = np.empty((2 * (size // HEADER_WIDTH) + 2, RECORD_WIDTH), np.int64)
-    levels_array = np.empty((5, room))
-    records_array[0] = 0
-    if size == 0:
-        return records_array[:1], levels_array[:, :0]
-    cdef int64_t[:, ::1] records = records_array
-    cdef double[:, ::1] levels = levels_array
-    cdef double* out = &levels[0, 0]
-    cdef int64_t* record = &records[0, 0]
-    cdef const unsigned char* start = &text[0]
-    cdef const unsigned char* stop = start + size
-    cdef const unsigned char* line = start
-    cdef const unsigned char* previous = NULL
-    cdef const unsigned char* end
-    cdef Py_ssize_t kept = 0, count = 1, lines = 0, usual = LEVEL_WIDTH + 1
-    cdef int64_t pressure, height, temperature, relative, depression
-    cdef bint wanted = True
-    cdef uint64_t bad
-    cdef double kelvin
 
-    with nogil:
+    cdef readonly Py_ssize_t lines, kept, count
+    cdef readonly bytes rest  # a line whose end is yet to come
+    cdef object records_array, levels_array
+    cdef int64_t[:, ::1] records
+    cdef double[:, ::1] levels
+    cdef int64_t first_year, last_year
+    cdef bint wanted
+
+    def __init__(self, int64_t first_year, int64_t last_year, Py_ssize_t lines):
+        self.first_year, self.last_year, self.lines = first_year, last_year, lines
+        self.wanted, self.rest, self.count = True, b"", 1
+        self.records = self.records_array = np.zeros((1, RECORD_WIDTH), np.int64)
+        self.levels = self.levels_array = np.empty((5, 1))
+
+    cdef move(self, Py_ssize_t first, Py_ssize_t records, Py_ssize_t levels):
+        """Carry the records from `first` on into new arrays of these sizes."""
+        cdef Py_ssize_t start = self.records[first, <int>START]
+        old_records, old_levels = self.records_array, self.levels_array
+        self.records = self.records_array = np.empty((records, RECORD_WIDTH), np.int64)
+        self.levels = self.levels_array = np.empty((5, levels))
+        self.records_array[: self.count - first] = old_records[first : self.count]
+        self.records_array[: self.count - first, <int>START] -= start
+        self.levels_array[:, : self.kept - start] = old_levels[:, start : self.kept]
+        self.count -= first
+        self.kept -= start
+
+    cdef scan(self, bytes text, Py_ssize_t first, Py_ssize_t end):
+        # A header may follow each bad line, and open a record too.
+        cdef Py_ssize_t records = self.count + 2 * ((end - first) // HEADER_WIDTH) + 3
+        cdef Py_ssize_t levels = self.kept + (end - first) // LEVEL_WIDTH + 2
+        if records > self.records.shape[0] or levels > self.levels.shape[1]:
+            self.move(
+                0,
+                max(records + 3 * self.count, self.records.shape[0]),
+                max(levels + 3 * self.kept, self.levels.shape[1]),
+            )
+        cdef const unsigned char* data = text
+        with nogil:
+            self.scan_lines(data + first, data + end)
+
+    cdef void scan_lines(self, const unsigned char* line, const unsigned char* stop) noexcept nogil:
+        cdef int64_t* first = &self.records[0, 0]
+        cdef int64_t* record = first + (self.count - 1) * RECORD_WIDTH
+        cdef double* out = &self.levels[0, 0]
+        cdef ptrdiff_t room = self.levels.shape[1], kept = self.kept, lines = self.lines
+        cdef ptrdiff_t length, most, run
+        cdef const unsigned char* end
+        cdef IgraLevel level
+
         while line < stop:
             lines += 1
-            # Level lines share one length, so a look at its end replaces the search. Should a
-            # newline hide before it, the count of levels comes out wrong and tells.
-            if stop - line > usual and line[usual] == c'\n' and c'0' <= line[0] <= c'3':
-                end = line + usual
-            else:
-                end = <const unsigned char*>memchr(line, c'\n', stop - line)
-                if end == NULL:
-                    end = stop
-                if line[0] != c'#' and LEVEL_WIDTH <= end - line <= LEVEL_WIDTH + 2:
-                    usual = end - line
-
-            if line[0] == c'#' and end - line >= HEADER_WIDTH:
-                record = open_record(record, line - start, lines, kept)
-                count += 1
+            end = <const unsigned char*>memchr(line, c'\n', stop - line)
+            if end == NULL:
+                end = stop
+            if (
+                self.wanted
+                and end - line >= LEVEL_WIDTH
+                and c'0' <= line[0] <= c'3'
+                and read_level(line, &level)
+                and is_blank(line + LEVEL_WIDTH, end)
+            ):
+                record[FOUND] += 1
+                if line[1] == c'1' and line[0] != c'0' and not record[SURFACE]:
+                    record[SURFACE] = max(level.pressure, 0)
+                if keep_level(&level, out + kept, room):
+                    if kept == record[START]:
+                        record[FIRST_TYPE] = line[0] - 48
+                    kept += 1
+                length = end - line
+                if kept > record[START] and end < stop and length <= LEVEL_WIDTH + 2:
+                    most = (stop - end - 1) // (length + 1)
+                    run = read_run(end + 1, most, length, out + kept, room, &kept)
+                    record[FOUND] += run
+                    lines += run
+                    end += run * (length + 1)
+            elif line[0] == c'#' and end - line >= HEADER_WIDTH:
+                record = open_record(record, lines, kept)
                 read_header(line, record)
-                wanted = first_year <= record[YEAR] <= last_year
-                record[NEW_STATION] = previous == NULL or memcmp(previous, line, 12) != 0
-                previous = line
-            elif wanted:
-                bad = end - line < LEVEL_WIDTH or not c'0' <= line[0] <= c'3'
-                if not bad:
-                    pressure = field_before(line + 15, 7, &bad)
-                    height = field_before(line + 21, 5, &bad)
-                    temperature = field_before(line + 27, 5, &bad)
-                    relative = field_before(line + 33, 5, &bad)
-                    depression = field_before(line + 39, 6, &bad)
-                    if end - line > LEVEL_WIDTH + 2 and not is_blank(line + LEVEL_WIDTH, end):
-                        bad = 1
-                if bad:
-                    if record[BAD_LINE] == 0 and not is_blank(line, end):
-                        if record[YEAR] and record[FOUND] == record[DECLARED]:
-                            # The sounding is whole, so this was the next one's header.
-                            record = open_record(record, line - start, lines, kept)
-                            count += 1
-                        record[BAD_LINE] = lines
-                else:
-                    record[FOUND] += 1
-                    if line[1] == c'1' and pressure > 0 and line[0] != c'0' and not record[SURFACE]:
-                        record[SURFACE] = pressure
-                    if pressure > MISSING and temperature > MISSING:
-                        if kept == record[START]:
-                            record[FIRST_TYPE] = line[0] - 48
-                        kelvin = temperature * 0.1 + 273.15
-                        out[kept] = pressure / 100.0
-                        out[room + kept] = kelvin
-                        out[2 * room + kept] = height if height > MISSING else NAN
-                        if depression > MISSING:
-                            out[3 * room + kept] = kelvin - depression * 0.1
-                            out[4 * room + kept] = 1
-                        else:
-                            out[3 * room + kept] = kelvin
-                            out[4 * room + kept] = relative * 0.001 if relative > MISSING else NAN
-                        kept += 1
+                remember(record, 0, line, end)
+                self.wanted = self.first_year <= record[YEAR] <= self.last_year
+                if not self.wanted:
+                    record[FOUND] = record[DECLARED]
+            elif self.wanted and record[BAD_LINE] == 0 and not is_blank(line, end):
+                if record[YEAR] and record[FOUND] == record[DECLARED]:
+                    # The sounding is whole, so this was the next one's header.
+                    record = open_record(record, lines, kept)
+                    remember(record, 0, line, end)
+                record[BAD_LINE] = lines
+                remember(record, 1, line, end)
             if end == stop:
                 break
             line = end + 1
-    return records_array[:count], levels_array[:, :kept]
+        self.count = (record - first) // RECORD_WIDTH + 1
+        self.kept, self.lines = kept, lines
+
+    def feed(self, bytes block):
+        cdef Py_ssize_t first = 0, end = block.rfind(b"\n") + 1
+        if end and self.rest:
+            first = block.find(b"\n") + 1
+            self.scan(self.rest + block[:first], 0, len(self.rest) + first)
+            self.rest = b""
+        self.scan(block, first, end)
+        self.rest += block[end:]
+
+    @property
+    def open_levels(self):
+        """How many levels the sounding that is being read has so far."""
+        return self.kept - self.records[self.count - 1, <int>START]
+
+    def take(self, bint last):
+        """The records and levels of the soundings that are whole: with `last`, of all of them."""
+        if last:
+            self.scan(self.rest, 0, len(self.rest))
+            return self.records_array[: self.count], self.levels_array[:, : self.kept]
+        cdef Py_ssize_t whole = self.count - 1
+        taken = self.records_array[:whole], self.levels_array[:, : self.records[whole, <int>START]]
+        self.move(whole, self.records.shape[0], self.levels.shape[1])
+        return taken

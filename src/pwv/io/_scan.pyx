@@ -9,6 +9,9 @@ import numpy as np
 
 ctypedef const unsigned char* Text
 
+cdef extern from "digits.h" nogil:
+    Py_ssize_t count_newlines(Text text, Py_ssize_t size)
+
 cdef double[19] POWERS = [10.0**k for k in range(19)]
 
 
@@ -72,21 +75,10 @@ cdef inline Text read_number(Text at, Text end, double* value) noexcept nogil:
 
 def count_lines(const unsigned char[::1] text):
     """The number of newlines."""
-    cdef Py_ssize_t size = text.shape[0], total = 0, i = 0, k
-    cdef unsigned char run
-    if size == 0:
-        return 0
-    cdef Text data = &text[0]
-    with nogil:
-        # A one-byte counter lets the compiler count sixteen bytes at a time.
-        while i + 240 <= size:
-            run = 0
-            for k in range(240):
-                run += data[i + k] == c'\n'
-            total += run
-            i += 240
-        for k in range(i, size):
-            total += data[k] == c'\n'
+    cdef Py_ssize_t total = 0
+    if text.shape[0]:
+        with nogil:
+            total = count_newlines(&text[0], text.shape[0])
     return total
 
 

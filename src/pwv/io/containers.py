@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 Blocks = Iterator[bytes]
 
 HEAD = 1 << 16  # bytes by which a format is recognised
-BLOCK = 1 << 21
+BLOCK = 1 << 19  # fits a core's cache, with room for what is made of it
 
 
 class Member(NamedTuple):
@@ -49,7 +49,7 @@ def _read(file: IO[bytes], budget: _Budget | None, left: int = 1 << 62) -> Block
             budget.read += len(block)
         left -= len(block)
         # Large reads of compressed data would loosen the budget, and gain nothing.
-        size = BLOCK if block[:64].isascii() else 4 * HEAD
+        size = BLOCK if block[:64].isascii() else BLOCK // 4
         yield block
 
 
@@ -111,7 +111,7 @@ def _uncompress(member: Member, budget: _Budget) -> Blocks:
     """Unix .Z. ncompress cannot pause, so its output goes through a file."""
     import ncompress
 
-    with seekable(member) as source, tempfile.SpooledTemporaryFile(8 * BLOCK) as out:
+    with seekable(member) as source, tempfile.SpooledTemporaryFile(32 * BLOCK) as out:
         counted = budget.read
         refusals: list[Unreadable] = []
 

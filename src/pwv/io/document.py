@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from pwv.errors import Problem
 from pwv.io._scan import count_lines
-from pwv.io.containers import BLOCK, Blocks, Member, seekable
-from pwv.io.limits import MAX_LEVELS, MAX_LINE, MAX_PROBLEMS, MAX_WHOLE, CutShort, Unreadable
+from pwv.io.containers import Blocks, Member, seekable
+from pwv.io.limits import LONG_LINE, MANY_LEVELS, MAX_LEVELS, MAX_LINE, MAX_PROBLEMS, MAX_WHOLE, CutShort, Unreadable
 from pwv.io.options import ReadOptions
 
 KINDS = {
@@ -46,6 +46,7 @@ class OtherKind(Unreadable):
     """The file is sound, but holds something else than was asked for."""
 
 
+_CHUNK = 1 << 21
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -86,6 +87,7 @@ class Document:
         self.format = self.kind = ""
         self.cut = False  # reported already, so a reader need not say so again
         self.parts = 0
+        self.shared = False  # whether other threads are there to parse its pieces
         self.remarks: list[Problem] = []
         self._member = member
         self._problems: list[Problem] = []
@@ -133,13 +135,26 @@ class Document:
             return [*listed[:MAX_PROBLEMS], *listed[MAX_PROBLEMS:][-1:], count]
         return listed
 
+    def blocks(self) -> Blocks:
+        """The bytes as they come. The caller hands any `Unreadable` to `stopped_by`."""
+        return itertools.chain([self.head], self._rest)
+
+    def stopped_by(self, error: Unreadable, lines: int, yielded: bool) -> None:
+        """Returns if the `lines` so far are sound, as in a file that is only cut; else raises."""
+        if not isinstance(error, CutShort):
+            if yielded and "corrupt" in error.cause:
+                raise Unreadable(f"{error.cause}; earlier rows may be wrong too", lines) from None
+            raise error
+        self.problem(lines + 1, error.cause)
+        self.cut = True
+
     def chunks(self, record: bytes = b"") -> Iterator[Chunk]:
-        """Whole lines, about `BLOCK` bytes at a time; each chunk starts with `record`, if given."""
+        """Whole lines, a few megabytes at a time; each chunk starts with `record`, if given."""
         held, size, line = [self.head], len(self.head), 0
         try:
             for block in self._rest:
                 # Waiting for the next block lets a small file's checksum be seen before any row.
-                if size >= BLOCK // 2:
+                if size >= _CHUNK:
                     text, held = self._split(held, record, line)
                     size = sum(map(len, held))
                     if text:
@@ -149,15 +164,10 @@ class Document:
                 size += len(block)
             text = b"".join(held)
             _check_line(text, line)
-        except CutShort as cut:
+        except Unreadable as error:
             text = b"".join(held)
             text = text[: text.rfind(b"\n") + 1]
-            self.problem(line + count_lines(text) + 1, cut.cause)
-            self.cut = True
-        except Unreadable as error:
-            if line and "corrupt" in error.cause:
-                raise Unreadable(f"{error.cause}; earlier rows may be wrong too", line) from None
-            raise
+            self.stopped_by(error, line + count_lines(text), line > 0)
         yield Chunk(text, line, True)
 
     @staticmethod
@@ -170,7 +180,7 @@ class Document:
         _check_line(text, line)
         end = text.rfind(b"\n" + record) + 1
         if len(text) - end > 160 * MAX_LEVELS:
-            raise Unreadable(f"a sounding has more than {MAX_LEVELS} levels, the limit", line + 1)
+            raise Unreadable(MANY_LEVELS, line + 1)
         return text[:end], [text[end:]]
 
     def read(self) -> bytes:
@@ -208,8 +218,7 @@ def _check_line(text: bytes, line: int) -> None:
     for probe in range(0, len(text), MAX_LINE):
         start = text.rfind(b"\n", 0, probe) + 1
         if len(text) - start > MAX_LINE and text.find(b"\n", start, start + MAX_LINE + 1) < 0:
-            cause = f"the line is over {MAX_LINE >> 20} MiB long, which is the limit"
-            raise Unreadable(cause, line + count_lines(text[:start]) + 1)
+            raise Unreadable(LONG_LINE, line + count_lines(text[:start]) + 1)
 
 
 def quote(text: bytes | str) -> str:

@@ -1,20 +1,23 @@
 """NOAA's Integrated Global Radiosonde Archive, version 2: data, derived files and station list."""
 
 import re
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from pwv.data.soundings import Soundings
-from pwv.data.table import NO_TIME, Array, Table, pick, take
+from pwv.data.table import NO_TIME, Array, Table, run_starts, take
 from pwv.data.times import DAY, HOUR, civil_time
 from pwv.flags import Flag
 from pwv.io import _igra
 from pwv.io.document import Chunk, Document, Part, Pieces, quote
+from pwv.io.limits import LONG_LINE, MANY_LEVELS, MAX_LEVELS, MAX_LINE, Unreadable
 from pwv.io.profiles import checked_site, make_soundings
 from pwv.io.rows import read_fixed
 from pwv.physics.humidity import saturation_pressure
 
+_BATCH_LEVELS = 1 << 18
 _HEADER = rb"(?m)^#\w{11} \d{4} [ \d]\d [ \d]\d [ \d]\d [ \d]{4}[ \d]{5}"
 is_data = re.compile(_HEADER + rb" .{17}[-\d ]{17}\s*$").search
 is_derived = re.compile(_HEADER + rb" [-\d ]{100}").search
@@ -36,36 +39,36 @@ def _times(year: Array, month: Array, day: Array, hour: Array, release: Array) -
     }
 
 
-def _report(document: Document, chunk: Chunk, record: Table, headless: Array) -> Array:
-    """Report the records that are not whole, and return which they are."""
+def _report(
+    document: Document, record: Table, headless: Array, last: bool, text_of: Callable[[int, bool], bytes]
+) -> Array:
+    """Report the records that are not whole, and return which they are.
+
+    `text_of(row, header)` gives a record's header, or else its first bad line.
+    """
     damaged = headless | (record["bad_line"] > 0) | (record["found"] != record["declared"])
     if not damaged.any():
         return damaged
     rows = np.flatnonzero(damaged)
-    if (
-        chunk.last
-        and rows[-1] == len(damaged) - 1
-        and not headless[-1]
-        and not record["bad_line"][-1]
-    ):
+    if last and damaged[-1] and not headless[-1] and not record["bad_line"][-1]:
         if record["found"][-1] == 0:  # NOAA's own files can end so
-            document.remark(chunk.line + int(record["line"][-1]), "the last header has no levels")
+            document.remark(int(record["line"][-1]), "the last header has no levels")
         if record["found"][-1] == 0 or document.cut:
             rows = rows[:-1]
-    header_bad = headless[rows] | (record["bad_line"][rows] == 0)
-    lines = np.where(header_bad, np.maximum(record["line"][rows], 1), record["bad_line"][rows])
+    in_header = (headless[rows] & (record["line"][rows] > 0)) | (record["bad_line"][rows] == 0)
+    lines = np.where(in_header, np.maximum(record["line"][rows], 1), record["bad_line"][rows])
 
     def cause(i: int) -> str:
-        shown = quote(chunk.text.split(b"\n", lines[i])[lines[i] - 1])
+        shown = quote(text_of(rows[i], in_header[i]))
         if headless[rows[i]]:
-            return f"not a valid sounding header, so its levels are skipped: {shown}"
-        if not header_bad[i]:
+            return f"no valid sounding header, so the levels are skipped: {shown}"
+        if not in_header[i]:
             return f"the level is cut or garbled: {shown}"
         declared, found = (int(record[name][rows[i]]) for name in ("declared", "found"))
-        ending = ": the file is cut" if found < declared and rows[i] == len(damaged) - 1 else ""
-        return f"the header announces {declared} levels, but {found} follow{ending}"
+        is_end = last and found < declared and rows[i] == len(damaged) - 1
+        return f"the header announces {declared} levels, but {found} follow" + ": the file is cut" * bool(is_end)
 
-    document.problems_at(lines + chunk.line, cause)
+    document.problems_at(lines, cause)
     return damaged
 
 
@@ -89,26 +92,29 @@ def _surface_flags(record: Table, pressure: Array) -> Array:
     return np.asarray(flags)
 
 
-def _parse_data(document: Document, chunk: Chunk) -> Part:
-    options = document.options
-    years = [
-        default if time is None else int(str(time)[:4]) + slack
-        for time, default, slack in ((options.start, 1, -1), (options.end, 9999, 0))
-    ]
-    records, (pressure, temperature, height, kelvin, share) = _igra.scan(chunk.text, *years)
-    if not (records[0].any()):
+def _scanner(document: Document, line: int) -> _igra.Scanner:
+    start, end = document.options.start, document.options.end
+    # Hour 24 of 31 December is in the next year.
+    first = 1 if start is None else int(str(start)[:4]) - 1
+    return _igra.Scanner(first, 9999 if end is None else int(str(end)[:4]), line)
+
+
+def _take(document: Document, scanner: _igra.Scanner, whole: bool, last: bool) -> Part:
+    records, (pressure, temperature, height, kelvin, share) = scanner.take(whole)
+    if not records[:1].any():
         records = records[1:]
-    record = dict(zip(_igra.RECORD, records.T, strict=True))
-    skipped = (record["year"] > 0) & ((record["year"] < years[0]) | (record["year"] > years[1]))
-    record["found"] = np.where(skipped, record["declared"], record["found"])
+    record = dict(zip(_igra.RECORD, records.T, strict=False))
+    texts = records[:, len(_igra.RECORD) :].view("S72")
 
     meta = _times(*(record[name] for name in ("year", "month", "day", "hour", "release")))
     headless = np.isnat(meta["time"])
-    damaged = _report(document, chunk, record, headless)
+    damaged = _report(document, record, headless, last, lambda row, header: texts[row, int(not header)])
     meta["flags"] |= damaged * np.uint32(Flag.DAMAGED) | _surface_flags(record, pressure)
-    names = ["", *_ids(chunk.text, record["at"][record["new_station"] > 0])]
+    ids = texts[:, 0].astype("S12")
+    starts = run_starts(ids)
+    names = np.array([name[1:].decode("latin-1") for name in ids[starts]], object)
     meta |= {
-        "station": pick(names, np.cumsum(record["new_station"])),
+        "station": np.repeat(names, np.diff(starts, append=len(ids))),
         "latitude": record["latitude"] / 1e4,
         "longitude": record["longitude"] / 1e4,
         "surface_pressure": np.where(record["surface"] > 0, record["surface"] / 100, np.nan),
@@ -128,10 +134,36 @@ def _parse_data(document: Document, chunk: Chunk) -> Part:
     return Part("soundings", soundings[~headless] if headless.any() else soundings)
 
 
+def _parse_chunk(document: Document, chunk: Chunk) -> Part:
+    scanner = _scanner(document, chunk.line)
+    scanner.feed(chunk.text)
+    return _take(document, scanner, True, chunk.last)
+
+
+def _scan_blocks(document: Document) -> Pieces:
+    """Each block is scanned as it leaves the decompressor, while it is still in the cache."""
+    scanner, yielded = _scanner(document, 0), False
+    try:
+        for block in document.blocks():
+            scanner.feed(block)
+            if len(scanner.rest) > MAX_LINE:
+                raise Unreadable(LONG_LINE, scanner.lines + 1)
+            if scanner.open_levels > MAX_LEVELS:
+                raise Unreadable(MANY_LEVELS, scanner.lines)
+            if scanner.kept + 50 * scanner.count > _BATCH_LEVELS:
+                yield _take(document, scanner, False, False)
+                yielded = True
+    except Unreadable as error:
+        document.stopped_by(error, scanner.lines, yielded)
+    yield _take(document, scanner, True, True)
+
+
 def read_data(document: Document) -> Pieces:
-    if not _is_unwanted(document):
-        for chunk in document.chunks(b"#"):
-            yield partial(_parse_data, document, chunk)
+    if _is_unwanted(document):
+        return iter(())
+    if document.shared:
+        return (partial(_parse_chunk, document, chunk) for chunk in document.chunks(b"#"))
+    return _scan_blocks(document)
 
 
 _DERIVED_HEADER = ((13, 17), (18, 20), (21, 23), (24, 26), (27, 31), (31, 36))
@@ -153,15 +185,20 @@ def _parse_derived(document: Document, chunk: Chunk) -> Part:
     owner = (np.cumsum(is_header) - 1)[~is_header]
     bad = (lengths != 151)[~is_header]
     bad_line = np.zeros(len(at), np.int64)
-    bad_line[owner[bad][::-1]] = lines[~is_header][bad][::-1]
+    bad_line[owner[bad][::-1]] = lines[~is_header][bad][::-1] + chunk.line
     record = {
-        "line": lines[is_header],
+        "line": lines[is_header] + chunk.line,
         "bad_line": bad_line,
         "declared": np.nan_to_num(declared, nan=-1),
         "found": np.bincount(owner, minlength=len(at)),
     }
     headless = np.isnat(meta["time"])
-    damaged = _report(document, chunk, record, headless)
+
+    def text_of(row: int, header: bool) -> bytes:
+        start = starts[np.searchsorted(lines, record["line" if header else "bad_line"][row] - chunk.line)]
+        return chunk.text[start : start + 200].split(b"\n")[0]
+
+    damaged = _report(document, record, headless, chunk.last, text_of)
 
     known = np.where(values == -99999, np.nan, values)[:, ~is_header]
     pressure, reported, calculated, temperature, vapour, relative = known

@@ -8,6 +8,9 @@ FREE_EXPANSION = 32 << 20  # bytes that may come out of any file, whatever the r
 MAX_WHOLE = 512 << 20  # bytes of a file whose format cannot be read in pieces
 MAX_PROBLEMS = 20  # reported one by one for each file; the rest are counted
 
+LONG_LINE = f"the line is over {MAX_LINE >> 20} MiB long, which is the limit"
+MANY_LEVELS = f"a sounding has more than {MAX_LEVELS} levels, which is the limit"
+
 
 class Unreadable(Exception):
     """The file cannot be read any further. The caller adds its name."""

@@ -86,8 +86,8 @@ def _from_file(document: Document, member: Member) -> Pieces:
 class Reader:
     """Reads the inputs of one task. Parts may be parsed later, on other threads."""
 
-    def __init__(self, kinds: Collection[str], options: ReadOptions) -> None:
-        self.kinds, self.options = kinds, options
+    def __init__(self, kinds: Collection[str], options: ReadOptions, shared: bool = False) -> None:
+        self.kinds, self.options, self.shared = kinds, options, shared
         self.documents: list[Document] = []
         self._log = Log()
 
@@ -95,6 +95,7 @@ class Reader:
         self, document: Document, pieces: Pieces, tag: int | None
     ) -> Iterator[Callable[[], Part]]:
         self.documents.append(document)
+        document.shared = self.shared
         try:
             for piece in pieces:
                 document.parts += 1

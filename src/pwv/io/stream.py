@@ -101,7 +101,7 @@ class Scan:
         few = len(tasks) < 2 * threads or threads == 1
 
         def piecewise(item: Input) -> Iterator[Callable[[], Any]]:
-            reader, read, told = Reader(self.kinds, self.options), [0], 0
+            reader, read, told = Reader(self.kinds, self.options, threads > 1), [0], 0
             for piece in reader.pieces(item, lambda size: read.__setitem__(0, size)):
                 done = min(read[0], item.size)
                 yield partial(self._piece, piece, done - told)
