@@ -16,7 +16,7 @@ _HARMONICS = 3
 
 
 def _partition(values: Floats, weights: Floats, penalty: float) -> list[int]:
-    """The starts of the segments, after the first, that minimise weighted squares plus penalties."""
+    """The starts of the later segments that minimise weighted squares plus penalties."""
     size = len(values)
     weight, total = (np.append(0, np.cumsum(v)) for v in (weights, weights * values))
     cost, previous = np.full(size + 1, np.inf), np.zeros(size + 1, int)

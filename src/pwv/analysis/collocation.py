@@ -14,11 +14,16 @@ REASONS = {
     "duplicate": "another copy of the sounding was used",
     "unusable_sounding": "the sounding is flagged as not usable",
     "hour_unknown": "the sounding's hour is unknown",
-    "height_difference": "the antenna is too far above or below the launch site (--max-height-difference)",
+    "height_difference": (
+        "the antenna is too far above or below the launch site (--max-height-difference)"
+    ),
     "no_common_time": "no common time: no GNSS epoch lies within the window around the launch",
     "gnss_flagged": "every GNSS epoch in the window is flagged, by its ZTD or its barometer",
     "no_pressure": "no pressure at the antenna: supply it with --met, or see --sonde-weather",
-    "no_antenna_height": "no pressure at the antenna, and its height above sea level is unknown: supply --geoid, or a height in --stations",
+    "no_antenna_height": (
+        "no pressure at the antenna, and its height above sea level is unknown: supply --geoid, "
+        "or a height in --stations"
+    ),
     "unusable_from_antenna": "the sounding is not usable from the antenna's level up",
     "no_iwv": "GNSS gives no possible IWV, or the temperature for it is missing",
     "outlier": "removed as an outlier, on request",

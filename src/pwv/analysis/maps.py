@@ -82,7 +82,8 @@ def interpolate_network(
     latitude, longitude = _axes(sites, reach, resolution)
     if len(time) * len(latitude) * len(longitude) > _MAX_VALUES:
         raise OptionError(
-            "the map would be too large: choose a shorter span, a longer step or a coarser resolution"
+            "the map would be too large: choose a shorter span, a longer step or a "
+            "coarser resolution"
         )
     north, east = (
         axis.ravel()[:, None] for axis in np.meshgrid(latitude, longitude, indexing="ij")

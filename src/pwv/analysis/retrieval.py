@@ -72,10 +72,17 @@ def to_iwv(epochs: Table, zhd_choice: Choice, tm_choice: Choice, constants: str)
         flags |= where * np.uint32(flag)
     return {
         **{name: epochs[name] for name in ("station", "time", "ztd")},
-        "zhd": zhd, "zwd": zwd, "tm": tm, "iwv": iwv, "iwv_sigma": sigma,
-        "usable": is_usable(flags), "flags": flags,
+        "zhd": zhd,
+        "zwd": zwd,
+        "tm": tm,
+        "iwv": iwv,
+        "iwv_sigma": sigma,
+        "usable": is_usable(flags),
+        "flags": flags,
         **{name: part + blank for name, part in zip(SIGMA_PARTS, parts, strict=True)},
         **{name: epochs[name] for name in ("ztd_sigma", "pressure", "temperature", "met_source")},
-        "zhd_model": zhd_model, "tm_model": tm_model, "iwv_reported": numbers(epochs, "iwv"),
+        "zhd_model": zhd_model,
+        "tm_model": tm_model,
+        "iwv_reported": numbers(epochs, "iwv"),
         **{name: epochs[name] for name in SITE_COLUMNS},
     }

@@ -41,7 +41,7 @@ def spread(difference: Floats) -> dict[str, Any]:
     }
 
 
-def _block_sums(time: Array, rows: Floats) -> tuple[Floats, Floats] | None:
+def _block_sums(time: Array, rows: Floats) -> tuple[Array, Array] | None:
     """Sums of `rows` over all the data, and over resamples of whole blocks of days.
 
     About √days blocks, at most 30: each is far longer than the weather's memory.

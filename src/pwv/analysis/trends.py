@@ -21,7 +21,7 @@ def slot_of(time: Array) -> Array:
 
 def mean_by(
     keys: Array, values: Floats, weights: Floats | None = None
-) -> tuple[Array, Floats, Floats]:
+) -> tuple[Array, Array, Array]:
     """The distinct keys, the mean at each, and its weight."""
     distinct, inverse = np.unique(keys, return_inverse=True)
     weights = np.ones(len(keys)) if weights is None else weights
@@ -42,7 +42,7 @@ def _hour_offsets(group: Array, hour: Array, values: Floats) -> tuple[Floats, bo
     inverse = np.unique(group, return_inverse=True)[1]
     both -= np.array([mean_by(group, column)[1] for column in both.T]).T[inverse]
     offsets, _, rank, _ = np.linalg.lstsq(both[:, :4], both[:, 4], rcond=1e-9)
-    return offsets, rank >= len(set(hour)) - 1
+    return offsets, bool(rank >= len(set(hour)) - 1)
 
 
 def daily_means(slot: Array, values: Floats) -> tuple[Array, Floats]:

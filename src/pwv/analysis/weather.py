@@ -113,7 +113,7 @@ def rise_to(antenna: Table, series: Table) -> Floats:
 def from_series(
     source: str, series: Table, antenna: Table, distance: float | None, gap_hours: float | None
 ) -> Estimate:
-    """One weather record at the antenna's epochs and height. `distance` is None at the same station."""
+    """One record at the antenna's epochs and height. `distance` is None at the same station."""
     sigma, usual_gap = _SOURCES.get(source, _SENSOR)
     gap = (usual_gap if gap_hours is None else gap_hours) * HOUR + 1
     values = _possible(series) | {name: series[name] for name in ("zhd", "iwv") if name in series}
@@ -132,7 +132,7 @@ def from_series(
     rise = rise_to(antenna, series)
     flags = np.zeros(len(rise), np.uint32)
     if distance is None:
-        # A sensor with no height is taken to be at the antenna; one whose height cannot be compared is flagged.
+        # A sensor is taken to be at the antenna; that is flagged if it has a height of its own.
         flags[np.isnan(rise) & ~np.isnan(median_of(any_height(series)))] = Flag.HEIGHT_ASSUMED
         rise = np.nan_to_num(rise)
     rise = np.where(np.abs(rise) <= MAX_RISE, rise, np.nan)
@@ -182,7 +182,7 @@ def best_of(estimates: Sequence[Estimate], size: int) -> Table:
     The first estimate is the file's own. A flagged pressure is used only if there is no other.
     """
     tables = [{"time": np.empty(size)} | estimate.values for estimate in estimates]
-    flags = np.array([table.get("flags", np.zeros(size, np.uint32)) for table in tables])
+    flags: Array = np.array([table.get("flags", np.zeros(size, np.uint32)) for table in tables])
     sigma = np.array([table["pressure_sigma"] for table in tables])
     trust = np.nan_to_num(sigma, nan=1e3) + 1e3 * (flags & ~np.uint32(Flag.HEIGHT_ASSUMED) > 0)
     rows = np.arange(size)

@@ -70,7 +70,8 @@ def _explain(
             for f, end in ((min, "first"), (max, "last"))
         )
         lines.append(
-            f"the soundings span {iso(time.min())} to {iso(time.max())}, the delays {iso(first)} to {iso(last)}"
+            f"the soundings span {iso(time.min())} to {iso(time.max())}, the delays "
+            f"{iso(first)} to {iso(last)}"
         )
     return "\n  ".join(
         ["no sounding gave a pair:", *(lines or ["none passed the filters"]), *notes]

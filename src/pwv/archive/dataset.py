@@ -98,7 +98,8 @@ class Dataset:
             raise OutputError(f"{self._manifest} is damaged ({error})") from None
         if version > DATASET_VERSION or not inside:
             raise OutputError(
-                f"{self._folder} has format version {version}, which this pwv cannot update: upgrade pwv"
+                f"{self._folder} has format version {version}, which this pwv cannot "
+                "update: upgrade pwv"
             )
         now = {"command": self._about["command"], **self._about["options"]}
         changes = [
@@ -187,7 +188,8 @@ def open_dataset(output: PathLike, about: Mapping[str, Any]) -> Iterator[Dataset
             and set(names) != {"lost+found"}
         ):
             raise OutputError(
-                f"{os.fspath(output)} holds other files, and is no dataset of pwv: choose a new or empty folder"
+                f"{os.fspath(output)} holds other files, and is no dataset of pwv: choose a "
+                "new or empty folder"
             )
         os.makedirs(state, exist_ok=True)
         with open(os.path.join(state, "lock"), "w") as lock:

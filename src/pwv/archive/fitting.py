@@ -43,7 +43,8 @@ def _fit(
     columns = load_rows(blocks)
     if missing := [name for name in _NEEDED if name not in columns]:
         raise DataError(
-            f"fitting needs soundings, or the table that integrate made of them; this one lacks {', '.join(missing)}"
+            "fitting needs soundings, or the table that integrate made of them; this one "
+            f"lacks {', '.join(missing)}"
         )
     size = length(columns)
     columns = {"usable": np.ones(size, bool), "flags": np.zeros(size, np.uint32)} | columns
@@ -120,7 +121,8 @@ def fit(
         advance = runner.meter("fitting", len(blocks))
         records, made = {}, set()
         outcomes = runner.map(partial(_fit, found, step, REGISTRY) for found in blocks.values())
-        for station, (records[station], how) in zip(blocks, outcomes, strict=True):
+        for station, (record, how) in zip(blocks, outcomes, strict=True):
+            records[station] = record
             made |= how
             advance(1)
     if not any(record["soundings"] for record in records.values()):
@@ -129,7 +131,8 @@ def fit(
     if len(made) > 1 or (method or used_method, constants or used_constants) != min(made):
         found = "; ".join(" with ".join(pair) for pair in sorted(made))
         raise DataError(
-            f"the table was integrated by {found}: one method and one set of constants must serve throughout"
+            f"the table was integrated by {found}: one method and one set of constants must "
+            "serve throughout"
         )
     settings = (
         step.described()

@@ -64,7 +64,7 @@ class _Near:
 
 
 class Launches:
-    """`table` has a row for each sounding near a GNSS station; `far` counts the others by reason."""
+    """`table` has a row for each sounding near a GNSS station; `far` counts the others."""
 
     def __init__(
         self,
@@ -122,7 +122,7 @@ class Launches:
         return (found[0] for found in self._runner.scan(again, self._inputs, Log()))
 
     def from_antenna(self, rows: Array, **ends: Any) -> Table:
-        """The columns and uncertainties of soundings `rows`, each with its own bottom or bottom_height."""
+        """Columns and uncertainties of soundings `rows`, from their bottom or bottom_height."""
         order = np.argsort(rows, kind="stable")
         step, threads = self._step, self._runner.threads
         tables, start = [], 0

@@ -1,6 +1,7 @@
 """`pwv map`: a table of IWV to fields over its network."""
 
 from collections import Counter
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -83,8 +84,10 @@ def map_iwv(
     origin = 0 if first is None else int(first.astype(np.int64))
     # One epoch more on either side gives the change per hour.
     margin = spacing + _WINDOW
-    wider = ReadOptions(
-        **vars(options) | {"start": first and first - margin, "end": last and last + margin}
+    wider = replace(
+        options,
+        start=None if first is None else first - margin,
+        end=None if last is None else last + margin,
     )
     keep = partial(
         _near_epochs,

@@ -102,7 +102,7 @@ def stage_network(
 
 
 class _Directory:
-    """Station positions: the user's lists prevail, then the files' own, then lists among the delays."""
+    """Positions: the user's lists prevail, then the files' own, then lists among the delays."""
 
     def __init__(self, listed: Table, blocks: Sequence[Block]) -> None:
         found = load_rows(block for block in blocks if block.kind == "stations")
@@ -193,8 +193,10 @@ def plan(
     advice = []
     if records and not used:
         advice.append(
-            f"the weather of {', '.join(record.station for record in records[:5])} serves no GNSS station. It needs "
-            f"the same years, and either the same id or a position in --stations within {options.met_distance:g} km (--met-distance)"
+            f"the weather of {', '.join(record.station for record in records[:5])} serves no "
+            "GNSS station. It needs "
+            "the same years, and either the same id or a position in --stations within "
+            f"{options.met_distance:g} km (--met-distance)"
         )
     return work, advice
 
@@ -250,11 +252,13 @@ def _estimates(
             record.distance is not None or not np.isnan(weather.any_height(series)).all()
         ):
             advice.append(
-                f"its height cannot be compared with that of the weather at {record.station}: {needs_geoid}"
+                "its height cannot be compared with that of the weather at "
+                f"{record.station}: {needs_geoid}"
             )
         elif abs(rise) > weather.MAX_RISE:
             advice.append(
-                f"the weather at {record.station} is over {weather.MAX_RISE:.0f} m away in height, and is not used"
+                f"the weather at {record.station} is over {weather.MAX_RISE:.0f} m away in "
+                "height, and is not used"
             )
         if record.distance is None:
             yield estimate

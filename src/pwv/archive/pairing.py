@@ -40,7 +40,8 @@ class PairOptions:
             self.max_distance >= 0 and self.max_height_difference >= 0 and 0 <= self.window <= 720
         ):
             raise OptionError(
-                "the limits of distance and height must not be negative, and window is 0 to 720 minutes"
+                "the limits of distance and height must not be negative, and window is 0 "
+                "to 720 minutes"
             )
 
 
@@ -96,7 +97,7 @@ def _borrowing(candidates: Table, mode: str) -> Array:
 
 
 def _cut(candidates: Table, launches: Launches, borrowed: Array, constants: str) -> Table:
-    """A barometer at the antenna says where the column starts, and needs no geoid; else its height does."""
+    """The column starts at the antenna's barometer, which needs no geoid; else at its height."""
     implied = candidates["zhd"] / zhd_per_hectopascal(
         candidates["latitude"], candidates["height"], constants
     )

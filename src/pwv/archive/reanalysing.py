@@ -114,7 +114,8 @@ def station_columns(paths: Paths, stations: Paths, geoid: PathLike | None, const
     sites = complete_heights(load_stations(stations, ReadOptions(), Log()), find_geoid(geoid))
     if np.isnan(sites["height"]).all():
         raise DataError(
-            "a column starts at its station's height above sea level: supply heights in --stations, or --geoid"
+            "a column starts at its station's height above sea level: supply heights in "
+            "--stations, or --geoid"
         )
     tables = []
     for source in _sources(paths):

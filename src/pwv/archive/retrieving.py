@@ -267,7 +267,7 @@ def retrieve_archive(
                 ]
                 run, job.advice = dataset.update(partitions, runner, job.log)
         else:
-            with scratch_store(inputs, runner, output and os.fspath(output)) as store:
+            with scratch_store(inputs, runner, output) as store:
                 tables = job.tables(store, runner)
                 first = next(tables)  # so that bad input is refused before any output is opened
                 rows = write_tables(output, itertools.chain([first], tables), job.about())

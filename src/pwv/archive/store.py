@@ -19,7 +19,7 @@ from pwv.archive.stages import (
     write_stage,
 )
 from pwv.data.table import length
-from pwv.io.atomic import writing_to
+from pwv.io.atomic import PathLike, writing_to
 from pwv.io.document import Part
 from pwv.io.inputs import Input
 from pwv.io.log import Log
@@ -145,7 +145,7 @@ class Store:
 
 @contextmanager
 def scratch_store(
-    inputs: Sequence[Input], runner: Runner, beside: str | None = None
+    inputs: Sequence[Input], runner: Runner, beside: PathLike | None = None
 ) -> Iterator[Store]:
     """Small input stays in memory. A cluster's workers must see the folder, so it lies `beside`
     the output."""

@@ -92,7 +92,10 @@ def _station(
             )
         if not monthly.hours_tied and i == 0:
             logger.warning(
-                "%s: the hours observed change with no overlap, so the daily cycle may pass for a trend",
+                (
+                    "%s: the hours observed change with no overlap, so the daily cycle may "
+                    "pass for a trend"
+                ),
                 station,
             )
         time = month_starts(monthly.month)

@@ -67,7 +67,9 @@ def command(
         Option(
             metavar="WHERE",
             rich_help_panel=_PAIRING,
-            help="Use the sounding's own pressure at stations with no other, in all gaps, or never.",
+            help=(
+                "Use the sounding's own pressure at stations with no other, in all gaps, or never."
+            ),
         ),
     ] = "stations",
     remove_outliers: Annotated[

@@ -1,11 +1,9 @@
 import textwrap
 from typing import Annotated, Any
 
-import typer
-
 import pwv
 from pwv.cli import options as o
-from pwv.cli.terminal import finish, printable
+from pwv.cli.terminal import finish, printable, say
 
 EXAMPLE = "pwv inspect downloads/"
 
@@ -16,9 +14,8 @@ def _description(row: Any) -> str:
     names = row.stations.split()
     facts = [f"{row.format} ({row.kind})"] * bool(row.format)
     if row.rows:
-        facts.append(
-            f"{row.rows} {'soundings' if row.kind == 'soundings' else 'times' if row.kind == 'reanalysis' else 'rows'}"
-        )
+        unit = {"soundings": "sounding", "reanalysis": "time"}.get(row.kind, "row")
+        facts.append(f"{row.rows} {unit}{'s' * (row.rows > 1)}")
     if names:
         facts.append(" ".join(names[:6]) + f" and {len(names) - 6} more" * (len(names) > 6))
     if row.start == row.start:  # not NaT
@@ -35,8 +32,6 @@ def command(paths: Annotated[list[str], o.paths("Anything")], **reading: Any) ->
     for row in table.itertuples():
         print(printable(f"{row.path}\n{textwrap.indent(_description(row), '  ')}"))
     faulty = table[table["status"].isin(["unreadable", "partly read"])]
-    for row in faulty.itertuples():
-        typer.echo(
-            printable(f"pwv: unreadable: {row.path}, {row.problems.splitlines()[-1]}"), err=True
-        )
+    for path, problems in zip(faulty["path"], faulty["problems"], strict=True):
+        say(f"pwv: unreadable: {path}, {problems.splitlines()[-1]}")
     finish(list(faulty["path"]))

@@ -10,7 +10,17 @@ from pwv import __version__, _core
 from pwv.cli.terminal import say, show_log
 from pwv.errors import OptionError, PwvError, ReadError
 
-COMMANDS = ("integrate", "retrieve", "fit", "compare", "inspect", "reanalysis", "trend", "map", "simulate")
+COMMANDS = (
+    "integrate",
+    "retrieve",
+    "fit",
+    "compare",
+    "inspect",
+    "reanalysis",
+    "trend",
+    "map",
+    "simulate",
+)
 
 
 def _show_version(asked: bool) -> None:
@@ -19,7 +29,17 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-def _root(version: Annotated[bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and the kernel in use.")] = False) -> None:
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version",
+            callback=_show_version,
+            is_eager=True,
+            help="Show the version and the kernel in use.",
+        ),
+    ] = False,
+) -> None:
     """Zenith delays and water vapour from radiosondes and GNSS, and how well they agree."""
 
 

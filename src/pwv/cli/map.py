@@ -56,10 +56,13 @@ def command(
     about = dataset.attrs
     print(
         printable(
-            f"{dataset.sizes['time']} epochs from {dataset.sizes['station']} stations, at {about['reference_height']:.0f} m\n"
-            f"leave-one-out error {about['leave_one_out_rms']:.2f} kg/m²; the nearest station's value errs by {about['nearest_station_rms']:.2f}\n"
+            f"{dataset.sizes['time']} epochs from {dataset.sizes['station']} stations, at "
+            f"{about['reference_height']:.0f} m\n"
+            f"leave-one-out error {about['leave_one_out_rms']:.2f} kg/m²; the nearest "
+            f"station's value errs by {about['nearest_station_rms']:.2f}\n"
             f"pressure from: {about['pressure_source']}\n"
-            f"each station's own uncertainty is about {about['station_iwv_sigma']:.1f} kg/m²; what they share of it, leave-one-out cannot see"
+            f"each station's own uncertainty is about {about['station_iwv_sigma']:.1f} "
+            "kg/m²; what they share of it, leave-one-out cannot see"
         )
     )
     finish(dataset.encoding["problems"])

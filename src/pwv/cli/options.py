@@ -23,7 +23,10 @@ Table = Annotated[
         "-o",
         "--output",
         metavar="FILE",
-        help="A .csv, .parquet or .nc file, or DIR/ for a dataset that a rerun updates. Without it, CSV on stdout.",
+        help=(
+            "A .csv, .parquet or .nc file, or DIR/ for a dataset that a rerun updates. Without "
+            "it, CSV on stdout."
+        ),
     ),
 ]
 Folder = Annotated[str, Option("-o", "--output", metavar="DIR", help="The folder to write into.")]
@@ -62,7 +65,10 @@ MetGap = Annotated[
     Option(
         metavar="HOURS",
         rich_help_panel=_WEATHER,
-        help="The longest gap in the weather to bridge. By default 3; 6 for a weather model; 14 for soundings.",
+        help=(
+            "The longest gap in the weather to bridge. By default 3; 6 for a weather model; 14 "
+            "for soundings."
+        ),
     ),
 ]
 Method = Annotated[
@@ -181,7 +187,7 @@ def _reading(
         Option(
             metavar="NAME",
             rich_help_panel=_READING,
-            help="A table's encoding, if not Unicode or Windows-1252.",
+            help="A table's encoding, if it is not Unicode.",
         ),
     ] = None,
     stdin_name: Annotated[

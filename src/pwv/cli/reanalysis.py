@@ -27,7 +27,10 @@ def command(
         float | None,
         Option(
             metavar="M",
-            help="Start the fields at this height. By default at the file's surface pressure, else its lowest level.",
+            help=(
+                "Start the fields at this height. By default at the file's surface pressure, "
+                "else its lowest level."
+            ),
         ),
     ] = None,
     geoid: o.Geoid = None,

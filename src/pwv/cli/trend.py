@@ -9,7 +9,7 @@ from pwv.cli.terminal import finish, print_table
 EXAMPLE = "pwv trend out/pairs.csv -o trend"
 
 
-def _slope(value: float, high: float) -> str:
+def _slope(value: Any, high: Any) -> str:
     return f"{value:+.2f} ± {high - value:.2f}" if value == value else "-"
 
 

@@ -34,7 +34,7 @@ class Soundings:
     def __init__(self, meta: Table, levels: Table, offsets: Array) -> None:
         """For pwv's readers. `meta` needs a station and a time, and `levels` all of `LEVELS`."""
         size = length(meta)
-        self._meta = {
+        self._meta: Table = {
             "station": meta["station"],
             "time": meta["time"],
             "launch_time": meta["launch_time"] if "launch_time" in meta else np.full(size, NO_TIME),

@@ -31,7 +31,7 @@ def merged_ids(stations: Iterable[str]) -> dict[str, str]:
     spellings = defaultdict(list)
     for name in sorted(set(stations)):
         spellings[short_id(name)].append(name)
-    merged = {}
+    merged: dict[str, str] = {}
     for short, names in spellings.items():
         first = {name.upper(): name for name in reversed(names)}
         long = [name for upper, name in first.items() if upper != short]

@@ -6,6 +6,7 @@ Text is in object arrays, time in datetime64[s], and `flags` in bits.
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -85,7 +86,7 @@ def split(codes: Array) -> Iterator[tuple[int, Array | slice]]:
     order = None if (codes[1:] >= codes[:-1]).all() else np.argsort(codes, kind="stable")
     ordered = codes if order is None else codes[order]
     edges = [*run_starts(ordered).tolist(), len(codes)]
-    for start, end in zip(edges, edges[1:], strict=False):
+    for start, end in pairwise(edges):
         yield int(ordered[start]), slice(start, end) if order is None else order[start:end]
 
 

@@ -21,11 +21,10 @@ _MONTH_STARTS = (
 )
 
 # GPS time gained a second on UTC at the start of each of these months.
-_LEAPS = np.array(
-    "1981-07 1982-07 1983-07 1985-07 1988-01 1990-01 1991-01 1992-07 1993-07 1994-07 1996-01 "  # noqa: SIM905
-    "1997-07 1999-01 2006-01 2009-01 2012-07 2015-07 2017-01".split(),
-    dtype="datetime64[s]",
-) + np.arange(1, 19)
+_JANUARIES = (1988, 1990, 1991, 1996, 1999, 2006, 2009, 2017)
+_JULYS = (1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015)
+_LEAP_MONTHS = sorted([*(f"{year}-01" for year in _JANUARIES), *(f"{year}-07" for year in _JULYS)])
+_LEAPS = np.array(_LEAP_MONTHS, "datetime64[s]") + np.arange(1, len(_LEAP_MONTHS) + 1)
 
 
 def seconds(time: Array) -> Array:
@@ -108,9 +107,7 @@ def parse_time(name: str, value: Any, *, end: bool = False) -> np.datetime64 | N
             period = np.datetime64(str(value))
             if not _FIRST_YEAR <= period.astype("datetime64[Y]").astype(int) + 1970 < _END_YEAR:
                 raise ValueError(value)
-            return (
-                (period + 1).astype("datetime64[s]") - 1 if end else period.astype("datetime64[s]")
-            )
+            return np.datetime64(np.datetime64(period + 1, "s") - 1 if end else period, "s")
         moment = datetime.fromisoformat(value) if isinstance(value, str) else value
         if isinstance(moment, datetime) and moment.tzinfo:
             moment = moment.astimezone(UTC).replace(tzinfo=None)

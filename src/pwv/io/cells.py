@@ -87,7 +87,9 @@ def find_decimal(columns: Sequence[RawColumn], lines: Array) -> str:
         return "."
 
     def evidence(sign: str, other: str) -> int:
-        sure = rf"^[-+]?([\d{other} ]*{sign}(\d{{1,2}}|\d{{4,}})|(0?|\d{{4,}}|\d+{other}\d{{3}}){sign}\d+)([eE].*)?$"
+        odd_decimals = rf"[\d{other} ]*{sign}(\d{{1,2}}|\d{{4,}})"
+        odd_thousands = rf"(0?|\d{{4,}}|\d+{other}\d{{3}}){sign}\d+"
+        sure = rf"^[-+]?({odd_decimals}|{odd_thousands})([eE].*)?$"
         return sum(int(matches(cells, sure).sum()) for cells in texts)
 
     commas, points = evidence(",", r"\."), evidence(r"\.", ",")
@@ -95,7 +97,10 @@ def find_decimal(columns: Sequence[RawColumn], lines: Array) -> str:
         return "," if commas > points else "."
     for cells in with_comma:
         for row in np.flatnonzero(matches(cells, r"^[-+]?\d+,\d{3}$"))[:1]:
-            cause = f"{cells[row].as_py()!r} may have a decimal comma or a thousands comma: give --decimal"
+            cause = (
+                f"{cells[row].as_py()!r} may have a decimal comma or a thousands comma: "
+                "give --decimal"
+            )
             raise Unreadable(cause, int(lines[row]))
     return "."
 
@@ -158,13 +163,14 @@ def _unstated(column: RawColumn, values: Array, like: str, levels: bool) -> str 
 
 
 def find_unit(column: RawColumn, values: Array, like: str, levels: bool) -> tuple[str, Conversion]:
-    """`like` is the unit of the leading column of the same dimension, such as ZTD's for its error."""
+    """`like` is the unit of the dimension's leading column, such as ZTD's for its error."""
     unit = column.unit or _unstated(column, values, like, levels)
     if not unit or unit == "-":
         return "", (1, 0)
     if (by := conversion(dimension_of(column.name) or "", unit)) is None:
         raise Unreadable(
-            f"column {column.title!r}: {unit!r} is no unit of {column.name} that pwv knows: give --unit"
+            f"column {column.title!r}: {unit!r} is no unit of {column.name} that pwv "
+            "knows: give --unit"
         )
     return unit, by
 

@@ -161,7 +161,7 @@ def _zipped(
     if info.compress_type == zipfile.ZIP_DEFLATED:
         engine = igzip_lib.IgzipDecompressor(flag=igzip_lib.DECOMP_GZIP_NO_HDR)
         yield from _expand(packed, engine, budget)
-        if engine.crc != info.CRC:  # type: ignore[attr-defined]
+        if engine.crc != info.CRC:
             raise Unreadable("the compressed data are corrupt (wrong checksum)")
     elif info.compress_type == zipfile.ZIP_BZIP2:
         import bz2

@@ -1,7 +1,6 @@
 """COST-716, the exchange format of E-GVAP."""
 
 import re
-from datetime import datetime
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from pwv.io.limits import Unreadable
 from pwv.io.rows import percent, positive, read_fixed
 
 is_cost = re.compile(rb"(?m)^COST-716").search
-_START = re.compile(rb"(\d\d)-([A-Za-z]{3})-(\d{4}) (\d\d):(\d\d):(\d\d)")
+_START = re.compile(rb"(\d\d)-([A-Za-z]{3})-(\d{4}) (\d\d:\d\d:\d\d)")
 _SPANS = ((0, 3), (3, 6), (6, 9), *((at, at + 7) for at in range(18, 81, 7)))
 _HEADER_LINES = 9
 
@@ -25,17 +24,17 @@ def _header(lines: list[bytes], first: int) -> tuple[str, list[float], np.dateti
         station = lines[row].split()[0].decode("latin-1")
         latitude, longitude, ellipsoid, height = map(float, lines[row := 3].split()[:4])
         date = _START.match(lines[row := 4].strip())
-        day, month, year, *clock = date.groups() if date else ()
-        start = datetime(
-            int(year), MONTH_NAMES.index(month.decode().lower()) + 1, int(day), *map(int, clock)
-        )  # type: ignore[arg-type]
+        day, month, year, clock = (field.decode() for field in date.groups()) if date else ()
+        start = np.datetime64(
+            f"{year}-{MONTH_NAMES.index(month.lower()) + 1:02d}-{day}T{clock}", "s"
+        )
         count = int(lines[row := 8])
     except (IndexError, ValueError):
         shown = quote(lines[row]) if row < len(lines) else "the end of the block"
         raise Unreadable(f"the station's header is cut or garbled: {shown}", first + row) from None
     site = [latitude, float(wrap_longitude(longitude)), height, ellipsoid]
     site[2:] = [value if value > -500 else np.nan for value in site[2:]]
-    return station, site if abs(latitude) <= 90 else [np.nan] * 4, np.datetime64(start, "s"), count
+    return station, site if abs(latitude) <= 90 else [np.nan] * 4, start, count
 
 
 def _station(document: Document, lines: list[bytes], first: int) -> Table:

@@ -70,7 +70,9 @@ def _decode(document: Document, data: bytes) -> tuple[str, bool]:
             raise Unreadable(
                 f"not {encoding} text", data.count(b"\n", 0, error.start) + 1
             ) from None
-        return data.decode("cp1252", "replace"), False
+        # One stray byte must not turn the rest of a UTF-8 file into nonsense.
+        mostly_utf8 = re.search(rb"[\xc2\xc3][\x80-\xbf]", data)
+        return data.decode("utf-8" if mostly_utf8 else "cp1252", "replace"), False
 
 
 def _unit_row(line: str, header: Header, names: list[str | None]) -> list[str] | None:
@@ -97,7 +99,7 @@ def _split(
 
     def skip(row: Any) -> str:
         skipped.append(row.number)
-        if row.text.strip(f" \t\r\x1a{separator}") and not row.text.startswith("#"):
+        if row.text.strip(f" \t\r\x1a{separator}") and not row.text.startswith(("#", "```")):
             cause = f"{row.actual_columns} cells where the header has {width}: {quote(row.text)}"
             faults.append((first + row.number - 1, cause if len(faults) < 100 else ""))
         return "skip"
@@ -169,7 +171,7 @@ def parse(document: Document) -> RawTable:
     cells = {i: pc.utf8_trim(table.column(i).combine_chunks(), " \t\r\xa0") for i, _ in known}
     filled = np.zeros(len(lines), bool)
     for column in cells.values():
-        filled |= pc.binary_length(column).to_numpy() > 0
+        filled |= np.array(pc.binary_length(pc.utf8_trim(column, "-"))) > 0
     # Files that were joined repeat their header.
     place = known[0][0]
     filled &= ~pc.equal(cells[place], header.titles[place]).to_numpy(zero_copy_only=False)
@@ -177,20 +179,21 @@ def parse(document: Document) -> RawTable:
     columns = [
         RawColumn(name, header.titles[i], units[i], cells[i].filter(filled)) for i, name in known
     ]
-    for column in columns:
-        if (
-            column.name == "station"
-            and not certain
-            and not pc.all(pc.string_is_ascii(column.cells)).as_py()
-        ):
-            document.remark(
-                None, "not UTF-8, so station ids were read as Windows-1252: see --encoding"
+    ids = next((c for name in ("station", "name") for c in columns if c.name == name), None)
+    if ids and not certain:
+        for row in np.flatnonzero(~np.array(pc.string_is_ascii(ids.cells), bool))[:1]:
+            cause = (
+                "the file is not UTF-8, so this station's id is ambiguous: give --encoding, "
+                "such as cp1252"
             )
+            raise Unreadable(cause, int(lines[filled][row]))
     return RawTable("table", columns, header.titles, lines[filled], header.row + 1, lost)
 
 
 def read(document: Document) -> Pieces:
-    if b"\0" in document.head[:4096] or not find_header(_decode_head(document), document.options):
+    if b"\0" in document.head[:4096]:
+        raise NotRecognised("binary data (it holds NUL bytes), of no format that pwv knows")
+    if not find_header(_decode_head(document), document.options):
         raise NotRecognised(
             "of no format that pwv knows; if it is a table, name its columns with --column"
         )

@@ -10,7 +10,16 @@ from typing import Any, NamedTuple
 from pwv.errors import Problem
 from pwv.io._scan import count_lines
 from pwv.io.containers import Blocks, Member, seekable
-from pwv.io.limits import LONG_LINE, MANY_LEVELS, MAX_LEVELS, MAX_LINE, MAX_PROBLEMS, MAX_WHOLE, CutShort, Unreadable
+from pwv.io.limits import (
+    LONG_LINE,
+    MANY_LEVELS,
+    MAX_LEVELS,
+    MAX_LINE,
+    MAX_PROBLEMS,
+    MAX_WHOLE,
+    CutShort,
+    Unreadable,
+)
 from pwv.io.options import ReadOptions
 
 KINDS = {

@@ -39,7 +39,7 @@ def _is_gtx(head: bytes) -> bool:
         return False
     south, west, north_step, east_step, rows, columns = struct.unpack_from(">4d2i", head)
     steps = 1e-4 < north_step < 10 and 1e-4 < east_step < 10
-    return steps and abs(south) <= 90 and abs(west) <= 360 and rows > 1 and columns > 1
+    return bool(steps and abs(south) <= 90 and abs(west) <= 360 and rows > 1 and columns > 1)
 
 
 def _nothing(document: Document) -> Pieces:

@@ -49,7 +49,7 @@ def _gather(document: Document) -> Series:
 def _latest(rows: list[tuple[float, float, float, int]], time: Array) -> Array:
     """A parameter that is held fixed may be written once only."""
     known = np.array(sorted(rows))
-    return known[np.maximum(np.searchsorted(known[:, 0], time, side="right") - 1, 0), 1]
+    return np.asarray(known[np.maximum(np.searchsorted(known[:, 0], time, side="right") - 1, 0), 1])
 
 
 def read(document: Document) -> Pieces:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from functools import lru_cache
+from unicodedata import normalize
 
 from pwv.data.schema import COLUMNS
 from pwv.errors import OptionError
@@ -11,7 +12,10 @@ from pwv.physics.units import DIMENSIONS, conversion
 # Compared in lower case, without blanks or signs. A bare "h" is left out on purpose: geodesists
 # mean the ellipsoidal height by it, and meteorologists the other.
 _ALIASES = {
-    "station": "stationid stationcode site siteid sitecode id stn stat code marker wmo wmoid wmonumber stationnumber",
+    "station": (
+        "stationid stationcode site siteid sitecode id stn stat code marker wmo wmoid wmonumber "
+        "stationnumber"
+    ),
     "name": "stationname sitename",
     "sounding": "soundingid profile profileid flight",
     "time": "datetime timestamp epoch utc validtime obstime observationtime",
@@ -33,7 +37,9 @@ _ALIASES = {
     "altitude": "alt",
     "surface_height": "elevation elev stationheight stationelevation",
     "geopotential_height": "gph geopotential",
-    "height_ellipsoid": "ellipsoidalheight ellipsoidheight heightellipsoidal hell hellipsoid ellheight",
+    "height_ellipsoid": (
+        "ellipsoidalheight ellipsoidheight heightellipsoidal hell hellipsoid ellheight"
+    ),
     "x": "",
     "y": "",
     "z": "",
@@ -47,7 +53,9 @@ _ALIASES = {
     "mixing_ratio": "mixr",
     "vapour_pressure": "e vaporpressure watervaporpressure watervapourpressure",
     "ztd": "trotot zpd zenithtotaldelay totaldelay totalzenithdelay",
-    "ztd_sigma": "sigma stddev stdev ztderror ztderr ztdstd ztdstddev ztdsd sigmaztd ztduncertainty",
+    "ztd_sigma": (
+        "sigma stddev stdev ztderror ztderr ztdstd ztdstddev ztdsd sigmaztd ztduncertainty"
+    ),
     "zhd": "trodry",
     "zwd": "trowet",
     "tm": "wmtemp meantemperature",
@@ -69,7 +77,9 @@ _CLOCKS = ("time", "date", "launch_time", "hour")
 
 @lru_cache(maxsize=4096)
 def _identify(title: str) -> tuple[str | None, str]:
-    title = re.sub(r"\.\d$", "", title.strip())  # pandas numbers a repeated title
+    title = re.sub(
+        r"\.\d$", "", normalize("NFKC", title).strip()
+    )  # pandas numbers a repeated title
     if bracket := re.fullmatch(r"(.*?)[(\[]([^()\[\]]*)[)\]]", title):
         return _MEANINGS.get(_plain(bracket[1])), bracket[2].strip()
     if (name := _MEANINGS.get(_plain(title))) and "%" not in title:
@@ -88,12 +98,12 @@ def dimension_of(name: str) -> str | None:
     return "height" if name == "altitude" else name if name in DIMENSIONS else None
 
 
-def identify(title: str, columns: Mapping[str, str]) -> tuple[str | None, str]:
-    """A title's quantity and unit. `columns` is the user's map from quantities to titles."""
+def identify(title: str, titles: Mapping[str, str]) -> tuple[str | None, str]:
+    """A title's quantity and unit. `titles` is the user's map from quantities to titles."""
     name, unit = _identify(title[:200])
-    for chosen, wanted in columns.items():
+    for chosen, wanted in titles.items():
         if chosen not in QUANTITIES:
             raise OptionError(f"{chosen!r} is not a column that pwv reads")
         if wanted.strip().lower() == title.strip().lower():
             return chosen, unit
-    return (None, "") if name in columns else (name, unit)
+    return (None, "") if name in titles else (name, unit)

@@ -17,7 +17,7 @@ from pwv.io.profiles import checked_site, make_soundings
 from pwv.io.rows import read_fixed
 from pwv.physics.humidity import saturation_pressure
 
-_BATCH_LEVELS = 1 << 18
+_BATCH_LEVELS = 1 << 17
 _HEADER = rb"(?m)^#\w{11} \d{4} [ \d]\d [ \d]\d [ \d]\d [ \d]{4}[ \d]{5}"
 is_data = re.compile(_HEADER + rb" .{17}[-\d ]{17}\s*$").search
 is_derived = re.compile(_HEADER + rb" [-\d ]{100}").search
@@ -40,13 +40,17 @@ def _times(year: Array, month: Array, day: Array, hour: Array, release: Array) -
 
 
 def _report(
-    document: Document, record: Table, headless: Array, last: bool, text_of: Callable[[int, bool], bytes]
+    document: Document,
+    record: Table,
+    headless: Array,
+    last: bool,
+    text_of: Callable[[int, bool], bytes],
 ) -> Array:
     """Report the records that are not whole, and return which they are.
 
     `text_of(row, header)` gives a record's header, or else its first bad line.
     """
-    damaged = headless | (record["bad_line"] > 0) | (record["found"] != record["declared"])
+    damaged: Array = headless | (record["bad_line"] > 0) | (record["found"] != record["declared"])
     if not damaged.any():
         return damaged
     rows = np.flatnonzero(damaged)
@@ -66,7 +70,9 @@ def _report(
             return f"the level is cut or garbled: {shown}"
         declared, found = (int(record[name][rows[i]]) for name in ("declared", "found"))
         is_end = last and found < declared and rows[i] == len(damaged) - 1
-        return f"the header announces {declared} levels, but {found} follow" + ": the file is cut" * bool(is_end)
+        return (
+            f"the header announces {declared} levels, but {found} follow"
+        ) + ": the file is cut" * bool(is_end)
 
     document.problems_at(lines, cause)
     return damaged
@@ -108,7 +114,9 @@ def _take(document: Document, scanner: _igra.Scanner, whole: bool, last: bool) -
 
     meta = _times(*(record[name] for name in ("year", "month", "day", "hour", "release")))
     headless = np.isnat(meta["time"])
-    damaged = _report(document, record, headless, last, lambda row, header: texts[row, int(not header)])
+    damaged = _report(
+        document, record, headless, last, lambda row, header: texts[row, int(not header)]
+    )
     meta["flags"] |= damaged * np.uint32(Flag.DAMAGED) | _surface_flags(record, pressure)
     ids = texts[:, 0].astype("S12")
     starts = run_starts(ids)
@@ -195,7 +203,9 @@ def _parse_derived(document: Document, chunk: Chunk) -> Part:
     headless = np.isnat(meta["time"])
 
     def text_of(row: int, header: bool) -> bytes:
-        start = starts[np.searchsorted(lines, record["line" if header else "bad_line"][row] - chunk.line)]
+        start = starts[
+            np.searchsorted(lines, record["line" if header else "bad_line"][row] - chunk.line)
+        ]
         return chunk.text[start : start + 200].split(b"\n")[0]
 
     damaged = _report(document, record, headless, chunk.last, text_of)

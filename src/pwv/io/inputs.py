@@ -137,7 +137,7 @@ def as_list(paths: Paths) -> list[Any]:
 def find_inputs(paths: Paths, log: Log, stdin_name: str | None = None) -> list[Input]:
     """Named files keep their order; a folder or a glob gives its files sorted, each once."""
     inputs: list[Input] = []
-    seen = set()
+    seen: set[Any] = set()
     for given in as_list(paths):
         if isinstance(given, Input):
             inputs.append(given)

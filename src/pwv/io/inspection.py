@@ -107,7 +107,7 @@ def inspect(
     rows = [row for found in in_order(calls, thread_count(threads)) for row in found] + _rows_of(
         log, {}
     )
-    kinds = {"rows": np.int64, "start": "datetime64[s]", "end": "datetime64[s]"}
+    kinds: dict[str, Any] = {"rows": np.int64, "start": "datetime64[s]", "end": "datetime64[s]"}
     return to_frame(
         {name: np.array([row[name] for row in rows], kinds.get(name, object)) for name in _FIELDS}
     )

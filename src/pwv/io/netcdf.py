@@ -53,8 +53,8 @@ def _flight(dataset: Any, variables: dict[str, str]) -> tuple[dict[str, Any], Ta
     import netCDF4
 
     levels = {quantity: _values(dataset, name, quantity) for quantity, name in variables.items()}
-    start = netCDF4.num2date(first_known(_values(dataset, "time")), dataset["time"].units)
-    launch = np.datetime64(start.isoformat()[:19], "s")
+    start: Any = netCDF4.num2date([first_known(_values(dataset, "time"))], dataset["time"].units)
+    launch = np.datetime64(start[0].isoformat()[:19], "s")
     meta: dict[str, Any] = {"time": launch, "launch_time": launch}
     for name, variable in (("latitude", "lat"), ("longitude", "lon")):
         system = (f"g.{owner}.{name.title()}" for owner in ("MeasurementSystem", "MeasuringSystem"))

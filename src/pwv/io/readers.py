@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -32,7 +33,7 @@ DELAY_KINDS = ("delays", "stations")  # a CRD file may lie beside the delays
 
 
 def finish(log: Log, own: Log, kind: str, options: ReadOptions) -> None:
-    """Settle the log of one set of paths, which must have held something, and add it to the run's."""
+    """Settle the log of one set of paths, which must have held something, into the run's."""
     passed = own.passed_over[:1]
     own.settle(options.on_error)
     if not own.read:
@@ -57,7 +58,7 @@ def gather(
 
 def side_options(options: ReadOptions) -> ReadOptions:
     """For stations and weather, which the filters on the main input must not thin out."""
-    return ReadOptions(**vars(options) | {"only": (), "start": None, "end": None})
+    return replace(options, only=(), start=None, end=None)
 
 
 def load_stations(paths: Paths, options: ReadOptions, log: Log) -> Table:

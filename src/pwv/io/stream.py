@@ -93,39 +93,33 @@ class Scan:
     def _piece(self, piece: Callable[[], Part], size: int) -> tuple[list[Any], Log, int]:
         return [self.transform(piece())], Log(), size
 
+    def _piecewise(self, item: Input, shared: bool) -> Iterator[Callable[[], Any]]:
+        reader, positions, told = Reader(self.kinds, self.options, shared), [0], 0
+        for piece in reader.pieces(item, positions.append):
+            done = min(positions[-1], item.size)
+            yield partial(self._piece, piece, done - told)
+            told = done
+            del positions[:-1]
+        yield lambda: ([], reader, item.size - told)
+
     def run(
         self, inputs: Sequence[Input], log: Log, threads: int, progress: Progress | None = None
     ) -> Iterator[Any]:
         """With on_error="raise" it stops at the first task that has a problem."""
         tasks = list(plan_tasks(inputs))
-        few = len(tasks) < 2 * threads or threads == 1
-
-        def piecewise(item: Input) -> Iterator[Callable[[], Any]]:
-            reader, read, told = Reader(self.kinds, self.options, threads > 1), [0], 0
-            for piece in reader.pieces(item, lambda size: read.__setitem__(0, size)):
-                done = min(read[0], item.size)
-                yield partial(self._piece, piece, done - told)
-                told = done
-            yield lambda: ([], reader, item.size - told)
+        if len(tasks) < 2 and sum(item.size for item in inputs) <= _TASK_BYTES:
+            threads = 1
+        # With few files, threads can only be kept busy by sharing each file.
+        limit = _TASK_BYTES if threads == 1 or len(tasks) < 2 * threads else self.whole_file_limit
 
         def calls() -> Iterator[Callable[[], Any]]:
             for task in tasks:
-                size = task[0].size
-                unknown = size == 0 and not task[0].in_memory
-                if len(task) == 1 and (
-                    size > self.whole_file_limit or unknown or (few and size > _TASK_BYTES)
-                ):
-                    yield from piecewise(task[0])
+                if len(task) == 1 and not 0 < task[0].size <= limit:  # 0 stands for unknown
+                    yield from self._piecewise(task[0], threads > 1)
                 else:
                     yield partial(self.task, task)
 
-        yield from self.collect(
-            in_order(
-                calls(), threads if len(tasks) > 1 or (inputs and inputs[0].size > _TASK_BYTES) else 1
-            ),
-            log,
-            progress,
-        )
+        return self.collect(in_order(calls(), threads), log, progress)
 
     def collect(
         self, outcomes: Iterable[Any], log: Log, progress: Progress | None

@@ -98,11 +98,8 @@ def read(document: Document) -> Pieces:
             faults.append((at, error.cause))
     # A garbled title leaves a table that belongs to no section.
     bodies = {section.body[0] for section in sections}
-    for table in _COLUMNS.finditer(text):
-        if table.end() not in bodies:
-            faults.append(
-                (table.start(), "this table has no valid title or header, so it is skipped")
-            )
+    orphans = (table.start() for table in _COLUMNS.finditer(text) if table.end() not in bodies)
+    faults += [(at, "this table has no valid title or header, so it is skipped") for at in orphans]
     report(sorted(faults))
 
     # Text copied by hand may end with its table; a page never does.

@@ -96,7 +96,7 @@ class Models:
 
     @property
     def scores(self) -> "pd.DataFrame":
-        """station, quantity, model, chosen, and the cross-validated rms and bias (sonde minus model)."""
+        """station, quantity, model, chosen, and cross-validated rms and bias (sonde - model)."""
         import pandas as pd
 
         rows = [
@@ -162,7 +162,8 @@ def _check(content: Any) -> None:
         raise ValueError("it is another of pwv's files")
     if content["format_version"] > MODELS_VERSION:
         raise ValueError(
-            f"its format version is {content['format_version']}, and this pwv reads {MODELS_VERSION}: upgrade pwv"
+            f"its format version is {content['format_version']}, and this pwv reads "
+            f"{MODELS_VERSION}: upgrade pwv"
         )
     options = content["options"]
     if (

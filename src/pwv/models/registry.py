@@ -37,17 +37,21 @@ Formula = Callable[[Weather], ArrayLike]
 Terms = Callable[[Weather], Mapping[str, ArrayLike]]
 
 
+def _per_row(values: ArrayLike, weather: Weather) -> Floats:
+    return np.zeros(len(weather.time)) + np.asarray(values, np.float64)
+
+
 class Model(NamedTuple):
     name: str
     formula: Formula | None = None
     terms: Terms | None = None
 
     def fixed_part(self, weather: Weather) -> Floats:
-        return np.zeros(len(weather.time)) + (self.formula(weather) if self.formula else 0)
+        return _per_row(self.formula(weather) if self.formula else 0, weather)
 
     def design(self, weather: Weather) -> dict[str, Floats]:
         terms = self.terms(weather) if self.terms else {}
-        return {name: np.zeros(len(weather.time)) + term for name, term in terms.items()}
+        return {name: _per_row(term, weather) for name, term in terms.items()}
 
     def evaluate(self, weather: Weather, coefficients: Mapping[str, float]) -> Floats:
         value, design = self.fixed_part(weather), self.design(weather)

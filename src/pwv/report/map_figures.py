@@ -90,7 +90,8 @@ def save_picture(dataset: "xr.Dataset", path: PathLike) -> None:
         iwv_map(dataset, ax, index=index, field=field)
     about = dataset.attrs
     figure.supxlabel(
-        f"Leave-one-out error {about['leave_one_out_rms']:.2f} kg/m² (nearest station: {about['nearest_station_rms']:.2f}).\n"
+        f"Leave-one-out error {about['leave_one_out_rms']:.2f} kg/m² (nearest station: "
+        f"{about['nearest_station_rms']:.2f}).\n"
         f"Pressure from: {about['pressure_source']}.",
         fontsize=9,
         parse_math=False,

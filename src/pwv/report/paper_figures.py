@@ -208,6 +208,7 @@ def iwv_density(result: Comparison, ax: Axes | None = None, *, station: Station 
     edges = _histogram(ax, found, 1, fill=True, color=BLUE, alpha=0.55, label="Pairs")
     if fit := found["gaussian"]:
         x = np.linspace(edges[0], edges[-1], 400)
-        label = f"Gaussian: {number(fit['centre'], sign=True)} ± {number(fit['sd'])}, misfit {number(fit['misfit'], 3)}"
+        shape = f"{number(fit['centre'], sign=True)} ± {number(fit['sd'])}"
+        label = f"Gaussian: {shape}, misfit {number(fit['misfit'], 3)}"
         ax.plot(x, gaussian(x, fit["centre"], fit["sd"]), "--", color=RED, label=label)
     return finish(ax, DIFFERENCE, "Density (m²/kg)")

@@ -34,7 +34,7 @@ class Trend:
         return f"<Trend: {len(self.table)} series, {len(self.steps)} steps>"
 
     def write(self, folder: PathLike, *, figures: str | None = "png") -> None:
-        """Write trends.csv, monthly.csv, steps.csv, and a figure of each series unless `figures` is None."""
+        """Write trends.csv, monthly.csv, steps.csv and, unless None, `figures` of each series."""
         if figures is not None:
             check_choice("figures", figures, FIGURE_FORMATS)
         for name, table in self._tables.items():

@@ -36,7 +36,7 @@ def trend(
     station: str | None = None,
     series: str | None = None,
 ) -> Axes:
-    """Monthly anomalies, and their trend with and without the steps. By default the first series."""
+    """Monthly anomalies, and their trend with and without steps; by default the first series."""
     table, ax = result.table, axes_or_current(ax)
     table = table[
         (table["station"] == (station or table["station"]))

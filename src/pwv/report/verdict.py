@@ -31,7 +31,10 @@ def _excludes_zero(bounds: list[Any] | None) -> bool:
 
 def _agreement(found: dict[str, Any]) -> str:
     bounds = found["intervals"].get("bias")
-    text = f"Over {found['n']} pairs, GNSS reads {number(abs(found['bias']))} kg/m² {'wetter' if found['bias'] > 0 else 'drier'} than the sonde"
+    text = (
+        f"Over {found['n']} pairs, GNSS reads {number(abs(found['bias']))} kg/m² "
+        f"{'wetter' if found['bias'] > 0 else 'drier'} than the sonde"
+    )
     if bounds and None not in bounds:
         text += f" (95 % interval of the bias {interval(bounds, sign=True)}"
         text += ")" if _excludes_zero(bounds) else ", so it may be none)"
@@ -47,7 +50,8 @@ def _day_and_night(found: dict[str, Any]) -> str | None:
     if not _excludes_zero(contrast["interval"]) or abs(contrast["difference"]) < 0.2:
         return None
     text = (
-        f"Day and night differ: the bias is {number(contrast['day']['bias'], sign=True)} kg/m² by day "
+        f"Day and night differ: the bias is {number(contrast['day']['bias'], sign=True)} "
+        "kg/m² by day "
         f"and {number(contrast['night']['bias'], sign=True)} by night."
     )
     return text + " A sonde's humidity sensor reads dry in sunlight, which has this sign." * (
@@ -64,8 +68,10 @@ def _budget(found: dict[str, Any]) -> str | None:
             f"The error budget explains {100 * budget['explained']:.0f} % of the observed variance."
         )
     return (
-        f"The error budget expects a scatter of {number(budget['expected_sd'])} kg/m², more than is observed, "
-        "so the quoted errors are pessimistic here. Without the sonde's level-correlated part it explains "
+        f"The error budget expects a scatter of {number(budget['expected_sd'])} kg/m², more "
+        "than is observed, "
+        "so the quoted errors are pessimistic here. Without the sonde's level-correlated "
+        "part it explains "
         f"{100 * budget['explained_without_correlated']:.0f} % of the variance."
     )
 
@@ -90,7 +96,8 @@ def sentences(found: dict[str, Any], sonde: dict[str, Any] | None) -> list[str]:
     ]
     if found["not_independent"]:
         lines.append(
-            f"{found['not_independent']} pairs are not independent: their surface weather came from the sounding."
+            f"{found['not_independent']} pairs are not independent: their surface weather "
+            "came from the sounding."
         )
     if found["outliers"]:
         lines.append(f"Outliers, which are kept: {found['outliers']}.")

@@ -112,7 +112,8 @@ def sinex_files(
     rows = lines(
         len(time),
         f" {station} {year}:", digits(day + 1, 3, pad="0"), ":", digits(second, 5, pad="0"),
-        digits(1000 * seen["ztd"], 7, 1), "    1.5", digits(seen["pressure"], 8, 2), digits(seen["temperature"], 7, 1),
+        digits(1000 * seen["ztd"], 7, 1), "    1.5",
+        digits(seen["pressure"], 8, 2), digits(seen["temperature"], 7, 1),
     )  # fmt: skip
     x, y, z = (
         axis[0]
@@ -120,6 +121,8 @@ def sinex_files(
             *np.array([[site.latitude], [site.longitude], [site.height + UNDULATION]])
         )
     )
+    place = f"{site.longitude % 360:10.6f} {site.latitude:10.6f}"
+    heights = f"{site.height + UNDULATION:9.3f} {site.height:9.3f}"
     for number, part in split(day if daily else 0 * day):
         span = " ".join(f"{year}:{day[part][i] + 1:03d}:{second[part][i]:05d}" for i in (0, -1))
         header = f"""%=TRO 2.00 SIM {span[:14]} SIM {span} P {station[:4]}
@@ -133,7 +136,7 @@ def sinex_files(
  TROPO PARAMETER WIDTH              6      6       7      6
 -TROP/DESCRIPTION
 +SITE/ID
- {station}  A --------- P Simulated              {site.longitude % 360:10.6f} {site.latitude:10.6f} {site.height + UNDULATION:9.3f} {site.height:9.3f}
+ {station}  A --------- P Simulated              {place} {heights}
 -SITE/ID
 +SITE/COORDINATES
  {station}  A    1 P {span} {x:12.3f} {y:12.3f} {z:12.3f}  IGS20   SIM
