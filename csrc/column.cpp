@@ -2,9 +2,41 @@
 
 #include <cmath>
 
+#include "formulas.hpp"
 #include "screen.hpp"
 
 namespace pwv {
+namespace {
+
+// Where the kernel's series does not hold, three-point Gauss quadrature takes its place.
+[[gnu::noinline]] void refine_steep_layers(const Levels& levels, const Weight& weight,
+                                           PressureSums& sums) {
+    constexpr double nodes[] = {0.1127016653792583, 0.5, 0.8872983346207417};
+    constexpr double shares[] = {5.0 / 18, 8.0 / 18, 5.0 / 18};
+    const double *const p = levels.pressure, *const t = levels.temperature,
+                        *const w = levels.vapour;
+    for (std::size_t i = 0; i + 1 < levels.size; ++i) {
+        const double dt = t[i + 1] - t[i];
+        if (std::abs(dt) <= limit::max_cooling || !(p[i] > p[i + 1])) continue;
+        const double lower = w[i] / saturation_at(t[i]), upper = w[i + 1] / saturation_at(t[i + 1]);
+        const auto series = layer_means(w[i], w[i + 1], dt, 1 / (t[i] + t[i + 1]));
+        double vapour = -series.vapour, vapour_over_t = -2 * series.vapour_over_t;
+        for (std::size_t k = 0; k < 3; ++k) {
+            const double kelvin = t[i] + nodes[k] * dt;
+            const double part =
+                shares[k] * (lower + nodes[k] * (upper - lower)) * saturation_at(kelvin);
+            vapour += part;
+            vapour_over_t += part / kelvin;
+        }
+        const double middle = 0.5 * (p[i] + p[i + 1]);
+        const double depth = std::log(p[i] / p[i + 1]) *
+                             (weight.constant + middle * (weight.linear + middle * weight.square));
+        sums.vapour += vapour * depth;
+        sums.vapour_over_t += vapour_over_t * depth;
+    }
+}
+
+}  // namespace
 
 Integrator::Integrator(const Kernel& kernel, Method method, Constants constants,
                        std::size_t capacity)
@@ -31,8 +63,11 @@ PressureSums Integrator::sum_pressure(const Prepared& prepared) const {
     const Levels& levels = prepared.levels;
     const double scale = 2 * r_dry * levels.temperature[0] * per_potential_;
     const double over_p = 1 / levels.pressure[0];
-    return kernel_.sum_pressure(levels, {1 + 2 * base_potential(prepared) + 1.62 * scale,
-                                         -2.24 * scale * over_p, 0.62 * scale * over_p * over_p});
+    const Weight weight = {1 + 2 * base_potential(prepared) + 1.62 * scale, -2.24 * scale * over_p,
+                           0.62 * scale * over_p * over_p};
+    PressureSums sums = kernel_.sum_pressure(levels, weight);
+    if (sums.steep) refine_steep_layers(levels, weight, sums);
+    return sums;
 }
 
 // ∫ dp / g up to `top`, in hPa s²/m. By parts, ∫ x dp needs ∫ Tv dp and no level's height.

@@ -47,14 +47,23 @@ template <class T>
     return vapour * pressure / (pressure + (1 - epsilon) * vapour);
 }
 
-// Mean over a layer of RH es(T), where RH is linear and ln(es) rises by `rise`. The weights are
-// the series of (exp(a) - 1 - a) / a², with a little more (0.0044 a²) as ln(es) is concave in T.
 template <class T>
-[[nodiscard]] inline T layer_mean(T lower, T upper, T rise) {
+struct LayerMeans {
+    T vapour;
+    T vapour_over_t;  // over twice the temperature, as that is what the caller has
+};
+
+// Means over a layer of RH es(T), where RH and T are linear; good while T changes by under 10 K.
+// The weights of the two ends are the series of (exp(a) - 1 - a) / a², a being the rise of
+// ln(es), with a little more (0.0044 a²) as ln(es) is concave in T.
+template <class T>
+[[nodiscard]] inline LayerMeans<T> layer_means(T lower, T upper, T warming, T over_sum_t) {
+    const T change = warming * over_sum_t, rise = saturation_rise(over_sum_t, change);
     const T s = rise * rise;
     const T even = 0.5 + s * (1.0 / 24 + 0.0044 + s * 0.0018);
     const T odd = rise * (1.0 / 6 + s * 0.0102);
-    return (lower + upper) * even + (lower - upper) * odd;
+    const T mean = (lower + upper) * even + (lower - upper) * odd;
+    return {mean, (mean + (1.0 / 6) * change * (lower - upper)) * over_sum_t};
 }
 
 template <class T>

@@ -117,11 +117,10 @@ PressureSums sum_pressure(const Levels& levels, const Weight& weight) {
         const Vector ratio = dp * sum_t * inverse;
         const Vector depth = exceeds(ratio, small_ratio) ? log(p0 / p1) : log_ratio(ratio);
 
-        const Vector change = dt * over_sum_t;  // half of dT / T
-        const Vector mean = layer_mean(w0, w1, saturation_rise(over_sum_t, change));
+        const auto means = layer_means(w0, w1, dt, over_sum_t);
         const Vector weighted = depth * (constant + sum_p * (linear + sum_p * square));
-        vapour += mean * weighted;
-        vapour_over_t += (mean + (1.0 / 6) * change * (w0 - w1)) * (over_sum_t * weighted);
+        vapour += means.vapour * weighted;
+        vapour_over_t += means.vapour_over_t * weighted;
         heat += dp * sum_t;
         thickness += depth * sum_t;
 

@@ -23,7 +23,8 @@ struct Effect {
 
 // The share of a layer's mean that its lower end carries.
 double lower_weight(double t0, double t1) {
-    return layer_mean(1.0, 0.0, saturation_rise(1 / (t0 + t1), (t1 - t0) / (t0 + t1)));
+    const double a = saturation_rise(1 / (t0 + t1), (t1 - t0) / (t0 + t1));
+    return std::abs(a) < 1e-4 ? 0.5 : (std::expm1(a) - a) / (a * a);
 }
 
 }  // namespace

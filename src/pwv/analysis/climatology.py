@@ -3,13 +3,12 @@
 import numpy as np
 
 from pwv.data.table import Array, Table
-from pwv.data.times import YEAR, seconds
+from pwv.data.times import DAY, YEAR, seconds
 from pwv.physics.constants import GRAVITY
 
 # Where each quantity's mean and four harmonics start in a row of the grid file.
 _WAVES = {"pressure": 2, "temperature": 7, "humidity": 12, "lapse": 17, "decrease": 34, "tm": 39}
 _UNDULATION, _HEIGHT = 22, 23
-_J2000 = 946_728_000  # s since 1970
 _GAS_CONSTANT = 8.3143 / 0.028965  # of dry air, as GPT3 takes it
 
 
@@ -32,7 +31,8 @@ def gpt3(
     cells = grid[[row, row, row + 1, row + 1], np.array([column, column + 1] * 2) % columns]
     weights = np.outer([row + 1 - down, down - row], [column + 1 - east, east - column]).ravel()
 
-    phase = 2 * np.pi * (seconds(time) - _J2000) / YEAR
+    # GPT3 counts 1 January as day 1.
+    phase = 2 * np.pi * (seconds(time - time.astype("datetime64[Y]")) + DAY) / YEAR
     waves = np.array(
         [np.ones(len(time)), np.cos(phase), np.sin(phase), np.cos(2 * phase), np.sin(2 * phase)]
     )

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from pwv import __version__, _core
-from pwv.cli.terminal import say, show_log
+from pwv.cli.terminal import say, showing_log
 from pwv.errors import OptionError, PwvError, ReadError
 
 COMMANDS = (
@@ -61,11 +61,11 @@ def make_app(commands: Sequence[str] = COMMANDS) -> typer.Typer:
 
 def run(arguments: list[str]) -> int:
     """The exit status."""
-    show_log()
     # Typer takes a millisecond to set up each option, so only the command called gets its own.
     app = make_app([name for name in arguments[:1] if name in COMMANDS] or COMMANDS)
     try:
-        app(arguments, prog_name="pwv")
+        with showing_log():
+            app(arguments, prog_name="pwv")
     except SystemExit as stop:
         # Typer answers a closed pipe with status 1, but a reader that has enough is no failure.
         return 0 if isinstance(stop.__context__, BrokenPipeError) else int(stop.code or 0)

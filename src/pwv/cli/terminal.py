@@ -28,11 +28,15 @@ class _Handler(logging.Handler):
         say(f"pwv: {prefix}{record.getMessage()}")
 
 
-def show_log() -> None:
-    logger = logging.getLogger("pwv")
+@contextmanager
+def showing_log() -> Iterator[None]:
+    logger, handler = logging.getLogger("pwv"), _Handler()
     logger.setLevel(logging.INFO)
-    if not any(isinstance(handler, _Handler) for handler in logger.handlers):
-        logger.addHandler(_Handler())
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
 
 
 def finish(problems: Sequence[Any]) -> None:

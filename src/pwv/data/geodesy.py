@@ -54,8 +54,9 @@ def distance(latitude: Any, longitude: Any, to_latitude: Any, to_longitude: Any)
 
 @lru_cache(maxsize=1)
 def _installed_geoid(folders: tuple[str, ...]) -> str | None:
-    from pyproj import datadir
+    import pyproj.datadir
 
+    datadir: Any = pyproj.datadir
     own = (*datadir.get_data_dir().split(os.pathsep), datadir.get_user_data_dir())
     system = (f"{sys.prefix}/share/proj", "/usr/share/proj", "/usr/local/share/proj")
     grids = (Path(f, name) for f in (*folders, *own, *system) if f for name in _GRID_NAMES)

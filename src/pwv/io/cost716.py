@@ -24,7 +24,7 @@ def _header(lines: list[bytes], first: int) -> tuple[str, list[float], np.dateti
         station = lines[row].split()[0].decode("latin-1")
         latitude, longitude, ellipsoid, height = map(float, lines[row := 3].split()[:4])
         date = _START.match(lines[row := 4].strip())
-        day, month, year, clock = (field.decode() for field in date.groups()) if date else ()
+        day, month, year, clock = map(bytes.decode, date.groups() if date else ())
         start = np.datetime64(
             f"{year}-{MONTH_NAMES.index(month.lower()) + 1:02d}-{day}T{clock}", "s"
         )

@@ -82,7 +82,9 @@ def to_times(cells: Any, lines: Array, date_format: str | None) -> Array:
     encoded = cells.dictionary_encode()
     texts, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
     if date_format:
-        return np.array([_by_format(text, date_format) for text in texts], "datetime64[s]")[codes]
+        return np.asarray(
+            np.array([_by_format(text, date_format) for text in texts], "datetime64[s]")[codes]
+        )
 
     year, month, day, hour, minute, second, zone, open_ = (
         np.array([_fields(text) for text in texts], float).reshape(-1, 8).T

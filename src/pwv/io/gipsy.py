@@ -36,7 +36,8 @@ def _gather(document: Document) -> Series:
                     key = old[2].decode(), old[1].decode()
                 else:
                     continue
-                series[key].append((float(words[0]), float(words[2]), float(words[3]), number))
+                row = float(words[0]), float(words[2]), float(words[3]), number
+                series[key].append(row)
             except (IndexError, ValueError):
                 bad.append((number, line))
         document.problems_at(

@@ -65,12 +65,15 @@ def read(document: Document) -> Pieces:
     bytes_at = np.frombuffer(body + b"   ", np.uint8)
     is_record = (bytes_at[starts + 2] != ord(" ")) | (len(types) <= _FIRST_FIELDS)
     # Fields are right-aligned, so a line that ends inside one is cut or shifted.
-    good = is_record & (lengths >= start) & ((lengths - start) % 7 == 0)
-    if not good[is_record].all():
-        # Some writers drop decimals or pad unevenly, but keep blanks between the fields.
-        for row in np.flatnonzero(is_record & ~good & (lengths >= start) & (ends < len(body))):
-            good[row] = len(body[starts[row] : ends[row]].split()) == 6 + len(types[:_FIRST_FIELDS])
-    bad = np.flatnonzero(is_record & ~good)
+    first_field = np.where(is_record, start, 4)
+    good = (lengths >= first_field) & ((lengths - first_field) % 7 == 0)
+    # Some writers pad unevenly, but keep blanks between the fields and one length of line.
+    usual = np.median(lengths[is_record]) if is_record.sum() > 1 else 0
+    for row in np.flatnonzero(is_record & ~good & (lengths >= start)):
+        whole = ends[row] < len(body) or lengths[row] == usual
+        words = body[starts[row] : ends[row]].split()
+        good[row] = whole and len(words) == 6 + len(types[:_FIRST_FIELDS])
+    bad = np.flatnonzero(~good)
     document.problems_at(
         lines[bad],
         lambda i: f"the record is cut or garbled: {quote(body[starts[bad[i]] : ends[bad[i]]])}",
@@ -81,7 +84,7 @@ def read(document: Document) -> Pieces:
         if kind in _READ:
             further, place = divmod(i, _MORE_FIELDS)
             column = read_fixed(body, [(4 + 7 * place, 11 + 7 * place)])[0][0]
-            column = np.append(np.where(is_record, np.nan, column), np.nan)
+            column = np.append(np.where(is_record | ~good, np.nan, column), np.nan)
             found[kind] = column[np.minimum(np.arange(len(lines)) + 1 + further, len(lines))]
     table: Table = {
         "station": text(station, len(lines)),
@@ -90,4 +93,5 @@ def read(document: Document) -> Pieces:
         **{name: np.full(len(lines), value) for name, value in site.items()},
         "source": text("rinex", len(lines)),
     }
+    good &= is_record
     yield Part("met", with_valid_time(document, take(table, good), lines[good]))

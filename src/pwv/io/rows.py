@@ -38,8 +38,8 @@ def read_words(
         return text[starts[row] : ends[row]]
 
     # A number cut short is still a number, so a last line with no newline must be of full length.
-    cut = chunk.last and len(good) > 1 and ends[-1] == len(text)
-    if cut := cut and len(line(-1).rstrip()) < len(line(-2).rstrip()):
+    cut = chunk.last and len(good) > 0 and ends[-1] == len(text)
+    if cut := cut and (len(good) == 1 or len(line(-1).rstrip()) < len(line(-2).rstrip())):
         good[-1] = False
 
     labels = np.empty(0, object)
@@ -56,7 +56,7 @@ def read_words(
 
     def cause(i: int) -> str:
         if cut and bad[i] == len(good) - 1:
-            return f"the file is cut in this line: {quote(line(bad[i]))}"
+            return f"the file may be cut in this line, which has no end: {quote(line(bad[i]))}"
         if found[bad[i]] < 0:
             return f"a field is not a number: {quote(line(bad[i]))}"
         expected = " or ".join(map(str, counts))

@@ -54,7 +54,7 @@ def _day_and_night(found: dict[str, Any]) -> str | None:
         "kg/m² by day "
         f"and {number(contrast['night']['bias'], sign=True)} by night."
     )
-    return text + " A sonde's humidity sensor reads dry in sunlight, which has this sign." * (
+    return text + " A sonde's humidity sensor reads dry in sunlight, which has this sign." * bool(
         contrast["difference"] > 0
     )
 

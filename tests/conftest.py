@@ -1,0 +1,61 @@
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from hypothesis import settings
+
+import pwv
+from pwv.cli.main import run
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        required = os.environ.get("CI") and not os.environ.get("PWV_DATA_OPTIONAL")
+        (pytest.fail if required else pytest.skip)("the real files in ../shared/data are absent")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def simulated(tmp_path_factory):
+    """Two sites for a year, with half-hourly delays."""
+    folder = tmp_path_factory.mktemp("simulated")
+    pwv.simulate(folder, stations=2, interval=1800, seed=1)
+    return folder
+
+
+@pytest.fixture(autouse=True)
+def no_installed_geoid(monkeypatch):
+    """Whether this machine has PROJ's grids must not decide a test."""
+    monkeypatch.setattr("pwv.data.geodesy._GRID_NAMES", ())
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    def call(*arguments):
+        status = run([str(argument) for argument in arguments])
+        return Outcome(status, *capsys.readouterr())
+
+    return call
+
+
+@pytest.fixture
+def write(tmp_path):
+    def call(name, content):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return call

@@ -1,0 +1,132 @@
+"""Damaged input for the scanners and the kernel: `make fuzz` runs this under ASan and UBSan.
+
+Anything but a result or a PwvError is a fault. The arguments are the rounds and the seed.
+"""
+
+import gzip
+import io
+import sys
+import tempfile
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import oracle
+import samples
+
+import pwv
+from pwv import _core
+from pwv.data._series import off_median
+from pwv.io import _igra, _scan
+
+ODD_TEXT = [
+    b"\n",
+    b"\r",
+    b"#",
+    b"-",
+    b" ",
+    b"\0",
+    b"\xff",
+    b"9" * 25,
+    b"1e99",
+    b".",
+    b":",
+    b",",
+    b'"',
+    b"nan",
+]
+ODD_NUMBERS = [np.nan, np.inf, -np.inf, 0, -1, -9999, 1e308, 1e-308, 500, 1100]
+
+
+def mutate(random, text):
+    data = bytearray(text)
+    for _ in range(random.integers(1, 5)):
+        at, size = random.integers(len(data) + 1), random.integers(1, 2 ** random.integers(1, 8))
+        match random.integers(6):
+            case 0:
+                data[at : at + 1] = random.bytes(1)
+            case 1:
+                del data[at : at + size]
+            case 2:
+                data[at : at + random.integers(2)] = ODD_TEXT[random.integers(len(ODD_TEXT))]
+            case 3:
+                data[at:at] = data[max(at - size, 0) : at]
+            case 4:
+                data[at : at + 1] = str(random.integers(10)).encode()
+            case _:
+                del data[max(at, len(data) - 4 * size) :]
+    return bytes(data)
+
+
+def pack(random, name, text):
+    if random.integers(2):
+        return gzip.compress(text, mtime=0)
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        archive.writestr(zipfile.ZipInfo(name), text, zipfile.ZIP_DEFLATED)
+    return buffer.getvalue()
+
+
+def fuzz_scanners(random, text):
+    exact = np.frombuffer(text, np.uint8).copy()  # bytes would hide an overrun in their last NUL
+    assert _scan.count_lines(exact) == text.count(b"\n")
+    _scan.scan_words(exact, random.integers(1, 12), random.integers(-1, 30), b"*", True)
+    _scan.scan_fixed(exact, np.sort(random.integers(0, 90, (4, 2))))
+    whole, split = _igra.Scanner(1, 9999, 0), _igra.Scanner(1, 9999, 0)
+    whole.feed(text)
+    at = random.integers(len(text) + 1)
+    split.feed(text[:at])
+    early = split.take(False)[1]
+    split.feed(text[at:])
+    np.testing.assert_array_equal(whole.take(True)[1], np.hstack([early, split.take(True)[1]]))
+
+
+def fuzz_reader(random, folder):
+    name = list(samples.FILES)[random.integers(len(samples.FILES))]
+    kind, content = samples.FILES[name]
+    text = mutate(random, content.encode())
+    fuzz_scanners(random, text)
+    path = folder / name
+    path.write_bytes(text if random.integers(8) else mutate(random, pack(random, name, text)))
+    try:
+        samples.read(kind, path, on_error="skip")
+        if kind == "delays":
+            pwv.retrieve(path, on_error="skip")
+    except pwv.PwvError:
+        pass
+    except Exception:
+        print(f"{name}: {path.read_bytes()!r}", file=sys.stderr)
+        raise
+
+
+def fuzz_kernel(random):
+    size = random.integers(0, 40)
+    levels = [array[:size].copy() for array in oracle.random_profile(random)]
+    levels.append(8000 * np.log(1013 / levels[0]))
+    for array in levels if size else ():
+        for at in random.integers(size, size=random.integers(3)):
+            array[at] = random.choice([*ODD_NUMBERS, *array[:3]])
+    usual = (45, 100, 990, 900, 500, 400)
+    site = [np.array([random.choice([np.nan] * 12 + [v] * 8 + ODD_NUMBERS)]) for v in usual]
+    offsets = np.array([0, *np.sort(random.integers(size + 1, size=random.integers(3))), size])
+    step = random.choice([1, -1])
+    arrays = [array[::step] for array in levels[: random.integers(3, 5)]]
+    profiles = _core.Profiles(arrays, random.integers(4), offsets, site)
+    constants = (77.6, 70.4, 373900)
+    profiles.integrate(random.integers(2), constants, True, 2)
+    profiles.structure(constants, 1)
+    profiles.uncertainty(constants, (1, 1, 1, 5), 1)
+    off_median(np.sort(random.integers(0, 500, size)), levels[0], 100, 1.0)
+
+
+def fuzz(rounds, seed):
+    with tempfile.TemporaryDirectory() as folder:
+        for number in range(rounds):
+            random = np.random.default_rng([seed, number])
+            fuzz_reader(random, Path(folder))
+            for _ in range(4):
+                fuzz_kernel(random)
+    return rounds
+
+
+if __name__ == "__main__":
+    print(fuzz(*map(int, sys.argv[1:])), "rounds of fuzzing found no fault in", pwv.__file__)
