@@ -133,14 +133,11 @@ Flat refractivity(const Flat& p, const Flat& t, const Flat& e, Triple k) {
     return out;
 }
 
-Flat saturation(const Flat& kelvin) {
-    Flat out(std::vector<py::ssize_t>(kelvin.shape(), kelvin.shape() + kelvin.ndim()));
+void saturate(py::array_t<double, py::array::c_style> kelvin) {
     const pwv::Kernel& chosen = kernel();
-    {
-        py::gil_scoped_release unlocked;
-        chosen.saturation(kelvin.data(), std::size_t(kelvin.size()), out.mutable_data());
-    }
-    return out;
+    double* const values = kelvin.mutable_data();
+    py::gil_scoped_release unlocked;
+    chosen.saturation(values, std::size_t(kelvin.size()), values);
 }
 
 }  // namespace
@@ -152,6 +149,6 @@ PYBIND11_MODULE(_core, m) {
         .def("structure", structure)
         .def("uncertainty", uncertainty);
     m.def("refractivity", refractivity);
-    m.def("saturation", saturation);
+    m.def("saturate", saturate, py::arg().noconvert());
     m.def("simd", [] { return kernel().name; });
 }

@@ -13,9 +13,15 @@ XYZ = "4114452.181  1102464.139  4731645.425"
 
 
 def igra(day=1, hour=0, release=2315, station="XXM00099001"):
-    header = f"#{station} 2021 06 {day:02d} {hour:02d} {release:04d}    9 ncdc-gts           481900   150000\n"
+    header = (
+        f"#{station} 2021 06 {day:02d} {hour:02d} {release:04d}    9 ncdc-gts           "
+        "481900   150000\n"
+    )
     rows = [
-        f"{21 if p == 990 else 10} -9999 {100 * p:6d}B{z:5d}B{round(10 * t):5d}B-9999 {round(10 * d):5d}   270    50 \n"
+        (
+            f"{21 if p == 990 else 10} -9999 {100 * p:6d}B{z:5d}B{round(10 * t):5d}B-9999 "
+            f"{round(10 * d):5d}   270    50 \n"
+        )
         for p, z, t, d in LEVELS
     ]
     rows.insert(2, "30 -9999  -9999  1000 -9999 -9999 -9999   280    60 \n")

@@ -44,7 +44,10 @@ def command(name, archive, output):
 def hour_file(hour, ztd=2400.0, sigma=1.5):
     head, _, _ = samples.SINEX_1.partition(" ABCD 21:152")
     rows = "".join(
-        f" ABCD 21:{152 + h // 24}:{h % 24 * 3600:05d}  -0.500  0.100 {ztd + h % 7:6.1f} {sigma + h - hour:6.1f} {990 + h % 5 / 10:6.1f}   15.0\n"
+        (
+            f" ABCD 21:{152 + h // 24}:{h % 24 * 3600:05d}  -0.500  0.100 {ztd + h % 7:6.1f} "
+            f"{sigma + h - hour:6.1f} {990 + h % 5 / 10:6.1f}   15.0\n"
+        )
         for h in (hour, hour + 1)
     )
     return head + rows + "-TROP/SOLUTION\n%=ENDTRO\n"

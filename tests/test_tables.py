@@ -171,7 +171,10 @@ def test_impossible_stations(row, words, write):
 
 
 def test_isd_history_gives_positions(write):
-    text = '"USAF","WBAN","STATION NAME","LAT","LON","ELEV(M)"\n"099990","99999","X","+48.190","-099.900","+0200.0"\n"1","2","","","",""\n'
+    text = (
+        '"USAF","WBAN","STATION '
+        'NAME","LAT","LON","ELEV(M)"\n"099990","99999","X","+48.190","-099.900","+0200.0"\n"1","2","","","",""\n'
+    )
     row = pwv.read_stations(write("isd-history.csv", text)).iloc[0]
     assert (row.station, row.latitude, row.longitude, row.height) == (
         "099990-99999",

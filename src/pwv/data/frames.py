@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from pwv.data.schema import COLUMNS
 from pwv.data.table import Table, coded
 
@@ -13,12 +15,15 @@ def to_frame(table: Table, **attrs: Any) -> "pd.DataFrame":
     """Times become UTC-aware and flags become names. `attrs["units"]` gives the units."""
     import pandas as pd
 
+    strings: Any = pd.api.types.pandas_dtype(str)
+    has_strings = isinstance(strings, pd.StringDtype)  # from pandas 3
     columns: dict[str, Any] = {}
     for name, column in table.items():
         if column.dtype.kind == "M":
             columns[name] = pd.DatetimeIndex(column.astype("datetime64[ns]"), tz="UTC")
         elif (labels := coded(name, column)) is not None:
-            columns[name] = pd.Series(labels[1], dtype=str).array.take(labels[0])
+            names = np.array(labels[1], object)
+            columns[name] = (pd.array(names, strings) if has_strings else names).take(labels[0])
         else:
             columns[name] = column
     frame = pd.DataFrame(columns, copy=False)

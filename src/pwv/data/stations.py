@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,6 +15,7 @@ _GNSS_LONG = re.compile(r"[A-Z0-9]{4}\d\d[A-Z]{3}")
 _IGRA_WMO = re.compile(r"[A-Z]{2}M000\d{5}")
 
 
+@lru_cache(maxsize=1 << 15)
 def short_id(station: str) -> str:
     """What the spellings of one station share: WTZR of WTZR00DEU, 72274 of USM00072274."""
     name = station.upper()
@@ -41,9 +43,9 @@ def merged_ids(stations: Iterable[str]) -> dict[str, str]:
 
 def merge_ids(stations: Array) -> Array:
     codes, names = factorize(stations)
-    merged = merged_ids(names)
-    if all(name == merged[name] for name in names):
+    if len(set(map(short_id, names))) == len(names):
         return stations
+    merged = merged_ids(names)
     return pick([merged[name] for name in names], codes)
 
 

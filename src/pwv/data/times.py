@@ -32,9 +32,9 @@ def seconds(time: Array) -> Array:
 
 
 def _whole(values: Any, low: int, high: int) -> tuple[Array, Array]:
-    """Integers, and where they are whole and within range; elsewhere they are `low`."""
-    good = (values >= low) & (values <= high) & (values == np.floor(values))
-    return np.where(good, values, low).astype(np.int64), good
+    """Integers, and where they are whole and within range; elsewhere they are clipped."""
+    whole = np.asarray(np.fmin(np.fmax(values, low), high)).astype(np.int64)
+    return whole, whole == values
 
 
 def _assemble(first_month: Array, months: int, day: Any, second: Any, good: Array) -> Array:

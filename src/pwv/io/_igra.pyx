@@ -121,16 +121,20 @@ cdef class Scanner:
         self.count -= first
         self.kept -= start
 
+    cpdef reserve(self, Py_ssize_t size):
+        """Make room for the levels in `size` more bytes."""
+        cdef Py_ssize_t levels = self.kept + size // LEVEL_WIDTH + 2
+        if levels > self.levels.shape[1]:
+            self.move(0, self.records.shape[0], levels + 3 * self.kept)
+
     cdef scan(self, bytes text, Py_ssize_t first, Py_ssize_t end):
+        self.reserve(end - first)
         # A header may follow each bad line, and open a record too.
         cdef Py_ssize_t records = self.count + 2 * ((end - first) // HEADER_WIDTH) + 3
-        cdef Py_ssize_t levels = self.kept + (end - first) // LEVEL_WIDTH + 2
-        if records > self.records.shape[0] or levels > self.levels.shape[1]:
-            self.move(
-                0,
-                max(records + 3 * self.count, self.records.shape[0]),
-                max(levels + 3 * self.kept, self.levels.shape[1]),
-            )
+        if records > self.records.shape[0]:
+            old = self.records_array[: self.count]
+            self.records = self.records_array = np.empty((2 * records, RECORD_WIDTH), np.int64)
+            self.records_array[: self.count] = old
         cdef const unsigned char* data = text
         with nogil:
             self.scan_lines(data + first, data + end)

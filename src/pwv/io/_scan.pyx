@@ -24,7 +24,7 @@ cdef inline bint is_digit(unsigned char c) noexcept nogil:
 
 
 cdef inline Text skip_spaces(Text at, Text end) noexcept nogil:
-    while at < end and is_space(at[0]):
+    while at < end and at[0] <= c' ' and is_space(at[0]):
         at += 1
     return at
 
@@ -37,25 +37,27 @@ cdef inline Text end_of_line(Text at, Text stop) noexcept nogil:
 cdef inline Text read_number(Text at, Text end, double* value) noexcept nogil:
     """Return where the number at `at` ends, or NULL if none stands there."""
     cdef uint64_t digits = 0
-    cdef int count = 0, exponent = 0, written = 0, sign = 1
+    cdef Py_ssize_t count, exponent = 0
+    cdef int written = 0, sign
     cdef bint minus = at[0] == c'-'
     at += minus or at[0] == c'+'
     cdef Text first = at
     while at < end and is_digit(at[0]):
-        if count == 18:
-            return NULL
         digits = 10 * digits + at[0] - 48
-        count += 1
         at += 1
+    count = at - first
+    if count > 18:
+        return NULL
     if at < end and at[0] == c'.':
         at += 1
-        while at < end and is_digit(at[0]):
-            if count < 18:
-                digits = 10 * digits + at[0] - 48
-                count += 1
-                exponent += 1
+        first = at
+        while at < end and is_digit(at[0]) and at - first < 18 - count:
+            digits = 10 * digits + at[0] - 48
             at += 1
-    if count == 0:
+        exponent = at - first
+        while at < end and is_digit(at[0]):  # beyond what a double holds
+            at += 1
+    if count + exponent == 0:
         return NULL
     value[0] = <int64_t>digits / POWERS[exponent]
     if end - at > 1 and at[0] | 32 in (c'e', c'd'):

@@ -1,11 +1,13 @@
 """NOAA's Integrated Global Radiosonde Archive, version 2: data, derived files and station list."""
 
+import os
 import re
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
+from pwv import _core
 from pwv.data.soundings import Soundings
 from pwv.data.table import NO_TIME, Array, Table, run_starts, take
 from pwv.data.times import DAY, HOUR, civil_time
@@ -15,7 +17,6 @@ from pwv.io.document import Chunk, Document, Part, Pieces, quote
 from pwv.io.limits import LONG_LINE, MANY_LEVELS, MAX_LEVELS, MAX_LINE, Unreadable
 from pwv.io.profiles import checked_site, make_soundings
 from pwv.io.rows import read_fixed
-from pwv.physics.humidity import saturation_pressure
 
 _BATCH_LEVELS = 1 << 17
 _HEADER = rb"(?m)^#\w{11} \d{4} [ \d]\d [ \d]\d [ \d]\d [ \d]{4}[ \d]{5}"
@@ -106,7 +107,7 @@ def _scanner(document: Document, line: int) -> _igra.Scanner:
 
 
 def _take(document: Document, scanner: _igra.Scanner, whole: bool, last: bool) -> Part:
-    records, (pressure, temperature, height, kelvin, share) = scanner.take(whole)
+    records, (pressure, temperature, height, vapour_pressure, share) = scanner.take(whole)
     if not records[:1].any():
         records = records[1:]
     record = dict(zip(_igra.RECORD, records.T, strict=False))
@@ -127,7 +128,7 @@ def _take(document: Document, scanner: _igra.Scanner, whole: bool, last: bool) -
         "longitude": record["longitude"] / 1e4,
         "surface_pressure": np.where(record["surface"] > 0, record["surface"] / 100, np.nan),
     }
-    vapour_pressure = saturation_pressure(kelvin)
+    _core.saturate(vapour_pressure)
     vapour_pressure *= share
     offsets = np.append(record["start"], len(pressure))
     for row in np.flatnonzero(damaged):
@@ -151,6 +152,9 @@ def _parse_chunk(document: Document, chunk: Chunk) -> Part:
 def _scan_blocks(document: Document) -> Pieces:
     """Each block is scanned as it leaves the decompressor, while it is still in the cache."""
     scanner, yielded = _scanner(document, 0), False
+    batch = _BATCH_LEVELS * (64 if document.options.keeps_all else 1)
+    if document.path:
+        scanner.reserve(min(os.path.getsize(document.path), 60 * batch))
     try:
         for block in document.blocks():
             scanner.feed(block)
@@ -158,7 +162,7 @@ def _scan_blocks(document: Document) -> Pieces:
                 raise Unreadable(LONG_LINE, scanner.lines + 1)
             if scanner.open_levels > MAX_LEVELS:
                 raise Unreadable(MANY_LEVELS, scanner.lines)
-            if scanner.kept + 50 * scanner.count > _BATCH_LEVELS:
+            if scanner.kept + 50 * scanner.count > batch:
                 yield _take(document, scanner, False, False)
                 yielded = True
     except Unreadable as error:
@@ -169,7 +173,7 @@ def _scan_blocks(document: Document) -> Pieces:
 def read_data(document: Document) -> Pieces:
     if _is_unwanted(document):
         return iter(())
-    if document.shared:
+    if document.shared and not document.options.keeps_all:
         return (partial(_parse_chunk, document, chunk) for chunk in document.chunks(b"#"))
     return _scan_blocks(document)
 

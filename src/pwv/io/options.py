@@ -41,6 +41,7 @@ class ReadOptions:
     encoding: str | None = None
     stdin_name: str | None = None
     on_error: str = "raise"
+    keeps_all: bool = False  # the caller holds every row, so batches would only add a copy
 
     @classmethod
     def of(cls, keywords: ReadKeywords) -> "ReadOptions":
@@ -74,7 +75,9 @@ class ReadOptions:
     def described(self) -> dict[str, Any]:
         """The options that shape a result, for its provenance."""
         times = {k: iso(t) for k, t in (("start", self.start), ("end", self.end)) if t is not None}
-        given = asdict(self) | times | {"only": sorted(self.only), "on_error": None}
+        given = (
+            asdict(self) | times | {"only": sorted(self.only), "on_error": None, "keeps_all": None}
+        )
         return {name: value for name, value in given.items() if value}
 
     def wants(self, station: str) -> bool:

@@ -50,7 +50,9 @@ def gather(
     own = Log()
     found = defaultdict(list)
     inputs = find_inputs(paths, own, options.stdin_name)
-    for kind, data, _ in Scan(kinds, options).run(inputs, own, thread_count(threads)):
+    for kind, data, _ in Scan(kinds, replace(options, keeps_all=True)).run(
+        inputs, own, thread_count(threads)
+    ):
         found[kind].append(data)
     finish(log, own, next(iter(kinds)), options)
     return found

@@ -11,7 +11,9 @@ HUMIDITIES = ("dewpoint", "relative_humidity", "specific_humidity", "vapour_pres
 
 def saturation_pressure(temperature: Floats) -> Floats:
     """hPa from K: the core's fit to Murphy and Koop (2005)."""
-    return _core.saturation(temperature)
+    values = np.array(temperature, np.float64, order="C")
+    _core.saturate(values)
+    return values
 
 
 def to_vapour_pressure(kind: str, values: Floats, pressure: Floats, temperature: Floats) -> Floats:

@@ -1,0 +1,150 @@
+"""Whole processes over large archives. They need about 10 GB of disk."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pyarrow.parquet as pq
+import pytest
+from workloads import igra_text, inflate, write_zip
+
+import pwv
+
+# A small parent starts the command, as a child's peak memory begins at its parent's.
+MEASURE = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, "
+    "stdout=subprocess.DEVNULL);"
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss // 1024)"
+)
+
+
+def run(*arguments):
+    subprocess.run([sys.executable, *map(str, arguments)], check=True, stdout=subprocess.DEVNULL)
+
+
+def peak_megabytes(*arguments):
+    return int(
+        subprocess.check_output(
+            [sys.executable, "-c", MEASURE, sys.executable, "-m", "pwv", *map(str, arguments)]
+        )
+    )
+
+
+@pytest.fixture
+def folder(tmp_path):
+    yield tmp_path
+    shutil.rmtree(tmp_path)
+
+
+def linked(source, folder, count):
+    folder.mkdir()
+    for number in range(count):
+        os.link(source, folder / f"{number}.zip")
+    return folder
+
+
+def test_zipped_igra(folder, race, report):
+    text = igra_text(folder, 70)
+    source, output = write_zip(folder / "one.zip", text), folder / "out.parquet"
+    small, large = linked(source, folder / "small", 30), linked(source, folder / "large", 300)
+
+    def command(inputs, threads):
+        return lambda: run("-m", "pwv", "integrate", inputs, "-o", output, "--threads", threads)
+
+    times = race(command(small, 1), 7, isal=lambda: inflate(small.iterdir()), two=command(small, 2))
+    assert pq.read_metadata(output).num_rows == 30 * text.count(b"#")
+    size = 30 * len(text) / 1e9
+    report(
+        f"Zipped IGRA v2 to Parquet, {size:.1f} GB of text, one thread",
+        f"{times['pwv']:.1f} s, {times['pwv'] / times['isal']:.2f}× isal's bare inflate",
+    )
+    report("  on two threads", f"{times['pwv'] / times['two']:.2f}× as fast")
+    report(
+        "  ten times the archive, two threads",
+        growth(("integrate", inputs, "-o", output) for inputs in (small, large)),
+    )
+
+
+def growth(commands):
+    seconds, peaks = [], []
+    for arguments in commands:
+        start = os.times().elapsed
+        peaks.append(peak_megabytes(*arguments))
+        seconds.append(os.times().elapsed - start)
+    return (
+        f"{seconds[0]:.1f} s and {peaks[0]} MB, then {seconds[1] / seconds[0]:.1f}× the time and "
+        f"{peaks[1]} MB"
+    )
+
+
+def test_one_huge_file_and_many_small_ones(folder, report):
+    text = igra_text(folder, 7)
+    with open(folder / "huge.txt", "wb") as file:
+        file.writelines([text] * 300)
+    soundings = [b"#" + sounding for sounding in text.split(b"#")[1:]]
+    for number in range(100_000):
+        (folder / f"many/{number // 1000}").mkdir(parents=True, exist_ok=True)
+        (folder / f"many/{number // 1000}/{number}.txt").write_bytes(
+            soundings[number % len(soundings)]
+        )
+    for name, work, rows in (
+        ("huge.txt", "One plain IGRA file of 2.1 GB", 300 * len(soundings)),
+        ("many", "100,000 files of one sounding", 100_000),
+    ):
+        start = os.times().elapsed
+        peak = peak_megabytes("integrate", folder / name, "-o", folder / "out.parquet")
+        report(f"{work}, two threads", f"{os.times().elapsed - start:.1f} s, {peak} MB")
+        assert pq.read_metadata(folder / "out.parquet").num_rows == rows
+
+
+def test_retrieval(folder, report):
+    for stations in (50, 500):
+        pwv.simulate(folder / str(stations), stations=stations, only="gnss")
+    commands = (
+        ("retrieve", folder / f"{stations}/gnss", "-o", folder / "out.parquet")
+        for stations in (50, 500)
+    )
+    report("Simulated 5-minute delays to Parquet, 50 then 500 station-years", growth(commands))
+    assert pq.read_metadata(folder / "out.parquet").num_rows == 500 * 366 * 288
+
+
+def test_nine_years_compared(data, folder, race, report):
+    tucson = data / "tucson"
+    arguments = (
+        "--sonde",
+        tucson / "sonde",
+        "--gnss",
+        tucson / "gnss/SA46*",
+        "--stations",
+        tucson / "stations.csv",
+    )
+    times = race(
+        lambda: run("-m", "pwv", "compare", *arguments, "--no-report", "-o", folder),
+        7,
+        imports=lambda: run("-c", "import pandas, scipy.stats"),
+    )
+    assert len(pwv.read_table(folder / "pairs.csv")) > 4000
+    report(
+        "Nine Tucson years through `compare --no-report`",
+        (
+            f"{times['pwv']:.1f} s, {times['pwv'] / times['imports']:.1f}× `import pandas, "
+            "scipy.stats`"
+        ),
+    )
+
+
+def test_import(race, report):
+    times = race(
+        lambda: run("-c", "import pwv"),
+        21,
+        numpy=lambda: run("-c", "import numpy"),
+        used=lambda: run("-c", "from pwv import integrate"),
+    )
+    report(
+        "`import pwv`; with `integrate` loaded",
+        (
+            f"{times['pwv'] / times['numpy']:.1f}×; {times['used'] / times['numpy']:.1f}× "
+            "`import numpy`"
+        ),
+    )

@@ -1,0 +1,39 @@
+"""The short run of CI. Each bound is a ratio within one run, about 2.5 times what is usual."""
+
+import numpy as np
+import pandas as pd
+from workloads import igra_text, inflate, integrate, network_sinex, write_zip
+
+import pwv
+from pwv import _core
+
+
+def test_kernel(profiles, race):
+    assert integrate(profiles).usable.all()
+    times = race(
+        lambda: integrate(profiles), 9, numpy=lambda: [np.sqrt(array).sum() for array in profiles]
+    )
+    assert times["pwv"] < {"avx512": 1.5, "avx2": 2.5, "baseline": 7}[_core.simd()] * times["numpy"]
+
+
+def test_zipped_igra(tmp_path, race):
+    text = igra_text(tmp_path, 30)
+    path = write_zip(tmp_path / "a.zip", text)
+
+    def ours():
+        return pwv.integrate_archive(path, tmp_path / "a.parquet", threads=1).rows
+
+    assert ours() == text.count(b"#")
+    times = race(ours, 9, isal=lambda: inflate([path]))
+    assert times["pwv"] < 5 * times["isal"]
+
+
+def test_sinex(tmp_path, race):
+    path = network_sinex(tmp_path / "network.TRO")
+
+    def plain():
+        return pd.read_csv(path, sep=r"\s+", skiprows=6, header=None, nrows=86400)
+
+    np.testing.assert_allclose(1000 * pwv.read_delays(path).ztd, plain()[2])
+    times = race(lambda: pwv.read_delays(path, threads=1), 9, pandas=plain)
+    assert times["pwv"] < times["pandas"]

@@ -1,0 +1,72 @@
+"""Input for the benchmarks, and the limits that pwv is set against."""
+
+import struct
+import zipfile
+from pathlib import Path
+
+from isal import igzip_lib
+
+import pwv
+
+STERLING = (
+    Path(__file__).resolve().parents[2]
+    / "shared/data/soundings/igra2/USM00072403-data-beg2016.txt.zip"
+)
+
+
+def integrate(profiles, threads=1):
+    pressure, temperature, dewpoint = profiles
+    return pwv.integrate(
+        pressure, temperature, dewpoint=dewpoint, latitude=45, surface_height=100, threads=threads
+    )
+
+
+def igra_text(folder, megabytes):
+    """Sterling's real soundings repeated, or simulated ones where they are absent."""
+    if STERLING.exists():
+        with zipfile.ZipFile(STERLING) as archive:
+            text = archive.read(archive.namelist()[0])
+    else:
+        pwv.simulate(folder / "simulated", only="sonde", years=2)
+        text = next((folder / "simulated/sonde").iterdir()).read_bytes()
+    return text * max(round(megabytes * 1e6 / len(text)), 1)
+
+
+def write_zip(path, text):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("data.txt", text)
+    return path
+
+
+def inflate(paths):
+    """isal at its best: no checksum, and blocks that stay in the cache. Returns the bytes made."""
+    size = 0
+    for path in paths:
+        with open(path, "rb") as file:
+            file.seek(sum(struct.unpack("<26xHH", file.read(30))), 1)
+            engine = igzip_lib.IgzipDecompressor(flag=igzip_lib.DECOMP_DEFLATE)
+            while not engine.eof:
+                size += len(
+                    engine.decompress(file.read(1 << 17) if engine.needs_input else b"", 1 << 19)
+                )
+    return size
+
+
+def network_sinex(path, stations=300):
+    """A simulated day of a network in the layout of the Bernese software, 5 MB."""
+    rows = (
+        (
+            f" S{station:03d} 24:014:{second:05d} {2300 + station / 10 + second / 1000:6.1f}    "
+            "1.5  -0.604  0.037  -1.073  0.040\n"
+        )
+        for station in range(stations)
+        for second in range(0, 86400, 300)
+    )
+    path.write_text(
+        "%=TRO 0.01 SIM 24:015:00000 SIM 24:014:00000 24:015:00000 P  MIX\n+TROP/DESCRIPTION\n"
+        " SOLUTION_FIELDS_1             TROTOT STDDEV TGNTOT STDDEV TGETOT STDDEV\n"
+        "-TROP/DESCRIPTION\n+TROP/SOLUTION\n"
+        "*SITE ____EPOCH___ TROTOT STDDEV  TGNTOT STDDEV  TGETOT STDDEV\n"
+        f"{''.join(rows)}-TROP/SOLUTION\n%=ENDTRO\n"
+    )
+    return path
