@@ -19,7 +19,7 @@ def test_kernel(profiles, race, report):
     from metpy.units import units
     from nwsspc.sharp.calc import layer, params, thermo
 
-    np.trapz = np.trapezoid  # typhon needs the old name
+    np.trapz = np.trapezoid  # noqa: NPY201  (typhon needs the old name)
     import typhon.physics
 
     p, t, td = profiles

@@ -1,4 +1,5 @@
 """Small files of each text format, with invented values, all for one made-up site."""
+# ruff: noqa: E501  (the formats have long lines)
 
 import oracle
 

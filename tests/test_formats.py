@@ -139,7 +139,7 @@ def test_resaved_files_read_the_same(name, write):
 
 @pytest.mark.parametrize("name", [name for name in FILES if not name.endswith(".csv")])
 def test_a_cut_never_changes_a_value(name, write):
-    """Whatever is read of a cut file is in the whole one. CSV cannot show a cut in its last cell."""
+    """What is read of a cut file is in the whole one. CSV cannot show a cut in its last cell."""
     kind, content = FILES[name]
     whole = samples.read(kind, write(name, content))
     for size in range(len(content) // 2, len(content), 3):
@@ -248,6 +248,21 @@ def test_a_large_file_reads_the_same_on_threads(simulated, write):
     one, two = (pwv.read_soundings(path, threads=n, on_error="skip") for n in (1, 2))
     assert_frame_equal(one.integrate(), two.integrate())
     assert [problem.line for problem in one.problems + two.problems] == [200_006] * 2
+
+
+def test_small_files_keep_their_order_and_their_faults(write):
+    texts = [samples.igra(1).rstrip(), samples.wyoming(2), samples.igra(3) + samples.igra(4)]
+    paths = [write(f"{number}", text) for number, text in enumerate(texts)]
+    assert list(pwv.read_soundings(paths).metadata.time.dt.day) == [1, 2, 3, 4]
+    found = pwv.read_soundings([write("cut", samples.igra(5)[:-30]), *paths], on_error="skip")
+    assert [(problem.path[-3:], problem.line) for problem in found.problems] == [("cut", 10)]
+    assert list(found.integrate().usable) == [False, True, True, True, True]
+
+
+def test_small_delay_files_keep_their_own_sites(write):
+    moved = samples.SINEX_2.replace(":152:", ":153:").replace("48.190000", "48.200000")
+    table = pwv.read_delays([write("a", samples.SINEX_2), write("b", moved)])
+    assert list(table.latitude) == [48.19, 48.19, 48.2, 48.2]
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")

@@ -94,12 +94,8 @@ def test_outputs_feed_later_steps(simulated, cli, tmp_path):
 @pytest.mark.parametrize("suffix", [".csv", ".parquet", ".nc"])
 @pytest.mark.parametrize("command", ["integrate", "retrieve"])
 def test_no_rows_is_still_a_table(command, suffix, inputs, cli, tmp_path):
-    assert (
-        cli(
-            command, inputs[command], "--start", "2030", "-o", output := tmp_path / f"out{suffix}"
-        ).status
-        == 0
-    )
+    output = tmp_path / f"out{suffix}"
+    assert cli(command, inputs[command], "--start", "2030", "-o", output).status == 0
     table = pwv.read_table(output)
     assert (len(table), "iwv" in table) == (0, True)
 

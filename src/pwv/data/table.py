@@ -73,6 +73,8 @@ def factorize(labels: Array) -> tuple[Array, list[str]]:
     """Codes into the sorted distinct strings. It compares addresses first, which is far faster."""
     addresses = np.frombuffer(labels.tobytes(), np.intp)
     starts = run_starts(addresses)
+    if len(starts) == 1:
+        return np.zeros(len(labels), np.int32), [labels[0]]
     _, first, inverse = np.unique(addresses[starts], return_index=True, return_inverse=True)
     found = labels[starts[first]].tolist()
     names = sorted(set(found))

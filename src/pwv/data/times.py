@@ -107,7 +107,8 @@ def parse_time(name: str, value: Any, *, end: bool = False) -> np.datetime64 | N
             period = np.datetime64(str(value))
             if not _FIRST_YEAR <= period.astype("datetime64[Y]").astype(int) + 1970 < _END_YEAR:
                 raise ValueError(value)
-            return np.datetime64(np.datetime64(period + 1, "s") - 1 if end else period, "s")
+            moment: Any = (period + int(end)).astype("datetime64[s]") - int(end)
+            return np.datetime64(moment, "s")
         moment = datetime.fromisoformat(value) if isinstance(value, str) else value
         if isinstance(moment, datetime) and moment.tzinfo:
             moment = moment.astimezone(UTC).replace(tzinfo=None)

@@ -28,6 +28,7 @@ class Member(NamedTuple):
     path: str | None  # where these very bytes are on disk
     in_archive: bool
     failure: Unreadable | None = None
+    whole: bool = False  # whether `head` is all of it
 
 
 class _Budget:
@@ -218,7 +219,9 @@ def _unwrap(member: Member, depth: int, budget: _Budget) -> Iterator[Member]:
             if not head:
                 raise
             rest = _failing(cut)
-        member = member._replace(head=head, rest=rest)
+        member = member._replace(
+            head=head, rest=rest, whole=rest is member.rest and len(head) < HEAD
+        )
         make = _decompressor(head)
         is_z = head.startswith(b"\x1f\x9d")
         is_zip = head.startswith((b"PK\x03\x04", b"PK\x05\x06"))

@@ -2,9 +2,10 @@
 
 import re
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from pwv.data.table import Array
 from pwv.io import (
     bernese,
     bufr,
@@ -24,7 +25,7 @@ from pwv.io import (
     vmf,
     wyoming,
 )
-from pwv.io.document import Document, Pieces
+from pwv.io.document import Document, Part, Pieces
 
 
 class Format(NamedTuple):
@@ -32,6 +33,8 @@ class Format(NamedTuple):
     kind: str | None  # None where only the reader can tell
     test: Callable[[bytes], object]
     read: Callable[[Document], Pieces]
+    # Many small files at once, with the rows of each. It may give up, by any fault at all.
+    read_joined: Callable[[Document, Sequence[bytes]], tuple[Part, Array]] | None = None
 
 
 def _is_gtx(head: bytes) -> bool:
@@ -48,8 +51,8 @@ def _nothing(document: Document) -> Pieces:
 
 
 FORMATS = (
-    Format("SINEX_TRO", "delays", sinex.is_sinex, sinex.read),
-    Format("IGRA v2", "soundings", igra.is_data, igra.read_data),
+    Format("SINEX_TRO", "delays", sinex.is_sinex, sinex.read, sinex.read_joined),
+    Format("IGRA v2", "soundings", igra.is_data, igra.read_data, igra.read_joined),
     Format("netCDF", None, netcdf.is_netcdf, netcdf.read),
     Format("Parquet", None, typed.is_parquet, typed.read_parquet),
     Format("BUFR", "soundings", bufr.is_bufr, bufr.read),

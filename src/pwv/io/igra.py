@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -168,6 +168,13 @@ def _scan_blocks(document: Document) -> Pieces:
     except Unreadable as error:
         document.stopped_by(error, scanner.lines, yielded)
     yield _take(document, scanner, True, True)
+
+
+def read_joined(document: Document, texts: Sequence[bytes]) -> tuple[Part, Array]:
+    if not all(text.startswith(b"#") for text in texts):
+        raise Unreadable("not plain")
+    part = _parse_chunk(document, Chunk(b"\n".join(texts), 0, True))
+    return part, np.array([text.count(b"#") for text in texts])
 
 
 def read_data(document: Document) -> Pieces:

@@ -1,7 +1,8 @@
 """From one input to the parts that it holds, with every fault put in the log."""
 
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -13,7 +14,7 @@ from pwv.errors import Problem
 from pwv.io import reanalysis, typed
 from pwv.io.containers import Member, open_members
 from pwv.io.document import Document, OtherKind, Part, Pieces
-from pwv.io.formats import format_of
+from pwv.io.formats import Format, format_of
 from pwv.io.inputs import Input, describe, local_file
 from pwv.io.limits import Unreadable
 from pwv.io.log import Log
@@ -25,6 +26,7 @@ _NOT_DATA = re.compile(
     r"(md5|sha\d*)(sums?)?|thumbs\.db|desktop\.ini|index\.html?)([-_.][^/]*)?|"
     r"[^/]*\.(md|rst|md5|sha\d*|sfv|sig|asc|pdf|docx?|png|jpe?g|gif|svg|py|sh|r|ipynb|json|log|idx))$"
 )
+_MAX_JOINED = 128
 _CHECKSUM = re.compile(rb"\s*([0-9a-fA-F]{32,128}\b|(MD5|SHA\d+) ?\()")
 
 
@@ -36,7 +38,7 @@ def _is_prose(head: bytes) -> bool:
     return not is_page and b"\0" not in sample and letters > 3 * len(re.findall(rb"\d", sample))
 
 
-def _finished(piece: Part | Callable[[], Part], options: ReadOptions, tag: int | None) -> Part:
+def _finished(piece: Part | Callable[[], Part], options: ReadOptions, tag: Any) -> Part:
     kind, data, _ = piece if isinstance(piece, Part) else piece()
     if kind in ("reanalysis", "climatology"):
         return Part(kind, data, tag)
@@ -90,6 +92,7 @@ class Reader:
         self.kinds, self.options, self.shared = kinds, options, shared
         self.documents: list[Document] = []
         self._log = Log()
+        self._held: list[tuple[Format, Member, Input]] = []
 
     def _guarded(
         self, document: Document, pieces: Pieces, tag: int | None
@@ -117,9 +120,11 @@ class Reader:
         document.close()
 
     def pieces(
-        self, item: Input, on_read: Callable[[int], None] = lambda _: None
+        self, item: Input, on_read: Callable[[int], None] = lambda _: None, hold: bool = False
     ) -> Iterator[Callable[[], Part]]:
+        """With `hold`, small files wait for others like them, until `release`."""
         if item.in_memory:
+            yield from self.release()
             document = Document(
                 Member(item.name, b"", iter(()), None, False), self.kinds, self.options
             )
@@ -128,19 +133,60 @@ class Reader:
         try:
             with local_file(item) as path:
                 for member in open_members(item.name, path, on_read):
-                    if (member.in_archive or not item.named) and _NOT_DATA.search(
-                        member.name[len(item.name) :]
-                        if member.in_archive
-                        else item.name.rpartition("/")[2]
-                    ):
+                    inner = member.name[len(item.name) :] or item.name.rpartition("/")[2]
+                    if (member.in_archive or not item.named) and _NOT_DATA.search(inner):
                         self._log.passed_over.append(Problem(member.name, None, "not data"))
-                        continue
-                    document = Document(member, self.kinds, self.options, item.named)
-                    yield from self._guarded(document, _from_file(document, member), item.tag)
+                    elif hold and (found := self._joinable(member)):
+                        yield from self._hold(found, member, item)
+                    else:
+                        yield from self.release()
+                        yield from self._alone(member, item)
         except Unreadable as error:
             self._log.problems.append(Problem(item.name, None, error.cause))
         except OSError as error:
             self._log.problems.append(Problem(item.name, None, describe(error)))
+
+    def _alone(self, member: Member, item: Input) -> Iterator[Callable[[], Part]]:
+        document = Document(member, self.kinds, self.options, item.named)
+        return self._guarded(document, _from_file(document, member), item.tag)
+
+    def _joinable(self, member: Member) -> Format | None:
+        if not member.whole or member.head[:1] not in (b"#", b"%"):
+            return None
+        found = format_of(member.head)
+        return found if found.read_joined and found.kind in self.kinds else None
+
+    def _hold(self, found: Format, member: Member, item: Input) -> Iterator[Callable[[], Part]]:
+        if self._held and (self._held[0][0] is not found or len(self._held) == _MAX_JOINED):
+            yield from self.release()
+        self._held.append((found, member._replace(rest=iter(()), path=None), item))
+
+    def release(self) -> Iterator[Callable[[], Part]]:
+        """Small files are read as one, unless that shows a fault, which needs its own file."""
+        held, self._held = self._held, []
+        if len(held) > 1 and (read_joined := held[0][0].read_joined):
+            document = Document(Member("", b"", iter(()), None, False), self.kinds, self.options)
+            with suppress(Unreadable):
+                part, counts = read_joined(document, [member.head for _, member, _ in held])
+                rows = len(part.data) if part.kind == "soundings" else length(part.data)
+                if rows == counts.sum() and not (document.problems() or document.remarks):
+                    self._log.read += len(held)
+                    tags = [item.tag for _, _, item in held]
+                    yield partial(
+                        _finished,
+                        part,
+                        self.options,
+                        None if None in tags else np.repeat(np.array(tags), counts),
+                    )
+                    return
+        for _, member, item in held:
+            yield from self._alone(member, item)
+
+    def parts(self, items: Iterable[Input]) -> Iterator[Part]:
+        """The parts of several inputs, parsed at once."""
+        for item in items:
+            yield from (piece() for piece in self.pieces(item, hold=True))
+        yield from (piece() for piece in self.release())
 
     def log(self) -> Log:
         """To be called once every piece has been parsed."""

@@ -1,18 +1,19 @@
 """SINEX_TRO 0.01, 1.00 and 2.00."""
 
 import re
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from pwv.data.schema import SITE_COLUMNS
-from pwv.data.table import Table, factorize, length
+from pwv.data.table import Array, factorize, run_starts
 from pwv.data.times import DAY, full_year, gps_to_utc, ordinal_time
 from pwv.io._scan import count_lines
 from pwv.io.document import Chunk, Document, Part, Pieces
 from pwv.io.limits import MAX_WHOLE, Unreadable
 from pwv.io.rows import celsius, percent, positive, read_words, with_valid_time
-from pwv.io.sinex_header import Layout, read_layout, read_sites
+from pwv.io.sinex_header import UNKNOWN_SITE, Layout, SiteMap, read_layout, read_sites
 
 _OPEN, _CLOSE = b"+TROP/SOLUTION", b"-TROP/SOLUTION"
 _COMMENT = re.compile(rb"(?m)^\*.*EPOCH.*")
@@ -36,8 +37,11 @@ def _is_unwanted(document: Document) -> bool:
     )
 
 
-def _parse(document: Document, chunk: Chunk, layout: Layout, sites: Table) -> Part:
-    if len(chunk.text) < 1 << 16 and (gap := _ELLIPSIS.search(chunk.text)):
+def _parse(
+    document: Document, chunk: Chunk, layout: Layout, sites: SiteMap, ends: Sequence[int] = ()
+) -> Part:
+    """For joined files, `ends` is each one's last line."""
+    if len(chunk.text) < 1 << 16 and b"..." in chunk.text and (gap := _ELLIPSIS.search(chunk.text)):
         line = chunk.line + count_lines(chunk.text[: gap.start()]) + 1
         document.remark(line, "'...' stands for rows that the file leaves out")
         chunk = chunk._replace(text=_ELLIPSIS.sub(b"*", chunk.text))
@@ -59,11 +63,19 @@ def _parse(document: Document, chunk: Chunk, layout: Layout, sites: Table) -> Pa
         table["temperature"] = np.where(written < 100, celsius(written), written)
     if "relative_humidity" in table:
         table["relative_humidity"] = percent(table["relative_humidity"])
-    if length(sites):
+    if sites:
         codes, names = factorize(rows.labels)
-        index = {name: row for row, name in enumerate(sites["station"])}
-        places = np.array([index.get(name, -1) for name in names], np.int64)
-        table |= {name: np.append(sites[name], np.nan)[places][codes] for name in SITE_COLUMNS}
+        keys = np.searchsorted(ends, rows.lines) * len(names) + codes
+        starts = run_starts(keys)
+        distinct, runs = np.unique(keys[starts], return_inverse=True)
+        known = [
+            sites.get((key // len(names), names[key % len(names)]), UNKNOWN_SITE)
+            for key in distinct.tolist()
+        ]
+        places = np.array(known).reshape(-1, 4).T[:, runs]
+        table |= zip(
+            SITE_COLUMNS, np.repeat(places, np.diff(starts, append=len(keys)), axis=1), strict=True
+        )
     return Part("delays", with_valid_time(document, table, rows.lines))
 
 
@@ -77,7 +89,7 @@ def read(document: Document) -> Pieces:
         return
     header, line, solved = "", 0, False
     layout: Layout | None = None
-    sites: Table = {}
+    sites: SiteMap = {}
     for text, line, last in document.chunks():
         at = 0
         while at < len(text):
@@ -107,9 +119,33 @@ def read(document: Document) -> Pieces:
                 layout = read_layout(header, comment[0].decode("latin-1") if comment else "")
             except Unreadable as error:
                 raise Unreadable(error.cause, line) from None
-            sites, solved = read_sites(header), True
+            sites, solved = read_sites([header]), True
     if not document.cut and (layout or not solved):
         missing = (_CLOSE if layout else _OPEN).decode()
         raise Unreadable(f"the file ends without {missing}: it is cut", line + 1)
-    if not length(sites) and length(late := read_sites(header)):
-        yield Part("stations", late)
+    if not sites and (late := read_sites([header])):
+        table = dict(zip(SITE_COLUMNS, np.array(list(late.values())).T, strict=True))
+        yield Part("stations", table | {"station": np.array([name for _, name in late], object)})
+
+
+def read_joined(document: Document, texts: Sequence[bytes]) -> tuple[Part, Array]:
+    """Small files of one layout, whose rows are parsed together."""
+    headers, bodies, layouts = [], [], []
+    for text in texts:
+        header, _, rest = text.partition(b"\n" + _OPEN)
+        body, closed, tail = rest.partition(b"\n" + _CLOSE)
+        comment = _COMMENT.search(body, 0, 2000)
+        headers.append(header.decode("latin-1"))
+        layouts.append(read_layout(headers[-1], comment[0].decode("latin-1") if comment else ""))
+        if not closed or b"+" in tail or layouts[-1] != layouts[0]:
+            raise Unreadable("not plain")
+        bodies.append(body.partition(b"\n")[2] + b"\n")
+    lines = np.array([count_lines(body) for body in bodies])
+    part = _parse(
+        document,
+        Chunk(b"".join(bodies), 0, False),
+        layouts[0],
+        read_sites(headers),
+        np.cumsum(lines).tolist(),
+    )
+    return part, lines - [body.count(b"\n*") + body.startswith(b"*") for body in bodies]

@@ -1,13 +1,12 @@
 """The blocks of a SINEX_TRO file that describe its solution: columns, units, time and sites."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pwv.data.geodesy import from_cartesian, wrap_longitude
-from pwv.data.schema import SITE_COLUMNS
-from pwv.data.table import Table
+from pwv.data.geodesy import from_cartesian
 from pwv.io.limits import Unreadable
 
 # pwv's column, and how many of the file's units make one of pwv's where no units are declared.
@@ -29,6 +28,10 @@ _UNITS = re.compile(r"(?m)^ TROPO PARAMETERS? UNITS:?(.*)")
 _TIME_SYSTEM = re.compile(r"(?m)^ TIME SYSTEM:? +(\S+)")
 _DECIMAL = re.compile(r"-?\d+\.\d+")
 _DMS = re.compile(r"(-?\d+) +(\d+) +(\d+\.\d) *(-?\d+) +(\d+) +(\d+\.\d) +(-?\d+\.\d+)\s*$")
+
+# By a file's place among those read together, and a station: the values of SITE_COLUMNS.
+SiteMap = dict[tuple[int, str], list[float]]
+UNKNOWN_SITE = [np.nan] * 4
 
 
 class Layout(NamedTuple):
@@ -87,31 +90,35 @@ def _angle(degrees: str, minutes: str, seconds: str) -> float:
     return -size if degrees.startswith("-") else size
 
 
-def read_sites(header: str) -> Table:
-    """XYZ where the file has them, else the approximate position of SITE/ID."""
-    sites: dict[str, list[float]] = {}
-    for line in _block(header, "SITE/ID"):
-        station, numbers = line.split()[0], [float(n) for n in _DECIMAL.findall(line[47:])]
-        if dms := _DMS.search(line[42:]):
-            longitude, latitude = _angle(*dms.groups()[:3]), _angle(*dms.groups()[3:6])
-            sites[station] = [latitude, longitude, np.nan, float(dms[7])]
-        elif len(numbers) in (3, 4):
-            sites[station] = [numbers[1], numbers[0], [*numbers, np.nan][3], numbers[2]]
-    sites = {name: site for name, site in sites.items() if any(site[:2]) and abs(site[0]) <= 90}
-    for site in sites.values():
-        # Unknown is written as 0 or -999, and no geoid lies 120 m from the ellipsoid.
-        if site[2] == 0 or abs(site[2] - site[3]) > 120:
-            site[2] = np.nan
+def _listed_site(line: str) -> list[float] | None:
+    numbers = [float(n) for n in _DECIMAL.findall(line[47:])]
+    if dms := _DMS.search(line[42:]):
+        site = [_angle(*dms.groups()[3:6]), _angle(*dms.groups()[:3]), np.nan, float(dms[7])]
+    elif len(numbers) in (3, 4):
+        site = [numbers[1], numbers[0], [*numbers, np.nan][3], numbers[2]]
+    else:
+        return None
+    # Unknown is written as 0 or -999, and no geoid lies 120 m from the ellipsoid.
+    if site[2] == 0 or abs(site[2] - site[3]) > 120:
+        site[2] = np.nan
+    site[1] -= 360 * (site[1] > 180)
+    return site if any(site[:2]) and abs(site[0]) <= 90 else None
 
-    lines = _block(header, "TROP/STA_COORDINATES") + _block(header, "SITE/COORDINATES")
-    found = {line.split()[0]: xyz[:3] for line in lines if len(xyz := _DECIMAL.findall(line)) >= 3}
+
+def read_sites(headers: Sequence[str]) -> SiteMap:
+    """XYZ where a file has them, else the approximate position of SITE/ID."""
+    sites: SiteMap = {}
+    found = {}
+    for file, header in enumerate(headers):
+        for line in _block(header, "SITE/ID"):
+            if site := _listed_site(line):
+                sites[file, line.split()[0]] = site
+        for line in _block(header, "TROP/STA_COORDINATES") + _block(header, "SITE/COORDINATES"):
+            if len(xyz := _DECIMAL.findall(line)) >= 3:
+                found[file, line.split()[0]] = xyz[:3]
     if found:
         exact = from_cartesian(*np.array(list(found.values()), float).T)
-        for station, latitude, longitude, height in zip(found, *exact.values(), strict=True):
+        for key, latitude, longitude, height in zip(found, *exact.values(), strict=True):
             if not np.isnan(height):
-                sites[station] = [latitude, longitude, sites.get(station, [np.nan] * 4)[2], height]
-    table = dict(zip(SITE_COLUMNS, np.array(list(sites.values())).reshape(-1, 4).T, strict=True))
-    return table | {
-        "station": np.array(list(sites), object),
-        "longitude": wrap_longitude(table["longitude"]),
-    }
+                sites[key] = [latitude, longitude, sites.get(key, UNKNOWN_SITE)[2], height]
+    return sites

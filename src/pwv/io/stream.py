@@ -1,9 +1,11 @@
 """Many inputs as one stream of batches, in order and in bounded memory."""
 
+import threading
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Any
 
 from pwv.data.soundings import join, level_counts
@@ -20,6 +22,8 @@ Transform = Callable[[Part], Any]
 
 _TASK_FILES, _TASK_BYTES = 256, 1 << 20
 _BATCH_ROWS = 1 << 15
+# Reading tiny files is nearly all Python, where threads only lose time handing over its lock.
+_TINY, _ONE_AT_A_TIME = 1 << 15, threading.RLock()
 
 
 def unchanged(part: Part) -> Part:
@@ -86,16 +90,18 @@ class Scan:
 
     def task(self, inputs: Sequence[Input]) -> tuple[list[Any], Log, int]:
         reader = Reader(self.kinds, self.options)
-        parts = (piece() for item in inputs for piece in reader.pieces(item))
-        results = [self.transform(part) for part in batched(parts)]
-        return results, reader.log(), sum(item.size for item in inputs)
+        size = sum(item.size for item in inputs)
+        tiny = size < _TINY * len(inputs) and not any("://" in item.name for item in inputs)
+        with _ONE_AT_A_TIME if tiny else nullcontext():
+            results = [self.transform(part) for part in batched(reader.parts(inputs))]
+        return results, reader.log(), size
 
     def _piece(self, piece: Callable[[], Part], size: int) -> tuple[list[Any], Log, int]:
         return [self.transform(piece())], Log(), size
 
     def _piecewise(self, item: Input, shared: bool) -> Iterator[Callable[[], Any]]:
         reader, positions, told = Reader(self.kinds, self.options, shared), [0], 0
-        for piece in reader.pieces(item, positions.append):
+        for piece in chain(reader.pieces(item, positions.append, hold=True), reader.release()):
             done = min(positions[-1], item.size)
             yield partial(self._piece, piece, done - told)
             told = done
