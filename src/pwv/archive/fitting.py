@@ -66,10 +66,11 @@ def model_warnings(records: dict[str, Any], method: str) -> Iterable[str]:
     thin = [
         (station, record["fallback"]) for station, record in records.items() if record["fallback"]
     ]
-    for station, reason in thin[:5]:
-        yield f"{station} falls back to the standard models: {reason}"
-    if len(thin) > 5:
-        yield f"{len(thin) - 5} more stations fall back to the standard models, for too little data"
+    if thin:
+        station, reason = thin[0]
+        others = ", ".join(name for name, _ in thin[1:5]) + " and more" * (len(thin) > 5)
+        also = f" (for too little data, so do {len(thin) - 1} more: {others})" * (len(thin) > 1)
+        yield f"{station} falls back to the standard models: {reason}{also}"
     if method == "height" and any(r["zhd"]["model"] != "saastamoinen" for r in records.values()):
         yield HEIGHT_METHOD_WARNING
 

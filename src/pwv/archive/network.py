@@ -239,7 +239,7 @@ def _estimates(
     yield weather.from_file(delays)
     site = [median_of(delays[name]) for name in SITE_COLUMNS]
     needs_geoid = "supply --geoid, or heights above sea level in --stations"
-    neighbours = []
+    neighbours, out_of_reach = [], []
     for record in work.series:
         series = _rows(work, record.station, record.blocks, options.geoid)
         if not length(series):
@@ -256,14 +256,16 @@ def _estimates(
                 f"{record.station}: {needs_geoid}"
             )
         elif abs(rise) > weather.MAX_RISE:
-            advice.append(
-                f"the weather at {record.station} is over {weather.MAX_RISE:.0f} m away in "
-                "height, and is not used"
-            )
+            out_of_reach.append(record.station)
         if record.distance is None:
             yield estimate
         else:
             neighbours.append(estimate)
+    if out_of_reach:
+        advice.append(
+            f"the weather at {', '.join(out_of_reach)} is over {weather.MAX_RISE:.0f} m away in "
+            "height, and is not used"
+        )
     if neighbours:
         yield weather.blend(neighbours)
 

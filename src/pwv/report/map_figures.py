@@ -108,14 +108,14 @@ def save_animation(dataset: "xr.Dataset", path: PathLike) -> None:
     ax = figure.axes[0]
     mesh, dots = ax.collections
     places = np.column_stack([dataset["station_longitude"], dataset["station_latitude"]])
-    frames = []
+    frames: list[Any] = []
     for index in range(0, dataset.sizes["time"], -(-dataset.sizes["time"] // _MAX_FRAMES)):
         values = dataset["station_iwv"].values[index]
         mesh.set_array(dataset["iwv"].values[index])
         dots.set_offsets(places[np.isfinite(values)])
         dots.set_array(values[np.isfinite(values)])
         ax.set_title(_title(dataset, index))
-        frames.append(as_image(figure, 90))
+        frames.append(as_image(figure, 90, like=frames[0] if frames else None))
     with atomic(path) as partial:
         frames[0].save(
             partial, "gif", save_all=True, append_images=frames[1:], duration=150, loop=0

@@ -67,12 +67,15 @@ def _budget(found: dict[str, Any]) -> str | None:
         return (
             f"The error budget explains {100 * budget['explained']:.0f} % of the observed variance."
         )
-    return (
+    text = (
         f"The error budget expects a scatter of {number(budget['expected_sd'])} kg/m², more "
-        "than is observed, "
-        "so the quoted errors are pessimistic here. Without the sonde's level-correlated "
-        "part it explains "
-        f"{100 * budget['explained_without_correlated']:.0f} % of the variance."
+        "than is observed, so the quoted errors are pessimistic here."
+    )
+    if (rest := budget["explained_without_correlated"]) > 1.1:
+        return text
+    return (
+        f"{text} Without the sonde's level-correlated part it explains {100 * rest:.0f} % of "
+        "the variance."
     )
 
 
