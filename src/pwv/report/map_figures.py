@@ -4,11 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from pwv.errors import check_choice
 from pwv.io.atomic import PathLike, atomic
-from pwv.report.style import as_image, axes_or_current, drawn, save
+from pwv.report.style import axes_or_current, drawn, save
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -103,10 +105,18 @@ def save_animation(dataset: "xr.Dataset", path: PathLike) -> None:
     """A GIF of up to 240 evenly spaced epochs, on one colour scale."""
     limits = _limits(dataset["iwv"].values, "iwv")
     figure = drawn(lambda ax: iwv_map(dataset, ax, limits=limits), _panel_size(dataset))
-    figure.draw_without_rendering()
+    figure.set_dpi(90)
+    canvas: Any = FigureCanvasAgg(figure)
+    canvas.draw()
     figure.set_layout_engine("none")
     ax = figure.axes[0]
     mesh, dots = ax.collections
+    # Axes and labels take most of the time, so they are drawn once.
+    changing = (mesh, dots, ax.title)
+    for artist in changing:
+        artist.set_animated(True)
+    canvas.draw()
+    background = canvas.copy_from_bbox(figure.bbox)
     places = np.column_stack([dataset["station_longitude"], dataset["station_latitude"]])
     frames: list[Any] = []
     for index in range(0, dataset.sizes["time"], -(-dataset.sizes["time"] // _MAX_FRAMES)):
@@ -114,8 +124,14 @@ def save_animation(dataset: "xr.Dataset", path: PathLike) -> None:
         mesh.set_array(dataset["iwv"].values[index])
         dots.set_offsets(places[np.isfinite(values)])
         dots.set_array(values[np.isfinite(values)])
-        ax.set_title(_title(dataset, index))
-        frames.append(as_image(figure, 90, like=frames[0] if frames else None))
+        ax.title.set_text(_title(dataset, index))
+        canvas.restore_region(background)
+        for artist in changing:
+            ax.draw_artist(artist)
+        image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        # The first frame's colour bar holds every colour.
+        palette = frames[0] if frames else image.quantize(256, Image.Quantize.MAXCOVERAGE)
+        frames.append(image.quantize(palette=palette, dither=Image.Dither.NONE))
     with atomic(path) as partial:
         frames[0].save(
             partial, "gif", save_all=True, append_images=frames[1:], duration=150, loop=0

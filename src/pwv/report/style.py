@@ -84,14 +84,10 @@ def save(figure: Figure, path: PathLike, kind: str) -> None:
         figure.savefig(partial, format=kind, dpi=200)
 
 
-def as_image(figure: Figure, dpi: int, like: Any = None) -> Any:
-    """A Pillow image with a palette, a third the size of one in full colour.
-
-    Taking the palette of the image `like` is much quicker than finding one.
-    """
+def as_image(figure: Figure, dpi: int) -> Any:
+    """A Pillow image with a palette, a third the size of one in full colour."""
     from PIL import Image
 
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=dpi, pil_kwargs={"compress_level": 0})
-    image = Image.open(buffer).convert("RGB")
-    return image.quantize(192, Image.Quantize.MAXCOVERAGE, palette=like, dither=Image.Dither.NONE)
+    return Image.open(buffer).convert("RGB").quantize(192, Image.Quantize.MAXCOVERAGE)
