@@ -235,3 +235,18 @@ def test_the_page_in_a_browser_at_a_phones_width(stations, images, soundings, de
         "sections": stations * (stations > 1),
         "named": True,
     }
+
+
+def test_a_steady_error_of_the_barometer_is_named(simulated):
+    delays = pwv.read_delays(simulated / "gnss", end="2020-01")
+    options = {"stations": simulated / "stations.csv", "end": "2020-01"}
+    for error, warned in ((0, False), (10, True)):
+        wrong = delays.assign(pressure=delays.pressure + error)
+        warnings = pwv.compare(simulated / "sonde", wrong, **options).summary["warnings"]
+        assert any("hPa off the soundings" in warning for warning in warnings) == warned
+
+
+def test_either_station_may_be_named_alone(simulated):
+    for station in ("ZZM00000002", "S002"):
+        found = pwv.compare(simulated / "sonde", simulated / "gnss", only=station, end="2020-01")
+        assert set(found.pairs.gnss_station) == {"S00200SIM"}

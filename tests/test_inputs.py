@@ -43,7 +43,7 @@ PACKERS = {
     "gzip twice over": lambda data: gzip.compress(data[:99]) + gzip.compress(data[99:]) + b"\0\0",
     "bz2": bz2.compress,
     "xz": lzma.compress,
-    "Z": ncompress.compress,
+    "Z": lambda content: ncompress.compress(content),
     "zip": zipped,
     "stored zip": partial(zipped, method=zipfile.ZIP_STORED),
     "bz2 zip": partial(zipped, method=zipfile.ZIP_BZIP2),

@@ -88,6 +88,22 @@ def test_columns_start_at_the_station(layout, tmp_path, caplog):
     assert row.iwv == pytest.approx(table.iwv["HILL"], abs=0.1)
 
 
+def test_columns_serve_as_weather_and_a_bad_grid_is_skipped(tmp_path):
+    dataset = invented(TIMES)
+    middle = {axis: float(dataset[axis].mean()) for axis in ("latitude", "longitude")}
+    site = pd.DataFrame({"station": ["A"], "height": 500.0} | middle)
+    columns = pwv.reanalysis_columns(dataset, site)
+    delays = columns[["station", "time", "ztd"]]
+    table = pwv.retrieve(delays, met=columns, stations=site)
+    assert (set(table.met_source), table.tm.tolist()) == ({"reanalysis"}, columns.tm.tolist())
+
+    dataset.to_netcdf(tmp_path / "good.nc")
+    dataset.drop_vars("q").to_netcdf(tmp_path / "dry.nc")
+    table = pwv.retrieve(delays, met=tmp_path, stations=site, on_error="skip")
+    assert table.usable.all()
+    assert "dry.nc" in table.attrs["problems"][0]
+
+
 def test_fields(cli, tmp_path):
     dataset = invented(TIMES)
     dataset["sp"] = (90000 + 0 * dataset["t"].isel(pressure_level=0, drop=True)).assign_attrs(

@@ -89,6 +89,8 @@ def interpolate_network(
         axis.ravel()[:, None] for axis in np.meshgrid(latitude, longitude, indexing="ij")
     )
     to_cells = distance(north, east, sites["latitude"], sites["longitude"])
+    if not (to_cells <= reach).any():
+        raise OptionError("no cell lies near a station: choose a finer resolution, in degrees")
     apart = distance(
         sites["latitude"][:, None],
         sites["longitude"][:, None],

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pwv.analysis.screening import MAX_IWV
 from pwv.analysis.weather import any_height
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.table import Array, Table, is_usable, length, numbers, pick
@@ -15,7 +16,6 @@ from pwv.physics.constants import Floats, constants_named
 ZTD_SIGMA_FLOOR = 0.004  # m
 # Bevis et al. (1994): the uncertainties of k1, k2' and k3.
 _K1_SIGMA, _K2_SIGMA, _K3_SIGMA = 0.05, 2.2, 1200.0
-_MAX_IWV = 100.0  # kg/m²
 SIGMA_PARTS = ("iwv_sigma_ztd", "iwv_sigma_pressure", "iwv_sigma_tm", "iwv_sigma_constants")
 
 
@@ -67,7 +67,7 @@ def to_iwv(epochs: Table, zhd_choice: Choice, tm_choice: Choice, constants: str)
         (Flag.NO_POSITION, np.isnan(epochs["latitude"]) & ~zhd_supplied),
         (Flag.NO_PRESSURE, no_pressure),
         (Flag.NO_TEMPERATURE, np.isnan(tm) | (np.isnan(zhd) & ~no_pressure)),
-        (Flag.IWV_RANGE, (iwv < -3 * sigma) | (iwv > _MAX_IWV)),
+        (Flag.IWV_RANGE, (iwv < -3 * sigma) | (iwv > MAX_IWV)),
     ):
         flags |= where * np.uint32(flag)
     return {

@@ -7,13 +7,16 @@ margin, gets the same flags as one screened whole.
 import numpy as np
 
 from pwv.data._series import off_median
-from pwv.data.table import Array
+from pwv.data.table import Array, Table
 from pwv.data.times import DAY, HOUR, seconds
 from pwv.flags import Flag
+from pwv.io.log import logger
 from pwv.physics.constants import Floats
 from pwv.physics.heights import standard_pressure
 
 REACH = 2 * DAY
+MAX_IWV = 100.0  # kg/m²
+_MIN_IWV = -15.0  # three times the largest uncertainty
 
 _ZTD_RANGE = (0.9, 3.0)  # m
 _MAX_SIGMA = 0.015  # m
@@ -71,3 +74,17 @@ def screen_pressure(time: Array, pressure: Floats, height: Floats) -> Array:
     flags[known] |= erratic * np.uint32(Flag.PRESSURE_ERRATIC)
     flags[known] |= _frozen(t, values, DAY - HOUR) * np.uint32(Flag.PRESSURE_FROZEN)
     return np.asarray(flags)
+
+
+def sound_iwv(table: Table, *names: str) -> Array:
+    """The usable rows. Other people's tables have no flags, so impossible values are sought too."""
+    values = np.array([table[name] for name in names])
+    usable = ~np.isnan(values).any(axis=0) & table.get("usable", True)
+    impossible = usable & ((values < _MIN_IWV) | (values > MAX_IWV)).any(axis=0)
+    if impossible.any():
+        logger.warning(
+            "%d rows are left out for an impossible IWV, the first at %sZ",
+            impossible.sum(),
+            table["time"][impossible][0],
+        )
+    return np.asarray(usable & ~impossible)

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, Literal, Unpack
 
 import numpy as np
@@ -13,11 +13,17 @@ from pwv.archive.fitting import model_warnings
 from pwv.archive.integrating import Integration
 from pwv.archive.launches import Launches
 from pwv.archive.network import StationYear, WeatherOptions, grouped_advice, plan, stage_network
-from pwv.archive.pairing import PairOptions, find_candidates, make_pairs, pair_codes
+from pwv.archive.pairing import (
+    PairOptions,
+    barometer_advice,
+    find_candidates,
+    make_pairs,
+    pair_codes,
+)
 from pwv.archive.runs import OnProgress, start_runner
 from pwv.archive.store import scratch_store
 from pwv.data.geodesy import distance, find_geoid
-from pwv.data.stations import Sites
+from pwv.data.stations import Sites, same_station
 from pwv.data.table import Array, Table, groups, length, split, take
 from pwv.data.times import iso
 from pwv.errors import DataError, OptionError
@@ -28,7 +34,7 @@ from pwv.io.log import Log, list_problems, logger
 from pwv.io.options import ReadKeywords, ReadOptions
 from pwv.io.provenance import provenance
 from pwv.io.readers import finish, load_stations
-from pwv.models.choice import choose
+from pwv.models.choice import check_asked, choose
 from pwv.models.fitted import (
     HEIGHT_METHOD_WARNING,
     MODELS_VERSION,
@@ -38,7 +44,6 @@ from pwv.models.fitted import (
     nearest,
     read_models,
 )
-from pwv.models.registry import SUPPLIED, find_model
 from pwv.physics.column import Method
 from pwv.physics.constants import DEFAULT_CONSTANTS
 from pwv.physics.sensors import Sensor, as_sensor
@@ -158,8 +163,8 @@ def compare(
             pair not independent: at "stations" with no other, in all "gaps", or "never".
         remove_outliers: Leave out the pairs that are otherwise only marked as outliers.
 
-    The other arguments are those of `retrieve` and `integrate_archive`. `only` names stations of
-    both kinds.
+    The other arguments are those of `retrieve` and `integrate_archive`. `only` may name
+    stations of either kind; of a kind that it does not name, all are used.
 
     Raises:
         DataError: Nothing pairs. It says why.
@@ -176,8 +181,7 @@ def compare(
     constants = constants or (given.constants if given else DEFAULT_CONSTANTS)
     asked = {"zhd": zhd, "tm": tm}
     for quantity, name in asked.items():
-        if name and name != SUPPLIED:
-            find_model(quantity, name)
+        check_asked(quantity, name)
     weather = WeatherOptions(constants, find_geoid(geoid), met_distance, met_gap)
     listed = load_stations(stations, options, log)
     step = Integration(Sites(listed), method, constants, standard_levels)
@@ -193,6 +197,14 @@ def compare(
     ):
         stage_network(store, gnss_inputs, met_inputs, (log, *logs), options, runner)
         work, notes = plan(store.blocks(), listed, weather)
+        if not work and options.only:  # it names sondes alone
+            everywhere = replace(options, only=())
+            stage_network(store, gnss_inputs, [], (Log(), Log(), Log()), everywhere, runner)
+            work, notes = plan(store.blocks(), listed, weather)
+            names_sondes = True
+        else:
+            found = {item.station for item in work}
+            names_sondes = not all(any(same_station(a, b) for b in found) for a in options.only)
         if not work:
             raise DataError("no GNSS delay passed the filters")
         positions = {item.station: item.position for item in work}
@@ -203,7 +215,7 @@ def compare(
         ]
         launches = Launches(
             sonde_inputs,
-            options,
+            options if names_sondes else replace(options, only=()),
             step,
             np.array(list(positions.values())),
             max_distance,
@@ -232,6 +244,7 @@ def compare(
                 constants,
                 pairing,
             )
+            advice += barometer_advice(candidates, table)
             reasons[candidates["row"]] = 0
             np.maximum.at(reasons, candidates["row"], candidates["reason"])
 

@@ -17,7 +17,7 @@ from pwv.data.table import Table, take
 from pwv.io.atomic import PathLike, file_name
 from pwv.io.document import Part
 from pwv.io.inputs import Paths
-from pwv.io.log import Log, list_problems
+from pwv.io.log import Log, list_problems, logger
 from pwv.io.options import ReadKeywords, ReadOptions
 from pwv.io.provenance import provenance
 from pwv.io.raw import TABLE_VERSION
@@ -142,5 +142,7 @@ def integrate_archive(
                 yield blank
 
             run = Run(write_tables(output, tables(), about), len(inputs), 0, log.problems)
+    if options.filters and not (run.rows or run.unchanged):
+        logger.warning("no sounding passed the filters")
     list_problems(log.problems)
     return run

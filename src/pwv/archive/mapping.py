@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from pwv.analysis.maps import interpolate_network
+from pwv.analysis.screening import sound_iwv
 from pwv.analysis.trends import mean_by
 from pwv.analysis.weather import any_height
 from pwv.data.stations import Sites
@@ -41,11 +42,7 @@ def _near_epochs(part: Part, sites: Sites, origin: int, step: int) -> Table:
     table["height"] = any_height(table)
     offset = seconds(table["time"]) - origin
     epoch = (offset + step // 2) // step
-    good = (
-        (np.abs(offset - epoch * step) <= _WINDOW)
-        & np.isfinite(table["iwv"])
-        & table.get("usable", True)
-    )
+    good = (np.abs(offset - epoch * step) <= _WINDOW) & sound_iwv(table, "iwv")
     return take({name: table[name] for name in _KEPT if name in table} | {"epoch": epoch}, good)
 
 

@@ -190,12 +190,12 @@ def plan(
                     *sites,
                 )
             )
-    advice = []
-    if records and not used:
+    advice = [] if work else ["no GNSS delay was found, or none passed the filters"]
+    if work and records and not used:
         advice.append(
             f"the weather of {', '.join(record.station for record in records[:5])} serves no "
-            "GNSS station. It needs "
-            "the same years, and either the same id or a position in --stations within "
+            "GNSS station. It needs the same years, and either the same id (a table has it in "
+            "a column station) or a position in --stations within "
             f"{options.met_distance:g} km (--met-distance)"
         )
     return work, advice
@@ -206,7 +206,9 @@ def _rows(work: StationYear, station: str, blocks: Sequence[Block], geoid: str |
     start, end = work.span
     inside = (seconds(table["time"]) >= start - MARGIN) & (seconds(table["time"]) < end + MARGIN)
     table = table if inside.all() else take(table, inside)
-    table = one_per_epoch(table | {"station": text(station, length(table))}, ())
+    table = one_per_epoch(
+        table | {"station": text(station, length(table))}, (), fill=blocks[0].kind == "met"
+    )
     table = Sites(work.own_sites).place(table, override=False)
     return complete_heights(Sites(work.sites).place(table, override=True), geoid)
 
@@ -293,7 +295,7 @@ def epochs_of(work: StationYear, options: WeatherOptions) -> tuple[Table, list[s
     found = weather.best_of(estimates, length(delays))
     found["flags"] |= screen_delays(delays["time"], delays["ztd"], delays["ztd_sigma"])
     for source, values in estimates:
-        if source == "reanalysis":
+        if source == "reanalysis" and "iwv" in values:
             found["iwv_reanalysis"] = values["iwv"]
     return delays | found, advice
 

@@ -10,7 +10,7 @@ import numpy as np
 from pwv.analysis.collocation import PAIRED, REASON, around_launches
 from pwv.analysis.retrieval import SIGMA_PARTS, to_iwv
 from pwv.analysis.statistics import find_outliers
-from pwv.analysis.weather import BAROMETER_SIGMA, SOUNDING_SIGMA
+from pwv.analysis.weather import BAROMETER_SIGMA, MAX_RISE, SOUNDING_SIGMA
 from pwv.archive.launches import Launches
 from pwv.archive.network import StationYear, WeatherOptions, epochs_of
 from pwv.archive.runs import Runner
@@ -19,11 +19,14 @@ from pwv.data.table import Array, Table, concat, factorize, groups, length, spli
 from pwv.data.times import seconds
 from pwv.errors import OptionError, check_choice
 from pwv.models.choice import Choice, choose_without
-from pwv.models.fitted import StationFit
+from pwv.models.fitted import StationFit, median_of
 from pwv.models.formulas import saastamoinen_zhd, saastamoinen_zwd, zhd_per_hectopascal
 from pwv.models.registry import weather_of
+from pwv.physics.heights import pressure_ratio
 
 SONDE_WEATHER = ("stations", "gaps", "never")
+_BAROMETER_OFFSET = 2.5  # hPa; a sonde's own surface pressure is good to about 1
+_IWV_PER_HECTOPASCAL = 0.36
 
 
 @dataclass(frozen=True)
@@ -217,6 +220,21 @@ def make_pairs(
     _drop(candidates, pairs["outlier"] & options.remove_outliers, "outlier")
     order = np.lexsort((pairs["time"], key))
     return take(pairs, order[candidates["reason"][order] == PAIRED])
+
+
+def barometer_advice(candidates: Table, soundings: Table) -> list[str]:
+    """A steady error of the pressure passes every screening, but the soundings show it."""
+    sonde = take(soundings, candidates["row"])
+    rise = candidates["height"] - sonde["height"]
+    expected = sonde["pressure"] * pressure_ratio(sonde["temperature"], 0, rise)
+    offset = np.where(np.abs(rise) <= MAX_RISE, candidates["pressure"] - expected, np.nan)
+    return [
+        f"{station}: its pressure is {found:+.1f} hPa off the soundings', which is about "
+        f"{-_IWV_PER_HECTOPASCAL * found:+.1f} kg/m²: check the barometer, that it gives no "
+        "sea-level pressure, and the antenna's height above sea level"
+        for station, rows in groups(candidates["station"])
+        if abs(found := median_of(offset[rows])) > _BAROMETER_OFFSET
+    ]
 
 
 def pair_codes(pairs: Table) -> Array:

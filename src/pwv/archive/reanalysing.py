@@ -11,7 +11,7 @@ from pwv.data.geodesy import find_geoid
 from pwv.data.overlap import one_per_epoch
 from pwv.data.stations import complete_heights
 from pwv.data.table import Table, concat, length, text
-from pwv.errors import DataError
+from pwv.errors import DataError, OptionError
 from pwv.io.atomic import PathLike
 from pwv.io.cf import as_dataset
 from pwv.io.inputs import Paths, find_inputs
@@ -56,6 +56,8 @@ def field_steps(
     paths: Paths, height: float | None, constants: str, threads: int | None
 ) -> Iterator["xr.Dataset"]:
     """A few times at once, so that no more of the files is ever in memory."""
+    if np.ndim(height) > 0:  # type: ignore[arg-type]
+        raise OptionError("height is one number; a surface pressure (sp) starts each column apart")
     described, axes, latest = about(paths, height=height, constants=constants), None, None
     for source in _sources(paths):
         with open_grid(source) as grid:

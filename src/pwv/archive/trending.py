@@ -5,6 +5,7 @@ from typing import Unpack
 import numpy as np
 
 from pwv.analysis.change_points import find_steps
+from pwv.analysis.screening import sound_iwv
 from pwv.analysis.trends import (
     MIN_MONTHS,
     anomalies,
@@ -48,8 +49,10 @@ def _reduced(part: Part) -> list[Table]:
     elif "iwv" in table:
         station, series = table["station"], {"iwv": table["iwv"]}
     else:
-        raise DataError("a trend needs a column iwv, or iwv_gnss and iwv_sonde")
-    good = np.isfinite(sum(series.values())) & table.get("usable", True)
+        raise DataError(
+            "a trend needs a column iwv, or iwv_gnss and iwv_sonde: run `pwv retrieve` first"
+        )
+    good = sound_iwv(table, *(name for name in series if name != "iwv_difference"))
     slot, series = slot_of(table["time"][good]), take(series, good)
     reduced = []
     for name, rows in groups(station[good]):
@@ -154,7 +157,9 @@ def trend(
     inputs = find_inputs(table, own, options.stdin_name)
     found = [
         t
-        for tables in Scan(("results",), options, _reduced).run(inputs, own, thread_count(threads))
+        for tables in Scan(("results", "delays"), options, _reduced).run(
+            inputs, own, thread_count(threads)
+        )
         for t in tables
     ]
     finish(log, own, "results", options)

@@ -37,6 +37,7 @@ def command(
 ) -> None:
     """Water vapour over a network: map.nc, map.png, and for a span map.gif."""
     from pwv.io.cf import write_grid
+    from pwv.io.log import note_leftover
     from pwv.report import map_figures
 
     dataset = pwv.map_iwv(
@@ -53,6 +54,8 @@ def command(
     map_figures.save_picture(dataset, os.path.join(output, "map.png"))
     if dataset.sizes["time"] > 1:
         map_figures.save_animation(dataset, os.path.join(output, "map.gif"))
+    else:
+        note_leftover(output, "map.gif")
     about = dataset.attrs
     print(
         printable(

@@ -8,11 +8,12 @@ from pwv.data.table import Table, factorize, length, numbers, take
 from pwv.data.times import seconds
 
 
-def one_per_epoch(table: Table, keys: Sequence[str] = ("station",)) -> Table:
+def one_per_epoch(table: Table, keys: Sequence[str] = ("station",), fill: bool = False) -> Table:
     """Rows sorted by `keys` and time.
 
     Of rows that share both, one with a ZTD and the smallest formal error wins, then the one with
-    most values, then the one with the lowest values, column by column.
+    most values, then the one with the lowest values, column by column. With `fill`, its blanks
+    take the values of the next in rank, as where each sensor has a file of its own.
     """
     if length(table) < 2:
         return table
@@ -34,4 +35,13 @@ def one_per_epoch(table: Table, keys: Sequence[str] = ("station",)) -> Table:
         blanks = np.sum(np.isnan(values), axis=0) if values else np.zeros(len(tied))
         rank = (blanks, numbers(rivals, "ztd_sigma"), np.isnan(numbers(rivals, "ztd")))
         order[tied] = order[tied][np.lexsort((*reversed(values), *rank, key[order[tied]]))]
-    return take(table, order[~repeat])
+    kept = take(table, order[~repeat])
+    if fill and repeat.any():
+        place, losers = (np.cumsum(~repeat) - 1)[repeat], order[repeat]
+        for name, column in kept.items():
+            if column.dtype.kind == "f":
+                spare = table[name][losers]
+                useful = np.flatnonzero(np.isnan(column[place]) & ~np.isnan(spare))
+                blank, first = np.unique(place[useful], return_index=True)
+                column[blank] = spare[useful[first]]
+    return kept

@@ -10,7 +10,7 @@ from pwv import _core
 from pwv.data.frames import to_frame
 from pwv.data.table import NO_TIME, Array, Table, concat, is_usable, length, numbers, take, text
 from pwv.errors import Problem, check_choice
-from pwv.physics.arrays import make_profiles, thread_count
+from pwv.physics.arrays import make_profiles, per_profile, thread_count
 from pwv.physics.column import DETAILS, METHODS, RESULTS, Method
 from pwv.physics.constants import DEFAULT_CONSTANTS, constants_named
 from pwv.physics.humidity import to_dewpoint, to_relative_humidity
@@ -95,14 +95,28 @@ class Soundings:
     def integrate(
         self,
         *,
+        latitude: ArrayLike | None = None,
+        surface_height: ArrayLike | None = None,
         method: Method = "pressure",
         bottom: ArrayLike | None = None,
         top: ArrayLike | None = None,
         constants: str = DEFAULT_CONSTANTS,
         threads: int | None = None,
     ) -> "pd.DataFrame":
-        """A row per sounding, usable or not. The keywords are those of `pwv.integrate`."""
-        return to_frame(columns_of(self, method, constants, threads, bottom=bottom, top=top))
+        """A row per sounding, usable or not. The keywords are those of `pwv.integrate`.
+
+        `latitude` and `surface_height` take the place of the soundings' own.
+        """
+        site = {
+            name: per_profile(keyword, value, (len(self),)) + np.zeros(len(self))
+            for name, keyword, value in (
+                ("latitude", "latitude", latitude),
+                ("height", "surface_height", surface_height),
+            )
+            if value is not None
+        }
+        placed = with_meta(self, self._meta | site)
+        return to_frame(columns_of(placed, method, constants, threads, bottom=bottom, top=top))
 
     def inversions(
         self, *, constants: str = DEFAULT_CONSTANTS, threads: int | None = None

@@ -14,26 +14,27 @@ from pwv.physics.units import DIMENSIONS, conversion
 _ALIASES = {
     "station": (
         "stationid stationcode site siteid sitecode id stn stat code marker wmo wmoid wmonumber "
-        "stationnumber"
+        "stationnumber stations stid stnid stnm"
     ),
     "name": "stationname sitename",
     "sounding": "soundingid profile profileid flight",
-    "time": "datetime timestamp epoch utc validtime obstime observationtime",
+    "time": "datetime timestamp epoch utc validtime obstime observationtime utctime",
     "launch_time": "launch releasetime",
     "date": "",
     "year": "yr yyyy",
     "month": "mon mo",
     "day": "dd",
-    "hour": "hh",
-    "minute": "min",
-    "second": "sec",
+    "hour": "hh hr hours",
+    "minute": "min mins minutes",
+    "second": "sec secs seconds sod secondofday secondsofday",
+    "timezone": "tz",
     "doy": "dayofyear",
     "mjd": "",
     "usaf": "",
     "wban": "",
     "latitude": "lat",
     "longitude": "lon long lng",
-    "height": "hght hgt heightmsl hmsl orthometricheight heightabovesealevel",
+    "height": "hght hgt heightmsl hmsl orthometricheight heightabovesealevel heightasl",
     "altitude": "alt",
     "surface_height": "elevation elev stationheight stationelevation",
     "geopotential_height": "gph geopotential",
@@ -86,7 +87,7 @@ def _identify(title: str) -> tuple[str | None, str]:
         return name, ""
     for gap in re.finditer(r"[ _/,]+(?:in )?|(?=[%°])", title):
         name, unit = _MEANINGS.get(_plain(title[: gap.start()])), title[gap.end() :]
-        if name in _CLOCKS and unit.lower() in ("utc", "gmt", "z", "gps", "local"):
+        if name in _CLOCKS and unit.lower() in ("utc", "gmt", "z", "gps", "gpst", "local"):
             return name, unit
         if name and (measured := dimension_of(name)) and conversion(measured, unit):
             return name, unit

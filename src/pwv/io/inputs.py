@@ -130,7 +130,7 @@ def describe(error: BaseException) -> str:
 def as_list(paths: Paths) -> list[Any]:
     if paths is None:
         return []
-    one = isinstance(paths, str | bytes | os.PathLike) or not hasattr(paths, "__iter__")
+    one = isinstance(paths, str | bytes | os.PathLike | dict) or not hasattr(paths, "__iter__")
     return [paths] if one or hasattr(paths, "attrs") or hasattr(paths, "integrate") else list(paths)
 
 

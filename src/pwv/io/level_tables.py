@@ -8,6 +8,7 @@ from pwv.io.document import Document, Part
 from pwv.io.limits import Unreadable
 from pwv.io.profiles import make_soundings
 from pwv.io.raw import RawTable
+from pwv.physics.constants import GRAVITY
 from pwv.physics.heights import to_geopotential
 
 _HUMIDITIES = ("vapour_pressure", "dewpoint", "relative_humidity", "specific_humidity")
@@ -29,6 +30,33 @@ def _first_known(values: Array, owner: Array, size: int) -> Array:
     known = np.flatnonzero(~np.isnan(values))[::-1]
     first[owner[known]] = values[known]
     return first
+
+
+def _in_metres(height: Array, pressure: Array) -> Array:
+    """Heights that follow the pressure show their own unit."""
+    aloft = (pressure > 50) & (pressure < 600) & (height > 0)
+    if aloft.sum() < 3:
+        return height
+    low, middle, high = np.percentile(
+        height[aloft] / (7400 * np.log(1013 / pressure[aloft])), [10, 50, 90]
+    )
+    if high > 1.4 * low or 0.6 < middle < 1.6 or np.ptp(height[aloft]) == 0:
+        return height
+    if 0.8 < middle / GRAVITY < 1.2:
+        return height / GRAVITY
+    raise Unreadable(
+        "the levels' heights are not in m: put the unit in the title, or give --unit, as in "
+        "--unit height=ft"
+    )
+
+
+def _mixed_flights(table: Table, owner: Array) -> Array:
+    """A row of each sounding that has two temperatures at several standard pressures."""
+    pressure = table["pressure"]
+    twice = (np.diff(owner) == 0) & (np.diff(pressure) == 0) & (pressure[1:] % 50 == 0)
+    rows = np.flatnonzero(twice & (np.abs(np.diff(table["temperature"])) > 0.5)) + 1
+    _, first, counts = np.unique(owner[rows], return_index=True, return_counts=True)
+    return np.asarray(rows[first[counts >= 3]])
 
 
 def as_soundings(
@@ -70,6 +98,15 @@ def as_soundings(
     levels["height"] = table.get("geopotential_height", numbers(table, "height"))
     if "altitude" in table and not {"height", "geopotential_height"} & set(table):
         levels["height"] = to_geopotential(table["altitude"], meta["latitude"][owner])
+    levels["height"] = _in_metres(levels["height"], table["pressure"])
+    bad[mixed := _mixed_flights(table, owner)] = True
+    document.problems_at(
+        lines[order[mixed]],
+        lambda _: (
+            "two flights share this station and time: name the column that tells them apart, "
+            "with --column station=TITLE, hour=TITLE or sounding=TITLE"
+        ),
+    )
     damaged = np.bincount(owner[bad], minlength=len(starts)) > 0
     part = make_soundings(document, meta, levels, owner, damaged)
     # In the order of the table, not of the sort.

@@ -1,6 +1,7 @@
 """What happened to each file of a run."""
 
 import logging
+import os
 from dataclasses import dataclass, field
 
 from pwv.errors import Problem, ReadError
@@ -39,3 +40,9 @@ class Log:
 def list_problems(problems: list[Problem]) -> None:
     for problem in problems:
         logger.error("%s", problem)
+
+
+def note_leftover(folder: str | os.PathLike[str], name: str) -> None:
+    """For a file that this run does not write, and that would pass for one of its results."""
+    if os.path.exists(path := os.path.join(folder, name)):
+        logger.warning("%s is left from an earlier run", path)

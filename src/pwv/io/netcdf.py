@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pwv.data.table import Array, Table
-from pwv.io.document import Document, Part, Pieces
+from pwv.io.document import Document, OtherKind, Part, Pieces
 from pwv.io.libraries import LOCK
 from pwv.io.limits import Unreadable
 from pwv.io.profiles import first_known, one_sounding
@@ -127,6 +127,8 @@ def _parts(document: Document, path: str) -> list[Part]:
             document.claim("ARM", "soundings")
             return [_arm(document, dataset)]
         gridded = reanalysis.is_gridded({n: v.dimensions for n, v in dataset.variables.items()})
+        if gridded and "pwv" in dataset.ncattrs():
+            raise OtherKind("holds a map or fields that pwv wrote: open it with xarray")
     if gridded:
         return [reanalysis.claim(document, "netCDF")]
     import xarray as xr

@@ -97,7 +97,9 @@ def tidy_met(tables: list[Table]) -> Table:
     table = concat(
         [_blank("pressure", "temperature", "relative_humidity") | {"source": text("", 0)}, *tables]
     )
-    return one_per_epoch(table | {"station": merge_ids(table["station"])}, ("station", "source"))
+    return one_per_epoch(
+        table | {"station": merge_ids(table["station"])}, ("station", "source"), fill=True
+    )
 
 
 def surface_weather(soundings: Soundings) -> Table:

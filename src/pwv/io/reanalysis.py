@@ -46,7 +46,11 @@ def claim(document: Document, container: str) -> Part:
         raise Unreadable(
             "a grid is read lazily, so it must be a plain local file: unpack or fetch it"
         )
-    return Part("reanalysis", document.path)
+    try:  # now, while a fault is still this file's alone
+        with open_grid(document.path):
+            return Part("reanalysis", document.path)
+    except ReadError as error:
+        raise Unreadable(error.problems[0].cause) from None
 
 
 def read_grib(document: Document) -> Pieces:

@@ -20,6 +20,7 @@ _READ = {
 }
 _UNKNOWN_HEIGHTS = (0.0, 1234.5678)  # the second is the example in the specification
 _FIRST_FIELDS, _MORE_FIELDS = 8, 10  # on a record's first line, and on each further one
+_STANDARD_NAME = re.compile(r"(?i)\w{4}\d{3}\w(\d\d)?\.\d\dm|\w{4}\d\d[a-z]{3}_[rsu]_")
 _FOUR_DIGIT_YEAR = re.compile(rb"\s*\d{4} ")
 
 
@@ -31,7 +32,11 @@ def _labelled(header: list[str], label: str) -> list[str]:
 
 def _station(document: Document, header: list[str]) -> str:
     words = " ".join(_labelled(header, "MARKER NAME")).split()
-    name = (words[0] if words else document.file_name[:9]).upper()
+    name = words[0].upper() if words else ""
+    is_id = len(words) == 1 and len(short_id(name)) == 4
+    # A marker may be named in words, and then only the file name has the id.
+    if not words or (not is_id and _STANDARD_NAME.match(document.file_name)):
+        name = document.file_name[:9].upper()
     return name if len(name) == 9 and short_id(name) != name else name[:4]
 
 

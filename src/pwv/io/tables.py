@@ -8,6 +8,7 @@ import numpy as np
 from pwv.data.geodesy import from_cartesian, wrap_longitude
 from pwv.data.schema import COLUMNS, SITE_COLUMNS
 from pwv.data.table import Array, Table, factorize, groups, length, numbers, take, text
+from pwv.data.times import DAY, seconds
 from pwv.io.document import Document, Part
 from pwv.io.level_tables import as_soundings
 from pwv.io.limits import Unreadable
@@ -111,6 +112,11 @@ def _with_site(table: Table) -> Table:
     if {"x", "y", "z"} <= set(table):
         for name, values in from_cartesian(table["x"], table["y"], table["z"]).items():
             site[name] = np.where(np.isnan(numbers(table, name)), values, numbers(table, name))
+        if "height" in site and "height_ellipsoid" not in table:
+            # Geodesists' lists give the ellipsoidal height under that name.
+            same = np.abs(site["height"] - site["height_ellipsoid"]) < 1
+            if same.sum() > 0.5 * np.isfinite(site["height"] + site["height_ellipsoid"]).sum():
+                site["height"] = np.full(length(table), np.nan)
     if "longitude" in site:
         site["longitude"] = wrap_longitude(site["longitude"])
     return table | site
@@ -140,6 +146,37 @@ def _check_sites(reading: Reading, table: Table, listed: bool) -> None:
         reading.bad |= wrong
 
 
+def _unused(raw: RawTable) -> str:
+    used = {column.title for column in raw.columns}
+    return ", ".join([repr(title) for title in raw.titles if title and title not in used][:8])
+
+
+def _check_repeats(reading: Reading, table: Table, has_ids: bool) -> None:
+    """Rows that share a station and a time may be told apart by a column that was not known."""
+    rows = np.flatnonzero(~reading.bad)
+    key = seconds(table["time"][rows])
+    timeless = not (key % DAY).any()
+    for name in {"station", "source"} & set(table):
+        codes, names = factorize(table[name][rows])
+        key = key * len(names) + codes
+    order = np.argsort(key, kind="stable")
+    at = np.flatnonzero(np.diff(key[order]) == 0)
+    earlier, later = rows[order[at]], rows[order[at + 1]]
+    differs = np.zeros(len(at), bool)
+    for name in {"ztd", "iwv", *_WEATHER} & set(table):
+        differs |= np.abs(table[name][earlier] - table[name][later]) > 0
+    if not differs.any():
+        return
+    line, unused = int(reading.raw.lines[later[differs]].min()), _unused(reading.raw)
+    said = f"{differs.sum()} rows repeat the station and time of another, with other values"
+    if unused and (timeless or not has_ids) and differs.sum() > 0.2 * len(rows):
+        raise Unreadable(
+            f"{said}. If one of {unused} is the station or the time of day, name it with --column",
+            line,
+        )
+    reading.document.remark(line, said)
+
+
 def _series(kind: str, table: Table) -> Table:
     if "relative_humidity" not in table and "temperature" in table:
         vapour: Array | None = table.get("vapour_pressure")
@@ -156,10 +193,11 @@ def _series(kind: str, table: Table) -> Table:
         for name in ("pressure", "temperature"):
             table = table | {name: np.where(own, table[name], np.nan)}
             kept.add(name)
-    elif "flags" in table:  # integrated soundings
+    elif "flags" in table:  # integrated soundings, or columns of a reanalysis
         table = take(table, table["usable"])
-        table |= {"source": text("sounding", length(table))}
-        kept -= {"tm", "zhd", "zwd"}
+        is_sounding = bool({"launch_time", "method", "levels"} & set(table))
+        table |= {"source": text("sounding" if is_sounding else "reanalysis", length(table))}
+        kept -= {"tm", "zhd", "zwd"} if is_sounding else {"zhd", "zwd"}
     elif kind == "met" and "source" not in table:
         table = table | {"source": text("table", length(table))}
     names = ("station", "time", *(name for name in _KEPT[kind] if name in kept), *SITE_COLUMNS)
@@ -177,6 +215,10 @@ def _interpret(document: Document, raw: RawTable) -> Part:
         )
     kind = next((kind for kind in kinds if kind in document.kinds), kinds[0])
     wyoming = "ice point temperature_c" in map(str.lower, raw.titles)
+    if kind != "results" and "gnss_station" in found and "station" not in found:
+        found["station"] = found.pop("gnss_station")
+    if kind == "stations" and "pressure" in found and kind not in document.kinds:
+        raise NotRecognised("no column gives the time: name one with --column time=TITLE")
     document.claim("Wyoming CSV" if wyoming else raw.format, kind)
     if kind == "stations" and not set(found) & {"station", "name", "usaf"}:
         raise Unreadable("no column gives the station's id: name it with --column station=TITLE")
@@ -187,12 +229,20 @@ def _interpret(document: Document, raw: RawTable) -> Part:
         if "station" in found and found["station"].title.lower().startswith("wmo"):
             table["station"] = np.array([name.zfill(5) for name in table["station"]], object)
         return as_soundings(document, table, reading.bad, raw, released=wyoming)
+    if kind != "stations" and not {"flags", "gnss_station"} & set(table):
+        _check_repeats(reading, table, has_ids=bool({"station", "name"} & set(found)))
     if kind == "results":
         return Part(kind, take({k: v for k, v in table.items() if k in COLUMNS}, ~reading.bad))
     table = _with_site(table)
     _check_sites(reading, table, listed=kind == "stations")
     table = take(table, ~reading.bad) if reading.bad.any() else table
     if kind == "stations":
+        if not set(SITE_COLUMNS[2:]) & set(table) and (unused := _unused(raw)):
+            document.remark(
+                raw.header_line,
+                f"no column gives a height. If one of {unused} does, name it with "
+                "--column height=TITLE (above sea level) or height_ellipsoid=TITLE",
+            )
         return Part(
             kind,
             {"station": table["station"]} | {name: numbers(table, name) for name in SITE_COLUMNS},

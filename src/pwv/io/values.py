@@ -18,10 +18,13 @@ from pwv.io.raw import RawColumn, RawTable
 from pwv.physics.units import DIMENSIONS, convert
 
 _TEXT = {"station", "sonde_station", "gnss_station", "name", "sounding", "usaf", "wban"}
+_TEXT |= {"timezone"}
 _TEXT |= {"method", "constants", "source", "met_source", "zhd_model", "tm_model"}
 _TRUTH = {"usable", "independent", "outlier"}
 _TIMES = {"time", "date", "launch_time"}
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second", "doy", "mjd")
+_GPS = ("gps", "gpst")
+_UTC = r"(?i)^(etc/)?(utc?|gmt|z)?[-+]?[0:]*$"
 _LEADING = ("ztd", "temperature")  # whose unit the others of their dimension may share
 
 
@@ -75,7 +78,7 @@ class Reading:
 
     def _clock(self, column: RawColumn) -> Array:
         if (
-            column.unit.lower() not in ("", "utc", "gmt", "z", "ut", "gps")
+            column.unit.lower() not in ("", "utc", "gmt", "z", "ut", *_GPS)
             and "y" not in column.unit.lower()
         ):
             raise Unreadable(
@@ -98,33 +101,42 @@ class Reading:
                     cells=pc.binary_join_element_wise(date, hours, " ")
                 )
         column = found.get("time") or found.get("date")
-        if column is not None and not (
-            "year" in field and "date" not in found and _is_clock(column)
-        ):
+        clock = None
+        if column and "date" not in found and {"year", "mjd"} & set(field) and _is_clock(column):
+            column, clock = None, column
+        elapsed = hour * 3600 + minute * 60 + second
+        if column is not None:
             time = self._clock(column)
-            if "time" not in found and "hour" in field:
-                time = time_since("1970", time.astype(float) + hour * 3600 + minute * 60 + second)
+            if "time" not in found:
+                time = _with_time_of_day(time, elapsed)
         elif "mjd" in field:
-            column, time = found["mjd"], mjd_time(field["mjd"])
+            column, time = found["mjd"], _with_time_of_day(mjd_time(field["mjd"]), elapsed)
         elif {"year", "month", "day"} <= set(field):
-            time = civil_time(field["year"], field["month"], field["day"], hour, minute, second)
-            if column is not None:
-                clock = pc.binary_join_element_wise(_as_text(time), _as_text(column.cells), " ")
-                time = self._clock(column._replace(cells=clock))
-            column = found["day"]
+            time = civil_time(field["year"], field["month"], field["day"], 0, 0, 0)
+            column, time = found["day"], _with_time_of_day(time, elapsed)
         elif {"year", "doy"} <= set(field):
-            elapsed = np.rint(field["doy"] % 1 * DAY) + hour * 3600 + minute * 60 + second
-            column, time = (
-                found["doy"],
-                ordinal_time(field["year"], np.floor(field["doy"]), elapsed),
-            )
+            day, share = np.divmod(field["doy"], 1)
+            time = ordinal_time(field["year"], day, np.rint(share * DAY))
+            column, time = found["doy"], _with_time_of_day(time, elapsed)
         else:
             return None
+        for name, most in (("hour", 24), ("minute", 60 if "hour" in field else 1440)):
+            if name in field:
+                wrong = ~((field[name] >= 0) & (field[name] <= most))
+                self.reject(found[name], wrong, f"from 0 to {most}; for HHMM, call it time")
+        if clock is not None:
+            cells = pc.binary_join_element_wise(_as_text(time), _as_text(clock.cells), " ")
+            column, time = clock, self._clock(clock._replace(cells=cells))
+        if (zone := found.get("timezone")) and not matches(_as_text(zone.cells), _UTC).all():
+            raise Unreadable(
+                f"column {zone.title!r} names another zone than UTC: convert the times, or write "
+                "each one's offset and drop that column"
+            )
         time = time_since("1970", np.where(np.isnat(time), np.nan, time.astype(float)))
         self.reject(
             column, np.isnat(time), "a valid date and time in a known spelling (see --date-format)"
         )
-        return gps_to_utc(time) if column.unit.lower() == "gps" else time
+        return gps_to_utc(time) if column.unit.lower() in _GPS else time
 
     def _flags(self, column: RawColumn) -> Array:
         if isinstance(column.cells, np.ndarray):
@@ -177,6 +189,13 @@ class Reading:
         time = np.full(len(blank), NO_TIME) if blank.all() else self._clock(column)
         self.reject(column, np.isnat(time) & ~blank, "a valid date and time")
         return time
+
+
+def _with_time_of_day(time: Array, elapsed: Any) -> Array:
+    """A time that has its own time of day stays as it is."""
+    start = np.where(np.isnat(time), np.nan, time.astype(float))
+    elapsed = np.where((elapsed >= 0) & (elapsed <= DAY + 60), elapsed, np.nan)
+    return time_since("1970", start + np.where(start % DAY == 0, elapsed, 0))
 
 
 def _is_time(cells: Any) -> bool:

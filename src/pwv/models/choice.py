@@ -20,8 +20,19 @@ class Choice(NamedTuple):
     firm: bool  # if not, supplied values take its place where they exist
 
 
+def check_asked(quantity: str, asked: Any) -> None:
+    if not (asked is None or isinstance(asked, str)):
+        raise OptionError(
+            f"{quantity} takes a model's name. Pass a series as a column {quantity} of the delays "
+            f'or of met, with {quantity}="supplied"'
+        )
+    if asked and asked != SUPPLIED:
+        find_model(quantity, asked)
+
+
 def choose(quantity: str, asked: str | None, station: Mapping[str, Any] | None) -> Choice:
     """By the user's word, else by a fitted station's record, else the standard model."""
+    check_asked(quantity, asked)
     if asked == SUPPLIED:
         return Choice(None, {}, _UNTESTED[quantity], True)
     chosen = station[quantity]["model"] if station and not station["fallback"] else None

@@ -108,7 +108,7 @@ class Contest:
     def choose(self, used: Array) -> tuple[str, float]:
         """The simplest candidate that no other clearly beats on the `used` blocks, and its RMS."""
         standard = STANDARD[self.quantity]
-        if self.shortfall:
+        if self.shortfall or not self.candidates:
             return standard, np.nan
         names = list(self.candidates)
         squares = np.array([self.candidates[name].squares(used) for name in names])

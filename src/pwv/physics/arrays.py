@@ -100,7 +100,7 @@ def _levels_last(levels: Mapping[str, Floats], axis: int) -> list[Floats]:
     raise OptionError(f"the level arrays do not fit together along axis {axis}: {shapes}")
 
 
-def _per_profile(name: str, values: Any, shape: tuple[int, ...]) -> Floats:
+def per_profile(name: str, values: Any, shape: tuple[int, ...]) -> Floats:
     if values is None:
         return _UNKNOWN
     array = as_floats(name, values)
@@ -139,7 +139,7 @@ def make_profiles(
             raise OptionError("offsets= needs flat arrays")
         offsets = as_offsets(offsets, arrays[0].size)
         shape = (offsets.size - 1,)
-    values = {name: _per_profile(name, site.get(name), shape) for name in SITE}
+    values = {name: per_profile(name, site.get(name), shape) for name in SITE}
     _check_site(values)
     kind = HUMIDITIES.index(list(levels)[2])
     return _core.Profiles(arrays, kind, offsets, list(values.values())), shape

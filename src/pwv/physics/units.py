@@ -64,7 +64,7 @@ DIMENSIONS = {
 def conversion(quantity: str, unit: str) -> Conversion | None:
     """From `unit`, such as "°C" or "0.1 hPa", to pwv's unit of `quantity`; None if unknown."""
     text = re.sub("degrees?|[°º]", "deg", unit.lower().replace("²", "2"))
-    text = re.sub(r"[\s_*^]", "", text)
+    text = re.sub(r"[\s_*^]|(?<=[a-z])\.", "", text)
     known = UNITS[DIMENSIONS[quantity]]
     if text in known:
         return known[text]

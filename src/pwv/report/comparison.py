@@ -8,6 +8,7 @@ from pwv.data.frames import to_frame
 from pwv.data.table import Table, take
 from pwv.errors import Problem, check_choice
 from pwv.io.atomic import PathLike, write_json
+from pwv.io.log import note_leftover
 from pwv.io.raw import TABLE_VERSION
 from pwv.io.writers import write_tables
 from pwv.models.fitted import Models, StationFit
@@ -70,6 +71,9 @@ class Comparison:
         )
         write_json(os.path.join(folder, "summary.json"), self.summary)
         self.models.write(os.path.join(folder, "models.json"))
+        for name, written in (("report.html", report), ("figures", figures)):
+            if not written:
+                note_leftover(folder, name)
         if report or figures:
             from pwv.report import page
 
