@@ -4,7 +4,9 @@ import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pyarrow.parquet as pq
 import pytest
 from workloads import igra_text, inflate, write_zip
@@ -52,14 +54,28 @@ def test_zipped_igra(folder, race, report):
     def command(inputs, threads):
         return lambda: run("-m", "pwv", "integrate", inputs, "-o", output, "--threads", threads)
 
-    times = race(command(small, 1), 7, isal=lambda: inflate(small.iterdir()), two=command(small, 2))
+    def inflate_on_two():
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(inflate, ([path] for path in small.iterdir())))
+
+    times = race(
+        command(small, 1),
+        9,
+        isal=lambda: inflate(small.iterdir()),
+        isal_on_two=inflate_on_two,
+        two=command(small, 2),
+    )
     assert pq.read_metadata(output).num_rows == 30 * text.count(b"#")
     size = 30 * len(text) / 1e9
     report(
         f"Zipped IGRA v2 to Parquet, {size:.1f} GB of text, one thread",
         f"{times['pwv']:.1f} s, {times['pwv'] / times['isal']:.2f}× isal's bare inflate",
     )
-    report("  on two threads", f"{times['pwv'] / times['two']:.2f}× as fast")
+    report(
+        "  on two threads",
+        f"{times['pwv'] / times['two']:.2f}× as fast; "
+        f"the bare inflate gains {times['isal'] / times['isal_on_two']:.2f}×",
+    )
     report(
         "  ten times the archive, two threads",
         growth(("integrate", inputs, "-o", output) for inputs in (small, large)),
@@ -67,14 +83,17 @@ def test_zipped_igra(folder, race, report):
 
 
 def growth(commands):
-    seconds, peaks = [], []
-    for arguments in commands:
+    """Medians of three runs of a small and a large command, in turns."""
+    commands = list(commands)
+    seconds, peaks = np.zeros((2, 3, 2))
+    for turn, size in np.ndindex(3, 2):
         start = os.times().elapsed
-        peaks.append(peak_megabytes(*arguments))
-        seconds.append(os.times().elapsed - start)
+        peaks[turn, size] = peak_megabytes(*commands[size])
+        seconds[turn, size] = os.times().elapsed - start
+    seconds, peaks = np.median(seconds, axis=0), peaks.max(axis=0)
     return (
-        f"{seconds[0]:.1f} s and {peaks[0]} MB, then {seconds[1] / seconds[0]:.1f}× the time and "
-        f"{peaks[1]} MB"
+        f"{seconds[0]:.1f} s and {peaks[0]:.0f} MB, then {seconds[1] / seconds[0]:.1f}× the time "
+        f"and {peaks[1]:.0f} MB"
     )
 
 

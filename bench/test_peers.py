@@ -73,7 +73,6 @@ def test_kernel(profiles, race, report):
     times = race(
         lambda: integrate(profiles),
         31,
-        two=lambda: integrate(profiles, 2),
         memory=lambda: [array.max() for array in profiles],
         **{name: rival for name, (_, rival) in rivals.items()},
     )
@@ -85,6 +84,10 @@ def test_kernel(profiles, race, report):
         "  against only reading its input from memory",
         f"{times['pwv'] / times['memory']:.1f}× the time",
     )
+
+
+def test_kernel_on_two_threads(profiles, race, report):
+    times = race(lambda: integrate(profiles), 201, two=lambda: integrate(profiles, 2))
     report("  on two threads", f"{times['pwv'] / times['two']:.2f}× as fast")
 
 
