@@ -268,3 +268,16 @@ def test_small_delay_files_keep_their_own_sites(write):
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_random_damage_raises_only_pwv_errors():
     assert fuzz.fuzz(300, seed=1) == 300
+
+
+@pytest.mark.parametrize(
+    ("marker", "name", "station"),
+    [
+        ("Bad Koetzting", "wtzr1520.21m", "WTZR"),
+        ("ZIMMERWALD", "ZIM200CHE_R_20211520000_01D_30S_MM.rnx", "ZIM200CHE"),
+        ("ALGO ALGONQUIN PARK", "wtzr1520.21m", "ALGO"),
+    ],
+)
+def test_a_rinex_marker_named_in_words(marker, name, station, write):
+    text = samples.RINEX.replace(f"{'abcd':60}", f"{marker:60}")
+    assert set(pwv.read_met(write(name, text)).station) == {station}

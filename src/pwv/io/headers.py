@@ -10,7 +10,8 @@ from pwv.errors import OptionError
 from pwv.physics.units import DIMENSIONS, conversion
 
 # Compared in lower case, without blanks or signs. A bare "h" is left out on purpose: geodesists
-# mean the ellipsoidal height by it, and meteorologists the other.
+# mean the ellipsoidal height by it, and meteorologists the other. So is "hr", which is the
+# humidity in RINEX.
 _ALIASES = {
     "station": (
         "stationid stationcode site siteid sitecode id stn stat code marker wmo wmoid wmonumber "
@@ -24,7 +25,7 @@ _ALIASES = {
     "year": "yr yyyy",
     "month": "mon mo",
     "day": "dd",
-    "hour": "hh hr hours",
+    "hour": "hh",
     "minute": "min mins minutes",
     "second": "sec secs seconds sod secondofday secondsofday",
     "timezone": "tz",

@@ -33,9 +33,8 @@ def _labelled(header: list[str], label: str) -> list[str]:
 def _station(document: Document, header: list[str]) -> str:
     words = " ".join(_labelled(header, "MARKER NAME")).split()
     name = words[0].upper() if words else ""
-    is_id = len(words) == 1 and len(short_id(name)) == 4
     # A marker may be named in words, and then only the file name has the id.
-    if not words or (not is_id and _STANDARD_NAME.match(document.file_name)):
+    if not words or (len(short_id(name)) != 4 and _STANDARD_NAME.match(document.file_name)):
         name = document.file_name[:9].upper()
     return name if len(name) == 9 and short_id(name) != name else name[:4]
 

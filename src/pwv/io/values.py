@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pwv.data.table import NO_TIME, Array, Table, pick
-from pwv.data.times import DAY, civil_time, gps_to_utc, mjd_time, ordinal_time, time_since
+from pwv.data.times import DAY, civil_time, gps_to_utc, mjd_time, ordinal_time, seconds, time_since
 from pwv.flags import flag_bits
 from pwv.io.cells import blank_codes, find_decimal, find_unit, is_blank, matches, to_numbers
 from pwv.io.dates import to_times
@@ -89,7 +89,12 @@ class Reading:
         return to_times(_as_text(column.cells), self.raw.lines, self.document.options.date_format)
 
     def _time(self, found: dict[str, RawColumn]) -> Array | None:
-        field = {name: self.numbers(found[name]) for name in _CALENDAR if name in found}
+        unused = {"minute", "second"} if "time" in found and "hour" not in found else set()
+        if "hour" not in found and "minute" in found and found["minute"].title.lower() == "min":
+            unused.add("minute")  # a minimum
+        field = {
+            name: self.numbers(found[name]) for name in _CALENDAR if name in set(found) - unused
+        }
         hour, minute, second = (field.get(name, 0) for name in ("hour", "minute", "second"))
         if "date" in found and "time" in found:
             date, clock = _as_text(found["date"].cells), _as_text(found["time"].cells)
@@ -106,9 +111,7 @@ class Reading:
             column, clock = None, column
         elapsed = hour * 3600 + minute * 60 + second
         if column is not None:
-            time = self._clock(column)
-            if "time" not in found:
-                time = _with_time_of_day(time, elapsed)
+            time = _with_time_of_day(self._clock(column), elapsed)
         elif "mjd" in field:
             column, time = found["mjd"], _with_time_of_day(mjd_time(field["mjd"]), elapsed)
         elif {"year", "month", "day"} <= set(field):
@@ -192,10 +195,12 @@ class Reading:
 
 
 def _with_time_of_day(time: Array, elapsed: Any) -> Array:
-    """A time that has its own time of day stays as it is."""
+    """Times that have their own time of day stay as they are."""
+    if np.isscalar(elapsed) or (seconds(time[~np.isnat(time)]) % DAY).any():
+        return time
     start = np.where(np.isnat(time), np.nan, time.astype(float))
     elapsed = np.where((elapsed >= 0) & (elapsed <= DAY + 60), elapsed, np.nan)
-    return time_since("1970", start + np.where(start % DAY == 0, elapsed, 0))
+    return time_since("1970", start + elapsed)
 
 
 def _is_time(cells: Any) -> bool:
