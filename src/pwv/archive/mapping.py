@@ -13,7 +13,7 @@ from pwv.analysis.trends import mean_by
 from pwv.analysis.weather import any_height
 from pwv.data.stations import Sites
 from pwv.data.table import Table, concat, factorize, groups, length, numbers, take, text
-from pwv.data.times import HOUR, parse_time, seconds
+from pwv.data.times import HOUR, SECOND, parse_time, seconds
 from pwv.errors import DataError, OptionError
 from pwv.io.cf import as_dataset
 from pwv.io.document import Part
@@ -80,7 +80,7 @@ def map_iwv(
     first, last = (options.start, options.end) if moment is None else (moment, moment)
     origin = 0 if first is None else int(first.astype(np.int64))
     # One epoch more on either side gives the change per hour.
-    margin = spacing + _WINDOW
+    margin = (spacing + _WINDOW) * SECOND
     wider = replace(
         options,
         start=None if first is None else first - margin,

@@ -17,7 +17,7 @@ import numpy as np
 from pwv.analysis.screening import REACH
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.table import Table, concat, factorize, length, split, take
-from pwv.data.times import DAY, month_number, seconds
+from pwv.data.times import DAY, SECOND, month_number, seconds
 from pwv.errors import OutputError, Problem
 from pwv.io.atomic import plain, sync, writing_to
 from pwv.io.document import Part
@@ -93,7 +93,8 @@ def _blocks(kind: str, table: Table) -> Iterator[Block]:
     if kind != "results":
         # The ends of a year are blocks of their own, since the neighbouring years load them too.
         before, years, after = (
-            month_number(table["time"] + shift) // 12 + 1970 for shift in (-MARGIN, 0, MARGIN)
+            month_number(table["time"] + shift * SECOND) // 12 + 1970
+            for shift in (-MARGIN, 0, MARGIN)
         )
         key = key << 16 | (before + years + after)
     for _, rows in split(key):

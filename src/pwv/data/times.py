@@ -8,6 +8,7 @@ import numpy as np
 from pwv.data.table import NO_TIME, Array
 from pwv.errors import OptionError
 
+SECOND = np.timedelta64(1, "s")
 HOUR = 3600
 DAY = 86400
 YEAR = 365.25 * DAY
@@ -24,7 +25,7 @@ _MONTH_STARTS = (
 _JANUARIES = (1988, 1990, 1991, 1996, 1999, 2006, 2009, 2017)
 _JULYS = (1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015)
 _LEAP_MONTHS = sorted([*(f"{year}-01" for year in _JANUARIES), *(f"{year}-07" for year in _JULYS)])
-_LEAPS = np.array(_LEAP_MONTHS, "datetime64[s]") + np.arange(1, len(_LEAP_MONTHS) + 1)
+_LEAPS = np.array(_LEAP_MONTHS, "datetime64[s]") + np.arange(1, len(_LEAP_MONTHS) + 1) * SECOND
 
 
 def seconds(time: Array) -> Array:
@@ -86,7 +87,7 @@ def gps_to_utc(time: Array) -> Array:
 def estimate_launch(time: Array, reported: Array) -> Array:
     """The reported launch, else an hour before a nominal synoptic hour, else the time itself."""
     nominal = seconds(time) % (3 * HOUR) == 0
-    return np.where(np.isnat(reported), np.where(nominal, time - HOUR, time), reported)
+    return np.where(np.isnat(reported), np.where(nominal, time - HOUR * SECOND, time), reported)
 
 
 def month_number(time: Array) -> Array:
@@ -107,7 +108,8 @@ def parse_time(name: str, value: Any, *, end: bool = False) -> np.datetime64 | N
             period = np.datetime64(str(value))
             if not _FIRST_YEAR <= period.astype("datetime64[Y]").astype(int) + 1970 < _END_YEAR:
                 raise ValueError(value)
-            moment: Any = (period + int(end)).astype("datetime64[s]") - int(end)
+            length = np.timedelta64(1, np.datetime_data(period.dtype)[0])  # type: ignore[call-overload]
+            moment: Any = period + length - SECOND if end else period
             return np.datetime64(moment, "s")
         moment = datetime.fromisoformat(value) if isinstance(value, str) else value
         if isinstance(moment, datetime) and moment.tzinfo:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.table import Array, factorize, run_starts
-from pwv.data.times import DAY, full_year, gps_to_utc, ordinal_time
+from pwv.data.times import DAY, SECOND, full_year, gps_to_utc, ordinal_time
 from pwv.io._scan import count_lines
 from pwv.io.document import Chunk, Document, Part, Pieces
 from pwv.io.limits import MAX_WHOLE, Unreadable
@@ -33,7 +33,7 @@ def _is_unwanted(document: Document) -> bool:
     year, day, second = np.array(span.groups(), float).reshape(2, 3).T
     first, last = ordinal_time(full_year(year), day, second)
     return document.head.count(b"%=TRO") == 1 and not document.options.overlaps(
-        first - DAY, last + DAY
+        first - DAY * SECOND, last + DAY * SECOND
     )
 
 

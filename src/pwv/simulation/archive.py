@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from pwv.data.table import Table, concat, text
-from pwv.data.times import DAY, HOUR
+from pwv.data.times import DAY, HOUR, SECOND
 from pwv.errors import OptionError, check_choice
 from pwv.io.atomic import PathLike, atomic
 from pwv.io.parallel import in_order
@@ -53,7 +53,7 @@ def _write(path: str, blocks: Iterable[bytes], zipped: bool) -> None:
 
 
 def _epochs(year: int, step: int) -> np.ndarray:
-    return np.arange(f"{year}-01-01", f"{year + 1}-01-01", step, dtype="datetime64[s]")
+    return np.arange(f"{year}-01-01", f"{year + 1}-01-01", step * SECOND, dtype="datetime64[s]")
 
 
 def _ids(number: int) -> tuple[str, str]:
@@ -96,9 +96,9 @@ def _station(
                 "sonde_station": text(sonde, len(time)),
                 "gnss_station": text(gnss, len(time)),
                 "time": time,
-                "launch_time": time - HOUR,
+                "launch_time": time - HOUR * SECOND,
             }
-            | instruments.truth(atmosphere, site, time - HOUR)
+            | instruments.truth(atmosphere, site, time - HOUR * SECOND)
             for time in nominal
         ]
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from pwv.data.geodesy import to_cartesian
 from pwv.data.table import Array, Table, split
-from pwv.data.times import DAY, HOUR, seconds
+from pwv.data.times import DAY, HOUR, SECOND, seconds
 from pwv.physics.column import RESULTS, integrate
 from pwv.physics.constants import EPSILON, GRAVITY, R_DRY
 from pwv.physics.humidity import saturation_pressure, to_dewpoint
@@ -41,7 +41,7 @@ def igra(
     atmosphere: Atmosphere, site: Site, station: str, nominal: Array, random: np.random.Generator
 ) -> bytes:
     """Soundings of about 80 levels, released an hour before their nominal time."""
-    size, launch = len(nominal), nominal - HOUR
+    size, launch = len(nominal), nominal - HOUR * SECOND
     surface = atmosphere.surface_pressure(site, launch)[:, None]
     spread = (np.arange(_SIGNIFICANT) + random.uniform(0.2, 1, (size, _SIGNIFICANT))) / _SIGNIFICANT
     significant = 10 + (surface - 10) * (1 - spread**1.2)
@@ -96,7 +96,7 @@ def sinex_files(
     random: np.random.Generator,
 ) -> Iterator[tuple[str, bytes]]:
     """SINEX_TRO 2.00 for epochs of one year: one file, or one a day, each with its name."""
-    hours = np.arange(time[0], time[-1] + 2 * HOUR, HOUR)
+    hours = np.arange(time[0], time[-1] + 2 * HOUR * SECOND, HOUR * SECOND)
     true = truth(atmosphere, site, hours)
     # The error of a ZTD wanders over hours, with a little noise on top.
     true["ztd"] = true["ztd"] + np.convolve(
