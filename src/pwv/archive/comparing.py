@@ -1,6 +1,5 @@
 """`pwv compare`: soundings against GNSS."""
 
-import os
 from collections import Counter
 from dataclasses import asdict, replace
 from typing import Any, Literal, Unpack
@@ -26,7 +25,7 @@ from pwv.data.geodesy import distance, find_geoid
 from pwv.data.stations import Sites, same_station
 from pwv.data.table import Array, Table, groups, length, split, take
 from pwv.data.times import iso
-from pwv.errors import DataError, OptionError
+from pwv.errors import DataError
 from pwv.flags import FAULTS, Flag, flag_names
 from pwv.io.atomic import PathLike, plain
 from pwv.io.inputs import Paths, find_inputs
@@ -42,10 +41,9 @@ from pwv.models.fitted import (
     StationFit,
     fit_station,
     nearest,
-    read_models,
+    with_constants,
 )
 from pwv.physics.column import Method
-from pwv.physics.constants import DEFAULT_CONSTANTS
 from pwv.physics.sensors import Sensor, as_sensor
 from pwv.report.comparison import SUMMARY_VERSION, Comparison
 
@@ -173,12 +171,7 @@ def compare(
     pairing = PairOptions(
         max_distance, max_height_difference, window, sonde_weather, remove_outliers
     )
-    given = models if models is None or isinstance(models, Models) else read_models(models)
-    if given and constants not in (None, given.constants):
-        raise OptionError(
-            f"the models were fitted with the constants {given.constants}, not {constants}"
-        )
-    constants = constants or (given.constants if given else DEFAULT_CONSTANTS)
+    given, constants = with_constants(models, constants)
     asked = {"zhd": zhd, "tm": tm}
     for quantity, name in asked.items():
         check_asked(quantity, name)
@@ -266,9 +259,10 @@ def compare(
         logger.warning("%s", note)
     list_problems(log.problems)
 
-    settings = step.described() | asdict(weather) | asdict(pairing) | asked | options.described()
+    settings = (
+        step.described() | weather.described() | asdict(pairing) | asked | options.described()
+    )
     settings |= {
-        "geoid": weather.geoid and os.path.basename(weather.geoid),
         "sensor": as_sensor(sensor)._asdict(),
         "models_given": bool(given),
     }

@@ -1,8 +1,9 @@
 """Staged delays and weather, planned into station-years that can each be worked alone."""
 
+import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,6 +43,10 @@ class WeatherOptions:
     def __post_init__(self) -> None:
         if not (self.met_distance >= 0 and 0 <= (self.met_gap or 0) <= 24):
             raise OptionError("met_distance must not be negative, and met_gap is 0 to 24 hours")
+
+    def described(self) -> dict[str, Any]:
+        """For provenance. The geoid goes by its name, since its folder differs between machines."""
+        return asdict(self) | {"geoid": self.geoid and os.path.basename(self.geoid)}
 
 
 class Series(NamedTuple):

@@ -1,9 +1,8 @@
 """`pwv retrieve`: GNSS delays to IWV, one station and year at a time."""
 
 import itertools
-import os
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -27,7 +26,6 @@ from pwv.data.geodesy import find_geoid
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.table import NO_TIME, Table, concat, take, text
 from pwv.data.times import seconds
-from pwv.errors import OptionError
 from pwv.flags import Flag
 from pwv.io.atomic import PathLike, file_name
 from pwv.io.inputs import Paths
@@ -38,8 +36,7 @@ from pwv.io.raw import TABLE_VERSION
 from pwv.io.readers import load_stations
 from pwv.io.writers import check_suffix, write_tables
 from pwv.models.choice import Choice, choose
-from pwv.models.fitted import HEIGHT_METHOD_WARNING, Models, nearest, read_models
-from pwv.physics.constants import DEFAULT_CONSTANTS, constants_named
+from pwv.models.fitted import HEIGHT_METHOD_WARNING, Models, nearest, with_constants
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,14 +84,7 @@ class _Job:
     def __post_init__(self) -> None:
         self.options, self.logs = ReadOptions.of(self.reading), (Log(), Log(), Log())
         self.log = self.logs[0]
-        if self.models is not None and not isinstance(self.models, Models):
-            self.models = read_models(self.models)
-        fitted = self.models.constants if self.models else None
-        if fitted and self.constants not in (None, fitted):
-            raise OptionError(
-                f"the models were fitted with the constants {fitted}, not {self.constants}"
-            )
-        constants_named(constants := self.constants or fitted or DEFAULT_CONSTANTS)
+        self.models, constants = with_constants(self.models, self.constants)
         self.weather = WeatherOptions(
             constants, find_geoid(self.geoid), self.met_distance, self.met_gap
         )
@@ -109,8 +99,7 @@ class _Job:
         self.notes: list[str] = []
 
     def about(self) -> dict[str, Any]:
-        geoid = self.weather.geoid and os.path.basename(self.weather.geoid)
-        settings = asdict(self.weather) | {"geoid": geoid, "zhd": self.zhd, "tm": self.tm}
+        settings = self.weather.described() | {"zhd": self.zhd, "tm": self.tm}
         settings |= {
             "models": self.models and digest(self.models.stations)
         } | self.options.described()

@@ -10,14 +10,14 @@ import numpy as np
 from pwv.data.geodesy import distance
 from pwv.data.table import Table, length, numbers, take
 from pwv.data.times import estimate_launch, iso
-from pwv.errors import DataError, Problem, ReadError
+from pwv.errors import DataError, OptionError, Problem, ReadError
 from pwv.flags import Flag
 from pwv.io.atomic import PathLike, plain, write_json
 from pwv.io.inputs import describe
 from pwv.models.registry import REGISTRY, model, weather_of
 from pwv.models.selection import Contest
 from pwv.physics.column import METHODS
-from pwv.physics.constants import CONSTANTS
+from pwv.physics.constants import CONSTANTS, DEFAULT_CONSTANTS, constants_named
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -201,3 +201,17 @@ def read_models(path: PathLike) -> Models:
     else:
         return Models(content)
     raise ReadError([Problem(os.fspath(path), line, cause)])
+
+
+def with_constants(
+    models: Models | PathLike | None, constants: str | None
+) -> tuple[Models | None, str]:
+    """The models, opened if they are a path, and the one set of constants that serves the run."""
+    given = models if models is None or isinstance(models, Models) else read_models(models)
+    if given and constants not in (None, given.constants):
+        raise OptionError(
+            f"the models were fitted with the constants {given.constants}, not {constants}"
+        )
+    constants = constants or (given.constants if given else DEFAULT_CONSTANTS)
+    constants_named(constants)
+    return given, constants
