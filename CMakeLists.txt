@@ -49,18 +49,19 @@ if(PWV_X86)
   add_kernel(avx512 -mavx512f -mavx512dq -mfma)
 endif()
 
-function(add_cython package name)
-  set(source ${CMAKE_CURRENT_SOURCE_DIR}/src/pwv/${package}/${name}.pyx)
+function(add_cython folder name)
+  set(source ${CMAKE_CURRENT_SOURCE_DIR}/src/pwv/${folder}/${name}.pyx)
+  string(REPLACE "/" "." package ${folder})
   add_custom_command(
     OUTPUT ${name}.c
     COMMAND Python::Interpreter -m cython -3 --module-name pwv.${package}.${name} ${source} -o ${name}.c
     DEPENDS ${source}
     VERBATIM)
   python_add_library(${name} MODULE ${CMAKE_CURRENT_BINARY_DIR}/${name}.c WITH_SOABI)
-  target_include_directories(${name} PRIVATE src/pwv/${package})
-  install(TARGETS ${name} DESTINATION pwv/${package})
+  target_include_directories(${name} PRIVATE src/pwv/${folder} src/pwv/io/sources)
+  install(TARGETS ${name} DESTINATION pwv/${folder})
 endfunction()
 
-add_cython(io _igra)
-add_cython(io _scan)
+add_cython(io/formats/soundings _igra)
+add_cython(io/sources _scan)
 add_cython(data _series)

@@ -2,7 +2,8 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 PEERS := .venv-bench
-COMPILED := CMakeLists.txt pyproject.toml $(wildcard csrc/* src/pwv/*/*.pyx src/pwv/*/*.h)
+C_SOURCES := $(wildcard csrc/*) $(shell find src -name '*.h')
+COMPILED := CMakeLists.txt pyproject.toml $(C_SOURCES) $(shell find src -name '*.pyx')
 FUZZ_ROUNDS ?= 20000
 FUZZ_SEED ?= 0
 
@@ -44,10 +45,11 @@ lint: $(VENV)/checks
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/clang-format --dry-run --Werror csrc/* src/pwv/*/*.h
+	$(BIN)/clang-format --dry-run --Werror $(C_SOURCES)
 
-build/fuzz/ready: $(COMPILED) $(wildcard src/pwv/*.py src/pwv/*/*.py) | $(VENV)/base
-	$(BIN)/pip install --quiet --no-deps --upgrade --target build/fuzz -Ccmake.define.PWV_SANITIZE=ON -Ccmake.build-type=None -Cinstall.strip=false .
+build/fuzz/ready: $(COMPILED) $(shell find src -name '*.py') | $(VENV)/base
+	rm -rf build/fuzz
+	$(BIN)/pip install --quiet --no-deps --target build/fuzz -Ccmake.define.PWV_SANITIZE=ON -Ccmake.build-type=None -Cinstall.strip=false .
 	touch $@
 
 # Needs GCC on Linux. -S keeps the ordinary build of pwv off the path.

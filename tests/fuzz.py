@@ -17,7 +17,8 @@ import samples
 import pwv
 from pwv import _core
 from pwv.data._series import off_median
-from pwv.io import _igra, _scan
+from pwv.io.formats.soundings import _igra
+from pwv.io.sources import _scan
 
 ODD_TEXT = [
     b"\n",

@@ -13,17 +13,10 @@ from pwv.flags import Flag
 
 if TYPE_CHECKING:
     from pwv import figures
-    from pwv.archive.comparing import compare
-    from pwv.archive.fitting import fit
-    from pwv.archive.integrating import integrate_archive
-    from pwv.archive.mapping import map_iwv
-    from pwv.archive.reanalysing import reanalysis_columns, reanalysis_fields
-    from pwv.archive.retrieving import retrieve, retrieve_archive
-    from pwv.archive.runs import Run
-    from pwv.archive.trending import trend
     from pwv.data.soundings import Soundings
-    from pwv.io.inspection import inspect
-    from pwv.io.readers import (
+    from pwv.engine.runner import Run
+    from pwv.io.reading.inspection import inspect
+    from pwv.io.reading.read_functions import (
         iter_soundings,
         read_delays,
         read_met,
@@ -31,6 +24,13 @@ if TYPE_CHECKING:
         read_stations,
         read_table,
     )
+    from pwv.jobs.compare import compare
+    from pwv.jobs.fit import fit
+    from pwv.jobs.integrate_archive import integrate_archive
+    from pwv.jobs.map_iwv import map_iwv
+    from pwv.jobs.reanalysis import reanalysis_columns, reanalysis_fields
+    from pwv.jobs.retrieve import retrieve, retrieve_archive
+    from pwv.jobs.trend import trend
     from pwv.models.fitted import Models, read_models
     from pwv.models.registry import Weather, model, register_model
     from pwv.physics.column import Column, integrate
@@ -41,17 +41,17 @@ if TYPE_CHECKING:
     from pwv.simulation.archive import simulate
 
 _LAZY = {
-    "archive.comparing": ("compare",),
-    "archive.fitting": ("fit",),
-    "archive.integrating": ("integrate_archive",),
-    "archive.mapping": ("map_iwv",),
-    "archive.reanalysing": ("reanalysis_columns", "reanalysis_fields"),
-    "archive.retrieving": ("retrieve", "retrieve_archive"),
-    "archive.runs": ("Run",),
-    "archive.trending": ("trend",),
+    "jobs.compare": ("compare",),
+    "jobs.fit": ("fit",),
+    "jobs.integrate_archive": ("integrate_archive",),
+    "jobs.map_iwv": ("map_iwv",),
+    "jobs.reanalysis": ("reanalysis_columns", "reanalysis_fields"),
+    "jobs.retrieve": ("retrieve", "retrieve_archive"),
+    "engine.runner": ("Run",),
+    "jobs.trend": ("trend",),
     "data.soundings": ("Soundings",),
-    "io.inspection": ("inspect",),
-    "io.readers": (
+    "io.reading.inspection": ("inspect",),
+    "io.reading.read_functions": (
         "iter_soundings",
         "read_delays",
         "read_met",

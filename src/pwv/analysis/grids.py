@@ -6,7 +6,7 @@ import numpy as np
 
 from pwv.data.table import Array, Table, concat, is_usable
 from pwv.errors import DataError
-from pwv.io.reanalysis import FIELDS, times_of, unit_of
+from pwv.io.formats.weather.reanalysis import FIELDS, times_of, unit_of
 from pwv.physics.arrays import make_profiles
 from pwv.physics.column import DETAILS, RESULTS
 from pwv.physics.constants import Floats, constants_named

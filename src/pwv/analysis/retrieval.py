@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pwv.analysis.screening import MAX_IWV
 from pwv.analysis.weather import any_height
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.table import Array, Table, is_usable, length, numbers, pick
@@ -11,6 +10,7 @@ from pwv.models.choice import Choice
 from pwv.models.formulas import zhd_per_hectopascal
 from pwv.models.registry import SUPPLIED, Weather, weather_of
 from pwv.physics.constants import Floats, constants_named
+from pwv.quality.screening import MAX_IWV
 
 # Formal errors of 1 mm are common, while solutions of different centres scatter by 4 mm.
 ZTD_SIGMA_FLOOR = 0.004  # m

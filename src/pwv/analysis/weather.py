@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pwv.analysis.climatology import gpt3
-from pwv.analysis.screening import screen_pressure
 from pwv.data.table import Array, Table, length, numbers, pick
 from pwv.data.times import HOUR, seconds
 from pwv.flags import Flag
@@ -18,6 +17,7 @@ from pwv.models.fitted import median_of
 from pwv.physics.constants import LAPSE_RATE, Floats
 from pwv.physics.heights import pressure_ratio, standard_temperature
 from pwv.physics.humidity import saturation_pressure
+from pwv.quality.screening import screen_pressure
 
 BAROMETER_SIGMA = 0.5  # hPa
 SOUNDING_SIGMA = 1.0

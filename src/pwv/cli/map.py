@@ -36,8 +36,8 @@ def command(
     **reading: Any,
 ) -> None:
     """Water vapour over a network: map.nc, map.png, and for a span map.gif."""
-    from pwv.io.cf import write_grid
-    from pwv.io.log import note_leftover
+    from pwv.io.output.cf_netcdf import write_grid
+    from pwv.io.sources.log import note_leftover
     from pwv.report import map_figures
 
     dataset = pwv.map_iwv(

@@ -38,17 +38,17 @@ def command(
     threads: o.Threads = None,
 ) -> None:
     """Delays and water vapour of ERA5 or the like: fields, or columns at stations."""
-    from pwv.archive import reanalysing
-    from pwv.io.cf import write_grid
-    from pwv.io.writers import check_suffix, write_tables
+    from pwv.io.output.cf_netcdf import write_grid
+    from pwv.io.output.table_files import check_suffix, write_tables
+    from pwv.jobs import reanalysis
 
     constants = constants or DEFAULT_CONSTANTS
     if stations and height is None:
         check_suffix(output)
-        table = reanalysing.station_columns(paths, stations, geoid, constants)
-        write_tables(output, [table], reanalysing.about(paths, constants=constants))
+        table = reanalysis.station_columns(paths, stations, geoid, constants)
+        write_tables(output, [table], reanalysis.about(paths, constants=constants))
     elif not stations and output and output.endswith(".nc"):
-        write_grid(output, reanalysing.field_steps(paths, height, constants, threads))
+        write_grid(output, reanalysis.field_steps(paths, height, constants, threads))
     else:
         raise OptionError(
             "give -o FILE.nc for fields, with --height if you wish, or --stations for columns"

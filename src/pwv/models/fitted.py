@@ -12,8 +12,8 @@ from pwv.data.table import Table, length, numbers, take
 from pwv.data.times import estimate_launch, iso
 from pwv.errors import DataError, OptionError, Problem, ReadError
 from pwv.flags import Flag
-from pwv.io.atomic import PathLike, plain, write_json
-from pwv.io.inputs import describe
+from pwv.io.output.atomic import PathLike, plain, write_json
+from pwv.io.sources.paths import describe
 from pwv.models.registry import REGISTRY, model, weather_of
 from pwv.models.selection import Contest
 from pwv.physics.column import METHODS

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, Literal
 from pwv.data.frames import to_frame
 from pwv.data.table import Table, take
 from pwv.errors import Problem, check_choice
-from pwv.io.atomic import PathLike, write_json
-from pwv.io.log import note_leftover
-from pwv.io.raw import TABLE_VERSION
-from pwv.io.writers import write_tables
+from pwv.io.output.atomic import PathLike, write_json
+from pwv.io.output.table_files import write_tables
+from pwv.io.sources.log import note_leftover
+from pwv.io.tables.raw_table import TABLE_VERSION
 from pwv.models.fitted import Models, StationFit
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from pwv.errors import check_choice
-from pwv.io.atomic import PathLike, atomic
+from pwv.io.output.atomic import PathLike, atomic
 from pwv.report.style import axes_or_current, drawn, save
 
 if TYPE_CHECKING:

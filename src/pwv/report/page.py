@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from pwv.analysis.collocation import REASONS
-from pwv.io.atomic import PathLike, atomic, file_name
+from pwv.io.output.atomic import PathLike, atomic, file_name
 from pwv.report import error_figures as errors
 from pwv.report import paper_figures as paper
 from pwv.report import verdict

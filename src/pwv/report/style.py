@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pwv.data.table import Array
-from pwv.io.atomic import PathLike, atomic
+from pwv.io.output.atomic import PathLike, atomic
 
 # Okabe and Ito's colours, which readers with any common colour blindness tell apart.
 BLUE, ORANGE, GREEN, RED, SKY, GREY = (

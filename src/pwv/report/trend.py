@@ -7,8 +7,8 @@ from typing import Any
 from pwv.data.frames import to_frame
 from pwv.data.table import Table
 from pwv.errors import Problem, check_choice
-from pwv.io.atomic import PathLike, file_name
-from pwv.io.writers import write_tables
+from pwv.io.output.atomic import PathLike, file_name
+from pwv.io.output.table_files import write_tables
 from pwv.report.comparison import FIGURE_FORMATS
 
 

@@ -11,11 +11,11 @@ import numpy as np
 from pwv.data.table import Table, concat, text
 from pwv.data.times import DAY, HOUR, SECOND
 from pwv.errors import OptionError, check_choice
-from pwv.io.atomic import PathLike, atomic
-from pwv.io.parallel import in_order
-from pwv.io.provenance import provenance
-from pwv.io.raw import TABLE_VERSION
-from pwv.io.writers import write_tables
+from pwv.io.output.atomic import PathLike, atomic
+from pwv.io.output.provenance import provenance
+from pwv.io.output.table_files import write_tables
+from pwv.io.reading.parallel import in_order
+from pwv.io.tables.raw_table import TABLE_VERSION
 from pwv.physics.arrays import thread_count
 from pwv.simulation import instruments
 from pwv.simulation.atmosphere import Atmosphere, Site

@@ -1,0 +1,1 @@
+"""Many files at once: threads or Dask, stages and datasets."""

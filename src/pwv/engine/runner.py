@@ -1,0 +1,113 @@
+"""Where a job's tasks run, and what the job reports back."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, TypeVar
+
+from pwv.errors import OptionError, Problem, PwvError
+from pwv.io.output.atomic import PathLike
+from pwv.io.reading.batches import Scan, plan_tasks
+from pwv.io.reading.parallel import in_order, submit_in_order
+from pwv.io.sources.log import Log
+from pwv.io.sources.options import ReadOptions
+from pwv.io.sources.paths import DATASET_STATE, Input, Paths, find_inputs
+from pwv.physics.arrays import thread_count
+
+T = TypeVar("T")
+OnProgress = Callable[[str, int, int], None]  # the step, work done, and work in all
+
+
+@dataclass(frozen=True)
+class Run:
+    """What `integrate_archive` or `retrieve_archive` did."""
+
+    rows: int
+    """Rows written by this run."""
+    inputs: int
+    """Files read by this run."""
+    unchanged: int
+    """Files that the dataset held already."""
+    problems: list[Problem] = field(default_factory=list)
+    """Input that was skipped as unreadable."""
+
+
+@dataclass(frozen=True)
+class Runner:
+    threads: int
+    client: Any = None
+    on_progress: OnProgress | None = None
+
+    def map(self, calls: Iterable[Callable[[], T]]) -> Iterator[T]:
+        if self.client is None:
+            return in_order(calls, self.threads)
+        slots = max(sum(self.client.nthreads().values()), 2)
+        return submit_in_order(partial(self.client.submit, _call, pure=False), calls, 2 * slots + 1)
+
+    def meter(self, step: str, total: int) -> Callable[[int], None]:
+        done = 0
+
+        def advance(amount: int) -> None:
+            nonlocal done
+            done += amount
+            if self.on_progress:
+                self.on_progress(step, done, total)
+
+        advance(0)
+        return advance
+
+    def scan(self, scan: Scan, inputs: Sequence[Input], log: Log) -> Iterator[Any]:
+        advance = self.meter("reading", sum(item.size for item in inputs))
+        if self.client is None:
+            return scan.run(inputs, log, self.threads, advance)
+        tasks = plan_tasks(inputs, size=1 << 24)
+        return scan.collect(self.map(partial(scan.task, task) for task in tasks), log, advance)
+
+
+def _call(call: Callable[[], T]) -> T:
+    return call()
+
+
+@contextmanager
+def start_runner(
+    threads: int | None, scheduler: Any = None, progress: OnProgress | None = None
+) -> Iterator[Runner]:
+    """`scheduler` is a Dask client, or the address of a Dask scheduler."""
+    count = thread_count(threads)
+    if not isinstance(scheduler, str):
+        yield Runner(count, scheduler, progress)
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise OptionError("a scheduler needs Dask: install pwv's extra, pwv[dask]") from None
+    try:
+        client = Client(scheduler, set_as_default=False)  # type: ignore[no-untyped-call]
+    except (OSError, ValueError) as error:
+        raise PwvError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
+    with client:
+        yield Runner(count, client, progress)
+
+
+def is_dataset(output: PathLike | None) -> bool:
+    if output is None:
+        return False
+    return os.fspath(output).endswith(("/", os.sep)) or os.path.isdir(output)
+
+
+def inputs_for(
+    paths: Paths, output: PathLike | None, options: ReadOptions, log: Log
+) -> list[Input]:
+    """A job's own output is never its input, though it may lie in the same folder."""
+    inputs = find_inputs(paths, log, options.stdin_name)
+    if output is None:
+        return inputs
+    own = os.path.abspath(output)
+    if any(item.named and not item.in_memory and item.location == own for item in inputs):
+        raise OptionError(f"{os.fspath(output)} is an input too: choose another output")
+    inside = own + os.sep if os.path.isdir(os.path.join(own, DATASET_STATE)) else "\0"
+    return [
+        i for i in inputs if i.in_memory or not (i.location == own or i.location.startswith(inside))
+    ]

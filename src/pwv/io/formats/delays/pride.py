@@ -1,0 +1,32 @@
+"""Zenith delays of PRIDE PPP-AR."""
+
+import re
+
+from pwv.data.table import text
+from pwv.data.times import civil_time, gps_to_utc
+from pwv.io.sources.document import Document, Part, Pieces
+from pwv.io.sources.number_lines import read_words, with_valid_time
+
+_SIGNS = re.compile(rb"\AZenith Tropospheric Delay|ZDD +ZWDini +ZWDcor")
+
+
+def is_pride(head: bytes) -> bool:
+    return b"END OF HEADER" in head and bool(_SIGNS.search(head))
+
+
+def read(document: Document) -> Pieces:
+    header, chunks = document.split_header(b"END OF HEADER")
+    # Newer files name the station in the header, older ones on each line.
+    named = [line.split()[0].upper() for line in header if line[60:].strip() == "STATION"]
+    for chunk in chunks:
+        rows = read_words(document, chunk, (9,), label=0 if named else -1, comments=b"*")
+        upper = {name: name.upper() for name in set(rows.labels)}
+        station = text(named[0] if named else "", len(rows.lines))
+        if not named:
+            station[:] = [upper[name] for name in rows.labels]
+        table = {
+            "station": station,
+            "time": gps_to_utc(civil_time(*rows.values[:6])),
+            "ztd": rows.values[6:].sum(axis=0),
+        }
+        yield Part("delays", with_valid_time(document, table, rows.lines))

@@ -1,0 +1,157 @@
+"""SINEX_TRO 0.01, 1.00 and 2.00."""
+
+import re
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from pwv.data.schema import SITE_COLUMNS
+from pwv.data.table import Array, factorize, run_starts
+from pwv.data.times import DAY, SECOND, full_year, gps_to_utc, ordinal_time
+from pwv.io.formats.delays.sinex_header import (
+    UNKNOWN_SITE,
+    Layout,
+    SiteMap,
+    read_layout,
+    read_sites,
+)
+from pwv.io.sources._scan import count_lines
+from pwv.io.sources.document import Chunk, Document, Part, Pieces
+from pwv.io.sources.limits import MAX_WHOLE, Unreadable
+from pwv.io.sources.number_lines import celsius, percent, positive, read_words, with_valid_time
+
+_OPEN, _CLOSE = b"+TROP/SOLUTION", b"-TROP/SOLUTION"
+_COMMENT = re.compile(rb"(?m)^\*.*EPOCH.*")
+_ELLIPSIS = re.compile(rb"(?m)^ ?\.\.\.(?=\s*$)")
+_SPAN = re.compile(rb"%=TRO \S+ \S+ \S+ \S+ (\d+):(\d+):(\d+) (\d+):(\d+):(\d+)")
+
+
+def is_sinex(head: bytes) -> bool:
+    return head.lstrip().startswith(b"%=TRO")
+
+
+def _is_unwanted(document: Document) -> bool:
+    """By the span in the first line, if the file is too short to be several joined together."""
+    span = _SPAN.match(document.head)
+    if not (document.options.filters and span and document.head.rstrip().endswith(b"%=ENDTRO")):
+        return False
+    year, day, second = np.array(span.groups(), float).reshape(2, 3).T
+    first, last = ordinal_time(full_year(year), day, second)
+    return document.head.count(b"%=TRO") == 1 and not document.options.overlaps(
+        first - DAY * SECOND, last + DAY * SECOND
+    )
+
+
+def _parse(
+    document: Document, chunk: Chunk, layout: Layout, sites: SiteMap, ends: Sequence[int] = ()
+) -> Part:
+    """For joined files, `ends` is each one's last line."""
+    if len(chunk.text) < 1 << 16 and b"..." in chunk.text and (gap := _ELLIPSIS.search(chunk.text)):
+        line = chunk.line + count_lines(chunk.text[: gap.start()]) + 1
+        document.remark(line, "'...' stands for rows that the file leaves out")
+        chunk = chunk._replace(text=_ELLIPSIS.sub(b"*", chunk.text))
+    rows = read_words(document, chunk, (3 + layout.count,), label=-1, comments=b"*", colons=True)
+    time = ordinal_time(full_year(rows.values[0]), rows.values[1], rows.values[2])
+    table = {"station": rows.labels, "time": gps_to_utc(time) if layout.gps_time else time}
+    for name, (place, divisor) in layout.fields.items():
+        values = rows.values[3 + place]
+        table[name] = values / divisor
+        table[name][values <= -999] = np.nan
+    if "ztd" not in table:
+        table["ztd"] = table["zhd"] + table["zwd"]
+    for name in {"ztd", "zhd", "pressure", "tm"} & set(table):
+        table[name] = positive(table[name])
+    if "ztd_sigma" in table:
+        table["ztd_sigma"][table["ztd_sigma"] < 0] = np.nan
+    if "temperature" in table:  # °C before version 2.00, K since
+        written = table["temperature"]
+        table["temperature"] = np.where(written < 100, celsius(written), written)
+    if "relative_humidity" in table:
+        table["relative_humidity"] = percent(table["relative_humidity"])
+    if sites:
+        codes, names = factorize(rows.labels)
+        keys = np.searchsorted(ends, rows.lines) * len(names) + codes
+        starts = run_starts(keys)
+        distinct, runs = np.unique(keys[starts], return_inverse=True)
+        known = [
+            sites.get((key // len(names), names[key % len(names)]), UNKNOWN_SITE)
+            for key in distinct.tolist()
+        ]
+        places = np.array(known).reshape(-1, 4).T[:, runs]
+        table |= zip(
+            SITE_COLUMNS, np.repeat(places, np.diff(starts, append=len(keys)), axis=1), strict=True
+        )
+    return Part("delays", with_valid_time(document, table, rows.lines))
+
+
+def _find_line(text: bytes, start: bytes, at: int) -> int:
+    """Where the first line from `at` that begins with `start` is, or -1."""
+    return at if text.startswith(start, at) else (text.find(b"\n" + start, at) + 1 or -1)
+
+
+def read(document: Document) -> Pieces:
+    if _is_unwanted(document):
+        return
+    header, line, solved = "", 0, False
+    layout: Layout | None = None
+    sites: SiteMap = {}
+    for text, line, last in document.chunks():
+        at = 0
+        while at < len(text):
+            found = _find_line(text, _CLOSE if layout else _OPEN, at)
+            end = len(text) if found < 0 else found
+            between = text[at:end]
+            if layout:
+                piece = Chunk(between, line, last and found < 0)
+                if piece.last and not between.endswith(b"\n"):  # its last number may be cut
+                    piece = piece._replace(text=between[: between.rfind(b"\n") + 1])
+                yield partial(_parse, document, piece, layout, sites)
+            else:
+                header += between.decode("latin-1")
+                header = header[max(header.rfind("%=TRO"), 0) :]  # files may be joined
+                if len(header) > MAX_WHOLE // 8:
+                    header = header[: 1 << 20]  # slant delays, which are not read
+            line += count_lines(between)
+            if found < 0:
+                break
+            at = text.find(b"\n", found) + 1 or len(text)
+            line += 1
+            if layout:
+                layout = None
+                continue
+            comment = _COMMENT.search(text, at, at + 2000)
+            try:
+                layout = read_layout(header, comment[0].decode("latin-1") if comment else "")
+            except Unreadable as error:
+                raise Unreadable(error.cause, line) from None
+            sites, solved = read_sites([header]), True
+    if not document.cut and (layout or not solved):
+        missing = (_CLOSE if layout else _OPEN).decode()
+        raise Unreadable(f"the file ends without {missing}: it is cut", line + 1)
+    if not sites and (late := read_sites([header])):
+        table = dict(zip(SITE_COLUMNS, np.array(list(late.values())).T, strict=True))
+        yield Part("stations", table | {"station": np.array([name for _, name in late], object)})
+
+
+def read_joined(document: Document, texts: Sequence[bytes]) -> tuple[Part, Array]:
+    """Small files of one layout, whose rows are parsed together."""
+    headers, bodies, layouts = [], [], []
+    for text in texts:
+        header, _, rest = text.partition(b"\n" + _OPEN)
+        body, closed, tail = rest.partition(b"\n" + _CLOSE)
+        comment = _COMMENT.search(body, 0, 2000)
+        headers.append(header.decode("latin-1"))
+        layouts.append(read_layout(headers[-1], comment[0].decode("latin-1") if comment else ""))
+        if not closed or b"+" in tail or layouts[-1] != layouts[0]:
+            raise Unreadable("not plain")
+        bodies.append(body.partition(b"\n")[2] + b"\n")
+    lines = np.array([count_lines(body) for body in bodies])
+    part = _parse(
+        document,
+        Chunk(b"".join(bodies), 0, False),
+        layouts[0],
+        read_sites(headers),
+        np.cumsum(lines).tolist(),
+    )
+    return part, lines - [body.count(b"\n*") + body.startswith(b"*") for body in bodies]

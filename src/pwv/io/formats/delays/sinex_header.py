@@ -1,0 +1,124 @@
+"""The blocks of a SINEX_TRO file that describe its solution: columns, units, time and sites."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pwv.data.geodesy import from_cartesian
+from pwv.io.sources.limits import Unreadable
+
+# pwv's column, and how many of the file's units make one of pwv's where no units are declared.
+_FIELDS = {
+    "TROTOT": ("ztd", 1000),
+    "TRODRY": ("zhd", 1000),
+    **dict.fromkeys(("TROWET", "TRWET"), ("zwd", 1000)),
+    "TGNTOT": ("gradient_north", 1000),
+    "TGETOT": ("gradient_east", 1000),
+    **dict.fromkeys(("IWV", "PWV", "WVAPOR"), ("iwv", 1)),
+    **dict.fromkeys(("WMTEMP", "MTEMP"), ("tm", 1)),
+    "PRESS": ("pressure", 1),
+    "TEMDRY": ("temperature", 1),
+    "HUMREL": ("relative_humidity", 1),
+}
+_SIGMAS = ("STDDEV", "STDEV", "_SIG")
+_NAMES = re.compile(r"(?m)^ (?:SOLUTION_FIELDS_\d|TROPO PARAMETERS? NAMES):?(.*)")
+_UNITS = re.compile(r"(?m)^ TROPO PARAMETERS? UNITS:?(.*)")
+_TIME_SYSTEM = re.compile(r"(?m)^ TIME SYSTEM:? +(\S+)")
+_DECIMAL = re.compile(r"-?\d+\.\d+")
+_DMS = re.compile(r"(-?\d+) +(\d+) +(\d+\.\d) *(-?\d+) +(\d+) +(\d+\.\d) +(-?\d+\.\d+)\s*$")
+
+# By a file's place among those read together, and a station: the values of SITE_COLUMNS.
+SiteMap = dict[tuple[int, str], list[float]]
+UNKNOWN_SITE = [np.nan] * 4
+
+
+class Layout(NamedTuple):
+    count: int  # type: ignore[assignment]  # of numbers after the epoch
+    fields: dict[str, tuple[int, float]]  # a column's place, and its divisor
+    gps_time: bool
+
+
+def _block(text: str, name: str) -> list[str]:
+    if (start := text.find(f"\n+{name}")) < 0:
+        return []
+    body = text[start + 1 : text.find("\n-", start) % (len(text) + 1)]
+    return [line for line in body.split("\n")[1:] if line.strip() and line[0] != "*"]
+
+
+def read_layout(header: str, comment: str) -> Layout:
+    """`comment` is the line that opens the solution."""
+    names = " ".join(_NAMES.findall(header)).split()
+    units = " ".join(_UNITS.findall(header)).split()
+    titles = comment.split()[2:]
+    # NGL declares TRODRY TROWET, but writes what its comment line says.
+    if "TROTOT" not in names and "TROTOT" in titles and len(names) in (0, len(titles)):
+        names, units = titles, []
+    if not ("TROTOT" in names or {"TRODRY", "TROWET"} <= set(names)):
+        raise Unreadable(
+            "no total delay among the declared columns: " + (" ".join(names) or "none")
+        )
+    try:
+        divisors = [float(unit) for unit in units]
+    except ValueError:
+        divisors = [0]
+    if units and (len(divisors) != len(names) or not all(0 < d < 1e12 for d in divisors)):
+        raise Unreadable("TROPO PARAMETER UNITS needs a positive number for each of the names")
+    # EPN's weekly line would put errors in tens of metres; it is right only for TROTOT.
+    sound = all(d >= 1 for d, name in zip(divisors, names, strict=False) if name in _SIGMAS)
+
+    fields = {}
+    for i, name in enumerate(names):
+        if name in _SIGMAS and i > 0 and names[i - 1] in ("TROTOT", "TROWET"):
+            column, usual = "ztd_sigma", 1000
+            if "TROTOT" in names and names[i - 1] != "TROTOT":
+                continue
+        elif name in _FIELDS:
+            column, usual = _FIELDS[name]
+        else:
+            continue
+        fields[column] = (i, divisors[i] if divisors and (sound or name == "TROTOT") else usual)
+    system = _TIME_SYSTEM.search(header)
+    if system and system[1] not in ("G", "GPS", "U", "UTC"):
+        raise Unreadable(f"TIME SYSTEM {system[1]} is neither G nor UTC")
+    return Layout(len(names), fields, bool(system and system[1].startswith("G")))
+
+
+def _angle(degrees: str, minutes: str, seconds: str) -> float:
+    size = abs(int(degrees)) + int(minutes) / 60 + float(seconds) / 3600
+    return -size if degrees.startswith("-") else size
+
+
+def _listed_site(line: str) -> list[float] | None:
+    numbers = [float(n) for n in _DECIMAL.findall(line[47:])]
+    if dms := _DMS.search(line[42:]):
+        site = [_angle(*dms.groups()[3:6]), _angle(*dms.groups()[:3]), np.nan, float(dms[7])]
+    elif len(numbers) in (3, 4):
+        site = [numbers[1], numbers[0], [*numbers, np.nan][3], numbers[2]]
+    else:
+        return None
+    # Unknown is written as 0 or -999, and no geoid lies 120 m from the ellipsoid.
+    if site[2] == 0 or abs(site[2] - site[3]) > 120:
+        site[2] = np.nan
+    site[1] -= 360 * (site[1] > 180)
+    return site if any(site[:2]) and abs(site[0]) <= 90 else None
+
+
+def read_sites(headers: Sequence[str]) -> SiteMap:
+    """XYZ where a file has them, else the approximate position of SITE/ID."""
+    sites: SiteMap = {}
+    found = {}
+    for file, header in enumerate(headers):
+        for line in _block(header, "SITE/ID"):
+            if site := _listed_site(line):
+                sites[file, line.split()[0]] = site
+        for line in _block(header, "TROP/STA_COORDINATES") + _block(header, "SITE/COORDINATES"):
+            if len(xyz := _DECIMAL.findall(line)) >= 3:
+                found[file, line.split()[0]] = xyz[:3]
+    if found:
+        exact = from_cartesian(*np.array(list(found.values()), float).T)
+        for key, latitude, longitude, height in zip(found, *exact.values(), strict=True):
+            if not np.isnan(height):
+                sites[key] = [latitude, longitude, sites.get(key, UNKNOWN_SITE)[2], height]
+    return sites

@@ -1,0 +1,43 @@
+"""UCAR's SuomiNet: one station and year a file, both named only in the file's name."""
+
+import re
+
+import numpy as np
+
+from pwv.data.table import text
+from pwv.data.times import ordinal_time
+from pwv.io.sources.document import Document, Part, Pieces
+from pwv.io.sources.limits import Unreadable
+from pwv.io.sources.number_lines import celsius, percent, positive, read_words, with_valid_time
+
+is_suominet = re.compile(rb"(?m)^ *\d{1,3}\.\d{5}(?: *-?\d+\.\d){6,9}\s*$").search
+_NAME = re.compile(r"([A-Za-z0-9]{4})(?:[A-Za-z]{2,3})?_((?:19|20)\d\d)(?!\d)")
+
+# The file gives the error of its PWV, which is that of ZTD times about 0.156.
+_DELAY_PER_IWV = 0.0064
+
+
+def read(document: Document) -> Pieces:
+    if not (name := _NAME.search(document.file_name)):
+        raise Unreadable(
+            "a SuomiNet file tells its station and year only by a name like SA46dy_2018.plt: "
+            "rename it, or for a pipe give --stdin-name"
+        )
+    station, year = name[1].upper(), int(name[2])
+    span = (np.datetime64(f"{year + after}-01-01", "s") for after in (0, 1))
+    if not (document.options.wants(station) and document.options.overlaps(*span)):
+        return
+    for chunk in document.chunks():
+        rows = read_words(document, chunk, (7, 8, 9, 10))
+        day, iwv, error, ztd, pressure, temperature, humidity = rows.values[:7]
+        table = {
+            "station": text(station, len(day)),
+            "time": ordinal_time(year, np.floor(day), np.rint(day % 1 * 1440) * 60),
+            "ztd": positive(ztd) / 1000,
+            "ztd_sigma": np.where(error >= 0, error * _DELAY_PER_IWV, np.nan),
+            "pressure": positive(pressure),
+            "temperature": celsius(temperature),
+            "relative_humidity": percent(humidity),
+            "iwv": np.where(iwv > -9.85, iwv, np.nan),
+        }
+        yield Part("delays", with_valid_time(document, table, rows.lines))

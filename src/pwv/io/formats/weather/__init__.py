@@ -1,0 +1,1 @@
+"""Formats of surface weather, weather models and climatologies."""

@@ -1,0 +1,37 @@
+"""NOAA's ISD-Lite: hourly weather, with the pressure reduced to sea level."""
+
+import re
+
+import numpy as np
+
+from pwv.data.table import text
+from pwv.data.times import civil_time
+from pwv.io.sources.document import Document, Part, Pieces
+from pwv.io.sources.limits import Unreadable
+from pwv.io.sources.number_lines import celsius, positive, read_words, with_valid_time
+from pwv.physics.humidity import saturation_pressure, to_relative_humidity
+
+is_isd_lite = re.compile(rb"(?m)^\d{4} \d\d \d\d \d\d(?: +-?\d+){8}\s*$").search
+_NAME = re.compile(r"\w{6}-\d{5}")
+
+
+def read(document: Document) -> Pieces:
+    if not (name := _NAME.search(document.file_name)):
+        raise Unreadable(
+            "an ISD-Lite file tells its station only by a name like 108270-99999-2009: "
+            "rename it, or for a pipe give --stdin-name"
+        )
+    for chunk in document.chunks():
+        rows = read_words(document, chunk, (12,))
+        temperature, dewpoint = celsius(rows.values[4:6] / 10)
+        size = len(rows.lines)
+        table = {
+            "station": text(name[0], size),
+            "time": civil_time(*rows.values[:4]),
+            "pressure": np.full(size, np.nan),
+            "temperature": temperature,
+            "relative_humidity": to_relative_humidity(saturation_pressure(dewpoint), temperature),
+            "sea_level_pressure": positive(rows.values[6]) / 10,
+            "source": text("isd", size),
+        }
+        yield Part("met", with_valid_time(document, table, rows.lines))

@@ -1,0 +1,101 @@
+"""RINEX meteorological files, versions 2, 3 and 4."""
+
+import re
+
+import numpy as np
+
+from pwv.data.geodesy import from_cartesian
+from pwv.data.stations import short_id
+from pwv.data.table import Table, take, text
+from pwv.data.times import civil_time, full_year, gps_to_utc
+from pwv.io.sources.document import Document, Part, Pieces, quote
+from pwv.io.sources.limits import Unreadable
+from pwv.io.sources.number_lines import celsius, percent, positive, read_fixed, with_valid_time
+
+is_rinex_met = re.compile(rb"\s*\d\.?\d* +[Mm].*RINEX VERSION").match
+_READ = {
+    "PR": ("pressure", positive),
+    "TD": ("temperature", celsius),
+    "HR": ("relative_humidity", percent),
+}
+_UNKNOWN_HEIGHTS = (0.0, 1234.5678)  # the second is the example in the specification
+_FIRST_FIELDS, _MORE_FIELDS = 8, 10  # on a record's first line, and on each further one
+_STANDARD_NAME = re.compile(r"(?i)\w{4}\d{3}\w(\d\d)?\.\d\dm|\w{4}\d\d[a-z]{3}_[rsu]_")
+_FOUR_DIGIT_YEAR = re.compile(rb"\s*\d{4} ")
+
+
+def _labelled(header: list[str], label: str) -> list[str]:
+    """Some writers misplace the label, so it is sought anywhere after the first columns."""
+    lines = (line for line in header if "COMMENT" not in line[50:])
+    return [line[:at] for line in lines if (at := line.find(label, 40)) >= 0]
+
+
+def _station(document: Document, header: list[str]) -> str:
+    words = " ".join(_labelled(header, "MARKER NAME")).split()
+    name = words[0].upper() if words else ""
+    # A marker may be named in words, and then only the file name has the id.
+    if not words or (len(short_id(name)) != 4 and _STANDARD_NAME.match(document.file_name)):
+        name = document.file_name[:9].upper()
+    return name if len(name) == 9 and short_id(name) != name else name[:4]
+
+
+def _site(header: list[str]) -> dict[str, float]:
+    for line in _labelled(header, "PR SENSOR POS"):
+        found = [float(word) for word in re.findall(r"-?\d+\.\d*", line)]
+        if len(found) != 4:
+            continue
+        site = {k: float(v[0]) for k, v in from_cartesian(*np.array(found[:3])[:, None]).items()}
+        if found[3] not in _UNKNOWN_HEIGHTS and -500 < found[3] < 9000:
+            site["height_ellipsoid"] = found[3]
+        return {name: value for name, value in site.items() if not np.isnan(value)}
+    return {}
+
+
+def read(document: Document) -> Pieces:
+    header, chunks = document.split_header(b"END OF HEADER")
+    types = [word for line in _labelled(header, "# / TYPES OF OBSERV") for word in line[6:].split()]
+    if not set(types) & set(_READ):
+        raise Unreadable("# / TYPES OF OBSERV lists none of PR, TD and HR", len(header))
+    station, site = _station(document, header), _site(header)
+    body = b"".join(chunk.text for chunk in chunks)
+
+    edge = 5 if _FOUR_DIGIT_YEAR.match(body) else 3
+    spans = [(0, edge), *((at, at + 3) for at in range(edge, edge + 15, 3))]
+    start = edge + 15
+    first = {kind: i for i, kind in enumerate(types[:_FIRST_FIELDS]) if kind in _READ}
+    spans += [(start + 7 * i, start + 7 * i + 7) for i in first.values()]
+    values, (lines, lengths, starts, ends) = read_fixed(body, spans)
+    lines += len(header)
+    bytes_at = np.frombuffer(body + b"   ", np.uint8)
+    is_record = (bytes_at[starts + 2] != ord(" ")) | (len(types) <= _FIRST_FIELDS)
+    # Fields are right-aligned, so a line that ends inside one is cut or shifted.
+    first_field = np.where(is_record, start, 4)
+    good = (lengths >= first_field) & ((lengths - first_field) % 7 == 0)
+    # Some writers pad unevenly, but keep blanks between the fields and one length of line.
+    usual = np.median(lengths[is_record]) if is_record.sum() > 1 else 0
+    for row in np.flatnonzero(is_record & ~good & (lengths >= start)):
+        whole = ends[row] < len(body) or lengths[row] == usual
+        words = body[starts[row] : ends[row]].split()
+        good[row] = whole and len(words) == 6 + len(types[:_FIRST_FIELDS])
+    bad = np.flatnonzero(~good)
+    document.problems_at(
+        lines[bad],
+        lambda i: f"the record is cut or garbled: {quote(body[starts[bad[i]] : ends[bad[i]]])}",
+    )
+
+    found = dict(zip(first, values[6:], strict=True))
+    for i, kind in enumerate(types[_FIRST_FIELDS:]):
+        if kind in _READ:
+            further, place = divmod(i, _MORE_FIELDS)
+            column = read_fixed(body, [(4 + 7 * place, 11 + 7 * place)])[0][0]
+            column = np.append(np.where(is_record | ~good, np.nan, column), np.nan)
+            found[kind] = column[np.minimum(np.arange(len(lines)) + 1 + further, len(lines))]
+    table: Table = {
+        "station": text(station, len(lines)),
+        "time": gps_to_utc(civil_time(full_year(values[0]), *values[1:6])),
+        **{_READ[kind][0]: _READ[kind][1](column) for kind, column in found.items()},
+        **{name: np.full(len(lines), value) for name, value in site.items()},
+        "source": text("rinex", len(lines)),
+    }
+    good &= is_record
+    yield Part("met", with_valid_time(document, take(table, good), lines[good]))

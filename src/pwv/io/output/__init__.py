@@ -1,0 +1,1 @@
+"""CSV, Parquet, netCDF and JSON, written whole and with their provenance."""

@@ -1,0 +1,78 @@
+"""Files that appear whole or not at all."""
+
+import hashlib
+import json
+import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from pwv.errors import OutputError
+from pwv.io.sources.paths import describe
+
+PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def writing_to(path: PathLike) -> Iterator[None]:
+    """Report a failure of the system as one of writing `path`."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise OutputError(f"cannot write {os.fspath(path)}: {describe(error)}") from None
+
+
+def sync(path: str) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def atomic(path: PathLike, durable: bool = True) -> Iterator[str]:
+    """A hidden path to write to, which replaces `path` if the block ends well."""
+    target = os.path.realpath(path)
+    if os.path.exists(target) and not os.path.isfile(target):
+        with writing_to(path):
+            yield os.fspath(path)  # a device or a pipe must not be replaced
+        return
+    folder, name = os.path.split(target)
+    partial = os.path.join(folder, f".{name[:200]}.{os.urandom(4).hex()}.partial")
+    try:
+        with writing_to(path):
+            os.makedirs(folder, exist_ok=True)
+            yield partial
+            if durable:
+                sync(partial)
+            os.replace(partial, target)
+    finally:
+        with suppress(OSError):
+            os.unlink(partial)
+
+
+def file_name(station: str) -> str:
+    """Safe on any system, and never hidden from a Parquet reader by a leading dot or underscore."""
+    data = station.encode("utf-8", "replace")
+    safe = "".join(chr(c) if bytes([c]).isalnum() or c == ord("-") else f"%{c:02X}" for c in data)
+    return safe if 0 < len(safe) <= 100 else hashlib.sha256(data).hexdigest()[:24]
+
+
+def plain(value: Any) -> Any:
+    """`value` in JSON's own types; NaN becomes null."""
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def write_json(path: PathLike, content: Any, indent: int | None = 1) -> None:
+    with atomic(path) as partial, open(partial, "w", encoding="utf-8") as file:
+        file.write(json.dumps(plain(content), indent=indent) + "\n")

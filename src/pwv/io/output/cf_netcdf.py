@@ -1,0 +1,159 @@
+"""netCDF by the CF conventions."""
+
+import itertools
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pwv.data.schema import COLUMNS, MAP_VARIABLES
+from pwv.data.table import Array, Table, length
+from pwv.flags import Flag
+from pwv.io.output.atomic import PathLike, atomic, plain
+from pwv.io.sources.c_libraries import LOCK
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+TIME_UNITS = "seconds since 1970-01-01 00:00:00"
+_POINT = ("time", "latitude", "longitude")
+
+
+def global_attributes(provenance: Mapping[str, Any]) -> dict[str, str]:
+    source = f"pwv {provenance['pwv_version']}"
+    return {
+        "Conventions": "CF-1.8",
+        "title": "Zenith delays and integrated water vapour",
+        "source": source,
+        "history": f"{source} {provenance['command']}",
+        "pwv": json.dumps(plain(dict(provenance))),
+    }
+
+
+def attributes(name: str) -> dict[str, Any]:
+    meaning = COLUMNS.get(name) or MAP_VARIABLES.get(name)
+    found: dict[str, Any] = {"long_name": meaning.description if meaning else name}
+    if meaning:
+        found |= {
+            k: v
+            for k, v in (("units", meaning.unit), ("standard_name", meaning.standard_name))
+            if v
+        }
+    if name == "flags":
+        found["flag_masks"] = np.array([flag.value for flag in Flag], np.int32)
+        found["flag_meanings"] = " ".join(member.lower() for member in Flag.__members__)
+    return found
+
+
+def stored(column: Array) -> Array:
+    """In a type that CF 1.8 allows."""
+    if column.dtype.kind == "M":
+        return np.where(np.isnat(column), np.nan, column.astype("datetime64[s]").astype(float))
+    return column.astype(
+        {"b": np.int8, "u": np.int32, "i": np.int32}.get(column.dtype.kind, column.dtype)
+    )
+
+
+def add_variable(
+    dataset: Any, name: str, example: Array, axes: tuple[str, ...], **storage: Any
+) -> Any:
+    kind = stored(example[:0]).dtype
+    fill = np.nan if kind.kind == "f" and name not in axes else None
+    variable = dataset.createVariable(
+        name, str if kind.kind == "O" else kind, axes, fill_value=fill, **storage
+    )
+    variable.setncatts(attributes(name))
+    if example.dtype.kind == "M":
+        variable.setncatts({"units": TIME_UNITS, "calendar": "standard"})
+    if example.dtype.kind == "b":
+        variable.setncattr("dtype", "bool")  # by which xarray restores it
+    return variable
+
+
+@contextmanager
+def created(path: str, about: Mapping[str, Any]) -> Iterator[Any]:
+    """The caller holds `LOCK` while it touches the dataset."""
+    import netCDF4
+
+    try:
+        with LOCK:
+            dataset = netCDF4.Dataset(path, "w")
+            dataset.setncatts(dict(about))
+        try:
+            yield dataset
+        finally:
+            with LOCK:
+                dataset.close()
+    except RuntimeError as error:  # how the library reports a full disk
+        if "NetCDF" not in str(error):
+            raise
+        raise OSError(f"{error}; is the disk full?") from None
+
+
+def write_rows(path: str, tables: Iterable[Table], provenance: Mapping[str, Any]) -> None:
+    with created(path, global_attributes(provenance)) as dataset:
+        start = 0
+        for table in tables:
+            with LOCK:
+                if not dataset.dimensions:
+                    dataset.createDimension("row", None)
+                    if is_point := all(name in table for name in _POINT):
+                        dataset.featureType = "point"
+                    for name, column in table.items():
+                        chunk = min(max(len(column), 256), 1 << 15)
+                        variable = add_variable(
+                            dataset, name, column, ("row",), chunksizes=(chunk,)
+                        )
+                        variable.set_var_chunk_cache(size=1 << 20)
+                        if is_point and name not in _POINT:
+                            variable.coordinates = " ".join(_POINT)
+                for name, column in table.items() if length(table) else ():
+                    dataset[name][start : start + len(column)] = stored(column)
+            start += length(table)
+
+
+def as_dataset(
+    fields: Table, provenance: Mapping[str, Any], axes: Mapping[str, tuple[str, ...]] | None = None
+) -> "xr.Dataset":
+    """A field that `axes` does not list is on time, latitude and longitude."""
+    import xarray as xr
+
+    variables = {
+        name: (
+            (name,) if name in _POINT else (axes or {}).get(name, _POINT),
+            values.astype("datetime64[ns]") if name == "time" else values,
+            attributes(name),
+        )
+        for name, values in fields.items()
+    }
+    return xr.Dataset(variables, attrs=global_attributes(provenance))
+
+
+def write_grid(path: PathLike, steps: Iterable["xr.Dataset"]) -> None:
+    """Datasets from `as_dataset`, one after another in time."""
+    steps = iter(steps)
+    first = next(steps)
+    with atomic(path) as partial, created(partial, first.attrs) as dataset:
+        start = 0
+        for step in itertools.chain([first], steps):
+            with LOCK:
+                for axis, size in step.sizes.items() if start == 0 else ():
+                    dataset.createDimension(axis, None if axis == "time" else size)
+                for name, field in step.variables.items():
+                    timed = "time" in field.dims
+                    if start == 0:
+                        chunk = (
+                            {"chunksizes": (1, *field.shape[1:]), "zlib": True, "complevel": 1}
+                            if field.ndim == 3
+                            else {}
+                        )
+                        add_variable(
+                            dataset, str(name), field.values, tuple(map(str, field.dims)), **chunk
+                        )
+                    if timed or start == 0:
+                        dataset[name][
+                            slice(start, start + len(field)) if timed else slice(None)
+                        ] = stored(field.values)
+            start += step.sizes["time"]

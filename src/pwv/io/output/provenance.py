@@ -1,0 +1,27 @@
+"""What a written file says of how it was made."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pwv._version import __version__
+from pwv.io.sources.paths import Input
+from pwv.physics.constants import CONSTANTS
+
+_MAX_LISTED = 1000
+
+
+def provenance(
+    name: str, version: int, command: str, options: Mapping[str, Any], inputs: Sequence[Input] = ()
+) -> dict[str, Any]:
+    """It holds no clock time, so that the same run gives the same bytes."""
+    record = {
+        "format": f"pwv-{name}",
+        "format_version": version,
+        "pwv_version": __version__,
+        "command": command,
+        "options": dict(options),
+    }
+    if (chosen := options.get("constants")) in CONSTANTS:
+        record["constants"] = {"name": chosen, **CONSTANTS[chosen]._asdict()}
+    listed = [{"name": item.name, "bytes": item.size} for item in inputs[:_MAX_LISTED]]
+    return record | {"input_count": len(inputs), "inputs": listed}

@@ -1,0 +1,151 @@
+"""Tables to CSV, Parquet or netCDF, batch by batch."""
+
+import itertools
+import json
+import os
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from typing import IO, Any
+
+import numpy as np
+
+from pwv.data.schema import COLUMNS
+from pwv.data.table import Array, Table, coded, concat, length
+from pwv.errors import OptionError
+from pwv.io.output.atomic import PathLike, atomic, plain, write_json, writing_to
+from pwv.io.sources.paths import SIDECAR
+
+SUFFIXES = (".csv", ".parquet", ".nc")
+_ROW_GROUP = 1 << 16
+
+
+def check_suffix(path: PathLike | None) -> None:
+    if path is not None and not os.fspath(path).lower().endswith(SUFFIXES):
+        raise OptionError(f"{os.fspath(path)}: the name must end in .csv, .parquet or .nc")
+
+
+def _regrouped(tables: Iterable[Table]) -> Iterator[Table]:
+    held: list[Table] = []
+    rows = 0
+    for table in tables:
+        held.append(table)
+        if (rows := rows + length(table)) >= _ROW_GROUP:
+            yield concat(held)
+            held, rows = [], 0
+    if held:
+        yield concat(held)
+
+
+def _escaped(name: str) -> str:
+    """A spreadsheet would run a name that starts like a formula."""
+    return f"'{name}" if name and name[0] in "=+-@\t\r'" else name
+
+
+def _csv_column(name: str, column: Array) -> tuple[Any, bool]:
+    """The column as Arrow is to print it, and whether it needs quotes."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    from pwv.io.output.arrow import dictionary, wrap
+
+    if labels := coded(name, column):
+        names = [_escaped(label) for label in labels[1]]
+        return dictionary(labels[0], names).cast(pa.string()), any(
+            set(n) & set('",\r\n') for n in names
+        )
+    if column.dtype.kind == "M":
+        spaced = wrap(pa.timestamp("s"), column.view(np.int64), np.isnat(column)).cast(pa.string())
+        return pc.binary_replace_slice(
+            pc.binary_replace_slice(spaced, 10, 11, "T"), 19, 19, "Z"
+        ), False
+    if column.dtype.kind != "f":
+        return wrap(pa.from_numpy_dtype(column.dtype), column), False
+    # Far finer than any measurement, and half as long as every digit.
+    fine = name not in COLUMNS or (COLUMNS[name].unit[:3] in ("m", "deg") and "height" not in name)
+    with np.errstate(over="ignore"):
+        return wrap(pa.float64(), column.round(7 if fine else 4) + 0.0, np.isnan(column)), False
+
+
+def _write_csv(file: IO[bytes], tables: Iterable[Table]) -> None:
+    import pyarrow as pa
+    from pyarrow import csv
+
+    for number, table in enumerate(tables):
+        if number == 0:
+            file.write(",".join(table).encode() + b"\n")
+        arrays, quoted = zip(
+            *(_csv_column(name, column) for name, column in table.items()), strict=True
+        )
+        options = csv.WriteOptions(
+            include_header=False, quoting_style="needed" if any(quoted) else "none"
+        )
+        sink = pa.BufferOutputStream()
+        csv.write_csv(pa.Table.from_arrays(list(arrays), names=list(table)), sink, options)
+        file.write(sink.getvalue())
+    file.flush()
+
+
+def write_parquet(path: str, tables: Iterable[Table], provenance: Mapping[str, Any]) -> None:
+    tables = iter(tables)
+    first = next(tables)
+
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    from pwv.io.output.arrow import to_arrow
+
+    def as_arrow(table: Table) -> Any:
+        return pa.Table.from_arrays(
+            [to_arrow(*column) for column in table.items()], names=list(table)
+        )
+
+    schema = as_arrow({name: column[:0] for name, column in first.items()}).schema
+    units = {name: COLUMNS[name].unit for name in first if name in COLUMNS and COLUMNS[name].unit}
+    # Without Arrow's own schema in the file, the dictionaries are read back as plain text.
+    with pq.ParquetWriter(
+        path,
+        schema,
+        store_schema=False,
+        use_dictionary=[field.name for field in schema if pa.types.is_dictionary(field.type)],
+        write_statistics=[name for name in first if name == "time" or name.endswith("station")],
+    ) as writer:
+        for table in itertools.chain([first], tables):
+            writer.write_table(as_arrow(table))
+        about = json.dumps(plain({**provenance, "units": units}))
+        writer.add_key_value_metadata({"pwv": about, "PANDAS_ATTRS": json.dumps({"units": units})})
+
+
+def write_tables(
+    path: PathLike | None, tables: Iterable[Table], provenance: Mapping[str, Any]
+) -> int:
+    """At least one table, all with the same columns. With no path, CSV goes to stdout.
+
+    Returns the number of rows.
+    """
+    check_suffix(path)
+    rows = 0
+
+    def counted() -> Iterator[Table]:
+        nonlocal rows
+        for table in _regrouped(tables):
+            rows += length(table)
+            yield table
+
+    if path is None:
+        with writing_to("the standard output"):
+            _write_csv(sys.stdout.buffer, counted())
+        return rows
+    suffix = os.path.splitext(path)[1].lower()
+    with atomic(path) as partial:
+        if suffix == ".parquet":
+            write_parquet(partial, counted(), provenance)
+        elif suffix == ".nc":
+            from pwv.io.output.cf_netcdf import write_rows
+
+            write_rows(partial, counted(), provenance)
+        else:
+            with open(partial, "wb") as file:
+                _write_csv(file, counted())
+    if suffix == ".csv" and os.path.isfile(path):  # CSV has no place for it that pandas would skip
+        write_json(os.fspath(path) + SIDECAR, provenance)
+    return rows

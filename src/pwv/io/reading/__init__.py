@@ -1,0 +1,1 @@
+"""Many inputs as batches or as whole tables, and the public readers."""

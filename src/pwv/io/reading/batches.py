@@ -1,0 +1,140 @@
+"""Many inputs as one stream of batches, in order and in bounded memory."""
+
+import threading
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain, groupby
+from typing import Any
+
+from pwv.data.soundings import join, level_counts
+from pwv.data.table import concat, length
+from pwv.io.reading.parallel import in_order
+from pwv.io.reading.parts import Reader
+from pwv.io.sources.document import Part
+from pwv.io.sources.log import Log
+from pwv.io.sources.options import ReadOptions
+from pwv.io.sources.paths import Input
+
+Progress = Callable[[int], None]  # hears of bytes done
+Transform = Callable[[Part], Any]
+
+_TASK_FILES, _TASK_BYTES = 256, 1 << 20
+_BATCH_ROWS = 1 << 15
+# Reading tiny files is nearly all Python, where threads only lose time handing over its lock.
+_TINY, _ONE_AT_A_TIME = 1 << 15, threading.RLock()
+
+
+def unchanged(part: Part) -> Part:
+    return part
+
+
+def plan_tasks(
+    inputs: Sequence[Input], files: int = _TASK_FILES, size: int = _TASK_BYTES
+) -> Iterator[list[Input]]:
+    """Small files share a task, which spreads its fixed cost."""
+    task: list[Input] = []
+    total = 0
+    for item in inputs:
+        if task and (len(task) == files or total + item.size > size):
+            yield task
+            task, total = [], 0
+        task.append(item)
+        total += item.size
+    if task:
+        yield task
+
+
+def _rows(part: Part) -> int:
+    if part.kind == "soundings":
+        return int(level_counts(part.data).sum()) + len(part.data)
+    return length(part.data) if isinstance(part.data, dict) else _BATCH_ROWS
+
+
+def _merged(parts: list[Part]) -> Iterator[Part]:
+    for kind, alike in groupby(parts, lambda part: part.kind):
+        run = list(alike)
+        data = [part.data for part in run]
+        if kind == "soundings" or isinstance(data[0], dict):
+            yield Part(kind, join(data) if kind == "soundings" else concat(data))
+        else:
+            yield from run
+
+
+def batched(parts: Iterable[Part]) -> Iterator[Part]:
+    held: list[Part] = []
+    rows = 0
+    for part in parts:
+        if (size := _rows(part)) >= _BATCH_ROWS // 4:
+            yield from _merged(held)
+            yield part
+            held, rows = [], 0
+        else:
+            held.append(part)
+            if (rows := rows + size) >= _BATCH_ROWS:
+                yield from _merged(held)
+                held, rows = [], 0
+    yield from _merged(held)
+
+
+@dataclass(frozen=True)
+class Scan:
+    """What to read, and what to make of each part on the thread or worker that parsed it."""
+
+    kinds: Collection[str]
+    options: ReadOptions
+    transform: Transform = unchanged
+    # A larger file is shared among the threads piece by piece, so its results never pile up.
+    whole_file_limit: int = 1 << 22
+
+    def task(self, inputs: Sequence[Input]) -> tuple[list[Any], Log, int]:
+        reader = Reader(self.kinds, self.options)
+        size = sum(item.size for item in inputs)
+        tiny = size < _TINY * len(inputs) and not any("://" in item.name for item in inputs)
+        with _ONE_AT_A_TIME if tiny else nullcontext():
+            results = [self.transform(part) for part in batched(reader.parts(inputs))]
+        return results, reader.log(), size
+
+    def _piece(self, piece: Callable[[], Part], size: int) -> tuple[list[Any], Log, int]:
+        return [self.transform(piece())], Log(), size
+
+    def _piecewise(self, item: Input, shared: bool) -> Iterator[Callable[[], Any]]:
+        reader, positions, told = Reader(self.kinds, self.options, shared), [0], 0
+        for piece in chain(reader.pieces(item, positions.append, hold=True), reader.release()):
+            done = min(positions[-1], item.size)
+            yield partial(self._piece, piece, done - told)
+            told = done
+            del positions[:-1]
+        yield lambda: ([], reader, item.size - told)
+
+    def run(
+        self, inputs: Sequence[Input], log: Log, threads: int, progress: Progress | None = None
+    ) -> Iterator[Any]:
+        """With on_error="raise" it stops at the first task that has a problem."""
+        tasks = list(plan_tasks(inputs))
+        if len(tasks) < 2 and sum(item.size for item in inputs) <= _TASK_BYTES:
+            threads = 1
+        # With few files, threads can only be kept busy by sharing each file.
+        limit = _TASK_BYTES if threads == 1 or len(tasks) < 2 * threads else self.whole_file_limit
+
+        def calls() -> Iterator[Callable[[], Any]]:
+            for task in tasks:
+                if len(task) == 1 and not 0 < task[0].size <= limit:  # 0 stands for unknown
+                    yield from self._piecewise(task[0], threads > 1)
+                else:
+                    yield partial(self.task, task)
+
+        return self.collect(in_order(calls(), threads), log, progress)
+
+    def collect(
+        self, outcomes: Iterable[Any], log: Log, progress: Progress | None
+    ) -> Iterator[Any]:
+        for results, found, size in outcomes:
+            # A reader comes after all of its pieces, so its log is complete by now.
+            log.extend(found.log() if isinstance(found, Reader) else found)
+            if self.options.on_error == "raise" and log.problems:
+                log.settle("raise")
+            yield from results
+            if progress:
+                progress(size)

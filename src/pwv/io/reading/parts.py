@@ -1,0 +1,200 @@
+"""From one input to the parts that it holds, with every fault put in the log."""
+
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pwv.data.soundings import Soundings, meta_of, with_meta
+from pwv.data.table import length, take
+from pwv.errors import Problem
+from pwv.io.formats.registry import Format, format_of
+from pwv.io.formats.weather import reanalysis
+from pwv.io.sources.containers import Member, open_members
+from pwv.io.sources.document import Document, OtherKind, Part, Pieces
+from pwv.io.sources.limits import Unreadable
+from pwv.io.sources.log import Log
+from pwv.io.sources.options import ReadOptions
+from pwv.io.sources.paths import Input, describe, local_file
+from pwv.io.tables import frames
+from pwv.io.tables.raw_table import NotRecognised
+
+_NOT_DATA = re.compile(
+    r"(?i)(^|/)(\.[^/]*|__MACOSX/.*|(read_?me|licen[cs]e|copying|changelog|manifest|checksums?|"
+    r"(md5|sha\d*)(sums?)?|thumbs\.db|desktop\.ini|index\.html?)([-_.][^/]*)?|"
+    r"[^/]*\.(md|rst|md5|sha\d*|sfv|sig|asc|pdf|docx?|png|jpe?g|gif|svg|py|sh|r|ipynb|json|log|idx))$"
+)
+_MAX_JOINED = 128
+_CHECKSUM = re.compile(rb"\s*([0-9a-fA-F]{32,128}\b|(MD5|SHA\d+) ?\()")
+
+
+def _is_prose(head: bytes) -> bool:
+    """Words and few digits. A web page is not: it is an error saved in place of the data."""
+    sample = head[:4096]
+    letters = len(re.findall(rb"[A-Za-z\x80-\xff]", sample))
+    is_page = b"<html" in sample.lower() or b"<!doctype" in sample.lower()
+    return not is_page and b"\0" not in sample and letters > 3 * len(re.findall(rb"\d", sample))
+
+
+def _finished(piece: Part | Callable[[], Part], options: ReadOptions, tag: Any) -> Part:
+    kind, data, _ = piece if isinstance(piece, Part) else piece()
+    if kind in ("reanalysis", "climatology"):
+        return Part(kind, data, tag)
+    rows = meta_of(data) if kind == "soundings" else data
+    if tag is not None:
+        rows = rows | {"input": np.full(length(rows), tag, np.int32)}
+        data = with_meta(data, rows) if kind == "soundings" else rows
+    if options.filters and kind != "stations" and not (keep := options.wanted_rows(rows)).all():
+        data = data[np.flatnonzero(keep)] if kind == "soundings" else take(data, keep)
+    return Part(kind, data)
+
+
+def _from_memory(document: Document, data: Any) -> Pieces:
+    if isinstance(data, Soundings):
+        document.claim("Soundings", "soundings")
+        yield Part("soundings", data)
+        return
+    from pwv.io.tables import kinds
+
+    if hasattr(data, "iloc") and hasattr(data, "columns"):
+        yield kinds.interpret(document, frames.from_frame(document, data))
+    elif not hasattr(data, "data_vars"):
+        raise Unreadable("only a DataFrame or a Dataset can be read as a table")
+    elif reanalysis.is_gridded({name: array.dims for name, array in data.data_vars.items()}):
+        document.claim("Dataset", "reanalysis")
+        yield Part("reanalysis", data)
+    else:
+        yield kinds.interpret(document, frames.from_dataset(document, data))
+
+
+def _from_file(document: Document, member: Member) -> Pieces:
+    if member.failure:
+        raise member.failure
+    if not document.head.strip():
+        raise Unreadable("the file is empty")
+    found = format_of(document.head)
+    if found.kind:
+        document.claim(found.name, found.kind)
+    try:
+        yield from found.read(document)
+    except NotRecognised:
+        if b"\n" not in document.head and b"\0" not in document.head:
+            next(document.chunks())  # an endless line is the better reason
+        raise
+
+
+class Reader:
+    """Reads the inputs of one task. Parts may be parsed later, on other threads."""
+
+    def __init__(self, kinds: Collection[str], options: ReadOptions, shared: bool = False) -> None:
+        self.kinds, self.options, self.shared = kinds, options, shared
+        self.documents: list[Document] = []
+        self._log = Log()
+        self._held: list[tuple[Format, Member, Input]] = []
+
+    def _guarded(
+        self, document: Document, pieces: Pieces, tag: int | None
+    ) -> Iterator[Callable[[], Part]]:
+        self.documents.append(document)
+        document.shared = self.shared
+        try:
+            for piece in pieces:
+                document.parts += 1
+                yield partial(_finished, piece, self.options, tag)
+            document.parts += not document.problems()
+        except Unreadable as error:
+            head = document.head
+            no_data = isinstance(error, NotRecognised) and (
+                _is_prose(head) or _CHECKSUM.match(head)
+            )
+            if not document.named and (isinstance(error, OtherKind) or no_data):
+                reason = "not data" if no_data else error.cause
+                self._log.passed_over.append(Problem(document.name, None, reason))
+                document.discard_problems()
+            else:
+                document.problem(error.line, error.cause)
+        except MemoryError:
+            document.problem(None, "too large for the memory that is free")
+        document.close()
+
+    def pieces(
+        self, item: Input, on_read: Callable[[int], None] = lambda _: None, hold: bool = False
+    ) -> Iterator[Callable[[], Part]]:
+        """With `hold`, small files wait for others like them, until `release`."""
+        if item.in_memory:
+            yield from self.release()
+            document = Document(
+                Member(item.name, b"", iter(()), None, False), self.kinds, self.options
+            )
+            yield from self._guarded(document, _from_memory(document, item.location), item.tag)
+            return
+        try:
+            with local_file(item) as path:
+                for member in open_members(item.name, path, on_read):
+                    inner = member.name[len(item.name) :] or item.name.rpartition("/")[2]
+                    if (member.in_archive or not item.named) and _NOT_DATA.search(inner):
+                        self._log.passed_over.append(Problem(member.name, None, "not data"))
+                    elif hold and (found := self._joinable(member)):
+                        yield from self._hold(found, member, item)
+                    else:
+                        yield from self.release()
+                        yield from self._alone(member, item)
+        except Unreadable as error:
+            self._log.problems.append(Problem(item.name, None, error.cause))
+        except OSError as error:
+            self._log.problems.append(Problem(item.name, None, describe(error)))
+
+    def _alone(self, member: Member, item: Input) -> Iterator[Callable[[], Part]]:
+        document = Document(member, self.kinds, self.options, item.named)
+        return self._guarded(document, _from_file(document, member), item.tag)
+
+    def _joinable(self, member: Member) -> Format | None:
+        if not member.whole or member.head[:1] not in (b"#", b"%"):
+            return None
+        found = format_of(member.head)
+        return found if found.read_joined and found.kind in self.kinds else None
+
+    def _hold(self, found: Format, member: Member, item: Input) -> Iterator[Callable[[], Part]]:
+        if self._held and (self._held[0][0] is not found or len(self._held) == _MAX_JOINED):
+            yield from self.release()
+        self._held.append((found, member._replace(rest=iter(()), path=None), item))
+
+    def release(self) -> Iterator[Callable[[], Part]]:
+        """Small files are read as one, unless that shows a fault, which needs its own file."""
+        held, self._held = self._held, []
+        if len(held) > 1 and (read_joined := held[0][0].read_joined):
+            document = Document(Member("", b"", iter(()), None, False), self.kinds, self.options)
+            with suppress(Unreadable):
+                part, counts = read_joined(document, [member.head for _, member, _ in held])
+                rows = len(part.data) if part.kind == "soundings" else length(part.data)
+                if rows == counts.sum() and not (document.problems() or document.remarks):
+                    self._log.read += len(held)
+                    tags = [item.tag for _, _, item in held]
+                    yield partial(
+                        _finished,
+                        part,
+                        self.options,
+                        None if None in tags else np.repeat(np.array(tags), counts),
+                    )
+                    return
+        for _, member, item in held:
+            yield from self._alone(member, item)
+
+    def parts(self, items: Iterable[Input]) -> Iterator[Part]:
+        """The parts of several inputs, parsed at once."""
+        for item in items:
+            yield from (piece() for piece in self.pieces(item, hold=True))
+        yield from (piece() for piece in self.release())
+
+    def log(self) -> Log:
+        """To be called once every piece has been parsed."""
+        log = Log()
+        log.extend(self._log)
+        for document in self.documents:
+            log.problems += document.problems()
+            log.remarks += document.remarks
+            log.read += document.parts > 0
+        return log

@@ -1,0 +1,267 @@
+"""Compression and archives, recognised by their first bytes. Each layer yields blocks of bytes."""
+
+import io
+import itertools
+import struct
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import IO, TYPE_CHECKING, Any, NamedTuple
+
+from isal import igzip_lib
+
+from pwv.io.sources.limits import FREE_EXPANSION, MAX_EXPANSION, MAX_NESTING, CutShort, Unreadable
+
+if TYPE_CHECKING:
+    import zipfile
+
+Blocks = Iterator[bytes]
+
+HEAD = 1 << 16  # bytes by which a format is recognised
+BLOCK = 1 << 19  # fits a core's cache, with room for what is made of it
+
+
+class Member(NamedTuple):
+    name: str
+    head: bytes
+    rest: Blocks
+    path: str | None  # where these very bytes are on disk
+    in_archive: bool
+    failure: Unreadable | None = None
+    whole: bool = False  # whether `head` is all of it
+
+
+class _Budget:
+    """Refuses a file once far more has come out of it than was read from it."""
+
+    def __init__(self) -> None:
+        self.read = self.expanded = 0
+
+    def spend(self, size: int) -> None:
+        self.expanded += size
+        if self.expanded > FREE_EXPANSION + MAX_EXPANSION * self.read:
+            raise Unreadable(f"expands more than {MAX_EXPANSION} times, which is the limit")
+
+
+def _read(file: IO[bytes], budget: _Budget | None, left: int = 1 << 62) -> Blocks:
+    size = HEAD
+    while left > 0 and (block := file.read(min(size, left))):
+        if budget:
+            budget.read += len(block)
+        left -= len(block)
+        # Large reads of compressed data would loosen the budget, and gain nothing.
+        size = BLOCK if block[:64].isascii() else BLOCK // 4
+        yield block
+
+
+def _expand(blocks: Blocks, engine: Any, budget: _Budget) -> Blocks:
+    """One compressed stream. The three decompressors share this interface."""
+    size = HEAD
+    while not engine.eof:
+        data = next(blocks, None) if engine.needs_input else b""
+        try:
+            out = engine.decompress(data or b"", size)
+        except Exception as error:  # isal, bz2 and lzma each have their own
+            raise Unreadable(f"the compressed data are corrupt ({error})") from None
+        if data is None and not out and not engine.eof:
+            raise CutShort("the compressed data end early: the file is cut")
+        budget.spend(len(out))
+        size = BLOCK
+        yield out
+
+
+def _streams(blocks: Blocks, make: Callable[[], Any], budget: _Budget) -> Blocks:
+    """Compressed streams one after another, as `cat` and parallel compressors write them."""
+    first: bytes | None = next(blocks)
+    while first:
+        engine = make()
+        yield from _expand(itertools.chain([first], blocks), engine, budget)
+        after = itertools.chain([engine.unused_data], blocks)
+        first = next(filter(None, (block.lstrip(b"\0") for block in after)), None)
+
+
+def _decompressor(head: bytes) -> Callable[[], Any] | None:
+    if head.startswith(b"\x1f\x8b"):
+        return lambda: igzip_lib.IgzipDecompressor(flag=igzip_lib.DECOMP_GZIP)
+    if head.startswith(b"BZh") and head[4:10] in (b"1AY&SY", b"\x17rE8P\x90"):
+        import bz2
+
+        return bz2.BZ2Decompressor
+    if head.startswith(b"\xfd7zXZ\0"):
+        import lzma
+
+        return lambda: lzma.LZMADecompressor(memlimit=1 << 28)
+    return None
+
+
+@contextmanager
+def seekable(member: Member) -> Iterator[IO[bytes]]:
+    """The member as a file with a name: its own, or a temporary copy."""
+    if member.path:
+        with open(member.path, "rb") as file:
+            yield file
+        return
+    with tempfile.NamedTemporaryFile(prefix="pwv-") as copy:
+        copy.write(member.head)
+        copy.writelines(member.rest)
+        copy.seek(0)
+        yield copy
+
+
+def _uncompress(member: Member, budget: _Budget) -> Blocks:
+    """Unix .Z. ncompress cannot pause, so its output goes through a file."""
+    import ncompress
+
+    with seekable(member) as source, tempfile.SpooledTemporaryFile(32 * BLOCK) as out:
+        counted = budget.read
+        refusals: list[Unreadable] = []
+
+        class Limited(io.RawIOBase):
+            def write(self, data: Any) -> int:
+                budget.read = max(counted, source.tell() if member.path else 0)
+                if refusals:
+                    return len(data)
+                try:
+                    budget.spend(len(data))
+                except Unreadable as refusal:
+                    refusals.append(refusal)
+                    source.seek(0, io.SEEK_END)  # an exception would not cross ncompress safely
+                return out.write(data)
+
+        try:
+            ncompress.decompress(source, Limited())
+        except ValueError as error:
+            refusals.append(Unreadable(f"the compressed data are corrupt ({error})"))
+        if refusals:
+            raise refusals[0]
+        out.seek(0)
+        yield from _read(out, None)
+
+
+def _zipped(
+    archive: "zipfile.ZipFile", file: IO[bytes], info: "zipfile.ZipInfo", budget: _Budget, top: bool
+) -> Blocks:
+    import zipfile
+
+    if info.flag_bits & 1:
+        raise Unreadable("encrypted")
+    try:
+        if info.compress_type == zipfile.ZIP_STORED:
+            with archive.open(info) as stored:
+                yield from _read(stored, budget if top else None)
+            return
+        # zipfile inflates with zlib, at a quarter of isal's speed, and bounds no other method.
+        file.seek(info.header_offset)
+        signature, name_size, extra_size = struct.unpack("<4s22xHH", file.read(30))
+        if signature != b"PK\x03\x04":
+            raise zipfile.BadZipFile("no member where the directory says")
+        file.seek(name_size + extra_size, io.SEEK_CUR)
+    except (zipfile.BadZipFile, struct.error, EOFError, ValueError, NotImplementedError) as error:
+        raise Unreadable(f"the zip member is corrupt ({error})") from None
+    packed = _read(file, budget if top else None, info.compress_size)
+    if info.compress_type == zipfile.ZIP_DEFLATED:
+        engine = igzip_lib.IgzipDecompressor(flag=igzip_lib.DECOMP_GZIP_NO_HDR)
+        yield from _expand(packed, engine, budget)
+        if engine.crc != info.CRC:
+            raise Unreadable("the compressed data are corrupt (wrong checksum)")
+    elif info.compress_type == zipfile.ZIP_BZIP2:
+        import bz2
+
+        yield from _expand(packed, bz2.BZ2Decompressor(), budget)
+    else:
+        raise Unreadable(f"zip method {info.compress_type} is not supported: unzip the file first")
+
+
+def _zip_members(file: IO[bytes], budget: _Budget, top: bool) -> Iterator[tuple[str, Blocks]]:
+    import zipfile
+
+    try:
+        archive = zipfile.ZipFile(file)
+    except (zipfile.BadZipFile, ValueError, NotImplementedError):
+        raise Unreadable("the zip archive has no sound directory: it is cut or corrupt") from None
+    if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
+        raise Unreadable("an office document: save the table as CSV")
+    for info in sorted(archive.infolist(), key=lambda info: info.filename):
+        if not info.filename.endswith("/"):
+            yield info.filename, _zipped(archive, file, info, budget, top)
+
+
+def _tar_members(file: IO[bytes], budget: _Budget, top: bool) -> Iterator[tuple[str, Blocks]]:
+    import tarfile
+
+    def content(stream: IO[bytes]) -> Blocks:
+        try:
+            yield from _read(stream, budget if top else None)
+        except tarfile.TarError:
+            raise CutShort("the tar archive ends early: the file is cut") from None
+
+    try:
+        with tarfile.open(fileobj=file, mode="r:") as archive:
+            for info in archive:
+                if info.isfile() and not info.issparse() and (stream := archive.extractfile(info)):
+                    yield info.name, content(stream)
+    except tarfile.TarError as error:
+        raise Unreadable(f"the tar archive is cut or corrupt ({error})") from None
+
+
+def _failing(error: Unreadable) -> Blocks:
+    raise error
+    yield
+
+
+def _unwrap(member: Member, depth: int, budget: _Budget) -> Iterator[Member]:
+    head, rest = b"", member.rest
+    try:
+        try:
+            while len(head) < HEAD and (block := next(rest, None)) is not None:
+                head += block
+        except CutShort as cut:
+            if not head:
+                raise
+            rest = _failing(cut)
+        member = member._replace(
+            head=head, rest=rest, whole=rest is member.rest and len(head) < HEAD
+        )
+        make = _decompressor(head)
+        is_z = head.startswith(b"\x1f\x9d")
+        is_zip = head.startswith((b"PK\x03\x04", b"PK\x05\x06"))
+        if not (make or is_z or is_zip or head[257:262] == b"ustar"):
+            yield member
+        elif depth == MAX_NESTING:
+            raise Unreadable(
+                f"archives are nested more than {MAX_NESTING} deep, which is the limit"
+            )
+        elif make or is_z:
+            whole = itertools.chain([head], rest)
+            blocks = _streams(whole, make, budget) if make else _uncompress(member, budget)
+            yield from _unwrap(member._replace(rest=blocks, path=None), depth + 1, budget)
+        else:
+            with seekable(member) as file:
+                names = 0
+                members = _zip_members if is_zip else _tar_members
+                for name, blocks in members(file, budget, depth == 0):
+                    names += 1
+                    budget.spend(512)  # so that a flood of empty members counts too
+                    inner = Member(f"{member.name}/{name}", b"", blocks, None, True)
+                    yield from _unwrap(inner, depth + 1, budget)
+                if not names:
+                    raise Unreadable("the archive is empty")
+    except Unreadable as failure:
+        yield member._replace(failure=failure)
+
+
+def open_members(name: str, path: str, on_read: Callable[[int], None]) -> Iterator[Member]:
+    """The plain files inside a file. Each is to be read before the next is asked for.
+
+    `on_read` hears how many bytes of the file were read, as that goes on.
+    """
+    budget = _Budget()
+
+    def watched(blocks: Blocks) -> Blocks:
+        for block in blocks:
+            on_read(budget.read)
+            yield block
+
+    with open(path, "rb") as file:
+        for member in _unwrap(Member(name, b"", _read(file, budget), path, False), 0, budget):
+            yield member._replace(rest=watched(member.rest))

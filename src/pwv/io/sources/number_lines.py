@@ -1,0 +1,93 @@
+"""Lines of numbers as arrays, with every line that is none reported."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pwv.data.table import Array, Table, take
+from pwv.io.sources._scan import scan_fixed, scan_words
+from pwv.io.sources.document import Chunk, Document, quote
+
+
+class Rows(NamedTuple):
+    values: Array  # [column, row]
+    counts: Array  # of numbers on each line
+    lines: Array
+    labels: Array  # empty if the lines have none
+
+
+def read_words(
+    document: Document,
+    chunk: Chunk,
+    counts: Sequence[int],
+    *,
+    label: int = 0,
+    comments: bytes = b"",
+    colons: bool = False,
+) -> Rows:
+    """Lines with one of `counts` numbers. The other arguments are those of `scan_words`."""
+    text = chunk.text
+    values, (lines, found, starts, ends, new) = scan_words(
+        text, max(counts), label, comments, colons
+    )
+    lines += chunk.line
+    good = (found == counts[0]) if len(counts) == 1 else np.isin(found, counts)
+
+    def line(row: int) -> bytes:
+        return text[starts[row] : ends[row]]
+
+    # A number cut short is still a number, so a last line with no newline must be of full length.
+    cut = chunk.last and len(good) > 0 and ends[-1] == len(text)
+    if cut := cut and (len(good) == 1 or len(line(-1).rstrip()) < len(line(-2).rstrip())):
+        good[-1] = False
+
+    labels = np.empty(0, object)
+    if label:
+        firsts = np.flatnonzero(new)
+        known: dict[bytes, str] = {}
+        words = [(text[at : at + 40].split() or [b""])[0] for at in starts[firsts].tolist()]
+        names = [known.setdefault(word, word.decode("latin-1")) for word in words]
+        labels = np.repeat(np.array(names, object), np.diff(firsts, append=len(new)))
+    if good.all():
+        return Rows(values, found, lines, labels)
+
+    bad = np.flatnonzero(~good)
+
+    def cause(i: int) -> str:
+        if cut and bad[i] == len(good) - 1:
+            return f"the file may be cut in this line, which has no end: {quote(line(bad[i]))}"
+        if found[bad[i]] < 0:
+            return f"a field is not a number: {quote(line(bad[i]))}"
+        expected = " or ".join(map(str, counts))
+        return f"{found[bad[i]]} numbers where {expected} belong: {quote(line(bad[i]))}"
+
+    document.problems_at(lines[bad], cause)
+    return Rows(values[:, good], found[good], lines[good], labels[good] if label else labels)
+
+
+def read_fixed(text: bytes, spans: Sequence[tuple[int, int]]) -> tuple[Array, Array]:
+    """`scan_fixed` for slices of columns."""
+    return scan_fixed(text, np.array(spans, np.int64).reshape(-1, 2))
+
+
+def with_valid_time(document: Document, table: Table, lines: Array) -> Table:
+    bad = np.isnat(table["time"])
+    if not bad.any():
+        return table
+    document.problems_at(lines[bad], lambda _: "the date or time is impossible")
+    return take(table, ~bad)
+
+
+def positive(values: Array) -> Array:
+    """Where a quantity cannot be zero or negative, such a value is a code for "missing"."""
+    return np.where(values > 0, values, np.nan)
+
+
+def celsius(values: Array) -> Array:
+    """K; the codes for "missing" are colder than any surface air."""
+    return np.where(values > -98.9, values + 273.15, np.nan)
+
+
+def percent(values: Array) -> Array:
+    return np.where((values >= 0) & (values < 200), values, np.nan)

@@ -1,0 +1,104 @@
+"""Times from a table's cells, however they are spelled. An ambiguous spelling is refused."""
+
+import re
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from pwv.data.table import NO_TIME, Array
+from pwv.data.times import MONTH_NAMES, civil_time
+from pwv.io.sources.limits import Unreadable
+
+_CLOCK = (
+    r"(?:(?:[T_]|,? +)(?P<hour>\d\d?)(?::?(?P<minute>\d\d)(?::?(?P<second>\d\d(?:[.,]\d+)?))?)?"
+    r" *(?P<half>[AP]M)? *(?:Z|UTC|GMT|UT)? *(?P<zone>[-+]\d\d(?::?\d\d)?)?)?"
+)
+_NAMED = r"(?P<named>[A-Z]{3})[A-Z]*\.?"
+_SPELLINGS = [
+    re.compile(r"(?:[A-Z]{3,9},? +(?=\w+ \w+,? \d))??" + date + _CLOCK)
+    for date in (
+        r"(?P<year>\d{4})[-/. ](?P<month>\d\d?)[-/. ](?P<day>\d\d?)",
+        r"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?(?P<year>\d{4})",
+        r"(?P<either>\d\d?)[-/](?P<other>\d\d?)[-/](?P<year>\d{4})",
+        rf"(?P<day>\d\d?)\.?[- /]?{_NAMED}[- /,]*(?P<year>\d{{4}})",
+        rf"{_NAMED} +(?P<day>\d\d?),? +(?P<year>\d{{4}})",
+        rf"(?P<year>\d{{4}})[- /]{_NAMED}[- /](?P<day>\d\d?)",
+        r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)",
+    )
+]
+_RUN_TOGETHER = re.compile(r"((?:19|20)\d{6})(\d\d(?:\d\d){0,2})")
+_UNKNOWN = [np.nan] * 8
+
+
+def _fields(text: str) -> list[float]:
+    """Year, month, day, hour, minute, second, zone in minutes, and 1 if day and month may swap."""
+    text = " ".join(text.upper().split())
+    if together := _RUN_TOGETHER.fullmatch(text):
+        text = " ".join(together.groups())
+    match = next(filter(None, (spelling.fullmatch(text) for spelling in _SPELLINGS)), None)
+    if match is None:
+        return _UNKNOWN
+    got = {name: value for name, value in match.groupdict().items() if value}
+    if "named" in got:
+        if got["named"].lower() not in MONTH_NAMES:
+            return _UNKNOWN
+        got["month"] = str(MONTH_NAMES.index(got["named"].lower()) + 1)
+    hour = int(got.get("hour", 0))
+    if "half" in got:
+        hour = hour % 12 + 12 * (got["half"] == "PM")
+    zone = got.get("zone", "+00").replace(":", "").ljust(5, "0")
+    return [
+        int(got["year"]),
+        int(got.get("month") or got["other"]),
+        int(got.get("day") or got["either"]),
+        hour,
+        int(got.get("minute", 0)),
+        float(got.get("second", "0").replace(",", ".")),
+        (int(zone[1:3]) * 60 + int(zone[3:])) * (-1 if zone[0] == "-" else 1),
+        "either" in got,
+    ]
+
+
+def _by_format(text: str, date_format: str) -> Any:
+    try:
+        moment = datetime.strptime(text, date_format)
+    except (ValueError, re.error):
+        return NO_TIME
+    return np.datetime64(
+        moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment, "s"
+    )
+
+
+def to_times(cells: Any, lines: Array, date_format: str | None) -> Array:
+    """UTC from text; NaT where a cell is no time."""
+    if date_format is None:
+        for kind in (pa.timestamp("s", "UTC"), pa.timestamp("s")):
+            try:
+                return np.array(cells.cast(kind).to_numpy(zero_copy_only=False), "datetime64[s]")
+            except pa.ArrowInvalid:
+                continue
+    encoded = cells.dictionary_encode()
+    texts, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+    if date_format:
+        return np.asarray(
+            np.array([_by_format(text, date_format) for text in texts], "datetime64[s]")[codes]
+        )
+
+    year, month, day, hour, minute, second, zone, open_ = (
+        np.array([_fields(text) for text in texts], float).reshape(-1, 8).T
+    )
+    open_ = open_ == 1
+    day_first, month_first = (open_ & (day > 12)).any(), (open_ & (month > 12)).any()
+    if day_first == month_first and (unclear := open_ & (day != month)).any():
+        row = int(np.argmax(unclear[codes]))
+        raise Unreadable(
+            f"the date {texts[codes[row]]!r} is ambiguous, as day or month may come first: "
+            "give --date-format, such as '%d/%m/%Y %H:%M'",
+            int(lines[row]),
+        )
+    if month_first:
+        day, month = np.where(open_, month, day), np.where(open_, day, month)
+    shift = (60 * np.nan_to_num(zone)).astype("timedelta64[s]")
+    return np.asarray((civil_time(year, month, day, hour, minute, second) - shift)[codes])

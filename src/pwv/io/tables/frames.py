@@ -1,0 +1,131 @@
+"""Tables whose cells have types: Parquet, netCDF, DataFrames and xarray Datasets."""
+
+import json
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pwv.io.sources.document import Document, Pieces
+from pwv.io.sources.limits import Unreadable
+from pwv.io.tables.raw_table import RawColumn, RawTable, check_version
+from pwv.io.tables.titles import identify
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+_BATCH = 1 << 18
+
+
+def is_parquet(head: bytes) -> bool:
+    return head.startswith(b"PAR1")
+
+
+def _cells(array: Any) -> Any:
+    import pyarrow as pa
+
+    if isinstance(array, pa.ChunkedArray):
+        array = array.combine_chunks()
+    if pa.types.is_dictionary(array.type):
+        array = array.dictionary_decode()
+    kind = array.type
+    if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
+        time = array.to_numpy(zero_copy_only=False).astype("datetime64[ms]")
+        return (time + np.timedelta64(500, "ms")).astype("datetime64[s]")
+    if pa.types.is_boolean(kind):
+        return array.fill_null(False).to_numpy(zero_copy_only=False)
+    if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_null(kind):
+        return array.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    return array.cast(pa.string()).fill_null("")
+
+
+def _raw(
+    document: Document,
+    format_name: str,
+    arrays: Mapping[Any, Any],
+    units: Mapping[str, str],
+    rows: range,
+) -> RawTable:
+    import pyarrow as pa
+
+    columns = []
+    for title, values in arrays.items():
+        name, unit = identify(str(title), document.options.titles)
+        if name is None:
+            continue
+        if hasattr(getattr(values, "dtype", None), "units"):  # pint-pandas
+            unit, values = f"{values.dtype.units:~}", values.array.quantity.magnitude
+        try:
+            array = (
+                values
+                if isinstance(values, pa.Array | pa.ChunkedArray)
+                else pa.array(values, from_pandas=True)
+            )
+            columns.append(RawColumn(name, str(title), unit or units.get(title, ""), _cells(array)))
+        except (pa.ArrowException, TypeError) as error:
+            raise Unreadable(
+                f"column {title!r} is not all numbers, times or text ({error})"
+            ) from None
+    return RawTable(
+        format_name, columns, list(map(str, arrays)), np.arange(rows.start, rows.stop) + 1, None
+    )
+
+
+def from_frame(
+    document: Document,
+    frame: "pd.DataFrame",
+    format_name: str = "DataFrame",
+    units: Mapping[str, str] | None = None,
+) -> RawTable:
+    """`attrs["units"]` is not believed, as pandas keeps it through a user's own conversions."""
+    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    frame = frame.reset_index(named) if named else frame
+    arrays: dict[str, Any] = {}
+    for title, column in frame.items():
+        arrays[f"{title}.1" if str(title) in arrays else str(title)] = column
+    return _raw(document, format_name, arrays, units or {}, range(len(frame)))
+
+
+def from_dataset(
+    document: Document, dataset: "xr.Dataset", format_name: str = "Dataset"
+) -> RawTable:
+    if "pwv" in dataset.attrs:
+        check_version(json.loads(dataset.attrs["pwv"]))
+    units, known = {}, []
+    for title, variable in dataset.variables.items():
+        if identify(str(title), document.options.titles)[0]:
+            known.append(title)
+            units[str(title)] = str(variable.attrs.get("units", ""))
+    dataset = dataset[known].copy()
+    for title, array in dataset.data_vars.items():
+        if hasattr(array.data, "magnitude"):
+            units[str(title)] = f"{array.data.units:~}".replace(" ", "") or "1"
+            dataset[title] = array.copy(data=array.data.magnitude)
+    if not dataset.dims:
+        raise Unreadable("none of its variables is a column that pwv knows: see --column")
+    return from_frame(document, dataset.to_dataframe().reset_index(), format_name, units)
+
+
+def read_parquet(document: Document) -> Pieces:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    from pwv.io.tables import kinds
+
+    with document.as_file() as path:
+        try:
+            with pq.ParquetFile(path) as file:
+                check_version(json.loads((file.metadata.metadata or {}).get(b"pwv", "{}")))
+                names = file.schema_arrow.names
+                # Levels are read whole, since a batch could end inside a sounding.
+                whole = ("flags" not in names and "ztd" not in names) or not file.metadata.num_rows
+                start = 0
+                for batch in [file.read()] if whole else file.iter_batches(_BATCH):
+                    rows = range(start, start := start + batch.num_rows)
+                    raw = _raw(
+                        document, "Parquet", dict(zip(names, batch.columns, strict=True)), {}, rows
+                    )
+                    yield kinds.interpret(document, raw)
+        except (pa.ArrowException, OSError, ValueError) as error:
+            raise Unreadable(f"the Parquet file is cut or corrupt ({error})") from None

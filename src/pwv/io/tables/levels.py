@@ -1,0 +1,114 @@
+"""Soundings from a table with one row per level."""
+
+import numpy as np
+
+from pwv.data.table import Array, Table, factorize, numbers, run_starts, take
+from pwv.data.times import seconds
+from pwv.io.sources.document import Document, Part
+from pwv.io.sources.limits import Unreadable
+from pwv.io.tables.profiles import make_soundings
+from pwv.io.tables.raw_table import RawTable
+from pwv.physics.constants import GRAVITY
+from pwv.physics.heights import to_geopotential
+
+_HUMIDITIES = ("vapour_pressure", "dewpoint", "relative_humidity", "specific_humidity")
+_FLIGHT_STEP = 300  # s; rows closer in time than this are readings of one flight
+
+
+def _with_humidity(table: Table) -> Table:
+    if "dewpoint_depression" in table:
+        table = {"dewpoint": table["temperature"] - table["dewpoint_depression"]} | table
+    if "mixing_ratio" in table:
+        table = {"specific_humidity": table["mixing_ratio"] / (1 + table["mixing_ratio"])} | table
+    if not set(table) & set(_HUMIDITIES):
+        raise Unreadable("no column gives the humidity: name one, as in --column dewpoint=TITLE")
+    return table
+
+
+def _first_known(values: Array, owner: Array, size: int) -> Array:
+    first = np.full(size, np.nan)
+    known = np.flatnonzero(~np.isnan(values))[::-1]
+    first[owner[known]] = values[known]
+    return first
+
+
+def _in_metres(height: Array, pressure: Array) -> Array:
+    """Heights that follow the pressure show their own unit."""
+    aloft = (pressure > 50) & (pressure < 600) & (height > 0)
+    if aloft.sum() < 3:
+        return height
+    low, middle, high = np.percentile(
+        height[aloft] / (7400 * np.log(1013 / pressure[aloft])), [10, 50, 90]
+    )
+    if high > 1.4 * low or 0.6 < middle < 1.6 or np.ptp(height[aloft]) == 0:
+        return height
+    if 0.8 < middle / GRAVITY < 1.2:
+        return height / GRAVITY
+    raise Unreadable(
+        "the levels' heights are not in m: put the unit in the title, or give --unit, as in "
+        "--unit height=ft"
+    )
+
+
+def _mixed_flights(table: Table, owner: Array) -> Array:
+    """A row of each sounding that has two temperatures at several standard pressures."""
+    pressure = table["pressure"]
+    twice = (np.diff(owner) == 0) & (np.diff(pressure) == 0) & (pressure[1:] % 50 == 0)
+    rows = np.flatnonzero(twice & (np.abs(np.diff(table["temperature"])) > 0.5)) + 1
+    _, first, counts = np.unique(owner[rows], return_index=True, return_counts=True)
+    return np.asarray(rows[first[counts >= 3]])
+
+
+def as_soundings(
+    document: Document, table: Table, bad: Array, raw: RawTable, *, released: bool
+) -> Part:
+    """`bad` marks rows with an unreadable cell; `released` says that the time is the launch's."""
+    table = _with_humidity(table)
+    dated = ~np.isnat(table["time"])
+    lost = np.concatenate([raw.lost, raw.lines[~dated]])
+    table, bad, lines = take(table, dated), bad[dated], raw.lines[dated]
+    if lost.size and lines.size:
+        # A row that could not be placed belongs to one of its neighbours' soundings.
+        after = np.searchsorted(lines, lost)
+        bad[np.maximum(after - 1, 0)] = bad[np.minimum(after, len(lines) - 1)] = True
+
+    key = factorize(table["station"])[0].astype(np.int64)
+    if "sounding" in table:
+        key = key << 32 | factorize(table["sounding"])[0]
+    # Levels that share a time may come in any order; those of a flight stay in order of time.
+    time = seconds(table["time"])
+    order = np.lexsort((-table["pressure"], time, key))
+    table, bad, key, time = take(table, order), bad[order], key[order], time[order]
+    new = np.ones(len(time), bool)
+    new[1:] = (np.diff(key) != 0) | (np.diff(time) > _FLIGHT_STEP) & ("sounding" not in table)
+    owner, starts = np.cumsum(new) - 1, np.flatnonzero(new)
+
+    meta = take({k: table[k] for k in ("station", "time", "launch_time") if k in table}, starts)
+    if released or len(run_starts(time)) > 2 * len(starts):
+        meta.setdefault("launch_time", meta["time"])
+    for name, column in (
+        ("latitude", "latitude"),
+        ("longitude", "longitude"),
+        ("height", "surface_height"),
+    ):
+        meta[name] = _first_known(numbers(table, column), owner, len(starts))
+    levels = {
+        name: table[name] for name in ("pressure", "temperature", *_HUMIDITIES) if name in table
+    }
+    levels["height"] = table.get("geopotential_height", numbers(table, "height"))
+    if "altitude" in table and not {"height", "geopotential_height"} & set(table):
+        levels["height"] = to_geopotential(table["altitude"], meta["latitude"][owner])
+    levels["height"] = _in_metres(levels["height"], table["pressure"])
+    bad[mixed := _mixed_flights(table, owner)] = True
+    document.problems_at(
+        lines[order[mixed]],
+        lambda _: (
+            "two flights share this station and time: name the column that tells them apart, "
+            "with --column station=TITLE, hour=TITLE or sounding=TITLE"
+        ),
+    )
+    damaged = np.bincount(owner[bad], minlength=len(starts)) > 0
+    part = make_soundings(document, meta, levels, owner, damaged)
+    # In the order of the table, not of the sort.
+    first_row = np.minimum.reduceat(order, starts) if len(starts) else starts
+    return part._replace(data=part.data[np.argsort(first_row)])

@@ -1,0 +1,189 @@
+"""Numbers from a table's cells: decimal signs, missing-value codes and units."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pwv.data.table import Array
+from pwv.io.sources.limits import Unreadable
+from pwv.io.tables.raw_table import RawColumn
+from pwv.io.tables.titles import dimension_of
+from pwv.physics.units import DIMENSIONS, Conversion, conversion
+
+_NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?$"
+_NO_VALUE = r"(?i)^(|na|n/a|#n/a|n\.a\.|<na>|nan|nat|null|none|nil|missing|m|\?|\.|[-–—*/]+)$"
+_CODES = np.array(
+    [
+        9.9,
+        9.99,
+        99,
+        99.9,
+        99.99,
+        999,
+        999.9,
+        999.99,
+        8888,
+        9999,
+        9999.9,
+        9999.99,
+        32767,
+        32768,
+        99999,
+        99999.9,
+        999999,
+    ]
+)
+_SURE_CODES = np.array(
+    [-99.9, -99.99, -99, -999, -999.9, -999.99, -8888, -9999, -99999, 99999, 999999]
+)
+
+# In pwv's units: a code inside its quantity's range is a value.
+_RANGES = {
+    "pressure": (0, 1200),
+    "temperature": (160, 345),
+    "difference": (-1, 90),
+    "relative": (0, 120),
+    "ratio": (0, 0.1),
+    "delay": (-0.005, 3.5),
+    "height": (-500, 7e6),
+    "water": (-9, 95),
+    "latitude": (-90, 90),
+    "longitude": (-180, 360),
+}
+# The units that a column without one may be in, by the size of its values. No two overlap.
+_BY_SIZE = {
+    "pressure": (
+        (25, 33, "inHg"),
+        (45, 111, "kPa"),
+        (4500, 11100, "0.1 hPa"),
+        (30000, 120000, "Pa"),
+    ),
+    "ztd": ((100, 300, "cm"), (1000, 3000, "mm")),
+    "specific_humidity": ((0.1, 50, "g/kg"),),
+    "vapour_pressure": ((100, 8000, "Pa"),),
+}
+_BY_SIZE |= {
+    "sea_level_pressure": _BY_SIZE["pressure"],
+    "mixing_ratio": _BY_SIZE["specific_humidity"],
+}
+
+
+def matches(cells: Any, pattern: str) -> Array:
+    return np.asarray(pc.match_substring_regex(cells, pattern).to_numpy(zero_copy_only=False))
+
+
+def is_blank(cells: Any) -> Array:
+    return matches(cells, _NO_VALUE)
+
+
+def find_decimal(columns: Sequence[RawColumn], lines: Array) -> str:
+    """The decimal sign, told by any number that can be read one way only."""
+    texts = [column.cells for column in columns if not isinstance(column.cells, np.ndarray)]
+    with_comma = [cells for cells in texts if pc.any(pc.match_substring(cells, ",")).as_py()]
+    if not with_comma:
+        return "."
+
+    def evidence(sign: str, other: str) -> int:
+        odd_decimals = rf"[\d{other} ]*{sign}(\d{{1,2}}|\d{{4,}})"
+        odd_thousands = rf"(0?|\d{{4,}}|\d+{other}\d{{3}}){sign}\d+"
+        sure = rf"^[-+]?({odd_decimals}|{odd_thousands})([eE].*)?$"
+        return sum(int(matches(cells, sure).sum()) for cells in texts)
+
+    commas, points = evidence(",", r"\."), evidence(r"\.", ",")
+    if commas or points:
+        return "," if commas > points else "."
+    for cells in with_comma:
+        for row in np.flatnonzero(matches(cells, r"^[-+]?\d+,\d{3}$"))[:1]:
+            cause = (
+                f"{cells[row].as_py()!r} may have a decimal comma or a thousands comma: "
+                "give --decimal"
+            )
+            raise Unreadable(cause, int(lines[row]))
+    return "."
+
+
+def to_numbers(cells: Any, decimal: str) -> tuple[Array, Array]:
+    """The values, and where a cell is neither a number nor blank."""
+    if isinstance(cells, np.ndarray):
+        if cells.dtype.kind == "M":
+            return np.full(len(cells), np.nan), ~np.isnat(cells)
+        return cells.astype(float), np.zeros(len(cells), bool)
+    if decimal == ".":
+        try:
+            values = np.array(cells.cast(pa.float64()), float)
+            return values, np.isinf(values)
+        except pa.ArrowInvalid:
+            pass
+    cells = pc.replace_substring(cells, "−", "-")
+    group = r"[ '’\x{a0}\x{202f}" + ("," if decimal == "." else ".") + "]"
+    grouped = matches(cells, rf"^[-+]?[1-9]\d{{0,2}}({group}\d{{3}})+([{decimal}]\d*)?$")
+    cells = pc.if_else(grouped, pc.replace_substring_regex(cells, group, ""), cells)
+    foreign = matches(cells, r"\.") if decimal == "," else np.False_
+    plain = pc.replace_substring(cells, decimal, ".")
+    good = matches(plain, _NUMBER)
+    values = np.array(pc.if_else(good, plain, "nan").cast(pa.float64()), float)
+    # A code such as -999.9 may have been left as it was when the others got their commas.
+    good &= ~foreign | np.isin(values, _SURE_CODES)
+    return np.where(good, values, np.nan), ~good & ~is_blank(cells)
+
+
+def _unstated(column: RawColumn, values: Array, like: str, levels: bool) -> str | None:
+    """The only unit in which the values make sense; None for pwv's own."""
+    name, dimension = column.name, DIMENSIONS[dimension_of(column.name) or ""]
+    values = values[~(np.isnan(values) | np.isin(np.abs(values), _CODES))]
+    if values.size == 0:
+        return None
+
+    def ambiguous(choices: str, example: str) -> Unreadable:
+        return Unreadable(
+            f"column {column.title!r} names no unit, and its values, such as {values[0]:g}, may be "
+            f"{choices}: give --unit {name}={example}, or put the unit in the title"
+        )
+
+    if dimension == "temperature" and np.median(values) < 135:
+        if like and like.lower() != "k":
+            return like
+        raise ambiguous("°C or °F", "degC")
+    if dimension == "relative" and values.max() > 0 and values.max() <= 1.2:
+        raise ambiguous("fractions or %", "fraction")
+    if dimension == "delay" and name != "ztd":
+        if (
+            name == "ztd_sigma"
+            and np.median(values) * (conversion(name, like or "m") or (1,))[0] > 0.1
+        ):
+            raise ambiguous("mm or cm", "mm")
+        return like or None
+    size = np.percentile(values, 99) if levels and name != "ztd" else np.median(values)
+    if levels and name == "pressure" and size < 111:
+        raise ambiguous("kPa or hPa", "kPa")
+    return next((unit for low, high, unit in _BY_SIZE.get(name, ()) if low < size < high), None)
+
+
+def find_unit(column: RawColumn, values: Array, like: str, levels: bool) -> tuple[str, Conversion]:
+    """`like` is the unit of the dimension's leading column, such as ZTD's for its error."""
+    unit = column.unit or _unstated(column, values, like, levels)
+    if not unit or unit == "-":
+        return "", (1, 0)
+    if (by := conversion(dimension_of(column.name) or "", unit)) is None:
+        raise Unreadable(
+            f"column {column.title!r}: {unit!r} is no unit of {column.name} that pwv "
+            "knows: give --unit"
+        )
+    return unit, by
+
+
+def blank_codes(name: str, written: Array, values: Array) -> None:
+    """Set `values` to NaN where `written` holds a code for "missing"."""
+    dimension = DIMENSIONS[dimension_of(name) or ""]
+    low, high = _RANGES[dimension]
+    if name in ("x", "y", "z"):
+        return
+    rows = np.flatnonzero(~((values >= low) & (values <= high)) & ~np.isnan(values))
+    code = np.isin(np.abs(written[rows]).round(2), _CODES) | (np.abs(written[rows]) > 1e20)
+    values[rows[code]] = np.nan
+    if dimension != "longitude":  # Kansas lies at -99.9
+        rows = np.flatnonzero((written <= -99) | (written >= 999999))
+        values[rows[np.isin(written[rows].round(2), _SURE_CODES)]] = np.nan

@@ -1,0 +1,37 @@
+"""A table whose columns are known by name, but whose cells are not yet understood."""
+
+from typing import Any, NamedTuple
+
+from pwv.data.table import Array
+from pwv.io.sources.limits import Unreadable
+
+TABLE_VERSION = 1
+
+
+class RawColumn(NamedTuple):
+    name: str  # pwv's
+    title: str
+    unit: str
+    cells: Any  # an Arrow array of text, or a NumPy array of numbers, times or truth values
+
+
+class RawTable(NamedTuple):
+    format: str
+    columns: list[RawColumn]
+    titles: list[str]  # the unknown ones too
+    lines: Array  # of each row; for a table that has no lines, the row's number from 1
+    header_line: int | None
+    lost: Any = ()  # the lines that could not be split into cells
+
+
+class NotRecognised(Unreadable):
+    """The file is of no known format, so it may not be data at all."""
+
+
+def check_version(provenance: Any) -> None:
+    """A later release may have changed what a column means."""
+    version = provenance.get("format_version", 1) if isinstance(provenance, dict) else None
+    if not isinstance(version, int) or version > TABLE_VERSION:
+        raise Unreadable(
+            f"its format version is {version}, and this pwv reads {TABLE_VERSION}: upgrade pwv"
+        )

@@ -1,0 +1,1 @@
+"""One module for each public job. A job only strings steps together."""

@@ -1,0 +1,1 @@
+"""Every test that sets a flag outside the kernel, and its thresholds."""

@@ -1,0 +1,31 @@
+"""What the tests of several packages share."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import scipy.signal
+
+RESAVED = {
+    "CRLF": lambda text: text.replace("\n", "\r\n").encode(),
+    "CR": lambda text: text.replace("\n", "\r").encode(),
+    "mark": lambda text: text.encode("utf-8-sig"),
+    "UTF-16": lambda text: text.encode("utf-16"),
+    "stripped": lambda text: re.sub(r" +\n", "\n", text).encode(),
+    "no last newline": lambda text: text.rstrip().encode(),
+    "blank lines": lambda text: (text + "\n\n").encode(),
+}
+
+
+def check_cf(*paths):
+    checker = Path(sys.executable).with_name("compliance-checker")
+    outcome = subprocess.run([checker, "--test", "cf:1.8", *paths], capture_output=True, text=True)
+    assert outcome.returncode == 0, outcome.stdout
+
+
+def red_noise(random, size, rho):
+    return scipy.signal.lfilter([np.sqrt(1 - rho**2)], [1, -rho], random.normal(size=size + 50))[
+        50:
+    ]

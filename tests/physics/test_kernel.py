@@ -1,0 +1,203 @@
+"""The integrals against closed forms and an independent calculation."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import oracle
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+import pwv
+from pwv.physics.humidity import saturation_pressure
+
+seeds = st.integers(0, 2**32)
+SITE = {"latitude": 45.0, "surface_height": 0.0}
+
+
+def assert_matches(column, expected):
+    for found, wanted, tolerance in zip(
+        (column.zhd, column.zwd, column.tm, column.iwv),
+        expected,
+        (2e-5, 6e-5, 0.03, 0.01),
+        strict=True,
+    ):
+        assert found == pytest.approx(wanted, abs=tolerance)
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "tolerance"), [(265, 310, 2e-5), (230, 330, 6e-4), (200, 230, 3e-3)]
+)
+def test_saturation_follows_murphy_and_koop(low, high, tolerance):
+    t = np.linspace(low, high, 501)
+    assert_allclose(saturation_pressure(t), oracle.saturation(t), rtol=tolerance)
+
+
+@given(seeds, st.integers(9, 120), st.floats(-90, 90))
+def test_agrees_with_a_fine_integral(seed, levels, latitude):
+    p, t, rh = oracle.random_profile(np.random.default_rng(seed), levels)
+    column = pwv.integrate(p, t, relative_humidity=rh, latitude=latitude, surface_height=300)
+    zhd, zwd, tm, iwv = oracle.column(p, t, rh, latitude, 300.0)
+    thick = 1 + 400 / levels**2  # a layer of 150 hPa is less exact than one of 20
+    assert column.zhd == pytest.approx(zhd, abs=4e-5 * thick)
+    assert column.iwv == pytest.approx(iwv, rel=6e-4 * thick, abs=1e-3)
+    assert column.zwd == pytest.approx(zwd, rel=6e-4 * thick, abs=1e-5)
+    assert column.tm == pytest.approx(tm, abs=0.02 * thick)
+    assert column.ztd == column.zhd + column.zwd
+
+
+@pytest.mark.parametrize("method", ["pressure", "height"])
+def test_isothermal_atmosphere_converges(method):
+    """q falls as p³, so IWV is q0 p0 / 4g, with g a quarter of a scale height up."""
+    exact = 0.006 * 1e5 / 4 / oracle.gravity(45, oracle.RD * 285 / 9.8 / 4)
+    errors = []
+    for levels in (20, 80, 320):
+        p = np.geomspace(1000, 5, levels)
+        column = pwv.integrate(
+            p,
+            np.full(levels, 285.0),
+            specific_humidity=0.006 * (p / 1000) ** 3,
+            method=method,
+            **SITE,
+        )
+        assert column.tm == pytest.approx(285)
+        errors.append(abs(column.iwv / exact - 1))
+    assert errors[0] > 10 * errors[1] > 40 * errors[2]
+    assert errors[2] < 1e-3  # compressibility keeps the height method this far off
+    assert column.zhd == pytest.approx(oracle.saastamoinen(1000, 45, 0), abs=0.002)
+
+
+def test_constant_lapse_rate_converges():
+    """With T ~ p^k and q ~ p^n, Tm is T0 (n + 1 - k) / (n + 1)."""
+    errors = []
+    for levels in (10, 40, 160):
+        p = np.linspace(1000, 50, levels)
+        column = pwv.integrate(
+            p, 295 * (p / 1000) ** 0.17, specific_humidity=0.01 * (p / 1000) ** 4, **SITE
+        )
+        errors.append(abs(column.tm - 295 * (5 - 0.17) / 5))
+    assert errors[0] > errors[1] > errors[2] or errors[1] < 0.005
+    assert errors[2] < 0.005
+
+
+@given(seeds)
+def test_every_humidity_gives_the_same_column(seed):
+    p, t, _ = oracle.random_profile(random := np.random.default_rng(seed))
+    dewpoint = t - random.uniform(0, 15, len(t))
+    e = oracle.saturation(dewpoint)
+    kinds = {
+        "dewpoint": dewpoint,
+        "relative_humidity": 100 * e / oracle.saturation(t),
+        "specific_humidity": 0.62198 * e / (p - 0.37802 * e),
+    }
+    expected = pwv.integrate(p, t, vapour_pressure=e, **SITE)
+    for kind, values in kinds.items():
+        assert pwv.integrate(p, t, **{kind: values}, **SITE).iwv == pytest.approx(
+            expected.iwv, rel=4e-4
+        )
+
+
+@given(seeds, st.floats(600, 840), st.floats(100, 550))
+def test_bottom_and_top(seed, bottom, top):
+    p, t, rh = oracle.random_profile(np.random.default_rng(seed))
+    ground = 8400 * np.log(1013 / p[0])
+
+    def column(**ends):
+        return pwv.integrate(p, t, relative_humidity=rh, latitude=45, surface_height=ground, **ends)
+
+    height = ground + 29.3 * t[p > bottom].mean() * np.log(p[0] / bottom)
+    assert_matches(column(bottom=bottom, top=top), oracle.column(p, t, rh, 45, height, bottom, top))
+    lower, upper, whole = column(top=bottom), column(bottom=bottom), column()
+    assert lower.iwv + upper.iwv == pytest.approx(whole.iwv, rel=2e-4)
+    assert lower.zhd + upper.zhd == pytest.approx(whole.zhd, abs=2e-5)
+
+
+@given(seeds, st.sampled_from(["pressure", "height"]))
+def test_a_profile_is_independent_of_its_batch(seed, method):
+    random = np.random.default_rng(seed)
+    profiles = [oracle.random_profile(random, n) for n in random.integers(2, 50, 6)]
+    profiles[1][2][::3] = np.nan
+    profiles[2][1][0] = -9999
+    p, t, rh = (np.concatenate(arrays) for arrays in zip(*profiles, strict=True))
+    offsets = np.cumsum([0] + [len(profile[0]) for profile in profiles])
+    padded = np.full((3, 6, 50), np.nan)
+    for row, profile in enumerate(profiles):
+        padded[:, row, : len(profile[0])] = profile
+    ragged = pwv.integrate(p, t, relative_humidity=rh, offsets=offsets, method=method, **SITE)
+    square = pwv.integrate(padded[0], padded[1], relative_humidity=padded[2], method=method, **SITE)
+    assert_array_equal(ragged, square)
+    for row in (0, 3, 4, 5):
+        p, t, rh = (array[::-1] for array in profiles[row])
+        assert_array_equal(
+            pwv.integrate(p, t, relative_humidity=rh, method=method, **SITE),
+            np.array(ragged)[:, row],
+        )
+
+
+def test_threads_do_not_change_a_bit():
+    random = np.random.default_rng(0)
+    p, t, rh = np.stack([oracle.random_profile(random) for _ in range(6000)], axis=1)
+    one, many = (pwv.integrate(p, t, relative_humidity=rh, threads=n, **SITE) for n in (1, 5))
+    assert_array_equal(one, many)
+
+
+BUILD = """
+import sys, numpy as np, oracle, pwv
+random = np.random.default_rng(0)
+rows = []
+for levels in range(2, 130):
+    p, t, rh = oracle.random_profile(random, levels)
+    for method in ("pressure", "height"):
+        rows.append(pwv.integrate(p, t, dewpoint=t - rh / 5, latitude=10, method=method))
+np.save(sys.argv[1], np.array(rows, float))
+"""
+
+
+def run_with(build, *arguments):
+    environment = os.environ | {"PWV_SIMD": build, "PYTHONPATH": os.pathsep.join(sys.path)}
+    return subprocess.run(
+        [sys.executable, *map(str, arguments)], env=environment, capture_output=True, text=True
+    )
+
+
+@pytest.mark.parametrize("build", ["avx2", "avx512"])
+def test_builds_agree(build, tmp_path):
+    version = run_with(build, "-m", "pwv", "--version")
+    if "up to this CPU's" in version.stderr:
+        pytest.skip(f"this CPU has no {build}")
+    assert build in version.stdout
+    for name in ("baseline", build):
+        run_with(name, "-c", BUILD, tmp_path / name).check_returncode()
+    assert_allclose(
+        np.load(tmp_path / f"{build}.npy"), np.load(tmp_path / "baseline.npy"), rtol=1e-10
+    )
+
+
+def test_unknown_build_is_refused():
+    outcome = run_with("mmx", "-m", "pwv", "--version")
+    assert (outcome.returncode, "PWV_SIMD=mmx" in outcome.stderr) == (2, True)
+
+
+def test_refractivity_by_hand():
+    pd, e, t, c = 990.0, 20.0, 298.15, 25.0
+    dry = 77.6 * pd / t * (1 + pd * (57.90e-8 * (1 + 0.52 / t) - 9.4611e-4 * c / t**2))
+    zw = 1 + 1650 * e / t**3 * (1 - 0.01317 * c + 1.75e-4 * c**2 + 1.44e-6 * c**3)
+    n = pwv.refractivity(pd + e, t, vapour_pressure=e)
+    assert (n.dry, n.vapour) == pytest.approx((dry, (70.4 * e / t + 373900 * e / t**2) * zw))
+    assert n.wet == pytest.approx(
+        ((70.4 - 77.6 * 287.06 / 461.525) * e / t + 373900 * e / t**2) * zw
+    )
+    assert n.hydrostatic + n.wet == pytest.approx(n.total)
+
+
+def test_constants_scale_the_delays():
+    p, t, rh = oracle.random_profile(np.random.default_rng(1))
+    bevis, rueger = (
+        pwv.integrate(p, t, relative_humidity=rh, constants=name, **SITE)
+        for name in ("bevis1994", "rueger2002")
+    )
+    assert rueger.zhd / bevis.zhd == pytest.approx(77.689 / 77.6)
+    assert rueger.iwv == bevis.iwv
