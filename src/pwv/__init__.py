@@ -13,6 +13,8 @@ from pwv.flags import Flag
 
 if TYPE_CHECKING:
     from pwv import figures
+    from pwv.analysis.comparison import Comparison
+    from pwv.analysis.trend_result import Trend
     from pwv.data.soundings import Soundings
     from pwv.engine.runner import Run
     from pwv.io.reading.inspection import inspect
@@ -32,15 +34,16 @@ if TYPE_CHECKING:
     from pwv.jobs.retrieve import retrieve, retrieve_archive
     from pwv.jobs.trend import trend
     from pwv.models.fitted import Models, read_models
-    from pwv.models.registry import Weather, model, register_model
+    from pwv.models.registry import model, register_model
+    from pwv.models.weather import Weather
     from pwv.physics.column import Column, integrate
     from pwv.physics.refraction import Refractivity, refractivity
     from pwv.physics.sensors import Sensor
-    from pwv.report.comparison import Comparison
-    from pwv.report.trend import Trend
     from pwv.simulation.archive import simulate
 
 _LAZY = {
+    "analysis.comparison": ("Comparison",),
+    "analysis.trend_result": ("Trend",),
     "jobs.compare": ("compare",),
     "jobs.fit": ("fit",),
     "jobs.integrate_archive": ("integrate_archive",),
@@ -60,12 +63,11 @@ _LAZY = {
         "read_table",
     ),
     "models.fitted": ("Models", "read_models"),
-    "models.registry": ("Weather", "model", "register_model"),
+    "models.registry": ("model", "register_model"),
+    "models.weather": ("Weather",),
     "physics.column": ("Column", "integrate"),
     "physics.refraction": ("Refractivity", "refractivity"),
     "physics.sensors": ("Sensor",),
-    "report.comparison": ("Comparison",),
-    "report.trend": ("Trend",),
     "simulation.archive": ("simulate",),
 }
 

@@ -1,4 +1,4 @@
-"""GNSS epochs averaged around launches, and the reasons why a sounding gives no pair."""
+"""GNSS epochs averaged around launches."""
 
 import numpy as np
 
@@ -6,30 +6,6 @@ from pwv.data.schema import SITE_COLUMNS
 from pwv.data.table import Array, Table, is_usable, length, numbers
 from pwv.data.times import seconds
 from pwv.flags import Flag
-
-# In the order in which a sounding meets them; it is counted under the last that it reached.
-REASONS = {
-    "no_position": "the sounding or the GNSS station has no position: supply both with --stations",
-    "too_far": "no GNSS station is within the distance limit (--max-distance)",
-    "duplicate": "another copy of the sounding was used",
-    "unusable_sounding": "the sounding is flagged as not usable",
-    "hour_unknown": "the sounding's hour is unknown",
-    "height_difference": (
-        "the antenna is too far above or below the launch site (--max-height-difference)"
-    ),
-    "no_common_time": "no common time: no GNSS epoch lies within the window around the launch",
-    "gnss_flagged": "every GNSS epoch in the window is flagged, by its ZTD or its barometer",
-    "no_pressure": "no pressure at the antenna: supply it with --met, or see --sonde-weather",
-    "no_antenna_height": (
-        "no pressure at the antenna, and its height above sea level is unknown: supply --geoid, "
-        "or a height in --stations"
-    ),
-    "unusable_from_antenna": "the sounding is not usable from the antenna's level up",
-    "no_iwv": "GNSS gives no possible IWV, or the temperature for it is missing",
-    "outlier": "removed as an outlier, on request",
-}
-REASON = {name: code for code, name in enumerate(REASONS)}
-PAIRED = len(REASONS)
 
 _AVERAGED = (
     "ztd",
@@ -57,7 +33,7 @@ def around_launches(epochs: Table, launch: Array, window: float) -> Table:
     """The mean of the sound epochs within `window` seconds of each launch.
 
     Epochs with a pressure are preferred; without any, the delay alone is averaged.
-    `reason` says why a launch has no delay, and `has_pressure` whether it has more.
+    `has_epochs`, `has_delay` and `has_pressure` say how much each window holds.
     """
     time, at = seconds(epochs["time"]), seconds(launch)
     first = np.searchsorted(time, at - window - _SLACK)
@@ -87,14 +63,14 @@ def around_launches(epochs: Table, launch: Array, window: float) -> Table:
         has_pressure, rows[np.searchsorted(rows[:-1], first)], np.minimum(first, length(epochs) - 1)
     )
     barometer = _window_sums(epochs["flags"] & np.uint32(_BAROMETER_FAULTS) > 0, first, end) > 0
-    reason = np.where(end == first, REASON["no_common_time"], REASON["gnss_flagged"])
     return means | {
         **{name: epochs[name][witness] for name in ("station", "met_source", *SITE_COLUMNS)},
         "zhd_trusted": has_pressure & np.isnan(means["pressure"]),
         "epochs": np.where(has_pressure, *counts).astype(np.int32),
         "has_pressure": has_pressure,
         "barometer_flagged": barometer,
-        "reason": np.where(counts[1] > 0, PAIRED, reason),
+        "has_epochs": end > first,
+        "has_delay": counts[1] > 0,
     }
 
 

@@ -1,12 +1,13 @@
 """Columns of a reanalysis, through the same kernel as the soundings."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pwv.data.table import Array, Table, concat, is_usable
+from pwv.data.table import Array, Table, concat, is_usable, length, text
 from pwv.errors import DataError
-from pwv.io.formats.weather.reanalysis import FIELDS, times_of, unit_of
+from pwv.io.formats.weather.reanalysis import AXES, FIELDS, times_of, unit_of
 from pwv.physics.arrays import make_profiles
 from pwv.physics.column import DETAILS, RESULTS
 from pwv.physics.constants import Floats, constants_named
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _TIMES_AT_ONCE = 744
+_VALUES_AT_ONCE = 1 << 22
 
 
 def load_levels(grid: "xr.Dataset", order: tuple[str, ...]) -> Table:
@@ -104,3 +106,39 @@ def columns_at(
             {"time": times[steps]} | integrate_levels(levels, latitude, constants, 1, height=height)
         )
     return concat(tables)
+
+
+def columns_at_stations(grid: "xr.Dataset", sites: Table, constants: str) -> Iterator[Table]:
+    """A table for each station that lies inside the grid and has a height."""
+    for row, name in enumerate(sites["station"]):
+        site = {key: sites[key][row] for key in ("latitude", "longitude", "height")}
+        if not np.isfinite(list(site.values())).all():
+            continue
+        if found := columns_at(grid, constants=constants, **site):
+            size = length(found)
+            place = {key: np.full(size, value) for key, value in site.items()}
+            yield {"station": text(name, size), "time": found["time"]} | place | found | place
+
+
+def horizontal_axes(grid: "xr.Dataset") -> Table:
+    return {name: grid[name].values.astype(float) for name in AXES[2:]}
+
+
+def integrate_fields(
+    grid: "xr.Dataset", height: float | None, constants: str, threads: int
+) -> Iterator[Table]:
+    """Every column, a few times at once, so that no more of the file is ever in memory."""
+    axes, times = horizontal_axes(grid), times_of(grid)
+    at_once = max(_VALUES_AT_ONCE * len(times) // grid["temperature"].size, 1)
+    for first in range(0, len(times), at_once):
+        steps = slice(first, first + at_once)
+        part = grid.isel(time=steps) if "time" in grid.dims else grid
+        bottom = None
+        if height is None and "surface_pressure" in part:
+            surface = part["surface_pressure"].transpose(..., *AXES[2:]).values.astype(float)
+            bottom = convert(surface, unit_of(grid, "surface_pressure"))
+        levels = load_levels(part, ("time", "latitude", "longitude", "level"))
+        found = integrate_levels(
+            levels, axes["latitude"][:, None], constants, threads, height=height, bottom=bottom
+        )
+        yield {"time": times[steps]} | axes | found

@@ -1,12 +1,11 @@
 """IWV over a network, at one height."""
 
-from typing import Any
-
 import numpy as np
 
 from pwv.analysis.kriging import MIN_STATIONS, Fit, best_covariance
+from pwv.analysis.map_epochs import NetworkMeans
 from pwv.data.geodesy import distance
-from pwv.data.table import Array, Table
+from pwv.data.table import Table
 from pwv.data.times import HOUR, seconds
 from pwv.errors import DataError, OptionError
 from pwv.physics.constants import Floats
@@ -55,17 +54,13 @@ def _rms(values: Floats) -> float:
 
 
 def interpolate_network(
-    sites: Table,
-    time: Array,
-    iwv: Floats,
-    height: float | None,
-    reach: float,
-    resolution: float | None,
-) -> tuple[Table, dict[str, Any]]:
-    """Fields and figures of merit from `iwv[time, station]`, which is NaN where absent.
+    means: NetworkMeans, height: float | None, reach: float, resolution: float | None
+) -> tuple[Table, dict[str, float | str]]:
+    """The fields, and the figures of merit that become the map's attributes.
 
     The first and last time serve only the change per hour, and are not returned.
     """
+    sites, time, iwv = means.sites, means.time, means.iwv
     enough = np.sum(~np.isnan(iwv), axis=1) >= MIN_STATIONS
     if not enough[1:-1].any():
         raise DataError(
@@ -129,6 +124,9 @@ def interpolate_network(
         "station_iwv": reduced[kept + 1],
         "station_longitude": sites["longitude"],
         "leave_one_out": error,
+        "station_id": sites["station"],
+        "station_latitude": sites["latitude"],
+        "station_height": sites["height"],
     }
     return fields, {
         "reference_height": height,
@@ -138,4 +136,6 @@ def interpolate_network(
         "leave_one_out_rms": _rms(error),
         "expected_leave_one_out_rms": _rms(expected),
         "nearest_station_rms": _rms(nearest),
+        "pressure_source": means.pressure_source,
+        "station_iwv_sigma": means.iwv_sigma,
     }

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from pwv.analysis.weather import any_height
+from pwv.analysis.weather import best_of, from_file
 from pwv.data.schema import SITE_COLUMNS
-from pwv.data.table import Array, Table, is_usable, length, numbers, pick
+from pwv.data.stations import any_height
+from pwv.data.table import NO_TIME, Array, Table, is_usable, length, numbers, pick, text
 from pwv.flags import Flag
-from pwv.models.choice import Choice
+from pwv.models.choice import Choice, Choices, standard_choices
 from pwv.models.formulas import zhd_per_hectopascal
-from pwv.models.registry import SUPPLIED, Weather, weather_of
+from pwv.models.registry import SUPPLIED
+from pwv.models.weather import Weather, weather_of
 from pwv.physics.constants import Floats, constants_named
 from pwv.quality.screening import MAX_IWV
 
@@ -33,28 +35,30 @@ def _apply(
     return value, taken, pick([name, SUPPLIED, ""], np.where(np.isnan(value), 2, taken))
 
 
-def to_iwv(epochs: Table, zhd_choice: Choice, tm_choice: Choice, constants: str) -> Table:
+def to_iwv(epochs: Table, choices: Choices, constants: str) -> Table:
     """`epochs` holds screened delays, their site, and the columns of `weather.best_of`."""
     k = constants_named(constants)
     height = any_height(epochs)
     weather = weather_of(epochs | {"height": height}, constants)
-    zhd, zhd_supplied, zhd_model = _apply(zhd_choice, weather, epochs["zhd"], epochs["zhd_trusted"])
+    zhd, zhd_supplied, zhd_model = _apply(
+        choices.zhd, weather, epochs["zhd"], epochs["zhd_trusted"]
+    )
     tm, tm_supplied, tm_model = _apply(
-        tm_choice, weather, epochs["tm"], np.ones(length(epochs), bool)
+        choices.tm, weather, epochs["tm"], np.ones(length(epochs), bool)
     )
     zwd = epochs["ztd"] - zhd
     per_iwv = k.delay_per_iwv(tm)
     iwv = zwd / per_iwv
 
     slope = k.k2_prime + k.k3 / tm
-    tm_sigma = np.where(tm_supplied, epochs["tm_sigma"], tm_choice.sigma)
+    tm_sigma = np.where(tm_supplied, epochs["tm_sigma"], choices.tm.sigma)
     from_pressure = (
         zhd_per_hectopascal(epochs["latitude"], height, constants) * epochs["pressure_sigma"]
     )
     from_k3 = iwv * np.hypot(_K2_SIGMA, _K3_SIGMA / tm) / slope
     parts = (
         np.fmax(epochs["ztd_sigma"], ZTD_SIGMA_FLOOR) / per_iwv,
-        np.hypot(from_pressure, zhd_choice.sigma) / per_iwv,
+        np.hypot(from_pressure, choices.zhd.sigma) / per_iwv,
         np.abs(iwv) * k.k3 / tm**2 / slope * tm_sigma,
         np.hypot(zhd * _K1_SIGMA / k.k1 / per_iwv, from_k3),
     )
@@ -86,3 +90,10 @@ def to_iwv(epochs: Table, zhd_choice: Choice, tm_choice: Choice, constants: str)
         "iwv_reported": numbers(epochs, "iwv"),
         **{name: epochs[name] for name in SITE_COLUMNS},
     }
+
+
+def no_epochs(constants: str) -> Table:
+    """The columns of `to_iwv`, with no rows."""
+    nothing = {"station": text("", 0), "time": np.full(0, NO_TIME)}
+    nothing |= dict.fromkeys(("ztd", "ztd_sigma", *SITE_COLUMNS), np.empty(0))
+    return to_iwv(nothing | best_of([from_file(nothing)], 0), standard_choices(), constants)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from pwv.analysis.summary_types import Agreement, Contrast, Density, Spread
 from pwv.data.table import Array
 from pwv.data.times import DAY, seconds
 from pwv.physics.constants import Floats
@@ -31,7 +32,7 @@ def find_outliers(difference: Floats) -> Array:
     )
 
 
-def spread(difference: Floats) -> dict[str, Any]:
+def spread(difference: Floats) -> Spread:
     known = difference[~np.isnan(difference)]
     return {
         "n": len(known),
@@ -91,7 +92,7 @@ def correlation(x: Floats, y: Floats) -> float:
     return float(np.corrcoef(x[known], y[known])[0, 1])
 
 
-def agreement(time: Array, reference: Floats, other: Floats) -> dict[str, Any]:
+def agreement(time: Array, reference: Floats, other: Floats) -> Agreement:
     """Statistics of `other` minus `reference`, with 95 % intervals by a block bootstrap."""
     difference, centre = other - reference, float(reference.mean())
     x, y = reference - centre, other - centre
@@ -108,12 +109,17 @@ def agreement(time: Array, reference: Floats, other: Floats) -> dict[str, Any]:
                     "rms": (np.log, np.exp),
                 }.get(name, (np.asarray, np.asarray))
                 half = _half_width(to(resampled), blocks[0].shape[1])
-                intervals[name] = back(to(found[name]) + np.array([-half, half]))
+                intervals[name] = back(to(found[name]) + np.array([-half, half])).tolist()
         relative = 100 * difference[reference > 0] / reference[reference > 0]
     median, scatter = float(np.median(difference)), robust_sd(difference)
     return {
         "n": len(x),
-        **found,
+        "bias": found["bias"],
+        "sd": found["sd"],
+        "rms": found["rms"],
+        "r": found["r"],
+        "slope": found["slope"],
+        "intercept": found["intercept"],
         "median": median,
         "robust_sd": scatter,
         "robust_rms": np.hypot(median, scatter),
@@ -124,7 +130,7 @@ def agreement(time: Array, reference: Floats, other: Floats) -> dict[str, Any]:
     }
 
 
-def contrast(time: Array, difference: Floats, first: Array) -> dict[str, Any]:
+def contrast(time: Array, difference: Floats, first: Array) -> Contrast:
     """The mean of the rows in `first` minus that of the others, with its 95 % interval."""
     rows = np.array([first, first * difference, ~first, ~first * difference], float)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -136,7 +142,7 @@ def contrast(time: Array, difference: Floats, first: Array) -> dict[str, Any]:
     return {"difference": value, "interval": [value - half, value + half]}
 
 
-def density(difference: Floats, width: float) -> dict[str, Any]:
+def density(difference: Floats, width: float) -> Density:
     """The paper's m / (n Δd) in bins of `width`, and the Gaussian fitted to it by least squares."""
     from scipy.optimize import least_squares
 
@@ -146,7 +152,7 @@ def density(difference: Floats, width: float) -> dict[str, Any]:
     first = bins.min() if bins.size else 0
     values = np.bincount(bins - first) / (max(known.size, 1) * width)
     centres = (first + 0.5 + np.arange(len(values))) * width
-    found = {"width": width, "centres": centres, "density": values, "gaussian": None}
+    found = Density(width=width, centres=centres.tolist(), density=values.tolist(), gaussian=None)
     if known.size >= 10 and len(values) >= 3:
         # In units of the bin, where the solver's tolerances make sense.
         def misfit(guess: Floats) -> Floats:

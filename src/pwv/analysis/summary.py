@@ -1,17 +1,32 @@
 """The error analysis of a comparison: the content of summary.json."""
 
 from collections import Counter
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from pwv.analysis import statistics as stats
 from pwv.analysis.collocation import sun_is_up
+from pwv.analysis.pairing import pair_codes
+from pwv.analysis.reasons import Tally
 from pwv.analysis.retrieval import SIGMA_PARTS
+from pwv.analysis.summary_types import (
+    Budget,
+    Group,
+    Inversions,
+    PairStatistics,
+    SondeFindings,
+    StationPair,
+    Summary,
+    ZhdFindings,
+)
+from pwv.data.geodesy import distance
 from pwv.data.soundings import BANDS
-from pwv.data.table import Array, Table, length, split
+from pwv.data.table import Array, Table, length, median_of, split, take
 from pwv.data.times import HOUR, iso, month_number, seconds
-from pwv.models.fitted import StationFit, median_of
+from pwv.errors import Problem
+from pwv.models.fitting import StationFit
+from pwv.models.records import to_entry
 from pwv.physics.constants import Floats
 
 _IWV_BIN, _DELAY_BIN, _IWV_CLASS = 0.5, 0.005, 10  # kg/m², m, kg/m²
@@ -27,11 +42,11 @@ def _hours(time: Array) -> Array:
     return np.asarray((seconds(time) + HOUR // 2) // HOUR % 24)
 
 
-def _by(name: str, codes: Array, difference: Floats) -> list[dict[str, Any]]:
-    return [{name: code} | stats.spread(difference[rows]) for code, rows in split(codes)]
+def _by(name: str, codes: Array, difference: Floats) -> list[Group]:
+    return [{name: code, **stats.spread(difference[rows])} for code, rows in split(codes)]
 
 
-def _budget(pairs: Table) -> dict[str, Any]:
+def _budget(pairs: Table) -> Budget:
     names = (*SIGMA_PARTS, "iwv_sonde_sigma_random", "iwv_sonde_sigma_correlated")
     labels = ("ztd", "pressure", "tm", "constants", "sonde_random", "sonde_correlated")
     parts = {
@@ -49,15 +64,20 @@ def _budget(pairs: Table) -> dict[str, Any]:
     }
 
 
-def describe_pairs(pairs: Table) -> dict[str, Any]:
+def _counts(names: Array) -> dict[str, int]:
+    return dict(Counter(names).most_common())
+
+
+def _describe_pairs(pairs: Table) -> PairStatistics:
     time, difference = pairs["time"], pairs["iwv_difference"]
     day = sun_is_up(pairs["launch_time"], pairs["latitude"], pairs["longitude"])
     delays = {
         f"{a}_minus_{b}": pairs[f"ztd_{a}"] - pairs[f"ztd_{b}"]
         for a, b in (("sonde", "surface"), ("sonde", "gnss"), ("gnss", "surface"))
     }
-    found = {
-        **stats.agreement(time, pairs["iwv_sonde"], pairs["iwv_gnss"]),
+    agreement = stats.agreement(time, pairs["iwv_sonde"], pairs["iwv_gnss"])
+    found: PairStatistics = {
+        **agreement,  # type: ignore[typeddict-item]  # mypy misses that the hat is optional
         "start": iso(time.min()),
         "end": iso(time.max()),
         "iwv_sonde": {
@@ -67,10 +87,9 @@ def describe_pairs(pairs: Table) -> dict[str, Any]:
         },
         "outliers": int(pairs["outlier"].sum()),
         "not_independent": int(np.sum(~pairs["independent"])),
-        **{
-            f"{name}s": dict(Counter(pairs[name]).most_common())
-            for name in ("met_source", "zhd_model", "tm_model")
-        },
+        "met_sources": _counts(pairs["met_source"]),
+        "zhd_models": _counts(pairs["zhd_model"]),
+        "tm_models": _counts(pairs["tm_model"]),
         "by_month": _by("month", month_number(time) % 12 + 1, difference),
         "by_hour": _by("hour", _hours(time), difference),
         "by_iwv": _by(
@@ -81,11 +100,11 @@ def describe_pairs(pairs: Table) -> dict[str, Any]:
         "day_minus_night": {
             "day": stats.spread(difference[day]),
             "night": stats.spread(difference[~day]),
-        }
-        | stats.contrast(time, difference, day),
+            **stats.contrast(time, difference, day),
+        },
         "distribution": stats.density(difference, _IWV_BIN),
         "ztd": {
-            name: stats.spread(d) | {"distribution": stats.density(d, _DELAY_BIN)}
+            name: {**stats.spread(d), "distribution": stats.density(d, _DELAY_BIN)}
             for name, d in delays.items()
         },
         "budget": _budget(pairs),
@@ -100,12 +119,12 @@ def describe_pairs(pairs: Table) -> dict[str, Any]:
 
 def local_zhd(fit: StationFit) -> str | None:
     """The local model to set against Saastamoinen's: the chosen one, else the plain scale."""
-    chosen = fit.record["zhd"]["model"]
+    chosen = fit.models.rankings["zhd"].model
     name = chosen if chosen.startswith("local") else "local"
     return name if name in fit.contests["zhd"].candidates else None
 
 
-def _inversions(rows: Table) -> list[dict[str, Any]]:
+def _inversions(rows: Table) -> list[Inversions]:
     seasons = (month_number(rows["nominal_time"]) + 1) % 12 // 3
     periods = [("all", slice(None)), *((SEASONS[code], at) for code, at in split(seasons))]
     periods += [(f"{code:02d} UTC", at) for code, at in split(_hours(rows["nominal_time"]))]
@@ -118,30 +137,27 @@ def _inversions(rows: Table) -> list[dict[str, Any]]:
                 )
                 if sounded := int(np.sum(~np.isnan(count))):
                     has = count > 0
-                    means = {
-                        k: v[has].mean() if has.any() else np.nan
-                        for k, v in (("depth", depth), ("delay", delay))
-                    }
                     found.append(
-                        {
-                            "kind": kind,
-                            "band": band,
-                            "period": period,
-                            "n": sounded,
-                            "frequency": has.sum() / sounded,
-                        }
-                        | means
+                        Inversions(
+                            kind=kind,
+                            band=band,
+                            period=period,
+                            n=sounded,
+                            frequency=has.sum() / sounded,
+                            depth=depth[has].mean() if has.any() else np.nan,
+                            delay=delay[has].mean() if has.any() else np.nan,
+                        )
                     )
     return found
 
 
-def describe_sonde(fit: StationFit) -> dict[str, Any]:
+def _describe_sonde(fit: StationFit) -> SondeFindings:
     """What one station's soundings show by themselves."""
     rows = fit.rows
     if length(rows) < 3:
-        return {"models": fit.record}
+        return {"models": to_entry(fit.models)}
     residuals = {name: c.residuals() for name, c in fit.contests["zhd"].candidates.items()}
-    zhd: dict[str, Any] = {
+    zhd: ZhdFindings = {
         "sonde_minus_model": {name: stats.spread(r) for name, r in residuals.items()}
     }
     if local := local_zhd(fit):
@@ -160,7 +176,7 @@ def describe_sonde(fit: StationFit) -> dict[str, Any]:
     heights = rows["scale_height"][~np.isnan(rows["scale_height"])]
     low, high = np.percentile(heights, [5, 95]) if heights.size else (np.nan, np.nan)
     return {
-        "models": fit.record,
+        "models": to_entry(fit.models),
         "zhd": zhd,
         "tm_line": line,
         "iwv_correlation": {
@@ -174,4 +190,39 @@ def describe_sonde(fit: StationFit) -> dict[str, Any]:
             "max": rows["ztd_sigma"].max(),
         },
         "inversions": _inversions(rows),
+    }
+
+
+def _describe_station_pair(pairs: Table, fits: Mapping[str, StationFit]) -> StationPair:
+    sonde = pairs["sonde_station"][0]
+    latitude, longitude, height = fits[sonde].models.site
+    apart = distance(latitude, longitude, pairs["latitude"][0], pairs["longitude"][0])
+    return {
+        "sonde_station": sonde,
+        "gnss_station": pairs["gnss_station"][0],
+        "distance": float(apart),
+        "height_difference": float(np.median(pairs["height"])) - height,
+        **_describe_pairs(pairs),
+    }
+
+
+def summarise(
+    pairs: Table,
+    fits: Mapping[str, StationFit],
+    tally: Tally,
+    warnings: list[str],
+    problems: Sequence[Problem],
+) -> Summary:
+    return {
+        "soundings": tally.total,
+        "paired_soundings": tally.paired,
+        "left_out": tally.left_out(),
+        "sounding_flags": tally.faults(),
+        "warnings": warnings,
+        "problems": [str(problem) for problem in problems],
+        "overall": _describe_pairs(pairs),
+        "stations": [
+            _describe_station_pair(take(pairs, rows), fits) for _, rows in split(pair_codes(pairs))
+        ],
+        "sondes": {station: _describe_sonde(fit) for station, fit in fits.items()},
     }

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pwv.analysis.climatology import gpt3
-from pwv.data.table import Array, Table, length, numbers, pick
+from pwv.data.stations import any_height
+from pwv.data.table import Array, Table, length, median_of, numbers, pick
 from pwv.data.times import HOUR, seconds
 from pwv.flags import Flag
-from pwv.models.fitted import median_of
 from pwv.physics.constants import LAPSE_RATE, Floats
 from pwv.physics.heights import pressure_ratio, standard_temperature
 from pwv.physics.humidity import saturation_pressure
@@ -40,11 +40,6 @@ _MOVED = ("pressure", "temperature", "vapour_pressure")
 class Estimate(NamedTuple):
     source: str
     values: Table
-
-
-def any_height(table: Table) -> Floats:
-    """For uses that 100 m cannot harm."""
-    return np.where(np.isnan(table["height"]), table["height_ellipsoid"], table["height"])
 
 
 def _possible(table: Table) -> Table:

@@ -4,6 +4,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import pwv
+from pwv.analysis.summary_types import Summary
 from pwv.cli import options as o
 from pwv.cli.terminal import finish, print_table, printable, progress_bar
 from pwv.errors import check_choice
@@ -12,7 +13,7 @@ EXAMPLE = "pwv compare --sonde sonde/ --gnss SA46dy_2018.plt --stations stations
 _PAIRING = "Pairing"
 
 
-def _print_summary(summary: dict[str, Any]) -> None:
+def _print_summary(summary: Summary) -> None:
     from pwv.report.verdict import number, overall_sentences
 
     rows = [
@@ -31,10 +32,8 @@ def _print_summary(summary: dict[str, Any]) -> None:
     print_table(("sonde", "GNSS", "km", "n", "bias", "SD", "RMS", "r"), rows, left=2)
     reasons = ", ".join(f"{count} {name}" for name, count in summary["left_out"].items())
     print("\n" + textwrap.fill(printable(" ".join(overall_sentences(summary))), 88))
-    print(
-        f"\n{summary['paired_soundings']} of {summary['soundings']} soundings paired"
-        + f"; left out: {reasons}" * bool(reasons)
-    )
+    paired = f"{summary['paired_soundings']} of {summary['soundings']} soundings paired"
+    print(f"\n{paired}; left out: {reasons}" if reasons else f"\n{paired}")
 
 
 @o.reads_files
@@ -102,7 +101,7 @@ def command(
     **reading: Any,
 ) -> None:
     """How well the water vapour of soundings and of GNSS agree, and why."""
-    from pwv.report.comparison import FIGURE_FORMATS
+    from pwv.analysis.comparison import FIGURE_FORMATS, summary_of
 
     check_choice("--figures", figures or "png", FIGURE_FORMATS)
     choices: dict[str, Any] = {"method": method, "sonde_weather": sonde_weather}
@@ -131,5 +130,5 @@ def command(
             **reading,
         )
     result.write(output, report=report, figures=figures)  # type: ignore[arg-type]
-    _print_summary(result.summary)
+    _print_summary(summary_of(result))
     finish(result.problems)

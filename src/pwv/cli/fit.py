@@ -1,4 +1,4 @@
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -6,13 +6,15 @@ import pwv
 from pwv.cli import options as o
 from pwv.cli.terminal import finish, print_table, progress_bar
 
+if TYPE_CHECKING:
+    from pwv.models.records import Ranking
+
 EXAMPLE = "pwv fit sonde/ --end 2017 -o models.json"
 
 
-def _chosen(record: dict[str, Any], quantity: str, scale: float) -> tuple[str, str]:
-    name = record[quantity]["model"]
-    score = record[quantity]["candidates"].get(name)
-    return name, f"{scale * score['rms']:.2f}" if score else "-"
+def _chosen(ranking: "Ranking", scale: float) -> tuple[str, str]:
+    score = ranking.candidates.get(ranking.model)
+    return ranking.model, f"{scale * score.rms:.2f}" if score else "-"
 
 
 @o.reads_files
@@ -32,6 +34,8 @@ def command(
     **reading: Any,
 ) -> None:
     """Fit local models of ZHD, ZWD and Tm at each sonde station, and choose among them."""
+    from pwv.models.fitted import stations_of
+
     with progress_bar() as progress:
         models = pwv.fit(
             paths,
@@ -47,12 +51,12 @@ def command(
     rows = (
         (
             name,
-            record["soundings"],
-            *_chosen(record, "tm", 1),
-            *_chosen(record, "zhd", 1000),
-            *_chosen(record, "zwd", 1000),
+            own.soundings,
+            *_chosen(own.rankings["tm"], 1),
+            *_chosen(own.rankings["zhd"], 1000),
+            *_chosen(own.rankings["zwd"], 1000),
         )
-        for name, record in models.stations.items()
+        for name, own in stations_of(models).items()
     )
     print_table(("station", "n", "Tm", "RMS K", "ZHD", "RMS mm", "ZWD", "RMS mm"), rows, left=1)
     finish(models.problems)

@@ -4,6 +4,7 @@ from typing import Annotated, Any
 import pwv
 from pwv.cli import options as o
 from pwv.cli.terminal import finish, printable, say
+from pwv.wording import counted, first_few
 
 EXAMPLE = "pwv inspect downloads/"
 
@@ -11,18 +12,18 @@ EXAMPLE = "pwv inspect downloads/"
 def _description(row: Any) -> str:
     if row.status == "passed over":
         return f"passed over: {row.problems}"
-    names = row.stations.split()
-    facts = [f"{row.format} ({row.kind})"] * bool(row.format)
+    facts = []
+    if row.format:
+        facts.append(f"{row.format} ({row.kind})")
     if row.rows:
         unit = {"soundings": "sounding", "reanalysis": "time"}.get(row.kind, "row")
-        facts.append(f"{row.rows} {unit}{'s' * (row.rows > 1)}")
-    if names:
-        facts.append(" ".join(names[:6]) + f" and {len(names) - 6} more" * (len(names) > 6))
+        facts.append(counted(row.rows, unit))
+    if row.stations:
+        facts.append(first_few(row.stations.split(), 6, " "))
     if row.start == row.start:  # not NaT
         facts.append(f"{row.start:%Y-%m-%d %H:%M} to {row.end:%Y-%m-%d %H:%M} UTC")
-    return "\n".join(
-        filter(None, ["; ".join(facts), row.status * (row.status != "read"), row.problems])
-    )
+    status = "" if row.status == "read" else row.status
+    return "\n".join(filter(None, ["; ".join(facts), status, row.problems]))
 
 
 @o.reads_files

@@ -97,8 +97,6 @@ def progress_bar(to_stdout: bool = False) -> Iterator[Callable[[str, int, int], 
 
 def report_run(run: Any, output: str | None) -> None:
     if run.unchanged or (output and sys.stderr.isatty()):
-        say(
-            f"pwv: {run.rows} rows written from {run.inputs} files"
-            + f"; {run.unchanged} unchanged" * bool(run.unchanged)
-        )
+        unchanged = f"; {run.unchanged} unchanged" if run.unchanged else ""
+        say(f"pwv: {run.rows} rows written from {run.inputs} files{unchanged}")
     finish(run.problems)

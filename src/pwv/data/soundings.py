@@ -15,6 +15,7 @@ from pwv.physics.column import DETAILS, METHODS, RESULTS, Method
 from pwv.physics.constants import DEFAULT_CONSTANTS, constants_named
 from pwv.physics.humidity import to_dewpoint, to_relative_humidity
 from pwv.physics.sensors import Sensor, as_sensor
+from pwv.wording import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,7 +52,7 @@ class Soundings:
 
     def __repr__(self) -> str:
         stations = len(set(self._meta["station"]))
-        return f"<Soundings: {len(self)} from {stations} station{'s' * (stations != 1)}>"
+        return f"<Soundings: {len(self)} from {counted(stations, 'station')}>"
 
     def __getitem__(self, index: Any) -> "Soundings":
         rows = np.atleast_1d(np.arange(len(self))[index])

@@ -10,6 +10,7 @@ import numpy as np
 from pwv.data.geodesy import undulation
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.table import Array, Table, factorize, length, numbers, pick
+from pwv.physics.constants import Floats
 
 _GNSS_LONG = re.compile(r"[A-Z0-9]{4}\d\d[A-Z]{3}")
 _IGRA_WMO = re.compile(r"[A-Z]{2}M000\d{5}")
@@ -98,3 +99,8 @@ def complete_heights(table: Table, geoid: str | None) -> Table:
         "height": np.where(np.isnan(height), ellipsoid - shift, height),
         "height_ellipsoid": np.where(np.isnan(ellipsoid), height + shift, ellipsoid),
     }
+
+
+def any_height(table: Table) -> Floats:
+    """For uses that 100 m cannot harm."""
+    return np.where(np.isnan(table["height"]), table["height_ellipsoid"], table["height"])

@@ -109,3 +109,8 @@ def coded(name: str, column: Array) -> tuple[Array, list[str]] | None:
     bits, codes = np.unique(column[starts], return_inverse=True)
     codes = np.repeat(codes.astype(np.int32), np.diff(starts, append=len(column)))
     return codes, [flag_names(value) for value in bits.tolist()]
+
+
+def median_of(values: Array) -> float:
+    known = values[~np.isnan(values)]
+    return float(np.median(known)) if known.size else np.nan

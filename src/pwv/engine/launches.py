@@ -1,9 +1,8 @@
 """The soundings of a comparison, which are read twice: to find their pairs, then to cut them."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -17,16 +16,16 @@ from pwv.data.soundings import (
     uncertainty_of,
 )
 from pwv.data.stations import merge_ids
-from pwv.data.table import Array, Table, concat, factorize, length, take
-from pwv.data.times import estimate_launch, seconds
+from pwv.data.table import Array, Table, concat, length, take
+from pwv.data.times import estimate_launch
+from pwv.engine.integration import Integration
 from pwv.engine.runner import Runner
 from pwv.errors import DataError
 from pwv.io.reading.batches import Scan
+from pwv.io.reading.gather import InputSet
 from pwv.io.sources.document import Part
 from pwv.io.sources.log import Log
 from pwv.io.sources.options import ReadOptions
-from pwv.io.sources.paths import Input
-from pwv.jobs.integrate_archive import Integration
 from pwv.physics.humidity import to_relative_humidity
 from pwv.physics.sensors import Sensor
 
@@ -68,22 +67,21 @@ class Launches:
 
     def __init__(
         self,
-        inputs: Sequence[Input],
+        files: InputSet,
         options: ReadOptions,
         step: Integration,
         positions: Array,
         reach: float,
         sensor: Sensor,
         runner: Runner,
-        log: Log,
     ) -> None:
         self._scan = Scan(("soundings",), options, _Near(step, positions, reach))
-        self._inputs, self._step, self._sensor, self._runner = inputs, step, sensor, runner
+        self._inputs, self._step, self._sensor, self._runner = files.inputs, step, sensor, runner
         self._kept: list[Soundings] | None = []
         self.far: Counter[str] = Counter()
         self.least_distance = np.inf
         tables, levels = [step.blank()], 0
-        for batch, lost, far, least in runner.scan(self._scan, inputs, log):
+        for batch, lost, far, least in runner.scan(self._scan, files.inputs, files.log):
             self.far.update(no_position=lost, too_far=far)
             self.least_distance = min(self.least_distance, least)
             tables.append(
@@ -99,6 +97,7 @@ class Launches:
             self._kept = (
                 [*self._kept, batch] if self._kept is not None and levels < _KEPT_LEVELS else None
             )
+        files.finish()
         self.table = table = concat(tables)
         table["station"] = merge_ids(table["station"])
         table["launch"] = estimate_launch(table["time"], table["launch_time"])
@@ -106,23 +105,15 @@ class Launches:
             table["vapour_pressure"], table["temperature"]
         )
 
-    def duplicates(self) -> Array:
-        """All but the best of the soundings that share a station and a time."""
-        table = self.table
-        station, time = factorize(table["station"])[0], seconds(table["time"])
-        order = np.lexsort((table["iwv"], -table["levels"], ~table["usable"], time, station))
-        repeated = np.zeros(len(order), bool)
-        repeated[order[1:]] = (np.diff(station[order]) == 0) & (np.diff(time[order]) == 0)
-        return repeated
-
     def _batches(self) -> Iterator[Soundings]:
         if self._kept is not None:
             return iter(self._kept)
         again = replace(self._scan, options=replace(self._scan.options, on_error="skip"))
         return (found[0] for found in self._runner.scan(again, self._inputs, Log()))
 
-    def from_antenna(self, rows: Array, **ends: Any) -> Table:
-        """Columns and uncertainties of soundings `rows`, from their bottom or bottom_height."""
+    def from_antenna(self, rows: Array, pressure: Array, height: Array) -> Table:
+        """Columns and uncertainties of soundings `rows`, from a pressure or else a height up."""
+        ends = {"bottom": pressure, "bottom_height": height}
         order = np.argsort(rows, kind="stable")
         step, threads = self._step, self._runner.threads
         tables, start = [], 0

@@ -12,8 +12,7 @@ from pwv.io.output.atomic import PathLike
 from pwv.io.reading.batches import Scan, plan_tasks
 from pwv.io.reading.parallel import in_order, submit_in_order
 from pwv.io.sources.log import Log
-from pwv.io.sources.options import ReadOptions
-from pwv.io.sources.paths import DATASET_STATE, Input, Paths, find_inputs
+from pwv.io.sources.paths import Input
 from pwv.physics.arrays import thread_count
 
 T = TypeVar("T")
@@ -95,19 +94,3 @@ def is_dataset(output: PathLike | None) -> bool:
     if output is None:
         return False
     return os.fspath(output).endswith(("/", os.sep)) or os.path.isdir(output)
-
-
-def inputs_for(
-    paths: Paths, output: PathLike | None, options: ReadOptions, log: Log
-) -> list[Input]:
-    """A job's own output is never its input, though it may lie in the same folder."""
-    inputs = find_inputs(paths, log, options.stdin_name)
-    if output is None:
-        return inputs
-    own = os.path.abspath(output)
-    if any(item.named and not item.in_memory and item.location == own for item in inputs):
-        raise OptionError(f"{os.fspath(output)} is an input too: choose another output")
-    inside = own + os.sep if os.path.isdir(os.path.join(own, DATASET_STATE)) else "\0"
-    return [
-        i for i in inputs if i.in_memory or not (i.location == own or i.location.startswith(inside))
-    ]

@@ -210,3 +210,10 @@ def read_stage(path: str) -> Stage:
         return Stage(path, records, [Block(*row, path) for row in index["blocks"]])  # type: ignore[call-arg]
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise OutputError(f"{path} is damaged: delete it and run again ({error})") from None
+
+
+def by_station(blocks: list[Block]) -> dict[str, list[Block]]:
+    stations = defaultdict(list)
+    for block in blocks:
+        stations[block.station].append(block)
+    return dict(sorted(stations.items()))

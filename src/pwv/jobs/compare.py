@@ -1,125 +1,44 @@
 """`pwv compare`: soundings against GNSS."""
 
-from collections import Counter
+from collections.abc import Mapping
 from dataclasses import asdict, replace
-from typing import Any, Literal, Unpack
+from typing import Any, Literal, NamedTuple, Unpack
 
 import numpy as np
 
-from pwv.analysis.collocation import PAIRED, REASON, REASONS
-from pwv.analysis.summary import describe_pairs, describe_sonde
-from pwv.data.geodesy import distance, find_geoid
-from pwv.data.stations import Sites, same_station
-from pwv.data.table import Array, Table, groups, length, split, take
+from pwv.analysis.comparison import SUMMARY_VERSION, Comparison
+from pwv.analysis.pairing import PairOptions, barometer_advice, make_pairs
+from pwv.analysis.reasons import REASONS, Tally
+from pwv.analysis.summary import summarise
+from pwv.analysis.summary_types import Summary
+from pwv.data.stations import Sites
+from pwv.data.table import Table, groups, length, take
 from pwv.data.times import iso
+from pwv.engine.antennas import Antennas
+from pwv.engine.integration import Integration
 from pwv.engine.launches import Launches
-from pwv.engine.pairing import (
-    PairOptions,
-    barometer_advice,
-    find_candidates,
-    make_pairs,
-    pair_codes,
-)
-from pwv.engine.runner import OnProgress, start_runner
-from pwv.engine.station_years import (
-    StationYear,
-    WeatherOptions,
-    grouped_advice,
-    plan,
-    stage_network,
-)
-from pwv.engine.store import scratch_store
+from pwv.engine.runner import OnProgress, Runner, start_runner
+from pwv.engine.store import Store, scratch_store
 from pwv.errors import DataError
-from pwv.flags import FAULTS, Flag, flag_names
-from pwv.io.output.atomic import PathLike, plain
+from pwv.io.output.atomic import PathLike
 from pwv.io.output.provenance import provenance
-from pwv.io.reading.read_functions import finish, load_stations
-from pwv.io.sources.log import Log, list_problems, logger
-from pwv.io.sources.options import ReadKeywords, ReadOptions
-from pwv.io.sources.paths import Paths, find_inputs
-from pwv.jobs.fit import model_warnings
-from pwv.jobs.integrate_archive import Integration
-from pwv.models.choice import check_asked, choose
-from pwv.models.fitted import (
+from pwv.io.reading.gather import InputSet
+from pwv.io.sources.log import list_problems, report
+from pwv.io.sources.options import ReadKeywords
+from pwv.io.sources.paths import Paths
+from pwv.jobs.setup import Setup, set_up
+from pwv.models.choice import ModelRequest
+from pwv.models.fitted import Models, make_models
+from pwv.models.fitting import (
     HEIGHT_METHOD_WARNING,
-    MODELS_VERSION,
-    Models,
     StationFit,
-    fit_station,
-    nearest,
-    with_constants,
+    fallback_warnings,
+    fit_stations,
 )
 from pwv.physics.column import Method
 from pwv.physics.sensors import Sensor, as_sensor
-from pwv.report.comparison import SUMMARY_VERSION, Comparison
-
-
-def _first_reasons(launches: Launches) -> Array:
-    """For each sounding, why it cannot pair; "no_common_time" where it may."""
-    table = launches.table
-    tests = (
-        launches.duplicates(),
-        ~table["usable"],
-        table["flags"] & np.uint32(Flag.HOUR_UNKNOWN) > 0,
-    )
-    codes = [REASON[name] for name in ("duplicate", "unusable_sounding", "hour_unknown")]
-    return np.select(tests, codes, REASON["no_common_time"])
-
-
-def _explain(
-    left_out: dict[str, int], launches: Launches, work: list[StationYear], notes: list[str]
-) -> str:
-    lines = [f"{count} soundings: {REASONS[name]}" for name, count in left_out.items()]
-    if "too_far" in left_out and not length(launches.table):
-        lines.append(f"the nearest GNSS station is {launches.least_distance:.1f} km away")
-    if left_out and max(left_out, key=left_out.__getitem__) == "no_common_time":
-        time = launches.table["time"]
-        first, last = (
-            f(getattr(b, end) for item in work for b in item.delays)
-            for f, end in ((min, "first"), (max, "last"))
-        )
-        lines.append(
-            f"the soundings span {iso(time.min())} to {iso(time.max())}, the delays "
-            f"{iso(first)} to {iso(last)}"
-        )
-    return "\n  ".join(
-        ["no sounding gave a pair:", *(lines or ["none passed the filters"]), *notes]
-    )
-
-
-def _station_pairs(pairs: Table, fits: dict[str, StationFit]) -> list[dict[str, Any]]:
-    found = []
-    for _, rows in split(pair_codes(pairs)):
-        own = take(pairs, rows)
-        site = fits[own["sonde_station"][0]].record
-        found.append(
-            {
-                **{name: own[name][0] for name in ("sonde_station", "gnss_station")},
-                "distance": float(
-                    distance(
-                        site["latitude"], site["longitude"], own["latitude"][0], own["longitude"][0]
-                    )
-                ),
-                "height_difference": np.median(own["height"]) - np.array(site["height"], float),
-                **describe_pairs(own),
-            }
-        )
-    return found
-
-
-def _fixed_models(
-    models: Models | None,
-    fits: dict[str, StationFit],
-    asked: dict[str, str | None],
-    notes: list[str],
-) -> dict[str, Any]:
-    fixed = {}
-    for station, fit in fits.items() if models else ():
-        site = np.array([fit.record[name] for name in ("latitude", "longitude", "height")], float)
-        record, far = nearest(models, *site)  # type: ignore[arg-type]
-        fixed[station] = [choose(name, asked[name], record) for name in ("zhd", "tm")]
-        notes += [f"{station}: {far}"] * bool(far)
-    return fixed
+from pwv.report.files import draw_comparison
+from pwv.wording import grouped_advice
 
 
 def compare(
@@ -173,122 +92,121 @@ def compare(
     Raises:
         DataError: Nothing pairs. It says why.
     """
-    options, log, of_soundings, logs = ReadOptions.of(reading), Log(), Log(), (Log(), Log())
     pairing = PairOptions(
         max_distance, max_height_difference, window, sonde_weather, remove_outliers
     )
-    given, constants = with_constants(models, constants)
-    asked = {"zhd": zhd, "tm": tm}
-    for quantity, name in asked.items():
-        check_asked(quantity, name)
-    weather = WeatherOptions(constants, find_geoid(geoid), met_distance, met_gap)
-    listed = load_stations(stations, options, log)
-    step = Integration(Sites(listed), method, constants, standard_levels)
+    request = ModelRequest(models, zhd, tm, constants)
+    setup = set_up(delays, met, stations, request, geoid, met_distance, met_gap, reading)
+    step = Integration(Sites(setup.network.listed), method, request.constants, standard_levels)
     step.blank()
-    sonde_inputs = find_inputs(soundings, of_soundings, options.stdin_name)
-    gnss_inputs, met_inputs = (
-        find_inputs(p, own, options.stdin_name) for p, own in zip((delays, met), logs, strict=True)
-    )
-
+    files = InputSet(soundings, "soundings", setup.options, setup.log)
+    job = _Job(setup, files, step, pairing, as_sensor(sensor))
     with (
         start_runner(threads, scheduler, progress) as runner,
-        scratch_store([*gnss_inputs, *met_inputs], runner) as store,
+        scratch_store(setup.network.inputs, runner) as store,
     ):
-        stage_network(store, gnss_inputs, met_inputs, (log, *logs), options, runner)
-        work, notes = plan(store.blocks(), listed, weather)
-        if not work and options.only:  # it names sondes alone
-            everywhere = replace(options, only=())
-            stage_network(store, gnss_inputs, [], (Log(), Log(), Log()), everywhere, runner)
-            work, notes = plan(store.blocks(), listed, weather)
-            names_sondes = True
-        else:
-            found = {item.station for item in work}
-            names_sondes = not all(any(same_station(a, b) for b in found) for a in options.only)
-        if not work:
-            raise DataError("no GNSS delay passed the filters")
-        positions = {item.station: item.position for item in work}
-        advice = [
-            f"{name}: its position is unknown: supply it with --stations"
-            for name, p in positions.items()
-            if np.isnan(p[0])
-        ]
-        launches = Launches(
-            sonde_inputs,
-            options if names_sondes else replace(options, only=()),
-            step,
-            np.array(list(positions.values())),
-            max_distance,
-            as_sensor(sensor),
-            runner,
-            of_soundings,
-        )
-        finish(log, of_soundings, "soundings", options)
-        table, reasons = launches.table, _first_reasons(launches)
-        unique = take(table, reasons != REASON["duplicate"])
-        fits = {
-            station: fit_station(take(unique, rows), constants)
-            for station, rows in groups(unique["station"])
-        }
-        candidates, said = find_candidates(
-            table, reasons == REASON["no_common_time"], work, weather, pairing, runner
-        )
-        pairs: Table = {}
-        if candidates:
-            pairs = make_pairs(
-                candidates,
-                launches,
-                fits,
-                asked,
-                _fixed_models(given, fits, asked, advice),
-                constants,
-                pairing,
-            )
-            advice += barometer_advice(candidates, table)
-            reasons[candidates["row"]] = 0
-            np.maximum.at(reasons, candidates["row"], candidates["reason"])
+        return _compare(job, store, runner)
 
-    counts = launches.far + Counter(list(REASONS)[code] for code in reasons[reasons != PAIRED])
-    left_out = {name: counts[name] for name in REASONS if counts[name]}
-    notes += grouped_advice(advice + said)
+
+class _Job(NamedTuple):
+    setup: Setup
+    files: InputSet  # the soundings
+    step: Integration
+    pairing: PairOptions
+    sensor: Sensor
+
+
+def _compare(job: _Job, store: Store, runner: Runner) -> Comparison:
+    """The method of Kablak (2011)."""
+    request = job.setup.models
+    antennas = Antennas(job.setup.network, store, runner)
+
+    # Delays, Tm and IWV of each sounding near an antenna (eq. 2 to 5, 7, 9).
+    launches = _read_launches(job, antennas, runner)
+    soundings = launches.table
+    tally = Tally(soundings, launches.far)
+
+    # Local models of ZHD and Tm from those soundings (eq. 10).
+    fits = fit_stations(take(soundings, tally.distinct), request.constants)
+
+    # GNSS around each launch, turned into IWV (eq. 6), beside the column above the antenna.
+    means = antennas.around_launches(soundings, tally.eligible, job.pairing)
+    pairs: Table = {}
+    if means:
+        pairs, reasons = make_pairs(
+            means, soundings, launches.from_antenna, fits, request, job.pairing
+        )
+        tally.settle(means["row"], reasons)
+    warnings = _station_warnings(antennas, means, soundings, fits, request)
     if not length(pairs):
-        list_problems(log.problems)
-        raise DataError(_explain(left_out, launches, work, notes))
+        list_problems(job.setup.log.problems)
+        raise DataError(_why_no_pairs(tally, launches, antennas, warnings))
 
+    # How well the two agree, and why (fig. 2 and 7).
     fits = {station: fits[station] for station, _ in groups(pairs["sonde_station"])}
-    records = {station: fit.record for station, fit in fits.items()}
-    notes += [] if given else model_warnings(records, "pressure")
-    if (given.method if given else method) == "height" and any(
-        m.startswith("local") for m in set(pairs["zhd_model"])
-    ):
-        notes.append(HEIGHT_METHOD_WARNING)
-    for note in notes:
-        logger.warning("%s", note)
-    list_problems(log.problems)
+    warnings += _model_warnings(job, fits, pairs)
+    report(warnings, job.setup.log.problems)
+    return _result(
+        job, pairs, fits, summarise(pairs, fits, tally, warnings, job.setup.log.problems)
+    )
 
-    settings = (
-        step.described() | weather.described() | asdict(pairing) | asked | options.described()
-    )
-    settings |= {
-        "sensor": as_sensor(sensor)._asdict(),
-        "models_given": bool(given),
-    }
-    inputs = [*gnss_inputs, *met_inputs, *sonde_inputs]
-    faults = table["flags"][reasons == REASON["unusable_sounding"]] & np.uint32(FAULTS)
-    summary = provenance("summary", SUMMARY_VERSION, "compare", settings, inputs) | {
-        "soundings": int(length(table) + launches.far.total()),
-        "paired_soundings": int(np.sum(reasons == PAIRED)),
-        "left_out": left_out,
-        "sounding_flags": dict(
-            Counter(name for bits in faults.tolist() for name in flag_names(bits).split("|"))
-        ),
-        "warnings": notes,
-        "problems": [str(problem) for problem in log.problems],
-        "overall": describe_pairs(pairs),
-        "stations": _station_pairs(pairs, fits),
-        "sondes": {station: describe_sonde(fit) for station, fit in fits.items()},
-    }
-    fitted = Models(
-        provenance("models", MODELS_VERSION, "compare", step.described(), sonde_inputs)
-        | {"stations": records}
-    )
-    return Comparison(pairs, plain(summary), fits, fitted, log.problems)
+
+def _read_launches(job: _Job, antennas: Antennas, runner: Runner) -> Launches:
+    options = job.setup.options
+    if not antennas.only_names_sondes:
+        options = replace(options, only=())
+    positions = np.array(list(antennas.positions.values()))
+    reach = job.pairing.max_distance
+    return Launches(job.files, options, job.step, positions, reach, job.sensor, runner)
+
+
+def _station_warnings(
+    antennas: Antennas,
+    means: Table,
+    soundings: Table,
+    fits: Mapping[str, StationFit],
+    request: ModelRequest,
+) -> list[str]:
+    advice = []
+    if means and request.given:
+        doubts = {station: request.at(*fit.models.site)[1] for station, fit in fits.items()}
+        advice += [f"{station}: {doubt}" for station, doubt in doubts.items() if doubt]
+    if means:
+        advice += barometer_advice(means, soundings)
+    return antennas.notes + grouped_advice(advice + antennas.advice)
+
+
+def _model_warnings(job: _Job, fits: Mapping[str, StationFit], pairs: Table) -> list[str]:
+    given = job.setup.models.given
+    warnings = [] if given else fallback_warnings({name: fit.models for name, fit in fits.items()})
+    is_local = any(name.startswith("local") for name in set(pairs["zhd_model"]))
+    if is_local and (given.method if given else job.step.method) == "height":
+        warnings.append(HEIGHT_METHOD_WARNING)
+    return warnings
+
+
+def _why_no_pairs(tally: Tally, launches: Launches, antennas: Antennas, warnings: list[str]) -> str:
+    left_out = tally.left_out()
+    lines = [f"{count} soundings: {REASONS[name]}" for name, count in left_out.items()]
+    if not left_out:
+        lines.append("none passed the filters")
+    elif "too_far" in left_out and not length(launches.table):
+        lines.append(f"the nearest GNSS station is {launches.least_distance:.1f} km away")
+    elif max(left_out, key=left_out.__getitem__) == "no_common_time":
+        time, (first, last) = launches.table["time"], antennas.span()
+        lines.append(
+            f"the soundings span {iso(time.min())} to {iso(time.max())}, the delays "
+            f"{iso(first)} to {iso(last)}"
+        )
+    return "\n  ".join(["no sounding gave a pair:", *lines, *warnings])
+
+
+def _result(job: _Job, pairs: Table, fits: dict[str, StationFit], summary: Summary) -> Comparison:
+    setup, integration = job.setup, job.step.described()
+    settings = integration | setup.described() | asdict(job.pairing) | setup.options.described()
+    settings |= {"sensor": job.sensor._asdict(), "models_given": bool(setup.models.given)}
+    inputs = [*setup.network.inputs, *job.files.inputs]
+    about = provenance("summary", SUMMARY_VERSION, "compare", settings, inputs)
+    fitted = {station: fit.models for station, fit in fits.items()}
+    models = make_models(fitted, "compare", integration, job.files.inputs)
+    return Comparison(pairs, summary, about, fits, models, setup.log.problems, draw_comparison)

@@ -1,49 +1,31 @@
 """`pwv map`: a table of IWV to fields over its network."""
 
-from collections import Counter
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
-import numpy as np
-
+from pwv.analysis.map_epochs import MapEpochs, near_epochs, network_means
 from pwv.analysis.maps import interpolate_network
-from pwv.analysis.trends import mean_by
-from pwv.analysis.weather import any_height
 from pwv.data.stations import Sites
-from pwv.data.table import Table, concat, factorize, groups, length, numbers, take, text
-from pwv.data.times import HOUR, SECOND, parse_time, seconds
-from pwv.errors import DataError, OptionError
+from pwv.data.table import concat
+from pwv.data.times import HOUR, parse_time
+from pwv.errors import OptionError
 from pwv.io.output.cf_netcdf import as_dataset
-from pwv.io.output.provenance import provenance
+from pwv.io.output.provenance import TABLE_VERSION, provenance
 from pwv.io.reading.batches import Scan
-from pwv.io.reading.read_functions import finish, load_stations
-from pwv.io.sources.document import Part
-from pwv.io.sources.log import Log, list_problems, logger
+from pwv.io.reading.gather import InputSet, load_stations
+from pwv.io.sources.log import Log, list_problems
 from pwv.io.sources.options import ReadKeywords, ReadOptions
-from pwv.io.sources.paths import Paths, find_inputs
-from pwv.io.tables.raw_table import TABLE_VERSION
-from pwv.models.fitted import median_of
+from pwv.io.sources.paths import Paths
 from pwv.physics.arrays import thread_count
-from pwv.quality.screening import sound_iwv
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_WINDOW = HOUR // 2 + 30  # s; the slack is for GPS time's lead
-_KEPT = ("station", "iwv", "iwv_sigma", "met_source", "latitude", "longitude", "height")
 
-
-def _near_epochs(part: Part, sites: Sites, origin: int, step: int) -> Table:
-    """The usable rows close to an epoch of the map, with that epoch's number."""
-    if "iwv" not in part.data:
-        raise DataError("a map needs a table with a column iwv, such as that of `pwv retrieve`")
-    table = sites.place(part.data, override=True)
-    table["height"] = any_height(table)
-    offset = seconds(table["time"]) - origin
-    epoch = (offset + step // 2) // step
-    good = (np.abs(offset - epoch * step) <= _WINDOW) & sound_iwv(table, "iwv")
-    return take({name: table[name] for name in _KEPT if name in table} | {"epoch": epoch}, good)
+_STATION_AXES = {
+    **dict.fromkeys(("station_iwv", "leave_one_out"), ("time", "station")),
+    **{f"station_{name}": ("station",) for name in ("id", "latitude", "longitude", "height")},
+}
 
 
 def map_iwv(
@@ -75,79 +57,28 @@ def map_iwv(
     """
     if not (step * HOUR >= 60 and max_distance > 0 and (resolution is None or resolution > 0)):
         raise OptionError("step must be a minute or more, and max_distance and resolution positive")
-    options, log, own = ReadOptions.of(reading), Log(), Log()
-    moment, spacing = parse_time("time", time), round(step * HOUR)
+    options, log = ReadOptions.of(reading), Log()
+    moment = parse_time("time", time)
     first, last = (options.start, options.end) if moment is None else (moment, moment)
-    origin = 0 if first is None else int(first.astype(np.int64))
-    # One epoch more on either side gives the change per hour.
-    margin = (spacing + _WINDOW) * SECOND
-    wider = replace(
-        options,
-        start=None if first is None else first - margin,
-        end=None if last is None else last + margin,
-    )
-    keep = partial(
-        _near_epochs,
-        sites=Sites(load_stations(stations, options, log)),
-        origin=origin,
-        step=spacing,
-    )
-    inputs = find_inputs(table, own, options.stdin_name)
-    rows = concat(list(Scan(("results",), wider, keep).run(inputs, own, thread_count(threads))))
-    finish(log, own, "results", options)
+    epochs = MapEpochs(first, last, round(step * HOUR))
+    sites = Sites(load_stations(stations, options, log))
+    files = InputSet(table, "results", options, log)
+
+    wider = replace(options, start=first, end=last).widened(epochs.margin)
+    scan = Scan(("results",), wider, lambda part: near_epochs(part.data, sites, epochs))
+    rows = concat(list(scan.run(files.inputs, files.log, thread_count(threads))))
+    files.finish()
     list_problems(log.problems)
+    means = network_means(rows, epochs)
+    fields, merits = interpolate_network(means, height, max_distance, resolution)
 
-    placed = ~np.isnan(sum(numbers(rows, name) for name in _KEPT[-3:]))
-    if not placed.all():
-        logger.warning(
-            "left out for want of a position and a height (--stations): %s",
-            " ".join(factorize(rows["station"][~placed])[1][:20]),
-        )
-    if not length(rows := take(rows, placed)):
-        raise DataError("no usable IWV with a position and a height lies near the times asked for")
-    low = rows["epoch"].min() if first is None else max(rows["epoch"].min(), 0)
-    high = (
-        rows["epoch"].max()
-        if last is None
-        else min(rows["epoch"].max(), (int(last.astype(np.int64)) - origin) // spacing)
-    )
-    epochs = np.arange(low - 1, high + 2)
-    rows = take(rows, (rows["epoch"] >= epochs[0]) & (rows["epoch"] <= epochs[-1]))
-
-    members = dict(groups(rows["station"]))
-    sites = {
-        name: np.array([median_of(rows[name][at]) for at in members.values()])
-        for name in _KEPT[-3:]
-    }
-    iwv = np.full((len(epochs), len(members)), np.nan)
-    for column, at in enumerate(members.values()):
-        found, means, _ = mean_by(rows["epoch"][at], rows["iwv"][at])
-        iwv[found - epochs[0], column] = means
-    times = (origin + epochs * spacing).astype("datetime64[s]")
-    fields, merits = interpolate_network(sites, times, iwv, height, max_distance, resolution)
-
-    sources = Counter(rows.get("met_source", text("unknown", length(rows))))
-    merits["pressure_source"] = ", ".join(
-        f"{name} ({count / length(rows):.0%})" for name, count in sources.most_common()
-    )
-    merits["station_iwv_sigma"] = median_of(numbers(rows, "iwv_sigma"))
-    fields |= {
-        "station_id": np.array(list(members), object),
-        "station_latitude": sites["latitude"],
-        "station_height": sites["height"],
-    }
-    axes = dict.fromkeys(("station_iwv", "leave_one_out"), ("time", "station"))
-    axes |= {f"station_{name}": ("station",) for name in ("id", "latitude", "longitude", "height")}  # type: ignore[misc]
     settings = {
         "step": step,
         "height": height,
         "resolution": resolution,
         "max_distance": max_distance,
     }
-    dataset = as_dataset(
-        fields,
-        provenance("grid", TABLE_VERSION, "map", settings | options.described(), inputs),
-        axes,
-    )
+    about = provenance("grid", TABLE_VERSION, "map", settings | options.described(), files.inputs)
+    dataset = as_dataset(fields, about, _STATION_AXES).assign_attrs(merits)
     dataset.encoding["problems"] = log.problems
-    return dataset.assign_attrs(merits)
+    return dataset

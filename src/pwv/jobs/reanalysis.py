@@ -5,31 +5,31 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pwv.analysis.grids import columns_at, integrate_levels, load_levels
+from pwv.analysis.grids import (
+    columns_at_stations,
+    horizontal_axes,
+    integrate_fields,
+)
 from pwv.data.frames import to_frame
 from pwv.data.geodesy import find_geoid
 from pwv.data.overlap import one_per_epoch
 from pwv.data.stations import complete_heights
-from pwv.data.table import Table, concat, length, text
+from pwv.data.table import Table, concat
 from pwv.errors import DataError, OptionError
-from pwv.io.formats.weather.reanalysis import AXES, open_grid, times_of, unit_of
+from pwv.io.formats.weather.reanalysis import open_grid, times_of
 from pwv.io.output.atomic import PathLike
 from pwv.io.output.cf_netcdf import as_dataset
-from pwv.io.output.provenance import provenance
-from pwv.io.reading.read_functions import gather, load_stations
+from pwv.io.output.provenance import TABLE_VERSION, provenance
+from pwv.io.reading.gather import gather, load_stations
 from pwv.io.sources.log import Log, logger
 from pwv.io.sources.options import ReadOptions
 from pwv.io.sources.paths import Paths, find_inputs
-from pwv.io.tables.raw_table import TABLE_VERSION
 from pwv.physics.arrays import thread_count
 from pwv.physics.constants import DEFAULT_CONSTANTS
-from pwv.physics.units import convert
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
-
-_VALUES_AT_ONCE = 1 << 22
 
 
 def _sources(paths: Paths) -> list[Any]:
@@ -55,13 +55,13 @@ def about(paths: Paths, **options: Any) -> dict[str, Any]:
 def field_steps(
     paths: Paths, height: float | None, constants: str, threads: int | None
 ) -> Iterator["xr.Dataset"]:
-    """A few times at once, so that no more of the files is ever in memory."""
+    """The fields, a few times at once."""
     if np.ndim(height) > 0:  # type: ignore[arg-type]
         raise OptionError("height is one number; a surface pressure (sp) starts each column apart")
     described, axes, latest = about(paths, height=height, constants=constants), None, None
     for source in _sources(paths):
         with open_grid(source) as grid:
-            own = {name: grid[name].values.astype(float) for name in AXES[2:]}
+            own = horizontal_axes(grid)
             times, axes = times_of(grid), axes or own
             if any(not np.array_equal(own[name], axes[name]) for name in own) or (
                 latest is not None and times.min() <= latest
@@ -70,26 +70,8 @@ def field_steps(
                     "the files are on different grids, or overlap in time: take them one at a time"
                 )
             latest = times.max()
-            at_once = max(_VALUES_AT_ONCE * len(times) // grid["temperature"].size, 1)
-            for first in range(0, len(times), at_once):
-                steps = slice(first, first + at_once)
-                part = grid.isel(time=steps) if "time" in grid.dims else grid
-                bottom = None
-                if height is None and "surface_pressure" in part:
-                    surface = (
-                        part["surface_pressure"].transpose(..., *AXES[2:]).values.astype(float)
-                    )
-                    bottom = convert(surface, unit_of(grid, "surface_pressure"))
-                levels = load_levels(part, ("time", "latitude", "longitude", "level"))
-                found = integrate_levels(
-                    levels,
-                    own["latitude"][:, None],
-                    constants,
-                    thread_count(threads),
-                    height=height,
-                    bottom=bottom,
-                )
-                yield as_dataset({"time": times[steps]} | own | found, described)
+            for fields in integrate_fields(grid, height, constants, thread_count(threads)):
+                yield as_dataset(fields, described)
 
 
 def reanalysis_fields(
@@ -119,25 +101,10 @@ def station_columns(paths: Paths, stations: Paths, geoid: PathLike | None, const
             "a column starts at its station's height above sea level: supply heights in "
             "--stations, or --geoid"
         )
-    tables = []
+    tables: list[Table] = []
     for source in _sources(paths):
         with open_grid(source) as grid:
-            for name, *site in zip(
-                *(sites[k] for k in ("station", "latitude", "longitude", "height")), strict=True
-            ):
-                if np.isfinite(site).all() and (
-                    found := columns_at(grid, site[0], site[1], site[2], constants)
-                ):
-                    size = length(found)
-                    place = {
-                        key: np.full(size, value)
-                        for key, value in zip(
-                            ("latitude", "longitude", "height"), site, strict=True
-                        )
-                    }
-                    tables.append(
-                        {"station": text(name, size), "time": found["time"]} | place | found | place
-                    )
+            tables += columns_at_stations(grid, sites, constants)
     if not tables:
         raise DataError("no station lies inside the reanalysis")
     table = one_per_epoch(concat(tables))

@@ -5,12 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pwv.data.geodesy import distance
 from pwv.errors import DataError, OptionError
+from pwv.io.output.atomic import PathLike
+from pwv.models.fitted import Models, read_models, stations_of
+from pwv.models.fitting import StationFit
+from pwv.models.records import Ranking, StationModels
 from pwv.models.registry import STANDARD, SUPPLIED, Model, find_model
-from pwv.models.selection import Contest
+from pwv.physics.constants import DEFAULT_CONSTANTS, constants_named
 
 # RMS of a Tm model away from any station's own soundings (Bevis et al. 1992 give 4.74 K).
 _UNTESTED = {"tm": 4.7, "zhd": 0.0}
+_FAR_DISTANCE, _FAR_HEIGHT = 100.0, 500.0  # km and m
 
 
 class Choice(NamedTuple):
@@ -20,7 +26,12 @@ class Choice(NamedTuple):
     firm: bool  # if not, supplied values take its place where they exist
 
 
-def check_asked(quantity: str, asked: Any) -> None:
+class Choices(NamedTuple):
+    zhd: Choice
+    tm: Choice
+
+
+def _check_asked(quantity: str, asked: Any) -> None:
     if not (asked is None or isinstance(asked, str)):
         raise OptionError(
             f"{quantity} takes a model's name. Pass a series as a column {quantity} of the delays "
@@ -30,28 +41,25 @@ def check_asked(quantity: str, asked: Any) -> None:
         find_model(quantity, asked)
 
 
-def choose(quantity: str, asked: str | None, station: Mapping[str, Any] | None) -> Choice:
-    """By the user's word, else by a fitted station's record, else the standard model."""
-    check_asked(quantity, asked)
+def _choose(quantity: str, asked: str | None, station: StationModels | None) -> Choice:
+    """By the user's word, else by a fitted station's ranking, else the standard model."""
     if asked == SUPPLIED:
         return Choice(None, {}, _UNTESTED[quantity], True)
-    chosen = station[quantity]["model"] if station and not station["fallback"] else None
+    ranking = station.rankings[quantity] if station else Ranking("", {})
+    tested = station is not None and not station.fallback
+    chosen = ranking.model if tested else None
     entry = find_model(quantity, asked or chosen or STANDARD[quantity])
-    score = station[quantity]["candidates"].get(entry.name) if station else None
+    score = ranking.candidates.get(entry.name)
     if entry.terms and station is None:
         raise OptionError(f"the {quantity} model {entry.name} must be fitted first: give --models")
     if entry.terms and score is None:
         raise DataError(f"the {quantity} model {entry.name} could not be fitted: too few soundings")
-    tested = score is not None and station is not None and not station["fallback"]
-    sigma = score["rms"] if score and tested else _UNTESTED[quantity]
-    return Choice(entry, score["coefficients"] if score else {}, sigma, bool(asked or chosen))
+    sigma = score.rms if score and tested else _UNTESTED[quantity]
+    return Choice(entry, score.coefficients if score else {}, sigma, bool(asked or chosen))
 
 
-def choose_without(
-    fold: int, contest: Contest, asked: str | None, station: Mapping[str, Any]
-) -> Choice:
-    """As `choose`, but selected and fitted without one fold of the station's soundings."""
-    whole = choose(contest.quantity, asked, station)
+def _choose_without(fold: int, quantity: str, asked: str | None, fit: StationFit) -> Choice:
+    whole, contest = _choose(quantity, asked, fit.models), fit.contests[quantity]
     if whole.entry is None or (contest.shortfall and not whole.entry.terms):
         return whole
     used = contest.blocks.folds != fold
@@ -60,3 +68,59 @@ def choose_without(
         return whole
     coefficients = candidate.named(candidate.solve(used[np.newaxis])[0])
     return Choice(candidate.entry, coefficients, rms, True)
+
+
+def standard_choices() -> Choices:
+    return Choices(_choose("zhd", None, None), _choose("tm", None, None))
+
+
+class ModelRequest:
+    """The models that the user gave or named, and the one set of constants that serves the run."""
+
+    def __init__(
+        self,
+        models: Models | PathLike | None,
+        zhd: str | None,
+        tm: str | None,
+        constants: str | None,
+    ) -> None:
+        given = models if models is None or isinstance(models, Models) else read_models(models)
+        if given and constants not in (None, given.constants):
+            raise OptionError(
+                f"the models were fitted with the constants {given.constants}, not {constants}"
+            )
+        self.constants = constants or (given.constants if given else DEFAULT_CONSTANTS)
+        constants_named(self.constants)
+        _check_asked("zhd", zhd)
+        _check_asked("tm", tm)
+        self.given, self.zhd, self.tm = given, zhd, tm
+        self._stations = stations_of(given) if given else {}
+
+    def at(self, latitude: float, longitude: float, height: float) -> tuple[Choices, str]:
+        """By the nearest of the given stations, with a warning if that is too far to be trusted."""
+        station, warning = self._nearest(latitude, longitude, height)
+        return Choices(_choose("zhd", self.zhd, station), _choose("tm", self.tm, station)), warning
+
+    def without_fold(self, fit: StationFit, fold: int) -> Choices:
+        """Selected and fitted without one fold of a station's soundings."""
+        return Choices(
+            _choose_without(fold, "zhd", self.zhd, fit), _choose_without(fold, "tm", self.tm, fit)
+        )
+
+    def _nearest(
+        self, latitude: float, longitude: float, height: float
+    ) -> tuple[StationModels | None, str]:
+        if not self._stations:
+            return None, ""
+        sites = np.array([models.site for models in self._stations.values()])
+        apart = np.nan_to_num(distance(latitude, longitude, sites[:, 0], sites[:, 1]), nan=np.inf)
+        i = int(np.argmin(apart))
+        name, rise = list(self._stations)[i], abs(height - sites[i, 2])
+        if np.isinf(apart[i]):
+            doubt = f"uses the models of {name}, at an unknown distance"
+        elif apart[i] > _FAR_DISTANCE or rise > _FAR_HEIGHT:
+            higher = "" if np.isnan(rise) else f" and {rise:.0f} m apart in height"
+            doubt = f"is far from {name}, where its models were fitted: {apart[i]:.0f} km{higher}"
+        else:
+            return self._stations[name], ""
+        return self._stations[name], f"{doubt}. Local models do not travel"

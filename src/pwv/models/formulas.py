@@ -1,14 +1,10 @@
 """The built-in models. docs/method.md gives each formula and its source."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from pwv.data.times import DAY, YEAR
+from pwv.models.weather import Weather
 from pwv.physics.constants import GRAVITY, R_DRY, ZERO_CELSIUS, Floats, constants_named
-
-if TYPE_CHECKING:
-    from pwv.models.registry import Weather
 
 Terms = dict[str, Floats]
 
@@ -20,20 +16,20 @@ def zhd_per_hectopascal(latitude: Floats, height: Floats, constants: str) -> Flo
     return np.asarray(0.0022768 * constants_named(constants).k1 / 77.604 / gravity)
 
 
-def saastamoinen_zhd(w: "Weather") -> Floats:
+def saastamoinen_zhd(w: Weather) -> Floats:
     return zhd_per_hectopascal(w.latitude, w.height, w.constants) * w.pressure
 
 
-def hopfield_zhd(w: "Weather") -> Floats:
+def hopfield_zhd(w: Weather) -> Floats:
     top = 40136 + 148.72 * (w.temperature - 273.16)
     return 1e-6 * constants_named(w.constants).k1 * w.pressure / w.temperature * top / 5
 
 
-def saastamoinen_zwd(w: "Weather") -> Floats:
+def saastamoinen_zwd(w: Weather) -> Floats:
     return 0.0022768 * (1255 / w.temperature + 0.05) * w.vapour_pressure
 
 
-def hopfield_zwd(w: "Weather") -> Floats:
+def hopfield_zwd(w: Weather) -> Floats:
     k = constants_named(w.constants)
     return (
         1e-6 * (k.k2_prime + k.k3 / w.temperature) * w.vapour_pressure / w.temperature * 11000 / 5
@@ -46,55 +42,55 @@ def askne_nordius(vapour_pressure: Floats, tm: Floats, decrease: float, constant
     return 1e-6 * (k.k2_prime + k.k3 / tm) * R_DRY * vapour_pressure / (GRAVITY * (decrease + 1))
 
 
-def askne_nordius_zwd(w: "Weather") -> Floats:
+def askne_nordius_zwd(w: Weather) -> Floats:
     return askne_nordius(w.vapour_pressure, bevis_tm(w), 3.0, w.constants)
 
 
-def bevis_tm(w: "Weather") -> Floats:
+def bevis_tm(w: Weather) -> Floats:
     return 70.2 + 0.72 * w.temperature
 
 
-def mendes_tm(w: "Weather") -> Floats:
+def mendes_tm(w: Weather) -> Floats:
     return 50.4 + 0.789 * w.temperature
 
 
-def uzhhorod_tm(w: "Weather") -> Floats:
+def uzhhorod_tm(w: Weather) -> Floats:
     """The paper's line is in °C on both sides."""
     return 1.0383 * (w.temperature - ZERO_CELSIUS) - 6.7844 + ZERO_CELSIUS
 
 
-def _wave(name: str, w: "Weather", period: float) -> Terms:
+def _wave(name: str, w: Weather, period: float) -> Terms:
     """The phase counts from 1970-01-01 00:00 UTC."""
     phase = 2 * np.pi / period * np.where(np.isnat(w.time), np.nan, w.time.view(np.int64))
     return {f"{name}_cos": np.cos(phase), f"{name}_sin": np.sin(phase)}
 
 
-def zhd_scale(w: "Weather") -> Terms:
+def zhd_scale(w: Weather) -> Terms:
     return {"scale": saastamoinen_zhd(w)}
 
 
-def zhd_weather(w: "Weather") -> Terms:
+def zhd_weather(w: Weather) -> Terms:
     return zhd_scale(w) | {
         "temperature": w.temperature - 288.15,
         "vapour_pressure": w.vapour_pressure,
     }
 
 
-def zhd_seasonal(w: "Weather") -> Terms:
+def zhd_seasonal(w: Weather) -> Terms:
     return zhd_weather(w) | _wave("annual", w, YEAR)
 
 
-def zwd_line(w: "Weather") -> Terms:
+def zwd_line(w: Weather) -> Terms:
     return {"scale": saastamoinen_zwd(w), "intercept": np.ones(1)}
 
 
-def zwd_harmonic(w: "Weather") -> Terms:
+def zwd_harmonic(w: Weather) -> Terms:
     return zwd_line(w) | _wave("annual", w, YEAR) | _wave("daily", w, DAY)
 
 
-def tm_line(w: "Weather") -> Terms:
+def tm_line(w: Weather) -> Terms:
     return {"slope": w.temperature, "intercept": np.ones(1)}
 
 
-def tm_harmonic(w: "Weather") -> Terms:
+def tm_harmonic(w: Weather) -> Terms:
     return tm_line(w) | _wave("annual", w, YEAR) | _wave("daily", w, DAY)

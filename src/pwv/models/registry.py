@@ -1,15 +1,15 @@
 """Models by name, and the way to add one."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pwv.data.table import NO_TIME, Array, Table, numbers
+from pwv.data.table import NO_TIME, Table
 from pwv.errors import OptionError, check_choice
 from pwv.models import formulas
+from pwv.models.weather import NUMERIC_FIELDS, Weather, weather_of
 from pwv.physics.arrays import as_floats
 from pwv.physics.constants import DEFAULT_CONSTANTS, Floats, constants_named
 from pwv.physics.plausibility import check_units
@@ -17,22 +17,6 @@ from pwv.physics.plausibility import check_units
 SUPPLIED = "supplied"  # not a model: the values that the delay or weather files carry
 
 
-@dataclass(frozen=True, kw_only=True)
-class Weather:
-    """What a model sees: arrays of one length, in pwv's units."""
-
-    pressure: Floats
-    temperature: Floats
-    vapour_pressure: Floats
-    latitude: Floats
-    longitude: Floats
-    height: Floats
-    time: Array
-    """datetime64[s], UTC."""
-    constants: str
-
-
-_NUMERIC = ("pressure", "temperature", "vapour_pressure", "latitude", "longitude", "height")
 Formula = Callable[[Weather], ArrayLike]
 Terms = Callable[[Weather], Mapping[str, ArrayLike]]
 
@@ -117,12 +101,6 @@ def register_model(
     REGISTRY[quantity][name] = Model(name, formula, terms)
 
 
-def weather_of(table: Table, constants: str) -> Weather:
-    return Weather(
-        time=table["time"], constants=constants, **{n: numbers(table, n) for n in _NUMERIC}
-    )
-
-
 def model(
     quantity: str,
     name: str,
@@ -142,7 +120,7 @@ def model(
     """
     constants_named(constants)
     for key in weather:
-        check_choice("a model's input", key, _NUMERIC)
+        check_choice("a model's input", key, NUMERIC_FIELDS)
     given: Table = {key: as_floats(key, values) for key, values in weather.items()}
     check_units(given, whole_columns=False)
     given["time"] = np.asarray(NO_TIME)

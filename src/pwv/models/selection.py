@@ -1,12 +1,14 @@
 """Fitting one quantity's candidates, and choosing among them by cross-validation in time."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pwv.data.table import Array, run_starts
 from pwv.data.times import DAY, month_number, seconds
-from pwv.models.registry import REGISTRY, STANDARD, Model, Weather
+from pwv.models.records import Ranking, Score
+from pwv.models.registry import REGISTRY, STANDARD, Model
+from pwv.models.weather import Weather
 from pwv.physics.constants import Floats
 
 MIN_SOUNDINGS, MIN_MONTHS = 60, 9  # for a local model to be chosen
@@ -126,14 +128,13 @@ class Contest:
         )
         return names[best], float(rms[best])
 
-    def record(self) -> dict[str, Any]:
-        """The quantity's entry in models.json."""
+    def ranking(self) -> Ranking:
         scores = {}
         for name, candidate in self.candidates.items():
             residuals = candidate.residuals()
-            scores[name] = {
-                "rms": float(np.sqrt(np.mean(residuals**2))),
-                "bias": float(residuals.mean()),
-                "coefficients": candidate.named(candidate.solve(self.everything[None])[0]),
-            }
-        return {"model": self.choose(self.everything)[0], "candidates": scores}
+            scores[name] = Score(
+                rms=float(np.sqrt(np.mean(residuals**2))),
+                bias=float(residuals.mean()),
+                coefficients=candidate.named(candidate.solve(self.everything[None])[0]),
+            )
+        return Ranking(self.choose(self.everything)[0], scores)

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from pwv.analysis.comparison import Comparison
 from pwv.analysis.summary import SEASONS
 from pwv.data.table import length
 from pwv.data.times import MONTH_NAMES
 from pwv.errors import check_choice
 from pwv.models.registry import REGISTRY
-from pwv.report.comparison import Comparison
 from pwv.report.paper_figures import Station, view
 from pwv.report.style import (
     BLUE,
@@ -120,12 +120,12 @@ def model_ranking(
 ) -> Axes:
     """The cross-validated error of each model of "tm", "zhd" or "zwd"."""
     check_choice("quantity", quantity, list(REGISTRY))
-    record, ax = view(result, station).fit.record[quantity], axes_or_current(ax)
-    scores = {name: score["rms"] for name, score in record["candidates"].items()}
+    ranking, ax = view(result, station).fit.models.rankings[quantity], axes_or_current(ax)
+    scores = {name: score.rms for name, score in ranking.candidates.items()}
     names = sorted(scores, key=scores.__getitem__)
     scale, unit, title = (1, "K", "Tm") if quantity == "tm" else (1000, "mm", quantity.upper())
-    labels = [literal(name) + " (chosen)" * (name == record["model"]) for name in names]
-    colours = [BLUE if name == record["model"] else SKY for name in names]
+    labels = [literal(f"{name} (chosen)" if name == ranking.model else name) for name in names]
+    colours = [BLUE if name == ranking.model else SKY for name in names]
     _bars(ax, labels, [scale * scores[name] for name in names], colours, 2)
     return finish(ax, f"Cross-validated RMS of {title} ({unit})", "")
 

@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from pwv.analysis.collocation import REASONS
+from pwv.analysis.comparison import Comparison, summary_of
+from pwv.analysis.reasons import REASONS
+from pwv.analysis.summary_types import StationPair
 from pwv.io.output.atomic import PathLike, atomic, file_name
 from pwv.report import error_figures as errors
 from pwv.report import paper_figures as paper
 from pwv.report import verdict
-from pwv.report.comparison import Comparison
 from pwv.report.style import as_image, drawn, save
 
 # Beyond these many station pairs, a section shows the brief set of figures, then none.
@@ -76,7 +77,7 @@ PLOTS = {
 }
 
 
-def _station(entry: dict[str, Any]) -> tuple[str, str]:
+def _station(entry: StationPair) -> tuple[str, str]:
     return entry["sonde_station"], entry["gnss_station"]
 
 
@@ -93,7 +94,7 @@ def _embedded(result: Comparison, name: str, station: paper.Station) -> dict[str
 
 
 def write_page(result: Comparison, path: PathLike) -> None:
-    summary = result.summary
+    summary = summary_of(result)
     entries = summary["stations"]
     shown = PLOTS if len(entries) <= _FULL else _BRIEF_SET if len(entries) <= _BRIEF else ()
     sections = [
@@ -134,7 +135,7 @@ def write_page(result: Comparison, path: PathLike) -> None:
 
 
 def save_figures(result: Comparison, folder: PathLike, kind: str) -> None:
-    for entry in result.summary["stations"]:
+    for entry in summary_of(result)["stations"]:
         prefix = "_".join(map(file_name, _station(entry)))
         for name, plot in PLOTS.items():
             figure = drawn(partial(plot.draw, result, station=_station(entry)))

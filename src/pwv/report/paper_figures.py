@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
+from pwv.analysis.comparison import Comparison, all_pairs, summary_of, view_of
 from pwv.analysis.statistics import gaussian
 from pwv.analysis.summary import local_zhd
+from pwv.analysis.summary_types import Density, PairStatistics, SondeFindings
 from pwv.data.table import Array, Table, length, take
 from pwv.errors import OptionError
-from pwv.models.fitted import StationFit
+from pwv.models.fitting import StationFit
 from pwv.models.registry import model
-from pwv.report.comparison import Comparison, all_pairs, view_of
 from pwv.report.style import (
     BLUE,
     DIFFERENCE,
@@ -32,24 +33,23 @@ Station = str | tuple[str, str] | None
 
 class View(NamedTuple):
     pairs: Table
-    found: dict[str, Any]  # their entry in the summary
+    found: PairStatistics  # their entry in the summary
     fit: StationFit
-    sonde: dict[str, Any]
+    sonde: SondeFindings
 
 
 def view(result: Comparison, station: Station, pooled: bool = False) -> View:
     """`station` is an id of either kind, or both. Of several pairs, the one with most rows."""
+    summary = summary_of(result)
     wanted = {station} if isinstance(station, str) else set(station or ())
-    entries = [
-        e for e in result.summary["stations"] if wanted <= {e["sonde_station"], e["gnss_station"]}
-    ]
+    entries = [e for e in summary["stations"] if wanted <= {e["sonde_station"], e["gnss_station"]}]
     if not entries:
         raise OptionError(f"{station} is in no pair of this comparison")
     entry = max(entries, key=lambda e: e["n"])
     pairs, fit = view_of(result, entry)
-    sonde = result.summary["sondes"][entry["sonde_station"]]
+    sonde = summary["sondes"][entry["sonde_station"]]
     if pooled and station is None:
-        return View(all_pairs(result), result.summary["overall"], fit, sonde)
+        return View(all_pairs(result), summary["overall"], fit, sonde)
     return View(pairs, entry, fit, sonde)
 
 
@@ -86,7 +86,7 @@ def ztd_series(result: Comparison, ax: Axes | None = None, *, station: Station =
     return finish(ax, "Time (UTC)", "ZTD (m)")
 
 
-def _histogram(ax: Axes, found: dict[str, Any], scale: float, **style: Any) -> Array:
+def _histogram(ax: Axes, found: Density, scale: float, **style: Any) -> Array:
     centres, half = np.array(found["centres"] or [0.0]), found["width"] / 2
     edges = np.append(centres - half, centres[-1] + half)
     ax.stairs(np.array(found["density"] or [0.0]) / scale, scale * edges, **style)

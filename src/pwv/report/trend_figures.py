@@ -1,9 +1,8 @@
 """The figure of a trend."""
 
-from typing import TYPE_CHECKING
-
 from matplotlib.axes import Axes
 
+from pwv.analysis.trend_result import Trend
 from pwv.errors import OptionError
 from pwv.report.style import (
     BLUE,
@@ -18,9 +17,6 @@ from pwv.report.style import (
 )
 from pwv.report.verdict import number
 
-if TYPE_CHECKING:
-    from pwv.report.trend import Trend
-
 _TITLES = {
     "iwv_difference": "GNSS − sonde",
     "iwv_gnss": "GNSS IWV",
@@ -30,7 +26,7 @@ _TITLES = {
 
 
 def trend(
-    result: "Trend",
+    result: Trend,
     ax: Axes | None = None,
     *,
     station: str | None = None,

@@ -1,6 +1,6 @@
 """A comparison in a few sentences, for the page and the terminal."""
 
-from typing import Any
+from pwv.analysis.summary_types import PairStatistics, SondeFindings, Summary
 
 MODEL_NAMES = {
     "bevis": "Bevis's model",
@@ -15,7 +15,7 @@ MODEL_NAMES = {
 def number(value: float | None, digits: int = 2, sign: bool = False, scale: float = 1) -> str:
     if value is None:
         return "–"
-    text = format(round(value * scale, digits) + 0.0, f"{'+' * sign}.{digits}f")
+    text = format(round(value * scale, digits) + 0.0, f"+.{digits}f" if sign else f".{digits}f")
     return text.replace("-", "−")
 
 
@@ -25,11 +25,12 @@ def interval(bounds: list[float | None] | None, digits: int = 2, sign: bool = Fa
     return " to ".join(number(bound, digits, sign) for bound in bounds)
 
 
-def _excludes_zero(bounds: list[Any] | None) -> bool:
-    return bool(bounds and None not in bounds and bounds[0] * bounds[1] > 0)
+def _excludes_zero(bounds: list[float | None] | None) -> bool:
+    low, high = bounds or (None, None)
+    return low is not None and high is not None and low * high > 0
 
 
-def _agreement(found: dict[str, Any]) -> str:
+def _agreement(found: PairStatistics) -> str:
     bounds = found["intervals"].get("bias")
     text = (
         f"Over {found['n']} pairs, GNSS reads {number(abs(found['bias']))} kg/m² "
@@ -45,21 +46,22 @@ def _agreement(found: dict[str, Any]) -> str:
     )
 
 
-def _day_and_night(found: dict[str, Any]) -> str | None:
+def _day_and_night(found: PairStatistics) -> str | None:
     contrast = found["day_minus_night"]
-    if not _excludes_zero(contrast["interval"]) or abs(contrast["difference"]) < 0.2:
+    difference = contrast["difference"] or 0
+    if not _excludes_zero(contrast["interval"]) or abs(difference) < 0.2:
         return None
     text = (
         f"Day and night differ: the bias is {number(contrast['day']['bias'], sign=True)} "
         "kg/m² by day "
         f"and {number(contrast['night']['bias'], sign=True)} by night."
     )
-    return text + " A sonde's humidity sensor reads dry in sunlight, which has this sign." * bool(
-        contrast["difference"] > 0
-    )
+    if difference > 0:
+        text += " A sonde's humidity sensor reads dry in sunlight, which has this sign."
+    return text
 
 
-def _budget(found: dict[str, Any]) -> str | None:
+def _budget(found: PairStatistics) -> str | None:
     budget = found["budget"]
     if budget["explained"] is None:
         return None
@@ -71,7 +73,7 @@ def _budget(found: dict[str, Any]) -> str | None:
         f"The error budget expects a scatter of {number(budget['expected_sd'])} kg/m², more "
         "than is observed, so the quoted errors are pessimistic here."
     )
-    if (rest := budget["explained_without_correlated"]) > 1.1:
+    if (rest := budget["explained_without_correlated"]) is None or rest > 1.1:
         return text
     return (
         f"{text} Without the sonde's level-correlated part it explains {100 * rest:.0f} % of "
@@ -79,17 +81,19 @@ def _budget(found: dict[str, Any]) -> str | None:
     )
 
 
-def _mean_temperature(found: dict[str, Any], sonde: dict[str, Any] | None) -> str:
+def _mean_temperature(found: PairStatistics, sonde: SondeFindings | None) -> str:
     used = next(iter(found["tm_models"]))
-    text = f"Tm came {'mostly ' * (len(found['tm_models']) > 1)}from {MODEL_NAMES.get(used, used)}"
+    came = "came mostly" if len(found["tm_models"]) > 1 else "came"
+    text = f"Tm {came} from {MODEL_NAMES.get(used, used)}"
     scores = sonde["models"]["tm"]["candidates"] if sonde else {}
     if used in scores and "bevis" in scores:
         text += f", whose error at the sonde is {number(scores[used]['rms'], 1)} K"
-        text += f" against {number(scores['bevis']['rms'], 1)} K for Bevis's" * (used != "bevis")
+        if used != "bevis":
+            text += f" against {number(scores['bevis']['rms'], 1)} K for Bevis's"
     return text + "."
 
 
-def sentences(found: dict[str, Any], sonde: dict[str, Any] | None) -> list[str]:
+def sentences(found: PairStatistics, sonde: SondeFindings | None) -> list[str]:
     """`found` is the overall entry of the summary, or a station pair's."""
     lines = [
         _agreement(found),
@@ -107,6 +111,6 @@ def sentences(found: dict[str, Any], sonde: dict[str, Any] | None) -> list[str]:
     return [line for line in lines if line]
 
 
-def overall_sentences(summary: dict[str, Any]) -> list[str]:
+def overall_sentences(summary: Summary) -> list[str]:
     sondes = list(summary["sondes"].values())
     return sentences(summary["overall"], sondes[0] if len(sondes) == 1 else None)

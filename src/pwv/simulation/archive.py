@@ -12,10 +12,9 @@ from pwv.data.table import Table, concat, text
 from pwv.data.times import DAY, HOUR, SECOND
 from pwv.errors import OptionError, check_choice
 from pwv.io.output.atomic import PathLike, atomic
-from pwv.io.output.provenance import provenance
+from pwv.io.output.provenance import TABLE_VERSION, provenance
 from pwv.io.output.table_files import write_tables
 from pwv.io.reading.parallel import in_order
-from pwv.io.tables.raw_table import TABLE_VERSION
 from pwv.physics.arrays import thread_count
 from pwv.simulation import instruments
 from pwv.simulation.atmosphere import Atmosphere, Site

@@ -14,7 +14,7 @@ from pandas.testing import assert_frame_equal
 
 import pwv
 from pwv.analysis.climatology import gpt3
-from pwv.io.reading.read_functions import gather
+from pwv.io.reading.gather import gather
 from pwv.io.sources.log import Log
 from pwv.io.sources.options import ReadOptions
 

@@ -6,12 +6,13 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from pwv.data.table import Array
-from pwv.io.formats import netcdf
+from pwv.io.formats import netcdf, parquet
 from pwv.io.formats.delays import bernese_trp, cost716, gipsy, pride, sinex, suominet
-from pwv.io.formats.soundings import bufr, igra, wyoming
+from pwv.io.formats.soundings import bufr, igra, igra_derived, wyoming
+from pwv.io.formats.stations import bernese_crd, igra_list
 from pwv.io.formats.weather import gpt3, isd_lite, reanalysis, rinex_met, vmf
 from pwv.io.sources.document import Document, Part, Pieces
-from pwv.io.tables import delimited, frames
+from pwv.io.tables import delimited
 
 
 class Format(NamedTuple):
@@ -38,19 +39,19 @@ def _nothing(document: Document) -> Pieces:
 
 FORMATS = (
     Format("SINEX_TRO", "delays", sinex.is_sinex, sinex.read, sinex.read_joined),
-    Format("IGRA v2", "soundings", igra.is_data, igra.read_data, igra.read_joined),
+    Format("IGRA v2", "soundings", igra.is_data, igra.read, igra.read_joined),
     Format("netCDF", None, netcdf.is_netcdf, netcdf.read),
-    Format("Parquet", None, frames.is_parquet, frames.read_parquet),
+    Format("Parquet", None, parquet.is_parquet, parquet.read),
     Format("BUFR", "soundings", bufr.is_bufr, bufr.read),
     Format("GRIB", None, reanalysis.is_grib, reanalysis.read_grib),
     Format("GTX", "geoid", _is_gtx, _nothing),
     Format("models.json", "models", re.compile(rb'\s*\{\s*"format": "pwv-models"').match, _nothing),
     Format("RINEX met", "met", rinex_met.is_rinex_met, rinex_met.read),
-    Format("IGRA v2 derived", "soundings", igra.is_derived, igra.read_derived),
-    Format("IGRA station list", "stations", igra.is_station_list, igra.read_station_list),
+    Format("IGRA v2 derived", "soundings", igra_derived.is_derived, igra_derived.read),
+    Format("IGRA station list", "stations", igra_list.is_station_list, igra_list.read),
     Format("GPT3", "climatology", gpt3.is_grid, gpt3.read),
-    Format("Bernese TRP", "delays", bernese_trp.is_trp, bernese_trp.read_trp),
-    Format("Bernese CRD", "stations", bernese_trp.is_crd, bernese_trp.read_crd),
+    Format("Bernese TRP", "delays", bernese_trp.is_trp, bernese_trp.read),
+    Format("Bernese CRD", "stations", bernese_crd.is_crd, bernese_crd.read),
     Format("Wyoming", "soundings", wyoming.is_page, wyoming.read),
     Format("COST-716", "delays", cost716.is_cost, cost716.read),
     Format("PRIDE", "delays", pride.is_pride, pride.read),

@@ -4,9 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pwv._version import __version__
+from pwv.io.sources.limits import Unreadable
 from pwv.io.sources.paths import Input
 from pwv.physics.constants import CONSTANTS
 
+TABLE_VERSION = 1
 _MAX_LISTED = 1000
 
 
@@ -25,3 +27,12 @@ def provenance(
         record["constants"] = {"name": chosen, **CONSTANTS[chosen]._asdict()}
     listed = [{"name": item.name, "bytes": item.size} for item in inputs[:_MAX_LISTED]]
     return record | {"input_count": len(inputs), "inputs": listed}
+
+
+def check_version(provenance: Any) -> None:
+    """A later release may have changed what a column means."""
+    version = provenance.get("format_version", 1) if isinstance(provenance, dict) else None
+    if not isinstance(version, int) or version > TABLE_VERSION:
+        raise Unreadable(
+            f"its format version is {version}, and this pwv reads {TABLE_VERSION}: upgrade pwv"
+        )

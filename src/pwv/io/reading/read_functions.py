@@ -1,8 +1,6 @@
 """The public readers: whole inputs into memory."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterator
-from dataclasses import replace
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -11,75 +9,19 @@ from pwv.data.frames import to_frame
 from pwv.data.geodesy import find_geoid
 from pwv.data.overlap import one_per_epoch
 from pwv.data.schema import SITE_COLUMNS
-from pwv.data.soundings import Soundings, columns_of, has_heights, join, meta_of, with_meta
+from pwv.data.soundings import Soundings, join
 from pwv.data.stations import Sites, complete_heights, merge_ids
-from pwv.data.table import NO_TIME, Table, concat, length, numbers, take, text
-from pwv.data.times import estimate_launch
-from pwv.errors import DataError
-from pwv.flags import Flag
+from pwv.data.surface import placed, surface_weather
+from pwv.data.table import NO_TIME, Table, concat, numbers, text
 from pwv.io.reading.batches import Scan
-from pwv.io.sources.document import KINDS
+from pwv.io.reading.gather import DELAY_KINDS, InputSet, gather, load_stations
 from pwv.io.sources.log import Log, list_problems
 from pwv.io.sources.options import ReadKeywords, ReadOptions
-from pwv.io.sources.paths import Paths, as_list, find_inputs
+from pwv.io.sources.paths import Paths
 from pwv.physics.arrays import thread_count
-from pwv.physics.constants import DEFAULT_CONSTANTS
-from pwv.physics.humidity import to_relative_humidity
 
 if TYPE_CHECKING:
     import pandas as pd
-
-DELAY_KINDS = ("delays", "stations")  # a CRD file may lie beside the delays
-
-
-def finish(log: Log, own: Log, kind: str, options: ReadOptions) -> None:
-    """Settle the log of one set of paths, which must have held something, into the run's."""
-    passed = own.passed_over[:1]
-    own.settle(options.on_error)
-    if not own.read:
-        raise DataError(
-            f"found no {KINDS[kind]}" + "".join(f"; passed over {entry}" for entry in passed)
-        )
-    log.extend(own)
-
-
-def gather(
-    paths: Paths, kinds: Collection[str], options: ReadOptions, log: Log, threads: int | None = None
-) -> dict[str, list[Any]]:
-    """All parts of the inputs, by kind."""
-    own = Log()
-    found = defaultdict(list)
-    inputs = find_inputs(paths, own, options.stdin_name)
-    for kind, data, _ in Scan(kinds, replace(options, keeps_all=True)).run(
-        inputs, own, thread_count(threads)
-    ):
-        found[kind].append(data)
-    finish(log, own, next(iter(kinds)), options)
-    return found
-
-
-def side_options(options: ReadOptions) -> ReadOptions:
-    """For stations and weather, which the filters on the main input must not thin out."""
-    return replace(options, only=(), start=None, end=None)
-
-
-def load_stations(paths: Paths, options: ReadOptions, log: Log) -> Table:
-    if not as_list(paths):
-        return {}
-    return concat(gather(paths, ("stations",), side_options(options), log, 1)["stations"])
-
-
-def placed(soundings: Soundings, sites: Sites) -> Soundings:
-    """A sounding's own position is that of its day, so a list only fills gaps.
-
-    Stations move, so a listed height is taken only where the sounding does not show its ground.
-    """
-    if not sites:
-        return soundings
-    own = meta_of(soundings)
-    meta = sites.place(own, override=False)
-    shown = has_heights(soundings) & (own["flags"] & np.uint32(Flag.SURFACE_UNMARKED) == 0)
-    return with_meta(soundings, meta | {"height": np.where(shown, own["height"], meta["height"])})
 
 
 def _blank(*names: str) -> Table:
@@ -102,26 +44,6 @@ def tidy_met(tables: list[Table]) -> Table:
     )
 
 
-def surface_weather(soundings: Soundings) -> Table:
-    """What each sounding measured on the ground, at its launch."""
-    columns = columns_of(soundings, "pressure", DEFAULT_CONSTANTS, 1)
-    meta = meta_of(soundings)
-    doubtful = Flag.NO_SURFACE | Flag.DISORDERED | Flag.OUT_OF_RANGE | Flag.HOUR_UNKNOWN
-    table = {
-        "time": estimate_launch(columns["time"], columns["launch_time"]),
-        **{
-            name: columns[name]
-            for name in ("station", "pressure", "temperature", *SITE_COLUMNS[:3])
-        },
-        "relative_humidity": to_relative_humidity(
-            columns["vapour_pressure"], columns["temperature"]
-        ),
-        "source": text("sounding", length(columns)),
-        **{name: meta[name] for name in {"input"} & set(meta)},
-    }
-    return take(table, ~np.isnan(table["pressure"]) & (columns["flags"] & np.uint32(doubtful) == 0))
-
-
 def _frame(table: Table, log: Log) -> "pd.DataFrame":
     list_problems(log.problems)
     return to_frame(table, problems=[str(problem) for problem in log.problems])
@@ -138,18 +60,18 @@ def iter_soundings(
 
     Each batch's `problems` lists what was skipped since the batch before it.
     """
-    options, log, own = ReadOptions.of(reading), Log(), Log()
+    options, log = ReadOptions.of(reading), Log()
     sites = Sites(load_stations(stations, options, log))
-    inputs = find_inputs(paths, own, options.stdin_name)
+    files = InputSet(paths, "soundings", options, log)
     scan = Scan(("soundings",), options, lambda part: placed(part.data, sites))
     told = 0
-    for batch in scan.run(inputs, own, thread_count(threads)):
+    for batch in scan.run(files.inputs, files.log, thread_count(threads)):
         if len(batch):
-            batch.problems, told = own.problems[told:], len(own.problems)
+            batch.problems, told = files.log.problems[told:], len(files.log.problems)
             yield batch
-    finish(log, own, "soundings", options)
+    files.finish()
     list_problems(log.problems)
-    if late := own.problems[told:]:
+    if late := files.log.problems[told:]:
         batch = join([])
         batch.problems = late
         yield batch

@@ -233,4 +233,4 @@ def _check_line(text: bytes, line: int) -> None:
 def quote(text: bytes | str) -> str:
     """Part of a bad line, safe to print."""
     shown = (text[:200].decode("latin-1") if isinstance(text, bytes) else text).strip()
-    return repr(shown[:60] + "..." * (len(shown) > 60))
+    return repr(f"{shown[:60]}..." if len(shown) > 60 else shown)

@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from pwv.errors import Problem, ReadError
@@ -46,3 +47,9 @@ def note_leftover(folder: str | os.PathLike[str], name: str) -> None:
     """For a file that this run does not write, and that would pass for one of its results."""
     if os.path.exists(path := os.path.join(folder, name)):
         logger.warning("%s is left from an earlier run", path)
+
+
+def report(warnings: Iterable[str], problems: list[Problem]) -> None:
+    for warning in warnings:
+        logger.warning("%s", warning)
+    list_problems(problems)

@@ -2,14 +2,14 @@
 
 import codecs
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal, TypedDict
 
 import numpy as np
 
 from pwv.data.stations import same_station
 from pwv.data.table import Array, Table, factorize
-from pwv.data.times import iso, parse_time
+from pwv.data.times import SECOND, iso, parse_time
 from pwv.errors import OptionError, check_choice
 from pwv.physics.units import DIMENSIONS, conversion
 
@@ -79,6 +79,12 @@ class ReadOptions:
             asdict(self) | times | {"only": sorted(self.only), "on_error": None, "keeps_all": None}
         )
         return {name: value for name, value in given.items() if value}
+
+    def widened(self, margin: int) -> "ReadOptions":
+        """The span with `margin` seconds more on either side."""
+        start = None if self.start is None else self.start - margin * SECOND
+        end = None if self.end is None else self.end + margin * SECOND
+        return replace(self, start=start, end=end)
 
     def wants(self, station: str) -> bool:
         return not self.only or any(same_station(station, name) for name in self.only)

@@ -54,7 +54,7 @@ def _unescaped(name: str) -> str:
     return name[1:] if name[:1] == "'" and name[1:2] in "=+-@\t\r'" else name
 
 
-class Reading:
+class ColumnReader:
     """Reads a raw table. `bad` marks the rows with a cell that could not be read."""
 
     def __init__(self, document: Document, raw: RawTable) -> None:

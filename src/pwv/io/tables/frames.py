@@ -1,4 +1,4 @@
-"""Tables whose cells have types: Parquet, netCDF, DataFrames and xarray Datasets."""
+"""Tables whose cells have types: Arrow arrays, DataFrames and xarray Datasets."""
 
 import json
 from collections.abc import Mapping
@@ -6,20 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pwv.io.sources.document import Document, Pieces
+from pwv.io.output.provenance import check_version
+from pwv.io.sources.document import Document
 from pwv.io.sources.limits import Unreadable
-from pwv.io.tables.raw_table import RawColumn, RawTable, check_version
+from pwv.io.tables.raw_table import RawColumn, RawTable
 from pwv.io.tables.titles import identify
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
-
-_BATCH = 1 << 18
-
-
-def is_parquet(head: bytes) -> bool:
-    return head.startswith(b"PAR1")
 
 
 def _cells(array: Any) -> Any:
@@ -40,7 +35,7 @@ def _cells(array: Any) -> Any:
     return array.cast(pa.string()).fill_null("")
 
 
-def _raw(
+def from_arrays(
     document: Document,
     format_name: str,
     arrays: Mapping[Any, Any],
@@ -84,7 +79,7 @@ def from_frame(
     arrays: dict[str, Any] = {}
     for title, column in frame.items():
         arrays[f"{title}.1" if str(title) in arrays else str(title)] = column
-    return _raw(document, format_name, arrays, units or {}, range(len(frame)))
+    return from_arrays(document, format_name, arrays, units or {}, range(len(frame)))
 
 
 def from_dataset(
@@ -105,27 +100,3 @@ def from_dataset(
     if not dataset.dims:
         raise Unreadable("none of its variables is a column that pwv knows: see --column")
     return from_frame(document, dataset.to_dataframe().reset_index(), format_name, units)
-
-
-def read_parquet(document: Document) -> Pieces:
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    from pwv.io.tables import kinds
-
-    with document.as_file() as path:
-        try:
-            with pq.ParquetFile(path) as file:
-                check_version(json.loads((file.metadata.metadata or {}).get(b"pwv", "{}")))
-                names = file.schema_arrow.names
-                # Levels are read whole, since a batch could end inside a sounding.
-                whole = ("flags" not in names and "ztd" not in names) or not file.metadata.num_rows
-                start = 0
-                for batch in [file.read()] if whole else file.iter_batches(_BATCH):
-                    rows = range(start, start := start + batch.num_rows)
-                    raw = _raw(
-                        document, "Parquet", dict(zip(names, batch.columns, strict=True)), {}, rows
-                    )
-                    yield kinds.interpret(document, raw)
-        except (pa.ArrowException, OSError, ValueError) as error:
-            raise Unreadable(f"the Parquet file is cut or corrupt ({error})") from None

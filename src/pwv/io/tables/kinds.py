@@ -11,7 +11,7 @@ from pwv.data.table import Array, Table, factorize, groups, length, numbers, tak
 from pwv.data.times import DAY, seconds
 from pwv.io.sources.document import Document, Part
 from pwv.io.sources.limits import Unreadable
-from pwv.io.tables.columns import Reading
+from pwv.io.tables.columns import ColumnReader
 from pwv.io.tables.levels import as_soundings
 from pwv.io.tables.raw_table import NotRecognised, RawColumn, RawTable
 from pwv.physics.humidity import saturation_pressure, to_relative_humidity
@@ -33,7 +33,7 @@ _KEPT = {
 _CLOCKS = {"time", "date", "year", "mjd"}
 
 
-def _by_name(reading: Reading) -> dict[str, RawColumn]:
+def _by_name(reading: ColumnReader) -> dict[str, RawColumn]:
     rivals: dict[str, list[RawColumn]] = defaultdict(list)
     for column in reading.columns:
         # A column that only repeats another leaves no doubt.
@@ -51,7 +51,7 @@ def _by_name(reading: Reading) -> dict[str, RawColumn]:
     return found
 
 
-def _has_levels(reading: Reading, found: dict[str, RawColumn]) -> bool:
+def _has_levels(reading: ColumnReader, found: dict[str, RawColumn]) -> bool:
     """Whether a station's pressures spread as those of a flight do, whatever their unit."""
     pressure = reading.numbers(found["pressure"])
     stations = reading.table({k: found[k] for k in ("station",) if k in found}, False)
@@ -63,7 +63,7 @@ def _has_levels(reading: Reading, found: dict[str, RawColumn]) -> bool:
     return False
 
 
-def _kinds(reading: Reading, found: dict[str, RawColumn]) -> list[str]:
+def _kinds(reading: ColumnReader, found: dict[str, RawColumn]) -> list[str]:
     """What the table can serve as, most likely first."""
     has = set(found)
     if not has & _CLOCKS or not has - _CLOCKS - {"station", "name", *SITE_COLUMNS, "x", "y", "z"}:
@@ -72,14 +72,17 @@ def _kinds(reading: Reading, found: dict[str, RawColumn]) -> list[str]:
         return ["results"]
     if {"usable", "flags"} <= has:
         return ["results", "delays" if "ztd_sigma" in has else "met"]
-    results = ["results"] * ("iwv" in has)
+    results = ["results"] if "iwv" in has else []
     if "ztd" in has:
         return ["delays", *results]
     if {"pressure", "temperature"} <= has:
         if _has_levels(reading, found):
             return ["soundings"]
-        return ["met", *results] + ["soundings"] * reading.document.named
-    return ["met"] * bool(has & {"pressure", "temperature", "tm", "sea_level_pressure"}) + results
+        if reading.document.named:
+            return ["met", *results, "soundings"]
+    if has & {"pressure", "temperature", "tm", "sea_level_pressure"}:
+        return ["met", *results]
+    return results
 
 
 def _with_station(document: Document, table: Table, wyoming: bool) -> Table:
@@ -122,7 +125,7 @@ def _with_site(table: Table) -> Table:
     return table | site
 
 
-def _check_sites(reading: Reading, table: Table, listed: bool) -> None:
+def _check_sites(reading: ColumnReader, table: Table, listed: bool) -> None:
     latitude, longitude, *heights = (numbers(table, name) for name in SITE_COLUMNS)
     faults = {
         "the station's id is empty": table["station"] == "",
@@ -151,7 +154,7 @@ def _unused(raw: RawTable) -> str:
     return ", ".join([repr(title) for title in raw.titles if title and title not in used][:8])
 
 
-def _check_repeats(reading: Reading, table: Table, has_ids: bool) -> None:
+def _check_repeats(reading: ColumnReader, table: Table, has_ids: bool) -> None:
     """Rows that share a station and a time may be told apart by a column that was not known."""
     rows = np.flatnonzero(~reading.bad)
     key = seconds(table["time"][rows])
@@ -205,7 +208,7 @@ def _series(kind: str, table: Table) -> Table:
 
 
 def _interpret(document: Document, raw: RawTable) -> Part:
-    reading = Reading(document, raw)
+    reading = ColumnReader(document, raw)
     found = _by_name(reading)
     if not (kinds := _kinds(reading, found)):
         raise NotRecognised(

@@ -5,8 +5,6 @@ from typing import Any, NamedTuple
 from pwv.data.table import Array
 from pwv.io.sources.limits import Unreadable
 
-TABLE_VERSION = 1
-
 
 class RawColumn(NamedTuple):
     name: str  # pwv's
@@ -26,12 +24,3 @@ class RawTable(NamedTuple):
 
 class NotRecognised(Unreadable):
     """The file is of no known format, so it may not be data at all."""
-
-
-def check_version(provenance: Any) -> None:
-    """A later release may have changed what a column means."""
-    version = provenance.get("format_version", 1) if isinstance(provenance, dict) else None
-    if not isinstance(version, int) or version > TABLE_VERSION:
-        raise Unreadable(
-            f"its format version is {version}, and this pwv reads {TABLE_VERSION}: upgrade pwv"
-        )

@@ -67,7 +67,7 @@ def _section(text: bytes, title: re.Match[bytes], at: int, end: int) -> _Section
     return _Section(
         at,
         (int(year), MONTH_NAMES.index(month) + 1, int(day), int(hour)),
-        station.decode("latin-1").zfill(5 * station.isdigit()),
+        (station.zfill(5) if station.isdigit() else station).decode("latin-1"),
         tuple(_number(facts.get(key)) for key in (b"latitude", b"longitude", b"elevation")),
         (columns.end(), stop),
         tuple((edge - _WIDTH, edge) for edge in ends),

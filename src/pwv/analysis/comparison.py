@@ -1,17 +1,20 @@
 """The result of `compare`."""
 
 import os
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, cast
 
+from pwv.analysis.summary_types import StationPair, Summary
 from pwv.data.frames import to_frame
 from pwv.data.table import Table, take
 from pwv.errors import Problem, check_choice
-from pwv.io.output.atomic import PathLike, write_json
+from pwv.io.output.atomic import PathLike, plain, write_json
+from pwv.io.output.provenance import TABLE_VERSION
 from pwv.io.output.table_files import write_tables
 from pwv.io.sources.log import note_leftover
-from pwv.io.tables.raw_table import TABLE_VERSION
-from pwv.models.fitted import Models, StationFit
+from pwv.models.fitted import Models
+from pwv.models.fitting import StationFit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,6 +22,9 @@ if TYPE_CHECKING:
 SUMMARY_VERSION = 1
 FIGURE_FORMATS = ("png", "svg", "pdf")
 _PROVENANCE = ("pwv_version", "command", "options", "constants", "input_count", "inputs")
+
+# Draws a result into a folder: whether its page, and its figures in which format.
+Drawer = Callable[["Comparison", PathLike, bool, str | None], None]
 
 
 class Comparison:
@@ -34,13 +40,17 @@ class Comparison:
     def __init__(
         self,
         pairs: Table,
-        summary: dict[str, Any],
+        summary: Summary,
+        about: Mapping[str, Any],
         fits: dict[str, StationFit],
         models: Models,
         problems: list[Problem],
+        draw: Drawer,
     ) -> None:
-        self._pairs, self._fits = pairs, fits
-        self.summary, self.models, self.problems = summary, models, problems
+        """For `compare`, which hands in `draw` so that no result depends on the report."""
+        self._pairs, self._fits, self._draw = pairs, fits, draw
+        self.summary: dict[str, Any] = plain({**about, **summary})
+        self.models, self.problems = models, problems
 
     def __repr__(self) -> str:
         overall = self.summary["overall"]
@@ -75,15 +85,14 @@ class Comparison:
             if not written:
                 note_leftover(folder, name)
         if report or figures:
-            from pwv.report import page
-
-            if report:
-                page.write_page(self, os.path.join(folder, "report.html"))
-            if figures:
-                page.save_figures(self, os.path.join(folder, "figures"), figures)
+            self._draw(self, folder, report, figures)
 
 
-def view_of(result: Comparison, entry: dict[str, Any]) -> tuple[Table, StationFit]:
+def summary_of(result: Comparison) -> Summary:
+    return cast(Summary, result.summary)
+
+
+def view_of(result: Comparison, entry: StationPair) -> tuple[Table, StationFit]:
     """The pairs and the soundings behind one entry of `summary["stations"]`."""
     pairs = result._pairs
     own = (pairs["sonde_station"] == entry["sonde_station"]) & (

@@ -1,15 +1,18 @@
 """The result of `trend`."""
 
 import os
-from functools import partial
+from collections.abc import Callable
 from typing import Any
 
+from pwv.analysis.comparison import FIGURE_FORMATS
 from pwv.data.frames import to_frame
 from pwv.data.table import Table
 from pwv.errors import Problem, check_choice
-from pwv.io.output.atomic import PathLike, file_name
+from pwv.io.output.atomic import PathLike
 from pwv.io.output.table_files import write_tables
-from pwv.report.comparison import FIGURE_FORMATS
+
+# Draws a result's figures into a folder, in a format.
+TrendDrawer = Callable[["Trend", PathLike, str], None]
 
 
 class Trend:
@@ -23,8 +26,14 @@ class Trend:
     """
 
     def __init__(
-        self, tables: dict[str, Table], about: dict[str, Any], problems: list[Problem]
+        self,
+        tables: dict[str, Table],
+        about: dict[str, Any],
+        problems: list[Problem],
+        draw: TrendDrawer,
     ) -> None:
+        """For `trend`, which hands in `draw` so that no result depends on the report."""
+        self._draw = draw
         self._tables, self._about, self.problems = tables, about, problems
         self.table, self.monthly, self.steps = (
             to_frame(tables[name]) for name in ("trends", "monthly", "steps")
@@ -39,13 +48,5 @@ class Trend:
             check_choice("figures", figures, FIGURE_FORMATS)
         for name, table in self._tables.items():
             write_tables(os.path.join(folder, f"{name}.csv"), [table], self._about)
-        if figures is None:
-            return
-        from pwv.report import style, trend_figures
-
-        for station, series in zip(self.table["station"], self.table["series"], strict=True):
-            figure = style.drawn(
-                partial(trend_figures.trend, self, station=station, series=series), (7.5, 3.8)
-            )
-            name = "_".join(map(file_name, station.split("/")))
-            style.save(figure, os.path.join(folder, f"{name}_{series}.{figures}"), figures)
+        if figures is not None:
+            self._draw(self, folder, figures)

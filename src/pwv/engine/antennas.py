@@ -1,0 +1,76 @@
+"""The GNSS side of a comparison: its stations, and their delays around each launch."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from pwv.analysis.antenna import WeatherOptions
+from pwv.analysis.collocation import around_launches
+from pwv.analysis.pairing import PairOptions
+from pwv.data.geodesy import distance
+from pwv.data.stations import same_station
+from pwv.data.table import Array, Table, concat
+from pwv.data.times import seconds
+from pwv.engine.epochs import epochs_of
+from pwv.engine.network import Network
+from pwv.engine.runner import Runner
+from pwv.engine.station_years import StationYear
+from pwv.engine.store import Store
+from pwv.errors import DataError
+
+
+def _average(
+    work: StationYear, options: WeatherOptions, rows: Array, launch: Array, window: float
+) -> tuple[Table, list[str]]:
+    epochs, advice = epochs_of(work, options)
+    return around_launches(epochs, launch, window) | {"row": rows}, [
+        f"{work.station}: {said}" for said in advice
+    ]
+
+
+class Antennas:
+    """The staged network. `only` may name stations of either kind, or of both."""
+
+    def __init__(self, network: Network, store: Store, runner: Runner) -> None:
+        self._weather, self._runner = network.weather, runner
+        only = network.options.only
+        network.stage(store, runner)
+        self._work, self.notes = network.plan(store)
+        found = {item.station for item in self._work}
+        self.only_names_sondes = not all(any(same_station(a, b) for b in found) for a in only)
+        if only and not found:
+            network.stage_every_station(store, runner)
+            self._work, self.notes = network.plan(store)
+        if not self._work:
+            raise DataError("no GNSS delay passed the filters")
+        self.positions = {item.station: item.position for item in self._work}
+        self.advice = [
+            f"{name}: its position is unknown: supply it with --stations"
+            for name, (latitude, _) in self.positions.items()
+            if np.isnan(latitude)
+        ]
+
+    def span(self) -> tuple[int, int]:
+        blocks = [block for item in self._work for block in item.delays]
+        return min(block.first for block in blocks), max(block.last for block in blocks)
+
+    def around_launches(self, soundings: Table, eligible: Array, options: PairOptions) -> Table:
+        """A row for each eligible sounding and each station near it that has data in its year."""
+        rows = np.flatnonzero(eligible)
+        rows = rows[np.argsort(soundings["launch"][rows], kind="stable")]
+        launch, window = seconds(soundings["launch"][rows]), 60 * options.window
+
+        def calls() -> Iterator[Callable[[], tuple[Table, list[str]]]]:
+            for item in self._work:
+                during = rows[slice(*np.searchsorted(launch, item.span))]
+                site = soundings["latitude"][during], soundings["longitude"][during]
+                near = during[distance(*item.position, *site) <= options.max_distance]
+                if near.size:
+                    yield partial(
+                        _average, item, self._weather, near, soundings["launch"][near], window
+                    )
+
+        found = list(self._runner.map(calls()))
+        self.advice += [said for _, advice in found for said in advice]
+        return concat([means for means, _ in found])

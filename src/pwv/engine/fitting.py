@@ -1,0 +1,77 @@
+"""Fitting the stations of an archive, a task for each."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from pwv.data.stations import merged_ids
+from pwv.data.table import Table, factorize, length
+from pwv.engine.integration import Integration
+from pwv.engine.runner import Runner
+from pwv.engine.stages import Block, by_station, load_rows
+from pwv.engine.store import Store
+from pwv.errors import DataError
+from pwv.models.fitting import fit_station
+from pwv.models.records import StationModels
+from pwv.models.registry import REGISTRY, Model
+
+_NEEDED = ("time", "pressure", "temperature", *REGISTRY, "iwv")
+
+
+def _made_with(columns: Table, name: str, default: str) -> set[str]:
+    return (
+        {value or default for value in factorize(columns[name])[1]}
+        if name in columns
+        else {default}
+    )
+
+
+class MadeWith(NamedTuple):
+    """How columns were integrated."""
+
+    method: str
+    constants: str
+
+
+def _whole_columns(blocks: list[Block]) -> Table:
+    columns = load_rows(blocks)
+    if missing := [name for name in _NEEDED if name not in columns]:
+        raise DataError(
+            "fitting needs soundings, or the table that integrate made of them; this one "
+            f"lacks {', '.join(missing)}"
+        )
+    delay_per_hectopascal = np.nanmedian(np.append(columns["zhd"] / columns["pressure"], [0.0023]))
+    if "zhd_model" in columns or not delay_per_hectopascal > 0.0021:
+        raise DataError("fitting needs whole columns of soundings: no retrieval, and no --top")
+    size = length(columns)
+    return {"usable": np.ones(size, bool), "flags": np.zeros(size, np.uint32)} | columns
+
+
+def _fit(
+    blocks: list[Block], step: Integration, registry: dict[str, dict[str, Model]]
+) -> tuple[StationModels, set[MadeWith]]:
+    for quantity, entries in registry.items():  # a cluster's workers lack the user's own models
+        REGISTRY[quantity].update(entries)
+    columns = _whole_columns(blocks)
+    sets = _made_with(columns, "constants", step.constants)
+    methods = _made_with(columns, "method", step.method)
+    ways = {MadeWith(method, constants) for method in methods for constants in sets}
+    return fit_station(columns, min(sets)).models, ways
+
+
+def fit_archive(
+    store: Store, step: Integration, runner: Runner
+) -> tuple[dict[str, StationModels], set[MadeWith]]:
+    names = merged_ids(block.station for block in store.blocks())
+    blocks = by_station([block._replace(station=names[block.station]) for block in store.blocks()])
+    advance = runner.meter("fitting", len(blocks))
+    stations, ways = {}, set()
+    outcomes = runner.map(partial(_fit, own, step, REGISTRY) for own in blocks.values())
+    for station, (models, own_ways) in zip(blocks, outcomes, strict=True):
+        stations[station] = models
+        ways |= own_ways
+        advance(1)
+    if not any(models.soundings for models in stations.values()):
+        raise DataError("no usable sounding to fit: `pwv integrate` shows the flags of each")
+    return stations, ways

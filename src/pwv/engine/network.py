@@ -1,0 +1,53 @@
+"""The delays, weather and positions of a run, from their files to station-years."""
+
+from dataclasses import dataclass, replace
+
+from pwv.analysis.antenna import WeatherOptions
+from pwv.data.surface import surface_weather
+from pwv.data.table import Table
+from pwv.engine.dataset import Dataset
+from pwv.engine.runner import Runner
+from pwv.engine.station_years import StationYear, plan
+from pwv.engine.store import Store
+from pwv.io.reading.batches import Scan
+from pwv.io.reading.gather import DELAY_KINDS, InputSet, side_options
+from pwv.io.sources.document import Part
+from pwv.io.sources.log import Log
+from pwv.io.sources.options import ReadOptions
+from pwv.io.sources.paths import Input
+
+_MET_KINDS = ("met", "soundings", "reanalysis", "climatology")
+
+
+def _as_weather(part: Part) -> Part:
+    return Part("met", surface_weather(part.data)) if part.kind == "soundings" else part
+
+
+@dataclass(frozen=True)
+class Network:
+    delays: InputSet
+    met: InputSet
+    listed: Table  # the user's stations files
+    options: ReadOptions
+    weather: WeatherOptions
+
+    @property
+    def inputs(self) -> list[Input]:
+        return [*self.delays.inputs, *self.met.inputs]
+
+    def stage(self, target: Store | Dataset, runner: Runner) -> None:
+        scan = Scan(DELAY_KINDS, self.options)
+        target.add(scan, "delays", self.delays.inputs, runner, self.delays.log)
+        self.delays.finish()
+        if self.met.inputs or self.met.log.problems:
+            scan = Scan(_MET_KINDS, side_options(self.options), _as_weather)
+            target.add(scan, "met", self.met.inputs, runner, self.met.log)
+            self.met.finish()
+
+    def stage_every_station(self, store: Store, runner: Runner) -> None:
+        """The delays again, whatever `only` says. Their problems are known by now."""
+        scan = Scan(DELAY_KINDS, replace(self.options, only=()))
+        store.add(scan, "delays", self.delays.inputs, runner, Log())
+
+    def plan(self, store: Store) -> tuple[list[StationYear], list[str]]:
+        return plan(store.blocks(), self.listed, self.weather)

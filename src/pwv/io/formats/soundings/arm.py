@@ -1,0 +1,24 @@
+"""The soundings of the Atmospheric Radiation Measurement facility."""
+
+from typing import Any
+
+from pwv.io.formats.soundings.netcdf_flight import first_attribute, read_flight
+from pwv.io.sources.document import Document, Part
+from pwv.io.tables.profiles import one_sounding
+
+_VARIABLES = {"pressure": "pres", "temperature": "tdry", "relative_humidity": "rh"}
+
+
+def is_arm(dataset: Any) -> bool:
+    return {"pres", "tdry", "time"} <= set(dataset.variables)
+
+
+def read(document: Document, dataset: Any) -> Part:
+    meta, levels = read_flight(
+        dataset, _VARIABLES | ({"dewpoint": "dp"} if "rh" not in dataset.variables else {})
+    )
+    station = (
+        first_attribute(dataset, "site_id")
+        + first_attribute(dataset, "facility_id").partition(":")[0]
+    )
+    return one_sounding(document, meta | {"station": station or "unknown"}, levels)

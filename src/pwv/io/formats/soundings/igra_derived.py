@@ -1,0 +1,71 @@
+"""IGRA v2's derived files."""
+
+import re
+from functools import partial
+
+import numpy as np
+
+from pwv.io.formats.soundings.igra_headers import (
+    HEADER_PATTERN,
+    header_times,
+    ids_at,
+    is_unwanted,
+    report_damage,
+)
+from pwv.io.sources.document import Chunk, Document, Part, Pieces
+from pwv.io.sources.number_lines import read_fixed
+from pwv.io.tables.profiles import make_soundings
+
+is_derived = re.compile(HEADER_PATTERN + rb" [-\d ]{100}").search
+_HEADER_SPANS = ((13, 17), (18, 20), (21, 23), (24, 26), (27, 31), (31, 36))
+_LEVEL_SPANS = ((0, 7), (7, 15), (15, 23), (23, 31), (71, 79), (87, 95))
+
+
+def _parse(document: Document, chunk: Chunk) -> Part:
+    values, (lines, lengths, starts, _) = read_fixed(chunk.text, _LEVEL_SPANS)
+    is_header = np.frombuffer(chunk.text, np.uint8)[starts] == ord("#")
+    is_header[:1] = True
+    at = starts[is_header]
+    headers = b"".join(
+        b"#" + chunk.text[i + 1 : i + 36].split(b"\n")[0] + b"\n" for i in at.tolist()
+    )
+    *date, declared = read_fixed(headers, _HEADER_SPANS)[0]
+    meta = header_times(*date)
+    meta["station"] = np.array(ids_at(chunk.text, at), object)
+
+    owner = (np.cumsum(is_header) - 1)[~is_header]
+    bad = (lengths != 151)[~is_header]
+    bad_line = np.zeros(len(at), np.int64)
+    bad_line[owner[bad][::-1]] = lines[~is_header][bad][::-1] + chunk.line
+    record = {
+        "line": lines[is_header] + chunk.line,
+        "bad_line": bad_line,
+        "declared": np.nan_to_num(declared, nan=-1),
+        "found": np.bincount(owner, minlength=len(at)),
+    }
+    headless = np.isnat(meta["time"])
+
+    def text_of(row: int, header: bool) -> bytes:
+        start = starts[
+            np.searchsorted(lines, record["line" if header else "bad_line"][row] - chunk.line)
+        ]
+        return chunk.text[start : start + 200].split(b"\n")[0]
+
+    damaged = report_damage(document, record, headless, chunk.last, text_of)
+
+    known = np.where(values == -99999, np.nan, values)[:, ~is_header]
+    pressure, reported, calculated, temperature, vapour, relative = known
+    levels = {
+        "pressure": pressure / 100,
+        "height": np.where(np.isnan(reported), calculated, reported),
+        "temperature": temperature / 10 - 0.05,  # NOAA adds 273.2 to °C
+        "vapour_pressure": vapour / 1000,
+        "relative_humidity": relative / 10,
+    }
+    return Part("soundings", make_soundings(document, meta, levels, owner, damaged).data[~headless])
+
+
+def read(document: Document) -> Pieces:
+    if not is_unwanted(document):
+        for chunk in document.chunks(b"#"):
+            yield partial(_parse, document, chunk)

@@ -1,0 +1,75 @@
+"""What IGRA's data and derived files share: the header of a sounding, and its faults."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pwv.data.table import NO_TIME, Array, Table
+from pwv.data.times import DAY, HOUR, civil_time
+from pwv.flags import Flag
+from pwv.io.sources.document import Document, quote
+
+HEADER_PATTERN = rb"(?m)^#\w{11} \d{4} [ \d]\d [ \d]\d [ \d]\d [ \d]{4}[ \d]{5}"
+
+
+def header_times(year: Array, month: Array, day: Array, hour: Array, release: Array) -> Table:
+    """A release lies within twelve hours of its nominal time, often on the day before."""
+    has_hour = hour != 99
+    has_release = (release >= 0) & (release < 2400) & (release % 100 < 60)
+    clock = np.where(has_release, release // 100 * HOUR + release % 100 * 60, 0).astype(np.int64)
+    nominal = np.where(has_hour, hour * HOUR, clock)
+    time = civil_time(year, month, day, nominal / HOUR)
+    shift = (clock - np.nan_to_num(nominal).astype(np.int64) + DAY // 2) % DAY - DAY // 2
+    return {
+        "time": time,
+        "launch_time": np.where(has_release, time + shift.astype("timedelta64[s]"), NO_TIME),
+        "flags": ~(has_hour | has_release) * np.uint32(Flag.HOUR_UNKNOWN),
+    }
+
+
+def report_damage(
+    document: Document,
+    record: Table,
+    headless: Array,
+    last: bool,
+    text_of: Callable[[int, bool], bytes],
+) -> Array:
+    """Report the records that are not whole, and return which they are.
+
+    `text_of(row, header)` gives a record's header, or else its first bad line.
+    """
+    damaged: Array = headless | (record["bad_line"] > 0) | (record["found"] != record["declared"])
+    if not damaged.any():
+        return damaged
+    rows = np.flatnonzero(damaged)
+    if last and damaged[-1] and not headless[-1] and not record["bad_line"][-1]:
+        if record["found"][-1] == 0:  # NOAA's own files can end so
+            document.remark(int(record["line"][-1]), "the last header has no levels")
+        if record["found"][-1] == 0 or document.cut:
+            rows = rows[:-1]
+    in_header = (headless[rows] & (record["line"][rows] > 0)) | (record["bad_line"][rows] == 0)
+    lines = np.where(in_header, np.maximum(record["line"][rows], 1), record["bad_line"][rows])
+
+    def cause(i: int) -> str:
+        shown = quote(text_of(rows[i], in_header[i]))
+        if headless[rows[i]]:
+            return f"no valid sounding header, so the levels are skipped: {shown}"
+        if not in_header[i]:
+            return f"the level is cut or garbled: {shown}"
+        declared, found = (int(record[name][rows[i]]) for name in ("declared", "found"))
+        is_end = last and found < declared and rows[i] == len(damaged) - 1
+        said = f"the header announces {declared} levels, but {found} follow"
+        return f"{said}: the file is cut" if is_end else said
+
+    document.problems_at(lines, cause)
+    return damaged
+
+
+def ids_at(text: bytes, starts: Array) -> list[str]:
+    return [text[at + 1 : at + 12].decode("latin-1") for at in starts.tolist()]
+
+
+def is_unwanted(document: Document) -> bool:
+    """NOAA names each file for the one station in it."""
+    station = document.head[1:12].decode("latin-1")
+    return document.file_name.startswith(station) and not document.options.wants(station)

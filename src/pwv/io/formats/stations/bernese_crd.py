@@ -1,0 +1,31 @@
+"""The Bernese software's station coordinates (CRD)."""
+
+import re
+
+import numpy as np
+
+from pwv.data.geodesy import from_cartesian
+from pwv.data.table import take
+from pwv.io.sources.document import Document, Part, Pieces, quote
+
+is_crd = re.compile(rb"NUM +STATION NAME +X \(M\)").search
+_COORDINATES = re.compile(
+    r"\s*\d+ +(\S+).*?" + r" +(-?\d+\.\d{3,})" * 3 + r"(?: +[A-Za-z#*].*)?\s*"
+)
+
+
+def read(document: Document) -> Pieces:
+    header, chunks = document.split_header(b"X (M)")
+    lines = b"".join(chunk.text for chunk in chunks).decode("latin-1").split("\n")
+    rows = [(n, line) for n, line in enumerate(lines, len(header) + 1) if line.strip()]
+    found = [_COORDINATES.fullmatch(line[:200]) for _, line in rows]
+    xyz = np.array([match.groups()[1:] if match else [0] * 3 for match in found], float)
+    table = from_cartesian(*xyz.reshape(-1, 3).T)
+    table["station"] = np.array([match[1] if match else "" for match in found], object)
+    good = ~np.isnan(table["latitude"])
+    bad = [rows[row] for row in np.flatnonzero(~good)]
+    document.problems_at(
+        [number for number, _ in bad],
+        lambda i: f"not a station and its XYZ on Earth: {quote(bad[i][1])}",
+    )
+    yield Part("stations", take(table, good))

@@ -1,0 +1,27 @@
+"""The station list of NOAA's Integrated Global Radiosonde Archive."""
+
+import re
+
+import numpy as np
+
+from pwv.data.table import take
+from pwv.io.formats.soundings.igra_headers import ids_at
+from pwv.io.sources.document import Document, Part, Pieces, quote
+from pwv.io.sources.number_lines import read_fixed
+from pwv.io.tables.profiles import checked_site
+
+is_station_list = re.compile(rb"\s*\w{11} +-?\d+\.\d{4} +-?\d+\.\d{4} +-?\d+\.\d .{34}\d{4} ").match
+
+
+def read(document: Document) -> Pieces:
+    text = document.read()
+    values, (lines, lengths, starts, ends) = read_fixed(text, ((11, 20), (20, 30), (30, 37)))
+    good = lengths >= 37
+    bad = np.flatnonzero(~good)
+    document.problems_at(
+        lines[bad],
+        lambda i: f"not a station and its position: {quote(text[starts[bad[i]] : ends[bad[i]]])}",
+    )
+    table = dict(zip(("latitude", "longitude", "height"), values, strict=True))
+    table["station"] = np.array(ids_at(text, starts - 1), object)
+    yield Part("stations", take(checked_site(table), good))

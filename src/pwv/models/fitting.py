@@ -1,0 +1,75 @@
+"""Fitting every model to one station's soundings, and what to warn of."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from pwv.data.table import Table, groups, length, median_of, numbers, take
+from pwv.data.times import estimate_launch, iso
+from pwv.flags import Flag
+from pwv.models.records import SITE_KEYS, StationModels
+from pwv.models.registry import REGISTRY
+from pwv.models.selection import Contest
+from pwv.models.weather import weather_of
+from pwv.wording import first_few
+
+HEIGHT_METHOD_WARNING = (
+    "the local ZHD model was fitted to the height method, whose trapezoid rule reads up to 1 cm "
+    "too high on sparse levels; it has learned that error, and lowers GNSS IWV by up to 1.5 kg/m². "
+    "Use the default method, or --zhd saastamoinen"
+)
+
+
+class StationFit(NamedTuple):
+    rows: Table  # the soundings used, sorted; `time` is the launch
+    contests: dict[str, Contest]
+    models: StationModels
+
+
+def fit_station(columns: Table, constants: str) -> StationFit:
+    """`columns` are one station's integrated soundings."""
+    time = columns["time"]
+    launch = estimate_launch(time, columns.get("launch_time", np.full_like(time, "NaT")))
+    values = sum(columns[name] for name in ("pressure", "temperature", *REGISTRY))
+    # A guessed hour would spoil the daily terms.
+    good = (
+        columns["usable"]
+        & np.isfinite(values)
+        & (columns["flags"] & np.uint32(Flag.HOUR_UNKNOWN) == 0)
+    )
+    rows = take(columns | {"time": launch, "nominal_time": time}, good)
+    order = np.lexsort((rows["iwv"], rows["nominal_time"]))
+    rows = take(rows, order[np.unique(rows["nominal_time"][order], return_index=True)[1]])
+    rows = take(rows, np.argsort(rows["time"], kind="stable"))
+    weather = weather_of(rows, constants)
+    contests = {quantity: Contest(quantity, weather, rows[quantity]) for quantity in REGISTRY}
+    placed = rows if length(rows) else columns
+    latitude, longitude, height = (median_of(numbers(placed, name)) for name in SITE_KEYS)
+    models = StationModels(
+        site=(latitude, longitude, height),
+        start=iso(placed["time"].min()),
+        end=iso(placed["time"].max()),
+        soundings=length(rows),
+        fallback=contests["tm"].shortfall,
+        rankings={quantity: contest.ranking() for quantity, contest in contests.items()},
+    )
+    return StationFit(rows, contests, models)
+
+
+def fit_stations(columns: Table, constants: str) -> dict[str, StationFit]:
+    return {
+        station: fit_station(take(columns, rows), constants)
+        for station, rows in groups(columns["station"])
+    }
+
+
+def fallback_warnings(stations: Mapping[str, StationModels]) -> list[str]:
+    thin = [name for name, models in stations.items() if models.fallback]
+    if not thin:
+        return []
+    first, *others = thin
+    warning = f"{first} falls back to the standard models: {stations[first].fallback}"
+    if others:
+        warning += f" (for too little data, so do {len(others)} more: {first_few(others, 4)})"
+    return [warning]

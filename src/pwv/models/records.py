@@ -1,0 +1,73 @@
+"""What fitting finds at one station, and its entry in models.json."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pwv.io.output.atomic import plain
+from pwv.models.registry import REGISTRY
+
+
+class Score(NamedTuple):
+    """One candidate's cross-validated error, sonde minus model, and its fit to all soundings."""
+
+    rms: float
+    bias: float
+    coefficients: dict[str, float]
+
+
+class Ranking(NamedTuple):
+    model: str  # the chosen candidate
+    candidates: dict[str, Score]
+
+
+class StationModels(NamedTuple):
+    site: tuple[float, float, float]  # latitude, longitude and height; NaN where unknown
+    start: str
+    end: str
+    soundings: int
+    fallback: str  # why no choice was made; empty if one was
+    rankings: dict[str, Ranking]  # by quantity
+
+
+SITE_KEYS = ("latitude", "longitude", "height")
+
+
+def to_entry(station: StationModels) -> dict[str, Any]:
+    entry = {
+        **dict(zip(SITE_KEYS, station.site, strict=True)),
+        "start": station.start,
+        "end": station.end,
+        "soundings": station.soundings,
+        "fallback": station.fallback,
+    }
+    for quantity, ranking in station.rankings.items():
+        scores = {name: score._asdict() for name, score in ranking.candidates.items()}
+        entry[quantity] = {"model": ranking.model, "candidates": scores}
+    return dict(plain(entry))
+
+
+def _score(entry: Mapping[str, Any]) -> Score:
+    coefficients = {name: float(value) for name, value in entry["coefficients"].items()}
+    return Score(float(entry["rms"]), float(entry["bias"]), coefficients)
+
+
+def from_entry(entry: Mapping[str, Any]) -> StationModels:
+    """Raises KeyError, TypeError, ValueError or AttributeError if the entry is not whole."""
+    latitude, longitude, height = np.array([entry[key] for key in SITE_KEYS], float).tolist()
+    rankings = {
+        quantity: Ranking(
+            str(entry[quantity]["model"]),
+            {name: _score(score) for name, score in entry[quantity]["candidates"].items()},
+        )
+        for quantity in REGISTRY
+    }
+    return StationModels(
+        (latitude, longitude, height),
+        entry.get("start", ""),
+        entry.get("end", ""),
+        entry.get("soundings", 0),
+        entry["fallback"],
+        rankings,
+    )

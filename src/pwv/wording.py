@@ -1,0 +1,30 @@
+"""Counts and lists in messages."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+_MOST_WARNINGS = 12
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count} {thing}" if count == 1 else f"{count} {thing}s"
+
+
+def first_few(names: Sequence[str], most: int, separator: str = ", ") -> str:
+    shown = separator.join(names[:most])
+    return f"{shown} and {len(names) - most} more" if len(names) > most else shown
+
+
+def grouped_advice(advice: Sequence[str]) -> list[str]:
+    """Lines of "station: text", with the stations of each text gathered into one line."""
+    stations: dict[str, dict[str, None]] = defaultdict(dict)
+    for line in advice:
+        station, _, said = line.partition(": ")
+        stations[said][station] = None
+    lines = [f"{first_few(list(names), 4)}: {said}" for said, names in stations.items()]
+    if len(lines) > _MOST_WARNINGS:
+        return [
+            *lines[:_MOST_WARNINGS],
+            f"and {len(lines) - _MOST_WARNINGS} more warnings like these",
+        ]
+    return lines
