@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import samples
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -65,3 +66,16 @@ def test_a_map(stored):
     with xr.open_dataset(stored / "map.nc") as dataset:
         drawn = pwv.figures.iwv_map(dataset, Figure().subplots()).collections[0].get_array()
         assert drawn.mean() == pytest.approx(float(dataset.iwv[0].mean()))
+
+
+def test_a_dataset_of_soundings_is_updated_from_its_stages(stored, tmp_path, write):
+    dataset = shutil.copytree(stored / "columns", tmp_path / "columns")
+    old = pd.read_csv(stored / "columns.csv")
+    options = json.loads((dataset / "_pwv/dataset.json").read_text())["options"]
+    span = {name: options[name] for name in ("start", "end", "only") if name in options}
+    later = samples.igra(2, 6, 9999, station=old.station[0]).replace("2021 06", "2020 01")
+    assert (
+        pwv.integrate_archive(write("new.txt", later), f"{dataset}/", **span).rows == len(old) + 1
+    )
+    table = pwv.read_table(dataset)
+    assert_holds(table[table.time.dt.hour != 6], stored / "columns.csv")

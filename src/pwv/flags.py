@@ -51,6 +51,7 @@ NOTES = (
     | Flag.SURFACE_UNMARKED
 )
 FAULTS = int(~NOTES)
+KERNEL_BITS = (1 << 32) - 1  # `pwv.integrate` gives uint32, so its flags must lie here
 
 
 @lru_cache(maxsize=4096)

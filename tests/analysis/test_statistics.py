@@ -42,7 +42,7 @@ def test_intervals_cover(rho):
 
 def test_density_and_its_gaussian():
     found = statistics.density(np.random.default_rng(0).normal(1.45, 2, 50000), 0.5)
-    assert found["density"].sum() * 0.5 == pytest.approx(1)
+    assert sum(found["density"]) * 0.5 == pytest.approx(1)
     assert (found["gaussian"]["centre"], found["gaussian"]["sd"]) == pytest.approx(
         (1.45, 2), abs=0.03
     )

@@ -12,7 +12,7 @@ from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import any_height
 from pwv.data.table import Array, Table, length, median_of
 from pwv.errors import OptionError
-from pwv.quality.screening import screen_delays
+from pwv.quality.delays import screen_delays
 
 _NEEDS_GEOID = "supply --geoid, or heights above sea level in --stations"
 

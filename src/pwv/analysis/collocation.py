@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from pwv.data.flag_columns import has_any, is_usable, without
 from pwv.data.schema import SITE_COLUMNS
-from pwv.data.table import Array, Table, is_usable, length, numbers
+from pwv.data.table import Array, Table, length, numbers
 from pwv.data.times import seconds
 from pwv.flags import Flag
 
@@ -38,7 +39,7 @@ def around_launches(epochs: Table, launch: Array, window: float) -> Table:
     time, at = seconds(epochs["time"]), seconds(launch)
     first = np.searchsorted(time, at - window - _SLACK)
     end = np.searchsorted(time, at + window + _SLACK, "right")
-    sound = is_usable(epochs["flags"] & ~np.uint32(_BAROMETER_FAULTS))
+    sound = is_usable(without(epochs["flags"], _BAROMETER_FAULTS))
     complete = is_usable(epochs["flags"]) & (~np.isnan(epochs["pressure"]) | epochs["zhd_trusted"])
     counts = [_window_sums(mask, first, end) for mask in (complete, sound)]
     has_pressure = counts[0] > 0
@@ -62,7 +63,7 @@ def around_launches(epochs: Table, launch: Array, window: float) -> Table:
     witness = np.where(
         has_pressure, rows[np.searchsorted(rows[:-1], first)], np.minimum(first, length(epochs) - 1)
     )
-    barometer = _window_sums(epochs["flags"] & np.uint32(_BAROMETER_FAULTS) > 0, first, end) > 0
+    barometer = _window_sums(has_any(epochs["flags"], _BAROMETER_FAULTS), first, end) > 0
     return means | {
         **{name: epochs[name][witness] for name in ("station", "met_source", *SITE_COLUMNS)},
         "zhd_trusted": has_pressure & np.isnan(means["pressure"]),

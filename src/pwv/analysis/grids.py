@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pwv.data.table import Array, Table, concat, is_usable, length, text
+from pwv.data.flag_columns import is_usable
+from pwv.data.table import Array, Table, concat, length, text
 from pwv.errors import DataError
 from pwv.io.formats.weather.reanalysis import AXES, FIELDS, times_of, unit_of
 from pwv.physics.arrays import make_profiles

@@ -12,7 +12,7 @@ from pwv.data.times import HOUR, seconds
 from pwv.errors import DataError
 from pwv.io.sources.log import logger
 from pwv.physics.constants import Floats
-from pwv.quality.screening import sound_iwv
+from pwv.quality.retrievals import sound_iwv
 
 _WINDOW = HOUR // 2 + 30  # s; the slack is for GPS time's lead
 _SITE = ("latitude", "longitude", "height")

@@ -9,6 +9,7 @@ from pwv.analysis.reasons import PAIRED, judge_candidates, without_outliers
 from pwv.analysis.retrieval import SIGMA_PARTS, to_iwv
 from pwv.analysis.statistics import find_outliers
 from pwv.analysis.weather import BAROMETER_SIGMA, MAX_RISE, SOUNDING_SIGMA
+from pwv.data.flag_columns import no_flags
 from pwv.data.table import (
     Array,
     Table,
@@ -27,9 +28,9 @@ from pwv.models.fitting import StationFit
 from pwv.models.formulas import saastamoinen_zhd, saastamoinen_zwd, zhd_per_hectopascal
 from pwv.models.weather import weather_of
 from pwv.physics.heights import pressure_ratio
+from pwv.quality import thresholds
 
 SONDE_WEATHER = ("stations", "gaps", "never")
-_BAROMETER_OFFSET = 2.5  # hPa; a sonde's own surface pressure is good to about 1
 _IWV_PER_HECTOPASCAL = 0.36
 
 # The columns of some soundings, each cut at a bottom pressure or else at a height.
@@ -81,7 +82,7 @@ def _with_sonde_weather(
 ) -> Table:
     """The epochs to retrieve. `independent` marks those that owe nothing to the sounding."""
     size = length(means)
-    epochs = means | {"time": launch, "flags": np.zeros(size, np.uint32)}
+    epochs = means | {"time": launch, "flags": no_flags(size)}
     epochs["pressure"] = np.where(borrowed, column["pressure"], epochs["pressure"])
     epochs["pressure_sigma"] = np.where(borrowed, SOUNDING_SIGMA, epochs["pressure_sigma"])
     epochs["met_source"] = np.where(borrowed, text("sounding", size), epochs["met_source"])
@@ -99,7 +100,7 @@ def _retrieve(
     tables, order = [], []
     for station, rows in groups(sonde):
         fit, at = fits[station], np.arange(len(sonde))[rows]
-        given = request.at(*fit.models.site)[0] if request.given else None
+        given = request.choices(request.nearest(*fit.models.site)) if request.given else None
         folds = np.append(fit.contests["tm"].blocks.row_folds, 0)
         for fold, part in split(folds[np.searchsorted(fit.rows["time"], epochs["time"][at])]):
             choices = given or request.without_fold(fit, fold)
@@ -184,7 +185,7 @@ def barometer_advice(means: Table, soundings: Table) -> list[str]:
         f"{-_IWV_PER_HECTOPASCAL * found:+.1f} kg/m²: check the barometer, that it gives no "
         "sea-level pressure, and the antenna's height above sea level"
         for station, rows in groups(means["station"])
-        if abs(found := median_of(offset[rows])) > _BAROMETER_OFFSET
+        if abs(found := median_of(offset[rows])) > thresholds.BAROMETER_OFFSET
     ]
 
 

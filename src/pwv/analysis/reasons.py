@@ -5,6 +5,7 @@ from itertools import chain
 
 import numpy as np
 
+from pwv.data.flag_columns import has_any
 from pwv.data.table import Array, Table, factorize
 from pwv.data.times import seconds
 from pwv.flags import FAULTS, Flag, flag_names
@@ -59,7 +60,7 @@ class Tally:
         own = _first_that_holds(
             ("duplicate", _duplicates(soundings)),
             ("unusable_sounding", ~soundings["usable"]),
-            ("hour_unknown", soundings["flags"] & np.uint32(Flag.HOUR_UNKNOWN) > 0),
+            ("hour_unknown", has_any(soundings["flags"], Flag.HOUR_UNKNOWN)),
         )
         self.distinct: Array = own != _CODES["duplicate"]
         self.eligible: Array = own == PAIRED

@@ -3,16 +3,16 @@
 import numpy as np
 
 from pwv.analysis.weather import best_of, from_file
+from pwv.data.flag_columns import is_usable
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import any_height
-from pwv.data.table import NO_TIME, Array, Table, is_usable, length, numbers, pick, text
-from pwv.flags import Flag
+from pwv.data.table import NO_TIME, Array, Table, length, numbers, pick, text
 from pwv.models.choice import Choice, Choices, standard_choices
 from pwv.models.formulas import zhd_per_hectopascal
 from pwv.models.registry import SUPPLIED
 from pwv.models.weather import Weather, weather_of
 from pwv.physics.constants import Floats, constants_named
-from pwv.quality.screening import MAX_IWV
+from pwv.quality.retrievals import screen_retrieval
 
 # Formal errors of 1 mm are common, while solutions of different centres scatter by 4 mm.
 ZTD_SIGMA_FLOOR = 0.004  # m
@@ -65,15 +65,7 @@ def to_iwv(epochs: Table, choices: Choices, constants: str) -> Table:
     blank = 0 * iwv  # NaN where there is no IWV
     sigma = np.sqrt(sum(part**2 for part in parts)) + blank
 
-    no_pressure = np.isnan(zhd) & (np.isnan(epochs["pressure"]) | zhd_supplied)
-    flags = epochs["flags"].copy()
-    for flag, where in (
-        (Flag.NO_POSITION, np.isnan(epochs["latitude"]) & ~zhd_supplied),
-        (Flag.NO_PRESSURE, no_pressure),
-        (Flag.NO_TEMPERATURE, np.isnan(tm) | (np.isnan(zhd) & ~no_pressure)),
-        (Flag.IWV_RANGE, (iwv < -3 * sigma) | (iwv > MAX_IWV)),
-    ):
-        flags |= where * np.uint32(flag)
+    flags = epochs["flags"] | screen_retrieval(epochs, zhd, zhd_supplied, tm, iwv, sigma)
     return {
         **{name: epochs[name] for name in ("station", "time", "ztd")},
         "zhd": zhd,

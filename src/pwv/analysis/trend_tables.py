@@ -21,7 +21,7 @@ from pwv.data.table import Array, Table, concat, groups, length, take, text
 from pwv.data.times import DAY
 from pwv.errors import DataError
 from pwv.io.sources.log import logger
-from pwv.quality.screening import sound_iwv
+from pwv.quality.retrievals import sound_iwv
 
 
 def quarter_day_means(table: Table) -> list[Table]:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pwv.analysis.climatology import gpt3
+from pwv.data.flag_columns import FlagBits, no_flags, without
 from pwv.data.stations import any_height
 from pwv.data.table import Array, Table, length, median_of, numbers, pick
 from pwv.data.times import HOUR, seconds
@@ -17,7 +18,8 @@ from pwv.flags import Flag
 from pwv.physics.constants import LAPSE_RATE, Floats
 from pwv.physics.heights import pressure_ratio, standard_temperature
 from pwv.physics.humidity import saturation_pressure
-from pwv.quality.screening import screen_pressure
+from pwv.quality import thresholds
+from pwv.quality.barometers import screen_pressure
 
 BAROMETER_SIGMA = 0.5  # hPa
 SOUNDING_SIGMA = 1.0
@@ -42,10 +44,12 @@ class Estimate(NamedTuple):
     values: Table
 
 
+def _within(values: Floats, bounds: tuple[float, float]) -> Floats:
+    return np.where((values > bounds[0]) & (values < bounds[1]), values, np.nan)
+
+
 def _possible(table: Table) -> Table:
-    temperature = numbers(table, "temperature")
-    temperature = np.where((temperature > 180) & (temperature < 335), temperature, np.nan)
-    tm = numbers(table, "tm")
+    temperature = _within(numbers(table, "temperature"), thresholds.TEMPERATURE_RANGE)
     humidity = np.minimum(numbers(table, "relative_humidity"), 100)
     return {
         "pressure": numbers(table, "pressure"),
@@ -53,7 +57,7 @@ def _possible(table: Table) -> Table:
         "vapour_pressure": table.get(
             "vapour_pressure", humidity / 100 * saturation_pressure(temperature)
         ),
-        "tm": np.where((tm > 180) & (tm < 320), tm, np.nan),
+        "tm": _within(numbers(table, "tm"), thresholds.TM_RANGE),
     }
 
 
@@ -125,7 +129,7 @@ def from_series(
     at = {name: column for name, (column, _) in found.items()}
 
     rise = rise_to(antenna, series)
-    flags = np.zeros(len(rise), np.uint32)
+    flags = no_flags(len(rise))
     if distance is None:
         # A sensor is taken to be at the antenna; that is flagged if it has a height of its own.
         flags[np.isnan(rise) & ~np.isnan(median_of(any_height(series)))] = Flag.HEIGHT_ASSUMED
@@ -177,9 +181,9 @@ def best_of(estimates: Sequence[Estimate], size: int) -> Table:
     The first estimate is the file's own. A flagged pressure is used only if there is no other.
     """
     tables = [{"time": np.empty(size)} | estimate.values for estimate in estimates]
-    flags: Array = np.array([table.get("flags", np.zeros(size, np.uint32)) for table in tables])
+    flags: Array = np.array([table.get("flags", no_flags(size)) for table in tables])
     sigma = np.array([table["pressure_sigma"] for table in tables])
-    trust = np.nan_to_num(sigma, nan=1e3) + 1e3 * (flags & ~np.uint32(Flag.HEIGHT_ASSUMED) > 0)
+    trust = np.nan_to_num(sigma, nan=1e3) + 1e3 * (without(flags, Flag.HEIGHT_ASSUMED) > 0)
     rows = np.arange(size)
 
     def best(name: str, order: Floats) -> tuple[Floats, Array]:
@@ -209,7 +213,7 @@ def best_of(estimates: Sequence[Estimate], size: int) -> Table:
     split = ~np.isnan(own["zhd"] + own["tm"]) & (
         missing | (trust[winner, rows] > _SUPPLIED_ZHD_SIGMA)
     )
-    reasons = np.bitwise_or.reduce(flags & ~np.uint32(Flag.HEIGHT_ASSUMED), axis=0)
+    reasons = np.bitwise_or.reduce(without(flags, Flag.HEIGHT_ASSUMED), axis=0)
     names = [*(estimate.source for estimate in estimates), ""]
     return found | {
         "pressure": np.where(split, np.nan, found["pressure"]),
@@ -217,6 +221,6 @@ def best_of(estimates: Sequence[Estimate], size: int) -> Table:
         "zhd_trusted": split,
         "met_source": pick(names, np.where(split, 0, np.where(missing, -1, winner))),
         "flags": np.where(split, 0, np.where(missing, reasons, flags[winner, rows])).astype(
-            np.uint32
+            FlagBits
         ),
     }

@@ -1,19 +1,21 @@
 import textwrap
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 import pwv
-from pwv.analysis.summary_types import Summary
 from pwv.cli import options as o
 from pwv.cli.terminal import finish, print_table, printable, progress_bar
 from pwv.errors import check_choice
+
+if TYPE_CHECKING:
+    from pwv.analysis.summary_types import Summary
 
 EXAMPLE = "pwv compare --sonde sonde/ --gnss SA46dy_2018.plt --stations stations.csv -o out"
 _PAIRING = "Pairing"
 
 
-def _print_summary(summary: Summary) -> None:
+def _print_summary(summary: "Summary") -> None:
     from pwv.report.verdict import number, overall_sentences
 
     rows = [

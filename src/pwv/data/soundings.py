@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pwv import _core
+from pwv.data.flag_columns import is_usable, no_flags
 from pwv.data.frames import to_frame
-from pwv.data.table import NO_TIME, Array, Table, concat, is_usable, length, numbers, take, text
+from pwv.data.table import NO_TIME, Array, Table, concat, length, numbers, take, text
 from pwv.errors import Problem, check_choice
 from pwv.physics.arrays import make_profiles, per_profile, thread_count
 from pwv.physics.column import DETAILS, METHODS, RESULTS, Method
@@ -40,7 +41,7 @@ class Soundings:
             "time": meta["time"],
             "launch_time": meta["launch_time"] if "launch_time" in meta else np.full(size, NO_TIME),
             **{name: numbers(meta, name) for name in _SITE},
-            "flags": meta["flags"] if "flags" in meta else np.zeros(size, np.uint32),
+            "flags": meta["flags"] if "flags" in meta else no_flags(size),
             **{name: meta[name] for name in {"input"} & set(meta)},
         }
         self._levels = {name: levels[name] for name in LEVELS}
@@ -204,7 +205,7 @@ def columns_of(
     )
     found = dict(zip(RESULTS + DETAILS, values, strict=True))
     meta = soundings._meta
-    flags |= meta["flags"]
+    flags = flags | meta["flags"]
     return {
         **{name: meta[name] for name in ("station", "time", "launch_time", *_SITE[:2])},
         "height": np.where(np.isnan(found["pressure"]), meta["height"], found["height"]),

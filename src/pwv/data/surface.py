@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pwv.data.flag_columns import has_any
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.soundings import Soundings, columns_of, has_heights, meta_of, with_meta
 from pwv.data.stations import Sites
@@ -21,7 +22,7 @@ def placed(soundings: Soundings, sites: Sites) -> Soundings:
         return soundings
     own = meta_of(soundings)
     meta = sites.place(own, override=False)
-    shown = has_heights(soundings) & (own["flags"] & np.uint32(Flag.SURFACE_UNMARKED) == 0)
+    shown = has_heights(soundings) & ~has_any(own["flags"], Flag.SURFACE_UNMARKED)
     return with_meta(soundings, meta | {"height": np.where(shown, own["height"], meta["height"])})
 
 
@@ -42,4 +43,4 @@ def surface_weather(soundings: Soundings) -> Table:
         "source": text("sounding", length(columns)),
         **{name: meta[name] for name in {"input"} & set(meta)},
     }
-    return take(table, ~np.isnan(table["pressure"]) & (columns["flags"] & np.uint32(doubtful) == 0))
+    return take(table, ~np.isnan(table["pressure"]) & ~has_any(columns["flags"], doubtful))

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pwv.flags import FAULTS, flag_names
+from pwv.flags import flag_names
 
 Array = NDArray[Any]
 Table = dict[str, Array]
@@ -95,10 +95,6 @@ def split(codes: Array) -> Iterator[tuple[int, Array | slice]]:
 def groups(labels: Array) -> Iterator[tuple[str, Array | slice]]:
     codes, names = factorize(labels)
     return ((names[code], rows) for code, rows in split(codes))
-
-
-def is_usable(flags: Array) -> Array:
-    return np.asarray((flags & np.uint32(FAULTS)) == 0)
 
 
 def coded(name: str, column: Array) -> tuple[Array, list[str]] | None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pwv.data.flag_columns import no_flags
 from pwv.data.stations import merged_ids
 from pwv.data.table import Table, factorize, length
 from pwv.engine.integration import Integration
@@ -45,7 +46,7 @@ def _whole_columns(blocks: list[Block]) -> Table:
     if "zhd_model" in columns or not delay_per_hectopascal > 0.0021:
         raise DataError("fitting needs whole columns of soundings: no retrieval, and no --top")
     size = length(columns)
-    return {"usable": np.ones(size, bool), "flags": np.zeros(size, np.uint32)} | columns
+    return {"usable": np.ones(size, bool), "flags": no_flags(size)} | columns
 
 
 def _fit(

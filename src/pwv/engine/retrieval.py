@@ -7,6 +7,7 @@ import numpy as np
 
 from pwv.analysis.antenna import WeatherOptions
 from pwv.analysis.retrieval import no_epochs, to_iwv
+from pwv.data.flag_columns import FlagBits, has_any
 from pwv.data.table import Table, take
 from pwv.data.times import seconds
 from pwv.engine.dataset import Dataset, Partition, recipe_of
@@ -20,6 +21,7 @@ from pwv.io.output.atomic import file_name
 from pwv.io.sources.log import Log
 from pwv.models.choice import Choices, ModelRequest
 from pwv.models.fitting import HEIGHT_METHOD_WARNING
+from pwv.quality.retrievals import far_model_warning
 from pwv.wording import grouped_advice
 
 _ADVICE = {
@@ -41,10 +43,10 @@ class Task:
         epochs, advice = epochs_of(self.work, self.options)
         epochs = take(epochs, slice(*np.searchsorted(seconds(epochs["time"]), self.work.span)))
         if self.far:
-            epochs["flags"] = epochs["flags"] | np.uint32(Flag.MODEL_FAR)
+            epochs["flags"] = epochs["flags"] | FlagBits(Flag.MODEL_FAR)
             advice.append(self.far)
         table = to_iwv(epochs, self.choices, self.options.constants)
-        lacking = [flag for flag in _ADVICE if (table["flags"] & np.uint32(flag)).all()]
+        lacking = [flag for flag in _ADVICE if has_any(table["flags"], flag).all()]
         if len(lacking) > 1:  # what supplies the pressure brings a temperature too
             lacking = [flag for flag in lacking if flag != Flag.NO_TEMPERATURE]
         advice += [_ADVICE[flag] for flag in lacking]
@@ -67,14 +69,11 @@ class Retrieval:
 
     def _tasks(self, store: Store) -> list[Task]:
         work, self._notes = self._network.plan(store)
-        tasks = [
-            Task(
-                item,
-                self._network.weather,
-                *self._models.at(*item.position, item.sites["height"][0]),
-            )
-            for item in work
-        ]
+        tasks = []
+        for item in work:
+            origin = self._models.nearest(*item.position, item.sites["height"][0])
+            choices, far = self._models.choices(origin), far_model_warning(origin)
+            tasks.append(Task(item, self._network.weather, choices, far))
         given = self._models.given
         if given and given.method == "height" and any(t.choices.zhd.coefficients for t in tasks):
             self._notes.append(HEIGHT_METHOD_WARNING)

@@ -14,6 +14,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from pwv.data.flag_columns import FlagBits
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.table import Table, concat, factorize, length, split, take
 from pwv.data.times import DAY, SECOND, month_number, seconds
@@ -24,7 +25,7 @@ from pwv.io.reading.batches import Scan
 from pwv.io.sources.document import Part
 from pwv.io.sources.log import Log
 from pwv.io.sources.paths import Input
-from pwv.quality.screening import REACH
+from pwv.quality.thresholds import REACH
 
 MARGIN = REACH + DAY  # s of the neighbouring years that the work on one year needs
 _HELD_ROWS = 1 << 18
@@ -56,6 +57,8 @@ class Block(NamedTuple):
                 raise OutputError(
                     f"{self.path} is damaged: delete it and run again ({error})"
                 ) from None
+            if "flags" in table:  # pwv 0.1.0 stored 32 bits
+                table["flags"] = table["flags"].astype(FlagBits, copy=False)
         return take(table, ~np.isin(table["input"], self.dead)) if self.dead else table
 
 

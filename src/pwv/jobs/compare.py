@@ -37,6 +37,7 @@ from pwv.models.fitting import (
 )
 from pwv.physics.column import Method
 from pwv.physics.sensors import Sensor, as_sensor
+from pwv.quality.retrievals import far_model_warning
 from pwv.report.files import draw_comparison
 from pwv.wording import grouped_advice
 
@@ -169,8 +170,9 @@ def _station_warnings(
 ) -> list[str]:
     advice = []
     if means and request.given:
-        doubts = {station: request.at(*fit.models.site)[1] for station, fit in fits.items()}
-        advice += [f"{station}: {doubt}" for station, doubt in doubts.items() if doubt]
+        for station, fit in fits.items():
+            if doubt := far_model_warning(request.nearest(*fit.models.site)):
+                advice.append(f"{station}: {doubt}")
     if means:
         advice += barometer_advice(means, soundings)
     return antennas.notes + grouped_advice(advice + antennas.advice)
@@ -203,7 +205,8 @@ def _why_no_pairs(tally: Tally, launches: Launches, antennas: Antennas, warnings
 
 def _result(job: _Job, pairs: Table, fits: dict[str, StationFit], summary: Summary) -> Comparison:
     setup, integration = job.setup, job.step.described()
-    settings = integration | setup.described() | asdict(job.pairing) | setup.options.described()
+    settings = integration | setup.network.weather.described() | asdict(job.pairing)
+    settings |= setup.described() | setup.options.described()
     settings |= {"sensor": job.sensor._asdict(), "models_given": bool(setup.models.given)}
     inputs = [*setup.network.inputs, *job.files.inputs]
     about = provenance("summary", SUMMARY_VERSION, "compare", settings, inputs)

@@ -2,8 +2,6 @@
 
 from typing import TYPE_CHECKING, Any, Unpack
 
-import numpy as np
-
 from pwv.data.frames import to_frame
 from pwv.data.table import concat
 from pwv.engine.dataset import digest, open_dataset
@@ -32,7 +30,7 @@ def _request(
 ) -> ModelRequest:
     request = ModelRequest(models, zhd, tm, constants)
     if not request.given:
-        request.at(np.nan, np.nan, np.nan)  # a local model is refused before any file is read
+        request.choices(None)  # a local model is refused before any file is read
     return request
 
 

@@ -16,7 +16,6 @@ from pwv.physics.constants import DEFAULT_CONSTANTS, constants_named
 
 # RMS of a Tm model away from any station's own soundings (Bevis et al. 1992 give 4.74 K).
 _UNTESTED = {"tm": 4.7, "zhd": 0.0}
-_FAR_DISTANCE, _FAR_HEIGHT = 100.0, 500.0  # km and m
 
 
 class Choice(NamedTuple):
@@ -29,6 +28,14 @@ class Choice(NamedTuple):
 class Choices(NamedTuple):
     zhd: Choice
     tm: Choice
+
+
+class Origin(NamedTuple):
+    """Where models were fitted, as seen from the site that uses them."""
+
+    station: str
+    distance: float  # km; infinite if unknown
+    rise: float  # m, up or down
 
 
 def _check_asked(quantity: str, asked: Any) -> None:
@@ -96,31 +103,21 @@ class ModelRequest:
         self.given, self.zhd, self.tm = given, zhd, tm
         self._stations = stations_of(given) if given else {}
 
-    def at(self, latitude: float, longitude: float, height: float) -> tuple[Choices, str]:
-        """By the nearest of the given stations, with a warning if that is too far to be trusted."""
-        station, warning = self._nearest(latitude, longitude, height)
-        return Choices(_choose("zhd", self.zhd, station), _choose("tm", self.tm, station)), warning
+    def nearest(self, latitude: float, longitude: float, height: float) -> Origin | None:
+        """Of the given stations, if there are any."""
+        if not self._stations:
+            return None
+        sites = np.array([models.site for models in self._stations.values()])
+        apart = np.nan_to_num(distance(latitude, longitude, sites[:, 0], sites[:, 1]), nan=np.inf)
+        i = int(np.argmin(apart))
+        return Origin(list(self._stations)[i], float(apart[i]), abs(height - sites[i, 2]))
+
+    def choices(self, origin: Origin | None) -> Choices:
+        station = self._stations[origin.station] if origin else None
+        return Choices(_choose("zhd", self.zhd, station), _choose("tm", self.tm, station))
 
     def without_fold(self, fit: StationFit, fold: int) -> Choices:
         """Selected and fitted without one fold of a station's soundings."""
         return Choices(
             _choose_without(fold, "zhd", self.zhd, fit), _choose_without(fold, "tm", self.tm, fit)
         )
-
-    def _nearest(
-        self, latitude: float, longitude: float, height: float
-    ) -> tuple[StationModels | None, str]:
-        if not self._stations:
-            return None, ""
-        sites = np.array([models.site for models in self._stations.values()])
-        apart = np.nan_to_num(distance(latitude, longitude, sites[:, 0], sites[:, 1]), nan=np.inf)
-        i = int(np.argmin(apart))
-        name, rise = list(self._stations)[i], abs(height - sites[i, 2])
-        if np.isinf(apart[i]):
-            doubt = f"uses the models of {name}, at an unknown distance"
-        elif apart[i] > _FAR_DISTANCE or rise > _FAR_HEIGHT:
-            higher = "" if np.isnan(rise) else f" and {rise:.0f} m apart in height"
-            doubt = f"is far from {name}, where its models were fitted: {apart[i]:.0f} km{higher}"
-        else:
-            return self._stations[name], ""
-        return self._stations[name], f"{doubt}. Local models do not travel"

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pwv.data.flag_columns import has_any
 from pwv.data.table import Table, groups, length, median_of, numbers, take
 from pwv.data.times import estimate_launch, iso
 from pwv.flags import Flag
@@ -33,11 +34,7 @@ def fit_station(columns: Table, constants: str) -> StationFit:
     launch = estimate_launch(time, columns.get("launch_time", np.full_like(time, "NaT")))
     values = sum(columns[name] for name in ("pressure", "temperature", *REGISTRY))
     # A guessed hour would spoil the daily terms.
-    good = (
-        columns["usable"]
-        & np.isfinite(values)
-        & (columns["flags"] & np.uint32(Flag.HOUR_UNKNOWN) == 0)
-    )
+    good = columns["usable"] & np.isfinite(values) & ~has_any(columns["flags"], Flag.HOUR_UNKNOWN)
     rows = take(columns | {"time": launch, "nominal_time": time}, good)
     order = np.lexsort((rows["iwv"], rows["nominal_time"]))
     rows = take(rows, order[np.unique(rows["nominal_time"][order], return_index=True)[1]])

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pwv.errors import check_choice
-from pwv.flags import FAULTS, Flag
+from pwv.flags import FAULTS, KERNEL_BITS, Flag
 from pwv.physics.arrays import as_floats, make_profiles, one_humidity, thread_count
 from pwv.physics.constants import DEFAULT_CONSTANTS, Floats, constants_named
 from pwv.physics.plausibility import check_not_fraction, check_units
@@ -122,7 +122,7 @@ def integrate_arrays(
     values, flags = profiles.integrate(
         METHODS.index(method), constants_named(constants), False, thread_count(threads)
     )
-    usable = (flags & np.uint32(FAULTS)) == 0
+    usable = (flags & np.uint32(FAULTS & KERNEL_BITS)) == 0
     if not usable.any():
         check_units(arrays, whole_columns=site["bottom"] is None)
     if not shape:

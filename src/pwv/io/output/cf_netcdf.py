@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 TIME_UNITS = "seconds since 1970-01-01 00:00:00"
+# CF 1.8 has no integer of over 32 bits, so further flags go into a second variable.
+HIGH_FLAGS, FLAGS_PER_WORD = "flags_high", 31
 _POINT = ("time", "latitude", "longitude")
 
 
@@ -41,10 +43,27 @@ def attributes(name: str) -> dict[str, Any]:
             for k, v in (("units", meaning.unit), ("standard_name", meaning.standard_name))
             if v
         }
-    if name == "flags":
-        found["flag_masks"] = np.array([flag.value for flag in Flag], np.int32)
-        found["flag_meanings"] = " ".join(member.lower() for member in Flag.__members__)
+    if name in ("flags", HIGH_FLAGS):
+        masks = _flag_masks(name)
+        found["flag_masks"] = np.array(list(masks.values()), np.int32)
+        found["flag_meanings"] = " ".join(masks)
     return found
+
+
+def _word(bits: Any, name: str) -> Any:
+    return bits >> FLAGS_PER_WORD if name == HIGH_FLAGS else bits & (1 << FLAGS_PER_WORD) - 1
+
+
+def _flag_masks(name: str) -> dict[str, int]:
+    masks = {key.lower(): _word(flag.value, name) for key, flag in Flag.__members__.items()}
+    return {key: mask for key, mask in masks.items() if mask}
+
+
+def _with_flag_words(table: Table) -> Table:
+    if "flags" not in table:
+        return table
+    words = [name for name in ("flags", HIGH_FLAGS) if _flag_masks(name)]
+    return table | {name: _word(table["flags"], name) for name in words}
 
 
 def stored(column: Array) -> Array:
@@ -95,7 +114,7 @@ def created(path: str, about: Mapping[str, Any]) -> Iterator[Any]:
 def write_rows(path: str, tables: Iterable[Table], provenance: Mapping[str, Any]) -> None:
     with created(path, global_attributes(provenance)) as dataset:
         start = 0
-        for table in tables:
+        for table in map(_with_flag_words, tables):
             with LOCK:
                 if not dataset.dimensions:
                     dataset.createDimension("row", None)

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pwv.data.flag_columns import FlagBits
 from pwv.data.table import NO_TIME, Array, Table, pick
 from pwv.data.times import DAY, civil_time, gps_to_utc, mjd_time, ordinal_time, seconds, time_since
 from pwv.flags import flag_bits
@@ -150,10 +151,10 @@ class ColumnReader:
 
     def _flags(self, column: RawColumn) -> Array:
         if isinstance(column.cells, np.ndarray):
-            return np.nan_to_num(column.cells).astype(np.uint32)
+            return np.nan_to_num(column.cells).astype(FlagBits)
         names, codes = _distinct(column.cells)
         try:
-            return np.array([flag_bits(name) for name in names], np.uint32)[codes]
+            return np.array([flag_bits(name) for name in names], FlagBits)[codes]
         except KeyError as error:
             raise Unreadable(f"the flag {error} is unknown to this release of pwv") from None
 

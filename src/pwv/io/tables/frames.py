@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pwv.io.output.cf_netcdf import FLAGS_PER_WORD, HIGH_FLAGS
 from pwv.io.output.provenance import check_version
 from pwv.io.sources.document import Document
 from pwv.io.sources.limits import Unreadable
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def _cells(array: Any) -> Any:
+def _cells(name: str, array: Any) -> Any:
     import pyarrow as pa
 
     if isinstance(array, pa.ChunkedArray):
@@ -30,6 +31,8 @@ def _cells(array: Any) -> Any:
         return (time + np.timedelta64(500, "ms")).astype("datetime64[s]")
     if pa.types.is_boolean(kind):
         return array.fill_null(False).to_numpy(zero_copy_only=False)
+    if name == "flags" and pa.types.is_integer(kind):  # a float cannot hold every bit
+        return array.fill_null(0).to_numpy()
     if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_null(kind):
         return array.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
     return array.cast(pa.string()).fill_null("")
@@ -57,7 +60,9 @@ def from_arrays(
                 if isinstance(values, pa.Array | pa.ChunkedArray)
                 else pa.array(values, from_pandas=True)
             )
-            columns.append(RawColumn(name, str(title), unit or units.get(title, ""), _cells(array)))
+            columns.append(
+                RawColumn(name, str(title), unit or units.get(title, ""), _cells(name, array))
+            )
         except (pa.ArrowException, TypeError) as error:
             raise Unreadable(
                 f"column {title!r} is not all numbers, times or text ({error})"
@@ -87,6 +92,9 @@ def from_dataset(
 ) -> RawTable:
     if "pwv" in dataset.attrs:
         check_version(json.loads(dataset.attrs["pwv"]))
+        if "flags" in dataset and HIGH_FLAGS in dataset:
+            high = dataset[HIGH_FLAGS].astype(np.int64) << FLAGS_PER_WORD
+            dataset = dataset.assign(flags=dataset["flags"] | high)
     units, known = {}, []
     for title, variable in dataset.variables.items():
         if identify(str(title), document.options.titles)[0]:

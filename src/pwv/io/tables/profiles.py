@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pwv.data.flag_columns import FlagBits, flagged
 from pwv.data.geodesy import wrap_longitude
 from pwv.data.soundings import Soundings, offsets_of
 from pwv.data.table import Array, Table, length, numbers, take, text
@@ -54,7 +55,7 @@ def make_soundings(
     keep = ~(np.isnan(levels["pressure"] + levels["temperature"]) | damaged[owner])
     levels = take(levels, keep)
     levels |= {"vapour_pressure": vapour_pressure_of(levels), "height": numbers(levels, "height")}
-    flags = meta.get("flags", np.uint32(0)) | damaged * np.uint32(Flag.DAMAGED)
+    flags = meta.get("flags", FlagBits(0)) | flagged(damaged, Flag.DAMAGED)
     offsets = offsets_of(np.bincount(owner[keep], minlength=size))
     return Part("soundings", Soundings(checked_site(meta) | {"flags": flags}, levels, offsets))
 

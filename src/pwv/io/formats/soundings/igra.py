@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from pwv import _core
+from pwv.data.flag_columns import flagged
 from pwv.data.soundings import Soundings
 from pwv.data.table import Array, Table, run_starts
 from pwv.flags import Flag
@@ -30,7 +31,7 @@ def _surface_flags(record: Table, pressure: Array) -> Array:
     """Unmarked soundings mostly start within metres of the ground, but not one that starts on a
     standard level above 1000 hPa."""
     unmarked = (record["surface"] == 0) & (record["first_type"] > 0)
-    flags = unmarked * np.uint32(Flag.SURFACE_UNMARKED)
+    flags = flagged(unmarked, Flag.SURFACE_UNMARKED)
     standard = np.flatnonzero(unmarked & (record["first_type"] == 1))
     flags[standard[pressure[record["start"][standard]] < 1000]] = Flag.NO_SURFACE
     return np.asarray(flags)
@@ -55,7 +56,7 @@ def _take(document: Document, scanner: _igra.Scanner, whole: bool, last: bool) -
     damaged = report_damage(
         document, record, headless, last, lambda row, header: texts[row, int(not header)]
     )
-    meta["flags"] |= damaged * np.uint32(Flag.DAMAGED) | _surface_flags(record, pressure)
+    meta["flags"] |= flagged(damaged, Flag.DAMAGED) | _surface_flags(record, pressure)
     ids = texts[:, 0].astype("S12")
     starts = run_starts(ids)
     names = np.array([name[1:].decode("latin-1") for name in ids[starts]], object)

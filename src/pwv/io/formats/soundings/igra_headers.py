@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pwv.data.flag_columns import flagged
 from pwv.data.table import NO_TIME, Array, Table
 from pwv.data.times import DAY, HOUR, civil_time
 from pwv.flags import Flag
@@ -23,7 +24,7 @@ def header_times(year: Array, month: Array, day: Array, hour: Array, release: Ar
     return {
         "time": time,
         "launch_time": np.where(has_release, time + shift.astype("timedelta64[s]"), NO_TIME),
-        "flags": ~(has_hour | has_release) * np.uint32(Flag.HOUR_UNKNOWN),
+        "flags": flagged(~(has_hour | has_release), Flag.HOUR_UNKNOWN),
     }
 
 

@@ -1,0 +1,31 @@
+"""Columns of flags. A table holds 64 bits a row; the kernel sets only some of the lowest 32."""
+
+from typing import Any
+
+import numpy as np
+
+from pwv.data.table import Array
+from pwv.flags import FAULTS, Flag
+
+FlagBits = np.uint64
+
+
+def no_flags(size: int) -> Array:
+    return np.zeros(size, FlagBits)
+
+
+def flagged(where: Any, flag: Flag) -> Array:
+    """A column with `flag` in the rows where `where` is true."""
+    return np.asarray(where * FlagBits(flag))
+
+
+def has_any(flags: Array, wanted: int) -> Array:
+    return np.asarray(flags & FlagBits(wanted) != 0)
+
+
+def without(flags: Array, unwanted: int) -> Array:
+    return np.asarray(flags & ~FlagBits(unwanted))
+
+
+def is_usable(flags: Array) -> Array:
+    return ~has_any(flags, FAULTS)

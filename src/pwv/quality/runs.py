@@ -1,0 +1,16 @@
+"""Values that stay the same for too long."""
+
+import numpy as np
+
+from pwv.data.table import Array
+from pwv.physics.constants import Floats
+from pwv.quality import thresholds
+
+
+def is_frozen(time: Array, values: Floats, duration: int) -> Array:
+    new = np.ones(len(time), bool)
+    new[1:] = (values[1:] != values[:-1]) | (np.diff(time) > thresholds.FROZEN_STEP)
+    starts = np.flatnonzero(new)
+    sizes = np.diff(starts, append=len(time))
+    lasting = time[starts + sizes - 1] - time[starts] >= duration
+    return np.repeat(lasting & (sizes >= thresholds.FROZEN_COUNT), sizes)
