@@ -104,6 +104,7 @@ void integrate(const Batch& batch, const Kernel& kernel, Method method, const Co
             row(7) = to_vapour_pressure(c.vapour, c.pressure);
             row(8) = c.height;
             row(9) = c.humidity_top;
+            row(10) = c.iwv_above;
         });
 }
 
@@ -111,6 +112,14 @@ void find_structure(const Batch& batch, const Kernel& kernel, const Constants& c
                     unsigned threads, Structure* out) {
     examine_each(batch, kernel, threads, Heights::hypsometric, out,
                  [&](const Prepared& prepared) { return find_structure(prepared, constants); });
+}
+
+void gather_evidence(const Batch& batch, const Kernel& kernel, unsigned threads, Evidence* out) {
+    for_each_profile(
+        batch, threads, [&] { return Workspace(batch.longest); },
+        [&](Workspace& work, std::size_t i) {
+            out[i] = gather_evidence(profile_at(batch, i), kernel, work);
+        });
 }
 
 void propagate(const Batch& batch, const Kernel& kernel, const Constants& constants,

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "diagnostics.hpp"
+#include "evidence.hpp"
 #include "kernel.hpp"
 
 namespace pwv {
@@ -25,13 +26,16 @@ struct Batch {
 };
 
 // `values` takes rows of `count`: zhd, zwd, ztd, tm, iwv, and with `details` also the pressure,
-// temperature, vapour pressure and height at the bottom, and the top of the humidity.
-constexpr std::size_t column_rows = 5, detail_rows = 5;
+// temperature, vapour pressure and height at the bottom, the top of the humidity, and the water
+// estimated above that.
+constexpr std::size_t column_rows = 5, detail_rows = 6;
 void integrate(const Batch& batch, const Kernel& kernel, Method method, const Constants& constants,
                bool details, unsigned threads, double* values, std::uint32_t* flags);
 
 void find_structure(const Batch& batch, const Kernel& kernel, const Constants& constants,
                     unsigned threads, Structure* out);
+
+void gather_evidence(const Batch& batch, const Kernel& kernel, unsigned threads, Evidence* out);
 
 void propagate(const Batch& batch, const Kernel& kernel, const Constants& constants,
                const Sensor& sensor, unsigned threads, Uncertainty* out);

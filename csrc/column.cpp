@@ -36,6 +36,23 @@ namespace {
     }
 }
 
+struct Water {
+    double amount = 0;  // kg/m²
+    double over_t = 0;  // kg/(m² K)
+};
+
+// Above the last humidity and up to `top`, q is taken to fall as p to the power of `decay` - 1,
+// and T at the standard lapse rate. docs/method.md says where the power comes from.
+[[gnu::noinline]] Water water_above(const Prepared& prepared, double top, double gravity) {
+    constexpr double decay = 5;
+    const Levels& levels = prepared.levels;
+    std::size_t i = 0;
+    while (i + 1 < levels.size && levels.pressure[i] > prepared.humidity_top) ++i;
+    const double share = 1 - std::pow(top / levels.pressure[i], decay);
+    const double amount = 100 * epsilon * levels.vapour[i] / (gravity * decay) * share;
+    return {amount, amount / levels.temperature[i] * decay / (decay - lapse_exponent)};
+}
+
 }  // namespace
 
 Integrator::Integrator(const Kernel& kernel, Method method, Constants constants,
@@ -96,14 +113,14 @@ Column Integrator::integrate(const Profile& profile) {
     PressureSums sums{};
     sums.irregular = true;
     if (method_ == Method::pressure && is_plain(profile, prepared)) sums = sum_pressure(prepared);
-    if (sums.irregular) {
+    if (sums.irregular || (sums.steep && judge_steps(levels))) {
         repair(profile, method_ == Method::height ? Heights::reported : Heights::base_only,
                prepared);
         out.flags |= prepared.flags;
         if (levels.size < 2) return out;
         sums = sum_pressure(prepared);
+        if (sums.steep) out.flags |= judge_steps(levels);
     }
-    if (sums.steep) out.flags |= judge_steps(levels);
     out.pressure = levels.pressure[0];
     out.temperature = levels.temperature[0];
     out.height = prepared.base;
@@ -128,6 +145,12 @@ Column Integrator::integrate(const Profile& profile) {
         iwv_over_t = 100 / r_vapour * integrals.density_over_t;
     }
     if (out.flags & flag::no_humidity) return out;
+    Water above;
+    if (out.flags & flag::humidity_extended) above = water_above(prepared, top, earth_.gravity);
+    iwv += above.amount;
+    iwv_over_t += above.over_t;
+    if (iwv > limit::max_iwv) out.flags |= flag::iwv_range;
+    out.iwv_above = above.amount;
     out.vapour = levels.vapour[0];
     out.iwv = iwv;
     out.zwd = 1e-8 * r_vapour * ((k2 - k1 * epsilon) * iwv + k3 * iwv_over_t);

@@ -7,10 +7,11 @@
 namespace pwv {
 
 struct Column {
-    double zhd = missing;  // m
-    double zwd = missing;  // m
-    double tm = missing;   // K
-    double iwv = missing;  // kg/m²
+    double zhd = missing;        // m
+    double zwd = missing;        // m
+    double tm = missing;         // K
+    double iwv = missing;        // kg/m²
+    double iwv_above = missing;  // kg/m², the estimated part of it
     std::uint32_t flags = 0;
     // At the bottom of the column:
     double pressure = missing;      // hPa

@@ -32,7 +32,7 @@ Scan convert_as(const double* pressure, const double* temperature, const double*
     constexpr double bound = kind == Humidity::dewpoint   ? 0.3
                              : kind == Humidity::relative ? 100 * limit::max_saturation
                                                           : 0;
-    Vector coldest = splat(273), warmest = splat(273), driest{}, wettest{}, excess{}, total{};
+    Vector coldest = splat(273), overheat{}, driest{}, wettest{}, excess{}, total{};
     const auto step = [&](Vector p, Vector t, Vector h) -> Converted {
         Vector vapour;
         if constexpr (kind == Humidity::dewpoint) {
@@ -49,7 +49,9 @@ Scan convert_as(const double* pressure, const double* temperature, const double*
             excess = max(e - limit::max_saturation * saturation(t), excess);
         }
         coldest = min(kind == Humidity::dewpoint ? h : t, coldest);
-        warmest = max(t, warmest);
+        const Vector line = limit::warmest_at_zero + limit::warmest_per_hpa * p;
+        const Vector anywhere = splat(limit::max_temperature);
+        overheat = max(t - (p > limit::above_water ? min(line, anywhere) : anywhere), overheat);
         driest = min(vapour, driest);
         wettest = max(vapour - limit::max_vapour_share * p, wettest);
         total += vapour * t;
@@ -78,8 +80,7 @@ Scan convert_as(const double* pressure, const double* temperature, const double*
     out.upcoming[0] = reinterpret_cast<std::uintptr_t>(pressure + size);
     out.upcoming[1] = reinterpret_cast<std::uintptr_t>(temperature + size);
     out.upcoming[2] = reinterpret_cast<std::uintptr_t>(humidity + size);
-    const Vector range =
-        max(limit::min_temperature + 0.3 - coldest, warmest - limit::max_temperature);
+    const Vector range = max(limit::min_temperature + 0.3 - coldest, overheat);
     return {exceeds(total * 0, 0),
             exceeds(max(max(range, excess - bound), max(wettest, -driest)), 0)};
 }

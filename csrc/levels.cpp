@@ -136,6 +136,16 @@ double dry_top(Levels& levels) {
     return end > 0 ? levels.pressure[end - 1] : missing;
 }
 
+// An ascent that is followed by its descent may end lower than it began.
+bool starts_at_ground(Series pressure, std::size_t first, std::size_t end) {
+    const double start = at(pressure, first);
+    if (start >= at(pressure, end - 1)) return true;
+    if (start < limit::min_surface_pressure) return false;
+    std::size_t higher = 0;
+    for (std::size_t i = first + 1; i < end; ++i) higher += at(pressure, i) < start;
+    return 2 * higher > end - first;
+}
+
 bool starts_aloft(const Profile& profile, double pressure, double height) {
     const double ground = profile.surface_height;
     return pressure < profile.surface_pressure - limit::surface_slack ||
@@ -153,7 +163,7 @@ Prepared load_levels(const Profile& profile, const Kernel& kernel, Workspace& wo
     while (first < end && std::isnan(at(profile.pressure, first))) ++first;
     if (first == end) return out;
 
-    const int direction = at(profile.pressure, first) >= at(profile.pressure, end - 1) ? 1 : -1;
+    const int direction = starts_at_ground(profile.pressure, first, end) ? 1 : -1;
     const std::size_t start = direction > 0 ? first : end - 1, size = end - first;
     const auto row = [&](Series series, double* spare) {
         return contiguous(starting_at(series, start, direction), size, spare);
@@ -185,6 +195,7 @@ bool is_plain(const Profile& profile, const Prepared& loaded) {
     double *const p = levels.pressure, *const z = levels.height;
     std::uint32_t& flags = loaded.flags;
     flags = keep_valid(levels, loaded.height, profile.surface_pressure);
+    flags |= drop_faults_aloft(levels, loaded.scan.suspect);
     loaded.base = loaded.humidity_top = missing;
     if (levels.size < 2) {
         flags |= flag::too_few_levels;

@@ -118,6 +118,12 @@ Flat structure(const Profiles& profiles, Triple k, unsigned threads) {
     });
 }
 
+Flat evidence(const Profiles& profiles, unsigned threads) {
+    return table_of<pwv::Evidence>(profiles, [&](const pwv::Kernel& chosen, pwv::Evidence* out) {
+        pwv::gather_evidence(profiles.batch, chosen, std::max(threads, 1U), out);
+    });
+}
+
 Flat uncertainty(const Profiles& profiles, Triple k, std::array<double, 4> s, unsigned threads) {
     return table_of<pwv::Uncertainty>(profiles, [&](const pwv::Kernel& chosen, auto* out) {
         pwv::propagate(profiles.batch, chosen, {k[0], k[1], k[2]}, {s[0], s[1], s[2], s[3]},
@@ -147,6 +153,7 @@ PYBIND11_MODULE(_core, m) {
         .def(py::init<std::vector<Strided>, int, std::optional<Offsets>, std::array<Flat, 6>>())
         .def("integrate", integrate)
         .def("structure", structure)
+        .def("evidence", evidence)
         .def("uncertainty", uncertainty);
     m.def("refractivity", refractivity);
     m.def("saturate", saturate, py::arg().noconvert());

@@ -19,21 +19,56 @@ bool is_spike(const double* p, std::size_t kept, std::size_t next, std::size_t s
            p[next + 1] < p[next];
 }
 
+// Whether the levels from `first` on are those of the way down, after the balloon burst.
+bool is_descent(const double* p, std::size_t first, std::size_t size) {
+    std::size_t rises = 0, falls = 0;
+    for (std::size_t i = first + 1; i < size; ++i) {
+        rises += p[i] > p[i - 1];
+        falls += p[i] < p[i - 1];
+    }
+    return rises >= 2 && rises > 4 * falls;
+}
+
+bool is_jump(double p0, double t0, double p1, double t1) {
+    const double dt = t1 - t0;
+    if (std::abs(dt) <= limit::max_cooling) return false;
+    const double dz = r_dry / standard_gravity * (t1 - dt / 2) * std::log(p0 / p1);
+    return -dt > limit::max_cooling + 0.0098 * dz || dt > limit::max_warming + 0.005 * dz;
+}
+
+// The mesopause is colder than any air that holds water.
+bool is_out_of_range(double p, double t) {
+    return (t < limit::min_temperature && p > 1) || t > limit::max_temperature;
+}
+
+bool is_supersaturated(const Levels& levels, std::size_t i) {
+    const double e = to_vapour_pressure(levels.vapour[i], levels.pressure[i]);
+    return e > 1e-3 && e > limit::max_saturation * saturation_at(levels.temperature[i]);
+}
+
+// The flag for an impossible value at a level, which is then left out.
+std::uint32_t cost_at(double pressure) {
+    return pressure > 0 && pressure <= limit::above_water ? flag::levels_skipped
+                                                          : flag::out_of_range;
+}
+
 }  // namespace
 
 std::uint32_t keep_valid(Levels& levels, Series height, double surface_pressure) {
     double *const p = levels.pressure, *const t = levels.temperature, *const w = levels.vapour;
     std::uint32_t flags = 0;
     std::size_t kept = 0, skipped = 0;
+    std::size_t end = 0, skipped_within = 0;  // of the input, up to the last level kept
+    bool below_first = false;
     for (std::size_t i = 0; i < levels.size; ++i) {
         if (!(p[i] > 1e-6 && p[i] < 2000 && t[i] > 50 && t[i] < 500)) {
-            if (!std::isnan(p[i]) && !std::isnan(t[i])) flags |= flag::out_of_range;
+            if (!std::isnan(p[i]) && !std::isnan(t[i])) flags |= cost_at(p[i]);
             continue;
         }
         if (p[i] > surface_pressure + 0.5) continue;
         if (kept > 0 && p[i] > p[kept - 1]) {
             ++skipped;
-            if (p[i] > p[0] + limit::surface_slack) flags |= flag::disordered;
+            below_first |= p[i] > p[0] + limit::surface_slack;
             if (!is_spike(p, kept, i, levels.size)) continue;
             --kept;
         }
@@ -42,35 +77,66 @@ std::uint32_t keep_valid(Levels& levels, Series height, double surface_pressure)
             // Packed model output undershoots zero by a little.
             const bool rounding = vapour < 0 && vapour > -2e-5 * p[i];
             vapour = rounding ? 0 : missing;
-            if (!rounding) flags |= flag::out_of_range;
+            if (!rounding) flags |= cost_at(p[i]);
         }
         const double z = height.data ? height.data[std::ptrdiff_t(i) * height.stride] : missing;
         p[kept] = p[i];
         t[kept] = t[i];
         w[kept] = vapour;
         levels.height[kept++] = z > -2000 && z < 2e5 ? z : missing;
+        end = i + 1;
+        if (below_first) flags |= flag::disordered;
+        skipped_within = skipped;
     }
-    if (skipped > 0) flags |= skipped > kept ? flag::disordered : flag::levels_skipped;
+    if (skipped > 0) {
+        // A descent may be longer than the ascent, and may end in a valley.
+        const bool descent = kept >= 3 && is_descent(p, end, levels.size);
+        const bool disordered = descent ? skipped_within > kept : skipped > kept || below_first;
+        flags |= disordered ? flag::disordered : flag::levels_skipped;
+    }
+    levels.size = kept;
+    return flags;
+}
+
+std::uint32_t drop_faults_aloft(Levels& levels, bool suspect) {
+    double *const p = levels.pressure, *const t = levels.temperature, *const w = levels.vapour;
+    std::size_t kept = levels.size;
+    while (kept > 1 && p[kept - 1] <= limit::above_water) --kept;
+    // After a level that is itself too warm, the fault may lie there and among the water.
+    if (kept < 2 || t[kept - 1] > t[kept - 2] + limit::max_cooling) return 0;
+    std::uint32_t flags = 0;
+    for (std::size_t i = kept; i < levels.size; ++i) {
+        if (is_out_of_range(p[i], t[i]) || is_jump(p[kept - 1], t[kept - 1], p[i], t[i])) {
+            flags = flag::levels_skipped;
+            continue;
+        }
+        if (suspect && is_supersaturated(levels, i)) {
+            flags = flag::levels_skipped;
+            w[i] = missing;
+        }
+        for (double* row : {p, t, w, levels.height}) row[kept] = row[i];
+        ++kept;
+    }
     levels.size = kept;
     return flags;
 }
 
 std::uint32_t judge_values(const Levels& levels, double bottom, double top) {
     const double *const p = levels.pressure, *const t = levels.temperature;
+    const double warmest =
+        limit::warmest_at_zero + (bottom < limit::plateau ? limit::plateau_heating : 0);
     std::uint32_t flags = 0;
     for (std::size_t i = 0; i < levels.size; ++i) {
         // A level just outside the column still shapes the value at its end.
         if (i + 1 < levels.size && p[i + 1] >= bottom) continue;
         if (i > 0 && p[i - 1] <= top) break;
-        // The mesopause is colder than any air that holds water.
-        const bool too_cold = t[i] < limit::min_temperature && p[i] > 1;
-        if (p[i] > limit::max_pressure || too_cold || t[i] > limit::max_temperature) {
+        if (p[i] > limit::above_water && t[i] > warmest + limit::warmest_per_hpa * p[i]) {
+            flags |= flag::temperature_outlier;
+        }
+        if (p[i] > limit::max_pressure || is_out_of_range(p[i], t[i])) {
             flags |= flag::out_of_range;
         }
-        const double e = to_vapour_pressure(levels.vapour[i], p[i]);
-        if (e > 1e-3 && e > limit::max_saturation * saturation_at(t[i])) {
-            flags |= flag::supersaturated;
-        }
+        if (is_supersaturated(levels, i)) flags |= flag::supersaturated;
     }
     return flags;
 }
@@ -78,12 +144,7 @@ std::uint32_t judge_values(const Levels& levels, double bottom, double top) {
 std::uint32_t judge_steps(const Levels& levels) {
     const double *const p = levels.pressure, *const t = levels.temperature;
     for (std::size_t i = 1; i < levels.size; ++i) {
-        const double dt = t[i] - t[i - 1];
-        if (std::abs(dt) <= limit::max_cooling) continue;
-        const double dz = r_dry / standard_gravity * (t[i] - dt / 2) * std::log(p[i - 1] / p[i]);
-        if (-dt > limit::max_cooling + 0.0098 * dz || dt > limit::max_warming + 0.005 * dz) {
-            return flag::temperature_jump;
-        }
+        if (is_jump(p[i - 1], t[i - 1], p[i], t[i])) return flag::temperature_jump;
     }
     return 0;
 }
@@ -103,10 +164,14 @@ std::uint32_t judge_coverage(const Levels& levels, double bottom, double top) {
         ++count;
     }
     if (count < 2 || p[last] >= bottom) return flag::no_humidity;
-    const bool cold = p[last] <= limit::cold_humidity_top &&
-                      levels.temperature[last] <= limit::cold_top_temperature;
-    if (p[last] > std::max(top, limit::humidity_top) && !cold) flags |= flag::humidity_ends_low;
-    return flags;
+    const double* const t = levels.temperature;
+    const bool cold = t[last] <= limit::cold_top_temperature;
+    if (p[last] <= std::max(top, limit::humidity_top)) return flags;
+    if (cold && p[last] <= limit::cold_humidity_top) return flags;
+    const bool turns_cold = last + 1 < levels.size && t[last + 1] <= limit::sensor_cutoff &&
+                            p[last] - p[last + 1] <= limit::max_gap;
+    const bool little_above = p[last] <= limit::extended_humidity_top || cold || turns_cold;
+    return flags | (little_above ? flag::humidity_extended : flag::humidity_ends_low);
 }
 
 }  // namespace pwv

@@ -9,10 +9,14 @@ namespace pwv {
 // pressure, and copies their heights. An impossible humidity becomes NaN.
 [[nodiscard]] std::uint32_t keep_valid(Levels& levels, Series height, double surface_pressure);
 
+// Leaves out the impossible values far above the water. Humidities are judged only if `suspect`.
+[[nodiscard]] std::uint32_t drop_faults_aloft(Levels& levels, bool suspect);
+
 // Impossible values between `bottom` and `top` (hPa).
 [[nodiscard]] std::uint32_t judge_values(const Levels& levels, double bottom, double top);
 
-// Whether humidity was measured from `bottom` to `top` (hPa).
+// Whether humidity was measured from `bottom` to `top` (hPa), or so far that the rest can be
+// estimated.
 [[nodiscard]] std::uint32_t judge_coverage(const Levels& levels, double bottom, double top);
 
 // Whether the temperature falls far faster than a dry adiabat, or rises past any inversion.

@@ -29,6 +29,9 @@ constexpr std::uint32_t disordered = 1U << 10;
 constexpr std::uint32_t levels_skipped = 1U << 11;
 constexpr std::uint32_t extrapolated = 1U << 12;
 constexpr std::uint32_t latitude_assumed = 1U << 13;
+constexpr std::uint32_t iwv_range = 1U << 26;
+constexpr std::uint32_t humidity_extended = 1U << 30;
+constexpr std::uint32_t temperature_outlier = 1U << 31;
 }  // namespace flag
 
 // docs/quality.md gives the reason for each threshold.
@@ -49,9 +52,17 @@ constexpr double max_gap = 200.01;               // hPa; 700 to 500 must pass
 constexpr double humidity_top = 300;             // hPa
 constexpr double cold_humidity_top = 500;        // hPa
 constexpr double cold_top_temperature = 235.15;  // K
-constexpr double max_cooling = 10;               // K beyond the dry adiabat
-constexpr double max_warming = 30;               // K beyond 5 K/km
-constexpr double height_slack = 100;             // m, plus 3 % of the layer
+constexpr double extended_humidity_top = 400.5;  // hPa
+constexpr double sensor_cutoff = 233.65;         // K; old sondes report no humidity in colder air
+constexpr double above_water = 250;              // hPa; a fault from here up costs only its level
+constexpr double warmest_at_zero = 219;    // K; with the next, the warmest air at each pressure
+constexpr double warmest_per_hpa = 0.128;  // K/hPa
+constexpr double plateau = 750;            // hPa; ground above this heats the air beyond that line
+constexpr double plateau_heating = 8;      // K
+constexpr double max_iwv = 100;            // kg/m²
+constexpr double max_cooling = 10;         // K beyond the dry adiabat
+constexpr double max_warming = 30;         // K beyond 5 K/km
+constexpr double height_slack = 100;       // m, plus 3 % of the layer
 }  // namespace limit
 
 enum class Humidity { dewpoint, relative, specific, vapour_pressure };

@@ -59,3 +59,9 @@ def write(tmp_path):
         return path
 
     return call
+
+
+@pytest.fixture(scope="session")
+def cases(data):
+    """Small inputs that were once read or judged wrongly."""
+    return data.parent / "cases" / "inputs"

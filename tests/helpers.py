@@ -29,3 +29,7 @@ def red_noise(random, size, rho):
     return scipy.signal.lfilter([np.sqrt(1 - rho**2)], [1, -rho], random.normal(size=size + 50))[
         50:
     ]
+
+
+def flagged(table, name):
+    return table["flags"].str.split("|").map(lambda names: name in names)

@@ -18,18 +18,12 @@ if TYPE_CHECKING:
     from pwv.data.soundings import Soundings
     from pwv.engine.runner import Run
     from pwv.io.reading.inspection import inspect
-    from pwv.io.reading.read_functions import (
-        iter_soundings,
-        read_delays,
-        read_met,
-        read_soundings,
-        read_stations,
-        read_table,
-    )
+    from pwv.io.reading.read_functions import read_delays, read_met, read_stations, read_table
     from pwv.jobs.compare import compare
     from pwv.jobs.fit import fit
     from pwv.jobs.integrate_archive import integrate_archive
     from pwv.jobs.map_iwv import map_iwv
+    from pwv.jobs.read_soundings import iter_soundings, read_soundings
     from pwv.jobs.reanalysis import reanalysis_columns, reanalysis_fields
     from pwv.jobs.retrieve import retrieve, retrieve_archive
     from pwv.jobs.trend import trend
@@ -51,14 +45,13 @@ _LAZY = {
     "jobs.reanalysis": ("reanalysis_columns", "reanalysis_fields"),
     "jobs.retrieve": ("retrieve", "retrieve_archive"),
     "engine.runner": ("Run",),
+    "jobs.read_soundings": ("iter_soundings", "read_soundings"),
     "jobs.trend": ("trend",),
     "data.soundings": ("Soundings",),
     "io.reading.inspection": ("inspect",),
     "io.reading.read_functions": (
-        "iter_soundings",
         "read_delays",
         "read_met",
-        "read_soundings",
         "read_stations",
         "read_table",
     ),

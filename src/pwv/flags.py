@@ -7,7 +7,7 @@ from functools import lru_cache
 class Flag(enum.IntFlag):
     """The bits of `flags`. Tables hold their lower-case names, joined by "|"."""
 
-    # The first fourteen are set by the core: see csrc/types.hpp.
+    # The core sets some of the first 32: see csrc/types.hpp.
     TOO_FEW_LEVELS = 1 << 0
     NO_HUMIDITY = 1 << 1
     NO_SURFACE = 1 << 2
@@ -38,6 +38,19 @@ class Flag(enum.IntFlag):
     HEIGHT_ASSUMED = 1 << 27
     MODEL_FAR = 1 << 28
     SURFACE_UNMARKED = 1 << 29
+    HUMIDITY_EXTENDED = 1 << 30
+    TEMPERATURE_OUTLIER = 1 << 31
+    HUMIDITY_STUCK = 1 << 32
+    DESCENT = 1 << 33
+    SENSOR_WETTED = 1 << 34
+    LAUNCH_HUMIDITY_JUMP = 1 << 35
+    HEIGHT_REPLACED = 1 << 36
+    PRESSURE_OUTLIER = 1 << 37
+    PRESSURE_HEIGHT = 1 << 38
+    PRESSURE_SEA_LEVEL = 1 << 39
+    PRESSURE_DISAGREES = 1 << 40
+    ZTD_REJECTED = 1 << 41
+    POSITION_CONFLICT = 1 << 42
 
 
 # These inform; every other flag makes its row unusable.
@@ -49,8 +62,21 @@ NOTES = (
     | Flag.HEIGHT_ASSUMED
     | Flag.MODEL_FAR
     | Flag.SURFACE_UNMARKED
+    | Flag.HUMIDITY_EXTENDED
+    | Flag.SENSOR_WETTED
+    | Flag.LAUNCH_HUMIDITY_JUMP
+    | Flag.HEIGHT_REPLACED
 )
 FAULTS = int(~NOTES)
+BAROMETER_FAULTS = (
+    Flag.PRESSURE_RANGE
+    | Flag.PRESSURE_ERRATIC
+    | Flag.PRESSURE_FROZEN
+    | Flag.PRESSURE_OUTLIER
+    | Flag.PRESSURE_HEIGHT
+    | Flag.PRESSURE_SEA_LEVEL
+    | Flag.PRESSURE_DISAGREES
+)
 KERNEL_BITS = (1 << 32) - 1  # `pwv.integrate` gives uint32, so its flags must lie here
 
 

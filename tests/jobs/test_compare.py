@@ -140,7 +140,7 @@ def test_a_handful_of_pairs(count, soundings, delays, tmp_path):
 
 def test_large_input_takes_the_same_way(result, simulated, monkeypatch):
     monkeypatch.setattr("pwv.engine.store._MEMORY_BYTES", 0)
-    monkeypatch.setattr("pwv.engine.launches._KEPT_LEVELS", 0)
+    monkeypatch.setattr("pwv.engine.two_passes._KEPT_LEVELS", 0)
     assert_frame_equal(
         pwv.compare(simulated / "sonde", simulated / "gnss", only=[SONDE, "S001"]).pairs,
         result.pairs,

@@ -45,8 +45,23 @@ def changed(array, where, value):
             np.r_[RH, RH[-2:10:-1]],
             Flag.LEVELS_SKIPPED,
         ),
+        (P, changed(T, 34, 256), RH, Flag.LEVELS_SKIPPED),
+        (P, changed(T, 33, -9999), RH, Flag.LEVELS_SKIPPED),
+        (P, T, changed(RH, 31, 300), Flag.LEVELS_SKIPPED),
     ],
-    ids=["gap", "no temperature", "dry top", "below ground", "repeats", "rise", "spike", "descent"],
+    ids=[
+        "gap",
+        "no temperature",
+        "dry top",
+        "below ground",
+        "repeats",
+        "rise",
+        "spike",
+        "descent",
+        "jump aloft",
+        "code aloft",
+        "supersaturated aloft",
+    ],
 )
 def test_harmless_faults_keep_the_value(p, t, rh, flags):
     column = pwv.integrate(p, t, relative_humidity=rh, **SITE)
@@ -71,6 +86,8 @@ def test_harmless_faults_keep_the_value(p, t, rh, flags):
         (P, changed(T, 3, np.inf), RH, Flag.OUT_OF_RANGE),
         (P, changed(T, 9, T[9] + 20), RH, Flag.TEMPERATURE_JUMP),
         (changed(P, 0, 500), T, RH, Flag.DISORDERED),
+        (P, T + 30, RH, Flag.TEMPERATURE_OUTLIER),
+        (P, T + 22, RH + 25, Flag.IWV_RANGE),
     ],
 )
 def test_faults_are_flagged(p, t, rh, flag):
@@ -83,6 +100,23 @@ def test_a_dry_sounding_keeps_its_hydrostatic_delay():
     column = pwv.integrate(P, T, relative_humidity=RH * np.nan, **SITE)
     assert column.zhd == pytest.approx(oracle.saastamoinen(1000, 45, 100), abs=5e-4)
     assert np.isnan([column.iwv, column.zwd, column.tm]).all()
+
+
+@pytest.mark.parametrize("method", ["pressure", "height"])
+def test_the_water_above_the_last_humidity_is_estimated(method):
+    """With q ~ p⁴ the estimate is the exact integral."""
+    q, options = 0.006 * (P / 1000) ** 4, SITE | {"method": method}
+    whole = pwv.integrate(P, T, specific_humidity=q, **options)
+    short = pwv.integrate(P, T, specific_humidity=changed(q, P < 400, np.nan), **options)
+    assert (short.usable, short.flags) == (True, Flag.HUMIDITY_EXTENDED)
+    assert (short.iwv, short.tm) == pytest.approx((whole.iwv, whole.tm), abs=0.02)
+
+
+def test_humidity_may_stop_where_the_air_turns_colder_than_minus_40():
+    p, rh = [990, 850, 700, 500, 400, 300], [80, 70, 60, 50, np.nan, np.nan]
+    cold, mild = ([272, 266, 258, 242, last, 220] for last in (231, 236))
+    assert pwv.integrate(p, cold, relative_humidity=rh, **SITE).flags == Flag.HUMIDITY_EXTENDED
+    assert pwv.integrate(p, mild, relative_humidity=rh, **SITE).flags == Flag.HUMIDITY_ENDS_LOW
 
 
 def test_top_excuses_what_lies_above_it():

@@ -2,19 +2,25 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pwv.analysis import weather
+from pwv.data.flag_columns import flagged, has_any
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import any_height
 from pwv.data.table import Array, Table, length, median_of
+from pwv.data.times import seconds
 from pwv.errors import OptionError
+from pwv.flags import BAROMETER_FAULTS, Flag
 from pwv.quality.delays import screen_delays
+from pwv.quality.limits import Limits
+from pwv.quality.pressure_sources import Source, cross_check
 
-_NEEDS_GEOID = "supply --geoid, or heights above sea level in --stations"
+NEEDS_GEOID = "supply --geoid, or heights above sea level in --stations"
 
 
 @dataclass(frozen=True)
@@ -23,6 +29,7 @@ class WeatherOptions:
     geoid: str | None
     met_distance: float  # km
     met_gap: float | None  # hours; None for each source's own
+    limits: Limits
 
     def __post_init__(self) -> None:
         if not (self.met_distance >= 0 and 0 <= (self.met_gap or 0) <= 24):
@@ -30,7 +37,9 @@ class WeatherOptions:
 
     def described(self) -> dict[str, Any]:
         """For provenance. The geoid goes by its name, since its folder differs between machines."""
-        return asdict(self) | {"geoid": self.geoid and os.path.basename(self.geoid)}
+        plain = {name: value for name, value in vars(self).items() if name != "limits"}
+        geoid = self.geoid and os.path.basename(self.geoid)
+        return plain | {"geoid": geoid} | self.limits.described()
 
 
 class WeatherRecord(NamedTuple):
@@ -44,6 +53,13 @@ class WeatherSources(NamedTuple):
     records: list[WeatherRecord]
     reanalysis: Table | None  # its columns at the antenna; empty if it has none there
     climatology: Array | None
+    given: bool  # whether the run has any weather besides that in the delay files
+
+
+class _Named(NamedTuple):
+    name: str  # for messages
+    estimate: weather.Estimate
+    is_neighbour: bool = False
 
 
 def site_of(delays: Table) -> list[float]:
@@ -51,50 +67,80 @@ def site_of(delays: Table) -> list[float]:
 
 
 def _from_records(
-    records: Sequence[WeatherRecord], delays: Table, gap: float | None, advice: list[str]
-) -> Iterator[weather.Estimate]:
-    """Each of the station's own records, then its neighbours as one."""
-    neighbours, out_of_reach = [], []
-    for record in records:
-        estimate = weather.from_series(record.source, record.rows, delays, record.distance, gap)
-        rise = median_of(weather.rise_to(delays, record.rows))
-        has_height = not np.isnan(any_height(record.rows)).all()
-        if np.isnan(rise) and (record.distance is not None or has_height):
+    records: Sequence[WeatherRecord], delays: Table, options: WeatherOptions, advice: list[str]
+) -> Iterator[_Named]:
+    out_of_reach = []
+    for station, source, rows, apart in records:
+        rise = median_of(weather.rise_to(delays, rows))
+        has_height = not np.isnan(any_height(rows)).all()
+        if np.isnan(rise) and (apart is not None or has_height):
             advice.append(
-                "its height cannot be compared with that of the weather at "
-                f"{record.station}: {_NEEDS_GEOID}"
+                f"its height cannot be compared with that of the weather at {station}: "
+                f"{NEEDS_GEOID}"
             )
         elif abs(rise) > weather.MAX_RISE:
-            out_of_reach.append(record.station)
-        if record.distance is None:
-            yield estimate
-        else:
-            neighbours.append(estimate)
+            out_of_reach.append(station)
+        estimate = weather.from_series(source, rows, delays, apart, options.met_gap, options.limits)
+        yield _Named(f"{station} ({source})", estimate, apart is not None)
     if out_of_reach:
         advice.append(
             f"the weather at {', '.join(out_of_reach)} is over {weather.MAX_RISE:.0f} m away in "
             "height, and is not used"
         )
-    if neighbours:
-        yield weather.blend(neighbours)
 
 
 def _from_grids(
-    sources: WeatherSources, delays: Table, gap: float | None, advice: list[str]
-) -> Iterator[weather.Estimate]:
+    sources: WeatherSources, delays: Table, options: WeatherOptions, advice: list[str]
+) -> Iterator[_Named]:
     if sources.reanalysis is None and sources.climatology is None:
         return
     site = site_of(delays)
     if sources.reanalysis is not None:
         if np.isnan(site[:3]).any():
-            advice.append(f"a reanalysis column needs its height above sea level: {_NEEDS_GEOID}")
-        elif length(sources.reanalysis):
-            yield weather.from_series("reanalysis", sources.reanalysis, delays, None, gap)
+            advice.append(f"a reanalysis column needs its height above sea level: {NEEDS_GEOID}")
+        elif length(columns := sources.reanalysis):
+            gap, limits = options.met_gap, options.limits
+            estimate = weather.from_series("reanalysis", columns, delays, None, gap, limits)
+            yield _Named("the reanalysis", estimate)
         else:
             advice.append("it lies outside the reanalysis, or far below its lowest level")
-    placed = not np.isnan(site[:2]).any() and not np.isnan(site[2:]).all()
-    if sources.climatology is not None and placed:
-        yield weather.from_climatology(sources.climatology, site, delays["time"])
+    if sources.climatology is None:
+        return
+    if np.isnan(site[:2]).any() or np.isnan(site[2:]).all():
+        advice.append("GPT3 needs its position and height: supply them with --stations")
+    else:
+        yield _Named("GPT3", weather.from_climatology(sources.climatology, site, delays["time"]))
+
+
+def _hold_against_each_other(named: Sequence[_Named], time: Array, limits: Limits) -> list[str]:
+    """Flags the estimates that are outvoted, and returns warnings. A climatology has no vote."""
+    voters, sources = [], []
+    for item in named:
+        source, values, _ = item.estimate
+        if source == "gpt3" or np.isnan(values["pressure"]).all():
+            continue
+        sound = np.where(has_any(values["flags"], BAROMETER_FAULTS), np.nan, values["pressure"])
+        is_barometer = source not in (*weather.MODELS, "sounding")
+        voters.append(item)
+        sources.append(Source(item.name, sound, values["pressure_sigma"], is_barometer))
+    if len(sources) < 2:
+        return []
+    outvoted, warnings = cross_check(seconds(time), sources, limits)
+    for item, wrong in zip(voters, outvoted, strict=True):
+        values = item.estimate.values
+        values["flags"] = values["flags"] | flagged(wrong, Flag.PRESSURE_DISAGREES)
+        if item.is_neighbour:  # so that it stays out of the blend
+            values["pressure"] = np.where(wrong, np.nan, values["pressure"])
+    return warnings
+
+
+def _in_order_of_use(named: Sequence[_Named]) -> list[weather.Estimate]:
+    """The station's own records, its neighbours as one, then the grids."""
+    estimates = []
+    for is_neighbour, items in groupby(named, lambda item: item.is_neighbour):
+        alike = [item.estimate for item in items]
+        estimates += [weather.blend(alike)] if is_neighbour else alike
+    return estimates
 
 
 def with_weather(
@@ -102,14 +148,20 @@ def with_weather(
 ) -> tuple[Table, list[str]]:
     """The delays with their flags and the columns of `weather.best_of`, and advice."""
     advice: list[str] = []
-    estimates = [
-        weather.from_file(delays),
-        *_from_records(sources.records, delays, options.met_gap, advice),
-        *_from_grids(sources, delays, options.met_gap, advice),
+    named = [
+        _Named("the delay file", weather.from_file(delays, options.limits)),
+        *_from_records(sources.records, delays, options, advice),
+        *_from_grids(sources, delays, options, advice),
     ]
+    advice += [
+        f"the pressure of {n.name} {n.estimate.warning}" for n in named if n.estimate.warning
+    ]
+    advice += _hold_against_each_other(named, delays["time"], options.limits)
+    estimates = _in_order_of_use(named)
     found = weather.best_of(estimates, length(delays))
-    found["flags"] |= screen_delays(delays["time"], delays["ztd"], delays["ztd_sigma"])
-    for source, values in estimates:
+    sound = np.where(has_any(found["flags"], BAROMETER_FAULTS), np.nan, found["pressure"])
+    found["flags"] |= screen_delays(delays, sound, options.limits)
+    for source, values, _ in estimates:
         if source == "reanalysis" and "iwv" in values:
             found["iwv_reanalysis"] = values["iwv"]
     return delays | found, advice

@@ -6,7 +6,7 @@ from pwv.data.flag_columns import has_any, is_usable, without
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.table import Array, Table, length, numbers
 from pwv.data.times import seconds
-from pwv.flags import Flag
+from pwv.flags import BAROMETER_FAULTS
 
 _AVERAGED = (
     "ztd",
@@ -20,7 +20,6 @@ _AVERAGED = (
     "zhd",
     "iwv_reanalysis",
 )
-_BAROMETER_FAULTS = Flag.PRESSURE_RANGE | Flag.PRESSURE_ERRATIC | Flag.PRESSURE_FROZEN
 _SLACK = 30  # s, so that GPS time's lead does not push an epoch out of the window
 
 
@@ -39,7 +38,7 @@ def around_launches(epochs: Table, launch: Array, window: float) -> Table:
     time, at = seconds(epochs["time"]), seconds(launch)
     first = np.searchsorted(time, at - window - _SLACK)
     end = np.searchsorted(time, at + window + _SLACK, "right")
-    sound = is_usable(without(epochs["flags"], _BAROMETER_FAULTS))
+    sound = is_usable(without(epochs["flags"], BAROMETER_FAULTS))
     complete = is_usable(epochs["flags"]) & (~np.isnan(epochs["pressure"]) | epochs["zhd_trusted"])
     counts = [_window_sums(mask, first, end) for mask in (complete, sound)]
     has_pressure = counts[0] > 0
@@ -63,7 +62,7 @@ def around_launches(epochs: Table, launch: Array, window: float) -> Table:
     witness = np.where(
         has_pressure, rows[np.searchsorted(rows[:-1], first)], np.minimum(first, length(epochs) - 1)
     )
-    barometer = _window_sums(has_any(epochs["flags"], _BAROMETER_FAULTS), first, end) > 0
+    barometer = _window_sums(has_any(epochs["flags"], BAROMETER_FAULTS), first, end) > 0
     return means | {
         **{name: epochs[name][witness] for name in ("station", "met_source", *SITE_COLUMNS)},
         "zhd_trusted": has_pressure & np.isnan(means["pressure"]),

@@ -8,6 +8,7 @@ import numpy as np
 from pwv.data.flag_columns import is_usable
 from pwv.data.table import Array, Table, concat, length, text
 from pwv.errors import DataError
+from pwv.flags import Flag
 from pwv.io.formats.weather.reanalysis import AXES, FIELDS, times_of, unit_of
 from pwv.physics.arrays import make_profiles
 from pwv.physics.column import DETAILS, RESULTS
@@ -55,8 +56,9 @@ def integrate_levels(
         site["bottom_height"] = to_geopotential(np.asarray(height, float), latitude)
     profiles, shape = make_profiles(levels, site)
     values, flags = profiles.integrate(0, constants_named(constants), True, threads)
+    flags &= ~np.uint32(Flag.TEMPERATURE_OUTLIER)  # a model has no thermometer to fail
     found = {
-        name: row.reshape(shape) for name, row in zip(RESULTS + DETAILS[:-1], values, strict=False)
+        name: row.reshape(shape) for name, row in zip(RESULTS + DETAILS[:4], values, strict=False)
     }
     found["height"] = to_geometric(found["height"], latitude)
     return found | {"usable": is_usable(flags).reshape(shape), "flags": flags.reshape(shape)}

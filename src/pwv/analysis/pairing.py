@@ -27,11 +27,11 @@ from pwv.models.choice import ModelRequest
 from pwv.models.fitting import StationFit
 from pwv.models.formulas import saastamoinen_zhd, saastamoinen_zwd, zhd_per_hectopascal
 from pwv.models.weather import weather_of
+from pwv.physics.constants import IWV_PER_HECTOPASCAL
 from pwv.physics.heights import pressure_ratio
 from pwv.quality import thresholds
 
 SONDE_WEATHER = ("stations", "gaps", "never")
-_IWV_PER_HECTOPASCAL = 0.36
 
 # The columns of some soundings, each cut at a bottom pressure or else at a height.
 Cutter = Callable[[Array, Array, Array], Table]
@@ -182,7 +182,7 @@ def barometer_advice(means: Table, soundings: Table) -> list[str]:
     offset = np.where(np.abs(rise) <= MAX_RISE, means["pressure"] - expected, np.nan)
     return [
         f"{station}: its pressure is {found:+.1f} hPa off the soundings', which is about "
-        f"{-_IWV_PER_HECTOPASCAL * found:+.1f} kg/m²: check the barometer, that it gives no "
+        f"{-IWV_PER_HECTOPASCAL * found:+.1f} kg/m²: check the barometer, that it gives no "
         "sea-level pressure, and the antenna's height above sea level"
         for station, rows in groups(means["station"])
         if abs(found := median_of(offset[rows])) > thresholds.BAROMETER_OFFSET

@@ -22,7 +22,10 @@ REASONS = {
     ),
     "no_common_time": "no common time: no GNSS epoch lies within the window around the launch",
     "gnss_flagged": "every GNSS epoch in the window is flagged, by its ZTD or its barometer",
-    "no_pressure": "no pressure at the antenna: supply it with --met, or see --sonde-weather",
+    "no_pressure": (
+        "no pressure at the antenna around the launch, from any source (--met, --met-gap, "
+        "--sonde-weather)"
+    ),
     "no_antenna_height": (
         "no pressure at the antenna, and its height above sea level is unknown: supply --geoid, "
         "or a height in --stations"

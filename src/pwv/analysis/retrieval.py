@@ -12,6 +12,7 @@ from pwv.models.formulas import zhd_per_hectopascal
 from pwv.models.registry import SUPPLIED
 from pwv.models.weather import Weather, weather_of
 from pwv.physics.constants import Floats, constants_named
+from pwv.quality.limits import Limits
 from pwv.quality.retrievals import screen_retrieval
 
 # Formal errors of 1 mm are common, while solutions of different centres scatter by 4 mm.
@@ -88,4 +89,6 @@ def no_epochs(constants: str) -> Table:
     """The columns of `to_iwv`, with no rows."""
     nothing = {"station": text("", 0), "time": np.full(0, NO_TIME)}
     nothing |= dict.fromkeys(("ztd", "ztd_sigma", *SITE_COLUMNS), np.empty(0))
-    return to_iwv(nothing | best_of([from_file(nothing)], 0), standard_choices(), constants)
+    return to_iwv(
+        nothing | best_of([from_file(nothing, Limits())], 0), standard_choices(), constants
+    )

@@ -11,15 +11,19 @@ import numpy as np
 
 from pwv.analysis.climatology import gpt3
 from pwv.data.flag_columns import FlagBits, no_flags, without
+from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import any_height
 from pwv.data.table import Array, Table, length, median_of, numbers, pick
 from pwv.data.times import HOUR, seconds
 from pwv.flags import Flag
+from pwv.physics.climate import weather_sd
 from pwv.physics.constants import LAPSE_RATE, Floats
 from pwv.physics.heights import pressure_ratio, standard_temperature
 from pwv.physics.humidity import saturation_pressure
 from pwv.quality import thresholds
-from pwv.quality.barometers import screen_pressure
+from pwv.quality.barometers import Screened, screen_pressure
+from pwv.quality.delays import DelayInHectopascals
+from pwv.quality.limits import Limits
 
 BAROMETER_SIGMA = 0.5  # hPa
 SOUNDING_SIGMA = 1.0
@@ -30,9 +34,10 @@ _PER_KM, _PER_METRE, _PER_HOUR = 0.015, 0.002, 0.15  # hPa of uncertainty
 _HOLD = 300  # s for which a reading holds past the end of a record
 MAX_RISE = 1000.0  # m
 
+MODELS = ("vmf1", "vmf3", "reanalysis")
 # The pressure's own uncertainty, and the longest gap in hours that is bridged by default.
 _SOURCES = {
-    **dict.fromkeys(("vmf1", "vmf3", "reanalysis"), (_MODEL_SIGMA, 6.0)),
+    **dict.fromkeys(MODELS, (_MODEL_SIGMA, 6.0)),
     "sounding": (SOUNDING_SIGMA, 14.0),
 }
 _SENSOR = (BAROMETER_SIGMA, 3.0)
@@ -42,6 +47,7 @@ _MOVED = ("pressure", "temperature", "vapour_pressure")
 class Estimate(NamedTuple):
     source: str
     values: Table
+    warning: str = ""  # it reads on from "the pressure of" the source
 
 
 def _within(values: Floats, bounds: tuple[float, float]) -> Floats:
@@ -61,14 +67,21 @@ def _possible(table: Table) -> Table:
     }
 
 
-def from_file(delays: Table) -> Estimate:
+def _screened(record: Table, values: Table, delays: Table, limits: Limits) -> Screened:
+    return screen_pressure(
+        values | {"time": record["time"]}, record, DelayInHectopascals(delays), limits
+    )
+
+
+def from_file(delays: Table, limits: Limits) -> Estimate:
     """The weather in the delay file's own rows."""
     values = _possible(delays)
-    values["flags"] = screen_pressure(delays["time"], values["pressure"], any_height(delays))
-    values["pressure_sigma"] = np.full(length(delays), BAROMETER_SIGMA)
+    sigma = _reduce_from_sea_level(delays, values) or BAROMETER_SIGMA
+    values["flags"], warning = _screened(delays, values, delays, limits)
+    values["pressure_sigma"] = np.full(length(delays), sigma)
     split = delays["ztd"] - numbers(delays, "zwd")
     values["zhd"] = np.where(np.isnan(numbers(delays, "zhd")), split, numbers(delays, "zhd"))
-    return Estimate("file", values)
+    return Estimate("file", values, warning)
 
 
 def interpolate(time: Array, values: Floats, at: Array, gap: float) -> tuple[Floats, Floats]:
@@ -89,14 +102,18 @@ def interpolate(time: Array, values: Floats, at: Array, gap: float) -> tuple[Flo
     return np.where(back + ahead <= gap, np.interp(wanted, t, values[known]), held), nearest
 
 
-def _from_sea_level(series: Table, values: Table) -> Floats:
-    height = series["height"]
+def _reduce_from_sea_level(record: Table, values: Table) -> float | None:
+    """Fill in the pressure of a record that has only that of sea level; then give its sigma."""
+    if "sea_level_pressure" not in record or not np.isnan(values["pressure"]).all():
+        return None
+    height = record["height"]
     temperature = np.where(
         np.isnan(values["temperature"]), standard_temperature(height), values["temperature"]
     )
-    return np.asarray(
-        series["sea_level_pressure"] * pressure_ratio(temperature + LAPSE_RATE * height, 0, height)
-    )
+    ratio = pressure_ratio(temperature + LAPSE_RATE * height, 0, height)
+    values["pressure"] = record["sea_level_pressure"] * ratio
+    # How the station reduced its pressure is not known, and matters more the higher it is.
+    return float(np.hypot(1.0, np.nan_to_num(median_of(height)) / 300))
 
 
 def rise_to(antenna: Table, series: Table) -> Floats:
@@ -110,17 +127,25 @@ def rise_to(antenna: Table, series: Table) -> Floats:
 
 
 def from_series(
-    source: str, series: Table, antenna: Table, distance: float | None, gap_hours: float | None
+    source: str,
+    series: Table,
+    antenna: Table,
+    distance: float | None,
+    gap_hours: float | None,
+    limits: Limits,
 ) -> Estimate:
     """One record at the antenna's epochs and height. `distance` is None at the same station."""
     sigma, usual_gap = _SOURCES.get(source, _SENSOR)
     gap = (usual_gap if gap_hours is None else gap_hours) * HOUR + 1
     values = _possible(series) | {name: series[name] for name in ("zhd", "iwv") if name in series}
-    if "sea_level_pressure" in series and np.isnan(values["pressure"]).all():
-        values["pressure"] = _from_sea_level(series, values)
-        # How the station reduced its pressure is not known, and matters more the higher it is.
-        sigma = float(np.hypot(1.0, median_of(series["height"]) / 300))
-    faults = screen_pressure(series["time"], values["pressure"], any_height(series))
+    if distance is None and np.isnan(any_height(series)).all():  # it stands at the antenna
+        site = {name: np.full(length(series), median_of(antenna[name])) for name in SITE_COLUMNS}
+    else:
+        site = {}
+    sigma = _reduce_from_sea_level(series | site, values) or sigma
+    faults, warning = _screened(series | site, values, antenna, limits)
+    if source in MODELS:  # a model has no sensor to fail
+        faults, warning = faults & FlagBits(Flag.PRESSURE_RANGE | Flag.PRESSURE_FROZEN), ""
     values["pressure"] = np.where(faults == 0, values["pressure"], np.nan)
     found = {
         name: interpolate(series["time"], column, antenna["time"], gap)
@@ -151,7 +176,7 @@ def from_series(
         following = np.minimum(np.searchsorted(series["time"], antenna["time"]), len(faults) - 1)
         close = np.abs(seconds(series["time"])[following] - seconds(antenna["time"])) <= gap
         flags |= np.where(np.isnan(at["pressure"]) & close, faults[following], 0)
-    return Estimate(source, at | {"flags": flags})
+    return Estimate(source, at | {"flags": flags}, warning)
 
 
 def blend(estimates: Sequence[Estimate]) -> Estimate:
@@ -165,14 +190,14 @@ def blend(estimates: Sequence[Estimate]) -> Estimate:
     # Their errors are not independent, so the best one's stands.
     best = np.where([np.isnan(e.values["pressure"]) for e in estimates], 0, weights).max(axis=0)
     values["pressure_sigma"] = np.where(best > 0, best, np.nan) ** -0.5
+    reasons = np.bitwise_or.reduce([estimate.values["flags"] for estimate in estimates])
+    values["flags"] = np.where(np.isnan(values["pressure"]), reasons, 0).astype(FlagBits)
     return Estimate(estimates[0].source, values)
 
 
 def from_climatology(grid: Array, site: Sequence[float], time: Array) -> Estimate:
     values = gpt3(grid, *site, time=time)  # type: ignore[arg-type, misc]
-    # Day-to-day changes of pressure: 2 hPa in the tropics, 12 in the storm tracks.
-    sigma = 2 + 13 * min(np.sin(np.radians(site[0])) ** 2, 0.8)
-    return Estimate("gpt3", values | {"pressure_sigma": np.full(len(time), sigma)})
+    return Estimate("gpt3", values | {"pressure_sigma": np.full(len(time), weather_sd(site[0]))})
 
 
 def best_of(estimates: Sequence[Estimate], size: int) -> Table:

@@ -99,6 +99,7 @@ def command(
     method: o.Method = "pressure",
     constants: o.Constants = None,
     standard_levels: o.StandardLevels = False,
+    limit: o.Limit = None,
     scheduler: o.Scheduler = None,
     **reading: Any,
 ) -> None:
@@ -126,6 +127,7 @@ def command(
             geoid=geoid,
             met_distance=met_distance,
             met_gap=met_gap,
+            limits=o.limits(limit),
             scheduler=scheduler,
             progress=progress,
             **choices,

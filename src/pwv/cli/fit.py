@@ -30,6 +30,7 @@ def command(
     ] = None,
     constants: o.Constants = None,
     standard_levels: o.StandardLevels = False,
+    limit: o.Limit = None,
     scheduler: o.Scheduler = None,
     **reading: Any,
 ) -> None:
@@ -43,6 +44,7 @@ def command(
             method=method,  # type: ignore[arg-type]
             constants=constants,
             standard_levels=standard_levels,
+            limits=o.limits(limit),
             scheduler=scheduler,
             progress=progress,
             **reading,

@@ -24,6 +24,7 @@ def command(
     method: o.Method = "pressure",
     constants: o.Constants = None,
     standard_levels: o.StandardLevels = False,
+    limit: o.Limit = None,
     scheduler: o.Scheduler = None,
     **reading: Any,
 ) -> None:
@@ -38,6 +39,7 @@ def command(
             method=method,  # type: ignore[arg-type]
             constants=constants or DEFAULT_CONSTANTS,
             standard_levels=standard_levels,
+            limits=o.limits(limit),
             scheduler=scheduler,
             progress=progress,
             **reading,

@@ -114,6 +114,14 @@ Tm = Annotated[
         help="bevis, mendes, uzhhorod, local, local-harmonic or supplied.",
     ),
 ]
+Limit = Annotated[
+    list[str] | None,
+    Option(
+        metavar="NAME=VALUE",
+        rich_help_panel=_SCIENCE,
+        help="Set a threshold of the screening, as in ztd_sigma=0.02. May repeat.",
+    ),
+]
 Scheduler = Annotated[
     str | None,
     Option(
@@ -131,6 +139,10 @@ def _pairs(option: str, given: list[str] | None) -> dict[str, str]:
     if wrong := [pair for pair in given or () if "=" not in pair]:
         raise OptionError(f"{option} takes NAME=VALUE; got {wrong[0]!r}")
     return {name.strip(): value for name, _, value in (pair.partition("=") for pair in given or ())}
+
+
+def limits(given: list[str] | None) -> dict[str, Any]:
+    return _pairs("--limit", given)
 
 
 def _reading(
@@ -174,6 +186,14 @@ def _reading(
             help="How a table spells times, as in '%d/%m/%Y %H:%M'.",
         ),
     ] = None,
+    timezone: Annotated[
+        str | None,
+        Option(
+            metavar="ZONE",
+            rich_help_panel=_READING,
+            help="Of the tables that say they are in local time, as in America/Edmonton or -07:00.",
+        ),
+    ] = None,
     decimal: Annotated[
         str | None,
         Option(
@@ -207,6 +227,7 @@ def _reading(
         "titles": _pairs("--column", column),
         "units": _pairs("--unit", unit),
         "date_format": date_format,
+        "timezone": timezone,
         "decimal": decimal,
         "encoding": encoding,
         "stdin_name": stdin_name,

@@ -20,6 +20,7 @@ def command(
     zhd: o.Zhd = None,
     tm: o.Tm = None,
     constants: o.Constants = None,
+    limit: o.Limit = None,
     scheduler: o.Scheduler = None,
     **reading: Any,
 ) -> None:
@@ -37,6 +38,7 @@ def command(
             geoid=geoid,
             met_distance=met_distance,
             met_gap=met_gap,
+            limits=o.limits(limit),
             scheduler=scheduler,
             progress=progress,
             **reading,

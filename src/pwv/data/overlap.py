@@ -11,9 +11,10 @@ from pwv.data.times import seconds
 def one_per_epoch(table: Table, keys: Sequence[str] = ("station",), fill: bool = False) -> Table:
     """Rows sorted by `keys` and time.
 
-    Of rows that share both, one with a ZTD and the smallest formal error wins, then the one with
-    most values, then the one with the lowest values, column by column. With `fill`, its blanks
-    take the values of the next in rank, as where each sensor has a file of its own.
+    Of rows that share both, one with a ZTD that is not rejected wins, then the smallest formal
+    error, then the one with most values, then the one with the lowest values, column by column.
+    With `fill`, its blanks take the values of the next in rank, as where each sensor has a file of
+    its own.
     """
     if length(table) < 2:
         return table
@@ -33,7 +34,8 @@ def one_per_epoch(table: Table, keys: Sequence[str] = ("station",), fill: bool =
         rivals = take(table, order[tied])
         values = [rivals[name] for name in sorted(rivals) if rivals[name].dtype.kind == "f"]
         blanks = np.sum(np.isnan(values), axis=0) if values else np.zeros(len(tied))
-        rank = (blanks, numbers(rivals, "ztd_sigma"), np.isnan(numbers(rivals, "ztd")))
+        rejected = numbers(rivals, "ztd_rejected") == 1
+        rank = (blanks, numbers(rivals, "ztd_sigma"), rejected, np.isnan(numbers(rivals, "ztd")))
         order[tied] = order[tied][np.lexsort((*reversed(values), *rank, key[order[tied]]))]
     kept = take(table, order[~repeat])
     if fill and repeat.any():

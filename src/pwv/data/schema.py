@@ -36,11 +36,13 @@ COLUMNS = {
     "flags": Meaning("", "reasons for doubt"),
     # Soundings
     "humidity_top": Meaning("hPa", "pressure of the highest humidity used"),
+    "iwv_above": Meaning(_WATER, "the part of IWV estimated above the highest humidity"),
     "levels": Meaning("1", "levels with a pressure and a temperature"),
     "method": Meaning("", "method of integration"),
     "constants": Meaning("", "set of refractivity constants"),
     # Delays, weather and retrieval
     "ztd_sigma": Meaning("m", "formal error of ZTD"),
+    "ztd_rejected": Meaning("", "whether the producer marks ZTD as poor"),
     "gradient_north": Meaning("m", "northward delay gradient"),
     "gradient_east": Meaning("m", "eastward delay gradient"),
     "source": Meaning("", "kind of weather record"),

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pwv import _core
-from pwv.data.flag_columns import is_usable, no_flags
+from pwv.data.flag_columns import FlagBits, flagged, has_any, is_usable, no_flags
 from pwv.data.frames import to_frame
 from pwv.data.table import NO_TIME, Array, Table, concat, length, numbers, take, text
 from pwv.errors import Problem, check_choice
+from pwv.flags import Flag
 from pwv.physics.arrays import make_profiles, per_profile, thread_count
 from pwv.physics.column import DETAILS, METHODS, RESULTS, Method
 from pwv.physics.constants import DEFAULT_CONSTANTS, constants_named
@@ -24,7 +25,25 @@ if TYPE_CHECKING:
 LEVELS = ("pressure", "temperature", "vapour_pressure", "height")
 BANDS = ("low", "middle", "high")  # csrc/diagnostics.hpp has their tops
 _STANDARD = (1000, 925, 850, 700, 500, 400, 300, 250, 200, 150, 100, 70, 50, 30, 20, 10)
+WITNESS_LEVELS = (850, 700, 500, 400, 300)  # hPa
+# The fields of csrc/evidence.hpp, which explains them.
+EVIDENCE = (
+    "first_pressure",
+    "reported_height",
+    "recovered_height",
+    "specific_humidity",
+    "launch_jump",
+    *(f"temperature_{level}" for level in WITNESS_LEVELS),
+    "driest",
+    "wettest",
+    "driest_aloft",
+    "coldest_humid",
+    "instability",
+)
 _SITE = ("latitude", "longitude", "height", "surface_pressure")
+# The last two are the verdict of the station's record, which a slice thus keeps.
+_OPTIONAL = ("input", "listed_height", "record_flags", "height_shift")
+_EARTH_RADIUS = 6.37e6  # m
 
 
 class Soundings:
@@ -42,7 +61,7 @@ class Soundings:
             "launch_time": meta["launch_time"] if "launch_time" in meta else np.full(size, NO_TIME),
             **{name: numbers(meta, name) for name in _SITE},
             "flags": meta["flags"] if "flags" in meta else no_flags(size),
-            **{name: meta[name] for name in {"input"} & set(meta)},
+            **{name: meta[name] for name in _OPTIONAL if name in meta},
         }
         self._levels = {name: levels[name] for name in LEVELS}
         self._offsets = offsets
@@ -117,6 +136,8 @@ class Soundings:
             )
             if value is not None
         }
+        if surface_height is not None:
+            site["height_shift"] = np.zeros(len(self))
         placed = with_meta(self, self._meta | site)
         return to_frame(columns_of(placed, method, constants, threads, bottom=bottom, top=top))
 
@@ -167,6 +188,40 @@ def level_counts(soundings: Soundings) -> Array:
     return np.diff(soundings._offsets)
 
 
+def with_verdict(soundings: Soundings, verdict: Table) -> Soundings:
+    """An earlier verdict came from a record at least as long, and stands beside the new one."""
+    meta = soundings._meta
+    flags = verdict["flags"] | meta.get("record_flags", FlagBits(0))
+    shift = np.where(
+        verdict["height_shift"] != 0, verdict["height_shift"], meta.get("height_shift", 0)
+    )
+    return with_meta(
+        soundings, meta | {"record_flags": flags, "height_shift": np.nan_to_num(shift)}
+    )
+
+
+def amended(columns: Table, verdict: Table, cut: Any) -> Table:
+    """Columns with their flights' verdict. `cut` says whether they start at a chosen level."""
+    # A column that is cut above the first level does not miss what lies below it.
+    excused = flagged(cut & ~has_any(columns["flags"], Flag.EXTRAPOLATED), Flag.NO_SURFACE)
+    flags = columns["flags"] | verdict["flags"] & ~excused
+    shift = verdict["height_shift"]
+    lighter = 2 * shift / _EARTH_RADIUS * columns["zhd"]  # gravity falls with height
+    return columns | {
+        "height": columns["height"] + shift,
+        "zhd": columns["zhd"] + lighter,
+        "ztd": columns["ztd"] + lighter,
+        "usable": is_usable(flags),
+        "flags": flags,
+    }
+
+
+def first_heights(soundings: Soundings) -> Array:
+    """NaN where the first level reports none."""
+    heights = np.append(soundings._levels["height"], np.nan)[soundings._offsets[:-1]]
+    return np.where(level_counts(soundings) > 0, heights, np.nan)
+
+
 def has_heights(soundings: Soundings) -> Array:
     reported = offsets_of(~np.isnan(soundings._levels["height"]))
     return np.diff(reported[soundings._offsets]) > 0
@@ -178,8 +233,11 @@ def join(batches: Sequence[Soundings]) -> Soundings:
     if not batches:
         meta = {"station": text("", 0), "time": np.full(0, NO_TIME)}
         return Soundings(meta, dict.fromkeys(LEVELS, np.empty(0)), offsets_of([]))
+    meta = concat([batch._meta for batch in batches])
+    if "height_shift" in meta:  # blank for the batches that have no verdict yet
+        meta["height_shift"] = np.nan_to_num(meta["height_shift"])
     return Soundings(
-        concat([batch._meta for batch in batches]),
+        meta,
         concat([batch._levels for batch in batches]),
         offsets_of(np.concatenate([level_counts(batch) for batch in batches])),
     )
@@ -192,6 +250,8 @@ def _profiles(soundings: Soundings, **ends: Any) -> _core.Profiles:
         "surface_height": meta["height"],
         "surface_pressure": meta["surface_pressure"],
     }
+    if "bottom_height" in ends and "height_shift" in meta:  # the levels keep their own heights
+        ends["bottom_height"] = ends["bottom_height"] - meta["height_shift"]
     return make_profiles(soundings._levels, site | ends, soundings._offsets)[0]
 
 
@@ -206,7 +266,7 @@ def columns_of(
     found = dict(zip(RESULTS + DETAILS, values, strict=True))
     meta = soundings._meta
     flags = flags | meta["flags"]
-    return {
+    columns = {
         **{name: meta[name] for name in ("station", "time", "launch_time", *_SITE[:2])},
         "height": np.where(np.isnan(found["pressure"]), meta["height"], found["height"]),
         **{name: found[name] for name in ("pressure", "temperature", *RESULTS)},
@@ -217,7 +277,21 @@ def columns_of(
         "levels": level_counts(soundings).astype(np.int32),
         "method": text(method, len(soundings)),
         "constants": text(constants, len(soundings)),
+        "iwv_above": found["iwv_above"],
     }
+    if "record_flags" not in meta:
+        return columns
+    cut = np.zeros(len(soundings), bool)
+    for name in {"bottom", "bottom_height"} & set(ends):
+        cut |= ~np.isnan(per_profile(name, ends[name], cut.shape))
+    verdict = {"flags": meta["record_flags"], "height_shift": meta["height_shift"]}
+    return amended(columns, verdict, cut)
+
+
+def evidence_of(soundings: Soundings, threads: int | None) -> Table:
+    """The columns of `EVIDENCE`. Single precision halves what a dataset must keep of them."""
+    values = _profiles(soundings).evidence(thread_count(threads))
+    return dict(zip(EVIDENCE, np.array(values.T, np.float32, order="C"), strict=True))
 
 
 def structure_of(soundings: Soundings, constants: str, threads: int | None) -> Table:

@@ -55,9 +55,12 @@ class Sites:
 
     def __init__(self, table: Table) -> None:
         self._rows: dict[str, dict[str, Array]] = defaultdict(dict)
+        self._rivals: dict[str, list[tuple[str, Array]]] = defaultdict(list)
         values = np.column_stack([numbers(table, name) for name in SITE_COLUMNS])
         for name, row in zip(table.get("station", ()), values, strict=True):
             known = self._rows[short_id(name)].setdefault(name.upper(), row)
+            if known is not row:
+                self._rivals[short_id(name)].append((name, row))
             np.copyto(known, row, where=np.isnan(known))
 
     def __bool__(self) -> bool:
@@ -70,6 +73,14 @@ class Sites:
             return spellings[station.upper()]
         fitting = [row for name, row in spellings.items() if same_station(name, station)]
         return fitting[0] if len(fitting) == 1 else np.full(4, np.nan)
+
+    def later_rows(self, station: str) -> list[Array]:
+        """Those that `find` has passed over, wholly or in part."""
+        rivals = self._rivals.get(short_id(station), [])
+        spellings = self._rows.get(short_id(station), {})
+        used = self.find(station)
+        others = [(name, row) for name, row in spellings.items() if row is not used]
+        return [row for name, row in (*rivals, *others) if same_station(name, station)]
 
     def place(self, table: Table, *, override: bool) -> Table:
         """`table` with all `SITE_COLUMNS`: these fill its gaps, and with `override` prevail."""

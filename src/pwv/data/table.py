@@ -29,6 +29,11 @@ def take(table: Table, rows: Any) -> Table:
     return {name: column[rows] for name, column in table.items()}
 
 
+def put(table: Table, rows: Any, values: Table) -> None:
+    for name, column in values.items():
+        table[name][rows] = column
+
+
 def text(value: str, size: int) -> Array:
     """A column of one string. Unlike `np.full`, it shares the object, which `factorize` needs."""
     column = np.empty(size, object)
@@ -108,5 +113,8 @@ def coded(name: str, column: Array) -> tuple[Array, list[str]] | None:
 
 
 def median_of(values: Array) -> float:
-    known = values[~np.isnan(values)]
-    return float(np.median(known)) if known.size else np.nan
+    """Of the values that are not NaN."""
+    lowest, highest = (extreme.reduce(values, initial=np.nan) for extreme in (np.fmin, np.fmax))
+    if not lowest < highest:  # a station's position is mostly one value throughout
+        return float(lowest)
+    return float(np.median(values[~np.isnan(values)]))

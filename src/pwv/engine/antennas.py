@@ -13,7 +13,7 @@ from pwv.data.stations import same_station
 from pwv.data.table import Array, Table, concat
 from pwv.data.times import seconds
 from pwv.engine.epochs import epochs_of
-from pwv.engine.network import Network
+from pwv.engine.network import LAUNCH_REACH, Network
 from pwv.engine.runner import Runner
 from pwv.engine.station_years import StationYear
 from pwv.engine.store import Store
@@ -23,7 +23,7 @@ from pwv.errors import DataError
 def _average(
     work: StationYear, options: WeatherOptions, rows: Array, launch: Array, window: float
 ) -> tuple[Table, list[str]]:
-    epochs, advice = epochs_of(work, options)
+    epochs, _, advice = epochs_of(work, options)
     return around_launches(epochs, launch, window) | {"row": rows}, [
         f"{work.station}: {said}" for said in advice
     ]
@@ -36,12 +36,12 @@ class Antennas:
         self._weather, self._runner = network.weather, runner
         only = network.options.only
         network.stage(store, runner)
-        self._work, self.notes = network.plan(store)
+        self._work, self.notes = network.plan(store, LAUNCH_REACH)
         found = {item.station for item in self._work}
         self.only_names_sondes = not all(any(same_station(a, b) for b in found) for a in only)
         if only and not found:
             network.stage_every_station(store, runner)
-            self._work, self.notes = network.plan(store)
+            self._work, self.notes = network.plan(store, LAUNCH_REACH)
         if not self._work:
             raise DataError("no GNSS delay passed the filters")
         self.positions = {item.station: item.position for item in self._work}

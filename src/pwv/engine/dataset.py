@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 
 from pwv.data.table import Table, length
 from pwv.engine.runner import Run, Runner
-from pwv.engine.stages import Block
+from pwv.engine.stages import REVISION, Block
 from pwv.engine.store import Store
 from pwv.errors import OptionError, OutputError
 from pwv.io.output.atomic import PathLike, plain, sync, write_json, writing_to
@@ -27,6 +27,7 @@ from pwv.io.output.table_files import write_parquet
 from pwv.io.reading.batches import Scan
 from pwv.io.sources.log import Log
 from pwv.io.sources.paths import DATASET_STATE, Input
+from pwv.quality.census import Census
 
 DATASET_VERSION = 1
 _SAVE_EVERY = 2.0  # s
@@ -44,19 +45,21 @@ def digest(*ingredients: Any) -> str:
 
 def recipe_of(blocks: Iterable[Block], *more: Any) -> str:
     return digest(
-        [(os.path.basename(block.path), block.place[0], block.dead) for block in blocks], *more
+        REVISION,
+        [(os.path.basename(block.path), block.place[0], block.dead) for block in blocks],
+        *more,
     )
 
 
 def _write(
     partition: Partition, scratch: str, about: Mapping[str, Any]
-) -> tuple[str, int, list[str]]:
+) -> tuple[str, int, list[str], Census]:
     table, advice = partition.make()
     path = os.path.join(scratch, os.urandom(12).hex())
     with writing_to(scratch):
         write_parquet(path, [table], about)
         sync(path)
-    return path, length(table), advice
+    return path, length(table), advice, Census.of(table)
 
 
 class Dataset:
@@ -140,7 +143,7 @@ class Dataset:
         self._save()
 
     def update(
-        self, partitions: Sequence[Partition], runner: Runner, log: Log
+        self, partitions: Sequence[Partition], runner: Runner, log: Log, census: Census
     ) -> tuple[Run, list[str]]:
         path = partial(os.path.join, self._folder)
         stale = [
@@ -161,12 +164,13 @@ class Dataset:
         advance, saved = runner.meter("writing", len(stale)), time.monotonic()
         rows, advice = 0, []
         calls = (partial(_write, partition, self._scratch, self._about) for partition in stale)
-        for partition, (written, count, said) in zip(stale, runner.map(calls), strict=True):
+        for partition, (written, count, said, own) in zip(stale, runner.map(calls), strict=True):
             os.makedirs(os.path.dirname(path(partition.name)), exist_ok=True)
             os.replace(written, path(partition.name))
             self._recipes[partition.name] = partition.recipe
             rows += count
             advice += said
+            census.add(own)
             advance(1)
             if time.monotonic() - saved > _SAVE_EVERY:
                 self._save()

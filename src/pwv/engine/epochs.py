@@ -12,17 +12,22 @@ from pwv.analysis.antenna import (
     with_weather,
 )
 from pwv.analysis.grids import columns_at
+from pwv.data.flag_columns import flagged
 from pwv.data.overlap import one_per_epoch
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import Sites, complete_heights
-from pwv.data.table import Array, Table, concat, length, numbers, take, text
+from pwv.data.table import Array, Table, concat, factorize, length, numbers, take, text
 from pwv.data.times import seconds
 from pwv.engine.stages import MARGIN, Block, load_rows
-from pwv.engine.station_years import StationYear
+from pwv.engine.station_years import Series, StationYear
+from pwv.flags import Flag
 from pwv.io.formats.weather.reanalysis import open_grid, times_of
+from pwv.physics.constants import Floats
+from pwv.quality.positions import judge_positions, mislabelled_height
 
 
-def _rows(work: StationYear, station: str, blocks: Sequence[Block], geoid: str | None) -> Table:
+def _load(work: StationYear, station: str, blocks: Sequence[Block]) -> Table:
+    """With the positions that the files give."""
     table = load_rows(blocks)
     start, end = work.span
     inside = (seconds(table["time"]) >= start - MARGIN) & (seconds(table["time"]) < end + MARGIN)
@@ -30,8 +35,41 @@ def _rows(work: StationYear, station: str, blocks: Sequence[Block], geoid: str |
     table = one_per_epoch(
         table | {"station": text(station, length(table))}, (), fill=blocks[0].kind == "met"
     )
-    table = Sites(work.own_sites).place(table, override=False)
-    return complete_heights(Sites(work.sites).place(table, override=True), geoid)
+    return Sites(work.own_sites).place(table, override=False)
+
+
+def _positions(table: Table) -> list[Floats]:
+    """Those of the first and the last row, and of the rows that lie furthest out."""
+    rows = {0, length(table) - 1}
+    for name in SITE_COLUMNS:
+        if np.fmin.reduce(table[name]) < np.fmax.reduce(table[name]):
+            rows |= {int(np.nanargmin(table[name])), int(np.nanargmax(table[name]))}
+    return [np.array([table[name][row] for name in SITE_COLUMNS]) for row in sorted(rows)]
+
+
+def _placed_delays(work: StationYear, options: WeatherOptions) -> tuple[Table, bool, list[str]]:
+    """Also whether the antenna's position is in dispute, and advice."""
+    delays = _load(work, work.station, work.delays)
+    others, sites, advice = [*work.other_positions, *_positions(delays)], work.sites, []
+    listed = np.array([sites[name][0] for name in SITE_COLUMNS])
+    if mislabelled_height(listed, others):
+        advice.append(
+            "its height in --stations equals its ellipsoidal height from another source, and is "
+            "taken as that. Call the column height_ellipsoid"
+        )
+        sites = take(sites, [0]) | {"height": np.full(1, np.nan), "height_ellipsoid": listed[2:3]}
+    delays = complete_heights(Sites(sites).place(delays, override=True), options.geoid)
+    disputed, doubts = judge_positions(
+        np.array(site_of(delays)), others, options.geoid, options.limits
+    )
+    return delays, disputed, advice + doubts
+
+
+def _weather_record(work: StationYear, series: Series, geoid: str | None) -> WeatherRecord:
+    rows = Sites(work.sites).place(_load(work, series.station, series.blocks), override=True)
+    return WeatherRecord(
+        series.station, series.source, complete_heights(rows, geoid), series.distance
+    )
 
 
 def _reanalysis(work: StationYear, delays: Table, constants: str) -> Table | None:
@@ -70,16 +108,23 @@ def _climatology(work: StationYear) -> Array | None:
     return values.reshape(rows, 2 * rows, 44)
 
 
-def epochs_of(work: StationYear, options: WeatherOptions) -> tuple[Table, list[str]]:
+def epochs_of(
+    work: StationYear, options: WeatherOptions
+) -> tuple[Table, WeatherSources, list[str]]:
     """The screened delays with the weather at the antenna, margins included, and advice."""
-    delays = _rows(work, work.station, work.delays, options.geoid)
+    delays, disputed, advice = _placed_delays(work, options)
     delays["ztd_sigma"] = numbers(delays, "ztd_sigma")
-    records = [
-        WeatherRecord(series.station, series.source, rows, series.distance)
-        for series in work.series
-        if length(rows := _rows(work, series.station, series.blocks, options.geoid))
-    ]
+    records = [_weather_record(work, series, options.geoid) for series in work.series]
     sources = WeatherSources(
-        records, _reanalysis(work, delays, options.constants), _climatology(work)
+        [record for record in records if length(record.rows)],
+        _reanalysis(work, delays, options.constants),
+        _climatology(work),
+        work.weather_given,
     )
-    return with_weather(delays, sources, options)
+    epochs, said = with_weather(delays, sources, options)
+    if disputed:  # which matters only to a pressure that was brought here
+        own = ["file", "", *(r.source for r in sources.records if r.distance is None)]
+        codes, names = factorize(epochs["met_source"])
+        brought = np.array([name not in own or name == "sounding" for name in names])[codes]
+        epochs["flags"] |= flagged(brought, Flag.POSITION_CONFLICT)
+    return epochs, sources, advice + said

@@ -13,6 +13,7 @@ from pwv.engine.runner import Runner
 from pwv.engine.stages import Block, by_station, load_rows
 from pwv.engine.store import Store
 from pwv.errors import DataError
+from pwv.io.sources.options import ReadOptions
 from pwv.models.fitting import fit_station
 from pwv.models.records import StationModels
 from pwv.models.registry import REGISTRY, Model
@@ -35,8 +36,7 @@ class MadeWith(NamedTuple):
     constants: str
 
 
-def _whole_columns(blocks: list[Block]) -> Table:
-    columns = load_rows(blocks)
+def _whole_columns(columns: Table) -> Table:
     if missing := [name for name in _NEEDED if name not in columns]:
         raise DataError(
             "fitting needs soundings, or the table that integrate made of them; this one "
@@ -50,11 +50,16 @@ def _whole_columns(blocks: list[Block]) -> Table:
 
 
 def _fit(
-    blocks: list[Block], step: Integration, registry: dict[str, dict[str, Model]]
-) -> tuple[StationModels, set[MadeWith]]:
+    blocks: list[Block],
+    step: Integration,
+    options: ReadOptions,
+    registry: dict[str, dict[str, Model]],
+) -> tuple[StationModels | None, set[MadeWith]]:
     for quantity, entries in registry.items():  # a cluster's workers lack the user's own models
         REGISTRY[quantity].update(entries)
-    columns = _whole_columns(blocks)
+    columns = step.judged(_whole_columns(load_rows(blocks)), options)
+    if not length(columns):
+        return None, set()
     sets = _made_with(columns, "constants", step.constants)
     methods = _made_with(columns, "method", step.method)
     ways = {MadeWith(method, constants) for method in methods for constants in sets}
@@ -62,15 +67,16 @@ def _fit(
 
 
 def fit_archive(
-    store: Store, step: Integration, runner: Runner
+    store: Store, step: Integration, options: ReadOptions, runner: Runner
 ) -> tuple[dict[str, StationModels], set[MadeWith]]:
     names = merged_ids(block.station for block in store.blocks())
     blocks = by_station([block._replace(station=names[block.station]) for block in store.blocks()])
     advance = runner.meter("fitting", len(blocks))
     stations, ways = {}, set()
-    outcomes = runner.map(partial(_fit, own, step, REGISTRY) for own in blocks.values())
+    outcomes = runner.map(partial(_fit, own, step, options, REGISTRY) for own in blocks.values())
     for station, (models, own_ways) in zip(blocks, outcomes, strict=True):
-        stations[station] = models
+        if models:
+            stations[station] = models
         ways |= own_ways
         advance(1)
     if not any(models.soundings for models in stations.values()):

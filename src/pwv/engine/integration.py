@@ -1,6 +1,9 @@
 """Integrating soundings as they are read, and their partitions of a dataset."""
 
-from dataclasses import dataclass
+import pickle
+import tempfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -8,12 +11,16 @@ import numpy as np
 
 from pwv.data.soundings import Soundings, columns_of, join, meta_of
 from pwv.data.stations import Sites
-from pwv.data.surface import placed
-from pwv.data.table import Table, take
+from pwv.data.surface import EVIDENCE_COLUMNS, evidence_beside, placed, without_evidence
+from pwv.data.table import Table, concat, length, take
 from pwv.engine.dataset import Partition, recipe_of
 from pwv.engine.stages import Block, by_station, load_rows
-from pwv.io.output.atomic import file_name
+from pwv.engine.verdicts import judge_stream, scratch_file
+from pwv.io.output.atomic import file_name, writing_to
 from pwv.io.sources.document import Part
+from pwv.io.sources.options import ReadOptions
+from pwv.quality.flights import judged_columns, with_verdicts
+from pwv.quality.limits import Limits
 
 # The table is a hundredth of its input, so a thread can take even a large file whole.
 WHOLE_FILE_LIMIT = 1 << 28
@@ -21,7 +28,10 @@ WHOLE_FILE_LIMIT = 1 << 28
 
 @dataclass(frozen=True)
 class Integration:
-    """The step from a part that was read to its rows. Rows that were integrated before pass."""
+    """The step from a part that was read to its rows. Rows that were integrated before pass.
+
+    Each row has its flight's evidence beside it, until the station's record has judged it.
+    """
 
     sites: Sites
     method: str
@@ -29,39 +39,72 @@ class Integration:
     standard_levels: bool = False
     bottom: float | None = None
     top: float | None = None
+    limits: Limits = field(default_factory=Limits)
 
-    def prepared(self, soundings: Soundings) -> Soundings:
-        soundings = placed(soundings, self.sites)
+    def thinned(self, soundings: Soundings) -> Soundings:
         return soundings.standard_levels() if self.standard_levels else soundings
 
     def __call__(self, part: Part) -> Part:
         if part.kind != "soundings":
             return part
-        soundings = self.prepared(part.data)
-        table = columns_of(
-            soundings, self.method, self.constants, 1, bottom=self.bottom, top=self.top
-        )
-        meta = meta_of(soundings)
-        return Part("results", table | {name: meta[name] for name in {"input"} & set(meta)})
+        soundings = placed(part.data, self.sites)
+        ends = {"bottom": self.bottom, "top": self.top}
+        table = columns_of(self.thinned(soundings), self.method, self.constants, 1, **ends)
+        tag = {name: column for name, column in meta_of(soundings).items() if name == "input"}
+        return Part("results", table | evidence_beside(soundings, 1) | tag)
+
+    def judged(self, table: Table, options: ReadOptions) -> Table:
+        """The rows within the span, from the whole records of their stations."""
+        return options.within_span(judged_columns(table, self.limits, self.bottom is not None))
 
     def blank(self) -> Table:
         """No rows; making them checks the options."""
         table: Table = self(Part("soundings", join([]))).data
-        return table
+        return without_evidence(table)
 
     def described(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "sites"}
+        plain = {k: value for k, value in vars(self).items() if k not in ("sites", "limits")}
+        return plain | self.limits.described()
 
 
-def _station_rows(blocks: list[Block]) -> tuple[Table, list[str]]:
+def judged_tables(
+    tables: Iterable[Table], step: Integration, options: ReadOptions
+) -> Iterator[Table]:
+    """In the order in which they came. They wait in a scratch file until all have been read."""
+    with scratch_file() as waiting:
+
+        def flights() -> Iterator[Table]:
+            for table in filter(length, tables):
+                columns = {name: table[name] for name in table if name not in EVIDENCE_COLUMNS}
+                with writing_to(tempfile.gettempdir()):
+                    pickle.dump(columns, waiting, pickle.HIGHEST_PROTOCOL)
+                yield table
+            waiting.seek(0)
+
+        for verdict in judge_stream(flights(), step.limits):
+            table = with_verdicts(pickle.load(waiting), verdict, step.bottom is not None)
+            yield options.within_span(table)
+
+
+def _station_rows(
+    blocks: list[Block], step: Integration, options: ReadOptions
+) -> tuple[Table, list[str]]:
     """By time. Rows of one time go by their values, so the order of the files does not show."""
-    table = load_rows(blocks)
+    # The blank gives every partition the same columns, whichever release staged its rows.
+    table = concat([step.blank(), step.judged(load_rows(blocks), options)])
     keys = ("launch_time", "levels", "flags", "iwv", "zhd", "latitude", "time")
     return take(table, np.lexsort([table[name] for name in keys])), []
 
 
-def station_partitions(blocks: list[Block]) -> list[Partition]:
+def station_partitions(
+    blocks: list[Block], step: Integration, options: ReadOptions
+) -> list[Partition]:
     return [
-        Partition(f"{file_name(station)}.parquet", recipe_of(own), partial(_station_rows, own))
+        Partition(
+            f"{file_name(station)}.parquet",
+            recipe_of(own),
+            partial(_station_rows, own, step, options),
+        )
         for station, own in by_station(blocks).items()
+        if any(block.meets(options) for block in own)
     ]

@@ -1,8 +1,8 @@
 """The soundings of a comparison, which are read twice: to find their pairs, then to cut them."""
 
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,26 +10,32 @@ from pwv.data.geodesy import distance
 from pwv.data.soundings import (
     Soundings,
     columns_of,
-    level_counts,
+    join,
     meta_of,
     structure_of,
     uncertainty_of,
+    with_verdict,
 )
 from pwv.data.stations import merge_ids
-from pwv.data.table import Array, Table, concat, length, take
+from pwv.data.surface import evidence_beside, placed
+from pwv.data.table import Array, Table, concat, take
 from pwv.data.times import estimate_launch
 from pwv.engine.integration import Integration
 from pwv.engine.runner import Runner
-from pwv.errors import DataError
+from pwv.engine.two_passes import TwoPasses
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet
 from pwv.io.sources.document import Part
-from pwv.io.sources.log import Log
 from pwv.io.sources.options import ReadOptions
 from pwv.physics.humidity import to_relative_humidity
 from pwv.physics.sensors import Sensor
+from pwv.quality.flights import judge_stations, with_verdicts
 
-_KEPT_LEVELS = 1 << 22  # beyond these, the files are read again and not remembered
+
+class _Found(NamedTuple):
+    evidence: Table  # of the soundings that are near
+    far: Counter[str]  # the others within the span, by reason
+    least_distance: float  # km
 
 
 @dataclass(frozen=True)
@@ -39,10 +45,10 @@ class _Near:
     step: Integration
     positions: Array  # [station, (latitude, longitude)]
     reach: float
+    options: ReadOptions
 
-    def __call__(self, part: Part) -> tuple[Soundings, int, int, float]:
-        """Also how many have no position, how many are too far, and the least distance."""
-        soundings = self.step.prepared(part.data)
+    def __call__(self, part: Part) -> tuple[Soundings, _Found]:
+        soundings = placed(part.data, self.step.sites)
         meta = meta_of(soundings)
         places, which = np.unique(
             np.nan_to_num(meta["latitude"] + 1j * meta["longitude"], nan=999), return_inverse=True
@@ -52,18 +58,17 @@ class _Near:
         )
         apart = np.where(np.isnan(meta["latitude"] + meta["longitude"]), np.nan, apart[which])
         near = apart <= self.reach
-        lost = int(np.isnan(apart).sum())
         kept = soundings if near.all() else soundings[np.flatnonzero(near)]
-        return (
-            kept,
-            lost,
-            len(soundings) - len(kept) - lost,
-            float(np.fmin.reduce(apart, initial=np.inf)),
+        asked = apart[self.options.in_span(meta["time"])]
+        far = Counter(
+            no_position=int(np.isnan(asked).sum()), too_far=int(np.sum(asked > self.reach))
         )
+        least = float(np.fmin.reduce(asked, initial=np.inf))
+        return self.step.thinned(kept), _Found(evidence_beside(kept, 1), far, least)
 
 
 class Launches:
-    """`table` has a row for each sounding near a GNSS station; `far` counts the others."""
+    """`table` has a row for each sounding of the span near an antenna; `far` counts the rest."""
 
     def __init__(
         self,
@@ -75,57 +80,52 @@ class Launches:
         sensor: Sensor,
         runner: Runner,
     ) -> None:
-        self._scan = Scan(("soundings",), options, _Near(step, positions, reach))
-        self._inputs, self._step, self._sensor, self._runner = files.inputs, step, sensor, runner
-        self._kept: list[Soundings] | None = []
+        scan = Scan(("soundings",), options.at_any_time(), _Near(step, positions, reach, options))
+        self._passes = TwoPasses[_Found](scan, files, runner)
+        self._step, self._sensor, self._threads = step, sensor, runner.threads
         self.far: Counter[str] = Counter()
         self.least_distance = np.inf
-        tables, levels = [step.blank()], 0
-        for batch, lost, far, least in runner.scan(self._scan, files.inputs, files.log):
-            self.far.update(no_position=lost, too_far=far)
-            self.least_distance = min(self.least_distance, least)
-            tables.append(
-                columns_of(batch, step.method, step.constants, runner.threads)
-                | structure_of(batch, step.constants, runner.threads)
-                | {
-                    "ztd_sigma": uncertainty_of(batch, sensor, step.constants, runner.threads)[
-                        "ztd_sigma"
-                    ]
-                }
-            )
-            levels += int(level_counts(batch).sum())
-            self._kept = (
-                [*self._kept, batch] if self._kept is not None and levels < _KEPT_LEVELS else None
-            )
-        files.finish()
-        self.table = table = concat(tables)
+        nothing = join([])
+        tables = [self._columns(nothing) | evidence_beside(nothing, 1)]
+        for batch, found in self._passes.first():
+            self.far.update(found.far)
+            self.least_distance = min(self.least_distance, found.least_distance)
+            tables.append(self._columns(batch) | found.evidence)
+        whole = concat(tables)
+        self._verdict = judge_stations(whole, step.limits)
+        self._places = np.flatnonzero(options.in_span(whole["time"]))
+        self.table = table = take(with_verdicts(whole, self._verdict, False), self._places)
         table["station"] = merge_ids(table["station"])
         table["launch"] = estimate_launch(table["time"], table["launch_time"])
         table["relative_humidity"] = to_relative_humidity(
             table["vapour_pressure"], table["temperature"]
         )
 
-    def _batches(self) -> Iterator[Soundings]:
-        if self._kept is not None:
-            return iter(self._kept)
-        again = replace(self._scan, options=replace(self._scan.options, on_error="skip"))
-        return (found[0] for found in self._runner.scan(again, self._inputs, Log()))
+    def _columns(self, batch: Soundings) -> Table:
+        method, constants, threads = self._step.method, self._step.constants, self._threads
+        sigma = uncertainty_of(batch, self._sensor, constants, threads)["ztd_sigma"]
+        return (
+            columns_of(batch, method, constants, threads)
+            | structure_of(batch, constants, threads)
+            | {"ztd_sigma": sigma}
+        )
 
     def from_antenna(self, rows: Array, pressure: Array, height: Array) -> Table:
         """Columns and uncertainties of soundings `rows`, from a pressure or else a height up."""
         ends = {"bottom": pressure, "bottom_height": height}
-        order = np.argsort(rows, kind="stable")
-        step, threads = self._step, self._runner.threads
+        places = self._places[rows]
+        order = np.argsort(places, kind="stable")
+        step, threads = self._step, self._threads
         tables, start = [], 0
-        for batch in self._batches():
-            chosen = order[slice(*np.searchsorted(rows[order], [start, start + len(batch)]))]
-            wanted, own = batch[rows[chosen] - start], take(ends, chosen)
+        for batch in self._passes.again():
+            chosen = order[slice(*np.searchsorted(places[order], [start, start + len(batch)]))]
+            wanted = with_verdict(
+                batch[places[chosen] - start], take(self._verdict, places[chosen])
+            )
+            own = take(ends, chosen)
             tables.append(
                 columns_of(wanted, step.method, step.constants, threads, **own)
                 | uncertainty_of(wanted, self._sensor, step.constants, threads, **own)
             )
             start += len(batch)
-        found = concat(tables)
-        if start != length(self.table):
-            raise DataError("the soundings changed while they were being read")
-        return take(found, np.argsort(order))
+        return take(concat(tables), np.argsort(order))

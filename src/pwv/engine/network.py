@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 from pwv.analysis.antenna import WeatherOptions
 from pwv.data.surface import surface_weather
 from pwv.data.table import Table
+from pwv.data.times import DAY
 from pwv.engine.dataset import Dataset
 from pwv.engine.runner import Runner
+from pwv.engine.stages import MARGIN
 from pwv.engine.station_years import StationYear, plan
 from pwv.engine.store import Store
 from pwv.io.reading.batches import Scan
@@ -16,6 +18,7 @@ from pwv.io.sources.log import Log
 from pwv.io.sources.options import ReadOptions
 from pwv.io.sources.paths import Input
 
+LAUNCH_REACH = DAY  # s between a sounding's time and the epochs that it may pair with
 _MET_KINDS = ("met", "soundings", "reanalysis", "climatology")
 
 
@@ -35,8 +38,13 @@ class Network:
     def inputs(self) -> list[Input]:
         return [*self.delays.inputs, *self.met.inputs]
 
+    @property
+    def _whole_years(self) -> ReadOptions:
+        """An epoch is judged by its year and that year's margins, whatever span is asked for."""
+        return self.options.widened(LAUNCH_REACH).in_whole_years().widened(MARGIN)
+
     def stage(self, target: Store | Dataset, runner: Runner) -> None:
-        scan = Scan(DELAY_KINDS, self.options)
+        scan = Scan(DELAY_KINDS, self._whole_years)
         target.add(scan, "delays", self.delays.inputs, runner, self.delays.log)
         self.delays.finish()
         if self.met.inputs or self.met.log.problems:
@@ -46,8 +54,9 @@ class Network:
 
     def stage_every_station(self, store: Store, runner: Runner) -> None:
         """The delays again, whatever `only` says. Their problems are known by now."""
-        scan = Scan(DELAY_KINDS, replace(self.options, only=()))
+        scan = Scan(DELAY_KINDS, replace(self._whole_years, only=()))
         store.add(scan, "delays", self.delays.inputs, runner, Log())
 
-    def plan(self, store: Store) -> tuple[list[StationYear], list[str]]:
-        return plan(store.blocks(), self.listed, self.weather)
+    def plan(self, store: Store, margin: int = 0) -> tuple[list[StationYear], list[str]]:
+        """The years that meet the span, or come within `margin` seconds of it."""
+        return plan(store.blocks(), self.listed, self.weather, self.options.widened(margin))

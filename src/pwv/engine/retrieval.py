@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pwv.analysis.advice import what_is_lacking
 from pwv.analysis.antenna import WeatherOptions
 from pwv.analysis.retrieval import no_epochs, to_iwv
-from pwv.data.flag_columns import FlagBits, has_any
+from pwv.data.flag_columns import FlagBits
 from pwv.data.table import Table, take
 from pwv.data.times import seconds
 from pwv.engine.dataset import Dataset, Partition, recipe_of
@@ -19,16 +20,12 @@ from pwv.engine.store import Store
 from pwv.flags import Flag
 from pwv.io.output.atomic import file_name
 from pwv.io.sources.log import Log
+from pwv.io.sources.options import ReadOptions
 from pwv.models.choice import Choices, ModelRequest
 from pwv.models.fitting import HEIGHT_METHOD_WARNING
-from pwv.quality.retrievals import far_model_warning
+from pwv.quality.census import Census
+from pwv.quality.retrievals import far_model_warning, reported_iwv_warning
 from pwv.wording import grouped_advice
-
-_ADVICE = {
-    Flag.NO_POSITION: "its position is unknown: supply it with --stations",
-    Flag.NO_PRESSURE: "no pressure at the antenna: supply it with --met",
-    Flag.NO_TEMPERATURE: "no temperature or Tm: supply one with --met",
-}
 
 
 @dataclass(frozen=True)
@@ -36,26 +33,34 @@ class Task:
     work: StationYear
     options: WeatherOptions
     choices: Choices
+    span: ReadOptions
     far: str  # the warning, if its models were fitted far away
 
     def __call__(self) -> tuple[Table, list[str]]:
         """The year's rows, and advice."""
-        epochs, advice = epochs_of(self.work, self.options)
+        epochs, sources, advice = epochs_of(self.work, self.options)
         epochs = take(epochs, slice(*np.searchsorted(seconds(epochs["time"]), self.work.span)))
+        epochs = self.span.within_span(epochs)
         if self.far:
             epochs["flags"] = epochs["flags"] | FlagBits(Flag.MODEL_FAR)
             advice.append(self.far)
         table = to_iwv(epochs, self.choices, self.options.constants)
-        lacking = [flag for flag in _ADVICE if has_any(table["flags"], flag).all()]
-        if len(lacking) > 1:  # what supplies the pressure brings a temperature too
-            lacking = [flag for flag in lacking if flag != Flag.NO_TEMPERATURE]
-        advice += [_ADVICE[flag] for flag in lacking]
+        advice += what_is_lacking(table["flags"], sources, epochs)
+        if doubt := reported_iwv_warning(table):
+            advice.append(doubt)
         return table, [f"{self.work.station}: {said}" for said in advice]
 
     def partition(self) -> Partition:
         work = self.work
         distances = [series.distance for series in work.series]
-        recipe = recipe_of(work.blocks(), work.sites, work.own_sites, work.position, distances)
+        recipe = recipe_of(
+            work.blocks(),
+            work.sites,
+            work.own_sites,
+            work.position,
+            work.other_positions,
+            distances,
+        )
         return Partition(f"{file_name(work.station)}/{work.year}.parquet", recipe, self)
 
 
@@ -66,6 +71,7 @@ class Retrieval:
         self._network, self._models, self._runner = network, models, runner
         self._notes: list[str] = []
         self._advice: list[str] = []
+        self.census = Census()
 
     def _tasks(self, store: Store) -> list[Task]:
         work, self._notes = self._network.plan(store)
@@ -73,7 +79,7 @@ class Retrieval:
         for item in work:
             origin = self._models.nearest(*item.position, item.sites["height"][0])
             choices, far = self._models.choices(origin), far_model_warning(origin)
-            tasks.append(Task(item, self._network.weather, choices, far))
+            tasks.append(Task(item, self._network.weather, choices, self._network.options, far))
         given = self._models.given
         if given and given.method == "height" and any(t.choices.zhd.coefficients for t in tasks):
             self._notes.append(HEIGHT_METHOD_WARNING)
@@ -89,13 +95,14 @@ class Retrieval:
         advance = self._runner.meter("retrieving", len(tasks))
         for table, advice in self._runner.map(tasks):
             self._advice += advice
+            self.census.add(Census.of(table))
             advance(1)
             yield table
 
     def update(self, dataset: Dataset, log: Log) -> Run:
         self._network.stage(dataset, self._runner)
         partitions = [task.partition() for task in self._tasks(dataset.store)]
-        run, self._advice = dataset.update(partitions, self._runner, log)
+        run, self._advice = dataset.update(partitions, self._runner, log, self.census)
         return run
 
     def warnings(self) -> list[str]:

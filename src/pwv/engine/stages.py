@@ -24,10 +24,13 @@ from pwv.io.output.atomic import plain, sync, writing_to
 from pwv.io.reading.batches import Scan
 from pwv.io.sources.document import Part
 from pwv.io.sources.log import Log
+from pwv.io.sources.options import ReadOptions
 from pwv.io.sources.paths import Input
 from pwv.quality.thresholds import REACH
 
 MARGIN = REACH + DAY  # s of the neighbouring years that the work on one year needs
+# Raised when a release reads or judges differently, so that a dataset takes its inputs anew.
+REVISION = 2
 _HELD_ROWS = 1 << 18
 _ALWAYS = (-(1 << 62), 1 << 62)
 
@@ -44,6 +47,9 @@ class Block(NamedTuple):
     place: Any  # the table itself, or its offset and size in `path`
     path: str = ""
     dead: tuple[int, ...] = ()  # tags of inputs that a later stage holds anew
+
+    def meets(self, options: ReadOptions) -> bool:
+        return options.overlaps(np.datetime64(self.first, "s"), np.datetime64(self.last, "s"))
 
     def load(self) -> Table:
         table = self.place
@@ -149,6 +155,10 @@ class Record(NamedTuple):
     problems: list[Problem]
 
 
+def stamp_of(item: Input) -> str:
+    return item.stamp and f"{item.stamp}:r{REVISION}"
+
+
 class Stage(NamedTuple):
     path: str
     records: list[Record]  # a record's place is its tag
@@ -194,7 +204,7 @@ def stage_inputs(
             Record(
                 role,
                 item.location,
-                item.stamp,
+                stamp_of(item),
                 [p for p in log.problems if f"{p.path}/".startswith(f"{item.name}/")],
             )
             for item in inputs

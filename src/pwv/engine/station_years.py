@@ -1,7 +1,8 @@
 """Staged delays and weather, planned into station-years that can each be worked alone."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,9 @@ from pwv.analysis.antenna import WeatherOptions
 from pwv.data.geodesy import distance
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import Sites, merged_ids, same_station, short_id
-from pwv.data.table import Table, numbers, take
+from pwv.data.table import Array, Table, numbers, take
 from pwv.engine.stages import MARGIN, Block, load_rows
+from pwv.io.sources.options import ReadOptions
 
 _NEIGHBOURS = 4
 
@@ -34,6 +36,8 @@ class StationYear(NamedTuple):
     grids: list[Block]
     sites: Table  # the rows of the stations files that matter here, the user's first
     own_sites: Table
+    other_positions: list[Array]  # further rows of the user's lists for this station
+    weather_given: bool
 
     @property
     def span(self) -> tuple[int, int]:
@@ -69,6 +73,9 @@ class _Directory:
         )
         return float(latitude or 0), float(longitude or 0)
 
+    def later_rows(self, station: str) -> list[Array]:
+        return self._listed.later_rows(station)
+
     def rows(self, stations: Sequence[str]) -> list[Table]:
         names = {"station": np.array(stations, object)}
         return [
@@ -96,8 +103,19 @@ def _during(blocks: Sequence[Block], year: int) -> list[Block]:
     ]
 
 
+def _weather_during(year: int, own: Sequence[Series], near: Sequence[Series]) -> list[Series]:
+    """The station's own records and its nearest neighbours', of those that have that year."""
+
+    def having(records: Sequence[Series]) -> Iterator[Series]:
+        for record in records:
+            if blocks := _during(record.blocks, year):
+                yield record._replace(blocks=blocks)
+
+    return [*having(own), *islice(having(near), _NEIGHBOURS)]
+
+
 def plan(
-    blocks: Sequence[Block], listed: Table, options: WeatherOptions
+    blocks: Sequence[Block], listed: Table, options: WeatherOptions, span: ReadOptions
 ) -> tuple[list[StationYear], list[str]]:
     """The work, sorted by station and year, and advice on weather that serves no station."""
     directory = _Directory(listed, blocks)
@@ -108,28 +126,16 @@ def plan(
         namesakes[short_id(record.station)].append(i)
     grids = [block for block in blocks if block.kind in ("reanalysis", "climatology")]
 
-    work, used = [], set()
+    work = []
     for (station, _), delays in _by_record(blocks, "delays").items():
         position = directory.position(station, delays)
         apart = distance(*position, *places.T)
         own = [i for i in namesakes[short_id(station)] if same_station(records[i].station, station)]
-        near = [
-            i
-            for i in np.argsort(apart, kind="stable")[: np.sum(apart <= options.met_distance)]
-            if i not in own
-        ]
-        for year in sorted({block.year for block in delays}):
-            series, nearby = [], 0
-            for i in (*own, *near):
-                if nearby < _NEIGHBOURS and (found := _during(records[i].blocks, year)):
-                    series.append(
-                        records[i]._replace(
-                            blocks=found, distance=None if i in own else float(apart[i])
-                        )
-                    )
-                    nearby += i not in own
-                    used.add(i)
-            sites = directory.rows([station, *(record.station for record in series)])
+        close = np.argsort(apart, kind="stable")[: np.sum(apart <= options.met_distance)]
+        near = [records[i]._replace(distance=float(apart[i])) for i in close if i not in own]
+        for year in sorted({block.year for block in delays if block.meets(span)}):
+            series = _weather_during(year, [records[i] for i in own], near)
+            sites, own_sites = directory.rows([station, *(record.station for record in series)])
             work.append(
                 StationYear(
                     station,
@@ -138,15 +144,19 @@ def plan(
                     _during(delays, year),
                     series,
                     _during(grids, year),
-                    *sites,
+                    sites,
+                    own_sites,
+                    directory.later_rows(station),
+                    bool(records or grids),
                 )
             )
-    advice = [] if work else ["no GNSS delay was found, or none passed the filters"]
-    if work and records and not used:
-        advice.append(
+    if not work:
+        return work, ["no GNSS delay was found, or none passed the filters"]
+    if records and not any(item.series for item in work):
+        return work, [
             f"the weather of {', '.join(record.station for record in records[:5])} serves no "
             "GNSS station. It needs the same years, and either the same id (a table has it in "
             "a column station) or a position in --stations within "
             f"{options.met_distance:g} km (--met-distance)"
-        )
-    return work, advice
+        ]
+    return work, []

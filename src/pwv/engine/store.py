@@ -17,6 +17,7 @@ from pwv.engine.stages import (
     into_blocks,
     read_stage,
     stage_inputs,
+    stamp_of,
     write_stage,
 )
 from pwv.io.output.atomic import PathLike, writing_to
@@ -58,7 +59,7 @@ class Store:
         def is_current(item: Input) -> bool:
             record = latest.get((role, item.location))
             return bool(
-                record and item.stamp and record.stamp == item.stamp and not record.problems
+                record and item.stamp and record.stamp == stamp_of(item) and not record.problems
             )
 
         return [item for item in {i.location: i for i in inputs}.values() if not is_current(item)]

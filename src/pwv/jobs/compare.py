@@ -63,6 +63,7 @@ def compare(
     geoid: PathLike | None = None,
     met_distance: float = 50.0,
     met_gap: float | None = None,
+    limits: Mapping[str, float] | None = None,
     threads: int | None = None,
     scheduler: Any = None,
     progress: OnProgress | None = None,
@@ -97,8 +98,9 @@ def compare(
         max_distance, max_height_difference, window, sonde_weather, remove_outliers
     )
     request = ModelRequest(models, zhd, tm, constants)
-    setup = set_up(delays, met, stations, request, geoid, met_distance, met_gap, reading)
-    step = Integration(Sites(setup.network.listed), method, request.constants, standard_levels)
+    setup = set_up(delays, met, stations, request, geoid, met_distance, met_gap, limits, reading)
+    sites, chosen = Sites(setup.network.listed), setup.network.weather.limits
+    step = Integration(sites, method, request.constants, standard_levels, limits=chosen)
     step.blank()
     files = InputSet(soundings, "soundings", setup.options, setup.log)
     job = _Job(setup, files, step, pairing, as_sensor(sensor))

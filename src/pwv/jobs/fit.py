@@ -19,6 +19,7 @@ from pwv.models.fitting import HEIGHT_METHOD_WARNING, fallback_warnings
 from pwv.models.records import StationModels
 from pwv.physics.column import Method
 from pwv.physics.constants import DEFAULT_CONSTANTS
+from pwv.quality.limits import Limits
 
 
 def fit(
@@ -28,6 +29,7 @@ def fit(
     method: Method | None = None,
     constants: str | None = None,
     standard_levels: bool = False,
+    limits: Mapping[str, float] | None = None,
     threads: int | None = None,
     scheduler: Any = None,
     progress: OnProgress | None = None,
@@ -46,17 +48,23 @@ def fit(
     """
     options, log = ReadOptions.of(reading), Log()
     sites = Sites(load_stations(stations, options, log))
-    step = Integration(sites, method or "pressure", constants or DEFAULT_CONSTANTS, standard_levels)
+    step = Integration(
+        sites,
+        method or "pressure",
+        constants or DEFAULT_CONSTANTS,
+        standard_levels,
+        limits=Limits.of(limits),
+    )
     step.blank()
     files = InputSet(columns, "soundings", options, log)
-    scan = Scan(("soundings", "results"), options, step, WHOLE_FILE_LIMIT)
+    scan = Scan(("soundings", "results"), options.at_any_time(), step, WHOLE_FILE_LIMIT)
     with (
         start_runner(threads, scheduler, progress) as runner,
         scratch_store(files.inputs, runner) as store,
     ):
         store.add(scan, "soundings", files.inputs, runner, files.log)
         files.finish()
-        fitted, ways = fit_archive(store, step, runner)
+        fitted, ways = fit_archive(store, step, options, runner)
     way = _only_way(ways, method, constants)
     settings = step.described() | options.described() | way._asdict()
     models = make_models(fitted, "fit", settings, files.inputs)

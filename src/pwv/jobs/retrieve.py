@@ -1,5 +1,6 @@
 """`pwv retrieve`: GNSS delays to IWV, one station and year at a time."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Unpack
 
 from pwv.data.frames import to_frame
@@ -7,7 +8,7 @@ from pwv.data.table import concat
 from pwv.engine.dataset import digest, open_dataset
 from pwv.engine.retrieval import Retrieval
 from pwv.engine.runner import OnProgress, Run, is_dataset, start_runner
-from pwv.engine.store import Store, scratch_store
+from pwv.engine.store import scratch_store
 from pwv.io.output.atomic import PathLike
 from pwv.io.output.provenance import TABLE_VERSION, provenance
 from pwv.io.output.table_files import check_suffix, write_tables
@@ -54,6 +55,7 @@ def retrieve(
     geoid: PathLike | None = None,
     met_distance: float = 50.0,
     met_gap: float | None = None,
+    limits: Mapping[str, float] | None = None,
     threads: int | None = None,
     **reading: Unpack[ReadKeywords],
 ) -> "pd.DataFrame":
@@ -75,14 +77,17 @@ def retrieve(
         met_distance: km within which another station's weather is used.
         met_gap: Hours across which weather is interpolated. By default 3, but 6 for a weather
             model and 14 for soundings.
+        limits: Thresholds to use in place of the defaults, by name; see docs/quality.md.
     """
     request = _request(models, zhd, tm, constants)
-    setup = set_up(delays, met, stations, request, geoid, met_distance, met_gap, reading)
-    with start_runner(threads) as runner:
+    setup = set_up(delays, met, stations, request, geoid, met_distance, met_gap, limits, reading)
+    # Whole years are read for a short span, and those need not fit in memory.
+    spooled = setup.network.inputs if setup.options.filters else []
+    with start_runner(threads) as runner, scratch_store(spooled, runner) as store:
         retrieval = Retrieval(setup.network, request, runner)
-        table = concat(list(retrieval.tables(Store())))
+        table = concat(list(retrieval.tables(store)))
     warnings, problems = retrieval.warnings(), setup.log.problems
-    report(warnings, problems)
+    report(warnings, problems, retrieval.census.lines())
     return to_frame(table, warnings=warnings, problems=[str(problem) for problem in problems])
 
 
@@ -99,6 +104,7 @@ def retrieve_archive(
     geoid: PathLike | None = None,
     met_distance: float = 50.0,
     met_gap: float | None = None,
+    limits: Mapping[str, float] | None = None,
     threads: int | None = None,
     scheduler: Any = None,
     progress: OnProgress | None = None,
@@ -110,7 +116,9 @@ def retrieve_archive(
     """
     check_suffix(None if is_dataset(output) else output)
     request = _request(models, zhd, tm, constants)
-    setup = set_up(paths, met, stations, request, geoid, met_distance, met_gap, reading, output)
+    setup = set_up(
+        paths, met, stations, request, geoid, met_distance, met_gap, limits, reading, output
+    )
     network = setup.network
     with start_runner(threads, scheduler, progress) as runner:
         retrieval = Retrieval(network, request, runner)
@@ -121,5 +129,5 @@ def retrieve_archive(
             with scratch_store(network.inputs, runner, output) as store:
                 rows = write_tables(output, retrieval.tables(store), _about(setup))
             run = Run(rows, len(network.inputs), 0, setup.log.problems)
-    report(retrieval.warnings(), setup.log.problems)
+    report(retrieval.warnings(), setup.log.problems, retrieval.census.lines())
     return run

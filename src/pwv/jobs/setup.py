@@ -1,5 +1,6 @@
 """The options that `retrieve` and `compare` share, checked once."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from pwv.analysis.antenna import WeatherOptions
@@ -11,6 +12,7 @@ from pwv.io.sources.log import Log
 from pwv.io.sources.options import ReadKeywords, ReadOptions
 from pwv.io.sources.paths import Paths
 from pwv.models.choice import ModelRequest
+from pwv.quality.limits import Limits
 
 
 class Setup(NamedTuple):
@@ -32,11 +34,14 @@ def set_up(
     geoid: PathLike | None,
     met_distance: float,
     met_gap: float | None,
+    limits: Mapping[str, float] | None,
     reading: ReadKeywords,
     output: PathLike | None = None,
 ) -> Setup:
     options, log = ReadOptions.of(reading), Log()
-    weather = WeatherOptions(models.constants, find_geoid(geoid), met_distance, met_gap)
+    weather = WeatherOptions(
+        models.constants, find_geoid(geoid), met_distance, met_gap, Limits.of(limits)
+    )
     listed = load_stations(stations, options, log)
     network = Network(
         InputSet(delays, "delays", options, log, output),

@@ -17,7 +17,7 @@ METHODS = ("pressure", "height")
 
 # The rows that the core returns; those after the fifth only on request.
 RESULTS = ("zhd", "zwd", "ztd", "tm", "iwv")
-DETAILS = ("pressure", "temperature", "vapour_pressure", "height", "humidity_top")
+DETAILS = ("pressure", "temperature", "vapour_pressure", "height", "humidity_top", "iwv_above")
 
 
 class Column(NamedTuple):

@@ -15,6 +15,9 @@ EPSILON = R_DRY / R_VAPOUR
 GRAVITY = 9.80665  # m/s²
 ZERO_CELSIUS = 273.15  # K
 LAPSE_RATE = 0.0065  # K/m
+# Near enough for screening and for messages:
+DELAY_PER_HECTOPASCAL = 0.00228  # m of ZHD
+IWV_PER_HECTOPASCAL = 0.36  # kg/m² by which a retrieval errs
 
 
 class Constants(NamedTuple):

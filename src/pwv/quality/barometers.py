@@ -1,16 +1,27 @@
-"""Flags for one barometer's readings."""
+"""Flags for one barometer's readings, without any other source of pressure."""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pwv.data._series import off_median
-from pwv.data.flag_columns import flagged
-from pwv.data.table import Array
+from pwv.data.flag_columns import flagged, no_flags
+from pwv.data.stations import any_height
+from pwv.data.table import Array, Table, length, median_of, run_starts, take
 from pwv.data.times import DAY, HOUR, seconds
 from pwv.flags import Flag
-from pwv.physics.constants import Floats
+from pwv.physics.constants import IWV_PER_HECTOPASCAL, Floats
 from pwv.physics.heights import standard_pressure
 from pwv.quality import thresholds
+from pwv.quality.limits import Limits
+from pwv.quality.pressure_level import Place, height_is_to_blame, judge_level, level_warning
+from pwv.quality.pressure_record import Climate, DelayAt, find_climate, find_faults, find_storms
 from pwv.quality.runs import is_frozen
+
+
+class Screened(NamedTuple):
+    flags: Array
+    warning: str  # it reads on from the name of the source; empty if there is none
 
 
 def _count_near(time: Array, events: Array, reach: int) -> Array:
@@ -19,23 +30,112 @@ def _count_near(time: Array, events: Array, reach: int) -> Array:
     )
 
 
-def screen_pressure(time: Array, pressure: Floats, height: Floats) -> Array:
-    """`height` may be of either kind, or NaN. A missing pressure gets no flag."""
-    usual = standard_pressure(height)
+def _out_of_range(pressure: Floats, height: Floats) -> Array:
+    starts = run_starts(np.nan_to_num(height, nan=np.inf))
+    usual = np.repeat(standard_pressure(height[starts]), np.diff(starts, append=len(height)))
     low, high = (
-        np.nan_to_num(thresholds.PRESSURE_RANGE[0] * usual, nan=thresholds.PRESSURE_ANYWHERE[0]),
-        np.nan_to_num(thresholds.PRESSURE_RANGE[1] * usual, nan=thresholds.PRESSURE_ANYWHERE[1]),
+        np.where(np.isnan(usual), anywhere, share * usual)
+        for share, anywhere in zip(
+            thresholds.PRESSURE_RANGE, thresholds.PRESSURE_ANYWHERE, strict=True
+        )
     )
-    flags = flagged(((pressure < low) | (pressure > high)), Flag.PRESSURE_RANGE)
-    known = ~np.isnan(pressure)
-    t, values = seconds(time)[known], pressure[known]
-    erratic = off_median(t, values, thresholds.MEDIAN_REACH, thresholds.PRESSURE_SPIKE)
-    if erratic.any():
-        # A barometer that jumps again and again is wrong between its jumps too.
-        hours = np.unique(t[erratic] // (HOUR // 2)) * (HOUR // 2)
-        erratic |= _count_near(t, hours, thresholds.ERRATIC_REACH) >= 2
-        drifting = off_median(t, values, DAY, thresholds.PRESSURE_DRIFT)
-        erratic |= drifting & (_count_near(t, hours, thresholds.DRIFT_REACH) >= 3)
-    flags[known] |= flagged(erratic, Flag.PRESSURE_ERRATIC)
-    flags[known] |= flagged(is_frozen(t, values, thresholds.PRESSURE_FROZEN), Flag.PRESSURE_FROZEN)
-    return np.asarray(flags)
+    return np.asarray((pressure < low) | (pressure > high))
+
+
+def _erratic(
+    time: Array,
+    pressure: Floats,
+    storms: Array,
+    climate: Climate,
+    delay_at: DelayAt,
+    limits: Limits,
+) -> Array:
+    reach, bound = thresholds.MEDIAN_REACH, limits.pressure_spike
+    erratic: Array = off_median(time, pressure, reach, bound) & ~storms
+    if not erratic.any():
+        return erratic
+    # A spike that ZTD shares is the weather's, and leaves the water as it is.
+    unshared = pressure - delay_at(time)
+    known = ~np.isnan(unshared)
+    erratic[known] &= off_median(time[known], unshared[known], reach, bound / 2)
+    # A barometer that jumps again and again is believed only where it reads as it usually does.
+    hours = np.unique(time[erratic] // (HOUR // 2)) * (HOUR // 2)
+    near = _count_near(time, hours, thresholds.ERRATIC_REACH)
+    erratic |= (near >= thresholds.BROKEN_COUNT) & ~storms
+    restless = near >= 2
+    habitual = _count_near(time, hours, thresholds.DRIFT_REACH) >= 3
+    stormy = max(climate.weather_sd / thresholds.PRESSURE_SD[0], 1)
+    if restless.any():
+        erratic |= restless & ~storms & off_median(time, pressure, DAY, stormy * bound)
+    if habitual.any():
+        erratic |= (
+            habitual & ~storms & off_median(time, pressure, DAY, stormy * thresholds.PRESSURE_DRIFT)
+        )
+    unusual = np.abs(pressure - climate.median) > thresholds.RESTLESS_SIGMAS * climate.sd
+    return np.asarray(erratic | (unusual & (habitual | (restless & ~storms))))
+
+
+def _against_height(
+    time: Array, values: Table, outliers: Array, place: Place, delay_at: DelayAt, limits: Limits
+) -> Screened:
+    """Flags for the readings that make up the record's usual level, and for its `outliers`."""
+    flags, usual = flagged(outliers, Flag.PRESSURE_OUTLIER), ~outliers
+    if not usual.any():
+        return Screened(flags, "")
+    # A sample serves, and is the same however the record was read.
+    sample = np.flatnonzero(usual)[:: usual.sum() // 2000 + 1]
+    pressure = values["pressure"][sample]
+    flag, offset = judge_level(time[usual], float(np.median(pressure)), place, limits)
+    if not flag:
+        return Screened(flags, "")
+    iwv = IWV_PER_HECTOPASCAL * median_of(delay_at(time[sample]) - pressure)
+    if height_is_to_blame(iwv, offset, median_of(values["vapour_pressure"][sample])):
+        return Screened(flags, level_warning(flag, place, flagged_rows=False))
+    flags[usual] = flag
+    # Where most of a record is wrong, its outliers may be the sound part.
+    if outliers.any() and time[outliers][-1] - time[outliers][0] > DAY:
+        rest = take(values, outliers)
+        climate = find_climate(time[outliers], rest["pressure"], place.latitude)
+        if not judge_level(time[outliers], climate.median, place, limits)[0]:
+            calm = np.zeros(length(rest), bool)
+            faults = find_faults(time[outliers], rest["pressure"], calm, climate, delay_at, limits)
+            flags[outliers] = flagged(faults, Flag.PRESSURE_OUTLIER)
+    return Screened(flags, level_warning(flag, place, flagged_rows=True))
+
+
+def screen_pressure(record: Table, site: Table, delay_at: DelayAt, limits: Limits) -> Screened:
+    """`record` has time, pressure and vapour_pressure; `site` each row's `SITE_COLUMNS`.
+
+    A missing pressure gets no flag.
+    """
+    flags, height = no_flags(length(record)), any_height(site)
+    known = np.flatnonzero(~np.isnan(record["pressure"]))
+    if not known.size:
+        return Screened(flags, "")
+    rows: Any = known if known.size < len(flags) else slice(None)
+    time, pressure = seconds(record["time"])[rows], record["pressure"][rows]
+    above_sea = not np.isnan(site["height"]).all()
+    place = Place(median_of(site["latitude"]), median_of(height), above_sea)
+
+    climate = find_climate(time, pressure, place.latitude)
+    storms = find_storms(time, pressure, climate, delay_at, limits)
+    if 0.1 < storms.mean() < 1:
+        climate = find_climate(time[~storms], pressure[~storms], place.latitude)
+    out_of_range = _out_of_range(pressure, height[rows]) & ~storms
+    own = flagged(
+        _erratic(time, pressure, storms, climate, delay_at, limits), Flag.PRESSURE_ERRATIC
+    )
+    own |= flagged(is_frozen(time, pressure, thresholds.PRESSURE_FROZEN), Flag.PRESSURE_FROZEN)
+
+    warning = ""
+    if (left := np.flatnonzero(own == 0)).size:
+        time, storms = time[left], storms[left]
+        outliers = find_faults(time, pressure[left], storms, climate, delay_at, limits)
+        own[left] = flagged(outliers, Flag.PRESSURE_OUTLIER)
+        calm = left[~storms]
+        values = {name: record[name][known[calm]] for name in ("pressure", "vapour_pressure")}
+        own[calm], warning = _against_height(
+            time[~storms], values, outliers[~storms], place, delay_at, limits
+        )
+    flags[rows] = own | flagged(out_of_range, Flag.PRESSURE_RANGE)
+    return Screened(flags, warning)

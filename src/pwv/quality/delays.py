@@ -1,24 +1,60 @@
 """Flags for one station's ZTD."""
 
+from functools import cached_property
+
 import numpy as np
 
 from pwv.data._series import off_median
 from pwv.data.flag_columns import FlagBits, flagged
-from pwv.data.table import Array
-from pwv.data.times import seconds
+from pwv.data.table import Array, Table
+from pwv.data.times import HOUR, seconds
 from pwv.flags import Flag
-from pwv.physics.constants import Floats
+from pwv.physics.constants import DELAY_PER_HECTOPASCAL, Floats
 from pwv.quality import thresholds
+from pwv.quality.limits import Limits
 from pwv.quality.runs import is_frozen
 
 
-def screen_delays(time: Array, ztd: Floats, sigma: Floats) -> Array:
-    flags = flagged((sigma > thresholds.ZTD_SIGMA), Flag.ZTD_SIGMA)
-    possible = (ztd > thresholds.ZTD_RANGE[0]) & (ztd < thresholds.ZTD_RANGE[1])
+def is_possible(ztd: Floats) -> Array:
+    return np.asarray((ztd > thresholds.ZTD_RANGE[0]) & (ztd < thresholds.ZTD_RANGE[1]))
+
+
+def screen_delays(delays: Table, pressure: Floats, limits: Limits) -> Array:
+    """`pressure` is NaN where there is no sound one."""
+    flags = flagged(delays["ztd_sigma"] > limits.ztd_sigma, Flag.ZTD_SIGMA)
+    if "ztd_rejected" in delays:
+        flags |= flagged(delays["ztd_rejected"], Flag.ZTD_REJECTED)
+    possible = is_possible(delays["ztd"])
     flags[~possible] |= FlagBits(Flag.ZTD_RANGE)
-    t, values = seconds(time)[possible], ztd[possible]
-    flags[possible] |= flagged(is_frozen(t, values, thresholds.ZTD_FROZEN), Flag.ZTD_FROZEN)
-    flags[possible] |= flagged(
-        off_median(t, values, thresholds.MEDIAN_REACH, thresholds.ZTD_SPIKE), Flag.ZTD_SPIKE
-    )
-    return np.asarray(flags)
+    time, ztd = seconds(delays["time"])[possible], delays["ztd"][possible]
+    spikes = off_median(time, ztd, thresholds.MEDIAN_REACH, limits.ztd_spike)
+    if spikes.any():  # the eye of a cyclone is one in ZTD, but none in the wet delay
+        wet = ztd - DELAY_PER_HECTOPASCAL * pressure[possible]
+        known = ~np.isnan(wet)
+        bound = 0.75 * limits.ztd_spike
+        spikes[known] &= off_median(time[known], wet[known], thresholds.MEDIAN_REACH, bound)
+    frozen = is_frozen(time, ztd, thresholds.ZTD_FROZEN)
+    flags[possible] |= flagged(spikes, Flag.ZTD_SPIKE) | flagged(frozen, Flag.ZTD_FROZEN)
+    return flags
+
+
+class DelayInHectopascals:
+    """ZTD in hPa's worth of delay, at any time. Sound records never ask for it."""
+
+    def __init__(self, delays: Table) -> None:
+        self._delays = delays
+
+    @cached_property
+    def _known(self) -> tuple[Array, Floats]:
+        known = is_possible(self._delays["ztd"])
+        return seconds(self._delays["time"])[known], self._delays["ztd"][
+            known
+        ] / DELAY_PER_HECTOPASCAL
+
+    def __call__(self, at: Array) -> Floats:
+        time, ztd = self._known
+        if not time.size:
+            return np.full(len(at), np.nan)
+        after = np.searchsorted(time, at).clip(0, time.size - 1)
+        nearest = np.minimum(np.abs(time[after] - at), np.abs(at - time[np.maximum(after - 1, 0)]))
+        return np.where(nearest <= HOUR, np.interp(at, time, ztd), np.nan)

@@ -7,7 +7,7 @@ from pwv.data.table import Array, Table
 from pwv.flags import Flag
 from pwv.io.sources.log import logger
 from pwv.models.choice import Origin
-from pwv.physics.constants import Floats
+from pwv.physics.constants import IWV_PER_HECTOPASCAL, Floats
 from pwv.quality import thresholds
 
 
@@ -53,3 +53,19 @@ def far_model_warning(origin: Origin | None) -> str:
     else:
         return ""
     return f"{doubt}. Local models do not travel"
+
+
+def reported_iwv_warning(table: Table) -> str:
+    """Empty unless the retrieval is steadily off the producer's own IWV."""
+    difference = table["iwv"] - table["iwv_reported"]
+    difference = difference[~np.isnan(difference)]
+    if difference.size < 10:
+        return ""
+    low, middle, high = np.percentile(difference, [25, 50, 75])
+    if abs(middle) <= thresholds.REPORTED_IWV or low * high <= 0:
+        return ""
+    return (
+        f"its IWV is steadily {middle:+.0f} kg/m² off the file's own, as "
+        f"{-round(middle) / IWV_PER_HECTOPASCAL:+.0f} hPa would make it: check that the pressure "
+        "is the station's and not that of sea level, and the height"
+    )

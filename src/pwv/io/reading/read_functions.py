@@ -1,6 +1,5 @@
 """The public readers: whole inputs into memory."""
 
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -9,16 +8,13 @@ from pwv.data.frames import to_frame
 from pwv.data.geodesy import find_geoid
 from pwv.data.overlap import one_per_epoch
 from pwv.data.schema import SITE_COLUMNS
-from pwv.data.soundings import Soundings, join
 from pwv.data.stations import Sites, complete_heights, merge_ids
-from pwv.data.surface import placed, surface_weather
+from pwv.data.surface import surface_weather
 from pwv.data.table import NO_TIME, Table, concat, numbers, text
-from pwv.io.reading.batches import Scan
-from pwv.io.reading.gather import DELAY_KINDS, InputSet, gather, load_stations
+from pwv.io.reading.gather import DELAY_KINDS, gather
 from pwv.io.sources.log import Log, list_problems
 from pwv.io.sources.options import ReadKeywords, ReadOptions
 from pwv.io.sources.paths import Paths
-from pwv.physics.arrays import thread_count
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,63 +43,6 @@ def tidy_met(tables: list[Table]) -> Table:
 def _frame(table: Table, log: Log) -> "pd.DataFrame":
     list_problems(log.problems)
     return to_frame(table, problems=[str(problem) for problem in log.problems])
-
-
-def iter_soundings(
-    paths: Paths,
-    *,
-    stations: Paths = None,
-    threads: int | None = None,
-    **reading: Unpack[ReadKeywords],
-) -> Iterator[Soundings]:
-    """`read_soundings` in batches of a few hundred, for archives larger than memory.
-
-    Each batch's `problems` lists what was skipped since the batch before it.
-    """
-    options, log = ReadOptions.of(reading), Log()
-    sites = Sites(load_stations(stations, options, log))
-    files = InputSet(paths, "soundings", options, log)
-    scan = Scan(("soundings",), options, lambda part: placed(part.data, sites))
-    told = 0
-    for batch in scan.run(files.inputs, files.log, thread_count(threads)):
-        if len(batch):
-            batch.problems, told = files.log.problems[told:], len(files.log.problems)
-            yield batch
-    files.finish()
-    list_problems(log.problems)
-    if late := files.log.problems[told:]:
-        batch = join([])
-        batch.problems = late
-        yield batch
-
-
-def read_soundings(
-    paths: Paths,
-    *,
-    stations: Paths = None,
-    threads: int | None = None,
-    **reading: Unpack[ReadKeywords],
-) -> Soundings:
-    """Read radiosonde profiles of any known format, in the order of the files.
-
-    Args:
-        paths: A file, folder, glob or URL, a DataFrame or Dataset of levels, or a list of these.
-        stations: Positions for the soundings that have none.
-        threads: By default, all cores.
-        reading: Filters and hints, the same for every reader: see docs/python.md.
-
-    Raises:
-        ReadError: It names the file, line and cause. With `on_error="skip"` the rest is returned,
-            and the faults are in `Soundings.problems`.
-    """
-    options, log = ReadOptions.of(reading), Log()
-    sites = Sites(load_stations(stations, options, log))
-    soundings = placed(
-        join(gather(paths, ("soundings",), options, log, threads)["soundings"]), sites
-    )
-    soundings.problems = log.problems
-    list_problems(log.problems)
-    return soundings
 
 
 def read_delays(

@@ -49,7 +49,9 @@ def note_leftover(folder: str | os.PathLike[str], name: str) -> None:
         logger.warning("%s is left from an earlier run", path)
 
 
-def report(warnings: Iterable[str], problems: list[Problem]) -> None:
+def report(warnings: Iterable[str], problems: list[Problem], summary: Iterable[str] = ()) -> None:
     for warning in warnings:
         logger.warning("%s", warning)
     list_problems(problems)
+    for line in summary:
+        logger.info("%s", line)

@@ -8,8 +8,9 @@ from typing import Any, Literal, TypedDict
 import numpy as np
 
 from pwv.data.stations import same_station
-from pwv.data.table import Array, Table, factorize
+from pwv.data.table import Array, Table, factorize, take
 from pwv.data.times import SECOND, iso, parse_time
+from pwv.data.zones import find_zone
 from pwv.errors import OptionError, check_choice
 from pwv.physics.units import DIMENSIONS, conversion
 
@@ -23,6 +24,7 @@ class ReadKeywords(TypedDict, total=False):
     titles: Mapping[str, str] | None
     units: Mapping[str, str] | None
     date_format: str | None
+    timezone: str | None
     decimal: Literal[".", ","] | None
     encoding: str | None
     stdin_name: str | None
@@ -37,6 +39,7 @@ class ReadOptions:
     titles: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
     date_format: str | None = None
+    timezone: str | None = None
     decimal: str | None = None
     encoding: str | None = None
     stdin_name: str | None = None
@@ -59,6 +62,8 @@ class ReadOptions:
         check_choice("decimal", self.decimal or ".", (".", ","))
         if self.start is not None and self.end is not None and self.start > self.end:
             raise OptionError("start is after end")
+        if self.timezone is not None:
+            find_zone(self.timezone)
         for name, unit in self.units.items():
             check_choice("a column with a unit", name, list(DIMENSIONS))
             if conversion(name, unit) is None:
@@ -86,6 +91,33 @@ class ReadOptions:
         end = None if self.end is None else self.end + margin * SECOND
         return replace(self, start=start, end=end)
 
+    def in_whole_years(self) -> "ReadOptions":
+        first, last = (
+            None if t is None else t.astype("datetime64[Y]") for t in (self.start, self.end)
+        )
+        return replace(
+            self,
+            start=None if first is None else first.astype("datetime64[s]"),
+            end=None if last is None else last + np.timedelta64(1, "Y") - SECOND,
+        )
+
+    def at_any_time(self) -> "ReadOptions":
+        """For input that is judged by its whole record, and cut to the span after."""
+        return replace(self, start=None, end=None)
+
+    def in_span(self, time: Array) -> Array:
+        keep = np.ones(len(time), bool)
+        if self.start is not None:
+            keep &= time >= self.start
+        if self.end is not None:
+            keep &= time <= self.end
+        return keep
+
+    def within_span(self, table: Table) -> Table:
+        if self.start is None and self.end is None:
+            return table
+        return take(table, self.in_span(table["time"]))
+
     def wants(self, station: str) -> bool:
         return not self.only or any(same_station(station, name) for name in self.only)
 
@@ -94,14 +126,9 @@ class ReadOptions:
         return not (early or (self.end is not None and first > self.end))
 
     def wanted_rows(self, table: Table) -> Array:
-        keep = np.ones(len(table["time"]), bool)
+        keep = np.full(len(table["time"]), not self.only)
         if self.only:
-            keep[:] = False
             for column in {"station", "sonde_station", "gnss_station"} & set(table):
                 codes, names = factorize(table[column])
                 keep |= np.array([self.wants(name) for name in names], bool)[codes]
-        if self.start is not None:
-            keep &= table["time"] >= self.start
-        if self.end is not None:
-            keep &= table["time"] <= self.end
-        return keep
+        return np.asarray(keep & self.in_span(table["time"]))

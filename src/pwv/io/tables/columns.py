@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from pwv.data.flag_columns import FlagBits
 from pwv.data.table import NO_TIME, Array, Table, pick
 from pwv.data.times import DAY, civil_time, gps_to_utc, mjd_time, ordinal_time, seconds, time_since
+from pwv.data.zones import local_to_utc
 from pwv.flags import flag_bits
 from pwv.io.sources.document import Document, quote
 from pwv.io.sources.limits import Unreadable
@@ -28,10 +29,12 @@ from pwv.physics.units import DIMENSIONS, convert
 _TEXT = {"station", "sonde_station", "gnss_station", "name", "sounding", "usaf", "wban"}
 _TEXT |= {"timezone"}
 _TEXT |= {"method", "constants", "source", "met_source", "zhd_model", "tm_model"}
-_TRUTH = {"usable", "independent", "outlier"}
+_TRUTH = {"usable", "ztd_rejected", "independent", "outlier"}
 _TIMES = {"time", "date", "launch_time"}
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second", "doy", "mjd")
 _GPS = ("gps", "gpst")
+_LOCAL = ("local", "lst")  # the second is standard time all year
+_HAS_OFFSET = r":\d\d(\.\d+)? ?(Z|[-+]\d\d(:?\d\d)?)$"
 _UTC = r"(?i)^(etc/)?(utc?|gmt|z)?[-+]?[0:]*$"
 _LEADING = ("ztd", "temperature")  # whose unit the others of their dimension may share
 
@@ -85,16 +88,33 @@ class ColumnReader:
         return values
 
     def _clock(self, column: RawColumn) -> Array:
-        if (
-            column.unit.lower() not in ("", "utc", "gmt", "z", "ut", *_GPS)
-            and "y" not in column.unit.lower()
-        ):
+        clock, options = column.unit.lower(), self.document.options
+        if clock in _LOCAL and options.timezone is None:
+            raise Unreadable(
+                f"column {column.title!r} is not in UTC, but in local time: give --timezone, as in "
+                "America/Edmonton or -07:00"
+            )
+        if clock not in ("", "utc", "gmt", "z", "ut", *_GPS, *_LOCAL) and "y" not in clock:
             raise Unreadable(
                 f"column {column.title!r} is not in UTC: convert it, or write each time's offset"
             )
-        if isinstance(column.cells, np.ndarray) and column.cells.dtype.kind == "M":
-            return column.cells
-        return to_times(_as_text(column.cells), self.raw.lines, self.document.options.date_format)
+        if _is_time(column.cells):
+            return np.asarray(column.cells)
+        return to_times(_as_text(column.cells), self.raw.lines, options.date_format)
+
+    def _in_utc(self, column: RawColumn, time: Array) -> Array:
+        clock, zone = column.unit.lower(), self.document.options.timezone
+        if clock in _GPS:
+            return gps_to_utc(time)
+        if clock not in _LOCAL or zone is None:
+            return time
+        if not _is_time(column.cells) and matches(_as_text(column.cells), _HAS_OFFSET).any():
+            return time
+        found = local_to_utc(time, zone, standard=clock == "lst")
+        self.reject(
+            column, np.isnat(found) & ~np.isnat(time), f"a time that occurs exactly once in {zone}"
+        )
+        return found
 
     def _time(self, found: dict[str, RawColumn]) -> Array | None:
         unused = {"minute", "second"} if "time" in found and "hour" not in found else set()
@@ -147,7 +167,7 @@ class ColumnReader:
         self.reject(
             column, np.isnat(time), "a valid date and time in a known spelling (see --date-format)"
         )
-        return gps_to_utc(time) if column.unit.lower() in _GPS else time
+        return self._in_utc(column, time)
 
     def _flags(self, column: RawColumn) -> Array:
         if isinstance(column.cells, np.ndarray):
@@ -199,7 +219,7 @@ class ColumnReader:
         blank = is_blank(_as_text(column.cells))
         time = np.full(len(blank), NO_TIME) if blank.all() else self._clock(column)
         self.reject(column, np.isnat(time) & ~blank, "a valid date and time")
-        return time
+        return self._in_utc(column, time)
 
 
 def _with_time_of_day(time: Array, elapsed: Any) -> Array:

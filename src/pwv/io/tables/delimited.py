@@ -49,11 +49,8 @@ def find_header(text: str, options: ReadOptions) -> Header | None:
             if separator not in line or len(line) > 20_000:
                 continue
             titles = _cells(line.lstrip("#").rstrip("\r"), separator)
-            known = {
-                identify(title, options.titles)[0]
-                for title in titles
-                if title[:1] not in "0123456789"
-            }
+            words = [title for title in titles if title[:1] not in "0123456789"]
+            known = {name for name, _ in identify(words, options.titles)}
             count = len(known - {None})
             if count > most and (separator != _BLANKS or 2 * count >= len(titles)):
                 best, most = Header(row, separator, titles), count
@@ -139,9 +136,7 @@ def parse(document: Document) -> RawTable:
     text, certain = _decode(document, document.read())
     if (header := find_header(text[: 1 << 16], document.options)) is None:
         raise NotRecognised("no header line names two known columns")
-    names, units = map(
-        list, zip(*(identify(t, document.options.titles) for t in header.titles), strict=True)
-    )
+    names, units = map(list, zip(*identify(header.titles, document.options.titles), strict=True))
     first = header.row + 2
     body = (text.split("\n", header.row + 1)[header.row + 1 :] or [""])[0]
     line, _, rest = body.partition("\n")

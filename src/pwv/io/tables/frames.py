@@ -10,6 +10,7 @@ from pwv.io.output.cf_netcdf import FLAGS_PER_WORD, HIGH_FLAGS
 from pwv.io.output.provenance import check_version
 from pwv.io.sources.document import Document
 from pwv.io.sources.limits import Unreadable
+from pwv.io.tables.producers import declared_meanings
 from pwv.io.tables.raw_table import RawColumn, RawTable
 from pwv.io.tables.titles import identify
 
@@ -48,8 +49,8 @@ def from_arrays(
     import pyarrow as pa
 
     columns = []
-    for title, values in arrays.items():
-        name, unit = identify(str(title), document.options.titles)
+    meanings = identify(list(map(str, arrays)), document.options.titles)
+    for (title, values), (name, unit) in zip(arrays.items(), meanings, strict=True):
         if name is None:
             continue
         if hasattr(getattr(values, "dtype", None), "units"):  # pint-pandas
@@ -96,8 +97,12 @@ def from_dataset(
             high = dataset[HIGH_FLAGS].astype(np.int64) << FLAGS_PER_WORD
             dataset = dataset.assign(flags=dataset["flags"] | high)
     units, known = {}, []
-    for title, variable in dataset.variables.items():
-        if identify(str(title), document.options.titles)[0]:
+    titles = list(map(str, dataset.variables))
+    # All of a producer's titles stay, as they are what it is known by.
+    is_producers = bool(declared_meanings(titles))
+    meanings = identify(titles, document.options.titles)
+    for (title, variable), (name, _) in zip(dataset.variables.items(), meanings, strict=True):
+        if name or is_producers:
             known.append(title)
             units[str(title)] = str(variable.attrs.get("units", ""))
     dataset = dataset[known].copy()

@@ -5,15 +5,18 @@ from collections import defaultdict
 
 import numpy as np
 
-from pwv.data.geodesy import from_cartesian, wrap_longitude
+from pwv.data.flag_columns import has_any, no_flags
 from pwv.data.schema import COLUMNS, SITE_COLUMNS
 from pwv.data.table import Array, Table, factorize, groups, length, numbers, take, text
 from pwv.data.times import DAY, seconds
+from pwv.flags import Flag
 from pwv.io.sources.document import Document, Part
 from pwv.io.sources.limits import Unreadable
 from pwv.io.tables.columns import ColumnReader
 from pwv.io.tables.levels import as_soundings
+from pwv.io.tables.numbers import is_empty
 from pwv.io.tables.raw_table import NotRecognised, RawColumn, RawTable
+from pwv.io.tables.sites import check_sites, with_site
 from pwv.physics.humidity import saturation_pressure, to_relative_humidity
 
 _WEATHER = ("pressure", "temperature", "relative_humidity", "tm")
@@ -27,6 +30,8 @@ _KEPT = {
         "gradient_north",
         "gradient_east",
         *_WEATHER,
+        "sea_level_pressure",
+        "ztd_rejected",
     ),
     "met": (*_WEATHER, "sea_level_pressure", "zhd", "zwd", "source"),
 }
@@ -41,6 +46,8 @@ def _by_name(reading: ColumnReader) -> dict[str, RawColumn]:
             rivals[column.name].append(column)
     found = {}
     for name, columns in rivals.items():
+        if len(columns) > 1:  # nor does an empty one
+            columns = [column for column in columns if not is_empty(column)] or columns[:1]
         exact = [column for column in columns if column.title.lower() == name]
         if len(columns) > 1 and len(exact) != 1:
             titles = " and ".join(repr(column.title) for column in columns)
@@ -106,49 +113,6 @@ def _with_station(document: Document, table: Table, wyoming: bool) -> Table:
     return table | {"station": text(name, length(table))}
 
 
-def _with_site(table: Table) -> Table:
-    """Outside soundings, every kind of height but the ellipsoidal one is the station's."""
-    site = {name: table[name] for name in SITE_COLUMNS if name in table}
-    for name in ("surface_height", "altitude"):
-        if name in table:
-            site.setdefault("height", table[name])
-    if {"x", "y", "z"} <= set(table):
-        for name, values in from_cartesian(table["x"], table["y"], table["z"]).items():
-            site[name] = np.where(np.isnan(numbers(table, name)), values, numbers(table, name))
-        if "height" in site and "height_ellipsoid" not in table:
-            # Geodesists' lists give the ellipsoidal height under that name.
-            same = np.abs(site["height"] - site["height_ellipsoid"]) < 1
-            if same.sum() > 0.5 * np.isfinite(site["height"] + site["height_ellipsoid"]).sum():
-                site["height"] = np.full(length(table), np.nan)
-    if "longitude" in site:
-        site["longitude"] = wrap_longitude(site["longitude"])
-    return table | site
-
-
-def _check_sites(reading: ColumnReader, table: Table, listed: bool) -> None:
-    latitude, longitude, *heights = (numbers(table, name) for name in SITE_COLUMNS)
-    faults = {
-        "the station's id is empty": table["station"] == "",
-        "the latitude or longitude is impossible": (np.abs(latitude) > 90)
-        | (np.abs(longitude) > 180),
-        "the height is not that of a station in m": (np.abs(np.array(heights) - 4250) > 4750).any(
-            axis=0
-        ),
-    }
-    if listed and length(table):
-        codes = factorize(table["station"])[0]
-        first = np.unique(codes, return_index=True)[1][codes]
-        apart = np.abs(latitude - latitude[first]) + np.abs(longitude - longitude[first]) > 0.02
-        faults["the station is listed before, at another place"] = apart
-        faults["the station has no position"] = np.isnan(latitude + longitude) & (
-            "usaf" not in table
-        )
-    for cause, wrong in faults.items():
-        lines = reading.raw.lines[wrong & ~reading.bad]
-        reading.document.problems_at(lines, lambda _, cause=cause: cause)  # type: ignore[misc]
-        reading.bad |= wrong
-
-
 def _unused(raw: RawTable) -> str:
     used = {column.title for column in raw.columns}
     return ", ".join([repr(title) for title in raw.titles if title and title not in used][:8])
@@ -191,7 +155,9 @@ def _series(kind: str, table: Table) -> Table:
             }
     kept = set(_KEPT[kind])
     if "tm_model" in table:  # an earlier retrieval: only its ZTD was observed
-        kept = {"ztd", "ztd_sigma"}
+        kept = {"ztd", "ztd_sigma", "ztd_rejected"}
+        if (rejected := has_any(table.get("flags", no_flags(1)), Flag.ZTD_REJECTED)).any():
+            table = table | {"ztd_rejected": rejected}
         own = table["met_source"] == "file"
         for name in ("pressure", "temperature"):
             table = table | {name: np.where(own, table[name], np.nan)}
@@ -236,8 +202,9 @@ def _interpret(document: Document, raw: RawTable) -> Part:
         _check_repeats(reading, table, has_ids=bool({"station", "name"} & set(found)))
     if kind == "results":
         return Part(kind, take({k: v for k, v in table.items() if k in COLUMNS}, ~reading.bad))
-    table = _with_site(table)
-    _check_sites(reading, table, listed=kind == "stations")
+    guessed = kind != "met" and "height" in found and "height" not in document.options.titles
+    table = with_site(reading, table, found["height"].title if guessed else None)
+    check_sites(reading, table, listed=kind == "stations")
     table = take(table, ~reading.bad) if reading.bad.any() else table
     if kind == "stations":
         if not set(SITE_COLUMNS[2:]) & set(table) and (unused := _unused(raw)):

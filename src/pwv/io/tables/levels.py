@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from pwv.data.flag_columns import flagged
 from pwv.data.table import Array, Table, factorize, numbers, run_starts, take
 from pwv.data.times import seconds
+from pwv.flags import Flag
 from pwv.io.sources.document import Document, Part
 from pwv.io.sources.limits import Unreadable
 from pwv.io.tables.profiles import make_soundings
@@ -13,6 +15,7 @@ from pwv.physics.heights import to_geopotential
 
 _HUMIDITIES = ("vapour_pressure", "dewpoint", "relative_humidity", "specific_humidity")
 _FLIGHT_STEP = 300  # s; rows closer in time than this are readings of one flight
+_AT_GROUND = 50  # m
 
 
 def _with_humidity(table: Table) -> Table:
@@ -59,6 +62,38 @@ def _mixed_flights(table: Table, owner: Array) -> Array:
     return np.asarray(rows[first[counts >= 3]])
 
 
+def _mostly_rise(steps: Array) -> bool:
+    """Whether the steps are positive, but for a few."""
+    return int(np.sum(steps > 0)) > max(4 * int(np.sum(steps < 0)), 2)
+
+
+def _way_down(pressure: Array, starts: Array) -> Array:
+    """The rows after the burst, of the logs that hold an ascent and then its descent."""
+    down = np.zeros(len(pressure), bool)
+    step = np.append(0, np.nan_to_num(np.diff(pressure)))
+    step[starts] = 0
+    rises, falls = (np.add.reduceat(moves, starts, dtype=int) for moves in (step > 0, step < 0))
+    ends = np.append(starts[1:], len(pressure))
+    for start, end in zip(
+        *(edge[(rises >= 3) & (falls >= 3)] for edge in (starts, ends)), strict=True
+    ):
+        burst = start + int(np.nanargmin(pressure[start:end])) + 1
+        if _mostly_rise(-step[start:burst]) and _mostly_rise(step[burst:end]):
+            down[burst:end] = True
+    return down
+
+
+def _ends_aloft(meta: Table, levels: Table, time: Array, starts: Array) -> Array:
+    """The descents that are not known to reach the ground, or the sea as dropsondes do."""
+    ends = np.append(starts[1:], len(time)) - 1
+    # Rows of one time are sorted by falling pressure, so only a clock can show a descent.
+    falling = (levels["pressure"][ends] > levels["pressure"][starts] + 100) & (
+        time[ends] > time[starts]
+    )
+    lowest = np.fmin.reduceat(levels["height"], starts)
+    return np.asarray(falling & ~(lowest <= np.nan_to_num(meta["height"]) + _AT_GROUND))
+
+
 def as_soundings(
     document: Document, table: Table, bad: Array, raw: RawTable, *, released: bool
 ) -> Part:
@@ -77,11 +112,17 @@ def as_soundings(
         key = key << 32 | factorize(table["sounding"])[0]
     # Levels that share a time may come in any order; those of a flight stay in order of time.
     time = seconds(table["time"])
-    order = np.lexsort((-table["pressure"], time, key))
-    table, bad, key, time = take(table, order), bad[order], key[order], time[order]
+    order = np.lexsort((time, key))
+    key, time = key[order], time[order]
     new = np.ones(len(time), bool)
     new[1:] = (np.diff(key) != 0) | (np.diff(time) > _FLIGHT_STEP) & ("sounding" not in table)
-    owner, starts = np.cumsum(new) - 1, np.flatnonzero(new)
+    owner = np.cumsum(new) - 1
+    down = _way_down(table["pressure"][order], np.flatnonzero(new))
+    shortened = np.bincount(owner[down], minlength=new.sum()) > 0
+    kept = np.lexsort((-table["pressure"][order], time, owner))
+    kept = kept[~down[kept]]
+    order, time, owner = order[kept], time[kept], owner[kept]
+    table, bad, starts = take(table, order), bad[order], run_starts(owner)
 
     meta = take({k: table[k] for k in ("station", "time", "launch_time") if k in table}, starts)
     if released or len(run_starts(time)) > 2 * len(starts):
@@ -99,6 +140,8 @@ def as_soundings(
     if "altitude" in table and not {"height", "geopotential_height"} & set(table):
         levels["height"] = to_geopotential(table["altitude"], meta["latitude"][owner])
     levels["height"] = _in_metres(levels["height"], table["pressure"])
+    meta["flags"] = flagged(shortened, Flag.LEVELS_SKIPPED)
+    meta["flags"] |= flagged(_ends_aloft(meta, levels, time, starts), Flag.DESCENT)
     bad[mixed := _mixed_flights(table, owner)] = True
     document.problems_at(
         lines[order[mixed]],

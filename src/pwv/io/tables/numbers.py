@@ -187,3 +187,8 @@ def blank_codes(name: str, written: Array, values: Array) -> None:
     if dimension != "longitude":  # Kansas lies at -99.9
         rows = np.flatnonzero((written <= -99) | (written >= 999999))
         values[rows[np.isin(written[rows].round(2), _SURE_CODES)]] = np.nan
+
+
+def is_empty(column: RawColumn) -> bool:
+    cells = column.cells
+    return bool(np.isnan(cells).all() if isinstance(cells, np.ndarray) else is_blank(cells).all())

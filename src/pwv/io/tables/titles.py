@@ -1,12 +1,13 @@
 """What a table's column titles mean."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from unicodedata import normalize
 
 from pwv.data.schema import COLUMNS
 from pwv.errors import OptionError
+from pwv.io.tables.producers import declared_meanings
 from pwv.physics.units import DIMENSIONS, conversion
 
 # Compared in lower case, without blanks or signs. A bare "h" is left out on purpose: geodesists
@@ -40,13 +41,16 @@ _ALIASES = {
     "surface_height": "elevation elev stationheight stationelevation",
     "geopotential_height": "gph geopotential",
     "height_ellipsoid": (
-        "ellipsoidalheight ellipsoidheight heightellipsoidal hell hellipsoid ellheight"
+        "ellipsoidalheight ellipsoidheight heightellipsoidal hell hellipsoid hellips ellheight"
     ),
-    "x": "",
-    "y": "",
-    "z": "",
-    "pressure": "p pres press pr airpressure stationpressure surfacepressure barometer plev",
-    "sea_level_pressure": "slp mslp",
+    "x": "xecef ecefx",
+    "y": "yecef ecefy",
+    "z": "zecef ecefz",
+    "pressure": (
+        "p pres press pr airpressure stationpressure stationlevelpressure "
+        "surfacepressure barometer plev"
+    ),
+    "sea_level_pressure": "slp mslp pmsl prmsl pressuremsl meansealevelpressure qff",
     "temperature": "t temp tdry airtemperature airtemp drybulb",
     "dewpoint": "td dwpt dewpt dewp dp dewpointtemperature",
     "dewpoint_depression": "dpd dpdp",
@@ -100,12 +104,30 @@ def dimension_of(name: str) -> str | None:
     return "height" if name == "altitude" else name if name in DIMENSIONS else None
 
 
-def identify(title: str, titles: Mapping[str, str]) -> tuple[str | None, str]:
-    """A title's quantity and unit. `titles` is the user's map from quantities to titles."""
-    name, unit = _identify(title[:200])
+def _chosen_by_user(title: str, titles: Mapping[str, str]) -> str | None:
     for chosen, wanted in titles.items():
         if chosen not in QUANTITIES:
             raise OptionError(f"{chosen!r} is not a column that pwv reads")
         if wanted.strip().lower() == title.strip().lower():
-            return chosen, unit
-    return (None, "") if name in titles else (name, unit)
+            return chosen
+    return None
+
+
+def identify(header: Sequence[str], titles: Mapping[str, str]) -> list[tuple[str | None, str]]:
+    """Each title's quantity and unit: by the user's `titles`, the producer, or the aliases."""
+    declared = declared_meanings(header)
+    found: list[tuple[str | None, str]] = []
+    for title in header:
+        name, unit = _identify(title[:200])
+        if (meaning := declared.get(title.strip().lower())) is not None:
+            name, _, unit = meaning.partition(" ")
+        if chosen := _chosen_by_user(title, titles):
+            found.append((chosen, unit))
+        else:
+            found.append((None, "") if not name or name in titles else (name, unit))
+    return found
+
+
+def names_no_datum(title: str) -> bool:
+    """Whether a height's title is one that geodesists use for either kind."""
+    return re.fullmatch(r"hgh?t(m|in ?m)?", _plain(title)) is not None

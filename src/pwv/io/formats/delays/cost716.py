@@ -16,6 +16,7 @@ is_cost = re.compile(rb"(?m)^COST-716").search
 _START = re.compile(rb"(\d\d)-([A-Za-z]{3})-(\d{4}) (\d\d:\d\d:\d\d)")
 _SPANS = ((0, 3), (3, 6), (6, 9), *((at, at + 7) for at in range(18, 81, 7)))
 _HEADER_LINES = 9
+_VOID, _POOR = 1 << 31, 0x40
 
 
 def _header(lines: list[bytes], first: int) -> tuple[str, list[float], np.datetime64, int]:
@@ -35,6 +36,15 @@ def _header(lines: list[bytes], first: int) -> tuple[str, list[float], np.dateti
     site = [latitude, float(wrap_longitude(longitude)), height, ellipsoid]
     site[2:] = [value if value > -500 else np.nan for value in site[2:]]
     return station, site if abs(latitude) <= 90 else [np.nan] * 4, start, count
+
+
+def _is_poor(sample: bytes) -> bool:
+    """By its word of confidence, which is void if its top bit is set."""
+    try:
+        word = int(sample[9:18], 16)
+    except ValueError:
+        return False
+    return word & (_VOID | _POOR) == _POOR
 
 
 def _station(document: Document, lines: list[bytes], first: int) -> Table:
@@ -82,6 +92,8 @@ def _station(document: Document, lines: list[bytes], first: int) -> Table:
         "gradient_north": np.where(north < 999, north / 1000, np.nan),
         "gradient_east": np.where(east < 999, east / 1000, np.nan),
     }
+    if any(poor := [_is_poor(lines[row]) for row in samples]):
+        table["ztd_rejected"] = np.array(poor)
     return {
         "station": text(station, len(clock)),
         "time": midnight + (days * DAY + clock).astype("timedelta64[s]"),

@@ -22,6 +22,7 @@ _FIELDS = {
     "TEMDRY": ("temperature", 1),
     "HUMREL": ("relative_humidity", 1),
 }
+_COORDINATE_BLOCKS = ("TROP/STA_COORDINATES", "TROP/COORDINATES", "SITE/COORDINATES")
 _SIGMAS = ("STDDEV", "STDEV", "_SIG")
 _NAMES = re.compile(r"(?m)^ (?:SOLUTION_FIELDS_\d|TROPO PARAMETERS? NAMES):?(.*)")
 _UNITS = re.compile(r"(?m)^ TROPO PARAMETERS? UNITS:?(.*)")
@@ -113,7 +114,7 @@ def read_sites(headers: Sequence[str]) -> SiteMap:
         for line in _block(header, "SITE/ID"):
             if site := _listed_site(line):
                 sites[file, line.split()[0]] = site
-        for line in _block(header, "TROP/STA_COORDINATES") + _block(header, "SITE/COORDINATES"):
+        for line in (line for name in _COORDINATE_BLOCKS for line in _block(header, name)):
             if len(xyz := _DECIMAL.findall(line)) >= 3:
                 found[file, line.split()[0]] = xyz[:3]
     if found:

@@ -4,15 +4,18 @@ from typing import Any
 
 import numpy as np
 
+from pwv.data.flag_columns import flagged
 from pwv.data.soundings import join
 from pwv.data.table import Array
 from pwv.data.times import civil_time
+from pwv.flags import Flag
 from pwv.io.sources.c_libraries import LOCK, load_eccodes
 from pwv.io.sources.document import Document, Part, Pieces
 from pwv.io.sources.limits import Unreadable
 from pwv.io.tables.profiles import first_known, one_sounding
 from pwv.physics.constants import GRAVITY
 
+_DESCENT = 309056  # the sequence of a sonde on its way down
 _LAUNCH_TIME = 18  # of the element "time significance"
 _SURFACE_BITS = {
     "extendedVerticalSoundingSignificance": 1 << 17,
@@ -83,6 +86,7 @@ def _sounding(document: Document, codes: Any, message: int) -> Part:
             "heightOfStation",
         ),
         "surface_pressure": first_known(levels["pressure"][surface]),
+        "flags": flagged(_DESCENT in values("unexpandedDescriptors"), Flag.DESCENT),
         **({"launch_time": time} if first("timeSignificance") == _LAUNCH_TIME else {}),
     }
     return one_sounding(document, meta, levels)

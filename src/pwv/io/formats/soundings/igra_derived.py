@@ -62,6 +62,10 @@ def _parse(document: Document, chunk: Chunk) -> Part:
         "vapour_pressure": vapour / 1000,
         "relative_humidity": relative / 10,
     }
+    # NOAA derives only soundings that have a surface level, so the first level is the ground.
+    rows, first = np.unique(owner, return_index=True)
+    meta["surface_pressure"] = np.full(len(at), np.nan)
+    meta["surface_pressure"][rows] = levels["pressure"][first]
     return Part("soundings", make_soundings(document, meta, levels, owner, damaged).data[~headless])
 
 

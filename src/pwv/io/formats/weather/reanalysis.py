@@ -106,6 +106,16 @@ def standardise(dataset: "xr.Dataset") -> "xr.Dataset":
     return dataset
 
 
+def _open_grib(path: str, **keys: str) -> "xr.Dataset":
+    import xarray as xr
+
+    # No index file: the folder may be read-only, and is the user's.
+    options = {"indexpath": "", "errors": "raise", "filter_by_keys": keys}
+    return xr.open_dataset(
+        path, engine="cfgrib", cache=False, decode_timedelta=False, backend_kwargs=options
+    )
+
+
 def _open(path: str) -> "xr.Dataset":
     import xarray as xr
 
@@ -113,16 +123,14 @@ def _open(path: str) -> "xr.Dataset":
         if not is_grib(file.read(300)):
             return xr.open_dataset(path, cache=False, decode_timedelta=False)
     codes = load_eccodes()
-    # No index file: the folder may be read-only, and is the user's.
-    options = {
-        "indexpath": "",
-        "errors": "raise",
-        "filter_by_keys": {"typeOfLevel": "isobaricInhPa"},
-    }
     try:
-        return xr.open_dataset(
-            path, engine="cfgrib", cache=False, decode_timedelta=False, backend_kwargs=options
-        )
+        levels = _open_grib(path, typeOfLevel="isobaricInhPa")
+        surface = _open_grib(path, shortName="sp")
+        if "sp" not in surface:
+            return levels
+        # The levels keep their own times and cells; where the ground's are missing, it is NaN.
+        axes = {axis: levels[axis] for axis in surface["sp"].dims if axis in levels.dims}
+        return levels.assign(sp=surface["sp"].reset_coords(drop=True).reindex(axes))
     except (codes.CodesInternalError, EOFError) as error:
         raise ValueError(error) from None
 

@@ -1,0 +1,48 @@
+"""Local times to UTC."""
+
+import re
+from datetime import datetime, timedelta, timezone, tzinfo
+
+import numpy as np
+
+from pwv.data.table import Array
+from pwv.data.times import seconds, time_since
+from pwv.errors import OptionError
+
+_OFFSET = re.compile(r"(?:UTC|GMT)?([-+])(\d\d?)(?::?(\d\d))?")
+
+
+def find_zone(name: str) -> tzinfo:
+    """From an offset such as -07:00, or a name such as America/Edmonton."""
+    from zoneinfo import ZoneInfo
+
+    try:
+        if match := _OFFSET.fullmatch(name):
+            size = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+            return timezone(-size if match[1] == "-" else size)
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError, TypeError):
+        raise OptionError(
+            f"timezone must be like America/Edmonton or -07:00; got {name!r}"
+        ) from None
+
+
+def _offset(moment: datetime, zone: tzinfo, standard: bool) -> float:
+    """s; NaN in an hour that a change of the clocks skips or repeats."""
+    first, second = (moment.replace(tzinfo=zone, fold=fold) for fold in (0, 1))
+    offset = first.utcoffset() or timedelta()
+    if standard:
+        # Ireland's database calls winter a negative saving.
+        return (offset - max(first.dst() or timedelta(), timedelta())).total_seconds()
+    return offset.total_seconds() if offset == second.utcoffset() else np.nan
+
+
+def local_to_utc(time: Array, name: str, standard: bool) -> Array:
+    """With `standard`, the clock ignores daylight saving."""
+    zone, known = find_zone(name), ~np.isnat(time)
+    quarters, which = np.unique(seconds(time[known]) // 900, return_inverse=True)
+    moments = (900 * quarters).astype("datetime64[s]").tolist()
+    offsets = np.array([_offset(moment, zone, standard) for moment in moments])
+    elapsed = np.full(len(time), np.nan)
+    elapsed[known] = seconds(time[known]) - offsets[which]
+    return time_since("1970", elapsed)

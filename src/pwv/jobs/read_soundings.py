@@ -1,0 +1,99 @@
+"""Reading soundings, each with the verdict of its station's record."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from itertools import chain, islice
+from typing import Unpack
+
+import numpy as np
+
+from pwv.data.soundings import Soundings, join, meta_of, with_verdict
+from pwv.data.stations import Sites
+from pwv.data.surface import flights_of, placed
+from pwv.data.table import Table
+from pwv.engine.runner import Runner
+from pwv.engine.two_passes import TwoPasses
+from pwv.engine.verdicts import judge_stream
+from pwv.io.reading.batches import Scan
+from pwv.io.reading.gather import InputSet, gather, load_stations
+from pwv.io.sources.document import Part
+from pwv.io.sources.log import Log, list_problems
+from pwv.io.sources.options import ReadKeywords, ReadOptions
+from pwv.io.sources.paths import Paths
+from pwv.physics.arrays import thread_count
+from pwv.quality.flights import judged_soundings
+from pwv.quality.limits import Limits
+
+
+def iter_soundings(
+    paths: Paths,
+    *,
+    stations: Paths = None,
+    limits: Mapping[str, float] | None = None,
+    threads: int | None = None,
+    **reading: Unpack[ReadKeywords],
+) -> Iterator[Soundings]:
+    """`read_soundings` in batches of a few hundred, for archives larger than memory.
+
+    A flight is judged by its station's whole record, so all files are read before the first
+    batch, and a large archive is read twice. Each batch's `problems` lists what was skipped
+    since the batch before it.
+    """
+    options, log = ReadOptions.of(reading), Log()
+    sites = Sites(load_stations(stations, options, log))
+    files = InputSet(paths, "soundings", options, log)
+    scan = Scan(("soundings",), options.at_any_time(), partial(_with_evidence, sites))
+    passes = TwoPasses[Table](scan, files, Runner(thread_count(threads)))
+    flights = (found for batch, found in passes.first() if len(batch))
+    verdicts = judge_stream(flights, Limits.of(limits))
+    first = list(islice(verdicts, 1))
+    list_problems(problems := log.problems)
+    for batch, verdict in zip(filter(len, passes.again()), chain(first, verdicts), strict=True):
+        if len(batch := _within_span(with_verdict(batch, verdict), options)):
+            batch.problems, problems = problems, []
+            yield batch
+    if problems:
+        batch = join([])
+        batch.problems = problems
+        yield batch
+
+
+def _with_evidence(sites: Sites, part: Part) -> tuple[Soundings, Table]:
+    soundings = placed(part.data, sites)
+    return soundings, flights_of(soundings, 1)
+
+
+def _within_span(soundings: Soundings, options: ReadOptions) -> Soundings:
+    wanted = options.in_span(meta_of(soundings)["time"])
+    return soundings if wanted.all() else soundings[np.flatnonzero(wanted)]
+
+
+def read_soundings(
+    paths: Paths,
+    *,
+    stations: Paths = None,
+    limits: Mapping[str, float] | None = None,
+    threads: int | None = None,
+    **reading: Unpack[ReadKeywords],
+) -> Soundings:
+    """Read radiosonde profiles of any known format, in the order of the files.
+
+    Args:
+        paths: A file, folder, glob or URL, a DataFrame or Dataset of levels, or a list of these.
+        stations: Positions and elevations for the soundings that state none.
+        limits: Thresholds to use in place of the defaults, by name; see docs/quality.md.
+        threads: By default, all cores.
+        reading: Filters and hints, the same for every reader: see docs/python.md.
+
+    Raises:
+        ReadError: It names the file, line and cause. With `on_error="skip"` the rest is returned,
+            and the faults are in `Soundings.problems`.
+    """
+    options, log, chosen = ReadOptions.of(reading), Log(), Limits.of(limits)
+    sites = Sites(load_stations(stations, options, log))
+    batches = gather(paths, ("soundings",), options.at_any_time(), log, threads)["soundings"]
+    record = judged_soundings(placed(join(batches), sites), chosen, threads)
+    soundings = _within_span(record, options)
+    soundings.problems = log.problems
+    list_problems(log.problems)
+    return soundings

@@ -1,0 +1,66 @@
+"""How many rows of each station are usable, and why the others are not."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from pwv.data.flag_columns import FlagBits
+from pwv.data.table import Table, groups
+from pwv.flags import FAULTS, flag_names
+from pwv.wording import counted
+
+_MOST_STATIONS, _MOST_REASONS = 12, 3
+
+
+class Census:
+    def __init__(self) -> None:
+        self._rows: dict[str, Counter[int]] = defaultdict(Counter)  # by station and faults
+
+    @classmethod
+    def of(cls, table: Table) -> "Census":
+        census = cls()
+        for station, rows in groups(table["station"]):
+            faults = table["flags"][rows] & FlagBits(FAULTS)
+            bits, counts = np.unique(faults[faults != 0], return_counts=True)
+            census._rows[station].update(dict(zip(bits.tolist(), counts.tolist(), strict=True)))
+            census._rows[station][0] += len(faults) - int(counts.sum())
+        return census
+
+    def add(self, other: "Census") -> None:
+        for station, counts in other._rows.items():
+            self._rows[station].update(counts)
+
+    def counting(self, tables: Iterable[Table]) -> Iterator[Table]:
+        for table in tables:
+            self.add(Census.of(table))
+            yield table
+
+    def lines(self) -> list[str]:
+        """One for each station; for a network, one for all and one for each of its worst."""
+        if len(self._rows) <= _MOST_STATIONS:
+            return [_line(name, counts) for name, counts in sorted(self._rows.items())]
+        network: Counter[int] = Counter()
+        for counts in self._rows.values():
+            network.update(counts)
+        shares = sorted((_share(counts), name) for name, counts in self._rows.items())
+        worst = [name for share, name in shares[:_MOST_REASONS] if share < _share(network) / 2]
+        return [
+            _line(f"{len(self._rows)} stations", network),
+            *(_line(name, self._rows[name]) for name in worst),
+        ]
+
+
+def _share(counts: Counter[int]) -> float:
+    return counts[0] / counts.total()
+
+
+def _line(name: str, counts: Counter[int]) -> str:
+    # Rounded down, so that 100 % means every row.
+    percent = counts[0] * 1000 // counts.total() / 10
+    line = f"{name}: {counted(counts.total(), 'row')}, {percent:g} % usable"
+    reasons: Counter[str] = Counter()
+    for bits, count in sorted(counts.items()):
+        reasons.update(dict.fromkeys(flag_names(bits).split("|") if bits else (), count))
+    leading = ", ".join(f"{count} {reason}" for reason, count in reasons.most_common(_MOST_REASONS))
+    return f"{line}; {leading}" if leading else line

@@ -1,0 +1,47 @@
+"""The thresholds that a user may set. docs/quality.md lists them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+from pwv.errors import OptionError, check_choice
+
+
+@dataclass(frozen=True)
+class Limits:
+    ztd_sigma: float = 0.015  # m
+    ztd_spike: float = 0.040  # m from the running median
+    pressure_spike: float = 2.5  # hPa from the running median
+    pressure_jump: float = 6.0  # hPa between two readings
+    pressure_difference: float = 6.0  # hPa between two sources
+    pressure_offset: float = 3.5  # standard deviations from what the height allows
+    position_difference: float = 50.0  # km between two positions of one antenna
+    ground_rise: float = 200.0  # m from the ground to a sounding's first level
+    ground_water: float = 2.0  # kg/m² in that gap
+    temperature_outlier: float = 8.0  # K from the flights before and after
+
+    @classmethod
+    def of(cls, given: Mapping[str, float] | None) -> "Limits":
+        values = {}
+        for name, value in (given or {}).items():
+            check_choice("a limit", name, [field.name for field in fields(cls)])
+            try:
+                values[name] = float(value)
+            except (TypeError, ValueError):
+                values[name] = math.nan
+            if not values[name] > 0:
+                raise OptionError(f"the limit {name} must be a positive number; got {value!r}")
+        if 1 <= values.get("ztd_sigma", 0) < math.inf or 1 <= values.get("ztd_spike", 0) < math.inf:
+            raise OptionError("the limits of ZTD are in m, as in ztd_sigma=0.02")
+        return cls(**values)
+
+    def described(self) -> dict[str, Any]:
+        """For provenance: those that differ from the defaults. JSON has no infinity."""
+        usual = asdict(Limits())
+        changed = {
+            name: value if value < math.inf else "inf"
+            for name, value in asdict(self).items()
+            if value != usual[name]
+        }
+        return {"limits": changed} if changed else {}

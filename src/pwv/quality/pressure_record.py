@@ -1,0 +1,209 @@
+"""Wrong days, lone readings and drifts, from one barometer's own record and from ZTD."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from pwv.data.table import Array, median_of, run_starts
+from pwv.data.times import DAY, HOUR
+from pwv.physics.climate import weather_sd
+from pwv.physics.constants import Floats
+from pwv.quality import thresholds
+from pwv.quality.limits import Limits
+from pwv.quality.robust import beyond, usual_of
+
+_GAP = 6 * HOUR + 60
+# ZTD at some times, in hPa's worth of hydrostatic delay; NaN where there is none.
+DelayAt = Callable[[Array], Floats]
+
+
+class Climate(NamedTuple):
+    """hPa."""
+
+    median: float
+    sd: float
+    weather_sd: float  # from one spell of weather to the next, which no slow fault inflates
+
+
+def find_climate(time: Array, pressure: Floats, latitude: float) -> Climate:
+    days = time // DAY
+    starts = run_starts(days)
+    means = np.add.reduceat(pressure, starts) / np.diff(starts, append=len(time))
+    later = np.minimum(np.searchsorted(days[starts], days[starts] + 3), len(starts) - 1)
+    changes = (means[later] - means)[days[starts][later] == days[starts] + 3]
+    least, most = thresholds.PRESSURE_SD
+    if len(changes) < 20:
+        sd = max(weather_sd(latitude), least)
+        return Climate(float(np.median(pressure)), sd, sd)
+    usual, weather = usual_of(means), float(usual_of(changes).sd / np.sqrt(2))
+    if len(changes) < 180:  # it may have missed the stormy season
+        least = max(least, 0.7 * weather_sd(latitude))
+    most *= min(len(changes) / 240, 1)  # what the seasons can add in so many days
+    sd = max(least, weather, min(float(usual.sd), max(most, 1.3 * weather)))
+    return Climate(float(usual.median), sd, weather)
+
+
+def _jump_sizes(
+    time: Array, pressure: Floats, climate: Climate, delay_at: DelayAt, limits: Limits
+) -> Floats:
+    """Each step over what the weather can do in its time; 0 if under 1, or if ZTD follows it."""
+    step = np.diff(pressure)
+    sizes = np.zeros(len(step))
+    at = np.flatnonzero(np.abs(step) > limits.pressure_jump)
+    if not at.size:
+        return sizes
+    wait, change = time[at + 1] - time[at], step[at]
+    allowed = limits.pressure_jump + 3 * climate.weather_sd * np.minimum(wait / DAY, 1.5) ** 0.75
+    size = np.abs(change) / allowed
+    share = (delay_at(time[at + 1]) - delay_at(time[at])) / change
+    followed = (share > 0.6) & (share < 1.5) & (wait <= _GAP)
+    beside = np.maximum(np.append(0, step)[at] / change, np.append(step, 0)[at + 1] / change)
+    on_a_slope = (beside > 0.35) & (size < 2)
+    sizes[at] = np.where((size > 1) & ~followed & ~on_a_slope, size, 0)
+    return sizes
+
+
+def _delay_follows(departure: Floats, delay: Floats, around: Floats) -> bool:
+    """A storm brings water too, so ZTD may follow only in its core, where the air is saturated."""
+    known = ~np.isnan(delay)
+    if known.sum() < 3:
+        return False
+    departure, delay = departure[known], delay[known]
+    if (np.median(delay) - median_of(around)) / np.median(departure) > 0.5:
+        return True
+    centred = departure - departure.mean()
+    varies = np.ptp(departure) > 0.25 * np.abs(departure).max()
+    return bool(varies and departure[0] < 0 and centred @ delay > 0.35 * (centred @ centred))
+
+
+def _is_storm(time: Array, departure: Floats, jumps: Floats, run: slice, delay_at: DelayAt) -> bool:
+    own, when = departure[run], time[run]
+    depth = np.abs(own).max()
+    wider = slice(max(run.start - 1, 0), run.stop + 1)
+    steps = np.abs(np.diff(departure[wider]))
+    if (steps[jumps[wider][: len(steps)] > 0] > 0.4 * depth).any():
+        return False
+    # A fault that gaps hide the edges of starts at its full size.
+    seen_coming = (np.diff(time[wider])[[0, -1]] <= _GAP) & [run.start > 0, run.stop < len(time)]
+    if not (seen_coming.any() or np.abs(own[[0, -1]]).min() < 0.6 * depth):
+        return False
+    core = np.abs(own) > 0.5 * depth
+    shortest, longest = thresholds.STORM_LIFE
+    life = np.ptp(when[core])
+    if life > longest or steps.sum() > 5 * depth:
+        return False
+    hours = HOUR * np.arange(1, 13)
+    around = delay_at(np.concatenate([when[0] - hours[::-1], when[-1] + hours]))
+    if _delay_follows(own[core], delay_at(when[core]), around):
+        return True
+    if own[0] > 0 or life < shortest or depth > thresholds.STORM_NEEDS_DELAY:
+        return False
+    delay = np.append(delay_at(when), around)
+    stirred = np.fmax.reduce(delay) - np.fmin.reduce(delay)
+    return bool(depth < thresholds.STORM_STIRS or not stirred < 0.4 * depth)
+
+
+def find_storms(
+    time: Array, pressure: Floats, climate: Climate, delay_at: DelayAt, limits: Limits
+) -> Array:
+    """The readings of deep excursions that the weather explains."""
+    storms = np.zeros(len(time), bool)
+    # A storm can fill most of a short record.
+    short = time[-1] - time[0] < thresholds.STORM_LIFE[1]
+    departure = pressure - (np.percentile(pressure, 90) if short else climate.median)
+    least, sigmas = thresholds.STORM_DEPTH
+    deep = max(least, sigmas * climate.sd)
+    if np.abs(departure).max() <= deep:
+        return storms
+    side = np.sign(departure) * (np.abs(departure) > deep / 2)
+    new = np.append(True, (np.diff(side) != 0) | (np.diff(time) > DAY))
+    edges = np.append(np.flatnonzero(new), len(time))
+    depths = np.maximum.reduceat(np.abs(departure), edges[:-1])
+    jumps = _jump_sizes(time, pressure, climate, delay_at, limits)
+    for i in np.flatnonzero((depths > deep) & (np.diff(edges) >= 3)):
+        run = slice(edges[i], edges[i + 1])
+        storms[run] = _is_storm(time, departure, jumps, run, delay_at)
+    return storms
+
+
+def _cheapest_path(good: Floats, bad: Floats, passing: Floats) -> Array:
+    """Viterbi's algorithm for two states: whether each piece is bad.
+
+    `good` and `bad` are each piece's costs. `passing[piece]` are those of going on to the next:
+    while good, while bad, and with a change of state.
+    """
+    as_good, as_bad = float(good[0]), float(bad[0]) + thresholds.ONSET_COST / 2
+    came_from_bad = []
+    steps = zip(good[1:].tolist(), bad[1:].tolist(), passing.tolist(), strict=True)
+    for own_good, own_bad, (stay_good, stay_bad, change) in steps:
+        to_good = as_good + stay_good, as_bad + change
+        to_bad = as_good + change, as_bad + stay_bad
+        came_from_bad.append((to_good[1] < to_good[0], to_bad[1] < to_bad[0]))
+        as_good, as_bad = min(to_good) + own_good, min(to_bad) + own_bad
+    states = [as_bad + thresholds.ONSET_COST / 2 < as_good]
+    for options in reversed(came_from_bad):
+        states.append(options[states[-1]])
+    return np.array(states[::-1], bool)
+
+
+def _drift_before(age: Floats, departure: Floats, weight: Floats, size: float) -> Floats:
+    """The error of each piece, if a steady drift was mended at `size`, `age` seconds later."""
+    lengths = DAY * np.geomspace(1, 200, 40)[:, None]
+    ramps = size * np.maximum(1 - age / lengths, 0)
+    return np.asarray(ramps[np.argmin((departure - ramps) ** 2 @ weight)])
+
+
+def find_faults(
+    time: Array,
+    pressure: Floats,
+    storms: Array,
+    climate: Climate,
+    delay_at: DelayAt,
+    limits: Limits,
+) -> Array:
+    """The readings that are more likely a fault than weather.
+
+    The record is cut at midnights, gaps and jumps. A piece costs its distance from the usual
+    pressure if it is called good, and a fixed price if it is called bad. A fault begins and ends
+    cheaply at a jump or a gap, and dearly elsewhere, as a drift does.
+    """
+    departure = np.where(storms, 0, pressure - climate.median)
+    jumps = _jump_sizes(time, pressure, climate, delay_at, limits)
+    jumps[storms[1:] | storms[:-1]] = 0
+    gaps = np.diff(time) > _GAP
+    starts = np.flatnonzero(np.append(True, (jumps > 0) | gaps | (np.diff(time // DAY) > 0)))
+    counts = np.diff(starts, append=len(time))
+    # A storm is no evidence either way, so it shares the state of the readings around it.
+    calm = np.add.reduceat(~storms, starts, dtype=int)
+    level = np.add.reduceat(departure, starts) / np.maximum(calm, 1) / climate.sd
+    wild = beyond(np.abs(departure), climate.sd, thresholds.PRESSURE_OUTLIER)
+    jump = jumps[starts[1:] - 1]
+    if not jump.any() and np.abs(level).max() ** 2 / 2 <= thresholds.FAULT_COST:
+        return wild
+
+    lasting = np.diff(time[starts], append=time[-1] + HOUR) / thresholds.WEATHER_MEMORY
+    weight = lasting.clip(0.05, 1) * calm / counts
+    # The jumps into a stretch and out of it tell by how much it would be wrong.
+    size = np.diff(pressure)[starts[1:] - 1][jump > 0] / climate.sd
+    stretch = np.append(0, np.cumsum(jump > 0))
+    offsets = np.array([np.append(np.inf, size)[stretch], -np.append(size, np.inf)[stretch]])
+    bad = np.minimum(thresholds.FAULT_COST, 0.3 + ((level - offsets) ** 2 / 2).min(axis=0))
+    onset = np.where(gaps[starts[1:] - 1], thresholds.ONSET_COST / 2, thresholds.ONSET_COST)
+    passing = [
+        np.minimum(3 * jump**2, 2 * thresholds.ONSET_COST),
+        3 * (jump > 0),
+        np.where(jump > 0, 1, onset),
+    ]
+    is_bad = _cheapest_path(
+        weight * np.minimum(level**2 / 2, 30), weight * bad, np.column_stack(passing)
+    )
+
+    # Where the weather hides the start of a drift, its repair tells how large it grew.
+    for number, last in enumerate(np.flatnonzero(jump > 0)):
+        pieces = np.flatnonzero(stretch == number)
+        if is_bad[last] and not is_bad[last + 1] and not is_bad[pieces].all():
+            age = time[starts[last + 1]] - time[starts[pieces]] - lasting[pieces].clip(0, 0.5) * DAY
+            error = _drift_before(age, level[pieces], weight[pieces], -size[number])
+            is_bad[pieces] |= np.abs(error) * climate.sd > thresholds.DRIFT_ERROR
+    return np.asarray(wild | np.repeat(is_bad, counts))
