@@ -64,4 +64,6 @@ endfunction()
 
 add_cython(io/formats/soundings _igra)
 add_cython(io/sources _scan)
+add_cython(data _ranges)
 add_cython(data _series)
+add_cython(quality _judge)

@@ -86,11 +86,14 @@ void examine_each(const Batch& batch, const Kernel& kernel, unsigned threads, He
 }  // namespace
 
 void integrate(const Batch& batch, const Kernel& kernel, Method method, const Constants& constants,
-               bool details, unsigned threads, double* values, std::uint32_t* flags) {
+               bool details, unsigned threads, double* values, std::uint32_t* flags,
+               Evidence* evidence) {
     for_each_profile(
         batch, threads, [&] { return Integrator(kernel, method, constants, batch.longest); },
         [&](Integrator& integrator, std::size_t i) __attribute__((flatten)) {
-            const Column c = integrator.integrate(profile_at(batch, i));
+            const Profile profile = profile_at(batch, i);
+            const Column c = integrator.integrate(profile);
+            if (evidence) evidence[i] = integrator.evidence(profile);  // while it is in the cache
             const auto row = [&](std::size_t r) -> double& { return values[r * batch.count + i]; };
             flags[i] = c.flags;
             row(0) = c.zhd;

@@ -27,10 +27,11 @@ struct Batch {
 
 // `values` takes rows of `count`: zhd, zwd, ztd, tm, iwv, and with `details` also the pressure,
 // temperature, vapour pressure and height at the bottom, the top of the humidity, and the water
-// estimated above that.
+// estimated above that. `evidence` may be null.
 constexpr std::size_t column_rows = 5, detail_rows = 6;
 void integrate(const Batch& batch, const Kernel& kernel, Method method, const Constants& constants,
-               bool details, unsigned threads, double* values, std::uint32_t* flags);
+               bool details, unsigned threads, double* values, std::uint32_t* flags,
+               Evidence* evidence);
 
 void find_structure(const Batch& batch, const Kernel& kernel, const Constants& constants,
                     unsigned threads, Structure* out);

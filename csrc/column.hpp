@@ -1,6 +1,7 @@
 // Zenith delays, mean temperature and water vapour of one profile.
 #pragma once
 
+#include "evidence.hpp"
 #include "heights.hpp"
 #include "levels.hpp"
 
@@ -26,6 +27,9 @@ class Integrator {
   public:
     Integrator(const Kernel& kernel, Method method, Constants constants, std::size_t capacity);
     [[nodiscard]] Column integrate(const Profile& profile);
+    [[nodiscard]] Evidence evidence(const Profile& profile) {
+        return gather_evidence(profile, kernel_, work_);
+    }
 
   private:
     void move_to(double latitude);

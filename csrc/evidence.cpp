@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <iterator>
+#include <optional>
 
 #include "formulas.hpp"
 #include "heights.hpp"
@@ -17,18 +18,45 @@ constexpr double screen_depth = 20;  // hPa
 constexpr double middle_air = 600;   // hPa
 constexpr std::size_t fewest_humidities = 3;
 
-// Two levels above the top, so that one wild pressure does not end the flight; and as far as the
-// first height that is reported aloft.
-std::size_t levels_needed(const Levels& levels, Series height) {
-    const double* const p = levels.pressure;
-    std::size_t top = 1, placed = 1;
-    while (top < levels.size && !(p[top] < evidence_top && p[top - 1] < evidence_top)) ++top;
-    while (height.data && placed < levels.size &&
-           std::isnan(height.data[std::ptrdiff_t(placed) * height.stride] +
-                      levels.temperature[placed])) {
-        ++placed;
-    }
-    return std::min(std::max(top, placed < levels.size ? placed : 0) + 1, levels.size);
+struct Lower {
+    Levels levels;
+    bool maybe_unstable;
+};
+
+// How many of `size` >= 1 falling pressures are above `pressure`. Unlike std::lower_bound, it has
+// no branch to mispredict, which was a third of the time here.
+std::size_t levels_below(const double* p, std::size_t size, double pressure) {
+    std::size_t first = 0;
+    for (; size > 1; size -= size / 2) first += (p[first + size / 2 - 1] > pressure) * (size / 2);
+    return first + (p[first] > pressure);
+}
+
+bool is_height(double z) { return z > -2000 && z < 2e5; }
+
+// Most flights need no repair up to the top: their pressure falls, and nothing is missing.
+std::optional<Lower> plain_levels(Profile profile, const Kernel& kernel, Workspace& work) {
+    const double *const p = profile.pressure.data, *const z = profile.height.data;
+    if (profile.size < 2 || profile.pressure.stride != 1 || !z || profile.height.stride != 1)
+        return {};
+    if (!(p[0] >= evidence_top &&
+          p[0] <= std::fmin(profile.surface_pressure + 0.5, limit::max_pressure)))
+        return {};
+    // Two levels above the top, so that one wild pressure does not pass for it.
+    profile.size = std::min(levels_below(p, profile.size, evidence_top - 0.01) + 2, profile.size);
+    const double last = p[profile.size - 1];
+    if (!(last > 1 && last < p[0]) || std::none_of(z + 1, z + profile.size, is_height)) return {};
+    const Prepared loaded = load_levels(profile, kernel, work);
+    const Survey survey = kernel.survey(loaded.levels);
+    if (loaded.scan.incomplete || loaded.scan.suspect || survey.disordered) return {};
+    std::copy_n(z, profile.size, loaded.levels.height);
+    return Lower{loaded.levels, survey.unstable};
+}
+
+Lower lower_levels(const Profile& profile, const Kernel& kernel, Workspace& work) {
+    if (const std::optional<Lower> plain = plain_levels(profile, kernel, work)) return *plain;
+    Prepared loaded = load_levels(profile, kernel, work);
+    static_cast<void>(keep_valid(loaded.levels, loaded.height, profile.surface_pressure));
+    return {loaded.levels, true};
 }
 
 void skip_below_ground(Levels& levels, double ground) {
@@ -46,10 +74,14 @@ double pressure_above_ground(const Levels& levels, double metres) {
     return levels.pressure[0] * (1 - standard_gravity / r_dry * metres / levels.temperature[0]);
 }
 
-// Linear in the pressure. `i` is where to start looking, and moves on.
-double value_at(const Levels& levels, const double* values, double pressure, std::size_t& i) {
+std::size_t level_at(const Levels& levels, double pressure) {
+    return levels_below(levels.pressure, levels.size, pressure);
+}
+
+// Linear in the pressure.
+double value_at(const Levels& levels, const double* values, double pressure) {
     const double* const p = levels.pressure;
-    while (i < levels.size && p[i] > pressure) ++i;
+    const std::size_t i = level_at(levels, pressure);
     if (i == levels.size || p[0] < pressure) return missing;
     if (p[i] == pressure) return values[i];
     return values[i] + (values[i - 1] - values[i]) * (pressure - p[i]) / (p[i - 1] - p[i]);
@@ -59,41 +91,33 @@ double recover_height(const Levels& levels) {
     double depth = 0;
     for (std::size_t i = 1; i < levels.size; ++i) {
         depth += thickness(levels, i - 1);
-        if (!std::isnan(levels.height[i])) return levels.height[i] - depth;
+        if (is_height(levels.height[i])) return levels.height[i] - depth;
     }
     return missing;
 }
 
-// `saturation` is each level's, in hPa.
-void describe_humidity(const Levels& levels, const double* saturation, Evidence& out) {
-    const double* const p = levels.pressure;
-    double driest = 1e9, wettest = 0, driest_aloft = 1e9;
-    std::size_t count = 0, last = 0;
-    for (std::size_t i = 1; i < levels.size && p[i] >= evidence_top; ++i) {
-        const double w = levels.vapour[i];
-        if (p[i] > p[0] - screen_depth || std::isnan(w)) continue;
-        const double humidity = 100 * w * p[i] / ((p[i] + (1 - epsilon) * w) * saturation[i]);
-        driest = std::min(driest, humidity);
-        wettest = std::max(wettest, humidity);
-        if (p[i] <= middle_air) driest_aloft = std::min(driest_aloft, humidity);
-        last = i;
-        ++count;
-    }
-    if (count < fewest_humidities || p[last] > middle_air) return;
-    out.driest = driest;
-    out.wettest = wettest;
-    out.driest_aloft = driest_aloft;
-    out.coldest_humid = levels.temperature[last];
+void describe_humidity(const Levels& levels, const Kernel& kernel, Evidence& out) {
+    const std::size_t first = level_at(levels, levels.pressure[0] - screen_depth);
+    const std::size_t middle = std::max(level_at(levels, middle_air), first);
+    std::size_t end = level_at(levels, evidence_top - 0.01);
+    while (end > middle && std::isnan(levels.vapour[end - 1])) --end;
+    if (end <= middle || end < first + fewest_humidities) return;
+    const HumidityRange aloft = kernel.humidity_range(levels, middle, end);
+    const HumidityRange low = first < middle ? kernel.humidity_range(levels, first, middle) : aloft;
+    out.driest = std::min(low.driest, aloft.driest);
+    out.wettest = std::max(low.wettest, aloft.wettest);
+    out.driest_aloft = aloft.driest;
+    out.coldest_humid = levels.temperature[end - 1];
 }
 
 double find_instability(const Levels& levels) {
-    constexpr double kappa = 2.0 / 7;
     const double *const p = levels.pressure, *const t = levels.temperature;
     const double lowest = pressure_above_ground(levels, 300);
     double largest = 0;
     for (std::size_t i = 1; i < levels.size && p[i] >= evidence_top; ++i) {
         // The dry adiabat's tangent rules out nearly every layer without a power.
-        const bool stable = (t[i - 1] - t[i]) * p[i - 1] <= kappa * t[i - 1] * (p[i - 1] - p[i]);
+        const double cooling = t[i - 1] - t[i] - least_instability;
+        const bool stable = cooling * p[i - 1] <= kappa * t[i - 1] * (p[i - 1] - p[i]);
         if (stable || p[i - 1] > lowest) continue;
         const double fall =
             t[i - 1] * std::pow(1000 / p[i - 1], kappa) - t[i] * std::pow(1000 / p[i], kappa);
@@ -104,31 +128,26 @@ double find_instability(const Levels& levels) {
 
 }  // namespace
 
-Evidence gather_evidence(const Profile& profile, const Kernel& kernel, Workspace& work) {
-    Prepared loaded = load_levels(profile, kernel, work);
-    Levels& levels = loaded.levels;
-    levels.size = levels_needed(levels, loaded.height);
-    static_cast<void>(keep_valid(levels, loaded.height, profile.surface_pressure));
+[[gnu::noinline]] Evidence gather_evidence(const Profile& profile, const Kernel& kernel,
+                                           Workspace& work) {
+    auto [levels, maybe_unstable] = lower_levels(profile, kernel, work);
     skip_below_ground(levels, profile.surface_height);
     Evidence out;
     if (levels.size < 2) return out;
 
     out.pressure = levels.pressure[0];
-    out.reported_height = levels.height[0] > 9000 ? missing : levels.height[0];
+    out.reported_height =
+        levels.height[0] > -2000 && levels.height[0] <= 9000 ? levels.height[0] : missing;
     out.recovered_height = recover_height(levels);
     out.specific_humidity = epsilon * levels.vapour[0] / levels.pressure[0];
-    std::size_t i = 0;
     const double above = pressure_above_ground(levels, 200);
     out.launch_jump =
-        out.specific_humidity - epsilon * value_at(levels, levels.vapour, above, i) / above;
-    i = 0;
+        out.specific_humidity - epsilon * value_at(levels, levels.vapour, above) / above;
     for (std::size_t k = 0; k < std::size(witness_levels); ++k) {
-        out.temperature[k] = value_at(levels, levels.temperature, witness_levels[k], i);
+        out.temperature[k] = value_at(levels, levels.temperature, witness_levels[k]);
     }
-    double* const saturation = levels.height;  // the heights have served
-    kernel.saturation(levels.temperature, levels.size, saturation);
-    describe_humidity(levels, saturation, out);
-    out.instability = find_instability(levels);
+    describe_humidity(levels, kernel, out);
+    out.instability = maybe_unstable ? find_instability(levels) : 0;
     return out;
 }
 

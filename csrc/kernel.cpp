@@ -157,6 +157,36 @@ HeightSums sum_height(const Levels& levels, const Constants& constants) {
     return {total[0], total[1], total[2]};
 }
 
+Survey survey(const Levels& levels) {
+    const double *const p = levels.pressure, *const t = levels.temperature;
+    Vector rise{}, excess{};
+    for (std::size_t i = 0; i + 1 < levels.size; i += width) {
+        const Vector p0 = load(p + i), t0 = load(t + i), dp = p0 - load(p + i + 1);
+        rise = max(rise, -dp);
+        excess = max((t0 - load(t + i + 1) - least_instability) * p0 - kappa * t0 * dp, excess);
+    }
+    return {exceeds(rise, 0), exceeds(excess, 0)};
+}
+
+HumidityRange humidity_range(const Levels& levels, std::size_t first, std::size_t end) {
+    Vector driest = splat(__builtin_inf()), wettest = -driest, lane{};
+    for (std::size_t i = 0; i < width; ++i) lane[i] = double(i);
+    for (std::size_t i = first; i < end; i += width) {
+        const Vector p = load(levels.pressure + i), w = load(levels.vapour + i);
+        const Vector found =
+            100 * w * p / ((p + (1 - epsilon) * w) * saturation(load(levels.temperature + i)));
+        const Vector humidity = lane < double(end - i) ? found : splat(missing);
+        driest = min(humidity, driest);
+        wettest = max(humidity, wettest);
+    }
+    HumidityRange range = {driest[0], wettest[0]};
+    for (std::size_t i = 1; i < width; ++i) {
+        if (driest[i] < range.driest) range.driest = driest[i];
+        if (wettest[i] > range.wettest) range.wettest = wettest[i];
+    }
+    return range;
+}
+
 void saturate(const double* kelvin, std::size_t size, double* out) {
     std::size_t i = 0;
     for (; i + width <= size; i += width) store(out + i, saturation(load(kelvin + i)));
@@ -167,6 +197,7 @@ void saturate(const double* kelvin, std::size_t size, double* out) {
 
 }  // namespace
 
-const Kernel PWV_KERNEL = {PWV_KERNEL_NAME, convert, sum_pressure, sum_height, saturate};
+const Kernel PWV_KERNEL = {PWV_KERNEL_NAME, convert,        sum_pressure, sum_height,
+                           survey,          humidity_range, saturate};
 
 }  // namespace pwv

@@ -31,6 +31,19 @@ struct HeightSums {
     double density_over_t;  // m hPa/K²
 };
 
+struct HumidityRange {
+    double driest, wettest;  // % over water; infinite where no level has a humidity
+};
+
+struct Survey {
+    bool disordered;  // the pressure rises somewhere
+    bool unstable;    // a layer cools by more than `least_instability` beyond the dry adiabat's
+                      // tangent
+};
+
+constexpr double least_instability = 0.5;  // K
+constexpr double kappa = 2.0 / 7;          // dln(T)/dln(p) on the dry adiabat
+
 struct Kernel {
     const char* name;
     // Copies `size` >= 1 contiguous levels into `out`, with humidity as Levels::vapour.
@@ -42,6 +55,10 @@ struct Kernel {
     PressureSums (*sum_pressure)(const Levels& levels, const Weight& weight);
     // The heights are geometric here.
     HeightSums (*sum_height)(const Levels& levels, const Constants& constants);
+    // Like the sums, it needs the last level repeated.
+    Survey (*survey)(const Levels& levels);
+    // Of the levels from `first` to before `end`, which must not be empty.
+    HumidityRange (*humidity_range)(const Levels& levels, std::size_t first, std::size_t end);
     // hPa from K; NaN stays NaN. `out` may alias the input.
     void (*saturation)(const double* kelvin, std::size_t size, double* out);
 };

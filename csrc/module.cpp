@@ -86,18 +86,21 @@ struct Profiles {
     pwv::Batch batch;
 };
 
-py::tuple integrate(const Profiles& profiles, int method, Triple k, bool details,
-                    unsigned threads) {
+py::tuple integrate(const Profiles& profiles, int method, Triple k, bool details, unsigned threads,
+                    bool with_evidence) {
     const std::size_t count = profiles.batch.count;
     Flat values({pwv::column_rows + (details ? pwv::detail_rows : 0), count});
     py::array_t<std::uint32_t> flags{py::ssize_t(count)};
+    Flat evidence({with_evidence ? count : 0, sizeof(pwv::Evidence) / sizeof(double)});
     const pwv::Kernel& chosen = kernel();
     {
         py::gil_scoped_release unlocked;
+        auto* const found = reinterpret_cast<pwv::Evidence*>(evidence.mutable_data());
         pwv::integrate(profiles.batch, chosen, pwv::Method(method != 0), {k[0], k[1], k[2]},
-                       details, std::max(threads, 1U), values.mutable_data(), flags.mutable_data());
+                       details, std::max(threads, 1U), values.mutable_data(), flags.mutable_data(),
+                       with_evidence ? found : nullptr);
     }
-    return py::make_tuple(values, flags);
+    return py::make_tuple(values, flags, evidence);
 }
 
 // A row of doubles for each profile, laid out as `Row`.

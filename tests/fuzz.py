@@ -113,7 +113,8 @@ def fuzz_kernel(random):
     arrays = [array[::step] for array in levels[: random.integers(3, 5)]]
     profiles = _core.Profiles(arrays, random.integers(4), offsets, site)
     constants = (77.6, 70.4, 373900)
-    profiles.integrate(random.integers(2), constants, True, 2)
+    profiles.integrate(random.integers(2), constants, True, 2, True)
+    profiles.evidence(2)
     profiles.structure(constants, 1)
     profiles.uncertainty(constants, (1, 1, 1, 5), 1)
     off_median(np.sort(random.integers(0, 500, size)), levels[0], 100, 1.0)

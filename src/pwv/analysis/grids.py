@@ -55,7 +55,7 @@ def integrate_levels(
             )
         site["bottom_height"] = to_geopotential(np.asarray(height, float), latitude)
     profiles, shape = make_profiles(levels, site)
-    values, flags = profiles.integrate(0, constants_named(constants), True, threads)
+    values, flags, _ = profiles.integrate(0, constants_named(constants), True, threads, False)
     flags &= ~np.uint32(Flag.TEMPERATURE_OUTLIER)  # a model has no thermometer to fail
     found = {
         name: row.reshape(shape) for name, row in zip(RESULTS + DETAILS[:4], values, strict=False)

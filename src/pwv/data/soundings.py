@@ -256,12 +256,20 @@ def _profiles(soundings: Soundings, **ends: Any) -> _core.Profiles:
 
 
 def columns_of(
-    soundings: Soundings, method: str, constants: str, threads: int | None, **ends: Any
+    soundings: Soundings,
+    method: str,
+    constants: str,
+    threads: int | None,
+    evidence: bool = False,
+    **ends: Any,
 ) -> Table:
-    """The table behind `Soundings.integrate`. `ends` are bottom, bottom_height and top."""
+    """The table behind `Soundings.integrate`. `ends` are bottom, bottom_height and top.
+
+    With `evidence`, it also has the columns of `evidence_of`, at less cost than apart.
+    """
     check_choice("method", method, METHODS)
-    values, flags = _profiles(soundings, **ends).integrate(
-        METHODS.index(method), constants_named(constants), True, thread_count(threads)
+    values, flags, shown = _profiles(soundings, **ends).integrate(
+        METHODS.index(method), constants_named(constants), True, thread_count(threads), evidence
     )
     found = dict(zip(RESULTS + DETAILS, values, strict=True))
     meta = soundings._meta
@@ -278,6 +286,7 @@ def columns_of(
         "method": text(method, len(soundings)),
         "constants": text(constants, len(soundings)),
         "iwv_above": found["iwv_above"],
+        **(_evidence_columns(shown) if evidence else {}),
     }
     if "record_flags" not in meta:
         return columns
@@ -288,10 +297,13 @@ def columns_of(
     return amended(columns, verdict, cut)
 
 
-def evidence_of(soundings: Soundings, threads: int | None) -> Table:
-    """The columns of `EVIDENCE`. Single precision halves what a dataset must keep of them."""
-    values = _profiles(soundings).evidence(thread_count(threads))
+def _evidence_columns(values: Array) -> Table:
+    """Single precision halves what a dataset must keep of them."""
     return dict(zip(EVIDENCE, np.array(values.T, np.float32, order="C"), strict=True))
+
+
+def evidence_of(soundings: Soundings, threads: int | None) -> Table:
+    return _evidence_columns(_profiles(soundings).evidence(thread_count(threads)))
 
 
 def structure_of(soundings: Soundings, constants: str, threads: int | None) -> Table:

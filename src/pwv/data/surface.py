@@ -45,17 +45,21 @@ def placed(soundings: Soundings, sites: Sites) -> Soundings:
     return with_meta(soundings, meta | {"height": height, "listed_height": listed})
 
 
-def evidence_beside(soundings: Soundings, threads: int | None) -> Table:
-    """The columns that `quality.flights` needs beyond the station, time and position."""
+def said_of_ground(soundings: Soundings) -> Table:
+    """The columns of `EVIDENCE_COLUMNS` that come from the files and lists, not from the levels."""
     meta = meta_of(soundings)
     earlier = {"applied_shift": meta["height_shift"]} if "height_shift" in meta else {}
-    return evidence_of(soundings, threads) | {
-        **earlier,
+    return earlier | {
         "stated_height": meta["height"],
         "listed_height": numbers(meta, "listed_height"),
         "marked": ~np.isnan(meta["surface_pressure"]),
         "unmarked": has_any(meta["flags"], Flag.SURFACE_UNMARKED),
     }
+
+
+def evidence_beside(soundings: Soundings, threads: int | None) -> Table:
+    """The columns that `quality.flights` needs beyond the station, time and position."""
+    return evidence_of(soundings, threads) | said_of_ground(soundings)
 
 
 def flights_of(soundings: Soundings, threads: int | None) -> Table:

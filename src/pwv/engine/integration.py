@@ -1,7 +1,5 @@
 """Integrating soundings as they are read, and their partitions of a dataset."""
 
-import pickle
-import tempfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -11,12 +9,19 @@ import numpy as np
 
 from pwv.data.soundings import Soundings, columns_of, join, meta_of
 from pwv.data.stations import Sites
-from pwv.data.surface import EVIDENCE_COLUMNS, evidence_beside, placed, without_evidence
+from pwv.data.surface import (
+    EVIDENCE_COLUMNS,
+    evidence_beside,
+    placed,
+    said_of_ground,
+    without_evidence,
+)
 from pwv.data.table import Table, concat, length, take
 from pwv.engine.dataset import Partition, recipe_of
+from pwv.engine.scratch import Queue, scratch_file
 from pwv.engine.stages import Block, by_station, load_rows
-from pwv.engine.verdicts import judge_stream, scratch_file
-from pwv.io.output.atomic import file_name, writing_to
+from pwv.engine.verdicts import judge_stream
+from pwv.io.output.atomic import file_name
 from pwv.io.sources.document import Part
 from pwv.io.sources.options import ReadOptions
 from pwv.quality.flights import judged_columns, with_verdicts
@@ -48,10 +53,14 @@ class Integration:
         if part.kind != "soundings":
             return part
         soundings = placed(part.data, self.sites)
-        ends = {"bottom": self.bottom, "top": self.top}
-        table = columns_of(self.thinned(soundings), self.method, self.constants, 1, **ends)
+        thinned = self.thinned(soundings)
+        whole = thinned is soundings
+        table = columns_of(
+            thinned, self.method, self.constants, 1, whole, bottom=self.bottom, top=self.top
+        )
+        table |= said_of_ground(soundings) if whole else evidence_beside(soundings, 1)
         tag = {name: column for name, column in meta_of(soundings).items() if name == "input"}
-        return Part("results", table | evidence_beside(soundings, 1) | tag)
+        return Part("results", table | tag)
 
     def judged(self, table: Table, options: ReadOptions) -> Table:
         """The rows within the span, from the whole records of their stations."""
@@ -70,19 +79,17 @@ class Integration:
 def judged_tables(
     tables: Iterable[Table], step: Integration, options: ReadOptions
 ) -> Iterator[Table]:
-    """In the order in which they came. They wait in a scratch file until all have been read."""
-    with scratch_file() as waiting:
+    """In the order in which they came. They wait until all have been read."""
+    with scratch_file() as file:
+        waiting = Queue(file)
 
         def flights() -> Iterator[Table]:
             for table in filter(length, tables):
-                columns = {name: table[name] for name in table if name not in EVIDENCE_COLUMNS}
-                with writing_to(tempfile.gettempdir()):
-                    pickle.dump(columns, waiting, pickle.HIGHEST_PROTOCOL)
+                waiting.put({name: table[name] for name in table if name not in EVIDENCE_COLUMNS})
                 yield table
-            waiting.seek(0)
 
         for verdict in judge_stream(flights(), step.limits):
-            table = with_verdicts(pickle.load(waiting), verdict, step.bottom is not None)
+            table = with_verdicts(waiting.take(), verdict, step.bottom is not None)
             yield options.within_span(table)
 
 

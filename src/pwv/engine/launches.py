@@ -124,7 +124,7 @@ class Launches:
             )
             own = take(ends, chosen)
             tables.append(
-                columns_of(wanted, step.method, step.constants, threads, **own)
+                columns_of(wanted, step.method, step.constants, threads, False, **own)
                 | uncertainty_of(wanted, self._sensor, step.constants, threads, **own)
             )
             start += len(batch)

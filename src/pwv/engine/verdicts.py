@@ -4,11 +4,10 @@ The evidence goes to a scratch file in groups, each sorted by station. Each stat
 then read back and judged alone, and the verdicts return in the order of the stream.
 """
 
-import tempfile
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
@@ -16,45 +15,21 @@ from pwv.data.flag_columns import FlagBits
 from pwv.data.soundings import offsets_of
 from pwv.data.surface import EVIDENCE_COLUMNS, FLIGHT_COLUMNS
 from pwv.data.table import Table, concat, factorize, length, take
-from pwv.io.output.atomic import writing_to
+from pwv.engine.scratch import FixedRows, scratch_file
 from pwv.quality import thresholds
-from pwv.quality.flights import Record, judge, judge_stations, make_record, witnesses
+from pwv.quality.flights import judge, judge_stations
 from pwv.quality.limits import Limits
+from pwv.quality.record import Record, make_record, witnesses
 
-_GROUP_ROWS = 1 << 16
-_IN_MEMORY = 16 << 20  # bytes of a scratch file
+GROUP_ROWS = 1 << 16  # so many are judged in memory
 _VERDICT = np.dtype([("row", np.int64), ("flags", FlagBits), ("height_shift", np.float64)])
-
-
-def scratch_file() -> IO[bytes]:
-    return tempfile.SpooledTemporaryFile(_IN_MEMORY, prefix="pwv-")
-
-
-class _Rows:
-    """Rows of fixed columns in a scratch file."""
-
-    def __init__(self, file: IO[bytes], layout: np.dtype[Any]) -> None:
-        self._file, self._layout = file, layout
-
-    def write(self, start: int, table: Table) -> None:
-        rows = np.empty(length(table), self._layout)
-        for name in self._layout.names or ():
-            rows[name] = table[name]
-        with writing_to(tempfile.gettempdir()):
-            self._file.seek(start * self._layout.itemsize)
-            self._file.write(rows.tobytes())
-
-    def read(self, start: int, count: int) -> Table:
-        self._file.seek(start * self._layout.itemsize)
-        rows = np.frombuffer(self._file.read(count * self._layout.itemsize), self._layout)
-        return {name: rows[name].copy() for name in self._layout.names or ()}
 
 
 class _Groups:
     def __init__(self, files: Sequence[IO[bytes]], example: Table, limits: Limits) -> None:
         columns = [(name, example[name].dtype) for name in (*FLIGHT_COLUMNS, *EVIDENCE_COLUMNS)]
-        self._flights = _Rows(files[0], np.dtype([("row", np.int64), *columns]))
-        self._verdicts = _Rows(files[1], _VERDICT)
+        self._flights = FixedRows(files[0], np.dtype([("row", np.int64), *columns]))
+        self._verdicts = FixedRows(files[1], _VERDICT)
         self._limits = limits
         self._starts = [0]
         self._places: dict[str, list[tuple[int, int]]] = defaultdict(list)
@@ -82,7 +57,7 @@ class _Groups:
         shown: list[Table] = []
         for place in places:
             shown.append(witnesses(self._flights.read(*place)))
-            if sum(map(length, shown)) > 2 * max(length(shown[0]), _GROUP_ROWS):
+            if sum(map(length, shown)) > 2 * max(length(shown[0]), GROUP_ROWS):
                 shown = [witnesses(concat(shown))]
         record = make_record(witnesses(concat(shown)) if len(shown) > 1 else shown[0])
         for start, count in places:
@@ -110,7 +85,7 @@ def judge_stream(batches: Iterable[Table], limits: Limits) -> Iterator[Table]:
         sizes: list[list[int]] = []
         rows = 0
         for batch in batches:
-            if rows >= _GROUP_ROWS:
+            if rows >= GROUP_ROWS:
                 groups = groups or _Groups((evidence, outcome), batch, limits)
                 groups.add(concat(held))
                 sizes.append([length(table) for table in held])

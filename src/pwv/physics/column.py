@@ -119,8 +119,8 @@ def integrate_arrays(
     profiles, shape = make_profiles(arrays, site, offsets, axis)
     if "relative_humidity" in arrays:
         check_not_fraction(arrays["relative_humidity"])
-    values, flags = profiles.integrate(
-        METHODS.index(method), constants_named(constants), False, thread_count(threads)
+    values, flags, _ = profiles.integrate(
+        METHODS.index(method), constants_named(constants), False, thread_count(threads), False
     )
     usable = (flags & np.uint32(FAULTS & KERNEL_BITS)) == 0
     if not usable.any():

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 from pwv.errors import OptionError, check_choice
+from pwv.quality.thresholds import LONE_OUTLIER
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Limits:
     position_difference: float = 50.0  # km between two positions of one antenna
     ground_rise: float = 200.0  # m from the ground to a sounding's first level
     ground_water: float = 2.0  # kg/m² in that gap
-    temperature_outlier: float = 8.0  # K from the flights before and after
+    temperature_outlier: float = LONE_OUTLIER[0]  # K from the flights before and after
 
     @classmethod
     def of(cls, given: Mapping[str, float] | None) -> "Limits":

@@ -36,7 +36,7 @@ def find_climate(time: Array, pressure: Floats, latitude: float) -> Climate:
     if len(changes) < 20:
         sd = max(weather_sd(latitude), least)
         return Climate(float(np.median(pressure)), sd, sd)
-    usual, weather = usual_of(means), float(usual_of(changes).sd / np.sqrt(2))
+    usual, weather = usual_of(means), float(usual_of(changes).sd) / 2**0.5
     if len(changes) < 180:  # it may have missed the stormy season
         least = max(least, 0.7 * weather_sd(latitude))
     most *= min(len(changes) / 240, 1)  # what the seasons can add in so many days

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pwv.data._ranges import quartiles
 from pwv.data.table import Array
 
 _QUARTILES_TO_SD = 1 / 1.349
@@ -15,14 +16,15 @@ class Usual(NamedTuple):
     count: Array  # type: ignore[assignment]
 
 
-def usual_of(rows: Array) -> Usual:
-    """Along the last axis, which may hold NaN. One sort is far faster than `np.nanquantile`."""
-    ordered = np.sort(rows)
-    count = np.sum(~np.isnan(ordered), axis=-1)
-    last = np.maximum(count - 1, 0)[..., None]
-    places = np.concatenate([last // 4, last // 2, last - last // 2, last - last // 4], axis=-1)
-    low, below, above, high = np.moveaxis(np.take_along_axis(ordered, places, -1), -1, 0)
-    return Usual((below + above) / 2, (high - low) * _QUARTILES_TO_SD, count)
+def usual_in(rows: Any, starts: Array, ends: Array) -> Usual:
+    """Of each row within each range, as [row, range]. A range may wrap round the end."""
+    low, median, high, count = quartiles(np.ascontiguousarray(rows, np.float32), starts, ends)
+    return Usual(median, (high - low) * _QUARTILES_TO_SD, count)
+
+
+def usual_of(values: Array) -> Usual:
+    found = usual_in(values[None], np.array([0]), np.array([len(values)]))
+    return Usual(*(figure[0, 0] for figure in found))
 
 
 def beyond(departure: Array, sd: Any, limit: tuple[float, float]) -> Array:

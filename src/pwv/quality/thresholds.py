@@ -64,12 +64,15 @@ USUAL_PRESSURE_SD = 12.0  # hPa, where only the standard atmosphere tells
 LOW_START = (25.0, 5.0)  # too low, where no height tells why
 IMPOSSIBLE_START = (70.0, 7.0)  # too low, whatever the heights say
 HIGH_START = (35.0, 5.0)
+REFUTED = (6.0, 3.0)  # from the pressure that its own height implies
+SCALE_HEIGHT = 8400.0  # m
 
+FEW_IN_SEASON = (15, 4.0)  # under so many flights, the SD counts as at least so many K
 SEASON_BINS = 24  # a season is one of these parts of the year, and its two neighbours
 # A temperature's distance from its season's median: the least K, and the standard deviations.
 COLUMN_OUTLIER = (12.0, 4.0)
 LEVEL_OUTLIER = (15.0, 6.0)
-NEIGHBOUR_SIGMAS = 2.0  # of the season's; the limit from the neighbours is at least this
+LONE_OUTLIER = (8.0, 2.0)  # from the median of its neighbours
 COLD_ALLOWANCE = 1.4  # cut-off lows make the cold side wider
 
 STUCK_WET = (90.0, 12.0)  # % at every level aloft, and % above saturation over ice

@@ -1,0 +1,12 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+from pwv.quality.limits import Limits
+from pwv.quality.record import Record
+
+FIELDS: tuple[str, ...]
+
+def judge_flights(
+    time: NDArray[Any], values: NDArray[Any], record: Record | None, limits: Limits, /
+) -> tuple[NDArray[Any], NDArray[Any]]: ...

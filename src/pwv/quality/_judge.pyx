@@ -1,0 +1,294 @@
+# cython: boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
+"""One flight held against its station's record: its ground, thermometer and hygrometer.
+
+As NumPy calls, these tests took longer than reading the flights. A comparison with NaN is false,
+so what a flight or a record does not show never sets a flag.
+"""
+
+from libc.math cimport NAN, exp, fabs, isnan, pow
+from libc.stdint cimport int64_t, uint64_t
+
+import numpy as np
+
+from pwv.data.times import YEAR
+from pwv.flags import Flag
+from pwv.quality import thresholds as t
+
+# The rows of `values`, in the order of Flight. csrc/evidence.hpp explains them.
+FIELDS = (
+    "first_pressure", "reported_height", "recovered_height", "stated_height", "listed_height",
+    "marked", "unmarked", "specific_humidity", "launch_jump", "instability",
+    "driest", "wettest", "driest_aloft", "coldest_humid",
+    "temperature_850", "temperature_700", "temperature_500", "temperature_400", "temperature_300",
+)
+
+cdef enum:
+    FIELD_COUNT = 19
+    LEVELS = 5
+    FIRST_IN_FREE_AIR = 2  # the levels from here up are not heated or cooled by the ground
+
+cdef struct Flight:
+    double pressure, reported, recovered, stated, listed
+    double marked, unmarked, specific_humidity, launch_jump, instability
+    double driest, wettest, driest_aloft, coldest_humid
+    double temperature[LEVELS]
+
+cdef struct Site:
+    double height, pressure, pressure_sd
+    bint by_record
+
+cdef struct Outlier:  # beyond both of these
+    double size, sigmas
+
+cdef uint64_t NO_SURFACE = Flag.NO_SURFACE, SURFACE_UNMARKED = Flag.SURFACE_UNMARKED
+cdef uint64_t HEIGHT_REPLACED = Flag.HEIGHT_REPLACED, PRESSURE_OUTLIER = Flag.PRESSURE_OUTLIER
+cdef uint64_t TEMPERATURE_OUTLIER = Flag.TEMPERATURE_OUTLIER, HUMIDITY_STUCK = Flag.HUMIDITY_STUCK
+cdef uint64_t SENSOR_WETTED = Flag.SENSOR_WETTED, LAUNCH_HUMIDITY_JUMP = Flag.LAUNCH_HUMIDITY_JUMP
+
+cdef Outlier LOW_START = Outlier(t.LOW_START[0], t.LOW_START[1])
+cdef Outlier IMPOSSIBLE_START = Outlier(t.IMPOSSIBLE_START[0], t.IMPOSSIBLE_START[1])
+cdef Outlier HIGH_START = Outlier(t.HIGH_START[0], t.HIGH_START[1])
+cdef Outlier REFUTED = Outlier(t.REFUTED[0], t.REFUTED[1])
+cdef Outlier COLUMN_OUTLIER = Outlier(t.COLUMN_OUTLIER[0], t.COLUMN_OUTLIER[1])
+cdef Outlier LEVEL_OUTLIER = Outlier(t.LEVEL_OUTLIER[0], t.LEVEL_OUTLIER[1])
+cdef Outlier LONE_OUTLIER = Outlier(t.LONE_OUTLIER[0], t.LONE_OUTLIER[1])
+cdef double AT_GROUND = t.AT_GROUND, USUAL_PRESSURE_SD = t.USUAL_PRESSURE_SD
+cdef double SCALE_HEIGHT = t.SCALE_HEIGHT, COLD_ALLOWANCE = t.COLD_ALLOWANCE
+cdef double STUCK_WET = t.STUCK_WET[0], ABOVE_ICE = t.STUCK_WET[1]
+cdef double STUCK_DRY = t.STUCK_DRY, STUCK_DRY_SHARE = t.STUCK_DRY_SHARE
+cdef double FLAT = t.STUCK_FLAT[0], FLAT_SHARE = t.STUCK_FLAT[1], LIVELY_RANGE = t.LIVELY_RANGE
+cdef double WETTED_FALL = t.WETTED[0], WETTED_HUMIDITY = t.WETTED[1], LAUNCH_JUMP = t.LAUNCH_JUMP
+cdef int64_t NEIGHBOUR_REACH = t.NEIGHBOUR_REACH, SEASON_BINS = t.SEASON_BINS
+cdef int64_t SECONDS_A_YEAR = int(YEAR)
+
+
+cdef inline bint beyond(double departure, double sd, Outlier limit) noexcept nogil:
+    return departure > limit.size and not departure <= limit.sigmas * sd
+
+
+cdef inline double known_or(double value, double otherwise) noexcept nogil:
+    return otherwise if isnan(value) else value
+
+
+cdef inline double standard_pressure(double height) noexcept nogil:
+    return 1013.25 * pow(1 - 0.0065 / 288.15 * height, 5.256)
+
+
+cdef inline Py_ssize_t part_of_year(int64_t time) noexcept nogil:
+    cdef int64_t elapsed = (time % SECONDS_A_YEAR + SECONDS_A_YEAR) % SECONDS_A_YEAR
+    return elapsed * SEASON_BINS // SECONDS_A_YEAR
+
+
+cdef Py_ssize_t last_up_to(const int64_t[::1] times, int64_t time) noexcept nogil:
+    """The last place whose time is not later; 0 if there is none."""
+    cdef Py_ssize_t low = 0, high = times.shape[0], middle
+    while high - low > 1:
+        middle = (low + high) // 2
+        if times[middle] <= time:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+cdef class Judge:
+    cdef double ground_rise, ground_water, temperature_scale
+    cdef bint has_record
+    # The fields of `Record`.
+    cdef const int64_t[::1] time, block_start
+    cdef const float[::1] pressure, departure, wettest
+    cdef const float[::1] block_height, block_pressure, block_sd
+    cdef const float[:, ::1] season, season_sd
+    cdef const float[::1] column_sd
+
+    def __init__(self, record, limits):
+        self.ground_rise, self.ground_water = limits.ground_rise, limits.ground_water
+        # The user's limit moves the seasonal ones with it.
+        self.temperature_scale = LONE_OUTLIER.size / limits.temperature_outlier
+        self.has_record = record is not None
+        if record is not None:
+            self.time, self.pressure, self.departure, self.wettest = record.flights
+            self.block_start, self.block_height, self.block_pressure, self.block_sd = record.ground
+            self.season, self.season_sd, self.column_sd = record.seasons
+
+    cdef inline bint is_neighbour(self, Py_ssize_t at, Py_ssize_t other) noexcept nogil:
+        return (
+            other != at
+            and 0 <= other < self.time.shape[0]
+            and fabs(self.time[other] - self.time[at]) <= NEIGHBOUR_REACH
+        )
+
+    cdef double neighbours(self, const float[::1] values, Py_ssize_t at) noexcept nogil:
+        """The median of two flights on either side. One alone cannot outvote another."""
+        cdef double total = 0, lowest = 1e30, highest = -1e30
+        cdef Py_ssize_t other, count = 0
+        for other in range(at - 2, at + 3):
+            if self.is_neighbour(at, other) and not isnan(values[other]):
+                total += values[other]
+                lowest, highest = min(lowest, values[other]), max(highest, values[other])
+                count += 1
+        if count > 2:
+            return (total - lowest - highest) / (count - 2)
+        return total / 2 if count == 2 else NAN
+
+    cdef Site site_of(self, Flight* flight, int64_t time) noexcept nogil:
+        """The file's own elevation ranks first, then the list's as the record has vetted it."""
+        cdef double height = known_or(flight.stated, flight.listed), pressure
+        if not self.has_record:
+            return Site(height, standard_pressure(height), USUAL_PRESSURE_SD, False)
+        # A station may have moved within a block, so a flight may side with the next or the last.
+        cdef Py_ssize_t own = last_up_to(self.block_start, time), best = own, other
+        for other in range(max(own - 1, 0), min(own + 2, self.block_start.shape[0])):
+            if fabs(self.block_pressure[other] - flight.pressure) < fabs(
+                self.block_pressure[best] - flight.pressure
+            ):
+                best = other
+        height = known_or(flight.stated, self.block_height[best])
+        pressure = self.block_pressure[best]
+        if fabs(height - self.block_height[best]) > 0:
+            pressure *= exp((self.block_height[best] - height) / SCALE_HEIGHT)
+        return Site(height, pressure, self.block_sd[best], True)
+
+    cdef bint was_approached(self, Py_ssize_t at, double usual, double deficit) noexcept nogil:
+        """A deep low shows in the flight before or after it, and a missing layer does not."""
+        cdef Py_ssize_t other
+        for other in range(at - 1, at + 2):
+            if self.is_neighbour(at, other):
+                if 0.3 < (usual - self.pressure[other]) / deficit < 0.85:
+                    return True
+        return False
+
+    cdef bint starts_too_low(self, Flight* flight, Site site, Py_ssize_t at) noexcept nogil:
+        """By its first pressure alone."""
+        cdef double deficit = site.pressure - flight.pressure
+        if beyond(deficit, site.pressure_sd, IMPOSSIBLE_START):
+            return True
+        if not isnan(flight.recovered - site.height):
+            return False  # its heights tell
+        if standard_pressure(site.height) - flight.pressure > IMPOSSIBLE_START.size:
+            return True
+        if not (site.by_record and beyond(deficit, site.pressure_sd, LOW_START)):
+            return False
+        return flight.unmarked != 0 or not self.was_approached(at, site.pressure, deficit)
+
+    cdef uint64_t judge_ground(
+        self, Flight* flight, Site site, Py_ssize_t at, double* shift
+    ) noexcept nogil:
+        """A height that one flight gives is believed only where its pressure bears it out."""
+        cdef double own = known_or(flight.reported, known_or(flight.stated, flight.recovered))
+        cdef double rise = own - site.height, implied = rise
+        cdef double deficit = site.pressure - flight.pressure, sd = site.pressure_sd
+        cdef bint claims_ground = flight.marked != 0 or fabs(rise) <= AT_GROUND
+        # A wrong first pressure shows in the height that the level above it implies.
+        if claims_ground and flight.recovered - site.height > rise:
+            implied = flight.recovered - site.height
+        cdef double gap = implied * flight.pressure / SCALE_HEIGHT  # hPa
+        cdef double water = 100 / 9.81 * gap * flight.specific_humidity  # kg/m²
+        cdef bint sides_with_gap = fabs(deficit - gap) < fabs(deficit)
+        cdef bint refuted = not sides_with_gap and beyond(fabs(deficit - gap), sd, REFUTED)
+        cdef bint borne_out = not refuted
+        if claims_ground:
+            borne_out = sides_with_gap and deficit > REFUTED.sigmas * sd
+
+        if self.starts_too_low(flight, site, at):
+            return NO_SURFACE
+        if borne_out and implied > AT_GROUND:
+            if implied > self.ground_rise or water > self.ground_water:
+                return NO_SURFACE
+            return SURFACE_UNMARKED
+        if rise < 0 and not (claims_ground or refuted):
+            return 0  # its first levels are extrapolated below the ground
+        if site.by_record and beyond(-deficit, sd, HIGH_START):
+            return PRESSURE_OUTLIER
+        if fabs(rise) > AT_GROUND and (flight.marked != 0 or refuted):
+            shift[0] = -rise
+            return HEIGHT_REPLACED
+        if claims_ground and isnan(flight.reported) and flight.unmarked == 0:
+            shift[0] = known_or(-rise, 0)
+        return 0
+
+    cdef inline bint is_off(self, double departure, double sd, Outlier limit) noexcept nogil:
+        cdef double size = departure if departure > 0 else -departure / COLD_ALLOWANCE
+        return beyond(self.temperature_scale * size, sd, limit)
+
+    cdef bint thermometer_fails(
+        self, Flight* flight, Py_ssize_t part, Py_ssize_t at
+    ) noexcept nogil:
+        cdef double total = 0, departure, around
+        cdef Py_ssize_t level, count = 0
+        for level in range(LEVELS):
+            departure = flight.temperature[level] - self.season[level, part]
+            if level >= FIRST_IN_FREE_AIR and self.is_off(
+                departure, self.season_sd[level, part], LEVEL_OUTLIER
+            ):
+                return True
+            if not isnan(departure):
+                total += departure
+                count += 1
+        if count < 2:
+            return False
+        departure, around = total / count, self.neighbours(self.departure, at)
+        if self.is_off(departure, self.column_sd[part], COLUMN_OUTLIER):
+            return True
+        return fabs(departure) > fabs(around) and self.is_off(
+            departure - around, self.column_sd[part], LONE_OUTLIER
+        )
+
+    cdef bint humidity_is_unlike(
+        self, Flight* flight, Py_ssize_t part, Py_ssize_t at
+    ) noexcept nogil:
+        """Flat where the station's is lively, or far drier than its season and its neighbours."""
+        cdef double usual_wettest = self.season[LEVELS, part]
+        cdef double usual_range = self.season[LEVELS + 1, part]
+        if flight.wettest - flight.driest < max(FLAT, FLAT_SHARE * flight.wettest):
+            if usual_range > LIVELY_RANGE:
+                return True
+        return flight.wettest < STUCK_DRY_SHARE * usual_wettest and not (
+            flight.wettest >= STUCK_DRY_SHARE * self.neighbours(self.wettest, at)
+        )
+
+    cdef uint64_t judge(self, Flight* flight, int64_t time, double* shift) noexcept nogil:
+        cdef Py_ssize_t at = last_up_to(self.time, time) if self.has_record else 0, part
+        cdef uint64_t flags = self.judge_ground(flight, self.site_of(flight, time), at, shift)
+        if self.has_record:
+            part = part_of_year(time)
+            if self.thermometer_fails(flight, part, at):
+                flags |= TEMPERATURE_OUTLIER
+            if self.humidity_is_unlike(flight, part, at):
+                flags |= HUMIDITY_STUCK
+        return flags | judge_hygrometer(flight)
+
+
+cdef uint64_t judge_hygrometer(Flight* flight) noexcept nogil:
+    """What a flight shows by itself."""
+    cdef uint64_t flags = 0
+    # Cold air cannot stay saturated over water. Over ice, saturation is 1 % less for each K.
+    if flight.driest_aloft >= STUCK_WET:
+        if flight.driest_aloft >= 100 * exp(0.0097 * (flight.coldest_humid - 273.15)) + ABOVE_ICE:
+            flags |= HUMIDITY_STUCK
+    if flight.wettest <= STUCK_DRY:
+        flags |= HUMIDITY_STUCK
+    if flight.instability > WETTED_FALL and flight.wettest >= WETTED_HUMIDITY:
+        flags |= SENSOR_WETTED
+    if fabs(flight.launch_jump) > LAUNCH_JUMP:
+        flags |= LAUNCH_HUMIDITY_JUMP
+    return flags
+
+
+def judge_flights(const int64_t[::1] time, const float[:, ::1] values, record, limits):
+    """Each flight's flags, and the metres to add to its heights. `values` is [field, flight]."""
+    if values.shape[0] != FIELD_COUNT or values.shape[1] != time.shape[0]:
+        raise ValueError("a value of each field is needed for each flight")
+    cdef Judge judge = Judge(record, limits)
+    flags_array, shift_array = np.zeros(time.shape[0], np.uint64), np.zeros(time.shape[0])
+    cdef uint64_t[::1] flags = flags_array
+    cdef double[::1] shift = shift_array
+    cdef Flight flight
+    cdef Py_ssize_t row, field
+    with nogil:
+        for row in range(time.shape[0]):
+            for field in range(FIELD_COUNT):
+                (<double*>&flight)[field] = values[field, row]
+            if not isnan(flight.pressure):
+                flags[row] = judge.judge(&flight, time[row], &shift[row])
+    return flags_array, shift_array
