@@ -12,6 +12,7 @@ import pytest
 
 import pwv
 from pwv.models.registry import REGISTRY
+from pwv.quality.limits import Limits
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -59,7 +60,7 @@ def test_every_public_name_is_explained():
     pinned = json.loads((ROOT / "tests/interface.json").read_text())
     written = ("integrate", "retrieve", "pairs", "trends", "monthly", "steps", "map")
     for page, names in {
-        "quality": [name.lower() for name in pwv.Flag.__members__],
+        "quality": [*map(str.lower, pwv.Flag.__members__), *vars(Limits())],
         "python": [*(set(pwv.__all__) - {"figures", "__version__"}), *pwv.figures.__all__],
         "method": [name for models in REGISTRY.values() for name in models],
         "outputs": {name for table in written for name in pinned["columns"][table]},

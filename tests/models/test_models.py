@@ -144,3 +144,10 @@ def test_mixed_and_damaged_input(tmp_path, write):
     ):
         with pytest.raises(pwv.ReadError, match=words):
             pwv.read_models(write("bad.json", text))
+
+
+def test_a_model_that_lacks_its_humidity_says_so(simulated):
+    delays = pwv.read_delays(simulated / "gnss", end="2020-01-02").drop(columns="relative_humidity")
+    table = pwv.retrieve(delays, models=pwv.fit(simulated / "sonde"), zhd="local-weather")
+    assert set(table["flags"]) == {"no_humidity"}
+    assert "needs the humidity" in table.attrs["warnings"][0]

@@ -61,4 +61,9 @@ def what_is_lacking(flags: Array, sources: WeatherSources, delays: Table) -> lis
         advice.append(
             f"no temperature or Tm: {_why_lacking('temperature', sources, delays, flags)}"
         )
+    if always(Flag.NO_HUMIDITY):
+        advice.append(
+            "its model needs the humidity at the antenna, which no source has: add one, or choose "
+            "another model with --zhd or --tm"
+        )
     return advice

@@ -19,6 +19,7 @@ from pwv.flags import BAROMETER_FAULTS, Flag
 from pwv.quality.delays import screen_delays
 from pwv.quality.limits import Limits
 from pwv.quality.pressure_sources import Source, cross_check
+from pwv.quality.runs import is_constant
 
 NEEDS_GEOID = "supply --geoid, or heights above sea level in --stations"
 
@@ -120,6 +121,8 @@ def _hold_against_each_other(named: Sequence[_Named], time: Array, limits: Limit
         if source == "gpt3" or np.isnan(values["pressure"]).all():
             continue
         sound = np.where(has_any(values["flags"], BAROMETER_FAULTS), np.nan, values["pressure"])
+        if is_constant(seconds(time), sound):
+            continue
         is_barometer = source not in (*weather.MODELS, "sounding")
         voters.append(item)
         sources.append(Source(item.name, sound, values["pressure_sigma"], is_barometer))

@@ -66,7 +66,9 @@ def to_iwv(epochs: Table, choices: Choices, constants: str) -> Table:
     blank = 0 * iwv  # NaN where there is no IWV
     sigma = np.sqrt(sum(part**2 for part in parts)) + blank
 
-    flags = epochs["flags"] | screen_retrieval(epochs, zhd, zhd_supplied, tm, iwv, sigma)
+    flags = epochs["flags"] | screen_retrieval(
+        epochs, zhd, zhd_supplied, tm, tm_supplied, iwv, sigma
+    )
     return {
         **{name: epochs[name] for name in ("station", "time", "ztd")},
         "zhd": zhd,

@@ -58,10 +58,16 @@ def _jump_sizes(
     size = np.abs(change) / allowed
     share = (delay_at(time[at + 1]) - delay_at(time[at])) / change
     followed = (share > 0.6) & (share < 1.5) & (wait <= _GAP)
-    beside = np.maximum(np.append(0, step)[at] / change, np.append(step, 0)[at + 1] / change)
-    on_a_slope = (beside > 0.35) & (size < 2)
-    sizes[at] = np.where((size > 1) & ~followed & ~on_a_slope, size, 0)
+    sizes[at] = np.where((size > 1) & ~followed, size, 0)
     return sizes
+
+
+def _off_slopes(jumps: Floats, pressure: Floats) -> Floats:
+    """Less the small jumps that only continue a steep rise or fall."""
+    step, at = np.diff(pressure, prepend=pressure[0], append=pressure[-1]), np.flatnonzero(jumps)
+    beside = np.maximum(step[at] / step[at + 1], step[at + 2] / step[at + 1])
+    jumps[at[(beside > 0.35) & (jumps[at] < 2)]] = 0
+    return jumps
 
 
 def _delay_follows(departure: Floats, delay: Floats, around: Floats) -> bool:
@@ -169,7 +175,7 @@ def find_faults(
     cheaply at a jump or a gap, and dearly elsewhere, as a drift does.
     """
     departure = np.where(storms, 0, pressure - climate.median)
-    jumps = _jump_sizes(time, pressure, climate, delay_at, limits)
+    jumps = _off_slopes(_jump_sizes(time, pressure, climate, delay_at, limits), pressure)
     jumps[storms[1:] | storms[:-1]] = 0
     gaps = np.diff(time) > _GAP
     starts = np.flatnonzero(np.append(True, (jumps > 0) | gaps | (np.diff(time // DAY) > 0)))

@@ -12,14 +12,25 @@ from pwv.quality import thresholds
 
 
 def screen_retrieval(
-    epochs: Table, zhd: Floats, zhd_supplied: Array, tm: Floats, iwv: Floats, sigma: Floats
+    epochs: Table,
+    zhd: Floats,
+    zhd_supplied: Array,
+    tm: Floats,
+    tm_supplied: Array,
+    iwv: Floats,
+    sigma: Floats,
 ) -> Array:
     no_pressure = np.isnan(zhd) & (np.isnan(epochs["pressure"]) | zhd_supplied)
+    # A model may fail for want of a temperature, or of a humidity.
+    failed = np.isnan(tm) | (np.isnan(zhd) & ~no_pressure)
+    no_humidity = failed & np.isnan(epochs["vapour_pressure"]) & ~np.isnan(epochs["temperature"])
+    no_humidity &= ~(np.isnan(tm) & (tm_supplied | no_pressure))
     impossible = (iwv < -thresholds.NEGATIVE_SIGMAS * sigma) | (iwv > thresholds.IWV_RANGE[1])
     return (
         flagged(np.isnan(epochs["latitude"]) & ~zhd_supplied, Flag.NO_POSITION)
         | flagged(no_pressure, Flag.NO_PRESSURE)
-        | flagged(np.isnan(tm) | (np.isnan(zhd) & ~no_pressure), Flag.NO_TEMPERATURE)
+        | flagged(failed & ~no_humidity, Flag.NO_TEMPERATURE)
+        | flagged(no_humidity, Flag.NO_HUMIDITY)
         | flagged(impossible, Flag.IWV_RANGE)
     )
 

@@ -13,6 +13,7 @@ ZTD_FROZEN = 4 * HOUR
 
 PRESSURE_RANGE = (0.90, 1.06)  # of the standard atmosphere's
 PRESSURE_ANYWHERE = (450, 1090)  # hPa, where the height is unknown
+PRESSURE_CONSTANT = 0.5  # hPa; a source that never varies by this cannot outvote another
 PRESSURE_FROZEN = 23 * HOUR
 ERRATIC_REACH, DRIFT_REACH = 6 * HOUR, 36 * HOUR  # within which two and three spikes are a habit
 PRESSURE_DRIFT = 4.0  # hPa from the median of two days, for a barometer of that habit
