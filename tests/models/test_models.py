@@ -147,7 +147,9 @@ def test_mixed_and_damaged_input(tmp_path, write):
 
 
 def test_a_model_that_lacks_its_humidity_says_so(simulated):
-    delays = pwv.read_delays(simulated / "gnss", end="2020-01-02").drop(columns="relative_humidity")
+    delays = pwv.read_delays(simulated / "gnss", end="2020-01-02")[
+        ["station", "time", "ztd", "pressure", "temperature", "latitude", "longitude", "height"]
+    ]
     table = pwv.retrieve(delays, models=pwv.fit(simulated / "sonde"), zhd="local-weather")
     assert set(table["flags"]) == {"no_humidity"}
     assert "needs the humidity" in table.attrs["warnings"][0]

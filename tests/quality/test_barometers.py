@@ -197,3 +197,11 @@ def test_limits_are_set_and_recorded(cli, tmp_path):
     assert '"ztd_sigma": 0.01' in output.with_suffix(".csv.meta.json").read_text()
     for wrong in ("sigma=1", "ztd_sigma=x", "ztd_sigma=-1", "ztd_sigma=15", "ztd_sigma"):
         assert cli("retrieve", tmp_path / "a.csv", "--limit", wrong).status == 2
+
+
+def test_a_fault_that_ends_inside_a_half_hours_mean():
+    table, hours = station()
+    fault = np.where((hours >= 500) & (hours < 505), -18.0, 0) + np.where(hours == 505, -8.0, 0)
+    seen = (hours < 488) | (hours >= 500)
+    found = pwv.retrieve(with_fault(table, fault)[seen])
+    assert found.usable.tolist() == (fault[seen] == 0).tolist()

@@ -70,6 +70,17 @@ def _off_slopes(jumps: Floats, pressure: Floats) -> Floats:
     return jumps
 
 
+def _midway(pressure: Floats, limits: Limits) -> Array:
+    """The readings halfway up a cliff, as where a mean was taken across the start of a fault."""
+    step = np.diff(pressure)
+    at = np.flatnonzero(np.abs(step[1:-2]) > limits.pressure_jump / 2) + 1
+    least = np.minimum(np.abs(step[at]), np.abs(step[at + 1]))
+    flat = np.maximum(np.abs(step[at - 1]), np.abs(step[at + 2])) < 0.2 * least
+    return np.asarray(
+        at[flat & (step[at] * step[at + 1] > 0) & (least > limits.pressure_jump / 2)] + 1
+    )
+
+
 def _delay_follows(departure: Floats, delay: Floats, around: Floats) -> bool:
     """A storm brings water too, so ZTD may follow only in its core, where the air is saturated."""
     known = ~np.isnan(delay)
@@ -174,6 +185,10 @@ def find_faults(
     pressure if it is called good, and a fixed price if it is called bad. A fault begins and ends
     cheaply at a jump or a gap, and dearly elsewhere, as a drift does.
     """
+    midway = _midway(pressure, limits)
+    if (midway := midway[~storms[midway]]).size:
+        pressure = pressure.copy()
+        pressure[midway] = pressure[midway - 1]
     departure = np.where(storms, 0, pressure - climate.median)
     jumps = _off_slopes(_jump_sizes(time, pressure, climate, delay_at, limits), pressure)
     jumps[storms[1:] | storms[:-1]] = 0
@@ -184,6 +199,7 @@ def find_faults(
     calm = np.add.reduceat(~storms, starts, dtype=int)
     level = np.add.reduceat(departure, starts) / np.maximum(calm, 1) / climate.sd
     wild = beyond(np.abs(departure), climate.sd, thresholds.PRESSURE_OUTLIER)
+    wild[midway[jumps[midway] > 0]] = True
     jump = jumps[starts[1:] - 1]
     if not jump.any() and np.abs(level).max() ** 2 / 2 <= thresholds.FAULT_COST:
         return wild
