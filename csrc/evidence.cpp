@@ -96,6 +96,23 @@ double recover_height(const Levels& levels) {
     return missing;
 }
 
+// By Magnus's formula, which is good to a few tenths of a K.
+double depression(const Levels& levels, std::size_t i) {
+    const double x = std::log(levels.vapour[i] / 6.112);
+    return levels.temperature[i] - 273.15 - 243.12 * x / (17.62 - x);
+}
+
+// A stuck sensor in a file of dew points, whose relative humidity then follows the temperature.
+bool depression_is_flat(const Levels& levels, std::size_t first, std::size_t end) {
+    constexpr double tolerance = 0.5, least = 2;  // K
+    if (end < first + 2 * fewest_humidities) return false;
+    const double top = depression(levels, end - 1);
+    for (std::size_t i = first; i + 1 < end; ++i) {
+        if (!(std::fabs(depression(levels, i) - top) < tolerance)) return false;
+    }
+    return top > least;
+}
+
 void describe_humidity(const Levels& levels, const Kernel& kernel, Evidence& out) {
     const std::size_t first = level_at(levels, levels.pressure[0] - screen_depth);
     const std::size_t middle = std::max(level_at(levels, middle_air), first);
@@ -106,6 +123,9 @@ void describe_humidity(const Levels& levels, const Kernel& kernel, Evidence& out
     const HumidityRange low = first < middle ? kernel.humidity_range(levels, first, middle) : aloft;
     out.driest = std::min(low.driest, aloft.driest);
     out.wettest = std::max(low.wettest, aloft.wettest);
+    // Only a humidity that falls with height can be such, which spares most flights the logarithms.
+    const bool falls = aloft.wettest <= low.driest + 2 || first == middle;
+    if (falls && depression_is_flat(levels, first, end)) out.driest = out.wettest;
     out.driest_aloft = aloft.driest;
     out.coldest_humid = levels.temperature[end - 1];
 }

@@ -17,7 +17,7 @@ struct Evidence {
     double launch_jump = missing;        // kg/kg by which that exceeds the humidity 200 m up
     double temperature[5] = {missing, missing, missing, missing, missing};  // K, at witness_levels
     // Relative humidity in %, from just above the ground to 300 hPa:
-    double driest = missing;
+    double driest = missing;  // equal to the wettest where the dew-point depression is flat
     double wettest = missing;
     double driest_aloft = missing;   // from 600 hPa up
     double coldest_humid = missing;  // K, at the last humidity

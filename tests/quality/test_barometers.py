@@ -205,3 +205,24 @@ def test_a_fault_that_ends_inside_a_half_hours_mean():
     seen = (hours < 488) | (hours >= 500)
     found = pwv.retrieve(with_fault(table, fault)[seen])
     assert found.usable.tolist() == (fault[seen] == 0).tolist()
+
+
+def test_a_hurricane_passes_although_the_receiver_missed_its_start():
+    table, hours = station()
+    storm = with_weather(table, -60 / (1 + ((hours - 1000) / 3) ** 2))
+    assert pwv.retrieve(storm[(hours < 950) | (hours >= 1000)]).usable.mean() > 0.999
+
+
+def test_a_deep_dry_low_needs_ztd_to_follow():
+    table, hours = station()
+    table["ztd"] -= 0.1
+    dip = -40 * np.sin(np.pi * np.clip((hours - 1000) / 96, 0, 1)) ** 2
+    assert not pwv.retrieve(with_fault(table, dip)).usable[dip < -15].any()
+    assert pwv.retrieve(with_weather(table, dip)).usable.all()
+
+
+def test_a_stuck_thermometer_gives_no_tm():
+    table, hours = station()
+    stuck = (hours > 500) & (hours < 700)
+    table["temperature"] = np.where(stuck, 233.25, 298 + 3 * np.sin(hours * np.pi / 12))
+    assert pwv.retrieve(table).usable.tolist() == (~stuck).tolist()

@@ -196,3 +196,31 @@ def test_a_wetted_sensor_and_a_jump_at_launch_are_notes():
     row = integrated(log).iloc[0]
     assert row.usable
     assert {"sensor_wetted", "launch_humidity_jump"} <= set(row["flags"].split("|"))
+
+
+def with_run(levels, count, change):
+    """One station's sound flights, of which `count` in a row are changed."""
+    table = levels[levels.station == levels.station.iloc[-1]].drop(columns="geopotential_height")
+    run = table.sounding.isin(table.sounding.unique()[100 : 100 + count])
+    found = in_order(integrated(pd.concat([table[~run], change(table[run])])))
+    return list(found.index[~found.usable])
+
+
+def saturation(kelvin):
+    return np.exp(17.62 * (kelvin - 273.15) / (kelvin - 30.03))
+
+
+LASTING = {
+    "warm": lambda run: run.assign(temperature=run.temperature + 17),
+    "aloft": lambda run: run[run.pressure < run.pressure.max() - 100],
+    "dry": lambda run: run.assign(relative_humidity=4 + run.pressure / 150),
+    "depression": lambda run: run.assign(
+        relative_humidity=100 * saturation(run.temperature - 5) / saturation(run.temperature)
+    ),
+}
+
+
+@pytest.mark.parametrize("count", [4, 10, 20])
+@pytest.mark.parametrize("fault", LASTING)
+def test_bad_flights_in_a_row_do_not_vouch_for_each_other(levels, fault, count):
+    assert with_run(levels, count, LASTING[fault]) == list(range(100, 100 + count))

@@ -24,6 +24,7 @@ from pwv.quality import thresholds
 from pwv.quality.barometers import Screened, screen_pressure
 from pwv.quality.delays import DelayInHectopascals
 from pwv.quality.limits import Limits
+from pwv.quality.runs import is_stuck_thermometer
 
 BAROMETER_SIGMA = 0.5  # hPa
 SOUNDING_SIGMA = 1.0
@@ -56,6 +57,7 @@ def _within(values: Floats, bounds: tuple[float, float]) -> Floats:
 
 def _possible(table: Table) -> Table:
     temperature = _within(numbers(table, "temperature"), thresholds.TEMPERATURE_RANGE)
+    temperature[is_stuck_thermometer(seconds(table["time"]), temperature)] = np.nan
     humidity = np.minimum(numbers(table, "relative_humidity"), 100)
     return {
         "pressure": numbers(table, "pressure"),

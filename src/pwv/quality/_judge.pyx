@@ -96,7 +96,7 @@ cdef class Judge:
     cdef bint has_record
     # The fields of `Record`.
     cdef const int64_t[::1] time, block_start
-    cdef const float[::1] pressure, departure, wettest
+    cdef const float[::1] pressure, departure, wettest, spell
     cdef const float[::1] block_height, block_pressure, block_sd
     cdef const float[:, ::1] season, season_sd
     cdef const float[::1] column_sd
@@ -107,7 +107,7 @@ cdef class Judge:
         self.temperature_scale = LONE_OUTLIER.size / limits.temperature_outlier
         self.has_record = record is not None
         if record is not None:
-            self.time, self.pressure, self.departure, self.wettest = record.flights
+            self.time, self.pressure, self.departure, self.wettest, self.spell = record.flights
             self.block_start, self.block_height, self.block_pressure, self.block_sd = record.ground
             self.season, self.season_sd, self.column_sd = record.seasons
 
@@ -227,6 +227,8 @@ cdef class Judge:
                 count += 1
         if count < 2:
             return False
+        if self.temperature_scale * self.spell[at] > 1:
+            return True
         departure, around = total / count, self.neighbours(self.departure, at)
         if self.is_off(departure, self.column_sd[part], COLUMN_OUTLIER):
             return True

@@ -81,28 +81,52 @@ def _midway(pressure: Floats, limits: Limits) -> Array:
     )
 
 
-def _delay_follows(departure: Floats, delay: Floats, around: Floats) -> bool:
+def _delay_follows(departure: Floats, delay: Floats, around: Floats, least: float) -> bool:
     """A storm brings water too, so ZTD may follow only in its core, where the air is saturated."""
     known = ~np.isnan(delay)
     if known.sum() < 3:
         return False
     departure, delay = departure[known], delay[known]
-    if (np.median(delay) - median_of(around)) / np.median(departure) > 0.5:
+    if (np.median(delay) - median_of(around)) / np.median(departure) > least + 0.15:
         return True
     centred = departure - departure.mean()
     varies = np.ptp(departure) > 0.25 * np.abs(departure).max()
-    return bool(varies and departure[0] < 0 and centred @ delay > 0.35 * (centred @ centred))
+    return bool(varies and departure[0] < 0 and centred @ delay > least * (centred @ centred))
 
 
-def _is_storm(time: Array, departure: Floats, jumps: Floats, run: slice, delay_at: DelayAt) -> bool:
+def _detail_follows(time: Array, departure: Floats, delay: Floats) -> bool:
+    """The water may cancel a low in the large, but it is spread wider than the eye."""
+    known = ~np.isnan(delay)
+    if known.sum() < 12:
+        return False
+    both = np.column_stack([departure[known], delay[known]])
+    broad = np.polynomial.legendre.legvander(np.interp(time[known], time[[0, -1]], [-1, 1]), 4)
+    low, ztd = (both - broad @ np.linalg.lstsq(broad, both, rcond=None)[0]).T
+    shared = low @ ztd
+    return bool(0.6 * (low @ low) < shared < 1.6 * (low @ low) and shared > 0.4 * (ztd @ ztd))
+
+
+def _is_unlikely(depth: float, life: float, wet_delay: Floats, climate: Climate) -> bool:
+    """Deeper than the station's weather gets, and unlike a tropical cyclone."""
+    least, sigmas = thresholds.STORM_RARE
+    dry = median_of(wet_delay) < thresholds.CYCLONE_WET_DELAY
+    return depth > max(least, sigmas * climate.weather_sd) and (
+        dry or life > thresholds.CYCLONE_LIFE
+    )
+
+
+def _is_storm(
+    time: Array, departure: Floats, jumps: Floats, run: slice, climate: Climate, delay_at: DelayAt
+) -> bool:
     own, when = departure[run], time[run]
     depth = np.abs(own).max()
     wider = slice(max(run.start - 1, 0), run.stop + 1)
     steps = np.abs(np.diff(departure[wider]))
-    if (steps[jumps[wider][: len(steps)] > 0] > 0.4 * depth).any():
+    seen = np.diff(time[wider]) <= _GAP
+    if (steps[seen & (jumps[wider][: len(steps)] > 0)] > 0.4 * depth).any():
         return False
     # A fault that gaps hide the edges of starts at its full size.
-    seen_coming = (np.diff(time[wider])[[0, -1]] <= _GAP) & [run.start > 0, run.stop < len(time)]
+    seen_coming = seen[[0, -1]] & [run.start > 0, run.stop < len(time)]
     if not (seen_coming.any() or np.abs(own[[0, -1]]).min() < 0.6 * depth):
         return False
     core = np.abs(own) > 0.5 * depth
@@ -112,9 +136,13 @@ def _is_storm(time: Array, departure: Floats, jumps: Floats, run: slice, delay_a
         return False
     hours = HOUR * np.arange(1, 13)
     around = delay_at(np.concatenate([when[0] - hours[::-1], when[-1] + hours]))
-    if _delay_follows(own[core], delay_at(when[core]), around):
+    inside = delay_at(when[core])
+    unlikely = _is_unlikely(depth, life, inside - own[core] - climate.median, climate)
+    if _delay_follows(own[core], inside, around, 0.6 if unlikely else 0.35):
         return True
-    if own[0] > 0 or life < shortest or depth > thresholds.STORM_NEEDS_DELAY:
+    if _detail_follows(when, own, delay_at(when)):
+        return True
+    if unlikely or own[0] > 0 or life < shortest or depth > thresholds.STORM_NEEDS_DELAY:
         return False
     delay = np.append(delay_at(when), around)
     stirred = np.fmax.reduce(delay) - np.fmin.reduce(delay)
@@ -140,7 +168,7 @@ def find_storms(
     jumps = _jump_sizes(time, pressure, climate, delay_at, limits)
     for i in np.flatnonzero((depths > deep) & (np.diff(edges) >= 3)):
         run = slice(edges[i], edges[i + 1])
-        storms[run] = _is_storm(time, departure, jumps, run, delay_at)
+        storms[run] = _is_storm(time, departure, jumps, run, climate, delay_at)
     return storms
 
 

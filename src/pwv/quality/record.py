@@ -11,6 +11,7 @@ from pwv.data.times import YEAR, seconds
 from pwv.physics.heights import standard_pressure
 from pwv.quality import thresholds
 from pwv.quality.robust import usual_in
+from pwv.quality.spells import humidity_around, temperature_spells
 
 _TEMPERATURES = tuple(f"temperature_{level}" for level in WITNESS_LEVELS)
 # The columns of `data.surface.flights_of` that make up a record.
@@ -34,7 +35,8 @@ class Flights(NamedTuple):
     time: Array  # s, rising
     pressure: Array
     departure: Array  # K from the season's temperatures, in the mean over the levels
-    wettest: Array
+    wettest: Array  # %, by which it vouches for its neighbours
+    spell: Array  # over 1 in a run of flights that are too warm or too cold
 
 
 class Ground(NamedTuple):
@@ -103,28 +105,42 @@ def _vetted(height: Array, pressure: Array, listed: float, marked: bool) -> Arra
     return np.where(there | unmoved | np.isnan(height), main, height)
 
 
+def _without_starts_aloft(
+    first: Array, edges: Array, height: Array, pressure: Array, sd: Array
+) -> tuple[Array, Array]:
+    """Each block's pressure and SD again, as a run of such flights would make itself usual."""
+    thinning = np.exp(-np.nan_to_num(height - median_of(height)) / thresholds.SCALE_HEIGHT)
+    implied = thinning * np.sort(pressure / thinning)[len(pressure) // 2]
+    aloft = np.repeat(implied, np.diff(edges)) - first > thresholds.BLOCK_DEFICIT
+    if not aloft.any():
+        return pressure, sd
+    rest = usual_in([np.where(aloft, np.nan, first)], edges[:-1], edges[1:])
+    enough = rest.count[0] >= thresholds.FEWEST_FLIGHTS
+    return np.where(enough, rest.median[0], implied), np.where(enough, rest.sd[0], median_of(sd))
+
+
 def _find_ground(flights: Table) -> Ground:
     height = flights["reported_height"]
     for name in ("stated_height", "recovered_height"):
         height = np.where(np.isnan(height), flights[name], height)
     trusted = ~flights["unmarked"] | flights["marked"]
     kept = trusted if trusted.sum() >= thresholds.FEWEST_FLIGHTS else slice(None)
-    time = seconds(flights["time"])[kept]
+    time, first = seconds(flights["time"])[kept], flights["first_pressure"][kept]
     count = max(len(time) // thresholds.GROUND_BLOCK, 1)
     edges = np.arange(count + 1) * len(time) // count
-    usual = usual_in([height[kept], flights["first_pressure"][kept]], edges[:-1], edges[1:])
-    # A calm month must not make the next one's storm look impossible.
-    sd = usual.sd[1].copy()
-    sd[1:] = np.maximum(sd[1:], usual.sd[1][:-1])
-    sd[:-1] = np.maximum(sd[:-1], usual.sd[1][1:])
-    sd = np.maximum(sd, thresholds.USUAL_PRESSURE_SD * (1 - len(time) / thresholds.GROUND_BLOCK))
+    usual = usual_in([height[kept], first], edges[:-1], edges[1:])
     marked = flights["marked"].sum() >= thresholds.FEWEST_FLIGHTS
     heights = _vetted(usual.median[0], usual.median[1], median_of(flights["listed_height"]), marked)
-    return Ground(time[edges[:-1]], heights, usual.median[1], sd)
+    pressure, own = _without_starts_aloft(first, edges, heights, usual.median[1], usual.sd[1])
+    # A calm month must not make the next one's storm look impossible.
+    sd = own.copy()
+    sd[1:] = np.maximum(sd[1:], own[:-1])
+    sd[:-1] = np.maximum(sd[:-1], own[1:])
+    sd = np.maximum(sd, thresholds.USUAL_PRESSURE_SD * (1 - len(time) / thresholds.GROUND_BLOCK))
+    return Ground(time[edges[:-1]], heights, pressure, sd)
 
 
-def _find_seasons(flights: Table) -> tuple[Seasons, Array]:
-    """Also each flight's departure from its own."""
+def _find_seasons(flights: Table) -> tuple[Seasons, Flights]:
     bins, year = thresholds.SEASON_BINS, int(YEAR)
     part = seconds(flights["time"]) % year * bins // year
     order, counts = (
@@ -148,7 +164,16 @@ def _find_seasons(flights: Table) -> tuple[Seasons, Array]:
     known = ~np.isnan(levels)
     count = known.sum(axis=0, dtype=np.float32)
     departure = levels.sum(axis=0, where=known) / np.where(count >= 2, count, np.nan)
-    return Seasons(median, sd, by_season(departure[None])[1][0]), departure
+    time = seconds(flights["time"])
+    columns = (
+        time,
+        flights["first_pressure"],
+        departure,
+        humidity_around(time, flights["wettest"], median[-2, part]),
+        temperature_spells(time, departure),
+    )
+    seasons = Seasons(median, sd, by_season(departure[None])[1][0])
+    return seasons, Flights(*map(np.ascontiguousarray, columns))
 
 
 def make_record(flights: Table) -> Record | None:
@@ -158,8 +183,5 @@ def make_record(flights: Table) -> Record | None:
         flights = take(flights, here)
     if length(flights) < thresholds.FEWEST_FLIGHTS:
         return None
-    seasons, departure = _find_seasons(flights)
-    columns = (seconds(flights["time"]), flights["first_pressure"], departure, flights["wettest"])
-    return Record(
-        position, Flights(*map(np.ascontiguousarray, columns)), _find_ground(flights), seasons
-    )
+    seasons, compared = _find_seasons(flights)
+    return Record(position, compared, _find_ground(flights), seasons)

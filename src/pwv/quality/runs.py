@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pwv.data.table import Array
+from pwv.data.table import Array, median_of
+from pwv.data.times import DAY
 from pwv.physics.constants import Floats
 from pwv.quality import thresholds
 
@@ -22,3 +23,17 @@ def is_constant(time: Array, pressure: Floats) -> bool:
     if not known.any() or np.ptp(time[known]) < 2 * thresholds.PRESSURE_FROZEN:
         return False
     return bool(np.ptp(pressure[known]) < thresholds.PRESSURE_CONSTANT)
+
+
+def is_stuck_thermometer(time: Array, temperature: Floats) -> Array:
+    """A stand-in that never varies passes, and so does a calm day in whole degrees."""
+    stuck = np.zeros(len(time), bool)
+    if not np.fmax.reduce(temperature, initial=0) > np.fmin.reduce(temperature, initial=999):
+        return stuck
+    frozen = is_frozen(time, temperature, thresholds.PRESSURE_FROZEN)
+    living = np.where(frozen, np.nan, temperature)
+    for start, end in np.flatnonzero(np.diff(frozen, prepend=False, append=False)).reshape(-1, 2):
+        near = slice(*np.searchsorted(time, [time[start] - 2 * DAY, time[end - 1] + 2 * DAY]))
+        off = np.abs(temperature[start:end] - median_of(living[near]))
+        stuck[start:end] = off > thresholds.TEMPERATURE_STUCK
+    return stuck

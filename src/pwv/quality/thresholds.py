@@ -30,6 +30,9 @@ DRIFT_ERROR = 9.0  # hPa from which the fitted drift is flagged
 STORM_DEPTH = (10.0, 3.0)  # hPa and standard deviations
 STORM_LIFE = (1.5 * HOUR, 4 * DAY)  # of its deeper half
 STORM_STIRS, STORM_NEEDS_DELAY = 20.0, 45.0  # hPa from which ZTD must move, and must follow
+# Only a tropical cyclone is deeper than this, in hPa and standard deviations. It is short and wet.
+STORM_RARE = (25.0, 6.0)
+CYCLONE_LIFE, CYCLONE_WET_DELAY = 40 * HOUR, 90.0  # the latter in hPa's worth, or 0.2 m
 
 # A barometer against its height, and against other sources
 CLIMATE_SD, SEASON_SD, GEOID_SD = 3.0, 5.0, 4.0  # hPa
@@ -45,6 +48,7 @@ SAME_HEIGHT = 0.5  # m; two heights this close are one number under two names
 GEOID_MISFIT = 10.0  # m
 
 TEMPERATURE_RANGE = (180, 335)  # K, at the surface
+TEMPERATURE_STUCK = 15.0  # K from the readings around it, for one that stands still for a day
 TM_RANGE = (180, 320)  # K
 IWV_RANGE = (-15.0, 100.0)  # kg/m²; the first is three times the largest uncertainty
 NEGATIVE_SIGMAS = 3
@@ -60,6 +64,7 @@ GROUND_BLOCK = 30  # flights in a row, which show the ground of their time
 SAME_GROUND = 30.0  # m by which heights of one site differ between sources
 AT_GROUND = 50.0  # m
 MOVE_MISFIT = 12.0  # hPa; a new height whose pressure is further off than this is no move
+BLOCK_DEFICIT = 40.0  # hPa under what the whole record implies; such a flight shows no ground
 USUAL_PRESSURE_SD = 12.0  # hPa, where only the standard atmosphere tells
 # A first pressure's distance from the usual one: the least hPa, and the standard deviations.
 LOW_START = (25.0, 5.0)  # too low, where no height tells why
@@ -74,6 +79,8 @@ SEASON_BINS = 24  # a season is one of these parts of the year, and its two neig
 COLUMN_OUTLIER = (12.0, 4.0)
 LEVEL_OUTLIER = (15.0, 6.0)
 LONE_OUTLIER = (8.0, 2.0)  # from the median of its neighbours
+# K by which flights in a row are off their season: each, their mean, and the step at one end.
+SPELL = (7.0, 11.0, 9.0)
 COLD_ALLOWANCE = 1.4  # cut-off lows make the cold side wider
 
 STUCK_WET = (90.0, 12.0)  # % at every level aloft, and % above saturation over ice
