@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import scipy.signal
 
 RESAVED = {
@@ -33,3 +34,21 @@ def red_noise(random, size, rho):
 
 def flagged(table, name):
     return table["flags"].str.split("|").map(lambda names: name in names)
+
+
+def day_of_delays(station="AAAA", start="2020-01-01", offset=0.0, size=96):
+    """Simulated epochs, 15 minutes apart, with their weather and position."""
+    time = pd.date_range(start, periods=size, freq="15min")
+    days = (time - pd.Timestamp("2020-01-01")) / pd.Timedelta("1D")
+    return pd.DataFrame(
+        {
+            "station": station,
+            "time": time,
+            "ztd": np.round(2.4 + offset + 0.02 * np.sin(5 * days), 4),
+            "pressure": np.round(1000 + 3 * np.sin(days), 2),
+            "temperature": 285.0,
+            "latitude": 50.0,
+            "longitude": 10.0,
+            "height": 100.0,
+        }
+    )

@@ -1,3 +1,4 @@
+import os
 import textwrap
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -107,6 +108,12 @@ def command(
     from pwv.analysis.comparison import FIGURE_FORMATS, summary_of
 
     check_choice("--figures", figures or "png", FIGURE_FORMATS)
+    from pwv.io.reading.overwriting import keep_inputs, written_by
+
+    written = [os.path.join(output, name) for name in ("pairs.csv", "summary.json", "models.json")]
+    keep_inputs("compare", written, sonde, gnss, met, stations, geoid)
+    if models and written_by(models) != "compare":
+        keep_inputs("compare", written, models)
     choices: dict[str, Any] = {"method": method, "sonde_weather": sonde_weather}
     with progress_bar() as progress:
         result = pwv.compare(

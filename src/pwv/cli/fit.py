@@ -35,8 +35,10 @@ def command(
     **reading: Any,
 ) -> None:
     """Fit local models of ZHD, ZWD and Tm at each sonde station, and choose among them."""
+    from pwv.io.reading.overwriting import keep_inputs
     from pwv.models.fitted import stations_of
 
+    keep_inputs("fit", [output], paths, stations)
     with progress_bar() as progress:
         models = pwv.fit(
             paths,

@@ -1,5 +1,6 @@
 """The `pwv` command."""
 
+import sys
 from collections.abc import Sequence
 from importlib import import_module
 from typing import Annotated
@@ -65,10 +66,19 @@ def run(arguments: list[str]) -> int:
     app = make_app([name for name in arguments[:1] if name in COMMANDS] or COMMANDS)
     try:
         with showing_log():
-            app(arguments, prog_name="pwv")
+            try:
+                app(arguments, prog_name="pwv")
+            finally:
+                sys.stdout.flush()
     except SystemExit as stop:
         # Typer answers a closed pipe with status 1, but a reader that has enough is no failure.
         return 0 if isinstance(stop.__context__, BrokenPipeError) else int(stop.code or 0)
+    except BrokenPipeError:
+        return 0
+    except OSError as error:  # files have errors of pwv's own
+        what = error.filename or "cannot write the standard output"
+        say(f"pwv: error: {what}: {error.strerror or error}")
+        return 1
     except ReadError as error:
         for problem in error.problems:
             say(f"pwv: error: {problem}")

@@ -37,9 +37,11 @@ def command(
 ) -> None:
     """Water vapour over a network: map.nc, map.png, and for a span map.gif."""
     from pwv.io.output.cf_netcdf import write_grid
+    from pwv.io.reading.overwriting import keep_inputs
     from pwv.io.sources.log import note_leftover
     from pwv.report import map_figures
 
+    keep_inputs("map", [os.path.join(output, "map.nc")], paths, stations)
     dataset = pwv.map_iwv(
         paths,
         time=time,

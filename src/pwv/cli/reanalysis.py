@@ -40,8 +40,10 @@ def command(
     """Delays and water vapour of ERA5 or the like: fields, or columns at stations."""
     from pwv.io.output.cf_netcdf import write_grid
     from pwv.io.output.table_files import check_suffix, write_tables
+    from pwv.io.reading.overwriting import keep_inputs
     from pwv.jobs import reanalysis
 
+    keep_inputs("reanalysis", [output], paths, stations, geoid)
     constants = constants or DEFAULT_CONSTANTS
     if stations and height is None:
         check_suffix(output)

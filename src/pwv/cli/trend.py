@@ -1,3 +1,4 @@
+import os
 from typing import Annotated, Any
 
 from typer import Option
@@ -39,6 +40,11 @@ def command(
     **reading: Any,
 ) -> None:
     """Monthly means, the trend per decade, and steps in a series of differences."""
+    from pwv.io.reading.overwriting import keep_inputs
+
+    if output:
+        names = ("trends.csv", "monthly.csv", "steps.csv")
+        keep_inputs("trend", [os.path.join(output, name) for name in names], paths)
     result = pwv.trend(paths, min_days=min_days, steps=steps, **reading)
     if output:
         result.write(output, figures=None if figures == "none" else figures)

@@ -25,8 +25,8 @@ from pwv.errors import OptionError, OutputError
 from pwv.io.output.atomic import PathLike, plain, sync, write_json, writing_to
 from pwv.io.output.table_files import write_parquet
 from pwv.io.reading.batches import Scan
+from pwv.io.sources.inputs import DATASET_STATE, Input
 from pwv.io.sources.log import Log
-from pwv.io.sources.paths import DATASET_STATE, Input
 from pwv.quality.census import Census
 
 DATASET_VERSION = 1

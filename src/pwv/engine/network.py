@@ -14,9 +14,9 @@ from pwv.engine.store import Store
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import DELAY_KINDS, InputSet, side_options
 from pwv.io.sources.document import Part
+from pwv.io.sources.inputs import Input
 from pwv.io.sources.log import Log
 from pwv.io.sources.options import ReadOptions
-from pwv.io.sources.paths import Input
 
 LAUNCH_REACH = DAY  # s between a sounding's time and the epochs that it may pair with
 _MET_KINDS = ("met", "soundings", "reanalysis", "climatology")

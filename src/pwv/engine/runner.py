@@ -11,8 +11,8 @@ from pwv.errors import OptionError, Problem, PwvError
 from pwv.io.output.atomic import PathLike
 from pwv.io.reading.batches import Scan, plan_tasks
 from pwv.io.reading.parallel import in_order, submit_in_order
+from pwv.io.sources.inputs import Input
 from pwv.io.sources.log import Log
-from pwv.io.sources.paths import Input
 from pwv.physics.arrays import thread_count
 
 T = TypeVar("T")

@@ -23,9 +23,9 @@ from pwv.io.formats.weather.reanalysis import open_grid, times_of
 from pwv.io.output.atomic import plain, sync, writing_to
 from pwv.io.reading.batches import Scan
 from pwv.io.sources.document import Part
+from pwv.io.sources.inputs import Input
 from pwv.io.sources.log import Log
 from pwv.io.sources.options import ReadOptions
-from pwv.io.sources.paths import Input
 from pwv.quality.thresholds import REACH
 
 MARGIN = REACH + DAY  # s of the neighbouring years that the work on one year needs

@@ -23,8 +23,8 @@ from pwv.engine.stages import (
 from pwv.io.output.atomic import PathLike, writing_to
 from pwv.io.reading.batches import Scan, plan_tasks
 from pwv.io.sources.document import Part
+from pwv.io.sources.inputs import Input
 from pwv.io.sources.log import Log
-from pwv.io.sources.paths import Input
 
 _MEMORY_BYTES = 12 << 20  # of input, which may be compressed tenfold
 _STAGE_FILES, _STAGE_BYTES = 2048, 32 << 20

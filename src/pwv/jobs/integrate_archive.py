@@ -14,6 +14,7 @@ from pwv.io.output.provenance import TABLE_VERSION, provenance
 from pwv.io.output.table_files import check_suffix, write_tables
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet, load_stations
+from pwv.io.reading.overwriting import keep_inputs
 from pwv.io.sources.log import Log, report
 from pwv.io.sources.options import ReadKeywords, ReadOptions
 from pwv.io.sources.paths import Paths
@@ -54,6 +55,7 @@ def integrate_archive(
     """
     options, log = ReadOptions.of(reading), Log()
     check_suffix(None if is_dataset(output) else output)
+    keep_inputs("integrate", [output], paths, stations)
     listed = load_stations(stations, options, log)
     step = Integration(
         Sites(listed), method, constants, standard_levels, bottom, top, Limits.of(limits)

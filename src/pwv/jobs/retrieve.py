@@ -12,6 +12,7 @@ from pwv.engine.store import scratch_store
 from pwv.io.output.atomic import PathLike
 from pwv.io.output.provenance import TABLE_VERSION, provenance
 from pwv.io.output.table_files import check_suffix, write_tables
+from pwv.io.reading.overwriting import keep_inputs
 from pwv.io.sources.log import report
 from pwv.io.sources.options import ReadKeywords
 from pwv.io.sources.paths import Paths
@@ -115,6 +116,7 @@ def retrieve_archive(
     `output`, `scheduler` and `progress` are as for `integrate_archive`.
     """
     check_suffix(None if is_dataset(output) else output)
+    keep_inputs("retrieve", [output], paths, met, stations, geoid, models)
     request = _request(models, zhd, tm, constants)
     setup = set_up(
         paths, met, stations, request, geoid, met_distance, met_gap, limits, reading, output

@@ -14,6 +14,7 @@ from pwv.errors import OptionError, check_choice
 from pwv.io.output.atomic import PathLike, atomic
 from pwv.io.output.provenance import TABLE_VERSION, provenance
 from pwv.io.output.table_files import write_tables
+from pwv.io.reading.overwriting import written_by
 from pwv.io.reading.parallel import in_order
 from pwv.physics.arrays import thread_count
 from pwv.simulation import instruments
@@ -134,6 +135,9 @@ def simulate(
     if not (30 <= interval <= DAY and seed >= 0):
         raise OptionError("interval must be 30 to 86400 seconds, and seed not negative")
     folder, span = os.fspath(folder), range(first_year, first_year + years)
+    for path in (os.path.join(folder, name) for name in ("stations.csv", "truth.csv")):
+        if os.path.exists(path) and written_by(path) != "simulate":
+            raise OptionError(f"{path} is not a simulated file: choose another folder")
     settings = {
         "stations": stations,
         "years": years,

@@ -5,11 +5,12 @@ import json
 import math
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 from pwv.errors import OutputError
-from pwv.io.sources.paths import describe
+from pwv.io.output.leftovers import removed_after
+from pwv.io.sources.inputs import describe
 
 PathLike = str | os.PathLike[str]
 
@@ -43,16 +44,12 @@ def atomic(path: PathLike, durable: bool = True) -> Iterator[str]:
         return
     folder, name = os.path.split(target)
     partial = os.path.join(folder, f".{name[:200]}.{os.urandom(4).hex()}.partial")
-    try:
-        with writing_to(path):
-            os.makedirs(folder, exist_ok=True)
-            yield partial
-            if durable:
-                sync(partial)
-            os.replace(partial, target)
-    finally:
-        with suppress(OSError):
-            os.unlink(partial)
+    with removed_after(partial), writing_to(path):
+        os.makedirs(folder, exist_ok=True)
+        yield partial
+        if durable:
+            sync(partial)
+        os.replace(partial, target)
 
 
 def file_name(station: str) -> str:

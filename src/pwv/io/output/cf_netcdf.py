@@ -2,6 +2,8 @@
 
 import itertools
 import json
+import os
+import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
 TIME_UNITS = "seconds since 1970-01-01 00:00:00"
 # CF 1.8 has no integer of over 32 bits, so further flags go into a second variable.
 HIGH_FLAGS, FLAGS_PER_WORD = "flags_high", 31
+_SLACK = 1 << 17  # bytes, for the headers and indexes of a file
 _POINT = ("time", "latitude", "longitude")
 
 
@@ -91,11 +94,21 @@ def add_variable(
     return variable
 
 
+def _check_room(path: str, arrays: Iterable[Array]) -> None:
+    """HDF5 crashes the process once a write has failed, so the disk is tried beforehand."""
+    needed = _SLACK + sum(array.nbytes * (8 if array.dtype == object else 2) for array in arrays)
+    if hasattr(os, "posix_fallocate") and os.path.isfile(path):
+        with tempfile.TemporaryFile(dir=os.path.dirname(path)) as probe:
+            os.posix_fallocate(probe.fileno(), os.path.getsize(path), needed)
+
+
 @contextmanager
 def created(path: str, about: Mapping[str, Any]) -> Iterator[Any]:
     """The caller holds `LOCK` while it touches the dataset."""
     import netCDF4
 
+    with open(path, "wb"):
+        _check_room(path, ())
     try:
         with LOCK:
             dataset = netCDF4.Dataset(path, "w")
@@ -115,6 +128,7 @@ def write_rows(path: str, tables: Iterable[Table], provenance: Mapping[str, Any]
     with created(path, global_attributes(provenance)) as dataset:
         start = 0
         for table in map(_with_flag_words, tables):
+            _check_room(path, table.values())
             with LOCK:
                 if not dataset.dimensions:
                     dataset.createDimension("row", None)
@@ -130,6 +144,7 @@ def write_rows(path: str, tables: Iterable[Table], provenance: Mapping[str, Any]
                             variable.coordinates = " ".join(_POINT)
                 for name, column in table.items() if length(table) else ():
                     dataset[name][start : start + len(column)] = stored(column)
+                dataset.sync()
             start += length(table)
 
 
@@ -157,6 +172,7 @@ def write_grid(path: PathLike, steps: Iterable["xr.Dataset"]) -> None:
     with atomic(path) as partial, created(partial, first.attrs) as dataset:
         start = 0
         for step in itertools.chain([first], steps):
+            _check_room(partial, (field.values for field in step.variables.values()))
             with LOCK:
                 for axis, size in step.sizes.items() if start == 0 else ():
                     dataset.createDimension(axis, None if axis == "time" else size)
@@ -175,4 +191,5 @@ def write_grid(path: PathLike, steps: Iterable["xr.Dataset"]) -> None:
                         dataset[name][
                             slice(start, start + len(field)) if timed else slice(None)
                         ] = stored(field.values)
+                dataset.sync()
             start += step.sizes["time"]

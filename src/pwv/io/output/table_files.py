@@ -13,7 +13,7 @@ from pwv.data.schema import COLUMNS
 from pwv.data.table import Array, Table, coded, concat, length
 from pwv.errors import OptionError
 from pwv.io.output.atomic import PathLike, atomic, plain, write_json, writing_to
-from pwv.io.sources.paths import SIDECAR
+from pwv.io.sources.inputs import SIDECAR
 
 SUFFIXES = (".csv", ".parquet", ".nc")
 _ROW_GROUP = 1 << 16
@@ -146,6 +146,6 @@ def write_tables(
         else:
             with open(partial, "wb") as file:
                 _write_csv(file, counted())
-    if suffix == ".csv" and os.path.isfile(path):  # CSV has no place for it that pandas would skip
-        write_json(os.fspath(path) + SIDECAR, provenance)
+            if os.path.isfile(partial):  # CSV has no place for it that pandas would skip
+                write_json(os.fspath(path) + SIDECAR, provenance)
     return rows

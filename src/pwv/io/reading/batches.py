@@ -13,9 +13,9 @@ from pwv.data.table import concat, length
 from pwv.io.reading.parallel import in_order
 from pwv.io.reading.parts import Reader
 from pwv.io.sources.document import Part
+from pwv.io.sources.inputs import Input
 from pwv.io.sources.log import Log
 from pwv.io.sources.options import ReadOptions
-from pwv.io.sources.paths import Input
 
 Progress = Callable[[int], None]  # hears of bytes done
 Transform = Callable[[Part], Any]

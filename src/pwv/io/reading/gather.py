@@ -7,13 +7,14 @@ from dataclasses import replace
 from typing import Any
 
 from pwv.data.table import Table, concat
-from pwv.errors import DataError, OptionError
+from pwv.errors import DataError
 from pwv.io.output.atomic import PathLike
 from pwv.io.reading.batches import Scan
 from pwv.io.sources.document import KINDS
+from pwv.io.sources.inputs import DATASET_STATE, Input
 from pwv.io.sources.log import Log
 from pwv.io.sources.options import ReadOptions
-from pwv.io.sources.paths import DATASET_STATE, Input, Paths, as_list, find_inputs
+from pwv.io.sources.paths import Paths, as_list, find_inputs
 from pwv.physics.arrays import thread_count
 
 DELAY_KINDS = ("delays", "stations")  # a CRD file may lie beside the delays
@@ -51,8 +52,6 @@ class InputSet:
 
 def _without_output(inputs: list[Input], output: PathLike) -> list[Input]:
     own = os.path.abspath(output)
-    if any(item.named and not item.in_memory and item.location == own for item in inputs):
-        raise OptionError(f"{os.fspath(output)} is an input too: choose another output")
     inside = own + os.sep if os.path.isdir(os.path.join(own, DATASET_STATE)) else "\0"
     return [
         i for i in inputs if i.in_memory or not (i.location == own or i.location.startswith(inside))

@@ -14,9 +14,10 @@ from pwv.io.formats.weather.reanalysis import open_grid, times_of
 from pwv.io.reading.parallel import in_order
 from pwv.io.reading.parts import Reader
 from pwv.io.sources.document import KINDS, Part
+from pwv.io.sources.inputs import Input
 from pwv.io.sources.log import Log
 from pwv.io.sources.options import ReadKeywords, ReadOptions
-from pwv.io.sources.paths import Input, Paths, find_inputs
+from pwv.io.sources.paths import Paths, find_inputs
 from pwv.physics.arrays import thread_count
 
 if TYPE_CHECKING:

@@ -15,10 +15,11 @@ from pwv.io.formats.registry import Format, format_of
 from pwv.io.formats.weather import reanalysis
 from pwv.io.sources.containers import Member, open_members
 from pwv.io.sources.document import Document, OtherKind, Part, Pieces
+from pwv.io.sources.inputs import Input, describe
 from pwv.io.sources.limits import Unreadable
 from pwv.io.sources.log import Log
 from pwv.io.sources.options import ReadOptions
-from pwv.io.sources.paths import Input, describe, local_file
+from pwv.io.sources.paths import local_file
 from pwv.io.tables import frames
 from pwv.io.tables.raw_table import NotRecognised
 

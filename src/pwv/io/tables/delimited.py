@@ -10,9 +10,9 @@ import numpy as np
 
 from pwv.io.output.provenance import check_version
 from pwv.io.sources.document import Document, Pieces, quote
+from pwv.io.sources.inputs import SIDECAR
 from pwv.io.sources.limits import Unreadable
 from pwv.io.sources.options import ReadOptions
-from pwv.io.sources.paths import SIDECAR
 from pwv.io.tables.raw_table import NotRecognised, RawColumn, RawTable
 from pwv.io.tables.titles import dimension_of, identify
 from pwv.physics.units import conversion

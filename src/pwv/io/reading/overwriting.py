@@ -1,0 +1,63 @@
+"""The check that no output replaces an input."""
+
+import json
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import Any
+
+from pwv.errors import OptionError
+from pwv.io.output.atomic import PathLike
+from pwv.io.sources.c_libraries import LOCK
+from pwv.io.sources.inputs import SIDECAR, is_url
+from pwv.io.sources.log import Log
+from pwv.io.sources.paths import Paths, as_list, find_inputs, is_glob
+
+
+def _provenance(path: str) -> Any:
+    if path.lower().endswith(".parquet"):
+        import pyarrow.parquet as pq
+
+        return json.loads(pq.read_metadata(path).metadata[b"pwv"])
+    if path.lower().endswith(".nc"):
+        import netCDF4
+
+        with LOCK, netCDF4.Dataset(path) as dataset:
+            return json.loads(dataset.getncattr("pwv"))
+    with open(path + SIDECAR if os.path.exists(path + SIDECAR) else path, "rb") as file:
+        return json.load(file) if file.peek(1)[:1] == b"{" else None
+
+
+def written_by(path: PathLike) -> str | None:
+    """The command of pwv that wrote the file, if it says so."""
+    with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+        return str(_provenance(os.fspath(path))["command"])
+    return None
+
+
+def _local_files(arguments: Iterable[Paths]) -> Iterator[tuple[str | int, bool]]:
+    """Each path or descriptor, and whether the user named it. Nothing is read."""
+    for given in (given for argument in arguments for given in as_list(argument)):
+        if not isinstance(given, str | bytes | os.PathLike):
+            if isinstance(name := getattr(given, "name", None), str) and hasattr(given, "read"):
+                yield name, True
+            continue
+        path = os.path.expanduser(os.fsdecode(given)).removeprefix("file://")
+        if os.path.isdir(path) or (is_glob(path) and not is_url(path)):
+            yield from ((item.location, False) for item in find_inputs(path, Log()))
+        elif not is_url(path):
+            yield 0 if path == "-" else path, True
+
+
+def keep_inputs(command: str, outputs: Iterable[PathLike | None], *arguments: Paths) -> None:
+    """Raises if an output is among the files behind `arguments`, under any name or link.
+
+    What the same command left in a folder of inputs is no input, and may be replaced.
+    """
+    taken = [(path, os.stat(path)) for path in outputs if path and os.path.isfile(path)]
+    for file, named in _local_files(arguments) if taken else ():
+        with suppress(OSError):
+            status = os.stat(file)
+            for path, own in taken:
+                if os.path.samestat(status, own) and (named or written_by(path) != command):
+                    raise OptionError(f"{os.fspath(path)} is an input too: choose another output")

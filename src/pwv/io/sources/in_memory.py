@@ -1,0 +1,69 @@
+"""What a caller hands over in place of a path: open files, and other libraries' tables."""
+
+import os
+import tempfile
+import weakref
+from contextlib import suppress
+from typing import IO, Any
+
+from pwv.errors import OptionError
+from pwv.io.sources.inputs import Input
+
+
+class _Spooled(str):
+    """The path of a copy that lasts as long as any input names it."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return str, (str(self),)
+
+
+def _discard(path: str) -> None:
+    with suppress(OSError):
+        os.unlink(path)
+
+
+def spooled(name: str, stream: IO[Any]) -> Input:
+    """A stream is copied to a file, since archives and netCDF need to seek."""
+    with tempfile.NamedTemporaryFile(prefix="pwv-", delete=False) as copy:
+        path = _Spooled(copy.name)
+        weakref.finalize(path, _discard, copy.name)
+        while data := stream.read(1 << 20):
+            copy.write(data.encode("utf-8", "surrogateescape") if isinstance(data, str) else data)
+        return Input(name, path, copy.tell(), "", True)
+
+
+def _library(given: Any) -> str:
+    return type(given).__module__.partition(".")[0].removesuffix("_expr")
+
+
+def is_held(given: Any) -> bool:
+    """Whether it is one input, though it may be iterable."""
+    marks = ("attrs", "integrate", "read", "__arrow_c_stream__")
+    return _library(given) in ("polars", "dask") or any(hasattr(given, mark) for mark in marks)
+
+
+def _as_known(given: Any) -> Any:
+    """A pandas or xarray object, or `Soundings`."""
+    if _library(given) == "dask":
+        return given.compute()
+    if _library(given) == "polars" and hasattr(given, "collect"):
+        given = given.collect()
+    if hasattr(given, "attrs") or hasattr(given, "integrate"):
+        return given
+    import pyarrow as pa
+
+    try:
+        return pa.table(given).to_pandas()
+    except (pa.ArrowException, TypeError, ValueError) as error:
+        raise OptionError(f"a {type(given).__name__} is no table: {error}") from None
+
+
+def held_input(given: Any, stream_name: str | None) -> Input:
+    label = f"<{type(given).__name__}>"
+    if not callable(getattr(given, "read", None)):
+        return Input(label, _as_known(given), 0, "", True)
+    name = getattr(given, "name", None)
+    try:
+        return spooled(stream_name or (name if name and isinstance(name, str) else label), given)
+    except ValueError as error:
+        raise OptionError(f"cannot read {name or label}: {error}") from None

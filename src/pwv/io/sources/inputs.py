@@ -1,0 +1,56 @@
+"""One input, wherever it lies, and the names of files that are none."""
+
+import os
+import re
+from typing import Any, NamedTuple
+
+DATASET_STATE = "_pwv"  # a dataset's own folder, which holds no input
+SIDECAR = ".meta.json"
+# As wget, curl scripts, browsers, WinSCP and aria2 name a file that is still arriving.
+_UNFINISHED = re.compile(
+    r"(?i)\.(part\d*|partial|tmp|temp|crdownload|download|downloading|filepart|aria2|incomplete)$"
+)
+
+
+class Input(NamedTuple):
+    name: str  # as the user would know it, without any secret
+    location: Any  # an absolute path, a URL, or an object in memory
+    size: int
+    stamp: str  # changes when the content does; empty if that cannot be known
+    named: bool  # by the user, and not found in a folder or by a glob
+    inode: str = ""  # which a local file keeps when it is moved or linked
+    tag: int | None = None  # if set, each of its rows gets it in a column "input"
+
+    @property
+    def in_memory(self) -> bool:
+        return not isinstance(self.location, str)
+
+    @property
+    def is_remote(self) -> bool:
+        return not self.in_memory and is_url(self.location)
+
+
+def is_url(path: str) -> bool:
+    return "://" in path
+
+
+def is_unfinished(name: str) -> bool:
+    return bool(_UNFINISHED.search(name))
+
+
+def stamp_of(status: os.stat_result) -> str:
+    """With the time of the last change, since `cp -p` and rsync set that of modification."""
+    return f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
+
+
+def local_input(path: str, status: os.stat_result, named: bool) -> Input:
+    inode = f"{status.st_dev}:{status.st_ino}" if status.st_ino else ""
+    return Input(path, os.path.abspath(path), status.st_size, stamp_of(status), named, inode)
+
+
+def describe(error: BaseException) -> str:
+    if isinstance(error, FileNotFoundError):
+        return "no such file or folder"
+    if isinstance(error, OSError) and error.strerror:
+        return error.strerror[0].lower() + error.strerror[1:]
+    return str(error) or type(error).__name__

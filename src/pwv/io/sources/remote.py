@@ -1,0 +1,175 @@
+"""Listing and fetching URLs through fsspec, with patience for a server's bad moments."""
+
+import ftplib
+import netrc
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import Any, TypeVar
+from urllib.parse import unquote, urlsplit
+
+from pwv.errors import Problem
+from pwv.io.sources.inputs import DATASET_STATE, SIDECAR, Input, describe, is_unfinished
+from pwv.io.sources.limits import Unreadable
+from pwv.io.sources.log import Log
+from pwv.io.sources.secrets import without_secrets
+
+T = TypeVar("T")
+
+PAUSES = (0.5, 2.0, 6.0)  # s before each further attempt
+SILENCE = 120.0  # s without a byte, after which an attempt has failed
+_REST = 60.0  # s for which a host that stayed down gets one attempt for each file
+_MAX_DEPTH = 12  # a web index can link to itself without end
+_MARKS = ("ETag", "Last-Modified", "LastModified", "mtime", "modify", "updated")
+_gave_up: dict[str, float] = {}
+
+
+def _ftp_login(url: str) -> dict[str, str]:
+    parts = urlsplit(url)
+    with suppress(OSError, netrc.NetrcParseError):
+        entry = netrc.netrc(os.environ.get("NETRC")).authenticators(parts.hostname or "")
+        if entry and not parts.username:
+            return {"username": entry[0], "password": entry[2]}
+    return {}
+
+
+def _connect(url: str) -> tuple[Any, str]:
+    """The file system, and the path in it. Listings are not cached, as a pipeline asks again."""
+    import fsspec
+
+    options: dict[str, Any] = {"use_listings_cache": False}
+    if url.startswith(("http://", "https://")):
+        import aiohttp
+
+        timeout = aiohttp.ClientTimeout(total=None, sock_connect=SILENCE, sock_read=SILENCE)
+        options["client_kwargs"] = {"timeout": timeout, "trust_env": True}  # .netrc and proxies
+    elif url.startswith("ftp://"):  # a connection serves one thread, and the server may drop it
+        options |= {"skip_instance_cache": True, "timeout": SILENCE, **_ftp_login(url)}
+    system, path = fsspec.core.url_to_fs(url, **options)
+    return system, path
+
+
+def _root(error: BaseException) -> BaseException:
+    """fsspec reports any failure of HTTP as a missing file."""
+    return (error.__cause__ or error) if isinstance(error, FileNotFoundError) else error
+
+
+def _may_pass(error: BaseException) -> bool:
+    if isinstance(status := getattr(error, "status", None), int):
+        return status in (408, 425, 429) or status >= 500
+    from_aiohttp = {"ClientConnectionError", "ClientPayloadError"}
+    if from_aiohttp & {kind.__name__ for kind in type(error).__mro__}:
+        return True
+    return isinstance(error, ConnectionError | TimeoutError | EOFError | ftplib.error_temp)
+
+
+def _cause(error: BaseException, url: str) -> str:
+    if isinstance(status := getattr(error, "status", None), int):
+        hint = "; a login goes into .netrc" if status in (401, 403) else ""
+        return f"the server answered {status} {getattr(error, 'message', '')}".strip() + hint
+    if isinstance(error, TimeoutError):
+        return f"the server was silent for {SILENCE:g} s"
+    cause = without_secrets(describe(error))
+    with suppress(ValueError):
+        if password := urlsplit(url).password:
+            return cause.replace(password, "***").replace(unquote(password), "***")
+    return cause
+
+
+def _patiently(url: str, call: Callable[[], T]) -> T:
+    host = "/".join(without_secrets(url).split("/")[:3])
+    pauses = [] if time.monotonic() < _gave_up.get(host, -_REST) + _REST else list(PAUSES)
+    retried = bool(pauses)
+    while True:
+        try:
+            result = call()
+        except Exception as error:  # each of fsspec's back ends has errors of its own
+            passing = _may_pass(_root(error))
+            if passing and pauses:
+                time.sleep(pauses.pop(0))
+                continue
+            if passing and retried:
+                _gave_up[host] = time.monotonic()
+            raise Unreadable(_cause(_root(error), url)) from None
+        _gave_up.pop(host, None)
+        return result
+
+
+def _address(url: str, system: Any, name: str) -> str:
+    """The listings of FTP and SFTP leave out the host."""
+    parts = urlsplit(url)
+    if name.startswith("/") and parts.netloc and parts.scheme != "file":
+        return f"{parts.scheme}://{parts.netloc}{name}"
+    return str(system.unstrip_protocol(name))
+
+
+def _input(url: str, details: dict[str, Any], named: bool) -> Input:
+    marks = [str(details[key]) for key in _MARKS if details.get(key)]
+    size = int(details.get("size") or 0)
+    stamp = ":".join([str(size), *marks]) if marks else ""
+    return Input(without_secrets(url), url, size, stamp, named)
+
+
+def _listed(url: str, system: Any, entries: list[Any], log: Log, depth: int) -> Iterator[Input]:
+    """A dead link is a problem of its own, and the rest goes on."""
+    for entry in sorted(entries, key=lambda entry: entry["name"]):
+        name = entry["name"]
+        # A web index links to itself sorted in other ways.
+        if (
+            "?" in name
+            or "#" in name
+            or f"/{DATASET_STATE}/" in f"{name}/"
+            or name.endswith(SIDECAR)
+        ):
+            continue
+        address = _address(url, system, name)
+        try:
+            if entry["type"] == "directory":
+                yield from _folder(url, system, name, log, depth + 1)
+            elif is_unfinished(name):
+                log.passed_over.append(Problem(without_secrets(address), None, "still arriving"))
+            elif entry.get("size") is None:
+                yield _input(address, _patiently(url, partial(system.info, name)), False)
+            else:
+                yield _input(address, entry, False)
+        except Unreadable as error:
+            log.problems.append(Problem(without_secrets(address), None, error.cause))
+
+
+def _folder(url: str, system: Any, path: str, log: Log, depth: int = 0) -> Iterator[Input]:
+    if depth > _MAX_DEPTH:
+        raise Unreadable(f"it lies more than {_MAX_DEPTH} folders deep, which is the limit")
+    entries = _patiently(url, partial(system.ls, path, detail=True))
+    inside = [
+        entry
+        for entry in entries
+        if isinstance(entry, dict)
+        and entry["name"].rstrip("/") != path.rstrip("/")
+        and not {".", ".."} & set(entry["name"].split("/"))
+    ]
+    return _listed(url, system, inside, log, depth)
+
+
+def find_remote(url: str, log: Log) -> Iterator[Input]:
+    """Raises `Unreadable` if the URL itself fails."""
+    system, path = _patiently(url, partial(_connect, url))
+    on_web = url.startswith("http")
+    if "*" in (path.partition("?")[0] if on_web else path):
+        matches = _patiently(url, partial(system.glob, path, detail=True)).values()
+        return _listed(url, system, [m for m in matches if m["type"] != "directory"], log, 0)
+    if on_web and path.endswith("/"):
+        return _folder(url, system, path, log)
+    details = _patiently(url, partial(system.info, path))
+    if details["type"] == "directory":
+        return _folder(url, system, path, log)
+    return iter([_input(url, details, True)])
+
+
+def fetch(url: str, target: str) -> None:
+    def attempt() -> None:
+        system, path = _connect(url)
+        system.get_file(path, target)
+
+    _patiently(url, attempt)
