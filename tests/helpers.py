@@ -1,9 +1,15 @@
 """What the tests of several packages share."""
 
+import itertools
+import os
 import re
+import shutil
 import subprocess
 import sys
+import tempfile
+from contextlib import contextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -52,3 +58,53 @@ def day_of_delays(station="AAAA", start="2020-01-01", offset=0.0, size=96):
             "height": 100.0,
         }
     )
+
+
+@contextmanager
+def states_at_kills(folder, keep=lambda step: True):
+    """Copies of `folder` as a kill would leave it, before each rename or deletion in it."""
+    copies, steps = [], itertools.count()
+
+    def watched(function):
+        def call(*paths, **options):
+            if str(paths[-1]).startswith(str(folder)) and keep(next(steps)):
+                copies.append(
+                    shutil.copytree(folder, Path(tempfile.mkdtemp(dir=folder.parent), "c"))
+                )
+            return function(*paths, **options)
+
+        return call
+
+    with patch("os.replace", watched(os.replace)), patch("os.unlink", watched(os.unlink)):
+        yield copies
+
+
+def files_in(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+def flip_a_bit(path, share=0.5):
+    data = bytearray(path.read_bytes())
+    data[int(share * len(data))] ^= 16
+    path.write_bytes(data)
+
+
+def era5_day(day):
+    """A simulated standard atmosphere around 50 N, 10 E, whose pressure rises through the day."""
+    import xarray as xr
+
+    level = xr.DataArray([100.0, 200, 300, 400, 500, 600, 700, 850, 925, 1000], dims="level")
+    height, rise = 7500 * np.log(1013 / level), xr.DataArray(np.arange(24.0), dims="time")
+    axes = {
+        "time": pd.date_range(day, periods=24, freq="h"),
+        "level": level.assign_attrs(units="hPa"),
+        "latitude": [51.0, 50, 49],
+        "longitude": [9.0, 10, 11],
+    }
+    zero = xr.DataArray(0.0, axes, list(axes))
+    fields = {
+        "t": (np.maximum(288 - 0.0065 * height, 216), "K"),
+        "q": (0.006 * np.exp(-height / 2000), "kg kg**-1"),
+        "z": (9.80665 * (height + rise), "m**2 s**-2"),
+    }
+    return xr.Dataset({k: (zero + v).assign_attrs(units=unit) for k, (v, unit) in fields.items()})

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from pwv.jobs.compare import compare
     from pwv.jobs.fit import fit
     from pwv.jobs.integrate_archive import integrate_archive
+    from pwv.jobs.maintain import remove_rows, verify_dataset
     from pwv.jobs.map_iwv import map_iwv
     from pwv.jobs.read_soundings import iter_soundings, read_soundings
     from pwv.jobs.reanalysis import reanalysis_columns, reanalysis_fields
@@ -41,6 +42,7 @@ _LAZY = {
     "jobs.compare": ("compare",),
     "jobs.fit": ("fit",),
     "jobs.integrate_archive": ("integrate_archive",),
+    "jobs.maintain": ("remove_rows", "verify_dataset"),
     "jobs.map_iwv": ("map_iwv",),
     "jobs.reanalysis": ("reanalysis_columns", "reanalysis_fields"),
     "jobs.retrieve": ("retrieve", "retrieve_archive"),
@@ -102,14 +104,16 @@ __all__ = [
     "reanalysis_fields",
     "refractivity",
     "register_model",
+    "remove_rows",
     "retrieve",
     "retrieve_archive",
     "simulate",
     "trend",
+    "verify_dataset",
 ]
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> Any:
     if name == "figures":
         return import_module("pwv.figures")
     for module, names in _LAZY.items():
@@ -117,6 +121,10 @@ def __getattr__(name: str) -> Any:
             globals()[name] = getattr(import_module(f"pwv.{module}"), name)
             return globals()[name]
     raise AttributeError(f"module 'pwv' has no attribute {name!r}")
+
+
+if not TYPE_CHECKING:  # a type checker would let any name pass
+    __getattr__ = _load
 
 
 def __dir__() -> list[str]:

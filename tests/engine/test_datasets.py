@@ -86,7 +86,7 @@ def test_only_what_changed_is_rewritten(archive, tmp_path):
     (tmp_path / "in/ZZM00000002-data.txt.zip").write_text(samples.igra())
     assert pwv.integrate_archive(tmp_path / "in", output) == pwv.Run(1, 1, 5)
     after = {path.name: path.stat().st_ino for path in Path(output).glob("*.parquet")}
-    assert set(before) ^ set(after) == {"ZZM00000002.parquet", "XXM00099001.parquet"}
+    assert set(before) ^ set(after) == {"XXM00099001.parquet"}
     assert all(after[name] == before[name] for name in set(before) & set(after))
 
 

@@ -20,6 +20,8 @@ COMMANDS = (
     "reanalysis",
     "trend",
     "map",
+    "verify",
+    "remove",
     "simulate",
 )
 

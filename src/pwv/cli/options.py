@@ -145,6 +145,10 @@ def limits(given: list[str] | None) -> dict[str, Any]:
     return _pairs("--limit", given)
 
 
+def station_ids(given: list[str] | None) -> list[str] | None:
+    return [name for names in given for name in names.split(",")] if given else None
+
+
 def _reading(
     station: Annotated[
         list[str] | None,
@@ -221,7 +225,7 @@ def _reading(
     threads: Threads = None,
 ) -> dict[str, Any]:
     return {
-        "only": [name for names in station or () for name in names.split(",")],
+        "only": station_ids(station),
         "start": start,
         "end": end,
         "titles": _pairs("--column", column),

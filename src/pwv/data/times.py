@@ -1,6 +1,6 @@
 """Calendar fields to UTC, as datetime64[s]."""
 
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from typing import Any
 
 import numpy as np
@@ -99,22 +99,43 @@ def iso(time: Any) -> str:
     return f"{np.datetime64(time, 's')}Z"
 
 
+def _named_period(value: Any) -> np.datetime64 | None:
+    """The year, month or day that `value` names, if it is no single moment."""
+    if isinstance(value, int | np.integer | str) and len(str(value)) <= 10:
+        period = np.datetime64(str(value))
+        if not _FIRST_YEAR <= period.astype("datetime64[Y]").astype(int) + 1970 < _END_YEAR:
+            raise ValueError(value)
+        return period
+    if isinstance(value, date) and not isinstance(value, datetime):
+        return np.datetime64(value)
+    if isinstance(value, np.datetime64) and np.datetime_data(value.dtype)[0] in (
+        "Y",
+        "M",
+        "W",
+        "D",
+    ):
+        return value
+    return None
+
+
 def parse_time(name: str, value: Any, *, end: bool = False) -> np.datetime64 | None:
     """An option's time. With `end`, the last second of the year, month or day that it names."""
     if value is None:
         return None
     try:
-        if isinstance(value, int | str) and len(str(value)) <= 10:
-            period = np.datetime64(str(value))
-            if not _FIRST_YEAR <= period.astype("datetime64[Y]").astype(int) + 1970 < _END_YEAR:
-                raise ValueError(value)
+        moment = (
+            datetime.fromisoformat(value) if isinstance(value, str) and len(value) > 10 else value
+        )
+        if hasattr(value, "end_time"):  # a Period of pandas
+            moment = (value.end_time if end else value.start_time).to_datetime64()
+        elif (period := _named_period(value)) is not None:
             length = np.timedelta64(1, np.datetime_data(period.dtype)[0])  # type: ignore[call-overload]
-            moment: Any = period + length - SECOND if end else period
-            return np.datetime64(moment, "s")
-        moment = datetime.fromisoformat(value) if isinstance(value, str) else value
-        if isinstance(moment, datetime) and moment.tzinfo:
+            moment = period + length - SECOND if end else period
+        elif isinstance(moment, datetime) and moment.tzinfo:
             moment = moment.astimezone(UTC).replace(tzinfo=None)
-        return np.datetime64(moment, "s")
+        if np.isnat(time := np.datetime64(moment, "s")):
+            raise ValueError(value)
+        return time
     except (TypeError, ValueError):
         raise OptionError(
             f"{name} must be like 2018, 2018-07-01 or 2018-07-01T12:00; got {value!r}"

@@ -23,7 +23,7 @@ from pwv.errors import DataError
 def _average(
     work: StationYear, options: WeatherOptions, rows: Array, launch: Array, window: float
 ) -> tuple[Table, list[str]]:
-    epochs, _, advice = epochs_of(work, options)
+    epochs, _, advice, _ = epochs_of(work, options)
     return around_launches(epochs, launch, window) | {"row": rows}, [
         f"{work.station}: {said}" for said in advice
     ]

@@ -1,6 +1,7 @@
 """Loading one station-year: its delays, and every source of its weather."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,17 +12,16 @@ from pwv.analysis.antenna import (
     site_of,
     with_weather,
 )
-from pwv.analysis.grids import columns_at
 from pwv.data.flag_columns import flagged
 from pwv.data.overlap import one_per_epoch
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import Sites, complete_heights
-from pwv.data.table import Array, Table, concat, factorize, length, numbers, take, text
+from pwv.data.table import Table, factorize, length, numbers, take, text
 from pwv.data.times import seconds
-from pwv.engine.stages import MARGIN, Block, load_rows
+from pwv.engine.blocks import MARGIN, Block, load_rows
+from pwv.engine.grid_weather import finest_climatology, reanalysis_of
 from pwv.engine.station_years import Series, StationYear
 from pwv.flags import Flag
-from pwv.io.formats.weather.reanalysis import open_grid, times_of
 from pwv.physics.constants import Floats
 from pwv.quality.positions import judge_positions, mislabelled_height
 
@@ -72,53 +72,22 @@ def _weather_record(work: StationYear, series: Series, geoid: str | None) -> Wea
     )
 
 
-def _reanalysis(work: StationYear, delays: Table, constants: str) -> Table | None:
-    if not any(block.kind == "reanalysis" for block in work.grids):
-        return None
-    if np.isnan((site := site_of(delays))[:3]).any():
-        return {}
-    start, end = work.span
-    tables = []
-    for block in work.grids:
-        if block.kind == "reanalysis":
-            with open_grid(block.load()["grid"][0]) as grid:
-                time = seconds(times_of(grid))
-                wanted = (time >= start - MARGIN) & (time < end + MARGIN)
-                tables.append(columns_at(grid, site[0], site[1], site[2], constants, wanted))
-    if not (columns := concat([table for table in tables if table])):
-        return {}
-    columns = take(columns, columns["usable"])
-    return one_per_epoch(
-        columns
-        | {
-            name: np.full(length(columns), value)
-            for name, value in zip(SITE_COLUMNS, site, strict=True)
-        },
-        (),
-    )
+class Epochs(NamedTuple):
+    rows: Table  # the screened delays with the weather at the antenna, margins included
+    sources: WeatherSources
+    advice: list[str]
+    fresh_columns: Table  # from a reanalysis, for a dataset to keep
 
 
-def _climatology(work: StationYear) -> Array | None:
-    """The finest of the grids."""
-    grids = [block.load()["values"] for block in work.grids if block.kind == "climatology"]
-    if not grids:
-        return None
-    values = max(grids, key=len)
-    rows = round(np.sqrt(len(values) / 88))
-    return values.reshape(rows, 2 * rows, 44)
-
-
-def epochs_of(
-    work: StationYear, options: WeatherOptions
-) -> tuple[Table, WeatherSources, list[str]]:
-    """The screened delays with the weather at the antenna, margins included, and advice."""
+def epochs_of(work: StationYear, options: WeatherOptions) -> Epochs:
     delays, disputed, advice = _placed_delays(work, options)
     delays["ztd_sigma"] = numbers(delays, "ztd_sigma")
     records = [_weather_record(work, series, options.geoid) for series in work.series]
+    columns, fresh = reanalysis_of(work, site_of(delays), options.constants)
     sources = WeatherSources(
         [record for record in records if length(record.rows)],
-        _reanalysis(work, delays, options.constants),
-        _climatology(work),
+        columns,
+        finest_climatology(work),
         work.weather_given,
     )
     epochs, said = with_weather(delays, sources, options)
@@ -127,4 +96,4 @@ def epochs_of(
         codes, names = factorize(epochs["met_source"])
         brought = np.array([name not in own or name == "sounding" for name in names])[codes]
         epochs["flags"] |= flagged(brought, Flag.POSITION_CONFLICT)
-    return epochs, sources, advice + said
+    return Epochs(epochs, sources, advice + said, fresh)

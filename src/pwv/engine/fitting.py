@@ -8,9 +8,9 @@ import numpy as np
 from pwv.data.flag_columns import no_flags
 from pwv.data.stations import merged_ids
 from pwv.data.table import Table, factorize, length
+from pwv.engine.blocks import Block, by_station, load_rows
 from pwv.engine.integration import Integration
 from pwv.engine.runner import Runner
-from pwv.engine.stages import Block, by_station, load_rows
 from pwv.engine.store import Store
 from pwv.errors import DataError
 from pwv.io.sources.options import ReadOptions

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pwv.data.repeats import Repeats, each_flight_once
 from pwv.data.soundings import Soundings, columns_of, join, meta_of
 from pwv.data.stations import Sites
 from pwv.data.surface import (
@@ -17,12 +18,13 @@ from pwv.data.surface import (
     without_evidence,
 )
 from pwv.data.table import Table, concat, length, take
-from pwv.engine.dataset import Partition, recipe_of
+from pwv.engine.blocks import Block, by_station
+from pwv.engine.datasets.partitions import Made, Partition, recipe_of
 from pwv.engine.scratch import Queue, scratch_file
-from pwv.engine.stages import Block, by_station, load_rows
 from pwv.engine.verdicts import judge_stream
 from pwv.io.output.atomic import file_name
 from pwv.io.sources.document import Part
+from pwv.io.sources.log import logger
 from pwv.io.sources.options import ReadOptions
 from pwv.quality.flights import judged_columns, with_verdicts
 from pwv.quality.limits import Limits
@@ -81,26 +83,28 @@ def judged_tables(
 ) -> Iterator[Table]:
     """In the order in which they came. They wait until all have been read."""
     with scratch_file() as file:
-        waiting = Queue(file)
+        waiting, repeats = Queue(file), Repeats()
 
         def flights() -> Iterator[Table]:
             for table in filter(length, tables):
+                repeats.add(table)
                 waiting.put({name: table[name] for name in table if name not in EVIDENCE_COLUMNS})
                 yield table
 
         for verdict in judge_stream(flights(), step.limits):
             table = with_verdicts(waiting.take(), verdict, step.bottom is not None)
             yield options.within_span(table)
+    if warning := repeats.warning():
+        logger.warning("%s", warning)
 
 
-def _station_rows(
-    blocks: list[Block], step: Integration, options: ReadOptions
-) -> tuple[Table, list[str]]:
+def _station_rows(blocks: list[Block], step: Integration, options: ReadOptions) -> Made:
     """By time. Rows of one time go by their values, so the order of the files does not show."""
+    flights = each_flight_once(concat([block.load() for block in blocks]))
     # The blank gives every partition the same columns, whichever release staged its rows.
-    table = concat([step.blank(), step.judged(load_rows(blocks), options)])
+    table = concat([step.blank(), step.judged(flights, options)])
     keys = ("launch_time", "levels", "flags", "iwv", "zhd", "latitude", "time")
-    return take(table, np.lexsort([table[name] for name in keys])), []
+    return Made(take(table, np.lexsort([table[name] for name in keys])), [], {})
 
 
 def station_partitions(

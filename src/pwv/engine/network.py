@@ -6,9 +6,9 @@ from pwv.analysis.antenna import WeatherOptions
 from pwv.data.surface import surface_weather
 from pwv.data.table import Table
 from pwv.data.times import DAY
-from pwv.engine.dataset import Dataset
+from pwv.engine.blocks import MARGIN
+from pwv.engine.datasets.dataset import Dataset
 from pwv.engine.runner import Runner
-from pwv.engine.stages import MARGIN
 from pwv.engine.station_years import StationYear, plan
 from pwv.engine.store import Store
 from pwv.io.reading.batches import Scan
@@ -43,20 +43,26 @@ class Network:
         """An epoch is judged by its year and that year's margins, whatever span is asked for."""
         return self.options.widened(LAUNCH_REACH).in_whole_years().widened(MARGIN)
 
-    def stage(self, target: Store | Dataset, runner: Runner) -> None:
-        scan = Scan(DELAY_KINDS, self._whole_years)
-        target.add(scan, "delays", self.delays.inputs, runner, self.delays.log)
-        self.delays.finish()
-        if self.met.inputs or self.met.log.problems:
-            scan = Scan(_MET_KINDS, side_options(self.options), _as_weather)
-            target.add(scan, "met", self.met.inputs, runner, self.met.log)
-            self.met.finish()
+    def _readings(self) -> list[tuple[Scan, str, InputSet]]:
+        delays = Scan(DELAY_KINDS, self._whole_years), "delays", self.delays
+        met = Scan(_MET_KINDS, side_options(self.options), _as_weather), "met", self.met
+        return [delays, met] if self.met.inputs or self.met.log.problems else [delays]
+
+    def stage(self, store: Store, runner: Runner) -> None:
+        for scan, role, files in self._readings():
+            store.add(scan, role, files.inputs, runner, files.log)
+            files.finish()
+
+    def add_to(self, dataset: Dataset, runner: Runner) -> None:
+        for scan, role, files in self._readings():
+            dataset.add(scan, role, files.inputs, runner, files.log)
+        dataset.settle(*(files for _, _, files in self._readings()))
 
     def stage_every_station(self, store: Store, runner: Runner) -> None:
         """The delays again, whatever `only` says. Their problems are known by now."""
         scan = Scan(DELAY_KINDS, replace(self._whole_years, only=()))
         store.add(scan, "delays", self.delays.inputs, runner, Log())
 
-    def plan(self, store: Store, margin: int = 0) -> tuple[list[StationYear], list[str]]:
+    def plan(self, store: Store | Dataset, margin: int = 0) -> tuple[list[StationYear], list[str]]:
         """The years that meet the span, or come within `margin` seconds of it."""
         return plan(store.blocks(), self.listed, self.weather, self.options.widened(margin))

@@ -11,7 +11,8 @@ from pwv.analysis.retrieval import no_epochs, to_iwv
 from pwv.data.flag_columns import FlagBits
 from pwv.data.table import Table, take
 from pwv.data.times import seconds
-from pwv.engine.dataset import Dataset, Partition, recipe_of
+from pwv.engine.datasets.dataset import Dataset
+from pwv.engine.datasets.partitions import Made, Partition, digest, recipe_of
 from pwv.engine.epochs import epochs_of
 from pwv.engine.network import Network
 from pwv.engine.runner import Run, Runner
@@ -22,6 +23,7 @@ from pwv.io.output.atomic import file_name
 from pwv.io.sources.log import Log
 from pwv.io.sources.options import ReadOptions
 from pwv.models.choice import Choices, ModelRequest
+from pwv.models.fingerprint import fingerprint
 from pwv.models.fitting import HEIGHT_METHOD_WARNING
 from pwv.quality.census import Census
 from pwv.quality.retrievals import far_model_warning, reported_iwv_warning
@@ -36,9 +38,8 @@ class Task:
     span: ReadOptions
     far: str  # the warning, if its models were fitted far away
 
-    def __call__(self) -> tuple[Table, list[str]]:
-        """The year's rows, and advice."""
-        epochs, sources, advice = epochs_of(self.work, self.options)
+    def __call__(self) -> Made:
+        epochs, sources, advice, columns = epochs_of(self.work, self.options)
         epochs = take(epochs, slice(*np.searchsorted(seconds(epochs["time"]), self.work.span)))
         epochs = self.span.within_span(epochs)
         if self.far:
@@ -48,9 +49,9 @@ class Task:
         advice += what_is_lacking(table["flags"], sources, epochs)
         if doubt := reported_iwv_warning(table):
             advice.append(doubt)
-        return table, [f"{self.work.station}: {said}" for said in advice]
+        return Made(table, [f"{self.work.station}: {said}" for said in advice], columns)
 
-    def partition(self) -> Partition:
+    def partition(self, models: str) -> Partition:
         work = self.work
         distances = [series.distance for series in work.series]
         recipe = recipe_of(
@@ -60,6 +61,7 @@ class Task:
             work.position,
             work.other_positions,
             distances,
+            models,
         )
         return Partition(f"{file_name(work.station)}/{work.year}.parquet", recipe, self)
 
@@ -73,7 +75,7 @@ class Retrieval:
         self._advice: list[str] = []
         self.census = Census()
 
-    def _tasks(self, store: Store) -> list[Task]:
+    def _tasks(self, store: Store | Dataset) -> list[Task]:
         work, self._notes = self._network.plan(store)
         tasks = []
         for item in work:
@@ -93,15 +95,21 @@ class Retrieval:
 
     def _run(self, tasks: list[Task]) -> Iterator[Table]:
         advance = self._runner.meter("retrieving", len(tasks))
-        for table, advice in self._runner.map(tasks):
+        for table, advice, _ in self._runner.map(tasks):
             self._advice += advice
             self.census.add(Census.of(table))
             advance(1)
             yield table
 
     def update(self, dataset: Dataset, log: Log) -> Run:
-        self._network.stage(dataset, self._runner)
-        partitions = [task.partition() for task in self._tasks(dataset.store)]
+        self._network.add_to(dataset, self._runner)
+        tasks = self._tasks(dataset)
+        used = {choice.entry for task in tasks for choice in task.choices if choice.entry}
+        models = digest(
+            dataset.manifest.about["options"]["models"],
+            sorted(filter(None, map(fingerprint, used))),
+        )
+        partitions = [task.partition(models) for task in tasks]
         run, self._advice = dataset.update(partitions, self._runner, log, self.census)
         return run
 

@@ -12,7 +12,7 @@ from pwv.data.geodesy import distance
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import Sites, merged_ids, same_station, short_id
 from pwv.data.table import Array, Table, numbers, take
-from pwv.engine.stages import MARGIN, Block, load_rows
+from pwv.engine.blocks import GRID_COLUMNS, GRIDS, MARGIN, Block, load_rows
 from pwv.io.sources.options import ReadOptions
 
 _NEIGHBOURS = 4
@@ -34,6 +34,7 @@ class StationYear(NamedTuple):
     delays: list[Block]
     series: list[Series]
     grids: list[Block]
+    columns: list[Block]  # those that a dataset has kept from its reanalyses
     sites: Table  # the rows of the stations files that matter here, the user's first
     own_sites: Table
     other_positions: list[Array]  # further rows of the user's lists for this station
@@ -124,7 +125,11 @@ def plan(
     namesakes = defaultdict(list)
     for i, record in enumerate(records):
         namesakes[short_id(record.station)].append(i)
-    grids = [block for block in blocks if block.kind in ("reanalysis", "climatology")]
+    grids = [block for block in blocks if block.kind in GRIDS]
+    columns = defaultdict(list)
+    for block in blocks:
+        if block.kind == GRID_COLUMNS:
+            columns[short_id(block.station), block.year].append(block)
 
     work = []
     for (station, _), delays in _by_record(blocks, "delays").items():
@@ -144,6 +149,11 @@ def plan(
                     _during(delays, year),
                     series,
                     _during(grids, year),
+                    [
+                        b
+                        for b in columns[short_id(station), year]
+                        if same_station(b.station, station)
+                    ],
                     sites,
                     own_sites,
                     directory.later_rows(station),

@@ -2,13 +2,19 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import chain
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
+
+import numpy as np
 
 from pwv.data.stations import Sites
 from pwv.data.table import Table
-from pwv.engine.dataset import digest, open_dataset
+from pwv.engine.datasets.dataset import Dataset
+from pwv.engine.datasets.memory import Memory
+from pwv.engine.datasets.opening import open_dataset
+from pwv.engine.datasets.partitions import digest
 from pwv.engine.integration import WHOLE_FILE_LIMIT, Integration, judged_tables, station_partitions
 from pwv.engine.runner import OnProgress, Run, Runner, is_dataset, start_runner
+from pwv.errors import OutputError
 from pwv.io.output.atomic import PathLike
 from pwv.io.output.provenance import TABLE_VERSION, provenance
 from pwv.io.output.table_files import check_suffix, write_tables
@@ -53,40 +59,104 @@ def integrate_archive(
 
     The other arguments are those of `read_soundings` and `integrate`.
     """
-    options, log = ReadOptions.of(reading), Log()
     check_suffix(None if is_dataset(output) else output)
     keep_inputs("integrate", [output], paths, stations)
+    given = {
+        "stations": stations,
+        "method": method,
+        "constants": constants,
+        "bottom": bottom,
+        "top": top,
+        "standard_levels": standard_levels,
+        "limits": limits,
+        **reading,
+    }
+    with start_runner(threads, scheduler, progress) as runner:
+        if output is not None and is_dataset(output):
+            with open_dataset(output, "integrate") as dataset:
+                return update_columns(dataset, paths, given, runner)
+        job = _prepare(paths, output, None, **given)
+        tables = judged_tables(_tables(job, runner), job.step, job.options)
+        rows = write_tables(
+            output, chain(job.census.counting(tables), [job.step.blank()]), job.about
+        )
+        return job.reported(Run(rows, len(job.files.inputs), 0, job.log.problems))
+
+
+class _Job(NamedTuple):
+    files: InputSet
+    step: Integration
+    options: ReadOptions
+    about: dict[str, Any]
+    log: Log
+    census: Census
+
+    @property
+    def scan(self) -> Scan:
+        return Scan(("soundings",), self.options.at_any_time(), self.step, WHOLE_FILE_LIMIT)
+
+    def reported(self, run: Run) -> Run:
+        nothing = self.options.filters and run.inputs and not (run.rows or run.unchanged)
+        warnings = ["no sounding passed the filters"] if nothing else []
+        report(warnings, self.log.problems, self.census.lines())
+        return run
+
+
+def _prepare(
+    paths: Paths,
+    output: PathLike | None,
+    memory: Memory | None,
+    *,
+    method: Method,
+    constants: str,
+    standard_levels: bool,
+    stations: Paths = None,
+    bottom: float | None = None,
+    top: float | None = None,
+    limits: Mapping[str, float] | None = None,
+    **reading: Unpack[ReadKeywords],
+) -> _Job:
+    options, log = ReadOptions.of(reading), Log()
     listed = load_stations(stations, options, log)
+    settings = {"stations": digest(listed)} if listed else {}
+    if memory:
+        listed = memory.stations(listed)
     step = Integration(
         Sites(listed), method, constants, standard_levels, bottom, top, Limits.of(limits)
     )
     step.blank()
     files = InputSet(paths, "soundings", options, log, output)
-    settings = step.described() | options.described()
-    if listed:
-        settings["stations"] = digest(listed)
+    settings = step.described() | options.described() | settings
     about = provenance("table", TABLE_VERSION, "integrate", settings, files.inputs)
-    scan = Scan(("soundings",), options.at_any_time(), step, WHOLE_FILE_LIMIT)
-    census = Census()
-
-    with start_runner(threads, scheduler, progress) as runner:
-        if output is not None and is_dataset(output):
-            if not files.inputs:
-                files.finish()
-            with open_dataset(output, about) as dataset:
-                dataset.add(scan, "soundings", files.inputs, runner, files.log)
-                files.finish()
-                partitions = station_partitions(dataset.store.blocks(), step, options)
-                run = dataset.update(partitions, runner, log, census)[0]
-        else:
-            tables = census.counting(judged_tables(_tables(scan, files, runner), step, options))
-            rows = write_tables(output, chain(tables, [step.blank()]), about)
-            run = Run(rows, len(files.inputs), 0, log.problems)
-    nothing = options.filters and not (run.rows or run.unchanged)
-    report(["no sounding passed the filters"] if nothing else [], log.problems, census.lines())
-    return run
+    return _Job(files, step, options, about, log, Census())
 
 
-def _tables(scan: Scan, files: InputSet, runner: Runner) -> Iterator[Table]:
-    yield from (part.data for part in runner.scan(scan, files.inputs, files.log))
-    files.finish()
+def _tables(job: _Job, runner: Runner) -> Iterator[Table]:
+    yield from (part.data for part in runner.scan(job.scan, job.files.inputs, job.files.log))
+    job.files.finish()
+
+
+def _check_positions(dataset: Dataset, job: _Job, was: Sites, digest_was: str | None) -> None:
+    """A column is integrated as it is read, so a list may only gain stations that are not held."""
+    if digest_was and digest_was == job.about["options"].get("stations"):
+        return
+    for station in sorted({block.station for block in dataset.blocks()}):
+        if not np.array_equal(was.find(station), job.step.sites.find(station), equal_nan=True):
+            raise OutputError(
+                f"{dataset.folder} was made with other options (another position of {station} in "
+                "--stations): repeat that, or write to a new folder"
+            )
+
+
+def update_columns(dataset: Dataset, paths: Paths, given: Mapping[str, Any], runner: Runner) -> Run:
+    memory, digest_was = dataset.memory, dataset.manifest.about.get("options", {}).get("stations")
+    was = Sites(memory.earlier_stations())
+    job = _prepare(paths, dataset.folder, memory, **memory.completed(given))
+    _check_positions(dataset, job, was, digest_was)
+    if digest_was:
+        job.about["options"].setdefault("stations", digest_was)
+    memory.bind(job.about)
+    dataset.add(job.scan, "soundings", job.files.inputs, runner, job.files.log)
+    dataset.settle(job.files)
+    partitions = station_partitions(dataset.blocks(), job.step, job.options)
+    return job.reported(dataset.update(partitions, runner, job.log, job.census)[0])

@@ -1,13 +1,16 @@
 """`pwv retrieve`: GNSS delays to IWV, one station and year at a time."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack
 
 from pwv.data.frames import to_frame
 from pwv.data.table import concat
-from pwv.engine.dataset import digest, open_dataset
+from pwv.engine.datasets.dataset import Dataset
+from pwv.engine.datasets.opening import open_dataset
+from pwv.engine.datasets.partitions import digest
 from pwv.engine.retrieval import Retrieval
-from pwv.engine.runner import OnProgress, Run, is_dataset, start_runner
+from pwv.engine.runner import OnProgress, Run, Runner, is_dataset, start_runner
 from pwv.engine.store import scratch_store
 from pwv.io.output.atomic import PathLike
 from pwv.io.output.provenance import TABLE_VERSION, provenance
@@ -117,19 +120,65 @@ def retrieve_archive(
     """
     check_suffix(None if is_dataset(output) else output)
     keep_inputs("retrieve", [output], paths, met, stations, geoid, models)
+    given = {
+        "met": met,
+        "stations": stations,
+        "models": models,
+        "zhd": zhd,
+        "tm": tm,
+        "constants": constants,
+        "geoid": geoid,
+        "met_distance": met_distance,
+        "met_gap": met_gap,
+        "limits": limits,
+        **reading,
+    }
+    with start_runner(threads, scheduler, progress) as runner:
+        if output is not None and is_dataset(output):
+            with open_dataset(output, "retrieve") as dataset:
+                return update_retrievals(dataset, paths, given, runner)
+        setup = _prepare(paths, output, **given)
+        retrieval = Retrieval(setup.network, setup.models, runner)
+        with scratch_store(setup.network.inputs, runner, output) as store:
+            rows = write_tables(output, retrieval.tables(store), _about(setup))
+    report(retrieval.warnings(), setup.log.problems, retrieval.census.lines())
+    return Run(rows, len(setup.network.inputs), 0, setup.log.problems)
+
+
+def _prepare(
+    paths: Paths,
+    output: PathLike | None,
+    *,
+    met_distance: float,
+    met: Paths = None,
+    stations: Paths = None,
+    models: Models | PathLike | None = None,
+    zhd: str | None = None,
+    tm: str | None = None,
+    constants: str | None = None,
+    geoid: PathLike | None = None,
+    met_gap: float | None = None,
+    limits: Mapping[str, float] | None = None,
+    **reading: Unpack[ReadKeywords],
+) -> Setup:
     request = _request(models, zhd, tm, constants)
-    setup = set_up(
+    return set_up(
         paths, met, stations, request, geoid, met_distance, met_gap, limits, reading, output
     )
-    network = setup.network
-    with start_runner(threads, scheduler, progress) as runner:
-        retrieval = Retrieval(network, request, runner)
-        if output is not None and is_dataset(output) and network.delays.inputs:
-            with open_dataset(output, _about(setup)) as dataset:
-                run = retrieval.update(dataset, setup.log)
-        else:
-            with scratch_store(network.inputs, runner, output) as store:
-                rows = write_tables(output, retrieval.tables(store), _about(setup))
-            run = Run(rows, len(network.inputs), 0, setup.log.problems)
+
+
+def update_retrievals(
+    dataset: Dataset, paths: Paths, given: Mapping[str, Any], runner: Runner
+) -> Run:
+    memory = dataset.memory
+    sides: dict[str, Any] = {
+        "models": memory.models(given.get("models")),
+        "geoid": memory.geoid(given.get("geoid")),
+    }
+    setup = _prepare(paths, dataset.folder, **memory.completed(given) | sides)
+    network = replace(setup.network, listed=memory.stations(setup.network.listed))
+    memory.bind(_about(setup))
+    retrieval = Retrieval(network, setup.models, runner)
+    run = retrieval.update(dataset, setup.log)
     report(retrieval.warnings(), setup.log.problems, retrieval.census.lines())
     return run

@@ -14,7 +14,7 @@ from pwv.io.sources.document import KINDS
 from pwv.io.sources.inputs import DATASET_STATE, Input
 from pwv.io.sources.log import Log
 from pwv.io.sources.options import ReadOptions
-from pwv.io.sources.paths import Paths, as_list, find_inputs
+from pwv.io.sources.paths import NO_FILES, Paths, as_list, find_inputs
 from pwv.physics.arrays import thread_count
 
 DELAY_KINDS = ("delays", "stations")  # a CRD file may lie beside the delays
@@ -47,6 +47,15 @@ class InputSet:
         if not self.log.read:
             hint = f"; passed over {passed[0]}" if passed else ""
             raise DataError(f"found no {KINDS[self._kind]}{hint}")
+        self._run_log.extend(self.log)
+
+    def finish_update(self, needed: bool) -> None:
+        """For a dataset that has rows: a folder may be empty for now, and a side input may fail."""
+        for problem in [p for p in self.log.problems if p.cause == NO_FILES]:
+            self.log.problems.remove(problem)
+            self.log.passed_over.append(problem)
+        self.log.read += not needed
+        self.log.settle(self._on_error)
         self._run_log.extend(self.log)
 
 

@@ -1,6 +1,5 @@
 """What to read, and what a table does not say of itself."""
 
-import codecs
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal, TypedDict
@@ -14,11 +13,13 @@ from pwv.data.zones import find_zone
 from pwv.errors import OptionError, check_choice
 from pwv.physics.units import DIMENSIONS, conversion
 
+_NO_STATION = "(no station)"  # for an empty list of them, which must not mean all
+
 
 class ReadKeywords(TypedDict, total=False):
     """Keywords of every function that reads files; docs/python.md explains them."""
 
-    only: str | Iterable[str] | None
+    only: str | int | Iterable[str | int] | None
     start: Any
     end: Any
     titles: Mapping[str, str] | None
@@ -49,8 +50,10 @@ class ReadOptions:
     @classmethod
     def of(cls, keywords: ReadKeywords) -> "ReadOptions":
         given: dict[str, Any] = {k: value for k, value in keywords.items() if value is not None}
-        only = given.get("only", ())
-        given["only"] = (only,) if isinstance(only, str) else tuple(map(str, only))
+        if "only" in given:
+            only = given["only"]
+            several = isinstance(only, Iterable) and not isinstance(only, str)
+            given["only"] = (tuple(map(str, only)) or (_NO_STATION,)) if several else (str(only),)
         given["start"] = parse_time("start", given.get("start"))
         given["end"] = parse_time("end", given.get("end"), end=True)
         if unknown := set(given) - set(ReadKeywords.__annotations__):
@@ -69,8 +72,8 @@ class ReadOptions:
             if conversion(name, unit) is None:
                 raise OptionError(f"{unit!r} is not a unit of {name} that pwv knows")
         try:
-            codecs.lookup(self.encoding or "utf-8")
-        except LookupError:
+            b"text".decode(self.encoding or "utf-8", "ignore")  # which base64 and the like refuse
+        except (LookupError, ValueError):
             raise OptionError(f"unknown encoding {self.encoding!r}") from None
 
     @property

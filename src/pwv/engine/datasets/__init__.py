@@ -1,0 +1,1 @@
+"""Folders of Parquet partitions that can be resumed, updated and verified."""

@@ -1,0 +1,75 @@
+"""A station-year's weather from grids. A dataset keeps the columns, as the files may go."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pwv.analysis.grids import columns_at
+from pwv.data.overlap import one_per_epoch
+from pwv.data.schema import SITE_COLUMNS
+from pwv.data.table import Array, Table, concat, length, take, text
+from pwv.data.times import seconds
+from pwv.engine.blocks import MARGIN, Block, load_rows
+from pwv.engine.station_years import StationYear
+from pwv.io.formats.weather.reanalysis import open_grid, times_of
+
+
+def _extract(work: StationYear, block: Block, site: Sequence[float], constants: str) -> Table:
+    grid_file, (start, end) = block.load()["grid"][0], work.span
+    if isinstance(grid_file, str) and not grid_file:
+        return {}
+    with open_grid(grid_file) as grid:
+        time = seconds(times_of(grid))
+        wanted = (time >= start - MARGIN) & (time < end + MARGIN)
+        columns = columns_at(grid, site[0], site[1], site[2], constants, wanted)
+    if not columns or not (size := length(columns := take(columns, columns["usable"]))):
+        return {}
+    return columns | {
+        **{name: np.full(size, value) for name, value in zip(SITE_COLUMNS, site, strict=True)},
+        "station": text(work.station, size),
+        "year": np.full(size, work.year),
+        "grid": np.full(size, block.mark, np.uint64),
+        "input": np.full(size, block.inputs[0], np.int32),
+    }
+
+
+def reanalysis_of(
+    work: StationYear, site: Sequence[float], constants: str
+) -> tuple[Table | None, Table]:
+    """The columns at the antenna, or None without any reanalysis; and those that are new."""
+    grids = [block for block in work.grids if block.kind == "reanalysis"]
+    if not (grids or work.columns):
+        return None, {}
+    if np.isnan(site[:3]).any():
+        return {}, {}
+    current, outdated, made = [], {}, set()
+    if kept := load_rows(work.columns):
+        here = np.all([kept[name] == site[i] for i, name in enumerate(SITE_COLUMNS[:3])], axis=0)
+        here &= np.isin(kept["grid"], np.array([block.mark for block in grids], np.uint64))
+        current, outdated = [take(kept, here)], take(kept, ~here)
+        made = set(current[0]["grid"].tolist())
+    extracted = (_extract(work, b, site, constants) for b in grids if b.mark not in made)
+    fresh = concat([table for table in extracted if table])
+    tables = [
+        {k: v for k, v in t.items() if k not in ("input", "grid")}
+        for t in (*current, fresh)
+        if length(t)
+    ]
+    columns = one_per_epoch(concat(tables), ())
+    # Those of a replaced file, or of an earlier position, fill the times that are left.
+    if length(outdated):
+        latest_first = take(outdated, slice(None, None, -1))
+        spare = take(latest_first, np.unique(latest_first["time"], return_index=True)[1])
+        if columns:
+            spare = take(spare, ~np.isin(spare["time"], columns["time"]))
+        columns = one_per_epoch(concat([columns, spare] if columns else [spare]), ())
+    return columns, fresh
+
+
+def finest_climatology(work: StationYear) -> Array | None:
+    grids = [block.load()["values"] for block in work.grids if block.kind == "climatology"]
+    if not grids:
+        return None
+    values = max(grids, key=len)
+    rows = round(np.sqrt(len(values) / 88))
+    return values.reshape(rows, 2 * rows, 44)

@@ -1,0 +1,89 @@
+"""Digests of rows that add up.
+
+The mark of a set of rows is the sum of theirs, whatever their order and however they are grouped.
+So it tells a file that was moved or compressed from a new one, and a station-year whose rows have
+changed from one whose blocks were only merged.
+"""
+
+import hashlib
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from pwv.data.table import Array, Table, factorize, length, run_starts
+
+MODULUS = 1 << 64
+
+
+@dataclass
+class Content:
+    """Of one input."""
+
+    mark: int = 0
+    shape: int = 0  # a bit for each column in which it has a value
+
+
+@lru_cache(maxsize=4096)
+def text_mark(text: str) -> int:
+    digest = hashlib.blake2b(text.encode("utf-8", "replace"), digest_size=8)
+    return int.from_bytes(digest.digest(), "little")
+
+
+def checksum(path: str) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+
+
+def grid_mark(grid: Table) -> int:
+    """Of a climatology's values, or of the file that a reanalysis's block names."""
+    if "grid" in grid:
+        return int(checksum(grid["grid"][0]), 16)
+    return int(hashlib.sha256(grid["values"].tobytes()).hexdigest()[:16], 16)
+
+
+def _mixed(bits: Array) -> Array:
+    """The finaliser of SplitMix64."""
+    bits = (bits ^ bits >> 30) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ bits >> 27) * np.uint64(0x94D049BB133111EB)
+    return np.asarray(bits ^ bits >> 31)
+
+
+def _bits(column: Array) -> tuple[Array, Array]:
+    """Also where it has a value. A blank counts as no column, since `concat` adds blank ones."""
+    if column.dtype == object:
+        codes, names = factorize(column)
+        marks = np.array([text_mark(name) if name else 0 for name in names], np.uint64)[codes]
+        return marks, marks != 0
+    if column.dtype.kind == "f":
+        return column.astype(np.float64, copy=False).view(np.uint64), ~np.isnan(column)
+    if column.dtype.kind == "M":
+        return column.view(np.uint64), ~np.isnat(column)
+    return column.astype(np.uint64), column != 0
+
+
+def row_marks(kind: str, table: Table) -> tuple[Array, Array]:
+    """Each row's mark and shape."""
+    marks = np.full(length(table), text_mark(kind), np.uint64)
+    shapes = np.zeros(length(table), np.uint64)
+    for name, column in table.items() if length(table) else ():
+        if name != "input":
+            bits, known = _bits(column)
+            marks += _mixed(bits ^ np.uint64(text_mark(name))) * known
+            shapes |= np.uint64(1 << text_mark(name) % 64) * known
+    return _mixed(marks), shapes
+
+
+def add_contents(contents: dict[int, Content], tags: Array, marks: Array, shapes: Array) -> None:
+    order = np.argsort(tags, kind="stable")
+    starts = run_starts(tags[order])
+    sums, seen = (
+        np.add.reduceat(marks[order], starts),
+        np.bitwise_or.reduceat(shapes[order], starts),
+    )
+    for tag, mark, shape in zip(
+        tags[order[starts]].tolist(), sums.tolist(), seen.tolist(), strict=True
+    ):
+        content = contents.setdefault(tag, Content())
+        content.mark = (content.mark + mark) % MODULUS
+        content.shape |= shape

@@ -1,0 +1,41 @@
+"""Whether a user's model is still the one that made a dataset's rows."""
+
+import hashlib
+from contextlib import suppress
+
+import numpy as np
+
+from pwv.models import formulas
+from pwv.models.registry import Model
+from pwv.models.weather import weather_of
+from pwv.physics.constants import DEFAULT_CONSTANTS
+
+_PROBES = 512
+_RANGES = {
+    "pressure": (500, 1060),
+    "temperature": (210, 325),
+    "vapour_pressure": (0.01, 45),
+    "latitude": (-90, 90),
+    "longitude": (-180, 180),
+    "height": (-100, 5000),
+}
+
+
+def fingerprint(model: Model) -> str:
+    """Of its code, and of its values for all sorts of weather. Empty for pwv's own models."""
+    functions = [function for function in (model.formula, model.terms) if function]
+    if all(getattr(function, "__module__", "") == formulas.__name__ for function in functions):
+        return ""
+    found = hashlib.sha256()
+    for code in (function.__code__ for function in functions if hasattr(function, "__code__")):
+        literals = [value for value in code.co_consts if isinstance(value, int | float | str)]
+        found.update(code.co_code + repr(literals).encode())
+    random = np.random.default_rng(0)
+    probes = {name: random.uniform(*bounds, _PROBES) for name, bounds in _RANGES.items()}
+    probes["time"] = random.integers(0, 2 * 10**9, _PROBES).astype("datetime64[s]")
+    weather = weather_of(probes, DEFAULT_CONSTANTS)
+    # A model may know only its own stations and years.
+    with suppress(Exception), np.errstate(all="ignore"):
+        for values in (model.fixed_part(weather), *model.design(weather).values()):
+            found.update(values.astype(np.float32).tobytes())
+    return found.hexdigest()
