@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from pwv.spelling import for_caller
+
 
 class Problem(NamedTuple):
     """Input that could not be read. `line` counts from 1; it is None for a whole file."""
@@ -18,6 +20,9 @@ class Problem(NamedTuple):
 
 class PwvError(Exception):
     """The base of every error that pwv raises on purpose."""
+
+    def __str__(self) -> str:
+        return for_caller(super().__str__())
 
 
 class ReadError(PwvError):

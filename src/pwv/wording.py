@@ -28,3 +28,8 @@ def grouped_advice(advice: Sequence[str]) -> list[str]:
             f"and {len(lines) - _MOST_WARNINGS} more warnings like these",
         ]
     return lines
+
+
+def readable(name: str) -> str:
+    """A file's name as valid text, whatever its bytes."""
+    return name.encode("utf-8", "surrogateescape").decode("utf-8", "backslashreplace")

@@ -72,7 +72,7 @@ def test_a_neighbour_is_moved_to_the_antenna():
     assert row.iwv_sigma_pressure > 0.25
     far = pwv.retrieve(delays(), met=neighbour, met_distance=5)
     assert not far.usable.any()
-    assert "--met-distance" in far.attrs["warnings"][0]
+    assert "met_distance=" in far.attrs["warnings"][0]
 
 
 def test_sea_level_pressure_is_brought_up(write):
@@ -104,7 +104,7 @@ def test_kinds_of_height_are_never_mixed(write):
     rinex = write("abcd.rnx", samples.RINEX)
     unknown = pwv.retrieve(delays(), met=rinex)
     assert (unknown.pressure[0], unknown["flags"][0]) == (990, "height_assumed")
-    assert "--geoid" in unknown.attrs["warnings"][0]
+    assert "geoid=" in unknown.attrs["warnings"][0]
     grid = write("flat.gtx", struct.pack(">4d2i9f", 47, 14, 1, 1, 3, 3, *[45.0] * 9))
     known = pwv.retrieve(delays(), met=rinex, geoid=grid)
     assert (known.pressure[0], known["flags"][0]) == (pytest.approx(990 - 1.17, abs=0.01), "")
@@ -113,7 +113,7 @@ def test_kinds_of_height_are_never_mixed(write):
 def test_what_is_missing_is_said(capsys):
     table = pwv.retrieve(delays().drop(columns=list(SITE)))
     assert set(table["flags"]) == {"no_position|no_pressure|no_temperature"}
-    assert ["--stations" in w or "--met" in w for w in table.attrs["warnings"]] == [True, True]
+    assert ["stations=" in w or "met=" in w for w in table.attrs["warnings"]] == [True, True]
     assert capsys.readouterr() == ("", "")
 
 

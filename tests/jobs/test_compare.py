@@ -121,8 +121,8 @@ def test_every_sounding_is_accounted_for(soundings, delays, simulated):
         (lambda d: d.assign(latitude=d.latitude + 1), {}, "nearest GNSS station is 111.2 km"),
         (lambda d: d.assign(time=d.time + pd.Timedelta("900D")), {}, "no common time"),
         (lambda d: d.drop(columns="pressure"), {"sonde_weather": "never"}, "no pressure"),
-        (lambda d: d.drop(columns=["pressure", "height"]), {}, "--geoid"),
-        (lambda d: d.drop(columns="latitude"), {}, "--stations"),
+        (lambda d: d.drop(columns=["pressure", "height"]), {}, "geoid="),
+        (lambda d: d.drop(columns="latitude"), {}, "stations="),
         (lambda d: d.assign(height=d.height + 900), {}, "too far above"),
     ],
 )

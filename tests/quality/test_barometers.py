@@ -108,7 +108,7 @@ def test_sea_level_pressure_is_known_by_the_height():
     own, apart = pwv.retrieve(at_sea_level), pwv.retrieve(delays, met=weather)
     for found in (own, apart):
         assert flagged(found, "pressure_sea_level").all()
-        assert "sea_level_pressure=" in found.attrs["warnings"][0]
+        assert "titles={'sea_level_pressure" in found.attrs["warnings"][0]
         assert not any("supply it with --met" in warning for warning in found.attrs["warnings"])
     reduced = pwv.retrieve(delays, met=weather.rename(columns={"pressure": "sea_level_pressure"}))
     assert reduced.pressure.mean() == pytest.approx(table.pressure.mean(), abs=1)
@@ -155,8 +155,8 @@ def test_a_steady_offset_is_named_and_outvoted():
     ("change", "cause"),
     [
         (lambda met: met.drop(columns="pressure"), "has none"),
-        (lambda met: met[::24], "--met-gap"),
-        (lambda met: met.assign(latitude=30.0), "--met-distance"),
+        (lambda met: met[::24], "met_gap="),
+        (lambda met: met.assign(latitude=30.0), "met_distance="),
         (lambda met: met.assign(pressure=1000.0), "flagged"),
         (lambda met: met.assign(height=1500.0, pressure=met.pressure - 160), "its height"),
     ],

@@ -55,7 +55,7 @@ def test_sea_level_pressure_under_another_title(data):
     assert not table.usable.any()
     assert flagged(table, "pressure_sea_level").mean() > 0.99
     warnings = " ".join(table.attrs["warnings"])
-    assert "sea_level_pressure=" in warnings
+    assert "titles={'sea_level_pressure" in warnings
     assert "off the file's own" in warnings
     titles |= {"sea_level_pressure": "presion"}
     table = pwv.retrieve(path, titles=titles, geoid=data / GEOID, **options).query("usable")
@@ -73,7 +73,7 @@ def test_producers_kinds_of_pressure(data, cases):
 
 def test_environment_canada_is_in_local_standard_time(data):
     path = data / "more/met/exports/calgary_hourly.csv.gz"
-    with pytest.raises(pwv.ReadError, match="--timezone"):
+    with pytest.raises(pwv.ReadError, match="timezone="):
         pwv.read_met(path)
     table = pwv.read_met(path, timezone="America/Edmonton")
     written = pd.read_csv(path).drop_duplicates("Date/Time")

@@ -11,7 +11,6 @@ from pwv.physics.constants import Floats
 MIN_STATIONS = 4
 _LENGTHS = np.geomspace(20, 2000, 11)  # km
 _NUGGETS = np.geomspace(0.001, 1, 7)  # of the field's variance
-_SAMPLED_EPOCHS = 24
 
 
 class Covariance(NamedTuple):
@@ -47,23 +46,17 @@ class Fit:
         return self._weights[:-1] / diagonal, np.sqrt(self.variance / diagonal)
 
     def predict(self, correlation: Floats) -> tuple[Floats, Floats]:
-        """The field and its SD, from each point's correlation with each station."""
+        """The field, and its SD for a variance of 1. `correlation` is [point, station]."""
         right = np.column_stack([correlation, np.ones(len(correlation))])
         explained = np.einsum("ij,ij->i", right @ self._inverse, right)
-        return right @ self._weights, np.sqrt(self.variance * np.maximum(1 - explained, 0))
+        return right @ self._weights, np.sqrt(np.maximum(1 - explained, 0))
 
 
-def best_covariance(apart: Floats, epochs: Sequence[Floats]) -> Covariance:
-    """By maximum likelihood on a sample of the epochs. NaN marks an absent station."""
-    sample = [
-        (values, ~np.isnan(values)) for values in epochs[:: -(-len(epochs) // _SAMPLED_EPOCHS)]
-    ]
+def best_covariance(samples: Sequence[tuple[Floats, Floats]]) -> Covariance:
+    """By maximum likelihood. A sample is some stations' distances and their values at one epoch."""
 
     def deviance(covariance: Covariance) -> float:
-        return sum(
-            Fit(covariance, apart[np.ix_(known, known)], values[known]).deviance()
-            for values, known in sample
-        )
+        return sum(Fit(covariance, apart, values).deviance() for apart, values in samples)
 
     return min(
         (Covariance(float(a), float(b)) for a, b in product(_LENGTHS, _NUGGETS)), key=deviance

@@ -13,6 +13,7 @@ from pwv.errors import DataError
 from pwv.io.sources.log import logger
 from pwv.physics.constants import Floats
 from pwv.quality.retrievals import sound_iwv
+from pwv.spelling import for_caller
 
 _WINDOW = HOUR // 2 + 30  # s; the slack is for GPS time's lead
 _SITE = ("latitude", "longitude", "height")
@@ -58,11 +59,13 @@ def _placed(rows: Table) -> Table:
     placed = ~np.isnan(sum(numbers(rows, name) for name in _SITE))
     if not placed.all():
         logger.warning(
-            "left out for want of a position and a height (--stations): %s",
+            for_caller("left out for want of a position and a height (--stations): %s"),
             " ".join(factorize(rows["station"][~placed])[1][:20]),
         )
     if not placed.any():
-        raise DataError("no usable IWV with a position and a height lies near the times asked for")
+        raise DataError(
+            "no usable IWV with a position and a height lies near the times and places asked for"
+        )
     return take(rows, placed)
 
 

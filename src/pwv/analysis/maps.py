@@ -1,11 +1,14 @@
 """IWV over a network, at one height."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from pwv.analysis.kriging import MIN_STATIONS, Fit, best_covariance
+from pwv.analysis.kriging import MIN_STATIONS
+from pwv.analysis.local_kriging import Kriging, Points
 from pwv.analysis.map_epochs import NetworkMeans
 from pwv.data.geodesy import distance
-from pwv.data.table import Table
+from pwv.data.table import Array, Table
 from pwv.data.times import HOUR, seconds
 from pwv.errors import DataError, OptionError
 from pwv.physics.constants import Floats
@@ -13,6 +16,38 @@ from pwv.physics.constants import Floats
 _USUAL_SCALE_HEIGHT = 2000.0  # m
 _CELLS_ACROSS = 100
 _MAX_VALUES = 60_000_000  # of one field
+
+
+class Region(NamedTuple):
+    """Degrees. Across the date line, `east` continues past 180."""
+
+    west: float
+    south: float
+    east: float
+    north: float
+
+    @classmethod
+    def of(cls, given: Any) -> "Region":
+        try:
+            west, south, east, north = map(
+                float, given.split(",") if isinstance(given, str) else given
+            )
+            if not (-90 <= south < north <= 90 and abs(west) <= 360 >= abs(east) and west != east):
+                raise ValueError(given)
+        except (TypeError, ValueError):
+            raise OptionError(
+                f"region must be west, south, east, north in degrees; got {given!r}"
+            ) from None
+        return cls(west, south, east if east > west else east + 360, north)
+
+    @property
+    def middle(self) -> float:
+        return (self.west + self.east) / 2
+
+    def is_near(self, latitude: Floats, longitude: Floats, km: float) -> Array:
+        east = (longitude - self.middle + 180) % 360 - 180 + self.middle
+        nearest = np.clip(latitude, self.south, self.north), np.clip(east, self.west, self.east)
+        return ~(distance(latitude, longitude, *nearest) > km)
 
 
 def scale_height(sites: Table, iwv: Floats) -> float:
@@ -33,18 +68,23 @@ def scale_height(sites: Table, iwv: Floats) -> float:
     return float(1 / np.clip(-slope, 1 / 5000, 1 / 1000))
 
 
-def _axes(sites: Table, margin: float, resolution: float | None) -> tuple[Floats, Floats]:
+def _axes(
+    sites: Table, margin: float, resolution: float | None, region: Region | None
+) -> tuple[Floats, Floats]:
     north = margin / 111.2
     east = north / max(np.cos(np.radians(np.abs(sites["latitude"]).max())), 0.2)
     spans = [
         (max(sites["latitude"].min() - north, -90), min(sites["latitude"].max() + north, 90)),
-        (sites["longitude"].min() - east, sites["longitude"].max() + east),
+        (sites["longitude"].min() - min(east, 180), sites["longitude"].max() + min(east, 180)),
     ]
+    if region:
+        spans = [(region.south, region.north), (region.west, region.east)]
     step = resolution or float(f"{max(high - low for low, high in spans) / _CELLS_ACROSS:.1g}")
     if max(high - low for low, high in spans) / step > 20_000:
         raise OptionError("the map would be too large: choose a coarser resolution")
     latitude, longitude = (
-        step * np.arange(np.ceil(low / step), np.floor(high / step) + 1) for low, high in spans
+        step * np.arange(np.ceil(low / step - 1e-9), np.floor(high / step + 1e-9) + 1)
+        for low, high in spans
     )
     return latitude.round(6), longitude.round(6)
 
@@ -53,8 +93,28 @@ def _rms(values: Floats) -> float:
     return float(np.sqrt(np.nanmean(values**2)))
 
 
+def _tendency(field: Array, steps: Array, hours: float) -> Array:
+    """Per hour: the mean of the changes on either side, or the one that is known."""
+    tendency = np.empty((len(steps), field.shape[1]), np.float32)
+    for row, step in enumerate(steps):
+        sides = np.diff(field[step - 1 : step + 2], axis=0) / np.float32(hours)
+        tendency[row] = np.where(np.isnan(sides).any(axis=0), np.fmax(*sides), sides.mean(axis=0))
+    return tendency
+
+
+def _unwrapped(longitude: Floats, region: Region | None) -> Floats:
+    """Across the date line, longitudes continue past 180."""
+    mean = np.degrees(np.angle(np.exp(1j * np.radians(longitude)).mean()))
+    middle = region.middle if region else mean
+    return np.asarray((longitude - middle + 180) % 360 - 180 + middle)
+
+
 def interpolate_network(
-    means: NetworkMeans, height: float | None, reach: float, resolution: float | None
+    means: NetworkMeans,
+    height: float | None,
+    reach: float,
+    resolution: float | None,
+    region: Region | None,
 ) -> tuple[Table, dict[str, float | str]]:
     """The fields, and the figures of merit that become the map's attributes.
 
@@ -66,62 +126,38 @@ def interpolate_network(
         raise DataError(
             f"no epoch has {MIN_STATIONS} stations with a usable IWV, a position and a height"
         )
-    # Across the date line, longitudes continue past 180.
-    middle = np.degrees(np.angle(np.exp(1j * np.radians(sites["longitude"])).mean()))
-    sites = sites | {"longitude": (sites["longitude"] - middle + 180) % 360 - 180 + middle}
+    sites = sites | {"longitude": _unwrapped(sites["longitude"], region)}
     fall = scale_height(sites, iwv[enough])
     height = float(np.round(np.median(sites["height"]), -1)) if height is None else height
     factor = np.exp((sites["height"] - height) / fall)
     reduced = iwv * factor
 
-    latitude, longitude = _axes(sites, reach, resolution)
+    latitude, longitude = _axes(sites, reach, resolution, region)
     if len(time) * len(latitude) * len(longitude) > _MAX_VALUES:
         raise OptionError(
-            "the map would be too large: choose a shorter span, a longer step or a "
+            "the map would be too large: choose a shorter span, a longer step, a region or a "
             "coarser resolution"
         )
-    north, east = (
-        axis.ravel()[:, None] for axis in np.meshgrid(latitude, longitude, indexing="ij")
+    cells = Points(*(axis.ravel() for axis in np.meshgrid(latitude, longitude, indexing="ij")))
+    kriging = Kriging(
+        Points(sites["latitude"], sites["longitude"]), np.where(enough[:, None], reduced, np.nan)
     )
-    to_cells = distance(north, east, sites["latitude"], sites["longitude"])
-    if not (to_cells <= reach).any():
+    field, sigma = kriging.fields(cells, reach)
+    if np.isnan(field).all():
         raise OptionError("no cell lies near a station: choose a finer resolution, in degrees")
-    apart = distance(
-        sites["latitude"][:, None],
-        sites["longitude"][:, None],
-        sites["latitude"],
-        sites["longitude"],
-    )
-    covariance = best_covariance(apart, list(reduced[enough]))
-    correlation = covariance.between(to_cells)
 
-    field, sigma = np.full((2, len(time), len(to_cells)), np.nan, np.float32)
-    error, expected, nearest = np.full((3, *iwv.shape), np.nan)
-    for step in np.flatnonzero(enough):
-        known = ~np.isnan(reduced[step])
-        values, between = reduced[step, known], apart[np.ix_(known, known)]
-        fit = Fit(covariance, between, values)
-        cells = to_cells[:, known].min(axis=1) <= reach
-        field[step, cells], sigma[step, cells] = fit.predict(correlation[np.ix_(cells, known)])
-        error[step, known], expected[step, known] = fit.left_out()
-        nearest[step, known] = (
-            values - values[np.argmin(between + np.diag(np.full(len(values), np.inf)), axis=1)]
-        )
-
-    hours = float(seconds(time)[1] - seconds(time)[0]) / HOUR
-    sides = np.stack([field[2:] - field[1:-1], field[1:-1] - field[:-2]]) / np.float32(hours)
-    tendency = np.where(np.isnan(sides).any(axis=0), np.fmax(*sides), sides.mean(axis=0))
-    kept = np.flatnonzero(enough[1:-1])
+    kept = np.flatnonzero(enough[1:-1]) + 1
+    tendency = _tendency(field, kept, float(seconds(time)[1] - seconds(time)[0]) / HOUR)
     shape = (len(kept), len(latitude), len(longitude))
-    error, nearest, expected = (array[kept + 1] / factor for array in (error, nearest, expected))
+    error, expected, nearest = (array[kept] / factor for array in kriging.left_out)
     fields = {
-        "time": time[kept + 1],
+        "time": time[kept],
         "latitude": latitude,
         "longitude": longitude,
-        "iwv": field[kept + 1].reshape(shape),
-        "iwv_sigma": sigma[kept + 1].reshape(shape),
-        "iwv_tendency": tendency[kept].reshape(shape),
-        "station_iwv": reduced[kept + 1],
+        "iwv": field[kept].reshape(shape),
+        "iwv_sigma": sigma[kept].reshape(shape),
+        "iwv_tendency": tendency.reshape(shape),
+        "station_iwv": reduced[kept],
         "station_longitude": sites["longitude"],
         "leave_one_out": error,
         "station_id": sites["station"],
@@ -131,8 +167,8 @@ def interpolate_network(
     return fields, {
         "reference_height": height,
         "scale_height": fall,
-        "correlation_length": covariance.length,
-        "nugget": covariance.nugget,
+        "correlation_length": kriging.covariance.length,
+        "nugget": kriging.covariance.nugget,
         "leave_one_out_rms": _rms(error),
         "expected_leave_one_out_rms": _rms(expected),
         "nearest_station_rms": _rms(nearest),

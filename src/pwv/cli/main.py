@@ -10,6 +10,7 @@ import typer
 from pwv import __version__, _core
 from pwv.cli.terminal import say, showing_log
 from pwv.errors import OptionError, PwvError, ReadError
+from pwv.spelling import on_command_line
 
 COMMANDS = (
     "integrate",
@@ -62,6 +63,7 @@ def make_app(commands: Sequence[str] = COMMANDS) -> typer.Typer:
     return app
 
 
+@on_command_line()
 def run(arguments: list[str]) -> int:
     """The exit status."""
     # Typer takes a millisecond to set up each option, so only the command called gets its own.

@@ -1,3 +1,4 @@
+import math
 import os
 from typing import Annotated, Any
 
@@ -33,6 +34,10 @@ def command(
     max_distance: Annotated[
         float, Option(metavar="KM", help="The map is blank farther than this from any station.")
     ] = 75.0,
+    region: Annotated[
+        str | None,
+        Option(metavar="W,S,E,N", help="The map's edges in degrees. By default, the network's."),
+    ] = None,
     **reading: Any,
 ) -> None:
     """Water vapour over a network: map.nc, map.png, and for a span map.gif."""
@@ -50,6 +55,7 @@ def command(
         height=height,
         resolution=resolution,
         max_distance=max_distance,
+        region=region,
         **reading,
     )
     write_grid(os.path.join(output, "map.nc"), [dataset])
@@ -65,9 +71,12 @@ def command(
             f"{about['reference_height']:.0f} m\n"
             f"leave-one-out error {about['leave_one_out_rms']:.2f} kg/m²; the nearest "
             f"station's value errs by {about['nearest_station_rms']:.2f}\n"
-            f"pressure from: {about['pressure_source']}\n"
-            f"each station's own uncertainty is about {about['station_iwv_sigma']:.1f} "
-            "kg/m²; what they share of it, leave-one-out cannot see"
+            f"pressure from: {about['pressure_source']}"
         )
     )
+    if math.isfinite(sigma := about["station_iwv_sigma"]):
+        print(
+            f"each station's own uncertainty is about {sigma:.1f} kg/m²; what they share of it, "
+            "leave-one-out cannot see"
+        )
     finish(dataset.encoding["problems"])

@@ -12,6 +12,7 @@ from pwv.data.geodesy import distance
 from pwv.data.stations import same_station
 from pwv.data.table import Array, Table, concat
 from pwv.data.times import seconds
+from pwv.engine.dense import pieces_of
 from pwv.engine.epochs import epochs_of
 from pwv.engine.network import LAUNCH_REACH, Network
 from pwv.engine.runner import Runner
@@ -23,10 +24,14 @@ from pwv.errors import DataError
 def _average(
     work: StationYear, options: WeatherOptions, rows: Array, launch: Array, window: float
 ) -> tuple[Table, list[str]]:
-    epochs, _, advice, _ = epochs_of(work, options)
-    return around_launches(epochs, launch, window) | {"row": rows}, [
-        f"{work.station}: {said}" for said in advice
-    ]
+    means, advice = [], []
+    for piece, span in pieces_of(work):
+        own = slice(*np.searchsorted(seconds(launch), span))
+        if own.stop > own.start:
+            epochs = epochs_of(piece, options)
+            means.append(around_launches(epochs.rows, launch[own], window) | {"row": rows[own]})
+            advice += epochs.advice
+    return concat(means), [f"{work.station}: {said}" for said in advice]
 
 
 class Antennas:

@@ -80,6 +80,10 @@ class Block(NamedTuple):
     mark: int = 0  # in a dataset, a digest of its content; see marks.py
     path: str = ""
 
+    @property
+    def rows(self) -> int:
+        return int(self.place[4]) if self.path else length(self.place)
+
     def meets(self, options: ReadOptions) -> bool:
         return options.overlaps(np.datetime64(self.first, "s"), np.datetime64(self.last, "s"))
 

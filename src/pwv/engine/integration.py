@@ -1,6 +1,6 @@
 """Integrating soundings as they are read, and their partitions of a dataset."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -107,6 +107,10 @@ def _station_rows(blocks: list[Block], step: Integration, options: ReadOptions) 
     return Made(take(table, np.lexsort([table[name] for name in keys])), [], {})
 
 
+def _one_piece(make: Callable[[], Made]) -> list[Callable[[], Made]]:
+    return [make]
+
+
 def station_partitions(
     blocks: list[Block], step: Integration, options: ReadOptions
 ) -> list[Partition]:
@@ -114,7 +118,7 @@ def station_partitions(
         Partition(
             f"{file_name(station)}.parquet",
             recipe_of(own),
-            partial(_station_rows, own, step, options),
+            partial(_one_piece, partial(_station_rows, own, step, options)),
         )
         for station, own in by_station(blocks).items()
         if any(block.meets(options) for block in own)

@@ -1,7 +1,8 @@
 """The retrieval of a network, as a task for each station-year."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from pwv.data.table import Table, take
 from pwv.data.times import seconds
 from pwv.engine.datasets.dataset import Dataset
 from pwv.engine.datasets.partitions import Made, Partition, digest, recipe_of
+from pwv.engine.dense import pieces_of
 from pwv.engine.epochs import epochs_of
 from pwv.engine.network import Network
 from pwv.engine.runner import Run, Runner
@@ -38,9 +40,13 @@ class Task:
     span: ReadOptions
     far: str  # the warning, if its models were fitted far away
 
-    def __call__(self) -> Made:
+    def pieces(self) -> Iterator[Callable[[], Made]]:
+        for work, span in pieces_of(self.work):
+            yield partial(replace(self, work=work)._make, span)
+
+    def _make(self, span: tuple[int, int]) -> Made:
         epochs, sources, advice, columns = epochs_of(self.work, self.options)
-        epochs = take(epochs, slice(*np.searchsorted(seconds(epochs["time"]), self.work.span)))
+        epochs = take(epochs, slice(*np.searchsorted(seconds(epochs["time"]), span)))
         epochs = self.span.within_span(epochs)
         if self.far:
             epochs["flags"] = epochs["flags"] | FlagBits(Flag.MODEL_FAR)
@@ -63,7 +69,7 @@ class Task:
             distances,
             models,
         )
-        return Partition(f"{file_name(work.station)}/{work.year}.parquet", recipe, self)
+        return Partition(f"{file_name(work.station)}/{work.year}.parquet", recipe, self.pieces)
 
 
 class Retrieval:
@@ -95,10 +101,15 @@ class Retrieval:
 
     def _run(self, tasks: list[Task]) -> Iterator[Table]:
         advance = self._runner.meter("retrieving", len(tasks))
-        for table, advice, _ in self._runner.map(tasks):
+
+        def calls() -> Iterator[Callable[[], Made]]:
+            for task in tasks:
+                yield from task.pieces()
+                advance(1)
+
+        for table, advice, _ in self._runner.map(calls()):
             self._advice += advice
             self.census.add(Census.of(table))
-            advance(1)
             yield table
 
     def update(self, dataset: Dataset, log: Log) -> Run:

@@ -73,11 +73,13 @@ def _call(call: Callable[[], T]) -> T:
 def start_runner(
     threads: int | None, scheduler: Any = None, progress: OnProgress | None = None
 ) -> Iterator[Runner]:
-    """`scheduler` is a Dask client, or the address of a Dask scheduler."""
+    """`scheduler` is a Dask client or cluster, or the address of a Dask scheduler."""
     count = thread_count(threads)
-    if not isinstance(scheduler, str):
+    if scheduler is None or hasattr(scheduler, "submit"):
         yield Runner(count, scheduler, progress)
         return
+    if not (isinstance(scheduler, str) or hasattr(scheduler, "scheduler_address")):
+        raise OptionError(f"scheduler takes a Dask client, cluster or address; got {scheduler!r}")
     try:
         from distributed import Client
     except ImportError:

@@ -54,7 +54,7 @@ def integrate_archive(
             does only the new and changed inputs; or None for CSV on stdout.
         standard_levels: Thin each sounding to its surface and standard levels first.
         limits: Thresholds to use in place of the defaults, by name; see docs/quality.md.
-        scheduler: A Dask `Client`, or a scheduler's address, to run the tasks on.
+        scheduler: A Dask `Client` or cluster, or a scheduler's address, to run the tasks on.
         progress: Called with the step's name, the work done and the work in all.
 
     The other arguments are those of `read_soundings` and `integrate`.

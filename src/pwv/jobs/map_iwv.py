@@ -1,18 +1,20 @@
 """`pwv map`: a table of IWV to fields over its network."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack
 
 from pwv.analysis.map_epochs import MapEpochs, near_epochs, network_means
-from pwv.analysis.maps import interpolate_network
+from pwv.analysis.maps import Region, interpolate_network
 from pwv.data.stations import Sites
-from pwv.data.table import concat
-from pwv.data.times import HOUR, parse_time
+from pwv.data.table import Table, concat, take
+from pwv.data.times import HOUR, YEAR, parse_time
 from pwv.errors import OptionError
 from pwv.io.output.cf_netcdf import as_dataset
 from pwv.io.output.provenance import TABLE_VERSION, provenance
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet, load_stations
+from pwv.io.sources.document import Part
 from pwv.io.sources.log import Log, list_problems
 from pwv.io.sources.options import ReadKeywords, ReadOptions
 from pwv.io.sources.paths import Paths
@@ -28,6 +30,29 @@ _STATION_AXES = {
 }
 
 
+def _check(step: float, height: float | None, resolution: float | None, reach: float) -> None:
+    if not (
+        60 <= step * HOUR <= 100 * YEAR
+        and reach > 0
+        and (resolution is None or 0 < resolution <= 90)
+    ):
+        raise OptionError(
+            "step must be from a minute to a century, max_distance positive, and resolution "
+            "between 0 and 90"
+        )
+    if height is not None and not -500 <= height <= 9000:
+        raise OptionError(f"height must be -500 to 9000 m; got {height}")
+
+
+def _rows(
+    part: Part, sites: Sites, epochs: MapEpochs, region: Region | None, reach: float
+) -> Table:
+    rows = near_epochs(part.data, sites, epochs)
+    if region is None:
+        return rows
+    return take(rows, region.is_near(rows["latitude"], rows["longitude"], 2 * reach))
+
+
 def map_iwv(
     table: Paths,
     *,
@@ -37,6 +62,7 @@ def map_iwv(
     height: float | None = None,
     resolution: float | None = None,
     max_distance: float = 75.0,
+    region: Sequence[float] | str | None = None,
     threads: int | None = None,
     **reading: Unpack[ReadKeywords],
 ) -> "xr.Dataset":
@@ -54,9 +80,10 @@ def map_iwv(
         height: m, of the map. By default the stations' median.
         resolution: Degrees. By default about 100 cells across.
         max_distance: km from the nearest station beyond which the map is blank.
+        region: The map's west, south, east and north in degrees. Stations just outside it help.
     """
-    if not (step * HOUR >= 60 and max_distance > 0 and (resolution is None or resolution > 0)):
-        raise OptionError("step must be a minute or more, and max_distance and resolution positive")
+    _check(step, height, resolution, max_distance)
+    box = None if region is None else Region.of(region)
     options, log = ReadOptions.of(reading), Log()
     moment = parse_time("time", time)
     first, last = (options.start, options.end) if moment is None else (moment, moment)
@@ -65,18 +92,19 @@ def map_iwv(
     files = InputSet(table, "results", options, log)
 
     wider = replace(options, start=first, end=last).widened(epochs.margin)
-    scan = Scan(("results",), wider, lambda part: near_epochs(part.data, sites, epochs))
+    scan = Scan(("results",), wider, lambda part: _rows(part, sites, epochs, box, max_distance))
     rows = concat(list(scan.run(files.inputs, files.log, thread_count(threads))))
     files.finish()
     list_problems(log.problems)
     means = network_means(rows, epochs)
-    fields, merits = interpolate_network(means, height, max_distance, resolution)
+    fields, merits = interpolate_network(means, height, max_distance, resolution, box)
 
-    settings = {
+    settings: dict[str, Any] = {
         "step": step,
         "height": height,
         "resolution": resolution,
         "max_distance": max_distance,
+        **({"region": list(box)} if box else {}),
     }
     about = provenance("grid", TABLE_VERSION, "map", settings | options.described(), files.inputs)
     dataset = as_dataset(fields, about, _STATION_AXES).assign_attrs(merits)

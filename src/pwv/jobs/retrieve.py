@@ -22,6 +22,7 @@ from pwv.io.sources.paths import Paths
 from pwv.jobs.setup import Setup, set_up
 from pwv.models.choice import ModelRequest
 from pwv.models.fitted import Models
+from pwv.spelling import for_caller
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -90,7 +91,7 @@ def retrieve(
     with start_runner(threads) as runner, scratch_store(spooled, runner) as store:
         retrieval = Retrieval(setup.network, request, runner)
         table = concat(list(retrieval.tables(store)))
-    warnings, problems = retrieval.warnings(), setup.log.problems
+    warnings, problems = list(map(for_caller, retrieval.warnings())), setup.log.problems
     report(warnings, problems, retrieval.census.lines())
     return to_frame(table, warnings=warnings, problems=[str(problem) for problem in problems])
 

@@ -78,7 +78,8 @@ def integrate(
         top: hPa at which it ends. Without it, ZHD includes the air above the last level.
         method: "pressure", or "height" for the paper's trapezoid rule over geometric height.
         constants: "bevis1994", "thayer1974", "rueger2002" or "smith-weintraub1953".
-        axis: The axis of the levels; for xarray input, also the name of their dimension.
+        axis: The axis of the levels; for xarray input, also the name of their dimension, which
+            by default is the one along which the pressure runs.
         offsets: For flat arrays of n profiles, their n + 1 starts.
         threads: By default, all cores.
 

@@ -1,5 +1,6 @@
 """`integrate` for xarray: labelled arrays in and out, lazily where Dask backs them."""
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -10,6 +11,7 @@ from pwv.errors import OptionError, UnitError
 from pwv.physics.arrays import is_quantity, magnitude
 from pwv.physics.units import conversion, convert
 
+_LEVEL_NAME = re.compile(r"(?i)lev|isobaric|pressure|bottom_top|hybrid")
 _UNITS = {"zhd": "m", "zwd": "m", "ztd": "m", "tm": "K", "iwv": "kg m-2", "usable": "", "flags": ""}
 
 
@@ -28,6 +30,25 @@ def in_pwv_units(name: str, values: Any) -> Any:
     return convert(values, by)  # type: ignore[arg-type]
 
 
+def _level_dimension(pressure: Any, dims: tuple[Any, ...]) -> Any:
+    """The one along which the pressure runs; the last where nothing tells."""
+    own = [dim for dim in getattr(pressure, "dims", ()) if dim in dims]
+    if len(own) == 1:
+        return own[0]
+    if len(named := [dim for dim in dims if _LEVEL_NAME.search(str(dim))]) == 1:
+        return named[0]
+    if not own or pressure.chunks or not pressure.size:
+        return dims[-1]
+    # A sample serves: all of one axis, at a few places on the others.
+    spread = {}
+    for dim in reversed(own):
+        few = {d: slice(0, None, size // 8 + 1) for d, size in pressure.sizes.items() if d != dim}
+        sample = pressure.isel(few).transpose(dim, ...).data
+        values = np.asarray(getattr(sample, "magnitude", sample), float)
+        spread[dim] = np.nan_to_num(np.fmax.reduce(values) - np.fmin.reduce(values)).mean()
+    return max(spread, key=spread.__getitem__)
+
+
 def integrate_labelled(
     integrate: Callable[..., tuple[Any, ...]],
     levels: Mapping[str, Any],
@@ -39,6 +60,8 @@ def integrate_labelled(
     if axis not in dims and axis not in range(-len(dims), len(dims)):
         raise OptionError(f"axis {axis!r} is not a dimension of temperature, which has {dims}")
     dim = axis if isinstance(axis, str) else dims[axis]
+    if axis == -1:  # the default
+        dim = _level_dimension(levels.get("pressure"), dims)
 
     arrays = []
     for name, given in levels.items():

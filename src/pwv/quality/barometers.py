@@ -16,7 +16,7 @@ from pwv.quality import thresholds
 from pwv.quality.limits import Limits
 from pwv.quality.pressure_level import Place, height_is_to_blame, judge_level, level_warning
 from pwv.quality.pressure_record import Climate, DelayAt, find_climate, find_faults, find_storms
-from pwv.quality.runs import is_frozen
+from pwv.quality.runs import evenly, is_frozen
 
 
 class Screened(NamedTuple):
@@ -83,7 +83,8 @@ def _against_height(
     if not usual.any():
         return Screened(flags, "")
     # A sample serves, and is the same however the record was read.
-    sample = np.flatnonzero(usual)[:: usual.sum() // 2000 + 1]
+    sample = np.flatnonzero(usual)[evenly(time[usual])]
+    sample = sample[:: len(sample) // 2000 + 1]
     pressure = values["pressure"][sample]
     flag, offset = judge_level(time[usual], float(np.median(pressure)), place, limits)
     if not flag:

@@ -12,6 +12,7 @@ from pwv.physics.constants import Floats
 from pwv.quality import thresholds
 from pwv.quality.limits import Limits
 from pwv.quality.robust import beyond, usual_of
+from pwv.quality.runs import evenly
 
 _GAP = 6 * HOUR + 60
 # ZTD at some times, in hPa's worth of hydrostatic delay; NaN where there is none.
@@ -35,7 +36,7 @@ def find_climate(time: Array, pressure: Floats, latitude: float) -> Climate:
     least, most = thresholds.PRESSURE_SD
     if len(changes) < 20:
         sd = max(weather_sd(latitude), least)
-        return Climate(float(np.median(pressure)), sd, sd)
+        return Climate(float(np.median(pressure[evenly(time)])), sd, sd)
     usual, weather = usual_of(means), float(usual_of(changes).sd) / 2**0.5
     if len(changes) < 180:  # it may have missed the stormy season
         least = max(least, 0.7 * weather_sd(latitude))

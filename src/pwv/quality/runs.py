@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pwv.data.table import Array, median_of
+from pwv.data.table import Array, median_of, run_starts
 from pwv.data.times import DAY
 from pwv.physics.constants import Floats
 from pwv.quality import thresholds
@@ -37,3 +37,8 @@ def is_stuck_thermometer(time: Array, temperature: Floats) -> Array:
         off = np.abs(temperature[start:end] - median_of(living[near]))
         stuck[start:end] = off > thresholds.TEMPERATURE_STUCK
     return stuck
+
+
+def evenly(time: Array) -> Array:
+    """The rows that are first in their five minutes, so that a denser stretch has no more say."""
+    return run_starts(time // 300)

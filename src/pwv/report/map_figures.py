@@ -57,15 +57,17 @@ def iwv_map(
         vmax=high,
         rasterized=True,
     )
+    ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())  # stations may lie outside a region
     at_stations = dataset["station_iwv"].values[index]
-    style: dict[str, Any] = {"c": at_stations, "cmap": colours, "norm": mesh.norm, "s": 22}
+    dot = min(1, 150 / len(at_stations))  # so that a dense network does not hide its field
+    style: dict[str, Any] = {"c": at_stations, "cmap": colours, "norm": mesh.norm, "s": 22 * dot}
     if field != "iwv":
-        style = {"c": "white", "s": np.where(np.isnan(at_stations), 0, 9)}
+        style = {"c": "white", "s": np.where(np.isnan(at_stations), 0, 9 * dot)}
     ax.scatter(
         dataset["station_longitude"],
         dataset["station_latitude"],
         edgecolors="black",
-        linewidths=0.5,
+        linewidths=0.5 * dot**0.5,
         **style,
     )
     ax.set_aspect(1 / max(np.cos(np.radians(float(dataset["latitude"].mean()))), 0.2))

@@ -75,7 +75,7 @@ def test_spellings(name, write):
         (with_times("13/06/21 06:00", "13/06/21 18:30"), "date", {"date_format": "%d/%m/%y %H:%M"}),
         (
             MET.replace("pressure", "Druck").replace("temperature", "Wärme"),
-            "--column",
+            "titles=",
             {"titles": {"pressure": "Druck", "temperature": "Wärme (C)"}},
         ),
         (
@@ -108,7 +108,7 @@ def test_a_message_leads_to_the_option(content, words, options, write):
         (MET.replace(",70", ""), "line 2: 4 cells where the header has 5"),
         (MET.replace("time", "time (local)"), "not in UTC"),
         (MET.replace("(C)", "(Réaumur)"), "no unit of temperature"),
-        (MET.replace("0042", "Zürich").encode("cp1252"), "--encoding"),
+        (MET.replace("0042", "Zürich").encode("cp1252"), "encoding="),
     ],
 )
 def test_refusals(content, words, write):

@@ -134,7 +134,7 @@ class Holdings:
         merged: list[str] = []
         rows = size = 0
         for name in reversed(self._manifest.stages):
-            own = sum(block.place[4] for block in self._blocks_of(name))
+            own = sum(block.rows for block in self._blocks_of(name))
             size += os.path.getsize(os.path.join(self.folder, name))
             if size > STAGE_BYTES or (merged and own > 2 * rows):
                 break

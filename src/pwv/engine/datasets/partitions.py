@@ -4,7 +4,7 @@ import glob
 import hashlib
 import json
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -26,7 +26,7 @@ class Made(NamedTuple):
 class Partition(NamedTuple):
     name: str  # its path in the dataset
     recipe: str
-    make: Callable[[], Made]
+    pieces: Callable[[], Iterable[Callable[[], Made]]]  # at least one
 
 
 class Outcome(NamedTuple):
@@ -47,12 +47,24 @@ def recipe_of(blocks: Iterable[Block], *more: Any) -> str:
 
 
 def write_partition(partition: Partition, scratch: str, about: Mapping[str, Any]) -> Outcome:
-    table, advice, columns = partition.make()
+    made: list[Made] = []  # without their rows
+    census, rows = Census(), 0
+
+    def tables() -> Iterator[Table]:
+        nonlocal rows
+        for make in partition.pieces():
+            piece = make()
+            rows += length(piece.rows)
+            census.add(Census.of(piece.rows))
+            made.append(Made({}, piece.advice, {} if made else piece.columns))
+            yield piece.rows
+
     path = os.path.join(scratch, os.urandom(12).hex())
     with writing_to(scratch):
-        write_parquet(path, [table], about)
+        write_parquet(path, tables(), about)
         sync(path)
-    return Outcome(path, checksum(path), length(table), Census.of(table), advice, columns)
+    advice = [said for piece in made for said in piece.advice]
+    return Outcome(path, checksum(path), rows, census, advice, made[0].columns)
 
 
 def delete_partition(path: str, folder: str) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 from pwv.io.formats.soundings import arm, gruan
 from pwv.io.sources.c_libraries import LOCK
 from pwv.io.sources.document import Document, OtherKind, Part, Pieces
-from pwv.io.sources.limits import Unreadable
+from pwv.io.sources.limits import Unreadable, check_expansion
 
 
 def is_netcdf(head: bytes) -> bool:
@@ -37,36 +37,54 @@ def _check_last_bytes(path: str) -> None:
             raise Unreadable("the file is shorter than its variables: it is cut") from None
 
 
-def _parts(document: Document, path: str) -> list[Part]:
+def _whole_part(document: Document, path: str) -> Part | None:
+    """None for a table."""
     import netCDF4
 
     from pwv.io.formats.weather import reanalysis
-    from pwv.io.tables import frames, kinds
 
     with netCDF4.Dataset(path) as dataset:
         check_complete(dataset, path)
-        if gruan.is_gruan(dataset):
-            document.claim("GRUAN", "soundings")
-            return [gruan.read(document, dataset)]
-        if arm.is_arm(dataset):
-            document.claim("ARM", "soundings")
-            return [arm.read(document, dataset)]
+        for name, is_own, read_own in (
+            ("GRUAN", gruan.is_gruan, gruan.read),
+            ("ARM", arm.is_arm, arm.read),
+        ):
+            if is_own(dataset):
+                document.claim(name, "soundings")
+                size = sum(8 * int(variable.size) for variable in dataset.variables.values())
+                check_expansion(size, os.path.getsize(path))
+                return read_own(document, dataset)
         gridded = reanalysis.is_gridded({n: v.dimensions for n, v in dataset.variables.items()})
         if gridded and "pwv" in dataset.ncattrs():
             raise OtherKind("holds a map or fields that pwv wrote: open it with xarray")
-    if gridded:
-        return [reanalysis.claim(document, "netCDF")]
+        if not gridded:  # xarray loads the axes as it opens a file
+            axes = sum(8 * len(axis) for axis in dataset.dimensions.values())
+            check_expansion(axes, os.path.getsize(path))
+    return reanalysis.claim(document, "netCDF") if gridded else None
+
+
+def _table_parts(document: Document, path: str) -> Pieces:
+    """The lock is not held while a part is away."""
     import xarray as xr
 
-    with xr.open_dataset(path) as opened:
-        return [kinds.interpret(document, frames.from_dataset(document, opened, "netCDF table"))]
+    from pwv.io.tables.frames import from_dataset
+    from pwv.io.tables.pieces import parts_of
+
+    with LOCK:
+        opened = xr.open_dataset(path, cache=False)
+    try:
+        yield from parts_of(document, from_dataset(document, opened, os.path.getsize(path)))
+    finally:
+        with LOCK:
+            opened.close()
 
 
 def read(document: Document) -> Pieces:
-    with document.as_file() as path, LOCK:
+    with document.as_file() as path:
         try:
-            parts = _parts(document, path)
+            with LOCK:
+                part = _whole_part(document, path)
+            yield from [part] if part else _table_parts(document, path)
         except (OSError, RuntimeError, KeyError, IndexError, AttributeError, ValueError) as error:
             cause = error.strerror if isinstance(error, OSError) else error
             raise Unreadable(f"the netCDF file is cut, corrupt or incomplete ({cause})") from None
-    yield from parts

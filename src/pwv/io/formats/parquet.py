@@ -1,38 +1,47 @@
 """Parquet files, which hold a table."""
 
 import json
+import os
+from collections.abc import Iterator
+from typing import Any
 
 from pwv.io.output.provenance import check_version
 from pwv.io.sources.document import Document, Pieces
-from pwv.io.sources.limits import Unreadable
-from pwv.io.tables.frames import from_arrays
-
-_BATCH = 1 << 18
+from pwv.io.sources.limits import Unreadable, check_expansion
+from pwv.io.tables import frames
+from pwv.io.tables.raw_table import RawTable
+from pwv.io.tables.titles import identify
 
 
 def is_parquet(head: bytes) -> bool:
     return head.startswith(b"PAR1")
 
 
+def _pieces(document: Document, file: Any, size: int) -> Iterator[RawTable]:
+    about, names = file.metadata, file.schema_arrow.names
+    check_version(json.loads((about.metadata or {}).get(b"pwv", "{}")))
+    known = sum(name is not None for name, _ in identify(names, document.options.titles))
+    stored = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
+    check_expansion(max(8 * known * about.num_rows, stored), size)
+    start = 0
+    for batch in (
+        file.iter_batches(frames.PIECE_ROWS, use_threads=False) if about.num_rows else [file.read()]
+    ):
+        rows = range(start, start := start + batch.num_rows)
+        yield frames.from_arrays(
+            document, "Parquet", dict(zip(names, batch.columns, strict=True)), {}, rows
+        )
+
+
 def read(document: Document) -> Pieces:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    from pwv.io.tables import kinds
+    from pwv.io.tables.pieces import parts_of
 
     with document.as_file() as path:
         try:
-            with pq.ParquetFile(path) as file:
-                check_version(json.loads((file.metadata.metadata or {}).get(b"pwv", "{}")))
-                names = file.schema_arrow.names
-                # Levels are read whole, since a batch could end inside a sounding.
-                whole = ("flags" not in names and "ztd" not in names) or not file.metadata.num_rows
-                start = 0
-                for batch in [file.read()] if whole else file.iter_batches(_BATCH):
-                    rows = range(start, start := start + batch.num_rows)
-                    raw = from_arrays(
-                        document, "Parquet", dict(zip(names, batch.columns, strict=True)), {}, rows
-                    )
-                    yield kinds.interpret(document, raw)
+            with pq.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False) as file:
+                yield from parts_of(document, _pieces(document, file, os.path.getsize(path)))
         except (pa.ArrowException, OSError, ValueError) as error:
             raise Unreadable(f"the Parquet file is cut or corrupt ({error})") from None

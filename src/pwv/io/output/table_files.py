@@ -1,6 +1,5 @@
 """Tables to CSV, Parquet or netCDF, batch by batch."""
 
-import itertools
 import json
 import os
 import sys
@@ -99,7 +98,7 @@ def write_parquet(path: str, tables: Iterable[Table], provenance: Mapping[str, A
             [to_arrow(*column) for column in table.items()], names=list(table)
         )
 
-    schema = as_arrow({name: column[:0] for name, column in first.items()}).schema
+    schema = (opening := as_arrow(first)).schema
     units = {name: COLUMNS[name].unit for name in first if name in COLUMNS and COLUMNS[name].unit}
     # Without Arrow's own schema in the file, the dictionaries are read back as plain text.
     with pq.ParquetWriter(
@@ -109,7 +108,9 @@ def write_parquet(path: str, tables: Iterable[Table], provenance: Mapping[str, A
         use_dictionary=[field.name for field in schema if pa.types.is_dictionary(field.type)],
         write_statistics=[name for name in first if name == "time" or name.endswith("station")],
     ) as writer:
-        for table in itertools.chain([first], tables):
+        writer.write_table(opening)
+        del first, opening
+        for table in tables:
             writer.write_table(as_arrow(table))
         about = json.dumps(plain({**provenance, "units": units}))
         writer.add_key_value_metadata({"pwv": about, "PANDAS_ATTRS": json.dumps({"units": units})})

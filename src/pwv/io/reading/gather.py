@@ -46,6 +46,8 @@ class InputSet:
         self.log.settle(self._on_error)
         if not self.log.read:
             hint = f"; passed over {passed[0]}" if passed else ""
+            if self.log.lists:
+                hint = f"; {self.log.lists[0]} is a list of stations, as it has no time or no data"
             raise DataError(f"found no {KINDS[self._kind]}{hint}")
         self._run_log.extend(self.log)
 

@@ -19,6 +19,8 @@ from pwv.io.sources.log import Log
 from pwv.io.sources.options import ReadKeywords, ReadOptions
 from pwv.io.sources.paths import Paths, find_inputs
 from pwv.physics.arrays import thread_count
+from pwv.spelling import for_caller
+from pwv.wording import readable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,9 +70,9 @@ def _rows_of(log: Log, rows: dict[str, dict[str, Any]]) -> list[dict[str, Any]]:
                 entry.cause if entry.line is None else f"line {entry.line}: {entry.cause}"
             )
     for path, row in rows.items():
-        row["status"] = row["status"] or "read"
+        row["path"], row["status"] = readable(path), row["status"] or "read"
         row["stations"] = " ".join(sorted(row["stations"]))
-        row["problems"] = "\n".join(entries[path])
+        row["problems"] = readable("\n".join(entries[path]))
     return list(rows.values())
 
 
@@ -105,9 +107,8 @@ def inspect(
     calls = (
         partial(_inspect, item, options) for item in find_inputs(paths, log, options.stdin_name)
     )
-    rows = [row for found in in_order(calls, thread_count(threads)) for row in found] + _rows_of(
-        log, {}
-    )
+    rows = [row for found in in_order(calls, thread_count(threads)) for row in found]
+    rows = [row | {"problems": for_caller(row["problems"])} for row in rows + _rows_of(log, {})]
     kinds: dict[str, Any] = {"rows": np.int64, "start": "datetime64[s]", "end": "datetime64[s]"}
     return to_frame(
         {name: np.array([row[name] for row in rows], kinds.get(name, object)) for name in _FIELDS}

@@ -58,17 +58,17 @@ def _from_memory(document: Document, data: Any) -> Pieces:
         document.claim("Soundings", "soundings")
         yield Part("soundings", data)
         return
-    from pwv.io.tables import kinds
+    from pwv.io.tables.pieces import parts_of
 
     if hasattr(data, "iloc") and hasattr(data, "columns"):
-        yield kinds.interpret(document, frames.from_frame(document, data))
+        yield from parts_of(document, [frames.from_frame(document, data)])
     elif not hasattr(data, "data_vars"):
         raise Unreadable("only a DataFrame or a Dataset can be read as a table")
     elif reanalysis.is_gridded({name: array.dims for name, array in data.data_vars.items()}):
         document.claim("Dataset", "reanalysis")
         yield Part("reanalysis", data)
     else:
-        yield kinds.interpret(document, frames.from_dataset(document, data))
+        yield from parts_of(document, frames.from_dataset(document, data))
 
 
 def _from_file(document: Document, member: Member) -> Pieces:
@@ -197,5 +197,9 @@ class Reader:
         for document in self.documents:
             log.problems += document.problems()
             log.remarks += document.remarks
-            log.read += document.parts > 0
+            if document.kind == "stations" != next(iter(self.kinds)) and document.parts:
+                # It serves the files beside it, and cannot stand in for them.
+                log.lists.append(document.name)
+            else:
+                log.read += document.parts > 0
         return log

@@ -21,6 +21,7 @@ from pwv.io.sources.limits import (
     Unreadable,
 )
 from pwv.io.sources.options import ReadOptions
+from pwv.wording import readable
 
 KINDS = {
     "soundings": "soundings",
@@ -105,7 +106,8 @@ class Document:
 
     @property
     def file_name(self) -> str:
-        return os.path.basename(self.name)
+        """Bytes that are not UTF-8 are spelt out, as a station may be named after it."""
+        return readable(os.path.basename(self.name))
 
     def claim(self, format_name: str, kind: str) -> None:
         """Say what the file is; raises `OtherKind` unless that is wanted."""
@@ -134,10 +136,11 @@ class Document:
         self._member = self._member._replace(head=b"", rest=iter(()), failure=None)
 
     def remark(self, line: int | None, text: str) -> None:
-        self.remarks.append(Problem(self.name, line, text))
+        if all(text != remark.cause for remark in self.remarks):
+            self.remarks.append(Problem(self.name, line, text))
 
     def problems(self) -> list[Problem]:
-        listed = sorted(self._problems, key=lambda problem: (problem.line or 0, problem.cause))
+        listed = sorted(set(self._problems), key=lambda problem: (problem.line or 0, problem.cause))
         # The last one stays, as it may tell why reading stopped.
         if more := sum(self._unlisted) + len(listed[MAX_PROBLEMS:-1]):
             count = Problem(self.name, None, f"and {more} more lines cannot be read")
@@ -200,6 +203,18 @@ class Document:
             if (size := size + len(chunk.text)) > MAX_WHOLE:
                 raise Unreadable(f"over {MAX_WHOLE >> 20} MiB, the limit for this format: split it")
         return b"".join(texts)
+
+    def large_chunks(self, size: int) -> Iterator[Chunk]:
+        """At least one."""
+        held: list[Chunk] = []
+        for chunk in self.chunks():
+            held.append(chunk)
+            if chunk.last or sum(len(part.text) for part in held) >= size:
+                joined, held = (
+                    Chunk(b"".join(part.text for part in held), held[0].line, chunk.last),
+                    [],
+                )
+                yield joined
 
     def split_header(self, end: bytes) -> tuple[list[str], Iterator[Chunk]]:
         """The lines up to the one that holds `end`, and the chunks after it."""

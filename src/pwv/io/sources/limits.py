@@ -23,3 +23,9 @@ class Unreadable(Exception):
 
 class CutShort(Unreadable):
     """Compressed data end early; what came before is sound."""
+
+
+def check_expansion(unpacked: int, packed: int) -> None:
+    """For the formats that compress inside themselves. Both are in bytes."""
+    if unpacked > max(FREE_EXPANSION, MAX_EXPANSION * packed):
+        raise Unreadable(f"it expands more than {MAX_EXPANSION} times, which is the limit")

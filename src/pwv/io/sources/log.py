@@ -6,10 +6,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from pwv.errors import Problem, ReadError
+from pwv.spelling import for_caller
 
 logger = logging.getLogger("pwv")
 logger.addHandler(logging.NullHandler())
 _LISTED = 20
+
+
+def spelt(problems: Iterable[Problem]) -> list[Problem]:
+    return [problem._replace(cause=for_caller(problem.cause)) for problem in problems]
 
 
 @dataclass
@@ -17,19 +22,22 @@ class Log:
     problems: list[Problem] = field(default_factory=list)
     passed_over: list[Problem] = field(default_factory=list)
     remarks: list[Problem] = field(default_factory=list)
+    lists: list[str] = field(default_factory=list)  # of stations, among files of another kind
     read: int = 0  # files of a wanted kind
 
     def extend(self, other: "Log") -> None:
         self.problems += other.problems
         self.passed_over += other.passed_over
         self.remarks += other.remarks
+        self.lists += other.lists
         self.read += other.read
 
     def settle(self, on_error: str) -> None:
         """Tell the logger, and raise if the caller wants that or nothing at all was read."""
-        for entry in self.remarks:
+        self.problems = spelt(self.problems)
+        for entry in spelt(self.remarks):
             logger.warning("%s", entry)
-        for entry in self.passed_over[:_LISTED]:
+        for entry in spelt(self.passed_over[:_LISTED]):
             logger.info("passed over %s", entry)
         if len(self.passed_over) > _LISTED:
             logger.info("passed over %d more files", len(self.passed_over) - _LISTED)
@@ -51,7 +59,7 @@ def note_leftover(folder: str | os.PathLike[str], name: str) -> None:
 
 def report(warnings: Iterable[str], problems: list[Problem], summary: Iterable[str] = ()) -> None:
     for warning in warnings:
-        logger.warning("%s", warning)
+        logger.warning("%s", for_caller(warning))
     list_problems(problems)
     for line in summary:
         logger.info("%s", line)

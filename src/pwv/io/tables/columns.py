@@ -1,5 +1,6 @@
 """From a raw table's cells to typed columns in pwv's units."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -18,13 +19,15 @@ from pwv.io.tables.numbers import (
     blank_codes,
     find_decimal,
     find_unit,
+    has_values,
     is_blank,
     matches,
+    suits,
     to_numbers,
 )
-from pwv.io.tables.raw_table import RawColumn, RawTable
+from pwv.io.tables.raw_table import Habits, RawColumn, RawTable
 from pwv.io.tables.titles import dimension_of
-from pwv.physics.units import DIMENSIONS, convert
+from pwv.physics.units import DIMENSIONS, Conversion, convert
 
 _TEXT = {"station", "sonde_station", "gnss_station", "name", "sounding", "usaf", "wban"}
 _TEXT |= {"timezone"}
@@ -61,15 +64,18 @@ def _unescaped(name: str) -> str:
 class ColumnReader:
     """Reads a raw table. `bad` marks the rows with a cell that could not be read."""
 
-    def __init__(self, document: Document, raw: RawTable) -> None:
-        self.document, self.raw = document, raw
+    def __init__(self, document: Document, raw: RawTable, habits: Habits) -> None:
+        self.document, self.raw, self._habits = document, raw, habits
         self.bad = np.zeros(len(raw.lines), bool)
         units = document.options.units
         self.columns = [
             column._replace(unit=units.get(column.name, column.unit)) for column in raw.columns
         ]
         numeric = [c for c in self.columns if c.name not in _TEXT | _TRUTH | _TIMES | {"flags"}]
-        self.decimal = document.options.decimal or find_decimal(numeric, raw.lines)
+        habits.decimal = (
+            document.options.decimal or habits.decimal or find_decimal(numeric, raw.lines)
+        )
+        self.decimal = habits.decimal or "."
 
     def reject(self, column: RawColumn, wrong: Array, expected: str) -> None:
         rows = np.flatnonzero(wrong & ~self.bad)
@@ -100,7 +106,7 @@ class ColumnReader:
             )
         if _is_time(column.cells):
             return np.asarray(column.cells)
-        return to_times(_as_text(column.cells), self.raw.lines, options.date_format)
+        return to_times(_as_text(column.cells), self.raw.lines, options.date_format, self._habits)
 
     def _in_utc(self, column: RawColumn, time: Array) -> Array:
         clock, zone = column.unit.lower(), self.document.options.timezone
@@ -178,6 +184,25 @@ class ColumnReader:
         except KeyError as error:
             raise Unreadable(f"the flag {error} is unknown to this release of pwv") from None
 
+    def _unit(
+        self, column: RawColumn, values: Array, like: str, levels: bool
+    ) -> tuple[str, Conversion]:
+        if column.title in self._habits.units:
+            return self._habits.units[column.title]
+        # A user's hint is for the tables that need it, and must not void the others of the run.
+        if column.name in self.document.options.units and not suits(
+            column.name, column.unit, values
+        ):
+            own = next(raw.unit for raw in self.raw.columns if raw.title == column.title)
+            with suppress(Unreadable):
+                unit = find_unit(column._replace(unit=own), values, like, levels)[0]
+                if suits(column.name, unit, values):
+                    column = column._replace(unit=own)
+        found = find_unit(column, values, like, levels)
+        if has_values(values):
+            self._habits.units[column.title] = found
+        return found
+
     def table(self, found: dict[str, RawColumn], levels: bool) -> Table:
         """`levels` says that the rows are levels of soundings."""
         table: Table = {}
@@ -204,7 +229,7 @@ class ColumnReader:
                     unit, by = (
                         ("", (1.0, 0.0))
                         if "flags" in found and "usable" in found and not column.unit
-                        else find_unit(column, written, shared.get(dimension, ""), levels)
+                        else self._unit(column, written, shared.get(dimension, ""), levels)
                     )
                     shared.setdefault(dimension, unit)
                     table[name] = np.array(convert(written, by))

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from pwv.data.table import NO_TIME, Array
 from pwv.data.times import MONTH_NAMES, civil_time
-from pwv.io.sources.limits import Unreadable
+from pwv.io.tables.raw_table import Ambiguous, Habits
 
 _CLOCK = (
     r"(?:(?:[T_]|,? +)(?P<hour>\d\d?)(?::?(?P<minute>\d\d)(?::?(?P<second>\d\d(?:[.,]\d+)?))?)?"
@@ -71,7 +71,7 @@ def _by_format(text: str, date_format: str) -> Any:
     )
 
 
-def to_times(cells: Any, lines: Array, date_format: str | None) -> Array:
+def to_times(cells: Any, lines: Array, date_format: str | None, habits: Habits) -> Array:
     """UTC from text; NaT where a cell is no time."""
     if date_format is None:
         for kind in (pa.timestamp("s", "UTC"), pa.timestamp("s")):
@@ -90,10 +90,11 @@ def to_times(cells: Any, lines: Array, date_format: str | None) -> Array:
         np.array([_fields(text) for text in texts], float).reshape(-1, 8).T
     )
     open_ = open_ == 1
-    day_first, month_first = (open_ & (day > 12)).any(), (open_ & (month > 12)).any()
+    day_first = habits.day_first = habits.day_first or bool((open_ & (day > 12)).any())
+    month_first = habits.month_first = habits.month_first or bool((open_ & (month > 12)).any())
     if day_first == month_first and (unclear := open_ & (day != month)).any():
         row = int(np.argmax(unclear[codes]))
-        raise Unreadable(
+        raise Ambiguous(
             f"the date {texts[codes[row]]!r} is ambiguous, as day or month may come first: "
             "give --date-format, such as '%d/%m/%Y %H:%M'",
             int(lines[row]),

@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import re
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from pwv.physics.units import conversion
 
 _BLANKS = " "
 _MAX_TITLE_ROWS = 100
+PIECE_BYTES = 16 << 20
 
 
 class Header(NamedTuple):
@@ -57,7 +59,7 @@ def find_header(text: str, options: ReadOptions) -> Header | None:
     return best
 
 
-def _decode(document: Document, data: bytes) -> tuple[str, bool]:
+def _decode(document: Document, data: bytes, lines_before: int = 0) -> tuple[str, bool]:
     """The text, and whether its encoding is certain."""
     encoding = document.options.encoding
     wide = encoding and encoding.lower().startswith(("utf-16", "utf-32", "utf16", "utf32"))
@@ -66,7 +68,7 @@ def _decode(document: Document, data: bytes) -> tuple[str, bool]:
     except UnicodeDecodeError as error:
         if encoding:
             raise Unreadable(
-                f"not {encoding} text", data.count(b"\n", 0, error.start) + 1
+                f"not {encoding} text", lines_before + data.count(b"\n", 0, error.start) + 1
             ) from None
         # One stray byte must not turn the rest of a UTF-8 file into nonsense.
         mostly_utf8 = re.search(rb"[\xc2\xc3][\x80-\xbf]", data)
@@ -129,11 +131,15 @@ def _check_sidecar(document: Document) -> None:
             raise Unreadable(f"its provenance, {sidecar}, is not JSON") from None
 
 
-def parse(document: Document) -> RawTable:
-    import pyarrow.compute as pc
+class _Layout(NamedTuple):
+    header: Header
+    names: list[Any]
+    units: list[Any]
+    width: int  # of a row
 
-    _check_sidecar(document)
-    text, certain = _decode(document, document.read())
+
+def _layout(document: Document, text: str) -> tuple[_Layout, str, int]:
+    """Also the text below the header, and the number of its first line."""
     if (header := find_header(text[: 1 << 16], document.options)) is None:
         raise NotRecognised("no header line names two known columns")
     names, units = map(list, zip(*identify(header.titles, document.options.titles), strict=True))
@@ -145,9 +151,30 @@ def parse(document: Document) -> RawTable:
             unit or below for unit, below in zip(units, under + [""] * len(units), strict=False)
         ]
         body, first = rest, first + 1
+    width = len(header.titles)
+    if (separator := header.separator) != _BLANKS:
+        # A separator may close the header alone, or the rows alone.
+        sample = _cells(body[: 1 << 20].lstrip("\r\n").partition("\n")[0], separator)
+        if sample and not any(sample[width:]) and not any(header.titles[len(sample) :]):
+            width = len(sample)
+    return _Layout(header, names, units, width), body, first
 
-    separator, width = header.separator, len(header.titles)
-    if separator == _BLANKS:
+
+def _pieces(document: Document) -> Iterator[RawTable]:
+    _check_sidecar(document)
+    layout = None
+    for chunk in document.large_chunks(PIECE_BYTES):
+        (body, certain), first = _decode(document, chunk.text, chunk.line), chunk.line + 1
+        if layout is None:
+            layout, body, first = _layout(document, body)
+        yield _parse(document, layout, body, first, certain)
+
+
+def _parse(document: Document, layout: _Layout, body: str, first: int, certain: bool) -> RawTable:
+    import pyarrow.compute as pc
+
+    header, names, units, width = layout
+    if (separator := header.separator) == _BLANKS:
         separator = "\t"
         body = re.sub(r"(?m)^[ \t]+|[ \t]+(?=\r?$)", "", body)
         body = re.sub(
@@ -157,10 +184,6 @@ def parse(document: Document) -> RawTable:
         )
     else:
         body = body.replace(f'{separator} "', f'{separator}"')
-        # A separator may close the header alone, or the rows alone.
-        sample = _cells(body.lstrip("\r\n").partition("\n")[0], separator)
-        if sample and not any(sample[width:]) and not any(header.titles[len(sample) :]):
-            width = len(sample)
     table, lines, lost = _split(document, body, separator, width, first)
 
     known = [(i, name) for i, name in enumerate(names[:width]) if name]
@@ -193,9 +216,9 @@ def read(document: Document) -> Pieces:
         raise NotRecognised(
             "of no format that pwv knows; if it is a table, name its columns with --column"
         )
-    from pwv.io.tables import kinds
+    from pwv.io.tables.pieces import parts_of
 
-    yield kinds.interpret(document, parse(document))
+    yield from parts_of(document, _pieces(document))
 
 
 def _decode_head(document: Document) -> str:

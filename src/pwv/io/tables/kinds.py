@@ -13,9 +13,9 @@ from pwv.flags import Flag
 from pwv.io.sources.document import Document, Part
 from pwv.io.sources.limits import Unreadable
 from pwv.io.tables.columns import ColumnReader
-from pwv.io.tables.levels import as_soundings
+from pwv.io.tables.levels import Levels, dated_levels
 from pwv.io.tables.numbers import is_empty
-from pwv.io.tables.raw_table import NotRecognised, RawColumn, RawTable
+from pwv.io.tables.raw_table import Habits, NotRecognised, RawColumn, RawTable
 from pwv.io.tables.sites import check_sites, with_site
 from pwv.physics.humidity import saturation_pressure, to_relative_humidity
 
@@ -173,21 +173,22 @@ def _series(kind: str, table: Table) -> Table:
     return {name: table[name] for name in names if name in table}
 
 
-def _interpret(document: Document, raw: RawTable) -> Part:
-    reading = ColumnReader(document, raw)
+def _interpret(document: Document, raw: RawTable, habits: Habits) -> Part | Levels:
+    reading = ColumnReader(document, raw, habits)
     found = _by_name(reading)
-    if not (kinds := _kinds(reading, found)):
+    if not (kinds := [habits.kind] if habits.kind else _kinds(reading, found)):
         raise NotRecognised(
             f"the columns {', '.join(raw.titles[:20])} make no table that pwv reads. Stations need "
             "latitude and longitude; others need a time, and ztd, or pressure and temperature. "
             "Name them with --column"
         )
-    kind = next((kind for kind in kinds if kind in document.kinds), kinds[0])
+    kind = habits.kind = next((kind for kind in kinds if kind in document.kinds), kinds[0])
     wyoming = "ice point temperature_c" in map(str.lower, raw.titles)
     if kind != "results" and "gnss_station" in found and "station" not in found:
         found["station"] = found.pop("gnss_station")
-    if kind == "stations" and "pressure" in found and kind not in document.kinds:
-        raise NotRecognised("no column gives the time: name one with --column time=TITLE")
+    measured = {"ztd", "iwv", "pressure"} & set(found)
+    if kind == "stations" and measured and next(iter(document.kinds)) != kind:
+        raise Unreadable("no column gives the time: name one with --column time=TITLE")
     document.claim("Wyoming CSV" if wyoming else raw.format, kind)
     if kind == "stations" and not set(found) & {"station", "name", "usaf"}:
         raise Unreadable("no column gives the station's id: name it with --column station=TITLE")
@@ -197,7 +198,7 @@ def _interpret(document: Document, raw: RawTable) -> Part:
     if kind == "soundings":
         if "station" in found and found["station"].title.lower().startswith("wmo"):
             table["station"] = np.array([name.zfill(5) for name in table["station"]], object)
-        return as_soundings(document, table, reading.bad, raw, released=wyoming)
+        return dated_levels(table, reading.bad, raw, released=wyoming)
     if kind != "stations" and not {"flags", "gnss_station"} & set(table):
         _check_repeats(reading, table, has_ids=bool({"station", "name"} & set(found)))
     if kind == "results":
@@ -220,9 +221,9 @@ def _interpret(document: Document, raw: RawTable) -> Part:
     return Part(kind, _series(kind, table))
 
 
-def interpret(document: Document, raw: RawTable) -> Part:
+def interpret(document: Document, raw: RawTable, habits: Habits) -> Part | Levels:
     try:
-        return _interpret(document, raw)
+        return _interpret(document, raw, habits)
     except Unreadable as error:
         error.line = error.line or raw.header_line
         raise

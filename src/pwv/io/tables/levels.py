@@ -1,5 +1,7 @@
 """Soundings from a table with one row per level."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pwv.data.flag_columns import flagged
@@ -14,7 +16,7 @@ from pwv.physics.constants import GRAVITY
 from pwv.physics.heights import to_geopotential
 
 _HUMIDITIES = ("vapour_pressure", "dewpoint", "relative_humidity", "specific_humidity")
-_FLIGHT_STEP = 300  # s; rows closer in time than this are readings of one flight
+FLIGHT_STEP = 300  # s; rows closer in time than this are readings of one flight
 _AT_GROUND = 50  # m
 
 
@@ -94,19 +96,31 @@ def _ends_aloft(meta: Table, levels: Table, time: Array, starts: Array) -> Array
     return np.asarray(falling & ~(lowest <= np.nan_to_num(meta["height"]) + _AT_GROUND))
 
 
-def as_soundings(
-    document: Document, table: Table, bad: Array, raw: RawTable, *, released: bool
-) -> Part:
-    """`bad` marks rows with an unreadable cell; `released` says that the time is the launch's."""
-    table = _with_humidity(table)
+class Levels(NamedTuple):
+    """Rows of a table, or of a piece of one."""
+
+    table: Table  # with each row's "line", and "bad" where it has an unreadable cell
+    lost: Array  # the lines that could not be placed
+    released: bool  # whether the time is the launch's
+
+
+def dated_levels(table: Table, bad: Array, raw: RawTable, released: bool) -> Levels:
     dated = ~np.isnat(table["time"])
-    lost = np.concatenate([raw.lost, raw.lines[~dated]])
-    table, bad, lines = take(table, dated), bad[dated], raw.lines[dated]
+    rows = take(_with_humidity(table) | {"bad": bad, "line": raw.lines}, dated)
+    return Levels(rows, np.concatenate([raw.lost, raw.lines[~dated]]), released)
+
+
+def blame_neighbours(table: Table, lost: Array) -> Table:
+    """A row that could not be placed belongs to one of its neighbours' soundings."""
+    bad, lines = table["bad"].copy(), table["line"]
     if lost.size and lines.size:
-        # A row that could not be placed belongs to one of its neighbours' soundings.
         after = np.searchsorted(lines, lost)
         bad[np.maximum(after - 1, 0)] = bad[np.minimum(after, len(lines) - 1)] = True
+    return table | {"bad": bad}
 
+
+def find_flights(table: Table) -> tuple[Array, Array]:
+    """The order that puts each flight's rows together, and in it the rows that start one."""
     key = factorize(table["station"])[0].astype(np.int64)
     if "sounding" in table:
         key = key << 32 | factorize(table["sounding"])[0]
@@ -115,8 +129,15 @@ def as_soundings(
     order = np.lexsort((time, key))
     key, time = key[order], time[order]
     new = np.ones(len(time), bool)
-    new[1:] = (np.diff(key) != 0) | (np.diff(time) > _FLIGHT_STEP) & ("sounding" not in table)
-    owner = np.cumsum(new) - 1
+    new[1:] = (np.diff(key) != 0) | (np.diff(time) > FLIGHT_STEP) & ("sounding" not in table)
+    return order, new
+
+
+def as_soundings(document: Document, table: Table, released: bool) -> Part:
+    """`table` is that of `Levels`, with whole flights."""
+    bad, lines = table["bad"], table["line"]
+    order, new = find_flights(table)
+    time, owner = seconds(table["time"])[order], np.cumsum(new) - 1
     down = _way_down(table["pressure"][order], np.flatnonzero(new))
     shortened = np.bincount(owner[down], minlength=new.sum()) > 0
     kept = np.lexsort((-table["pressure"][order], time, owner))

@@ -9,9 +9,9 @@ import pyarrow.compute as pc
 
 from pwv.data.table import Array
 from pwv.io.sources.limits import Unreadable
-from pwv.io.tables.raw_table import RawColumn
+from pwv.io.tables.raw_table import Ambiguous, RawColumn
 from pwv.io.tables.titles import dimension_of
-from pwv.physics.units import DIMENSIONS, Conversion, conversion
+from pwv.physics.units import DIMENSIONS, Conversion, conversion, convert
 
 _NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?$"
 _NO_VALUE = r"(?i)^(|na|n/a|#n/a|n\.a\.|<na>|nan|nat|null|none|nil|missing|m|\?|\.|[-–—*/]+)$"
@@ -80,11 +80,11 @@ def is_blank(cells: Any) -> Array:
 
 
 def find_decimal(columns: Sequence[RawColumn], lines: Array) -> str:
-    """The decimal sign, told by any number that can be read one way only."""
+    """The decimal sign, told by any number that can be read one way only, if any."""
     texts = [column.cells for column in columns if not isinstance(column.cells, np.ndarray)]
     with_comma = [cells for cells in texts if pc.any(pc.match_substring(cells, ",")).as_py()]
     if not with_comma:
-        return "."
+        return "." if any(pc.any(pc.match_substring(cells, ".")).as_py() for cells in texts) else ""
 
     def evidence(sign: str, other: str) -> int:
         odd_decimals = rf"[\d{other} ]*{sign}(\d{{1,2}}|\d{{4,}})"
@@ -101,8 +101,8 @@ def find_decimal(columns: Sequence[RawColumn], lines: Array) -> str:
                 f"{cells[row].as_py()!r} may have a decimal comma or a thousands comma: "
                 "give --decimal"
             )
-            raise Unreadable(cause, int(lines[row]))
-    return "."
+            raise Ambiguous(cause, int(lines[row]))
+    return ""
 
 
 def to_numbers(cells: Any, decimal: str) -> tuple[Array, Array]:
@@ -130,10 +130,18 @@ def to_numbers(cells: Any, decimal: str) -> tuple[Array, Array]:
     return np.where(good, values, np.nan), ~good & ~is_blank(cells)
 
 
+def _uncoded(values: Array) -> Array:
+    return np.asarray(values[~(np.isnan(values) | np.isin(np.abs(values), _CODES))])
+
+
+def has_values(values: Array) -> bool:
+    return bool(_uncoded(values[:16]).size or _uncoded(values).size)
+
+
 def _unstated(column: RawColumn, values: Array, like: str, levels: bool) -> str | None:
     """The only unit in which the values make sense; None for pwv's own."""
     name, dimension = column.name, DIMENSIONS[dimension_of(column.name) or ""]
-    values = values[~(np.isnan(values) | np.isin(np.abs(values), _CODES))]
+    values = _uncoded(values)
     if values.size == 0:
         return None
 
@@ -173,6 +181,16 @@ def find_unit(column: RawColumn, values: Array, like: str, levels: bool) -> tupl
             "knows: give --unit"
         )
     return unit, by
+
+
+def suits(name: str, unit: str, values: Array) -> bool:
+    """Whether the values are possible in this unit; an empty one is pwv's own."""
+    values = _uncoded(values)
+    by = conversion(dimension_of(name) or "", unit) if unit else (1, 0)
+    if not values.size or by is None:
+        return True
+    low, high = _RANGES[DIMENSIONS[dimension_of(name) or ""]]
+    return bool(low <= convert(np.median(values), by) <= high)
 
 
 def blank_codes(name: str, written: Array, values: Array) -> None:

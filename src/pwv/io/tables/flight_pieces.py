@@ -1,0 +1,69 @@
+"""Whole flights from a table of levels that comes in pieces.
+
+A flight's rows may lie anywhere in the table. So the pieces wait on disk until it is known in
+which of them each flight ends. Memory is small as long as a flight's rows lie near each other.
+"""
+
+import pickle
+import tempfile
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from pwv.data.table import Array, Table, concat, factorize, length, split, take
+from pwv.data.times import seconds
+from pwv.io.sources.document import Document, Part
+from pwv.io.tables.levels import FLIGHT_STEP, Levels, as_soundings, blame_neighbours, find_flights
+
+
+def _fragments(table: Table, piece: int) -> tuple[Table, Array]:
+    """A row for each flight's part in the piece, and each level's place among these."""
+    order, new = find_flights(table)
+    starts = np.flatnonzero(new)
+    first, last = order[starts], order[np.append(starts[1:], len(order)) - 1]
+    owner = np.empty(len(order), np.int64)
+    owner[order] = np.cumsum(new) - 1
+    names = {name: table[name][first] for name in ("station", "sounding", "time") if name in table}
+    return names | {"end": table["time"][last], "piece": np.full(len(first), piece)}, owner
+
+
+def _last_pieces(fragments: Table) -> Array:
+    """For each fragment, the last piece that has any of its flight."""
+    order, new = find_flights(fragments)
+    if "sounding" not in fragments:
+        stations = factorize(fragments["station"])[0][order].astype(np.int64) << 40
+        start, end = (stations + seconds(fragments[name])[order] for name in ("time", "end"))
+        new = np.append(True, start[1:] - np.maximum.accumulate(end)[:-1] > FLIGHT_STEP)
+    last = np.empty(len(order), np.int64)
+    last[order] = np.maximum.reduceat(fragments["piece"][order], np.flatnonzero(new))[
+        np.cumsum(new) - 1
+    ]
+    return last
+
+
+def whole_flights(document: Document, pieces: Iterable[Levels]) -> Iterator[Part]:
+    fragments: list[Table] = []
+    lost: list[Array] = []
+    edges: list[tuple[int, int]] = []  # the first and the last line of each piece
+    with tempfile.TemporaryFile(prefix="pwv-") as file:
+        for levels in pieces:
+            lost.append(levels.lost)
+            if length(table := levels.table):
+                found, owner = _fragments(table, len(fragments))
+                pickle.dump(table | {"fragment": owner + sum(map(length, fragments))}, file, 5)
+                fragments.append(found)
+                edges.append((table["line"][0], table["line"][-1]))
+        if not fragments:
+            return
+        last, all_lost = _last_pieces(concat(fragments)), np.concatenate(lost)
+        waiting: dict[int, list[Table]] = defaultdict(list)
+        bounds = [(0, 0), *edges, (1 << 62, 0)]
+        file.seek(0)
+        for piece in range(len(fragments)):
+            near = all_lost[(all_lost > bounds[piece][1]) & (all_lost < bounds[piece + 2][0])]
+            table = blame_neighbours(pickle.load(file), near)
+            for end, rows in split(last[table.pop("fragment")]):
+                waiting[end].append(take(table, rows))
+            if piece in waiting:
+                yield as_soundings(document, concat(waiting.pop(piece)), levels.released)
