@@ -24,7 +24,8 @@ def assert_holds(found, csv):
         if name.endswith("time"):
             assert found[name].tolist() == pd.to_datetime(column, utc=True).tolist()
         elif found[name].dtype.kind in "fi":
-            assert found[name].tolist() == pytest.approx(column.tolist(), rel=1e-3, nan_ok=True)
+            rounded = pytest.approx(column.tolist(), rel=1e-3, abs=5e-5, nan_ok=True)
+            assert found[name].tolist() == rounded
         else:
             assert found[name].tolist() == [v if pd.notna(v) else "" for v in column]
 

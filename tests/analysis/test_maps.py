@@ -82,3 +82,44 @@ def test_too_little():
         pwv.map_iwv(network()[:15])
     with pytest.raises(pwv.DataError, match="near the times"):
         pwv.map_iwv(network(), time="2020-01-01")
+
+
+def wide_network(count=500):
+    random = np.random.default_rng(1)
+    north, east = random.uniform(44, 53, count), random.uniform(4, 18, count)
+    table = pd.DataFrame({"station": np.arange(count), "latitude": north, "longitude": east})
+    table = table.merge(pd.DataFrame({"hours": range(3)}), "cross").assign(height=0.0)
+    iwv = true_iwv(table.hours, table.latitude, table.longitude, 0) + random.normal(
+        0, 0.2, len(table)
+    )
+    table = table.assign(
+        time=pd.Timestamp("2024-02-01") + pd.to_timedelta(table.hours, "h"), iwv=iwv
+    )
+    # The last hour has only a few of the stations.
+    return table[(table.hours < 2) | (table.station % 12 == 0)]
+
+
+def test_tiles_agree_with_the_truth_and_with_one_system(monkeypatch):
+    tiled = pwv.map_iwv(table := wide_network(), max_distance=30)
+    error = tiled.iwv[0] - true_iwv(0, tiled.latitude, tiled.longitude, 0)
+    assert float(error.std()) < 0.2
+    monkeypatch.setattr("pwv.analysis.local_kriging._TOGETHER", 1000)
+    covariance = Covariance(tiled.correlation_length, tiled.nugget)
+    monkeypatch.setattr("pwv.analysis.local_kriging.best_covariance", lambda _: covariance)
+    whole = pwv.map_iwv(table, max_distance=30)
+    assert (tiled.iwv.isnull() == whole.iwv.isnull()).all()
+    assert float(abs(tiled.iwv - whole.iwv).quantile(0.99)) < 0.05
+    assert tiled.leave_one_out_rms == pytest.approx(whole.leave_one_out_rms, rel=0.02)
+    assert tiled.nearest_station_rms == pytest.approx(whole.nearest_station_rms)
+
+
+@pytest.mark.parametrize(("west", "region"), [(10, "12,47,15,49"), (176, (178, 47, -179, 49))])
+def test_a_region(west, region):
+    table = network(west)
+    dataset = pwv.map_iwv(
+        table.assign(longitude=(table.longitude + 180) % 360 - 180), region=region
+    )
+    edges = [float(dataset[axis][end]) for axis in ("longitude", "latitude") for end in (0, -1)]
+    assert edges == pytest.approx([west + 2, west + 5, 47, 49], abs=0.03)
+    truth = true_iwv(0, dataset.latitude, dataset.longitude, dataset.reference_height)
+    assert float(abs(dataset.iwv[0] - truth).mean()) < 0.3

@@ -1,0 +1,71 @@
+"""Datasets of format version 1, as pwv 0.1.0 wrote them from simulated data.
+
+`version_1/` was made with `--stations` and, on its first day, a reanalysis. Its inputs are gone.
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from helpers import day_of_delays, files_in, states_at_kills
+
+import pwv
+
+STORED = Path(__file__).parents[1] / "stored/0.1.0"
+WITH_SIDES = Path(__file__).with_name("version_1")
+KEPT = ["station", "time", "iwv", "pressure", "tm", "height", "usable", "met_source"]
+
+
+def update(dataset):
+    (inputs := dataset.parent / "none").mkdir(exist_ok=True)
+    pwv.retrieve_archive(inputs, f"{dataset}/", threads=1)
+    assert json.loads((dataset / "_pwv/dataset.json").read_text())["format_version"] == 2
+    assert pwv.verify_dataset(dataset) == []
+    return pd.read_parquet(dataset)[KEPT]
+
+
+@pytest.mark.parametrize("old", [STORED / "iwv", WITH_SIDES], ids=["plain", "with side inputs"])
+def test_a_kill_at_any_step_spoils_nothing(old, tmp_path):
+    expected, dataset = pd.read_parquet(old)[KEPT], shutil.copytree(old, tmp_path / "ds")
+    assert expected.usable.mean() > 0.9
+    assert pwv.verify_dataset(dataset) == []
+    with states_at_kills(dataset) as copies:
+        pd.testing.assert_frame_equal(update(dataset), expected)
+    assert len(copies) > 6
+    for copy in copies:
+        pd.testing.assert_frame_equal(pd.read_parquet(copy)[KEPT], expected)
+        pd.testing.assert_frame_equal(update(copy), expected)
+        assert not list(copy.glob("_pwv/stages/*.stage"))
+
+
+def test_a_correction_beats_a_row_from_before_the_move(tmp_path):
+    dataset = shutil.copytree(WITH_SIDES, tmp_path / "ds")
+    corrected = day_of_delays(start="2020-01-02", offset=0.01, size=8)
+    corrected.drop(columns=["latitude", "longitude", "height"]).to_csv(
+        tmp_path / "b.csv", index=False
+    )
+    pwv.retrieve_archive(tmp_path / "b.csv", f"{dataset}/")
+    table = pwv.read_table(dataset, start="2020-01-02")
+    assert (table.ztd.tolist(), table.usable.all()) == (corrected.ztd.tolist(), True)
+
+
+@pytest.mark.parametrize("harm", [Path.unlink, lambda path: path.write_bytes(b"cut")])
+def test_a_stage_that_was_lost_is_noticed(harm, tmp_path):
+    dataset = shutil.copytree(WITH_SIDES, tmp_path / "ds")
+    harm(min(dataset.glob("_pwv/stages/*")))
+    before = files_in(dataset)
+    assert pwv.verify_dataset(dataset)
+    with pytest.raises(pwv.OutputError, match="--lost"):
+        update(dataset)
+    assert files_in(dataset) == before
+    pwv.remove_rows(dataset, lost=True)
+    assert len(update(dataset)) == 8
+
+
+def test_a_later_version_is_refused(tmp_path):
+    manifest = shutil.copytree(WITH_SIDES, tmp_path / "ds") / "_pwv/dataset.json"
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 3}))
+    with pytest.raises(pwv.OutputError, match="upgrade pwv"):
+        update(tmp_path / "ds")
