@@ -100,6 +100,7 @@ def save_picture(dataset: "xr.Dataset", path: PathLike) -> None:
         fontsize=9,
         parse_math=False,
     )
+    figure.draw_without_rendering()  # axes of a fixed aspect need a second layout
     save(figure, path, "png")
 
 

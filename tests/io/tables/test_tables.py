@@ -182,3 +182,8 @@ def test_isd_history_gives_positions(write):
         -99.9,
         200,
     )
+
+
+def test_a_result_that_looks_like_a_code_is_read_back():
+    row = {"station": ["ABCD"], "time": "2020-01-01", "iwv": -9.99, "usable": False, "flags": ""}
+    assert pwv.read_table(pd.DataFrame(row)).iwv[0] == -9.99

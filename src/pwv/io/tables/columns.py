@@ -207,6 +207,7 @@ class ColumnReader:
         """`levels` says that the rows are levels of soundings."""
         table: Table = {}
         shared: dict[str, str] = {}
+        is_own = "flags" in found and "usable" in found  # in pwv's units, and with no codes
         for name in sorted(found, key=lambda name: name not in _LEADING):
             column = found[name]
             if name in _TEXT:
@@ -228,12 +229,13 @@ class ColumnReader:
                     dimension = DIMENSIONS[measured]
                     unit, by = (
                         ("", (1.0, 0.0))
-                        if "flags" in found and "usable" in found and not column.unit
+                        if is_own and not column.unit
                         else self._unit(column, written, shared.get(dimension, ""), levels)
                     )
                     shared.setdefault(dimension, unit)
                     table[name] = np.array(convert(written, by))
-                    blank_codes(name, written, table[name])
+                    if not is_own:
+                        blank_codes(name, written, table[name])
         if (time := self._time(found)) is not None:
             table["time"] = time
         return {name: table[name] for name in dict.fromkeys([*found, *table]) if name in table}
