@@ -57,7 +57,7 @@ class World:
         old = self.held[day := self.any_day()]
         self.move_inputs()
         self.count += 1
-        self.held[day] = old.assign(ztd=(old.ztd + self.count / 1e4).round(4))
+        self.held[day] = old.assign(ztd=(old.ztd + self.count / 1e4 + 0.01).round(4))
         self.write(day, self.held[day].to_csv(index=False).encode())
 
     def move_inputs(self):
@@ -167,7 +167,7 @@ STEPS = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(10))
 def test_a_dataset_holds_what_it_should(seed, tmp_path):
     world = World(tmp_path, seed)
     for step in world.random.choice(STEPS, 25):

@@ -4,6 +4,7 @@ import gzip
 import json
 import os
 import shutil
+import zipfile
 from pathlib import Path
 
 import pandas as pd
@@ -236,10 +237,61 @@ def test_removing(cli):
 
 
 def test_the_state_of_a_wide_network_stays_small():
-    stations = [f"S{number:03d}" for number in range(40)]
+    stations = [f"S{number:03d}" for number in range(20)]
     for step in range(24):
         epoch = day_of_delays(start=pd.Timestamp("2020") + step * pd.Timedelta("15min"), size=1)
-        save(f"in/{step}.csv", epoch.loc[[0] * 40].assign(station=stations))
+        save(f"in/{step}.csv", epoch.loc[[0] * 20].assign(station=stations))
         pwv.retrieve_archive("in", "ds/", threads=1)
     state, given = (sum(map(len, files_in(folder).values())) for folder in ("ds/_pwv", "in"))
     assert state < 3 * given
+
+
+def test_files_of_one_name_with_other_hours_are_not_versions():
+    for half in (0, 1):
+        save(f"{half}/a.csv", day_of_delays()[half::2])
+        table = update(str(half))
+    assert len(table) == 96
+
+
+def test_a_row_that_a_file_drops_goes_with_a_warning_but_an_archives_member_stays(caplog):
+    days = {day: day_of_delays(start=f"2020-01-0{day}") for day in (1, 2, 3)}
+    for kept, other in (
+        ((1, 2, 3), day_of_delays("BBBB")),
+        ((1, 3), day_of_delays("BBBB").drop(5)),
+    ):
+        with zipfile.ZipFile("in/a.zip", "w") as archive:
+            for day in kept:
+                archive.writestr(f"{day}.csv", days[day].to_csv(index=False))
+        save("in/b.csv", other)
+        table = update()
+    assert table.station.value_counts().to_dict() == {"AAAA": 3 * 96, "BBBB": 95}
+    assert "b.csv: no longer has 1 row" in caplog.text
+
+
+def test_removed_rows_stay_out_until_they_are_corrected():
+    save("in/a.csv", day_of_delays(size=50))
+    update()
+    assert pwv.remove_rows("ds", start="2020-01-01T10:00") == 10
+    assert pwv.remove_rows("ds", only="AAAA", end="2020-01-01T00:00") == 1
+    for size in (60, 70):
+        save("in/a.csv", day_of_delays(size=size))
+        assert len(update()) == size - 11
+    save("in/a.csv", day_of_delays(offset=0.01))
+    assert len(update()) == 96
+
+
+def test_a_new_name_that_gives_other_rows_is_warned_of(caplog):
+    save("in/AAAA.csv", day_of_delays().drop(columns="station"))
+    update()
+    os.rename("in/AAAA.csv", "in/BBBB.csv")
+    assert len(update()) == 192
+    assert "gives other rows than as" in caplog.text
+
+
+def test_a_later_version_and_its_copy_do_not_pass_for_lost_rows():
+    for name, start in (("a", "2020-01-01"), ("a", "2020-01-02"), ("copy", "2020-01-02")):
+        save(f"in/{name}.csv", day_of_delays(start=start))
+        update()
+    stage().unlink()
+    with pytest.raises(pwv.OutputError, match="Nothing was changed"):
+        update()

@@ -41,4 +41,5 @@ def command(
             threads=threads,
             progress=progress,
         )
-    say(f"pwv: {count} rows removed" + ("; those of damaged stages are given up" if lost else ""))
+    if count:
+        say(f"pwv: {count} rows of input removed")

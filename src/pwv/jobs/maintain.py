@@ -30,7 +30,7 @@ def remove_rows(
     """Take out of a dataset the rows that meet every condition given, as `pwv remove` does.
 
     Returns the number of input rows taken out. An input that goes whole is forgotten, so a run
-    that finds it takes it in again. Other rows come back only if their input changes.
+    that finds it takes it in again. Other rows come back only if their input corrects them.
 
     Args:
         inputs: Files, folders, globs or URLs that the rows came from. They need not exist.

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from PIL import Image
 
 from pwv.errors import check_choice
@@ -89,7 +90,10 @@ def save_picture(dataset: "xr.Dataset", path: PathLike) -> None:
     counts = np.isfinite(values).sum(axis=1)
     index = int(np.argmax(np.nanstd(values, axis=1) * (counts >= 0.9 * counts.max())))
     width, height = _panel_size(dataset)
-    figure = Figure((width, 3 * height + 0.5), layout="constrained")
+    # The layout leaves too little room for the labels of axes with a fixed aspect.
+    figure = Figure(
+        (width, 3 * height + 0.5), layout=ConstrainedLayoutEngine(rect=(0.025, 0, 0.975, 1))
+    )
     for ax, field in zip(figure.subplots(3), _FIELDS, strict=True):
         iwv_map(dataset, ax, index=index, field=field)
     about = dataset.attrs
@@ -100,7 +104,6 @@ def save_picture(dataset: "xr.Dataset", path: PathLike) -> None:
         fontsize=9,
         parse_math=False,
     )
-    figure.draw_without_rendering()  # axes of a fixed aspect need a second layout
     save(figure, path, "png")
 
 

@@ -36,6 +36,7 @@ class Cover:
             for tag, station, _, time in _series(block.kind, table, tags):
                 found[tag, block.kind, station].append(time)
         self._times = {key: np.concatenate(times) for key, times in found.items()}
+        self.rows = sum(map(len, self._times.values()))
         self._spans: dict[tuple[str, str], list[tuple[int, int]]] = defaultdict(list)
         for (_, kind, station), time in self._times.items():
             self._spans[kind, station].append((time.min(), time.max()))
@@ -48,13 +49,13 @@ class Cover:
         return any(first <= block.last and block.first <= last for first, last in spans)
 
     def covers(
-        self, kind: str, table: Table, by: dict[int, int], whole: Collection[int] = ()
+        self, kind: str, table: Table, by: dict[int, int], spanning: Collection[int] = ()
     ) -> Array:
-        """The rows whose tag's rival in `by` has their time, or if it is `whole`, spans it."""
+        """The rows whose tag's rival in `by` has their time, or is `spanning` and spans it."""
         covered = np.zeros(length(table), bool)
         for tag, station, rows, time in _series(kind, table, by):
             if (own := self._times.get((by[tag], kind, station))) is not None:
-                spanned = by[tag] in whole
+                spanned = by[tag] in spanning
                 covered[rows] = (
                     (time >= own.min()) & (time <= own.max()) if spanned else np.isin(time, own)
                 )

@@ -42,7 +42,7 @@ class Dataset:
         os.makedirs(stages, exist_ok=True)
         self.holdings = Holdings(stages, scratch, self.manifest)
         self.memory = Memory(folder, self.manifest, MAIN not in found.damaged)
-        self.lost: set[int] = set()  # sources whose rows were in a damaged stage
+        self.lost: dict[int, int] = {}  # the sources of damaged stages, and the marks they held
         self.damaged: list[str] = []  # paths
         self._is_new, self._is_old = not (found.manifest or found.version_1), bool(found.version_1)
         self._read = self._unchanged = 0
@@ -52,7 +52,8 @@ class Dataset:
         """Their sources are to be read again. Until that has worked, nothing is saved."""
         for name in self.holdings.damaged():
             self.damaged.append(os.path.join(self.holdings.folder, name))
-            self.lost.update(self.manifest.stages.pop(name).sources)
+            for number in self.manifest.stages.pop(name).sources:
+                self.lost[number] = self.manifest.sources[number].held
         if not self.lost:
             return
         self.holdings.drop(lambda _, table: np.isin(table["input"], list(self.lost)), self.lost)
@@ -60,10 +61,7 @@ class Dataset:
             if sighting.source in self.lost:
                 sighting.stamp = ""
         for number in self.lost:
-            source = self.manifest.sources[number]
-            if source.held != source.content:  # it had rows of earlier versions, which are gone
-                source.content = 0
-            source.held = 0
+            self.manifest.sources[number].held = 0
 
     @property
     def _is_whole(self) -> bool:
@@ -203,5 +201,6 @@ class Dataset:
         for name in obsolete:
             delete_partition(os.path.join(self.folder, name), self.folder)
             del entries[name]
+            logger.info("%s has no rows left, and is deleted", name)
         self.save()
         return Run(rows, self._read, self._unchanged, log.problems), advice

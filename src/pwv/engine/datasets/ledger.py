@@ -61,6 +61,7 @@ class Ledger:
         absent = [sighting for sighting in own if sighting.location not in self._named]
         self._by_relative = {sighting.relative: sighting for sighting in absent}
         self._by_inode = {(s.inode, s.stamp): s for s in own if s.inode and not s.problems}
+        self._absent = {(s.inode, *s.stamp.split(":")[:2]): s.location for s in absent if s.inode}
         self._by_name: dict[str, list[Sighting]] = defaultdict(list)
         for sighting in own:
             self._by_name[_plain_name(sighting.location)].append(sighting)
@@ -95,6 +96,10 @@ class Ledger:
         sighting = self.sighting_of(item)
         sighting.stamp, sighting.inode, sighting.problems = _stamp(item), item.inode, problems
         return sighting
+
+    def renamed_from(self, item: Input) -> str | None:
+        """Some formats take the station or the year from a file's name."""
+        return self._absent.get((item.inode, *item.stamp.split(":")[:2]))
 
     def namesakes(self, location: str) -> list[int]:
         """The sources that a file at a new place may be a version of, the likeliest first: those

@@ -52,6 +52,16 @@ class PartitionEntry(NamedTuple):
     seal: Seal = Seal()
 
 
+class Removal(NamedTuple):
+    """Rows that were taken out of a source. They stay out while its versions repeat them."""
+
+    stations: list[str]  # none for all
+    first: int  # seconds since 1970
+    last: int
+    kinds: list[str]
+    mark: int
+
+
 @dataclass
 class Source:
     """One input through all its versions and copies. Its number tags its rows."""
@@ -63,6 +73,7 @@ class Source:
     whole: bool = False  # whether the latest version was read without a problem
     ever_whole: bool = False
     earlier: list[int] = field(default_factory=list)  # the marks of versions before
+    removals: list[Removal] = field(default_factory=list)
 
 
 @dataclass
@@ -133,12 +144,15 @@ def _decoded(content: dict[str, Any]) -> Manifest:
     sightings = [Sighting(*row) for row in state["sightings"]]
     for sighting in sightings:
         sighting.problems = [Problem(*problem) for problem in sighting.problems]
+    sources = {number: Source(*row) for number, *row in state["sources"]}
+    for source in sources.values():
+        source.removals = [Removal(*removal) for removal in source.removals]
     return Manifest(
         about_of(content),
         state["serial"],
         state["next_source"],
         state["sides"],
-        {number: Source(*row) for number, *row in state["sources"]},
+        sources,
         {(sighting.role, sighting.location): sighting for sighting in sightings},
         {name: StageEntry(Seal(*seal), own) for name, (seal, own) in state["stages"].items()},
         {

@@ -10,11 +10,14 @@ from pwv.data.table import Array, Table
 from pwv.engine.blocks import GRID_COLUMNS, Block
 from pwv.engine.datasets.dataset import Dataset
 from pwv.engine.datasets.manifest import Manifest
+from pwv.engine.datasets.removed_rows import note_removal
 from pwv.errors import DataError
 from pwv.io.output.atomic import PathLike
 from pwv.io.sources.inputs import is_url
+from pwv.io.sources.log import logger
 from pwv.io.sources.options import ReadOptions
 from pwv.io.sources.secrets import lasting_name, without_secrets
+from pwv.wording import first_few
 
 
 def _sources_at(dataset: Dataset, given: PathLike) -> set[int]:
@@ -40,7 +43,10 @@ def _forget(manifest: Manifest, sources: set[int]) -> None:
 
 
 def give_up_lost(dataset: Dataset) -> None:
-    _forget(dataset.manifest, dataset.lost)
+    sightings = dataset.manifest.sightings.values()
+    if names := sorted(s.location for s in sightings if s.source in dataset.lost):
+        logger.warning("giving up the rows of %s", first_few(names, 20))
+    _forget(dataset.manifest, set(dataset.lost))
     dataset.lost.clear()
     dataset.damaged.clear()
 
@@ -59,10 +65,13 @@ def drop_rows(dataset: Dataset, inputs: Sequence[PathLike], which: ReadOptions) 
     def near(block: Block) -> bool:
         return not which.filters or (which.wants(block.station) and block.meets(which))
 
+    if which.filters:
+        blocks = list(filter(near, dataset.holdings.blocks(sources)))
+        note_removal(dataset.manifest, blocks, drops, which.only, kinds)
     count = dataset.holdings.drop(drops, sources, near)
     if sources and not which.filters:
         _forget(dataset.manifest, sources)
-        dataset.lost -= sources
+        dataset.lost = {n: mark for n, mark in dataset.lost.items() if n not in sources}
     elif not count:
         raise DataError(f"{dataset.folder} has no such rows")
     return count

@@ -33,6 +33,7 @@ from pwv.engine.stages import read_index, write_stage
 from pwv.io.output.atomic import plain
 from pwv.io.sources.document import Part
 from pwv.io.sources.inputs import is_url
+from pwv.io.sources.log import logger
 from pwv.io.sources.secrets import lasting_name
 
 
@@ -183,4 +184,9 @@ def migrate(folder: str, old: dict[str, Any], manifest: Manifest, holdings: Hold
     manifest.partitions = dict.fromkeys(old["partitions"], PartitionEntry())
     if manifest.about["options"].get("stations"):
         manifest.sides[NEEDS_STATIONS] = True
+    if manifest.about["command"] == "integrate":
+        logger.warning(
+            "%s is of format version 1: a sounding keeps its flags until its input is read again",
+            folder,
+        )
     return _take_stages(folder, manifest, holdings) + _take_partitions(folder, manifest, holdings)
