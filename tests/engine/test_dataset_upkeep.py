@@ -103,8 +103,8 @@ def test_each_sounding_once(caplog):
     Path("in/a").write_text(samples.igra(1) + samples.igra(2))
     Path("in/b.gz").write_bytes(gzip.compress((samples.igra(2) + samples.igra(3)).encode()))
     os.symlink("a", "in/link")
-    assert pwv.integrate_archive("in", "o.csv").rows == 4
-    assert "1 soundings of XXM00099001 come more than once" in caplog.text
+    assert pwv.integrate_archive("in", "o.csv").rows == 6
+    assert "3 soundings of XXM00099001 come more than once" in caplog.text
     pwv.integrate_archive("in", "ds/")
     assert pwv.read_table("ds").time.dt.day.tolist() == [1, 2, 3]
 

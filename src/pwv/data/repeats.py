@@ -4,9 +4,11 @@ from collections import defaultdict
 
 import numpy as np
 
-from pwv.data.table import Array, Table, groups, numbers, run_starts, take
+from pwv.data.table import Array, Table, concat, groups, numbers, run_starts, take
 from pwv.data.times import seconds
 from pwv.wording import first_few
+
+_TABLES_AT_ONCE = 64
 
 
 def _first_of_run(*keys: Array) -> Array:
@@ -45,8 +47,18 @@ class Repeats:
 
     def __init__(self) -> None:
         self._keys: dict[str, list[Array]] = defaultdict(list)
+        self._waiting: list[Table] = []
 
     def add(self, table: Table) -> None:
+        """Tables wait for each other, as sorting out a small one costs as much as a large one."""
+        self._waiting.append({name: table[name] for name in ("station", "time", "launch_time")})
+        if len(self._waiting) == _TABLES_AT_ONCE:
+            self._sort_out()
+
+    def _sort_out(self) -> None:
+        if not (table := concat(self._waiting)):
+            return
+        self._waiting = []
         # Four bytes a flight: minutes since 1970.
         launch = np.where(np.isnat(table["launch_time"]), table["time"], table["launch_time"])
         minutes = (seconds(launch) // 60).astype(np.int32)
@@ -54,6 +66,7 @@ class Repeats:
             self._keys[station].append(minutes[rows])
 
     def warning(self) -> str:
+        self._sort_out()
         counts = {}
         for station, keys in self._keys.items():
             ordered = np.sort(np.concatenate(keys))

@@ -115,10 +115,9 @@ def find_inputs(paths: Paths, log: Log, stdin_name: str | None = None) -> list[I
             inputs.append(given)
         elif isinstance(given, str | bytes | os.PathLike):
             for item in _found_at(os.path.expanduser(os.fsdecode(given)), log, stdin_name):
-                identity = (item.inode, item.stamp) if item.inode else item.location
-                if item.named or identity not in seen:
+                if item.named or item.location not in seen:
                     inputs.append(item)
-                seen.add(identity)
+                seen.add(item.location)
         elif is_held(given):
             inputs.append(held_input(given, stdin_name))
         else:
