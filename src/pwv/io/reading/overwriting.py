@@ -35,18 +35,18 @@ def written_by(path: PathLike) -> str | None:
     return None
 
 
-def _local_files(arguments: Iterable[Paths]) -> Iterator[tuple[str | int, bool]]:
-    """Each path or descriptor, and whether the user named it. Nothing is read."""
+def _local_files(arguments: Iterable[Paths], named_only: bool) -> Iterator[str | int]:
+    """Each path or descriptor. Nothing is read."""
     for given in (given for argument in arguments for given in as_list(argument)):
         if not isinstance(given, str | bytes | os.PathLike):
             if isinstance(name := getattr(given, "name", None), str) and hasattr(given, "read"):
-                yield name, True
+                yield name
             continue
         path = os.path.expanduser(os.fsdecode(given)).removeprefix("file://")
         if os.path.isdir(path) or (is_glob(path) and not is_url(path)):
-            yield from ((item.location, False) for item in find_inputs(path, Log()))
+            yield from () if named_only else (item.location for item in find_inputs(path, Log()))
         elif not is_url(path):
-            yield 0 if path == "-" else path, True
+            yield 0 if path == "-" else path
 
 
 def keep_inputs(command: str, outputs: Iterable[PathLike | None], *arguments: Paths) -> None:
@@ -54,10 +54,9 @@ def keep_inputs(command: str, outputs: Iterable[PathLike | None], *arguments: Pa
 
     What the same command left in a folder of inputs is no input, and may be replaced.
     """
-    taken = [(path, os.stat(path)) for path in outputs if path and os.path.isfile(path)]
-    for file, named in _local_files(arguments) if taken else ():
-        with suppress(OSError):
-            status = os.stat(file)
-            for path, own in taken:
-                if os.path.samestat(status, own) and (named or written_by(path) != command):
+    for path in (path for path in outputs if path and os.path.isfile(path)):
+        own = os.stat(path)
+        for file in _local_files(arguments, named_only=written_by(path) == command):
+            with suppress(OSError):
+                if os.path.samestat(os.stat(file), own):
                     raise OptionError(f"{os.fspath(path)} is an input too: choose another output")
