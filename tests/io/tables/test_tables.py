@@ -187,3 +187,9 @@ def test_isd_history_gives_positions(write):
 def test_a_result_that_looks_like_a_code_is_read_back():
     row = {"station": ["ABCD"], "time": "2020-01-01", "iwv": -9.99, "usable": False, "flags": ""}
     assert pwv.read_table(pd.DataFrame(row)).iwv[0] == -9.99
+
+
+def test_levels_without_any_readable_time(write):
+    rows = "".join(f"never,{p},280,270\n" for p in (1000, 700, 500))
+    with pytest.raises(pwv.ReadError, match="line 2"):
+        pwv.read_soundings(write("a.csv", "time,pressure,temperature,dewpoint\n" + rows))

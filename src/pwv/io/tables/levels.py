@@ -37,7 +37,7 @@ def _first_known(values: Array, owner: Array, size: int) -> Array:
     return first
 
 
-def _in_metres(height: Array, pressure: Array) -> Array:
+def _in_metres(height: Array, pressure: Array, lines: Array) -> Array:
     """Heights that follow the pressure show their own unit."""
     aloft = (pressure > 50) & (pressure < 600) & (height > 0)
     if aloft.sum() < 3:
@@ -51,7 +51,8 @@ def _in_metres(height: Array, pressure: Array) -> Array:
         return height / GRAVITY
     raise Unreadable(
         "the levels' heights are not in m: put the unit in the title, or give --unit, as in "
-        "--unit height=ft"
+        "--unit height=ft",
+        int(lines[aloft].min()),
     )
 
 
@@ -75,7 +76,7 @@ def _way_down(pressure: Array, starts: Array) -> Array:
     step = np.append(0, np.nan_to_num(np.diff(pressure)))
     step[starts] = 0
     rises, falls = (np.add.reduceat(moves, starts, dtype=int) for moves in (step > 0, step < 0))
-    ends = np.append(starts[1:], len(pressure))
+    ends = starts + np.diff(starts, append=len(pressure))
     for start, end in zip(
         *(edge[(rises >= 3) & (falls >= 3)] for edge in (starts, ends)), strict=True
     ):
@@ -87,7 +88,7 @@ def _way_down(pressure: Array, starts: Array) -> Array:
 
 def _ends_aloft(meta: Table, levels: Table, time: Array, starts: Array) -> Array:
     """The descents that are not known to reach the ground, or the sea as dropsondes do."""
-    ends = np.append(starts[1:], len(time)) - 1
+    ends = starts + np.diff(starts, append=len(time)) - 1
     # Rows of one time are sorted by falling pressure, so only a clock can show a descent.
     falling = (levels["pressure"][ends] > levels["pressure"][starts] + 100) & (
         time[ends] > time[starts]
@@ -160,7 +161,7 @@ def as_soundings(document: Document, table: Table, released: bool) -> Part:
     levels["height"] = table.get("geopotential_height", numbers(table, "height"))
     if "altitude" in table and not {"height", "geopotential_height"} & set(table):
         levels["height"] = to_geopotential(table["altitude"], meta["latitude"][owner])
-    levels["height"] = _in_metres(levels["height"], table["pressure"])
+    levels["height"] = _in_metres(levels["height"], table["pressure"], table["line"])
     meta["flags"] = flagged(shortened, Flag.LEVELS_SKIPPED)
     meta["flags"] |= flagged(_ends_aloft(meta, levels, time, starts), Flag.DESCENT)
     bad[mixed := _mixed_flights(table, owner)] = True
