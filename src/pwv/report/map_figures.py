@@ -92,7 +92,7 @@ def save_picture(dataset: "xr.Dataset", path: PathLike) -> None:
     width, height = _panel_size(dataset)
     # The layout leaves too little room for the labels of axes with a fixed aspect.
     figure = Figure(
-        (width, 3 * height + 0.5), layout=ConstrainedLayoutEngine(rect=(0.025, 0, 0.975, 1))
+        (width, 3 * height + 0.5), layout=ConstrainedLayoutEngine(rect=(0.025, 0, 0.935, 1))
     )
     for ax, field in zip(figure.subplots(3), _FIELDS, strict=True):
         iwv_map(dataset, ax, index=index, field=field)
