@@ -47,7 +47,7 @@ lint: $(VENV)/checks
 	$(BIN)/lint-imports
 	$(BIN)/clang-format --dry-run --Werror $(C_SOURCES)
 
-build/fuzz/ready: $(COMPILED) $(shell find src -name '*.py') | $(VENV)/base
+build/fuzz/ready: $(COMPILED) $(shell find src -name '*.py' -o -name '*.toml') | $(VENV)/base
 	rm -rf build/fuzz
 	$(BIN)/pip install --quiet --no-deps --target build/fuzz -Ccmake.define.PWV_SANITIZE=ON -Ccmake.build-type=None -Cinstall.strip=false .
 	touch $@

@@ -8,8 +8,10 @@ import io
 import sys
 import tempfile
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 
+import more_samples
 import numpy as np
 import oracle
 import samples
@@ -20,6 +22,7 @@ from pwv.data._series import off_median
 from pwv.io.formats.soundings import _igra
 from pwv.io.sources import _scan
 
+FILES = [*((name, *entry) for name, entry in samples.FILES.items()), *more_samples.FILES.values()]
 ODD_TEXT = [
     b"\n",
     b"\r",
@@ -82,14 +85,13 @@ def fuzz_scanners(random, text):
 
 
 def fuzz_reader(random, folder):
-    name = list(samples.FILES)[random.integers(len(samples.FILES))]
-    kind, content = samples.FILES[name]
+    name, kind, content = FILES[random.integers(len(FILES))]
     text = mutate(random, content.encode())
     fuzz_scanners(random, text)
     path = folder / name
     path.write_bytes(text if random.integers(8) else mutate(random, pack(random, name, text)))
     try:
-        samples.read(kind, path, on_error="skip")
+        samples.read(kind, path, on_error="skip", timezone="+01:00")
         if kind == "delays":
             pwv.retrieve(path, on_error="skip")
     except pwv.PwvError:
@@ -97,6 +99,18 @@ def fuzz_reader(random, folder):
     except Exception:
         print(f"{name}: {path.read_bytes()!r}", file=sys.stderr)
         raise
+
+
+def fuzz_workbook(random, folder):
+    """The damage is inside the zip, or its checksum would be all that is tried."""
+    parts = dict(more_samples.WORKBOOK)
+    name = list(parts)[random.integers(len(parts))] if random.integers(2) else "xl/worksheets/1.xml"
+    parts[name] = mutate(random, parts[name].encode())
+    with zipfile.ZipFile(path := folder / "book.xlsx", "w") as archive:
+        for name, content in parts.items():
+            archive.writestr(name, content)
+    with suppress(pwv.PwvError):
+        pwv.read_delays(path, on_error="skip")
 
 
 def fuzz_kernel(random):
@@ -125,6 +139,8 @@ def fuzz(rounds, seed):
         for number in range(rounds):
             random = np.random.default_rng([seed, number])
             fuzz_reader(random, Path(folder))
+            if number % 8 == 0:
+                fuzz_workbook(random, Path(folder))
             for _ in range(4):
                 fuzz_kernel(random)
     return rounds

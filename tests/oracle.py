@@ -52,3 +52,13 @@ def random_profile(random, levels=40):
     pressure = np.interp(spacing, spacing[[0, -1]], [random.uniform(850, 1030), 30])
     temperature = np.maximum(random.uniform(260, 303) * (pressure / pressure[0]) ** 0.18, 205)
     return pressure, temperature + random.normal(0, 1, levels), random.uniform(5, 95, levels)
+
+
+def plain_iwv(pressure, celsius, dewpoint=None, humidity=None):
+    """IWV of the levels that have all values, in any order. Temperatures are in °C."""
+    temperature = celsius + 273.15
+    if humidity is None:
+        humidity = 100 * saturation(dewpoint + 273.15) / saturation(temperature)
+    known = np.isfinite(pressure + temperature + humidity)
+    order = np.argsort(-pressure[known], kind="stable")
+    return column(*(values[known][order] for values in (pressure, temperature, humidity)))[3]

@@ -51,6 +51,7 @@ class Flag(enum.IntFlag):
     PRESSURE_DISAGREES = 1 << 40
     ZTD_REJECTED = 1 << 41
     POSITION_CONFLICT = 1 << 42
+    TIME_UNKNOWN = 1 << 43
 
 
 # These inform; every other flag makes its row unusable.
@@ -66,8 +67,10 @@ NOTES = (
     | Flag.SENSOR_WETTED
     | Flag.LAUNCH_HUMIDITY_JUMP
     | Flag.HEIGHT_REPLACED
+    | Flag.TIME_UNKNOWN
 )
 FAULTS = int(~NOTES)
+UNTIMED = Flag.HOUR_UNKNOWN | Flag.TIME_UNKNOWN
 BAROMETER_FAULTS = (
     Flag.PRESSURE_RANGE
     | Flag.PRESSURE_ERRATIC

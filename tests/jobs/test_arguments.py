@@ -74,7 +74,7 @@ def test_a_table_that_cannot_serve_is_an_error(tmp_path):
 
 
 def test_messages_spell_options_as_the_caller_does(cli, tmp_path, caplog):
-    DELAYS.assign(temperature=12.0).to_csv(tmp_path / "a.csv", index=False)
+    DELAYS.assign(temperature=45.0).to_csv(tmp_path / "a.csv", index=False)
     assert "--unit temperature=degC" in cli("retrieve", tmp_path).err
     with pytest.raises(pwv.ReadError, match=r"units=\{'temperature': 'degC'\}") as raised:
         pwv.retrieve(tmp_path)

@@ -5,7 +5,7 @@ import oracle
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import check_cf
+from helpers import check_cf, day_of_delays
 
 import pwv
 
@@ -199,3 +199,35 @@ def test_real_samples_against_an_independent_integral(name, data):
 def test_model_levels_are_refused(data):
     with pytest.raises(pwv.ReadError, match="model levels"):
         pwv.reanalysis_fields(data / "era5/ERA-5_2020_01_30_T13_52_45.nc")
+
+
+def single_levels(ground=600.0):
+    """A simulated standard atmosphere over ground that rises to the east."""
+    axes = {
+        "valid_time": pd.date_range("2020-01-01", periods=24, freq="h"),
+        "latitude": [51.0, 49],
+        "longitude": [9.0, 11],
+    }
+    height = xr.DataArray(0.0, axes, list(axes)) + np.array([0, ground])
+    rise = xr.DataArray(np.arange(24.0), dims="valid_time")
+    fields = {
+        "sp": ((101325 + 10 * rise) * (1 - 2.25577e-5 * height) ** 5.25588, "Pa"),
+        "t2m": (288.15 - 0.0065 * height, "K"),
+        "d2m": (240 + 0 * height, "K"),
+        "z": (9.80665 * height, "m**2 s**-2"),
+    }
+    return xr.Dataset({name: v.assign_attrs(units=unit) for name, (v, unit) in fields.items()})
+
+
+def test_single_levels_give_the_weather_at_the_antenna(tmp_path):
+    delays = day_of_delays(size=90).drop(columns=["pressure", "temperature"])
+    single_levels().to_netcdf(path := tmp_path / "sl.nc")
+    row = pwv.retrieve(delays, met=path).iloc[0]
+    assert (row.usable, row.met_source) == (True, "reanalysis")
+    assert [row.pressure, row.temperature] == pytest.approx([1001.29, 287.5], abs=0.05)  # ICAO's
+    row = pwv.retrieve(delays.assign(pressure=1000.0), met=single_levels(0)[["t2m"]]).iloc[0]
+    assert row.temperature == pytest.approx(288.15)
+    with pytest.raises(pwv.ReadError, match=r"geopotential \(z\)"):
+        pwv.retrieve(delays, met=single_levels().drop_vars("z"))
+    with pytest.raises(pwv.ReadError, match="no pressure levels"):
+        pwv.reanalysis_fields(path)

@@ -5,15 +5,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pwv.analysis.weather import MAX_RISE
 from pwv.data.flag_columns import is_usable
 from pwv.data.table import Array, Table, concat, length, text
 from pwv.errors import DataError
 from pwv.flags import Flag
-from pwv.io.formats.weather.reanalysis import AXES, FIELDS, times_of, unit_of
+from pwv.io.formats.weather.reanalysis import (
+    AXES,
+    FIELDS,
+    SURFACE_FIELDS,
+    field_of,
+    times_of,
+    unit_of,
+)
 from pwv.physics.arrays import make_profiles
 from pwv.physics.column import DETAILS, RESULTS
-from pwv.physics.constants import Floats, constants_named
-from pwv.physics.heights import to_geometric, to_geopotential
+from pwv.physics.constants import LAPSE_RATE, Floats, constants_named
+from pwv.physics.heights import pressure_ratio, standard_temperature, to_geometric, to_geopotential
+from pwv.physics.humidity import saturation_pressure
 from pwv.physics.units import convert
 
 if TYPE_CHECKING:
@@ -25,15 +34,29 @@ _VALUES_AT_ONCE = 1 << 22
 
 def load_levels(grid: "xr.Dataset", order: tuple[str, ...]) -> Table:
     """The fields of an already selected part, in pwv's units, with the axes in `order`."""
-    levels = {"pressure": convert(grid["level"].values.astype(float), unit_of(grid, "level"))}
-    for name in FIELDS:
-        if name in grid:
-            array = grid[name].load()
-            array = array if "time" in array.dims else array.expand_dims("time")
-            levels[name] = convert(
-                array.transpose(*order).values.astype(float), unit_of(grid, name)
-            )
-    return levels
+    pressure = convert(grid["level"].values.astype(float), unit_of(grid, "level"))
+    return {"pressure": pressure} | {n: field_of(grid, n, order) for n in FIELDS if n in grid}
+
+
+def _surface_weather(box: "xr.Dataset", weights: Floats, latitude: float, height: float) -> Table:
+    """Each corner's weather is brought from the model's ground to `height`, and then weighted."""
+    order = ("time", "latitude", "longitude")
+    fields = {name: field_of(box, name, order) for name in SURFACE_FIELDS if name in box}
+    blank = np.full((box["time"].size, 2, 2), np.nan)
+    pressure, temperature, dewpoint, ground = (fields.get(name, blank) for name in SURFACE_FIELDS)
+    rise = np.nan_to_num(height - to_geometric(ground, latitude))
+    vapour = saturation_pressure(dewpoint)
+    start = np.where(np.isnan(temperature), standard_temperature(height - rise), temperature)
+    ratio = pressure_ratio(start, vapour / pressure, rise)
+    moved = {
+        "pressure": pressure * ratio,
+        "temperature": temperature - LAPSE_RATE * rise,
+        "vapour_pressure": vapour * ratio,
+    }
+    table = {name: np.tensordot(values, weights, 2) for name, values in moved.items()}
+    is_near = np.tensordot(np.abs(rise) + np.zeros_like(blank), weights, 2) <= MAX_RISE
+    known = ~(np.isnan(table["pressure"]) & np.isnan(table["temperature"]))
+    return table | {"usable": is_near & known}
 
 
 def integrate_levels(
@@ -103,6 +126,11 @@ def columns_at(
     for first in range(0, len(chosen), _TIMES_AT_ONCE):
         steps = chosen[first : first + _TIMES_AT_ONCE]
         part = box.isel(time=steps) if "time" in box.dims else box
+        if "level" not in part.dims:
+            tables.append(
+                {"time": times[steps]} | _surface_weather(part, weights, latitude, height)
+            )
+            continue
         levels = load_levels(part, ("time", "level", "latitude", "longitude"))
         levels = {k: v if v.ndim == 1 else np.tensordot(v, weights, 2) for k, v in levels.items()}
         tables.append(
@@ -138,8 +166,7 @@ def integrate_fields(
         part = grid.isel(time=steps) if "time" in grid.dims else grid
         bottom = None
         if height is None and "surface_pressure" in part:
-            surface = part["surface_pressure"].transpose(..., *AXES[2:]).values.astype(float)
-            bottom = convert(surface, unit_of(grid, "surface_pressure"))
+            bottom = field_of(part, "surface_pressure", ("time", *AXES[2:]))
         levels = load_levels(part, ("time", "latitude", "longitude", "level"))
         found = integrate_levels(
             levels, axes["latitude"][:, None], constants, threads, height=height, bottom=bottom

@@ -8,7 +8,7 @@ import numpy as np
 from pwv.data.flag_columns import has_any
 from pwv.data.table import Array, Table, factorize
 from pwv.data.times import seconds
-from pwv.flags import FAULTS, Flag, flag_names
+from pwv.flags import FAULTS, UNTIMED, flag_names
 
 # In the order in which a sounding meets them; it is counted under the last that it reached.
 REASONS = {
@@ -49,7 +49,7 @@ def _duplicates(soundings: Table) -> Array:
     order = np.lexsort((*rank, time, station))
     repeated = np.zeros(len(order), bool)
     repeated[order[1:]] = (np.diff(station[order]) == 0) & (np.diff(time[order]) == 0)
-    return repeated
+    return repeated & ~np.isnat(soundings["time"])
 
 
 class Tally:
@@ -63,7 +63,7 @@ class Tally:
         own = _first_that_holds(
             ("duplicate", _duplicates(soundings)),
             ("unusable_sounding", ~soundings["usable"]),
-            ("hour_unknown", has_any(soundings["flags"], Flag.HOUR_UNKNOWN)),
+            ("hour_unknown", has_any(soundings["flags"], UNTIMED)),
         )
         self.distinct: Array = own != _CODES["duplicate"]
         self.eligible: Array = own == PAIRED

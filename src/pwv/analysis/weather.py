@@ -18,7 +18,7 @@ from pwv.data.times import HOUR, seconds
 from pwv.flags import Flag
 from pwv.physics.climate import weather_sd
 from pwv.physics.constants import LAPSE_RATE, Floats
-from pwv.physics.heights import pressure_ratio, standard_temperature
+from pwv.physics.heights import from_altimeter, pressure_ratio, standard_temperature
 from pwv.physics.humidity import saturation_pressure
 from pwv.quality import thresholds
 from pwv.quality.barometers import Screened, screen_pressure
@@ -29,6 +29,7 @@ from pwv.quality.runs import is_stuck_thermometer
 BAROMETER_SIGMA = 0.5  # hPa
 SOUNDING_SIGMA = 1.0
 _MODEL_SIGMA = 1.0
+_ALTIMETER_SIGMA = 0.8  # outside North America it is rounded down to a whole hPa
 _SUPPLIED_ZHD_SIGMA = 1.5  # hPa; such a delay comes from a coarse grid of a weather model
 _SUPPLIED_TM_SIGMA, _GPT3_TM_SIGMA = 2.0, 5.0  # K
 _PER_KM, _PER_METRE, _PER_HOUR = 0.015, 0.002, 0.15  # hPa of uncertainty
@@ -105,15 +106,29 @@ def interpolate(time: Array, values: Floats, at: Array, gap: float) -> tuple[Flo
 
 
 def _reduce_from_sea_level(record: Table, values: Table) -> float | None:
-    """Fill in the pressure of a record that has only that of sea level; then give its sigma."""
-    if "sea_level_pressure" not in record or not np.isnan(values["pressure"]).all():
+    """Fill in the pressure of a record that mostly has only a reduced one; then give its sigma.
+
+    One kind serves throughout, as a mixture would have steps.
+    """
+    if not {"sea_level_pressure", "altimeter"} & set(record):
         return None
+    kinds = (
+        values["pressure"],
+        numbers(record, "altimeter"),
+        numbers(record, "sea_level_pressure"),
+    )
+    own, altimeter, sea_level = (int(np.sum(~np.isnan(kind))) for kind in kinds)
     height = record["height"]
+    if own and (2 * own >= max(altimeter, sea_level) or np.isnan(height).all()):
+        return None
+    if altimeter and 2 * altimeter >= sea_level:
+        values["pressure"] = from_altimeter(record["altimeter"], height)
+        return _ALTIMETER_SIGMA
     temperature = np.where(
         np.isnan(values["temperature"]), standard_temperature(height), values["temperature"]
     )
     ratio = pressure_ratio(temperature + LAPSE_RATE * height, 0, height)
-    values["pressure"] = record["sea_level_pressure"] * ratio
+    values["pressure"] = numbers(record, "sea_level_pressure") * ratio
     # How the station reduced its pressure is not known, and matters more the higher it is.
     return float(np.hypot(1.0, np.nan_to_num(median_of(height)) / 300))
 

@@ -1,6 +1,8 @@
 import textwrap
 from typing import Annotated, Any
 
+from typer import Option
+
 import pwv
 from pwv.cli import options as o
 from pwv.cli.terminal import finish, printable, say
@@ -8,31 +10,70 @@ from pwv.wording import counted, first_few
 
 EXAMPLE = "pwv inspect downloads/"
 
+_MOST_LISTED = 100  # files; more are summed up
+_MOST_GROUPS = 40
 
-def _description(row: Any) -> str:
-    if row.status == "passed over":
-        return f"passed over: {row.problems}"
-    facts = []
-    if row.format:
-        facts.append(f"{row.format} ({row.kind})")
-    if row.rows:
-        unit = {"soundings": "sounding", "reanalysis": "time"}.get(row.kind, "row")
-        facts.append(counted(row.rows, unit))
-    if row.stations:
-        facts.append(first_few(row.stations.split(), 6, " "))
-    if row.start == row.start:  # not NaT
-        facts.append(f"{row.start:%Y-%m-%d %H:%M} to {row.end:%Y-%m-%d %H:%M} UTC")
-    status = "" if row.status == "read" else row.status
-    return "\n".join(filter(None, ["; ".join(facts), status, row.problems]))
+
+def _contents(files: Any) -> str:
+    """`files` are rows of one format and kind."""
+    first, facts = files.iloc[0], []
+    if first["format"]:
+        facts.append(f"{first['format']} ({first['kind']})")
+    if rows := int(files["rows"].sum()):
+        unit = {"soundings": "sounding", "reanalysis": "time"}.get(first["kind"], "row")
+        facts.append(counted(rows, unit))
+    if stations := sorted(set(" ".join(files["stations"]).split())):
+        facts.append(first_few(stations, 6, " "))
+    if files["start"].notna().any():
+        start, end = files["start"].min(), files["end"].max()
+        facts.append(f"{start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} UTC")
+    return "; ".join(facts)
+
+
+def _description(files: Any) -> str:
+    """The problems are those of the first file."""
+    first = files.iloc[0]
+    if first["status"] == "passed over":
+        return f"passed over: {first['problems']}"
+    status = "" if first["status"] == "read" else first["status"]
+    reading = "" if status == "unreadable" else textwrap.indent(first["reading"], "  ")
+    return "\n".join(filter(None, [_contents(files), reading, status, first["problems"]]))
+
+
+def _show(heading: str, files: Any) -> None:
+    print(printable(f"{heading}\n{textwrap.indent(_description(files), '  ')}"))
+
+
+def _sum_up(table: Any) -> None:
+    """Files that were read alike, or that fail alike but for their numbers, are shown as one."""
+    cause = table["problems"].str.partition("\n")[0].str.replace(r"'.*'|\d+", "", regex=True)
+    keys = [table[name] for name in ("status", "format", "kind", "reading")]
+    groups = sorted((files for _, files in table.groupby([*keys, cause])), key=len, reverse=True)
+    for files in groups[:_MOST_GROUPS]:
+        path = files["path"].iloc[0]
+        _show(path if len(files) == 1 else f"{len(files)} files like {path}", files)
+    if rest := sum(map(len, groups[_MOST_GROUPS:])):
+        print(f"and {counted(rest, 'more file')}")
+    counts = ", ".join(f"{n} {status}" for status, n in table["status"].value_counts().items())
+    print(f"{len(table)} files: {counts}. --each lists them all.")
 
 
 @o.reads_files
-def command(paths: Annotated[list[str], o.paths("Anything")], **reading: Any) -> None:
-    """What each file is: its format, stations, span and problems."""
+def command(
+    paths: Annotated[list[str], o.paths("Anything")],
+    each: Annotated[
+        bool, Option("--each", help=f"List every file, even of over {_MOST_LISTED}.")
+    ] = False,
+    **reading: Any,
+) -> None:
+    """What each file is and how it is read: its format, stations, span, columns and problems."""
     table = pwv.inspect(paths, **reading)
-    for row in table.itertuples():
-        print(printable(f"{row.path}\n{textwrap.indent(_description(row), '  ')}"))
     faulty = table[table["status"].isin(["unreadable", "partly read"])]
-    for path, problems in zip(faulty["path"], faulty["problems"], strict=True):
+    if is_long := len(table) > _MOST_LISTED and not each:
+        _sum_up(table)
+    else:
+        for place, path in enumerate(table["path"]):
+            _show(path, table.iloc[[place]])
+    for path, problems in faulty[["path", "problems"]].to_numpy()[: 20 if is_long else None]:
         say(f"pwv: unreadable: {path}, {problems.splitlines()[-1]}")
     finish(list(faulty["path"]))

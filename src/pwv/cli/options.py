@@ -141,6 +141,15 @@ def _pairs(option: str, given: list[str] | None) -> dict[str, str]:
     return {name.strip(): value for name, _, value in (pair.partition("=") for pair in given or ())}
 
 
+def _titles(given: list[str] | None) -> dict[str, Any]:
+    """A quantity may have another title in each table."""
+    titles: dict[str, list[str]] = {}
+    for pair in given or ():
+        for name, title in _pairs("--column", [pair]).items():
+            titles.setdefault(name, []).append(title)
+    return {name: several[0] if len(several) == 1 else several for name, several in titles.items()}
+
+
 def limits(given: list[str] | None) -> dict[str, Any]:
     return _pairs("--limit", given)
 
@@ -166,12 +175,22 @@ def _reading(
         str | None,
         Option(metavar="TIME", rich_help_panel=_READING, help="Only up to and including this one."),
     ] = None,
+    time: Annotated[
+        str | None,
+        Option(
+            "--time",
+            metavar="TIME",
+            rich_help_panel=_READING,
+            help="The time, in UTC, of a sounding whose file gives none.",
+        ),
+    ] = None,
     column: Annotated[
         list[str] | None,
         Option(
             metavar="NAME=TITLE",
             rich_help_panel=_READING,
-            help="Which column of a table is which, as in pressure=Luftdruck. May repeat.",
+            help="Which column of a table is which, as in pressure=Luftdruck, or ignore=TITLE. "
+            "It applies to the tables that have that title. May repeat.",
         ),
     ] = None,
     unit: Annotated[
@@ -179,7 +198,7 @@ def _reading(
         Option(
             metavar="NAME=UNIT",
             rich_help_panel=_READING,
-            help="A column's unit, as in temperature=degC. May repeat.",
+            help="The unit of a column that states none, as in temperature=degC. May repeat.",
         ),
     ] = None,
     date_format: Annotated[
@@ -195,7 +214,8 @@ def _reading(
         Option(
             metavar="ZONE",
             rich_help_panel=_READING,
-            help="Of the tables that say they are in local time, as in America/Edmonton or -07:00.",
+            help="Of tables in local time, and of weather tables that state no zone, as in "
+            "America/Edmonton or -07:00.",
         ),
     ] = None,
     decimal: Annotated[
@@ -228,7 +248,8 @@ def _reading(
         "only": station_ids(station),
         "start": start,
         "end": end,
-        "titles": _pairs("--column", column),
+        **({"time": time} if time else {}),
+        "titles": _titles(column),
         "units": _pairs("--unit", unit),
         "date_format": date_format,
         "timezone": timezone,
@@ -242,8 +263,10 @@ def _reading(
 
 def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     """Gives a command the options of `_reading`, whose keywords arrive as its `**reading`."""
-    shared = inspect.signature(_reading).parameters
     own = [p for p in inspect.signature(command).parameters.values() if p.kind is not p.VAR_KEYWORD]
+    shared = dict(inspect.signature(_reading).parameters)
+    for parameter in own:  # `map` has a --time of its own
+        shared.pop(parameter.name, None)
 
     @functools.wraps(command)
     def run(**given: Any) -> None:

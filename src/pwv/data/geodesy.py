@@ -1,7 +1,10 @@
 """Positions, distances and the geoid, through PROJ."""
 
+import atexit
 import os
+import shutil
 import sys
+import tempfile
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
@@ -41,7 +44,9 @@ def to_cartesian(latitude: Array, longitude: Array, height_ellipsoid: Array) -> 
 
 
 def wrap_longitude(longitude: Any) -> Any:
-    return np.where(longitude > 180, longitude - 360, longitude)
+    """From within one turn of Greenwich to ±180°. Anything further stays, to be refused."""
+    turned = (np.abs(longitude) > 180) & (np.abs(longitude) <= 360)
+    return np.where(turned, longitude - 360 * np.sign(longitude), longitude)
 
 
 def distance(latitude: Any, longitude: Any, to_latitude: Any, to_longitude: Any) -> Array:
@@ -74,12 +79,23 @@ def find_geoid(path: "str | os.PathLike[str] | None") -> str | None:
     return os.path.abspath(path)
 
 
+@cache
+def _link_without_comma(grid: str) -> Path:
+    """PROJ splits a grid's name at commas."""
+    folder = tempfile.mkdtemp(prefix="pwv-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    link = Path(folder, "geoid" + Path(grid).suffix)
+    link.symlink_to(grid)
+    return link
+
+
 def undulation(grid: str, latitude: Array, longitude: Array) -> Array:
     """Height of sea level above the ellipsoid in m, bilinear; NaN outside the grid."""
     from pyproj.exceptions import ProjError
 
     starts = run_starts(np.nan_to_num(latitude + 1j * longitude, nan=999))
-    definition = f'+proj=vgridshift +grids="{grid}" +multiplier=1'
+    path = _link_without_comma(grid) if "," in grid else grid
+    definition = f'+proj=vgridshift +grids="{path}" +multiplier=1'
     try:
         shift = _transform(definition, longitude[starts], latitude[starts], np.zeros(len(starts)))[
             2

@@ -61,8 +61,9 @@ class Repeats:
         self._waiting = []
         # Four bytes a flight: minutes since 1970.
         launch = np.where(np.isnat(table["launch_time"]), table["time"], table["launch_time"])
-        minutes = (seconds(launch) // 60).astype(np.int32)
-        for station, rows in groups(table["station"]):
+        dated = ~np.isnat(launch)
+        minutes = (seconds(launch[dated]) // 60).astype(np.int32)
+        for station, rows in groups(table["station"][dated]) if dated.any() else ():
             self._keys[station].append(minutes[rows])
 
     def warning(self) -> str:

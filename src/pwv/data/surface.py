@@ -17,7 +17,7 @@ from pwv.data.soundings import (
 from pwv.data.stations import Sites
 from pwv.data.table import Table, length, numbers, take, text
 from pwv.data.times import estimate_launch
-from pwv.flags import Flag
+from pwv.flags import UNTIMED, Flag
 from pwv.physics.constants import DEFAULT_CONSTANTS
 from pwv.physics.humidity import to_relative_humidity
 
@@ -77,7 +77,7 @@ def surface_weather(soundings: Soundings) -> Table:
     """What each sounding measured on the ground, at its launch."""
     columns = columns_of(soundings, "pressure", DEFAULT_CONSTANTS, 1)
     meta = meta_of(soundings)
-    doubtful = Flag.NO_SURFACE | Flag.DISORDERED | Flag.OUT_OF_RANGE | Flag.HOUR_UNKNOWN
+    doubtful = Flag.NO_SURFACE | Flag.DISORDERED | Flag.OUT_OF_RANGE | UNTIMED
     table = {
         "time": estimate_launch(columns["time"], columns["launch_time"]),
         **{

@@ -12,6 +12,10 @@ from pwv.errors import OptionError
 _OFFSET = re.compile(r"(?:UTC|GMT)?([-+])(\d\d?)(?::?(\d\d))?")
 
 
+def is_offset(name: str) -> bool:
+    return bool((match := _OFFSET.fullmatch(name)) and int(match[2]) <= 14)
+
+
 def find_zone(name: str) -> tzinfo:
     """From an offset such as -07:00, or a name such as America/Edmonton."""
     from zoneinfo import ZoneInfo

@@ -115,6 +115,16 @@ def _weather_during(year: int, own: Sequence[Series], near: Sequence[Series]) ->
     return [*having(own), *islice(having(near), _NEIGHBOURS)]
 
 
+def _lone_table(year: int, unnamed: Sequence[Series]) -> list[Series]:
+    """The one table of the year that tells neither its station nor its place, if there is one."""
+    found = _weather_during(year, unnamed, [])
+    return found if len(found) == 1 else []
+
+
+def _is_unnamed(record: Series) -> bool:
+    return record.source == "table" and bool(numbers(record.blocks[0].load(), "unnamed")[0] == 1)
+
+
 def plan(
     blocks: Sequence[Block], listed: Table, options: WeatherOptions, span: ReadOptions
 ) -> tuple[list[StationYear], list[str]]:
@@ -131,8 +141,13 @@ def plan(
         if block.kind == GRID_COLUMNS:
             columns[short_id(block.station), block.year].append(block)
 
-    work = []
-    for (station, _), delays in _by_record(blocks, "delays").items():
+    antennas, unnamed = _by_record(blocks, "delays"), []
+    if len(antennas) == 1:
+        unplaced = np.flatnonzero(np.isnan(places[:, 0]))
+        unnamed = [records[i] for i in unplaced if _is_unnamed(records[i])]
+
+    work, notes = [], []
+    for (station, _), delays in antennas.items():
         position = directory.position(station, delays)
         apart = distance(*position, *places.T)
         own = [i for i in namesakes[short_id(station)] if same_station(records[i].station, station)]
@@ -140,6 +155,12 @@ def plan(
         near = [records[i]._replace(distance=float(apart[i])) for i in close if i not in own]
         for year in sorted({block.year for block in delays if block.meets(span)}):
             series = _weather_during(year, [records[i] for i in own], near)
+            if not own and (lone := _lone_table(year, unnamed)):
+                series = lone + series
+                notes.append(
+                    f"the weather table {lone[0].station} names no station, and is taken to be "
+                    f"at the antenna of {station}, the only one. A row in --stations would place it"
+                )
             sites, own_sites = directory.rows([station, *(record.station for record in series)])
             work.append(
                 StationYear(
@@ -169,4 +190,4 @@ def plan(
             "a column station) or a position in --stations within "
             f"{options.met_distance:g} km (--met-distance)"
         ]
-    return work, []
+    return work, list(dict.fromkeys(notes))

@@ -198,6 +198,7 @@ def _why_no_pairs(tally: Tally, launches: Launches, antennas: Antennas, warnings
         lines.append(f"the nearest GNSS station is {launches.least_distance:.1f} km away")
     elif max(left_out, key=left_out.__getitem__) == "no_common_time":
         time, (first, last) = launches.table["time"], antennas.span()
+        time = time[~np.isnat(time)]
         lines.append(
             f"the soundings span {iso(time.min())} to {iso(time.max())}, the delays "
             f"{iso(first)} to {iso(last)}"

@@ -1,6 +1,7 @@
 """`pwv integrate`: soundings to a table or a dataset, in bounded memory."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import chain
 from typing import Any, NamedTuple, Unpack
 
@@ -156,7 +157,8 @@ def update_columns(dataset: Dataset, paths: Paths, given: Mapping[str, Any], run
     if digest_was:
         job.about["options"].setdefault("stations", digest_was)
     memory.bind(job.about)
-    dataset.add(job.scan, "soundings", job.files.inputs, runner, job.files.log)
+    scan = replace(job.scan, options=replace(job.scan.options, needs_time=True))
+    dataset.add(scan, "soundings", job.files.inputs, runner, job.files.log)
     dataset.settle(job.files)
     partitions = station_partitions(dataset.blocks(), job.step, job.options)
     return job.reported(dataset.update(partitions, runner, job.log, job.census)[0])

@@ -16,7 +16,7 @@ from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet, load_stations
 from pwv.io.sources.document import Part
 from pwv.io.sources.log import Log, list_problems
-from pwv.io.sources.options import ReadKeywords, ReadOptions
+from pwv.io.sources.options import ReadOptions, TableKeywords
 from pwv.io.sources.paths import Paths
 from pwv.physics.arrays import thread_count
 
@@ -64,7 +64,7 @@ def map_iwv(
     max_distance: float = 75.0,
     region: Sequence[float] | str | None = None,
     threads: int | None = None,
-    **reading: Unpack[ReadKeywords],
+    **reading: Unpack[TableKeywords],
 ) -> "xr.Dataset":
     """IWV over a network: reduced to one height, kriged, and masked far from the stations.
 

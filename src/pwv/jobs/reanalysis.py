@@ -21,6 +21,7 @@ from pwv.io.output.atomic import PathLike
 from pwv.io.output.cf_netcdf import as_dataset
 from pwv.io.output.provenance import TABLE_VERSION, provenance
 from pwv.io.reading.gather import gather, load_stations
+from pwv.io.sources.limits import Unreadable
 from pwv.io.sources.log import Log, logger
 from pwv.io.sources.options import ReadOptions
 from pwv.io.sources.paths import Paths, find_inputs
@@ -37,6 +38,11 @@ def _sources(paths: Paths) -> list[Any]:
 
     def start(source: Any) -> Any:
         with open_grid(source) as grid:
+            if "level" not in grid.dims:
+                raise Unreadable(
+                    "it has no pressure levels, so it has no columns: ask for ERA5's data on "
+                    "pressure levels. Its surface weather can serve as --met"
+                )
             return times_of(grid).min()
 
     return sorted(gather(paths, ("reanalysis",), ReadOptions(), Log(), 1)["reanalysis"], key=start)

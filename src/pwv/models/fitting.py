@@ -8,7 +8,7 @@ import numpy as np
 from pwv.data.flag_columns import has_any
 from pwv.data.table import Table, groups, length, median_of, numbers, take
 from pwv.data.times import estimate_launch, iso
-from pwv.flags import Flag
+from pwv.flags import UNTIMED
 from pwv.models.records import SITE_KEYS, StationModels
 from pwv.models.registry import REGISTRY
 from pwv.models.selection import Contest
@@ -34,7 +34,7 @@ def fit_station(columns: Table, constants: str) -> StationFit:
     launch = estimate_launch(time, columns.get("launch_time", np.full_like(time, "NaT")))
     values = sum(columns[name] for name in ("pressure", "temperature", *REGISTRY))
     # A guessed hour would spoil the daily terms.
-    good = columns["usable"] & np.isfinite(values) & ~has_any(columns["flags"], Flag.HOUR_UNKNOWN)
+    good = columns["usable"] & np.isfinite(values) & ~has_any(columns["flags"], UNTIMED)
     rows = take(columns | {"time": launch, "nominal_time": time}, good)
     order = np.lexsort((rows["iwv"], rows["nominal_time"]))
     rows = take(rows, order[np.unique(rows["nominal_time"][order], return_index=True)[1]])
@@ -45,8 +45,8 @@ def fit_station(columns: Table, constants: str) -> StationFit:
     latitude, longitude, height = (median_of(numbers(placed, name)) for name in SITE_KEYS)
     models = StationModels(
         site=(latitude, longitude, height),
-        start=iso(placed["time"].min()),
-        end=iso(placed["time"].max()),
+        start=iso(np.fmin.reduce(placed["time"])),
+        end=iso(np.fmax.reduce(placed["time"])),
         soundings=length(rows),
         fallback=contests["tm"].shortfall,
         rankings={quantity: contest.ranking() for quantity, contest in contests.items()},

@@ -32,6 +32,14 @@ def standard_pressure(height: Floats) -> Floats:
     return 1013.25 * (standard_temperature(height) / 288.15) ** _EXPONENT
 
 
+def from_altimeter(setting: Floats, height: Floats) -> Floats:
+    """An airfield's pressure, by ICAO's standard atmosphere, in which its setting is defined."""
+    fall = 1013.25 ** (1 / _EXPONENT) * LAPSE_RATE * height / 288.15
+    return np.asarray(
+        (np.where(setting > 0, setting, np.nan) ** (1 / _EXPONENT) - fall) ** _EXPONENT
+    )
+
+
 def pressure_ratio(
     temperature: Floats, vapour_share: Floats | float, rise: Floats | float
 ) -> Floats:

@@ -1,5 +1,6 @@
 """Units as files spell them."""
 
+import math
 import re
 
 from pwv.physics.constants import GRAVITY, ZERO_CELSIUS, Floats
@@ -12,9 +13,10 @@ def _spelled(*rows: tuple[str, float, float]) -> dict[str, Conversion]:
 
 
 _LENGTH = (("m meter meters metre metres", 1, 0), ("cm", 0.01, 0), ("mm", 0.001, 0))
+_RADIANS = ("rad radian radians", math.degrees(1), 0)
 UNITS = {
     "pressure": _spelled(
-        ("hpa mb mbar millibar millibars hectopascal hectopascals", 1, 0),
+        ("hpa mb mbar mbars millibar millibars hectopascal hectopascals", 1, 0),
         ("pa pascal pascals", 0.01, 0),
         ("kpa", 10, 0),
         ("bar", 1000, 0),
@@ -27,7 +29,7 @@ UNITS = {
         ("f degf fahrenheit degfahrenheit", 5 / 9, ZERO_CELSIUS - 160 / 9),
     ),
     "difference": _spelled(("k kelvin degk c degc celsius", 1, 0), ("f degf", 5 / 9, 0)),
-    "relative": _spelled(("% percent pct %rh", 1, 0), ("1 fraction", 100, 0)),
+    "relative": _spelled(("% percent pct %rh percentage", 1, 0), ("1 fraction", 100, 0)),
     "ratio": _spelled(("kg/kg kgkg-1 g/g 1", 1, 0), ("g/kg gkg-1", 0.001, 0)),
     "delay": _spelled(*_LENGTH),
     "height": _spelled(
@@ -38,13 +40,18 @@ UNITS = {
         ("m2/s2 m2s-2", 1 / GRAVITY, 0),
     ),
     "water": _spelled(("kg/m2 kgm-2 mm", 1, 0), ("cm", 10, 0), ("m", 1000, 0)),
-    "latitude": _spelled(("deg degn degnorth n north", 1, 0), ("degs s", -1, 0)),
-    "longitude": _spelled(("deg dege degeast e east", 1, 0), ("degw degwest w west", -1, 0)),
+    "latitude": _spelled(("deg degn degnorth n north", 1, 0), ("degs s", -1, 0), _RADIANS),
+    "longitude": _spelled(
+        ("deg dege degeast e east", 1, 0), ("degw degwest w west", -1, 0), _RADIANS
+    ),
 }
+
+_USUAL = "hPa Pa kPa inHg mmHg K °C °F % fraction kg/kg g/kg kg/m² m cm mm km ft m²/s² degrees rad"
 
 DIMENSIONS = {
     **dict.fromkeys(
-        ("pressure", "vapour_pressure", "sea_level_pressure", "bottom", "top"), "pressure"
+        ("pressure", "vapour_pressure", "sea_level_pressure", "altimeter", "bottom", "top"),
+        "pressure",
     ),
     **dict.fromkeys(("temperature", "dewpoint", "tm"), "temperature"),
     "dewpoint_depression": "difference",
@@ -63,16 +70,24 @@ DIMENSIONS = {
 
 def conversion(quantity: str, unit: str) -> Conversion | None:
     """From `unit`, such as "°C" or "0.1 hPa", to pwv's unit of `quantity`; None if unknown."""
-    text = re.sub("degrees?|[°º]", "deg", unit.lower().replace("²", "2"))
+    # A degree sign may have been mangled by a change of encoding.
+    text = re.sub(r"degrees?|â?[°º]|[?\ufffd](?=[cf]?$)", "deg", unit.lower().replace("²", "2"))
     text = re.sub(r"[\s_*^]|(?<=[a-z])\.", "", text)
     known = UNITS[DIMENSIONS[quantity]]
     if text in known:
         return known[text]
+    if twice := re.fullmatch(r"([a-z]+)\((\w+)\)", text):  # as in Hectopascal(hPa)
+        return known.get(twice[1]) if known.get(twice[1]) == known.get(twice[2]) else None
     scaled = re.fullmatch(r"(0[.,]0*1|10+)(\D.*)", text)
     if scaled and scaled[2] in known:
         scale, shift = known[scaled[2]]
         return scale * float(scaled[1].replace(",", ".")), shift
     return None
+
+
+def unit_name(quantity: str, by: Conversion) -> str:
+    """The usual spelling of a unit; empty for a multiple of one."""
+    return next((name for name in _USUAL.split() if conversion(quantity, name) == by), "")
 
 
 def convert(values: Floats, by: Conversion) -> Floats:

@@ -17,8 +17,10 @@ def judge(flights: Table, record: Record | None, limits: Limits) -> Table:
     """The verdict on each flight: `flags`, and the `height_shift` to add to its heights."""
     time = np.ascontiguousarray(seconds(flights["time"]))
     values = np.array([flights[name] for name in FIELDS], np.float32)
+    dated = ~np.isnat(flights["time"])
+    time = time if dated.all() else np.where(dated, time, 0)
     flags, shift = judge_flights(time, values, record, limits)
-    if record and not (here := at_site(flights, record.position)).all():
+    if record and not (here := at_site(flights, record.position) & dated).all():
         alone = judge_flights(time, values, None, limits)
         flags, shift = np.where(here, flags, alone[0]), np.where(here, shift, alone[1])
     return {"flags": flags, "height_shift": shift}

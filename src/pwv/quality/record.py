@@ -68,7 +68,8 @@ def witnesses(flights: Table) -> Table:
 
     Copies that differ give the largest of each value, however they are grouped beforehand.
     """
-    time, shown = seconds(flights["time"]), ~np.isnan(flights["first_pressure"])
+    time = seconds(flights["time"])
+    shown = ~np.isnan(flights["first_pressure"]) & ~np.isnat(flights["time"])
     if shown.all() and (time[1:] > time[:-1]).all():
         return {name: flights[name] for name in ("time", *_WITNESSED)}
     order = np.flatnonzero(shown)[np.argsort(time[shown], kind="stable")]

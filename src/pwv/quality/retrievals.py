@@ -39,6 +39,7 @@ def sound_iwv(table: Table, *names: str) -> Array:
     """The usable rows. Other people's tables have no flags, so impossible values are sought too."""
     values = np.array([table[name] for name in names])
     usable = ~np.isnan(values).any(axis=0) & table.get("usable", True)
+    usable &= ~np.isnat(table["time"])
     impossible = usable & (
         (values < thresholds.IWV_RANGE[0]) | (values > thresholds.IWV_RANGE[1])
     ).any(axis=0)

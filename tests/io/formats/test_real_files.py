@@ -225,7 +225,8 @@ def test_delays(pattern, data):
 
 def test_the_epn_weekly_units_line_is_not_believed(data):
     row = pwv.read_delays(files(data, "delays/sinex-tro-v2/eur*")).iloc[0]
-    assert (row.ztd_sigma, row.tm, row.iwv, row.height) == (0.0055, 266.1, 8.031, 9.068)
+    assert (row.ztd_sigma, row.tm, row.iwv) == (0.0055, 266.1, 8.031)
+    assert row.height == pytest.approx(9.068 + 0.995)  # the marker and the eccentricity
 
 
 def test_ngl_reference(data):

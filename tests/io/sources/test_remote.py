@@ -1,14 +1,17 @@
 """URLs, against servers of these tests on loopback."""
 
 import base64
+import io
 import json
 import threading
 import time
+import zipfile
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
 import pandas as pd
 import pytest
+import samples
 from helpers import day_of_delays
 from pyftpdlib.authorizers import DummyAuthorizer
 from pyftpdlib.handlers import FTPHandler
@@ -158,3 +161,11 @@ def test_an_ftp_folder_with_a_login_from_netrc(write, tmp_path):
     finally:
         done.set()
         thread.join()
+
+
+def test_a_glob_inside_an_archive(tmp_path):
+    with zipfile.ZipFile(tmp_path / "z.zip", "w") as archive:
+        archive.writestr("a.tro", samples.SINEX_1)
+        archive.writestr("b.txt", "no data 1 2 3")
+    found = pwv.read_delays(f"zip://*.tro::{tmp_path}/z.zip")
+    assert found.equals(pwv.read_delays(io.BytesIO(samples.SINEX_1.encode())))

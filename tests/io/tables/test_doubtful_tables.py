@@ -70,8 +70,6 @@ def test_two_flights_are_not_merged():
         pwv.read_soundings(both)
     assert not pwv.read_soundings(both, on_error="skip").integrate().usable.any()
     assert len(pwv.read_soundings(both, titles={"station": "Ort"})) == 2
-    with pytest.raises(pwv.ReadError, match="no column gives the time"):
-        pwv.read_soundings(flight(latitude=45, longitude=10).drop(columns="time"))
 
 
 def test_heights_of_levels_show_their_unit():

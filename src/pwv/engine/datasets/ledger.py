@@ -15,7 +15,7 @@ from pwv.io.sources.inputs import Input, stamp_of
 from pwv.io.sources.secrets import lasting_name
 
 # Raised when a release reads or judges differently, so that a dataset takes its inputs anew.
-REVISION = 2
+REVISION = 3
 _PACKED = re.compile(r"(?i)(\.(gz|z|bz2|xz|zst|zip))+$")
 
 

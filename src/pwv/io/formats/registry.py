@@ -7,9 +7,17 @@ from typing import NamedTuple
 
 from pwv.data.table import Array
 from pwv.io.formats import netcdf, parquet
-from pwv.io.formats.delays import bernese_trp, cost716, gipsy, pride, sinex, suominet
-from pwv.io.formats.soundings import bufr, igra, igra_derived, wyoming
-from pwv.io.formats.stations import bernese_crd, igra_list
+from pwv.io.formats.delays import bernese_trp, cost716, gipsy, pride, rtklib, sinex, suominet
+from pwv.io.formats.soundings import bufr, fsl, igra, igra_derived, spc, wyoming
+from pwv.io.formats.stations import (
+    bernese_crd,
+    igra_list,
+    pride_position,
+    rinex_header,
+    sinex_coordinates,
+    site_log,
+)
+from pwv.io.formats.unread import UNREAD
 from pwv.io.formats.weather import gpt3, isd_lite, reanalysis, rinex_met, vmf
 from pwv.io.sources.document import Document, Part, Pieces
 from pwv.io.tables import delimited
@@ -20,6 +28,7 @@ class Format(NamedTuple):
     kind: str | None  # None where only the reader can tell
     test: Callable[[bytes], object]
     read: Callable[[Document], Pieces]
+    reading: str = ""  # what `inspect` says of its clock, heights and pressure
     # Many small files at once, with the rows of each. It may give up, by any fault at all.
     read_joined: Callable[[Document, Sequence[bytes]], tuple[Part, Array]] | None = None
 
@@ -37,28 +46,79 @@ def _nothing(document: Document) -> Pieces:
     return iter(())
 
 
+_LEVELS = "times in UTC; heights of levels are geopotential"
+_AS_WRITTEN = "times as written, taken as UTC"
+_FROM_GPS = "times from GPS time to UTC"
+_ANTENNA = "the antenna's height above the ellipsoid: the marker's XYZ plus the eccentricity"
+_SINEX = f"columns and clock as declared; {_ANTENNA}"
 FORMATS = (
-    Format("SINEX_TRO", "delays", sinex.is_sinex, sinex.read, sinex.read_joined),
-    Format("IGRA v2", "soundings", igra.is_data, igra.read, igra.read_joined),
+    Format("SINEX_TRO", "delays", sinex.is_sinex, sinex.read, _SINEX, sinex.read_joined),
+    Format("IGRA v2", "soundings", igra.is_data, igra.read, _LEVELS, igra.read_joined),
+    *(Format(entry.name, entry.kind, entry.test, entry.read) for entry in UNREAD),
     Format("netCDF", None, netcdf.is_netcdf, netcdf.read),
     Format("Parquet", None, parquet.is_parquet, parquet.read),
-    Format("BUFR", "soundings", bufr.is_bufr, bufr.read),
+    Format("BUFR", "soundings", bufr.is_bufr, bufr.read, _LEVELS),
     Format("GRIB", None, reanalysis.is_grib, reanalysis.read_grib),
     Format("GTX", "geoid", _is_gtx, _nothing),
     Format("models.json", "models", re.compile(rb'\s*\{\s*"format": "pwv-models"').match, _nothing),
-    Format("RINEX met", "met", rinex_met.is_rinex_met, rinex_met.read),
-    Format("IGRA v2 derived", "soundings", igra_derived.is_derived, igra_derived.read),
-    Format("IGRA station list", "stations", igra_list.is_station_list, igra_list.read),
+    Format(
+        "RINEX met",
+        "met",
+        rinex_met.is_rinex_met,
+        rinex_met.read,
+        f"{_FROM_GPS}; the station's pressure; the sensor's height is above the ellipsoid",
+    ),
+    Format("RINEX header", "stations", rinex_header.is_observations, rinex_header.read, _ANTENNA),
+    Format("SINEX", "stations", sinex_coordinates.is_sinex, sinex_coordinates.read, _ANTENNA),
+    Format("site log", "stations", site_log.is_site_log, site_log.read, _ANTENNA),
+    Format("IGRA v2 derived", "soundings", igra_derived.is_derived, igra_derived.read, _LEVELS),
+    Format(
+        "IGRA station list",
+        "stations",
+        igra_list.is_station_list,
+        igra_list.read,
+        "heights above sea level",
+    ),
     Format("GPT3", "climatology", gpt3.is_grid, gpt3.read),
-    Format("Bernese TRP", "delays", bernese_trp.is_trp, bernese_trp.read),
-    Format("Bernese CRD", "stations", bernese_crd.is_crd, bernese_crd.read),
-    Format("Wyoming", "soundings", wyoming.is_page, wyoming.read),
-    Format("COST-716", "delays", cost716.is_cost, cost716.read),
-    Format("PRIDE", "delays", pride.is_pride, pride.read),
-    Format("SuomiNet", "delays", suominet.is_suominet, suominet.read),
-    Format("ISD-Lite", "met", isd_lite.is_isd_lite, isd_lite.read),
-    Format("VMF site-wise", "met", vmf.is_site_wise, vmf.read),
-    Format("GIPSY tdp", "delays", gipsy.is_tdp, gipsy.read),
+    Format("Bernese TRP", "delays", bernese_trp.is_trp, bernese_trp.read, _AS_WRITTEN),
+    Format(
+        "Bernese CRD",
+        "stations",
+        bernese_crd.is_crd,
+        bernese_crd.read,
+        "the marker's height above the ellipsoid",
+    ),
+    Format("Wyoming", "soundings", wyoming.is_page, wyoming.read, _LEVELS),
+    Format("SPC", "soundings", spc.is_spc, spc.read, _LEVELS),
+    Format("FSL", "soundings", fsl.is_fsl, fsl.read, _LEVELS),
+    Format(
+        "COST-716", "delays", cost716.is_cost, cost716.read, "times in UTC; both kinds of height"
+    ),
+    Format("PRIDE", "delays", pride.is_pride, pride.read, _FROM_GPS),
+    Format("PRIDE pos", "stations", pride_position.is_position, pride_position.read, _ANTENNA),
+    Format(
+        "RTKLIB status",
+        "delays",
+        rtklib.is_status,
+        rtklib.read,
+        f"{_FROM_GPS}; the id is from the file's name; heights above the ellipsoid",
+    ),
+    Format(
+        "SuomiNet",
+        "delays",
+        suominet.is_suominet,
+        suominet.read,
+        f"{_AS_WRITTEN}; the id and the year are from the file's name; the station's pressure",
+    ),
+    Format(
+        "ISD-Lite",
+        "met",
+        isd_lite.is_isd_lite,
+        isd_lite.read,
+        "times in UTC; the id is from the file's name; the pressure is at sea level",
+    ),
+    Format("VMF site-wise", "met", vmf.is_site_wise, vmf.read, "times in UTC; a model's weather"),
+    Format("GIPSY tdp", "delays", gipsy.is_tdp, gipsy.read, _FROM_GPS),
 )
 _TABLE = Format("table", None, bool, delimited.read)
 

@@ -25,11 +25,22 @@ from pwv.wording import readable
 if TYPE_CHECKING:
     import pandas as pd
 
-_FIELDS = ("path", "status", "format", "kind", "stations", "rows", "start", "end", "problems")
+_FIELDS = (
+    "path",
+    "status",
+    "format",
+    "kind",
+    "stations",
+    "rows",
+    "start",
+    "end",
+    "problems",
+    "reading",
+)
 
 
 def _row(path: str) -> dict[str, Any]:
-    blank = dict.fromkeys(("status", "format", "kind"), "")
+    blank = dict.fromkeys(("status", "format", "kind", "reading"), "")
     return blank | {
         "path": path,
         "stations": set(),
@@ -52,8 +63,8 @@ def _add(row: dict[str, Any], part: Part) -> None:
     for name in {"station", "sonde_station", "gnss_station"} & set(table):
         row["stations"].update(factorize(table[name])[1])
     if "time" in table and length(table):
-        row["start"] = np.fmin(row["start"], table["time"].min())
-        row["end"] = np.fmax(row["end"], table["time"].max())
+        row["start"] = np.fmin(row["start"], np.fmin.reduce(table["time"]))
+        row["end"] = np.fmax(row["end"], np.fmax.reduce(table["time"]))
 
 
 def _rows_of(log: Log, rows: dict[str, dict[str, Any]]) -> list[dict[str, Any]]:
@@ -90,7 +101,9 @@ def _inspect(item: Input, options: ReadOptions) -> list[dict[str, Any]]:
             document.problem(None, error.problems[0].cause)
     for document in reader.documents:
         rows.setdefault(document.name, _row(document.name)).update(
-            format=document.format, kind=document.kind
+            format=document.format,
+            kind=document.kind,
+            reading=for_caller(readable("\n".join(document.reading))),
         )
     return _rows_of(reader.log(), rows)
 
@@ -101,7 +114,8 @@ def inspect(
     """A row for each file, and each member of an archive. A bad file raises nothing.
 
     The columns are path, status ("read", "partly read", "unreadable" or "passed over"), format,
-    kind, stations (apart by blanks), rows, start, end and problems (one a line).
+    kind, stations (apart by blanks), rows, start, end, problems (one a line) and reading: which
+    column became which quantity, in which unit, clock and datum, and which were ignored.
     """
     options, log = ReadOptions.of(reading), Log()
     calls = (

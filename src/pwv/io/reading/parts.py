@@ -12,6 +12,7 @@ from pwv.data.soundings import Soundings, meta_of, with_meta
 from pwv.data.table import length, take
 from pwv.errors import Problem
 from pwv.io.formats.registry import Format, format_of
+from pwv.io.formats.stations import site_log
 from pwv.io.formats.weather import reanalysis
 from pwv.io.sources.containers import Member, open_members
 from pwv.io.sources.document import Document, OtherKind, Part, Pieces
@@ -24,7 +25,7 @@ from pwv.io.tables import frames
 from pwv.io.tables.raw_table import NotRecognised
 
 _NOT_DATA = re.compile(
-    r"(?i)(^|/)(\.[^/]*|__MACOSX/.*|(read_?me|licen[cs]e|copying|changelog|manifest|checksums?|"
+    r"(?i)(^|/)(\.[^/]*|__MACOSX/.*|(read_?me|licen[cs]e|copying|changelog|manifest|checksums?|metadaten|"
     r"(md5|sha\d*)(sums?)?|thumbs\.db|desktop\.ini|index\.html?)([-_.][^/]*)?|"
     r"[^/]*\.(md|rst|md5|sha\d*|sfv|sig|asc|pdf|docx?|png|jpe?g|gif|svg|py|sh|r|ipynb|json|log|idx))$"
 )
@@ -38,6 +39,15 @@ def _is_prose(head: bytes) -> bool:
     letters = len(re.findall(rb"[A-Za-z\x80-\xff]", sample))
     is_page = b"<html" in sample.lower() or b"<!doctype" in sample.lower()
     return not is_page and b"\0" not in sample and letters > 3 * len(re.findall(rb"\d", sample))
+
+
+def _is_spare_sheet(document: Document) -> bool:
+    return document.is_sheet and not document.name.endswith((".xlsx", ".xls", ".ods"))
+
+
+def _is_no_data(name: str, head: bytes) -> bool:
+    """By its name; but a site log is called as any program's log is."""
+    return bool(_NOT_DATA.search(name)) and not site_log.is_site_log(head[:1024])
 
 
 def _finished(piece: Part | Callable[[], Part], options: ReadOptions, tag: Any) -> Part:
@@ -79,6 +89,7 @@ def _from_file(document: Document, member: Member) -> Pieces:
     found = format_of(document.head)
     if found.kind:
         document.claim(found.name, found.kind)
+        document.reading = [found.reading] if found.reading else []
     try:
         yield from found.read(document)
     except NotRecognised:
@@ -109,14 +120,14 @@ class Reader:
         except Unreadable as error:
             head = document.head
             no_data = isinstance(error, NotRecognised) and (
-                _is_prose(head) or _CHECKSUM.match(head)
+                _is_prose(head) or _CHECKSUM.match(head) or _is_spare_sheet(document)
             )
             if not document.named and (isinstance(error, OtherKind) or no_data):
                 reason = "not data" if no_data else error.cause
                 self._log.passed_over.append(Problem(document.name, None, reason))
                 document.discard_problems()
             else:
-                document.problem(error.line, error.cause)
+                document.refuse(error)
         except MemoryError:
             document.problem(None, "too large for the memory that is free")
         document.close()
@@ -136,7 +147,7 @@ class Reader:
             with local_file(item) as path:
                 for member in open_members(item.name, path, on_read):
                     inner = member.name[len(item.name) :] or item.name.rpartition("/")[2]
-                    if (member.in_archive or not item.named) and _NOT_DATA.search(inner):
+                    if (member.in_archive or not item.named) and _is_no_data(inner, member.head):
                         self._log.passed_over.append(Problem(member.name, None, "not data"))
                     elif hold and (found := self._joinable(member)):
                         yield from self._hold(found, member, item)

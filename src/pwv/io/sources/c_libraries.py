@@ -1,7 +1,12 @@
 """The C libraries behind netCDF, BUFR and GRIB."""
 
+import atexit
+import tempfile
 import threading
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import IO, Any
 
 from pwv.io.sources.limits import Unreadable
 
@@ -17,3 +22,29 @@ def load_eccodes() -> Any:
     except (ImportError, RuntimeError):
         raise Unreadable("BUFR and GRIB need ecCodes: install pwv's extra, pwv[eccodes]") from None
     return eccodes
+
+
+@cache
+def _logs() -> tuple[IO[bytes], IO[bytes]]:
+    """A file for ecCodes' complaints, and stderr. It keeps pointers to them, so they stay open."""
+    files = tempfile.TemporaryFile("a+b", 0), open(2, "wb", 0, closefd=False)  # noqa: SIM115
+    atexit.register(files[0].close)
+    return files
+
+
+@contextmanager
+def complaints_of(codes: Any) -> Iterator[Callable[[], str]]:
+    """Holds the lock, and keeps ecCodes from printing. The call gives its first complaint."""
+    log, stderr = _logs()
+
+    def first() -> str:
+        log.seek(0)
+        return log.readline().decode("latin-1").partition(":")[2].strip()
+
+    with LOCK:
+        log.truncate(0)
+        codes.codes_context_set_logging(log)
+        try:
+            yield first
+        finally:
+            codes.codes_context_set_logging(stderr)

@@ -2,6 +2,8 @@
 
 import io
 import itertools
+import os
+import re
 import struct
 import tempfile
 from collections.abc import Callable, Iterator
@@ -11,6 +13,7 @@ from typing import IO, TYPE_CHECKING, Any, NamedTuple
 from isal import igzip_lib
 
 from pwv.io.sources.limits import FREE_EXPANSION, MAX_EXPANSION, MAX_NESTING, CutShort, Unreadable
+from pwv.io.sources.workbooks import is_workbook, sheets_of
 
 if TYPE_CHECKING:
     import zipfile
@@ -19,6 +22,12 @@ Blocks = Iterator[bytes]
 
 HEAD = 1 << 16  # bytes by which a format is recognised
 BLOCK = 1 << 19  # fits a core's cache, with room for what is made of it
+_LONGEST_HEADER = 1 << 12  # of a gzip member, with its file name
+# The name of a sheet that tells no station: a program's default, a year or a month.
+_PLAIN_SHEET = re.compile(
+    r"(?i)(sheet|tabelle|feuil(le)?|hoja|foglio|planilha|blad|arkusz|лист|data|daten)[ _]?\d*|"
+    r"((jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6})?[-_ ]?(19|20)\d\d([-_ ]?\d\d)?"
+)
 
 
 class Member(NamedTuple):
@@ -29,6 +38,7 @@ class Member(NamedTuple):
     in_archive: bool
     failure: Unreadable | None = None
     whole: bool = False  # whether `head` is all of it
+    sheet: str | None = None  # for one of a workbook: the file name that stands for its station
 
 
 class _Budget:
@@ -74,6 +84,9 @@ def _streams(blocks: Blocks, make: Callable[[], Any], budget: _Budget) -> Blocks
     """Compressed streams one after another, as `cat` and parallel compressors write them."""
     first: bytes | None = next(blocks)
     while first:
+        # isal misreads a gzip header that comes in two calls.
+        while len(first) < _LONGEST_HEADER and (more := next(blocks, None)) is not None:
+            first += more
         engine = make()
         yield from _expand(itertools.chain([first], blocks), engine, budget)
         after = itertools.chain([engine.unused_data], blocks)
@@ -180,7 +193,7 @@ def _zip_members(file: IO[bytes], budget: _Budget, top: bool) -> Iterator[tuple[
     except (zipfile.BadZipFile, ValueError, NotImplementedError):
         raise Unreadable("the zip archive has no sound directory: it is cut or corrupt") from None
     if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
-        raise Unreadable("an office document: save the table as CSV")
+        raise Unreadable("an office document that is no workbook: save its table as CSV")
     for info in sorted(archive.infolist(), key=lambda info: info.filename):
         if not info.filename.endswith("/"):
             yield info.filename, _zipped(archive, file, info, budget, top)
@@ -204,6 +217,28 @@ def _tar_members(file: IO[bytes], budget: _Budget, top: bool) -> Iterator[tuple[
         raise Unreadable(f"the tar archive is cut or corrupt ({error})") from None
 
 
+def _sheets(workbook: Member) -> Iterator[Member]:
+    """One sheet stands for its workbook. Of several, each is a member, as of an archive."""
+    with seekable(workbook) as file:
+        sheets = list(sheets_of(file))
+    if not sheets:
+        raise Unreadable("the workbook is empty")
+    own_name = os.path.basename(workbook.name)
+    for name, text in sheets:
+        blocks = _read(io.BytesIO(text), None)
+        sheet = workbook._replace(
+            head=next(blocks), rest=blocks, path=None, whole=False, sheet=own_name
+        )
+        if len(sheets) > 1:
+            is_telling = not _PLAIN_SHEET.fullmatch(name)
+            sheet = sheet._replace(
+                name=f"{workbook.name}/{name}",
+                in_archive=True,
+                sheet=name if is_telling else own_name,
+            )
+        yield sheet
+
+
 def _failing(error: Unreadable) -> Blocks:
     raise error
     yield
@@ -225,7 +260,9 @@ def _unwrap(member: Member, depth: int, budget: _Budget) -> Iterator[Member]:
         make = _decompressor(head)
         is_z = head.startswith(b"\x1f\x9d")
         is_zip = head.startswith((b"PK\x03\x04", b"PK\x05\x06"))
-        if not (make or is_z or is_zip or head[257:262] == b"ustar"):
+        if is_workbook(head):
+            yield from _sheets(member)
+        elif not (make or is_z or is_zip or head[257:262] == b"ustar"):
             yield member
         elif depth == MAX_NESTING:
             raise Unreadable(

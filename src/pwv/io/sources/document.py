@@ -3,6 +3,7 @@
 import codecs
 import itertools
 import os
+import re
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -94,7 +95,9 @@ class Document:
         self.kinds = kinds
         self.options = options
         self.named = named and not member.in_archive
+        self.is_sheet = member.sheet is not None
         self.format = self.kind = ""
+        self.reading: list[str] = []  # how it was understood, for `inspect`
         self.cut = False  # reported already, so a reader need not say so again
         self.parts = 0
         self.shared = False  # whether other threads are there to parse its pieces
@@ -107,7 +110,12 @@ class Document:
     @property
     def file_name(self) -> str:
         """Bytes that are not UTF-8 are spelt out, as a station may be named after it."""
-        return readable(os.path.basename(self.name))
+        return readable(self._member.sheet or os.path.basename(self.name))
+
+    @property
+    def stem(self) -> str:
+        """The id of a station that only the file's name tells."""
+        return re.split(r"[._]", self.file_name.strip("<>"))[0]
 
     def claim(self, format_name: str, kind: str) -> None:
         """Say what the file is; raises `OtherKind` unless that is wanted."""
@@ -129,6 +137,13 @@ class Document:
 
     def discard_problems(self) -> None:
         self._problems, self._unlisted = [], []
+
+    def refuse(self, error: Unreadable) -> None:
+        """If nothing was read, the faults of single lines would only hide the cause."""
+        if not (self.parts or self.cut):
+            self.discard_problems()
+            self.remarks = []
+        self.problem(error.line, error.cause)
 
     def close(self) -> None:
         """Let go of the text; problems may still arrive from pieces that are being parsed."""

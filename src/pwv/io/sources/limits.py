@@ -6,6 +6,7 @@ MAX_NESTING = 4  # archives and compressions inside each other; NGL uses 2
 MAX_EXPANSION = 500  # text shrinks 3 to 20 times
 FREE_EXPANSION = 32 << 20  # bytes that may come out of any file, whatever the ratio
 MAX_WHOLE = 512 << 20  # bytes of a file whose format cannot be read in pieces
+MAX_CELLS = 50_000_000  # of a sheet, or of a table with one row for each value
 MAX_PROBLEMS = 20  # reported one by one for each file; the rest are counted
 
 LONG_LINE = f"the line is over {MAX_LINE >> 20} MiB long, which is the limit"

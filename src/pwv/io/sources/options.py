@@ -1,6 +1,6 @@
 """What to read, and what a table does not say of itself."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal, TypedDict
 
@@ -16,13 +16,13 @@ from pwv.physics.units import DIMENSIONS, conversion
 _NO_STATION = "(no station)"  # for an empty list of them, which must not mean all
 
 
-class ReadKeywords(TypedDict, total=False):
+class TableKeywords(TypedDict, total=False):
     """Keywords of every function that reads files; docs/python.md explains them."""
 
     only: str | int | Iterable[str | int] | None
     start: Any
     end: Any
-    titles: Mapping[str, str] | None
+    titles: Mapping[str, str | Sequence[str]] | None
     units: Mapping[str, str] | None
     date_format: str | None
     timezone: str | None
@@ -32,12 +32,19 @@ class ReadKeywords(TypedDict, total=False):
     on_error: Literal["raise", "skip"]
 
 
+class ReadKeywords(TableKeywords, total=False):
+    """`map_iwv` lacks this one, as it has a `time` of its own and reads no soundings."""
+
+    time: Any
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     only: tuple[str, ...] = ()
     start: np.datetime64 | None = None
     end: np.datetime64 | None = None
-    titles: Mapping[str, str] = field(default_factory=dict)
+    time: np.datetime64 | None = None  # of the soundings that state none
+    titles: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
     date_format: str | None = None
     timezone: str | None = None
@@ -45,10 +52,11 @@ class ReadOptions:
     encoding: str | None = None
     stdin_name: str | None = None
     on_error: str = "raise"
+    needs_time: bool = False  # a dataset tells soundings apart by it
     keeps_all: bool = False  # the caller holds every row, so batches would only add a copy
 
     @classmethod
-    def of(cls, keywords: ReadKeywords) -> "ReadOptions":
+    def of(cls, keywords: TableKeywords) -> "ReadOptions":
         given: dict[str, Any] = {k: value for k, value in keywords.items() if value is not None}
         if "only" in given:
             only = given["only"]
@@ -56,6 +64,7 @@ class ReadOptions:
             given["only"] = (tuple(map(str, only)) or (_NO_STATION,)) if several else (str(only),)
         given["start"] = parse_time("start", given.get("start"))
         given["end"] = parse_time("end", given.get("end"), end=True)
+        given["time"] = parse_time("time", given.get("time"))
         if unknown := set(given) - set(ReadKeywords.__annotations__):
             raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
         return cls(**given)
@@ -82,7 +91,8 @@ class ReadOptions:
 
     def described(self) -> dict[str, Any]:
         """The options that shape a result, for its provenance."""
-        times = {k: iso(t) for k, t in (("start", self.start), ("end", self.end)) if t is not None}
+        moments = {"start": self.start, "end": self.end, "time": self.time}
+        times = {name: iso(time) for name, time in moments.items() if time is not None}
         given = (
             asdict(self) | times | {"only": sorted(self.only), "on_error": None, "keeps_all": None}
         )

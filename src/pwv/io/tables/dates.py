@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from pwv.data.table import NO_TIME, Array
-from pwv.data.times import MONTH_NAMES, civil_time
+from pwv.data.times import DAY, HOUR, MONTH_NAMES, civil_time, seconds, time_since
+from pwv.io.tables.numbers import matches, to_numbers
 from pwv.io.tables.raw_table import Ambiguous, Habits
 
 _CLOCK = (
@@ -21,7 +22,7 @@ _SPELLINGS = [
     for date in (
         r"(?P<year>\d{4})[-/. ](?P<month>\d\d?)[-/. ](?P<day>\d\d?)",
         r"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?(?P<year>\d{4})",
-        r"(?P<either>\d\d?)[-/](?P<other>\d\d?)[-/](?P<year>\d{4})",
+        r"(?P<either>\d\d?)[-/:](?P<other>\d\d?)[-/:](?P<year>\d{4})",
         rf"(?P<day>\d\d?)\.?[- /]?{_NAMED}[- /,]*(?P<year>\d{{4}})",
         rf"{_NAMED} +(?P<day>\d\d?),? +(?P<year>\d{{4}})",
         rf"(?P<year>\d{{4}})[- /]{_NAMED}[- /](?P<day>\d\d?)",
@@ -29,6 +30,13 @@ _SPELLINGS = [
     )
 ]
 _RUN_TOGETHER = re.compile(r"((?:19|20)\d{6})(\d\d(?:\d\d){0,2})")
+# Times that are counted: their epoch, their unit in s, and the counts that can be nothing else.
+# Excel's end before the first MJD of GNSS, and Unix's before times spelt as YYYYMMDDHH.
+_COUNTS = {
+    "Excel's serial dates": ("1899-12-30", DAY, 18_000, 49_000),
+    "Unix seconds": ("1970", 1, 1e8, 1.9e9),
+}
+_LONGEST_STEP = 3 * HOUR  # of a series that runs on through midnight
 _UNKNOWN = [np.nan] * 8
 
 
@@ -71,6 +79,24 @@ def _by_format(text: str, date_format: str) -> Any:
     )
 
 
+def counted_times(cells: Any, decimal: str) -> tuple[Array, str] | None:
+    """Times from a column of plain numbers, and what these count."""
+    if not matches(cells[:16], r"^(\d{5}|\d{9,10})([.,]\d+)?$").any():
+        return None
+    comma = "," if matches(cells, ",").any() else decimal
+    counts = to_numbers(cells, comma)[0]
+    for name, (epoch, unit, least, most) in _COUNTS.items():
+        if (fits := (counts >= least) & (counts < most)).sum() > 0.9 * np.isfinite(counts).sum():
+            return time_since(epoch, np.where(fits, counts, np.nan) * unit), name
+    return None
+
+
+def _runs_on(time: Array) -> bool:
+    """Whether the times are one series through at least two midnights."""
+    known = np.unique(seconds(time[~np.isnat(time)]))
+    return len(np.unique(known // DAY)) > 2 and bool(np.diff(known).max() <= _LONGEST_STEP)
+
+
 def to_times(cells: Any, lines: Array, date_format: str | None, habits: Habits) -> Array:
     """UTC from text; NaT where a cell is no time."""
     if date_format is None:
@@ -92,6 +118,9 @@ def to_times(cells: Any, lines: Array, date_format: str | None, habits: Habits) 
     open_ = open_ == 1
     day_first = habits.day_first = habits.day_first or bool((open_ & (day > 12)).any())
     month_first = habits.month_first = habits.month_first or bool((open_ & (month > 12)).any())
+    if not (day_first or month_first) and open_.size and open_.all():
+        day_first = habits.day_first = _runs_on(civil_time(year, month, day, hour, minute))
+        month_first = habits.month_first = _runs_on(civil_time(year, day, month, hour, minute))
     if day_first == month_first and (unclear := open_ & (day != month)).any():
         row = int(np.argmax(unclear[codes]))
         raise Ambiguous(

@@ -1,62 +1,33 @@
 """Text tables as people save them: any separator, encoding, title rows and empty rows."""
 
-import csv
 import json
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pwv.data.table import Array
 from pwv.io.output.provenance import check_version
 from pwv.io.sources.document import Document, Pieces, quote
 from pwv.io.sources.inputs import SIDECAR
 from pwv.io.sources.limits import Unreadable
-from pwv.io.sources.options import ReadOptions
-from pwv.io.tables.raw_table import NotRecognised, RawColumn, RawTable
-from pwv.io.tables.titles import dimension_of, identify
-from pwv.physics.units import conversion
+from pwv.io.tables.facts import declared_facts, flight_facts, table_above
+from pwv.io.tables.header import (
+    BLANKS,
+    DATE_THEN_CLOCK,
+    Header,
+    find_header,
+    split_line,
+    unit_row,
+    unknown_titles,
+)
+from pwv.io.tables.raw_table import Fact, NotRecognised, RawColumn, RawTable, fact_column
+from pwv.wording import first_few
 
-_BLANKS = " "
-_MAX_TITLE_ROWS = 100
 PIECE_BYTES = 16 << 20
-
-
-class Header(NamedTuple):
-    row: int
-    separator: str
-    titles: list[str]
-
-
-def _cells(line: str, separator: str) -> list[str]:
-    if separator == _BLANKS:
-        return re.sub(r"\s+(?=[(\[])", "", line).split()
-    try:
-        return [
-            cell.strip()
-            for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        ]
-    except (csv.Error, StopIteration):
-        return []
-
-
-def find_header(text: str, options: ReadOptions) -> Header | None:
-    """The line that names most known columns, under the separator that shows most of them."""
-    best, most = None, 1
-    for row, line in enumerate(text.split("\n", _MAX_TITLE_ROWS)[:_MAX_TITLE_ROWS]):
-        if best and row > best.row + 8:
-            break
-        for separator in (",", ";", "\t", "|", _BLANKS):
-            if separator not in line or len(line) > 20_000:
-                continue
-            titles = _cells(line.lstrip("#").rstrip("\r"), separator)
-            words = [title for title in titles if title[:1] not in "0123456789"]
-            known = {name for name, _ in identify(words, options.titles)}
-            count = len(known - {None})
-            if count > most and (separator != _BLANKS or 2 * count >= len(titles)):
-                best, most = Header(row, separator, titles), count
-    return best
+_HEAD = 1 << 16  # characters in which the titles are sought
 
 
 def _decode(document: Document, data: bytes, lines_before: int = 0) -> tuple[str, bool]:
@@ -75,22 +46,10 @@ def _decode(document: Document, data: bytes, lines_before: int = 0) -> tuple[str
         return data.decode("utf-8" if mostly_utf8 else "cp1252", "replace"), False
 
 
-def _unit_row(line: str, header: Header, names: list[str | None]) -> list[str] | None:
-    """The units that some tables put under their titles."""
-    cells = [cell.strip("()[] ") for cell in _cells(line.lstrip("#"), header.separator)]
-    if header.separator == _BLANKS and len(cells) != len(names):
-        return None
-    pairs = [(dimension_of(name or ""), cell) for name, cell in zip(names, cells, strict=False)]
-    words = [(kind, cell) for kind, cell in pairs if kind and cell]
-    if any(re.fullmatch(r"[-+\d.,]*\d", cell) and cell != "1" for _, cell in words):
-        return None
-    return cells if any(cell != "1" and conversion(kind, cell) for kind, cell in words) else None
-
-
 def _split(
-    document: Document, body: str, separator: str, width: int, first: int
+    document: Document, body: str, separator: str, width: int, wanted: Collection[int], first: int
 ) -> tuple[Any, Any, Any]:
-    """The cells as an Arrow table of text, each row's line, and the lines that were lost."""
+    """The `wanted` columns as Arrow's text, each row's line, and the lines that were lost."""
     import pyarrow as pa
     from pyarrow import csv as arrow_csv
 
@@ -99,7 +58,7 @@ def _split(
 
     def skip(row: Any) -> str:
         skipped.append(row.number)
-        if row.text.strip(f" \t\r\x1a{separator}") and not row.text.startswith(("#", "```")):
+        if row.text.strip(f" \t\r\x1a-={separator}") and not row.text.startswith(("#", "```")):
             cause = f"{row.actual_columns} cells where the header has {width}: {quote(row.text)}"
             faults.append((first + row.number - 1, cause if len(faults) < 100 else ""))
         return "skip"
@@ -112,7 +71,10 @@ def _split(
             arrow_csv.ParseOptions(
                 delimiter=separator, ignore_empty_lines=False, invalid_row_handler=skip
             ),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+            arrow_csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()),
+                include_columns=[names[place] for place in sorted(wanted)],
+            ),
         )
     except pa.ArrowInvalid as error:
         raise Unreadable(f"the table cannot be split into cells ({error})", first) from None
@@ -133,96 +95,185 @@ def _check_sidecar(document: Document) -> None:
 
 class _Layout(NamedTuple):
     header: Header
-    names: list[Any]
-    units: list[Any]
+    header_line: int | None
+    units: list[str]  # from the row under the titles
     width: int  # of a row
+    constants: dict[str, Fact]
+    places: list[dict[str, Fact]]
+    flight: dict[str, Fact]
+    opening: str  # how the next heading starts, in files that were joined
 
 
-def _layout(document: Document, text: str) -> tuple[_Layout, str, int]:
-    """Also the text below the header, and the number of its first line."""
-    if (header := find_header(text[: 1 << 16], document.options)) is None:
-        raise NotRecognised("no header line names two known columns")
-    names, units = map(list, zip(*identify(header.titles, document.options.titles), strict=True))
-    first = header.row + 2
-    body = (text.split("\n", header.row + 1)[header.row + 1 :] or [""])[0]
-    line, _, rest = body.partition("\n")
-    if under := _unit_row(line, header, names):
-        units = [
-            unit or below for unit, below in zip(units, under + [""] * len(units), strict=False)
-        ]
-        body, first = rest, first + 1
+def _unrecognised(text: str) -> NotRecognised:
+    if titles := unknown_titles(text):
+        listed = first_few([repr(title) for title in titles], 12)
+        return NotRecognised(f"pwv knows too few of its titles, {listed}: name them with --column")
+    return NotRecognised("of no format that pwv knows, and no table with a line of titles")
+
+
+def _layout(document: Document, text: str, first: int) -> tuple[_Layout, str, int]:
+    """`text` starts on line `first`. Also the text below the header, and its first line."""
+    if (header := find_header(text[:_HEAD], document.file_name, document.options.titles)) is None:
+        raise _unrecognised(text[:_HEAD])
+    *heading, body = (text + "\n").split("\n", header.row + 1)
+    body, preamble, under = body[:-1], heading[:-1], header.producer.rows_under_titles
+    units = unit_row(body[:_HEAD].split("\n", 20)[:20], header)
+    skipped = max(under, units is not None)
+    body = (body.split("\n", skipped)[skipped:] or [""])[0]
     width = len(header.titles)
-    if (separator := header.separator) != _BLANKS:
+    if header.separator != BLANKS:
         # A separator may close the header alone, or the rows alone.
-        sample = _cells(body[: 1 << 20].lstrip("\r\n").partition("\n")[0], separator)
+        sample = split_line(body[: 1 << 20].lstrip("\r\n").partition("\n")[0], header.separator)
         if sample and not any(sample[width:]) and not any(header.titles[len(sample) :]):
             width = len(sample)
-    return _Layout(header, names, units, width), body, first
+    constants = declared_facts(preamble, header.producer)
+    flight = flight_facts(preamble, header, document.file_name)
+    opening = re.match(r"[^\n\t:\d]{4,24}", text) if preamble and (constants or flight) else None
+    layout = _Layout(
+        header,
+        first + header.row if heading else None,
+        units or [""] * len(header.titles),
+        width,
+        constants,
+        table_above(preamble, header),
+        flight,
+        opening[0] if opening else "",
+    )
+    return layout, body, first + len(heading) + skipped
 
 
-def _pieces(document: Document) -> Iterator[RawTable]:
-    _check_sidecar(document)
-    layout = None
+def _next_heading(layout: _Layout, body: str) -> int:
+    """Where another file starts in `body`; its length if none does."""
+    at = body.find("\n" + layout.opening) if layout.opening else -1
+    return (
+        at + 1 if at >= 0 and layout.header.titles[-1][:3] in body[at : at + _HEAD] else len(body)
+    )
+
+
+def _sections(document: Document) -> Iterator[tuple[_Layout, str, int, bool]]:
+    """Rows under one heading: their layout, text, first line, and whether it is surely decoded."""
+    layout, held, ended = None, "", False
     for chunk in document.large_chunks(PIECE_BYTES):
-        (body, certain), first = _decode(document, chunk.text, chunk.line), chunk.line + 1
-        if layout is None:
-            layout, body, first = _layout(document, body)
-        yield _parse(document, layout, body, first, certain)
+        text, certain = _decode(document, chunk.text, chunk.line)
+        first, text = chunk.line + 1 - held.count("\n"), held + text.replace("\r\r\n", "\n")
+        if layout and layout.opening and text.startswith(layout.opening):
+            layout = None
+        held = ""
+        while True:
+            if layout is None:
+                (layout, text, first), ended = _layout(document, text, first), False
+            end = _next_heading(layout, text)
+            body, text, until = text[:end], text[end:], layout.header.producer.until
+            if not ended:
+                ended = bool(footer := until and re.search(until, body, re.MULTILINE))
+                yield layout, body[: footer.start()] if footer else body, first, certain
+            if not text:
+                break
+            layout, first = None, first + body.count("\n")
+            if len(text) < _HEAD and not chunk.last:  # the heading may go on in the next chunk
+                held = text
+                break
+
+
+def _with_tabs(body: str, header: Header) -> str:
+    """Cells between blanks, as cells between tabs."""
+    body = re.sub(r"(?m)^[ \t]+|[ \t]+(?=\r?$)", "", body)
+    if all(meaning.name != "date" for meaning in header.meanings):
+        body = DATE_THEN_CLOCK.sub("T", body)
+    body = re.sub(r"[ \t]+", "\t", body)
+    if header.producer.open_ended:  # its last column may have any number of words
+        before = rf"(?m)^((?:\S+\t){{{len(header.titles) - 2}}}\S+).*"
+        body = re.sub(before, "\\1\t", body)
+    return body
+
+
+def _of_places(layout: _Layout, columns: list[RawColumn], size: int) -> list[RawColumn]:
+    """The facts of the table above, for each row by its location."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    if not layout.places:
+        return []
+    which = np.zeros(size, int)
+    if own := next((column for column in columns if column.name == "location"), None):
+        listed = [place.get("location", Fact("", "")).value for place in layout.places]
+        which = pc.index_in(own.cells, pa.array(listed))
+    return [
+        RawColumn(
+            name,
+            fact.title,
+            fact.unit,
+            pa.array([p.get(name, Fact("", "")).value for p in layout.places])
+            .take(which)
+            .fill_null(""),
+        )
+        for name, fact in layout.places[0].items()
+        if name != "location"
+    ]
+
+
+def _check_ids(columns: list[RawColumn], lines: Array) -> None:
+    """For a file whose encoding is a guess."""
+    import pyarrow.compute as pc
+
+    if ids := next((c for name in ("station", "name") for c in columns if c.name == name), None):
+        for row in np.flatnonzero(~np.array(pc.string_is_ascii(ids.cells), bool))[:1]:
+            raise Unreadable(
+                "the file is not UTF-8, so this station's id is ambiguous: give --encoding, "
+                "such as cp1252",
+                int(lines[row]),
+            )
 
 
 def _parse(document: Document, layout: _Layout, body: str, first: int, certain: bool) -> RawTable:
     import pyarrow.compute as pc
 
-    header, names, units, width = layout
-    if (separator := header.separator) == _BLANKS:
-        separator = "\t"
-        body = re.sub(r"(?m)^[ \t]+|[ \t]+(?=\r?$)", "", body)
-        body = re.sub(
-            r"[ \t]+",
-            "\t",
-            re.sub(r"(?<=\d[-/.]\d\d) (?=\d\d?:\d\d)", "T", body) if "date" not in names else body,
-        )
+    from pwv.io.tables.cells import raw_columns, voiding_column
+
+    header, separator = layout.header, layout.header.separator
+    if separator == BLANKS:
+        body, separator = _with_tabs(body, header), "\t"
     else:
         body = body.replace(f'{separator} "', f'{separator}"')
-    table, lines, lost = _split(document, body, separator, width, first)
+    meanings = [meaning for meaning in header.meanings if meaning.place < layout.width]
+    known = [meaning.place for meaning in meanings]
+    codes = {voiding_column(meaning, header.titles[: layout.width]) or 0 for meaning in meanings}
+    wanted = {0, *known, *codes}
+    table, lines, lost = _split(document, body, separator, layout.width, wanted, first)
 
-    known = [(i, name) for i, name in enumerate(names[:width]) if name]
-    cells = {i: pc.utf8_trim(table.column(i).combine_chunks(), " \t\r\xa0") for i, _ in known}
+    cells = {i: pc.utf8_trim(table[str(i)].combine_chunks(), " \t\r\xa0") for i in wanted}
     filled = np.zeros(len(lines), bool)
-    for column in cells.values():
-        filled |= np.array(pc.binary_length(pc.utf8_trim(column, "-"))) > 0
+    for place in known:
+        filled |= np.array(pc.binary_length(pc.utf8_trim(cells[place], "-"))) > 0
     # Files that were joined repeat their header.
-    place = known[0][0]
-    filled &= ~pc.equal(cells[place], header.titles[place]).to_numpy(zero_copy_only=False)
-    filled &= ~pc.starts_with(table.column(0).combine_chunks(), "#").to_numpy(zero_copy_only=False)
-    columns = [
-        RawColumn(name, header.titles[i], units[i], cells[i].filter(filled)) for i, name in known
-    ]
-    ids = next((c for name in ("station", "name") for c in columns if c.name == name), None)
-    if ids and not certain:
-        for row in np.flatnonzero(~np.array(pc.string_is_ascii(ids.cells), bool))[:1]:
-            cause = (
-                "the file is not UTF-8, so this station's id is ambiguous: give --encoding, "
-                "such as cp1252"
-            )
-            raise Unreadable(cause, int(lines[filled][row]))
-    return RawTable("table", columns, header.titles, lines[filled], header.row + 1, lost)
+    filled &= ~np.array(pc.equal(cells[known[0]], header.titles[known[0]]), bool)
+    filled &= ~np.array(pc.starts_with(cells[0], "#"), bool)
+    lines = lines[filled]
+    columns = raw_columns(meanings, header.titles, layout.units, lambda i: cells[i].filter(filled))
+    if not certain:
+        _check_ids(columns, lines)
+    columns += _of_places(layout, columns, len(lines))
+    columns += [fact_column(name, fact, len(lines)) for name, fact in layout.constants.items()]
+    name = header.producer.name or ("workbook" if document.is_sheet else "table")
+    return RawTable(
+        name,
+        columns,
+        header.titles,
+        lines,
+        layout.header_line,
+        lost,
+        header.producer,
+        layout.flight,
+    )
 
 
 def read(document: Document) -> Pieces:
     if b"\0" in document.head[:4096]:
         raise NotRecognised("binary data (it holds NUL bytes), of no format that pwv knows")
-    if not find_header(_decode_head(document), document.options):
-        raise NotRecognised(
-            "of no format that pwv knows; if it is a table, name its columns with --column"
-        )
+    if len(document.head) >= _HEAD:  # so that a large file that is no table is not read first
+        start = document.head[: document.head.rfind(b"\n", 0, _HEAD) + 1] or document.head[:4096]
+        _layout(document, _decode(document, start)[0], 1)
     from pwv.io.tables.pieces import parts_of
 
-    yield from parts_of(document, _pieces(document))
-
-
-def _decode_head(document: Document) -> str:
-    return _decode(
-        document,
-        document.head[: document.head.rfind(b"\n", 0, 1 << 16) + 1] or document.head[:4096],
-    )[0]
+    _check_sidecar(document)
+    yield from parts_of(document, (_parse(document, *section) for section in _sections(document)))

@@ -12,8 +12,8 @@ from pwv.io.output.provenance import check_version
 from pwv.io.sources.c_libraries import LOCK
 from pwv.io.sources.document import Document
 from pwv.io.sources.limits import Unreadable, check_expansion
-from pwv.io.tables.producers import declared_meanings
-from pwv.io.tables.raw_table import RawColumn, RawTable
+from pwv.io.tables.producers import producer_of
+from pwv.io.tables.raw_table import Fact, RawTable, fact_column
 from pwv.io.tables.titles import identify
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 PIECE_ROWS = 1 << 18
+_STATION_ATTRIBUTES = ("wmo_id", "station_id", "station", "station_name", "site_name", "platform")
 
 
 def _cells(name: str, array: Any) -> Any:
@@ -34,6 +35,8 @@ def _cells(name: str, array: Any) -> Any:
     if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
         time = array.to_numpy(zero_copy_only=False).astype("datetime64[ms]")
         return (time + np.timedelta64(500, "ms")).astype("datetime64[s]")
+    if pa.types.is_duration(kind):
+        return array.to_numpy(zero_copy_only=False) / np.timedelta64(1, "s")
     if pa.types.is_boolean(kind):
         return array.fill_null(False).to_numpy(zero_copy_only=False)
     if name == "flags" and pa.types.is_integer(kind):  # a float cannot hold every bit
@@ -47,34 +50,42 @@ def from_arrays(
     document: Document,
     format_name: str,
     arrays: Mapping[Any, Any],
-    units: Mapping[str, str],
     rows: range,
+    units: Mapping[str, str] | None = None,
+    standard: Mapping[str, str] | None = None,
 ) -> RawTable:
+    """`units` and `standard` are those of a file's attributes: its CF standard names."""
     import pyarrow as pa
 
-    columns = []
-    meanings = identify(list(map(str, arrays)), document.options.titles)
-    for (title, values), (name, unit) in zip(arrays.items(), meanings, strict=True):
-        if name is None:
-            continue
+    from pwv.io.tables.cells import raw_columns
+
+    titles, columns = list(map(str, arrays)), list(arrays.values())
+    stated = [(units or {}).get(title, "") for title in titles]
+    for place, values in enumerate(columns):
         if hasattr(getattr(values, "dtype", None), "units"):  # pint-pandas
-            unit, values = f"{values.dtype.units:~}", values.array.quantity.magnitude
-        try:
-            array = (
-                values
-                if isinstance(values, pa.Array | pa.ChunkedArray)
-                else pa.array(values, from_pandas=True)
+            stated[place], columns[place] = (
+                f"{values.dtype.units:~}",
+                values.array.quantity.magnitude,
             )
-            columns.append(
-                RawColumn(name, str(title), unit or units.get(title, ""), _cells(name, array))
+    producer = producer_of(titles)
+    meanings = identify(titles, document.options.titles, producer, standard)
+    names = {meaning.place: meaning.name for meaning in meanings}
+
+    def cells_at(place: int) -> Any:
+        values = columns[place]
+        try:
+            is_arrow = isinstance(values, pa.Array | pa.ChunkedArray)
+            return _cells(
+                names.get(place, ""), values if is_arrow else pa.array(values, from_pandas=True)
             )
         except (pa.ArrowException, TypeError) as error:
             raise Unreadable(
-                f"column {title!r} is not all numbers, times or text ({error})"
+                f"column {titles[place]!r} is not all numbers, times or text ({error})"
             ) from None
-    return RawTable(
-        format_name, columns, list(map(str, arrays)), np.arange(rows.start, rows.stop) + 1, None
-    )
+
+    found = raw_columns(meanings, titles, stated, cells_at)
+    lines = np.arange(rows.start, rows.stop) + 1
+    return RawTable(producer.name or format_name, found, titles, lines, None, producer=producer)
 
 
 def from_frame(
@@ -82,21 +93,32 @@ def from_frame(
     frame: "pd.DataFrame",
     format_name: str = "DataFrame",
     units: Mapping[str, str] | None = None,
+    standard: Mapping[str, str] | None = None,
 ) -> RawTable:
     """`attrs["units"]` is not believed, as pandas keeps it through a user's own conversions."""
     if frame.index.dtype.kind == "M" or hasattr(frame.index, "to_timestamp"):
         index: Any = frame.index
         frame = frame.set_axis(index.to_timestamp() if index.dtype.kind != "M" else index)
-        found = {name for name, _ in identify(list(map(str, frame)), document.options.titles)}
-        name = index.name and identify([str(index.name)], document.options.titles)[0][0]
-        if not name and not found & {"time", "date", "mjd"} and not {"year", "day"} <= found:
+        titles = [*map(str, frame), str(index.name)]
+        meanings = identify(titles, document.options.titles, producer_of(titles), standard)
+        found = {meaning.name for meaning in meanings}
+        is_known = any(meaning.place == len(titles) - 1 for meaning in meanings)
+        if not is_known and not found & {"time", "date", "mjd"} and not {"year", "day"} <= found:
             frame = frame.rename_axis("time")
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = frame.reset_index(named) if named else frame
     arrays: dict[str, Any] = {}
     for title, column in frame.items():
         arrays[f"{title}.1" if str(title) in arrays else str(title)] = column
-    return from_arrays(document, format_name, arrays, units or {}, range(len(frame)))
+    return from_arrays(document, format_name, arrays, range(len(frame)), units, standard)
+
+
+def _station_of(attributes: Mapping[Any, Any]) -> Fact | None:
+    if {"site_id", "facility_id"} <= set(attributes):  # ARM's, as for its soundings
+        facility = str(attributes["facility_id"]).partition(":")[0]
+        return Fact("site_id", f"{attributes['site_id']}{facility}")
+    stated = ((name, str(attributes.get(name, "")).strip()) for name in _STATION_ATTRIBUTES)
+    return next((Fact(name, value) for name, value in stated if value), None)
 
 
 def from_dataset(
@@ -107,15 +129,20 @@ def from_dataset(
         check_version(json.loads(dataset.attrs["pwv"]))
     format_name = "Dataset" if file_bytes is None else "netCDF table"
     has_high = "pwv" in dataset.attrs and "flags" in dataset and HIGH_FLAGS in dataset
-    units, known = {}, []
     titles = list(map(str, dataset.variables))
+    units, standard = (
+        {str(title): str(v.attrs.get(key, "")) for title, v in dataset.variables.items()}
+        for key in ("units", "standard_name")
+    )
+    if "pwv" in dataset.attrs:  # whose titles say more than its standard names
+        standard = {}
+    producer = producer_of(titles)
+    meanings = identify(titles, document.options.titles, producer, standard)
     # All of a producer's titles stay, as they are what it is known by.
-    is_producers = bool(declared_meanings(titles))
-    meanings = identify(titles, document.options.titles)
-    for (title, variable), (name, _) in zip(dataset.variables.items(), meanings, strict=True):
-        if name or is_producers:
-            known.append(title)
-            units[str(title)] = str(variable.attrs.get("units", ""))
+    known = titles if producer.name else [titles[meaning.place] for meaning in meanings]
+    station = _station_of(dataset.attrs) if producer.name or any(standard.values()) else None
+    if any(meaning.name in ("station", "name") for meaning in meanings):
+        station = None
     dataset = dataset[[*known, HIGH_FLAGS] if has_high else known].copy()
     for title, array in dataset.data_vars.items():
         if file_bytes is None and hasattr(array.data, "magnitude"):
@@ -126,6 +153,12 @@ def from_dataset(
     size = math.prod(dataset.sizes.values())
     if file_bytes is not None:
         check_expansion(8 * size * len(dataset.data_vars), file_bytes)
+    # Profiles of unlike length are padded, and so may be their times.
+    padded = [
+        name for name, array in dataset.data_vars.items() if array.ndim == len(dataset.dims) > 1
+    ]
+    if not any(dataset[name].dtype.kind == "M" for name in padded):
+        padded = []
     axis = next(iter(dataset.dims))
     if size > PIECE_ROWS * dataset.sizes[axis]:
         axis = max(dataset.dims, key=dataset.sizes.__getitem__)
@@ -136,6 +169,10 @@ def from_dataset(
         if has_high:
             high = frame.pop(HIGH_FLAGS).to_numpy(np.int64) << FLAGS_PER_WORD
             frame["flags"] = frame["flags"].to_numpy(np.int64) | high
-        raw = from_frame(document, frame, format_name, units)
-        yield raw._replace(lines=raw.lines + row)
-        row += len(frame)
+        lines, row = np.arange(len(frame)) + row + 1, row + len(frame)
+        if padded:
+            filled = frame[padded].notna().any(axis=1).to_numpy()
+            frame, lines = frame[filled], lines[filled]
+        raw = from_frame(document, frame, format_name, units, standard)
+        ids = [fact_column("station", station, len(lines))] if station else []
+        yield raw._replace(lines=lines, columns=raw.columns + ids, titles=titles)

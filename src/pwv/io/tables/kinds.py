@@ -1,46 +1,58 @@
 """Any table as soundings, delays, surface weather, stations or pwv's own results."""
 
-import re
 from collections import defaultdict
+from collections.abc import Collection
+from difflib import get_close_matches
 
 import numpy as np
 
-from pwv.data.flag_columns import has_any, no_flags
 from pwv.data.schema import COLUMNS, SITE_COLUMNS
-from pwv.data.table import Array, Table, factorize, groups, length, numbers, take, text
-from pwv.data.times import DAY, seconds
-from pwv.flags import Flag
+from pwv.data.table import (
+    Table,
+    factorize,
+    groups,
+    length,
+    median_of,
+    numbers,
+    pick,
+    take,
+    text,
+)
 from pwv.io.sources.document import Document, Part
 from pwv.io.sources.limits import Unreadable
+from pwv.io.tables.clocks import CLOCK_COLUMNS
 from pwv.io.tables.columns import ColumnReader
-from pwv.io.tables.levels import Levels, dated_levels
-from pwv.io.tables.numbers import is_empty
+from pwv.io.tables.description import describe
+from pwv.io.tables.levels import LEVEL_COLUMNS, Levels, placed_levels
+from pwv.io.tables.long_form import LONG_FORM
+from pwv.io.tables.numbers import is_empty, to_numbers
 from pwv.io.tables.raw_table import Habits, NotRecognised, RawColumn, RawTable
+from pwv.io.tables.series import KEPT, REDUCED, as_series, check_repeats, unused_titles
 from pwv.io.tables.sites import check_sites, with_site
-from pwv.physics.humidity import saturation_pressure, to_relative_humidity
+from pwv.io.tables.titles import chosen_titles
+from pwv.io.tables.undated import DATES, as_flight, id_of_flight, with_elapsed, with_facts
+from pwv.physics.units import conversion
+from pwv.wording import first_few
 
-_WEATHER = ("pressure", "temperature", "relative_humidity", "tm")
-_KEPT = {
-    "delays": (
-        "ztd",
-        "ztd_sigma",
-        "zhd",
-        "zwd",
-        "iwv",
-        "gradient_north",
-        "gradient_east",
-        *_WEATHER,
-        "sea_level_pressure",
-        "ztd_rejected",
-    ),
-    "met": (*_WEATHER, "sea_level_pressure", "zhd", "zwd", "source"),
+_INCOMPLETE = "its date is incomplete: it needs year, month and day, or year and doy"
+_IDS = {"station", "name", "usaf", "wban", "gnss_station", "location"}
+_PLACE = {*SITE_COLUMNS, "surface_height", "altitude", "x", "y", "z"}
+_OF_PWV = {"flags", "usable", "tm_model", "met_source", "method", "levels"}
+_HUMIDITIES = {"dewpoint", "vapour_pressure"}
+_NEEDED = {
+    "stations": _IDS | _PLACE,
+    "results": _IDS | CLOCK_COLUMNS | _PLACE | set(COLUMNS),
+    "soundings": _IDS
+    | CLOCK_COLUMNS
+    | _PLACE - {"height_ellipsoid", "x", "y", "z"}
+    | LEVEL_COLUMNS,
+    **{k: _IDS | CLOCK_COLUMNS | _PLACE | _OF_PWV | _HUMIDITIES | set(KEPT[k]) for k in KEPT},
 }
-_CLOCKS = {"time", "date", "year", "mjd"}
 
 
-def _by_name(reading: ColumnReader) -> dict[str, RawColumn]:
+def _by_name(raw: RawTable, names: Collection[str]) -> dict[str, RawColumn]:
     rivals: dict[str, list[RawColumn]] = defaultdict(list)
-    for column in reading.columns:
+    for column in (column for column in raw.columns if column.name in names):
         # A column that only repeats another leaves no doubt.
         if not any(np.array_equal(column.cells, other.cells) for other in rivals[column.name]):
             rivals[column.name].append(column)
@@ -61,8 +73,8 @@ def _by_name(reading: ColumnReader) -> dict[str, RawColumn]:
 def _has_levels(reading: ColumnReader, found: dict[str, RawColumn]) -> bool:
     """Whether a station's pressures spread as those of a flight do, whatever their unit."""
     pressure = reading.numbers(found["pressure"])
-    stations = reading.table({k: found[k] for k in ("station",) if k in found}, False)
-    for _, rows in groups(stations.get("station", text("", len(pressure)))):
+    ids = found.get("station") or found.get("name")
+    for _, rows in groups(reading.labels(ids) if ids else text("", len(pressure))):
         known = pressure[rows]
         known = known[(known > 0) & ~np.isin(known, (9999, 9999.9, 99999, 999999))]
         if known.size > 1 and np.percentile(known, 10) < 0.85 * np.percentile(known, 90):
@@ -70,10 +82,14 @@ def _has_levels(reading: ColumnReader, found: dict[str, RawColumn]) -> bool:
     return False
 
 
-def _kinds(reading: ColumnReader, found: dict[str, RawColumn]) -> list[str]:
+def _kinds(reading: ColumnReader) -> list[str]:
     """What the table can serve as, most likely first."""
-    has = set(found)
-    if not has & _CLOCKS or not has - _CLOCKS - {"station", "name", *SITE_COLUMNS, "x", "y", "z"}:
+    has = {column.name for column in reading.raw.columns} - LONG_FORM
+    may_be_levels = {"pressure", "temperature"} <= has and not has & {"ztd", "iwv_gnss"}
+    may_be_levels &= not {"usable", "flags"} <= has
+    if may_be_levels and _has_levels(reading, _by_name(reading.raw, {"pressure", *_IDS})):
+        return ["soundings"]
+    if not has & DATES or not has - DATES - _IDS - _PLACE:
         return ["stations"] if {"latitude", "longitude"} <= has or {"x", "y", "z"} <= has else []
     if "iwv_gnss" in has:
         return ["results"]
@@ -82,143 +98,174 @@ def _kinds(reading: ColumnReader, found: dict[str, RawColumn]) -> list[str]:
     results = ["results"] if "iwv" in has else []
     if "ztd" in has:
         return ["delays", *results]
-    if {"pressure", "temperature"} <= has:
-        if _has_levels(reading, found):
-            return ["soundings"]
-        if reading.document.named:
-            return ["met", *results, "soundings"]
-    if has & {"pressure", "temperature", "tm", "sea_level_pressure"}:
+    if may_be_levels and reading.document.named:
+        return ["met", *results, "soundings"]
+    if has & {"pressure", "temperature", "tm", *REDUCED}:
         return ["met", *results]
     return results
 
 
-def _with_station(document: Document, table: Table, wyoming: bool) -> Table:
+def _no_kind(raw: RawTable) -> NotRecognised:
+    has = {column.name for column in raw.columns}
+    lacking = "a time" if not has & DATES else "ztd, iwv, pressure or temperature"
+    if not has & {*DATES, "ztd", "iwv", "pressure", "temperature"}:
+        lacking = "a position, or a time and what was measured"
+    titles = first_few([repr(title) for title in raw.titles if title], 20)
+    return NotRecognised(f"of its columns, {titles}, pwv knows none for {lacking}: use --column")
+
+
+def _choose_kind(reading: ColumnReader) -> str:
+    document, raw, habits = reading.document, reading.raw, reading.habits
+    if not (kinds := [habits.kind] if habits.kind else _kinds(reading)):
+        raise _no_kind(raw)
+    kind = habits.kind = next((kind for kind in kinds if kind in document.kinds), kinds[0])
+    has = {column.name for column in raw.columns}
+    if (
+        kind == "stations"
+        and has & {"ztd", "iwv", "pressure"}
+        and next(iter(document.kinds)) != kind
+    ):
+        raise Unreadable("no column gives the time: name one with --column time=TITLE")
+    document.claim(raw.format, kind)
+    if kind == "stations" and not has & {"station", "name", "usaf"}:
+        raise Unreadable("no column gives the station's id: name it with --column station=TITLE")
+    return kind
+
+
+def _is_unsteady(altitude: RawColumn) -> bool:
+    """Whether it varies as a pressure in inHg or hPa does, and has no unit of length."""
+    values = to_numbers(altitude.cells, ".")[0]
+    values = np.unique(values[~np.isnan(values)])
+    is_pressure = ((values > 27) & (values < 32)).all() or ((values > 930) & (values < 1070)).all()
+    return bool(len(values) > 1 and is_pressure and not conversion("height", altitude.unit))
+
+
+def _columns_for(kind: str, raw: RawTable) -> dict[str, RawColumn]:
+    """Only those that the kind needs, so that the others' cells and titles cannot spoil it."""
+    needed = _NEEDED[kind]
+    if not {"x", "y", "z"} <= {column.name for column in raw.columns}:
+        needed = needed - {"x", "y", "z"}
+    found = _by_name(raw, needed)
+    if kind != "results" and "gnss_station" in found and "station" not in found:
+        found["station"] = found.pop("gnss_station")
+    if "station" in found:
+        found.pop("name", None)
+    if kind == "met" and (column := found.get("altitude")) and _is_unsteady(column):
+        raise Unreadable(
+            f"column {column.title!r} changes, so it may be an altitude or an altimeter setting: "
+            f"give --column altimeter={column.title}, or ignore={column.title}"
+        )
+    return found
+
+
+def _tell_doubts(reading: ColumnReader, found: dict[str, RawColumn]) -> None:
+    document, raw = reading.document, reading.raw
+    for name, column in found.items():
+        if column.doubt:
+            document.remark(
+                raw.header_line,
+                f"column {column.title!r} is taken as {name}, but may be {column.doubt}: settle it "
+                f"with --column {name}={column.title} or --column {column.doubt}={column.title}",
+            )
+    present = {title.strip().lower(): title for title in raw.titles}
+    for wanted, name in chosen_titles(document.options.titles).items():
+        if wanted not in present and (close := get_close_matches(wanted, present, 1, 0.8)):
+            document.remark(
+                raw.header_line,
+                f"no column is called {wanted!r}, the title given for {name}; is it "
+                f"{present[close[0]]!r}?",
+            )
+
+
+def _ids(document: Document, table: Table, kind: str) -> Table:
+    """The columns to add, for a table without one called station."""
     if "station" in table or "gnss_station" in table:
-        return table
+        return {}
     if {"usaf", "wban"} <= set(table):  # NOAA's isd-history.csv
         ids = [f"{a:0>6}-{b:0>5}" for a, b in zip(table["usaf"], table["wban"], strict=True)]
-        return table | {"station": np.array(ids, object)}
+        return {"station": np.array(ids, object)}
     if "name" in table:
-        return table | {"station": table["name"]}
-    name = re.split(r"[._]", document.file_name.strip("<>"))[0]
-    if wyoming:
-        name = document.file_name.partition(".")[0]
-        position = [numbers(table, axis)[:1].sum() for axis in ("latitude", "longitude")]
-        if number := re.search(r"(?<!\d)\d{5}(?!\d)", document.file_name):
-            name = number[0]
-        elif abs(position[0]) <= 90:
-            name = "".join(
-                f"{abs(v):.2f}{s[int(v < 0)]}" for v, s in zip(position, ("NS", "EW"), strict=True)
-            )
-    return table | {"station": text(name, length(table))}
+        return {"station": table["name"]}
+    if "location" in table:
+        codes, names = factorize(table["location"])
+        return {"station": pick([f"{document.stem}-{name}" for name in names], codes)}
+    unnamed = {"unnamed": np.ones(length(table), bool)} if kind == "met" else {}
+    return {"station": text(document.stem, length(table))} | unnamed
 
 
-def _unused(raw: RawTable) -> str:
-    used = {column.title for column in raw.columns}
-    return ", ".join([repr(title) for title in raw.titles if title and title not in used][:8])
+def _read(reading: ColumnReader, found: dict[str, RawColumn], kind: str) -> Table:
+    document, raw = reading.document, reading.raw
+    table = reading.table({name: c for name, c in found.items() if name != "elapsed"}, kind)
+    if reading.first_fault and reading.bad.all() and len(raw.lines) > 1 and not document.parts:
+        line, cause = reading.first_fault
+        raise Unreadable(f"{cause}; no other row can be read either", line)
+    if not document.reading:
+        document.reading = describe(reading, found, kind)
+        _tell_doubts(reading, found)
+    return table
 
 
-def _check_repeats(reading: ColumnReader, table: Table, has_ids: bool) -> None:
-    """Rows that share a station and a time may be told apart by a column that was not known."""
-    rows = np.flatnonzero(~reading.bad)
-    key = seconds(table["time"][rows])
-    timeless = not (key % DAY).any()
-    for name in {"station", "source"} & set(table):
-        codes, names = factorize(table[name][rows])
-        key = key * len(names) + codes
-    order = np.argsort(key, kind="stable")
-    at = np.flatnonzero(np.diff(key[order]) == 0)
-    earlier, later = rows[order[at]], rows[order[at + 1]]
-    differs = np.zeros(len(at), bool)
-    for name in {"ztd", "iwv", *_WEATHER} & set(table):
-        differs |= np.abs(table[name][earlier] - table[name][later]) > 0
-    if not differs.any():
-        return
-    line, unused = int(reading.raw.lines[later[differs]].min()), _unused(reading.raw)
-    said = f"{differs.sum()} rows repeat the station and time of another, with other values"
-    if unused and (timeless or not has_ids) and differs.sum() > 0.2 * len(rows):
-        raise Unreadable(
-            f"{said}. If one of {unused} is the station or the time of day, name it with --column",
-            line,
+def _levels(reading: ColumnReader, found: dict[str, RawColumn]) -> Levels:
+    document, raw = reading.document, reading.raw
+    found = with_elapsed(found)
+    if not (dated := bool(set(found) & DATES)):
+        found = with_facts(found, raw)
+    table = _read(reading, found, "soundings")
+    if dated and "time" not in table:
+        raise Unreadable(_INCOMPLETE)
+    if not {"station", "name"} & set(table) and (raw.producer.id_from_place or not dated):
+        name = id_of_flight(document, table, raw.producer.id_from_place)
+        table["station"] = text(name, len(raw.lines))
+    table |= _ids(document, table, "soundings")
+    if "station" in found and found["station"].title.lower().startswith("wmo"):
+        table["station"] = np.array([name.zfill(5) for name in table["station"]], object)
+    return placed_levels(as_flight(table, found.get("elapsed"), raw, dated), reading.bad, raw)
+
+
+def _stations(reading: ColumnReader, table: Table) -> Part:
+    if not set(SITE_COLUMNS[2:]) & set(table) and (unused := unused_titles(reading.raw)):
+        reading.document.remark(
+            reading.raw.header_line,
+            f"no column gives a height. If one of {unused} does, name it with "
+            "--column height=TITLE (above sea level) or height_ellipsoid=TITLE",
         )
-    reading.document.remark(line, said)
+    site = {name: numbers(table, name) for name in SITE_COLUMNS}
+    return Part("stations", {"station": table["station"]} | site)
 
 
-def _series(kind: str, table: Table) -> Table:
-    if "relative_humidity" not in table and "temperature" in table:
-        vapour: Array | None = table.get("vapour_pressure")
-        if vapour is None and "dewpoint" in table:
-            vapour = saturation_pressure(table["dewpoint"])
-        if vapour is not None:
-            table = table | {
-                "relative_humidity": to_relative_humidity(vapour, table["temperature"])
-            }
-    kept = set(_KEPT[kind])
-    if "tm_model" in table:  # an earlier retrieval: only its ZTD was observed
-        kept = {"ztd", "ztd_sigma", "ztd_rejected"}
-        if (rejected := has_any(table.get("flags", no_flags(1)), Flag.ZTD_REJECTED)).any():
-            table = table | {"ztd_rejected": rejected}
-        own = table["met_source"] == "file"
-        for name in ("pressure", "temperature"):
-            table = table | {name: np.where(own, table[name], np.nan)}
-            kept.add(name)
-    elif "flags" in table:  # integrated soundings, or columns of a reanalysis
-        table = take(table, table["usable"])
-        is_sounding = bool({"launch_time", "method", "levels"} & set(table))
-        table |= {"source": text("sounding" if is_sounding else "reanalysis", length(table))}
-        kept -= {"tm", "zhd", "zwd"} if is_sounding else {"zhd", "zwd"}
-    elif kind == "met" and "source" not in table:
-        table = table | {"source": text("table", length(table))}
-    names = ("station", "time", *(name for name in _KEPT[kind] if name in kept), *SITE_COLUMNS)
-    return {name: table[name] for name in names if name in table}
+def _results(reading: ColumnReader, table: Table) -> Part:
+    if "flags" not in table:
+        table = with_site(reading, table, None)
+        if "zwd" in table and median_of(table["zwd"]) > 1:
+            del table["zwd"]
+            reading.document.remark(
+                reading.raw.header_line,
+                "its wet delay is over 1 m, so it is ignored; if it is the total, name it with "
+                "--column ztd=TITLE",
+            )
+    return Part("results", take({k: v for k, v in table.items() if k in COLUMNS}, ~reading.bad))
 
 
 def _interpret(document: Document, raw: RawTable, habits: Habits) -> Part | Levels:
     reading = ColumnReader(document, raw, habits)
-    found = _by_name(reading)
-    if not (kinds := [habits.kind] if habits.kind else _kinds(reading, found)):
-        raise NotRecognised(
-            f"the columns {', '.join(raw.titles[:20])} make no table that pwv reads. Stations need "
-            "latitude and longitude; others need a time, and ztd, or pressure and temperature. "
-            "Name them with --column"
-        )
-    kind = habits.kind = next((kind for kind in kinds if kind in document.kinds), kinds[0])
-    wyoming = "ice point temperature_c" in map(str.lower, raw.titles)
-    if kind != "results" and "gnss_station" in found and "station" not in found:
-        found["station"] = found.pop("gnss_station")
-    measured = {"ztd", "iwv", "pressure"} & set(found)
-    if kind == "stations" and measured and next(iter(document.kinds)) != kind:
-        raise Unreadable("no column gives the time: name one with --column time=TITLE")
-    document.claim("Wyoming CSV" if wyoming else raw.format, kind)
-    if kind == "stations" and not set(found) & {"station", "name", "usaf"}:
-        raise Unreadable("no column gives the station's id: name it with --column station=TITLE")
-    table = _with_station(document, reading.table(found, kind == "soundings"), wyoming)
-    if kind != "stations" and "time" not in table:
-        raise Unreadable("its date is incomplete: it needs year, month and day, or year and doy")
+    kind = _choose_kind(reading)
+    found = _columns_for(kind, raw)
     if kind == "soundings":
-        if "station" in found and found["station"].title.lower().startswith("wmo"):
-            table["station"] = np.array([name.zfill(5) for name in table["station"]], object)
-        return dated_levels(table, reading.bad, raw, released=wyoming)
+        return _levels(reading, found)
+    table = _read(reading, found, kind)
+    table |= _ids(document, table, kind)
+    if kind != "stations" and "time" not in table:
+        raise Unreadable(_INCOMPLETE)
     if kind != "stations" and not {"flags", "gnss_station"} & set(table):
-        _check_repeats(reading, table, has_ids=bool({"station", "name"} & set(found)))
+        check_repeats(reading, table, has_ids=bool({"station", "name", "location"} & set(found)))
     if kind == "results":
-        return Part(kind, take({k: v for k, v in table.items() if k in COLUMNS}, ~reading.bad))
-    guessed = kind != "met" and "height" in found and "height" not in document.options.titles
-    table = with_site(reading, table, found["height"].title if guessed else None)
+        return _results(reading, table)
+    height = found["height"].title if "height" in found and kind != "met" else ""
+    is_guess = height and height.lower() not in chosen_titles(document.options.titles)
+    table = with_site(reading, table, height if is_guess else None)
     check_sites(reading, table, listed=kind == "stations")
     table = take(table, ~reading.bad) if reading.bad.any() else table
-    if kind == "stations":
-        if not set(SITE_COLUMNS[2:]) & set(table) and (unused := _unused(raw)):
-            document.remark(
-                raw.header_line,
-                f"no column gives a height. If one of {unused} does, name it with "
-                "--column height=TITLE (above sea level) or height_ellipsoid=TITLE",
-            )
-        return Part(
-            kind,
-            {"station": table["station"]} | {name: numbers(table, name) for name in SITE_COLUMNS},
-        )
-    return Part(kind, _series(kind, table))
+    return _stations(reading, table) if kind == "stations" else Part(kind, as_series(kind, table))
 
 
 def interpret(document: Document, raw: RawTable, habits: Habits) -> Part | Levels:

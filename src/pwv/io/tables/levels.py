@@ -16,8 +16,13 @@ from pwv.physics.constants import GRAVITY
 from pwv.physics.heights import to_geopotential
 
 _HUMIDITIES = ("vapour_pressure", "dewpoint", "relative_humidity", "specific_humidity")
+LEVEL_COLUMNS = {
+    *("sounding", "elapsed", "pressure", "geopotential_height", "temperature"),
+    *(*_HUMIDITIES, "dewpoint_depression", "mixing_ratio"),
+}
 FLIGHT_STEP = 300  # s; rows closer in time than this are readings of one flight
 _AT_GROUND = 50  # m
+_LEAP = 400  # hPa
 
 
 def _with_humidity(table: Table) -> Table:
@@ -59,6 +64,10 @@ def _in_metres(height: Array, pressure: Array, lines: Array) -> Array:
 def _mixed_flights(table: Table, owner: Array) -> Array:
     """A row of each sounding that has two temperatures at several standard pressures."""
     pressure = table["pressure"]
+    if "elapsed" in table:  # a log returns to a pressure, but never leaps back to the ground
+        order = np.lexsort((table["elapsed"], owner))
+        leaps = (np.diff(owner[order]) == 0) & (np.diff(pressure[order]) > _LEAP)
+        return np.asarray(order[1:][leaps])
     twice = (np.diff(owner) == 0) & (np.diff(pressure) == 0) & (pressure[1:] % 50 == 0)
     rows = np.flatnonzero(twice & (np.abs(np.diff(table["temperature"])) > 0.5)) + 1
     _, first, counts = np.unique(owner[rows], return_index=True, return_counts=True)
@@ -90,9 +99,10 @@ def _ends_aloft(meta: Table, levels: Table, time: Array, starts: Array) -> Array
     """The descents that are not known to reach the ground, or the sea as dropsondes do."""
     ends = starts + np.diff(starts, append=len(time)) - 1
     # Rows of one time are sorted by falling pressure, so only a clock can show a descent.
-    falling = (levels["pressure"][ends] > levels["pressure"][starts] + 100) & (
-        time[ends] > time[starts]
-    )
+    known = np.where(np.isnan(levels["pressure"]), 0, np.arange(len(time)))
+    ends = np.maximum(np.maximum.accumulate(known)[ends], starts)
+    deeper = levels["pressure"][ends] - levels["pressure"][starts]
+    falling = (np.abs(deeper) > 100) & (deeper * (time[ends] - time[starts]) > 0)
     lowest = np.fmin.reduceat(levels["height"], starts)
     return np.asarray(falling & ~(lowest <= np.nan_to_num(meta["height"]) + _AT_GROUND))
 
@@ -105,10 +115,11 @@ class Levels(NamedTuple):
     released: bool  # whether the time is the launch's
 
 
-def dated_levels(table: Table, bad: Array, raw: RawTable, released: bool) -> Levels:
-    dated = ~np.isnat(table["time"])
-    rows = take(_with_humidity(table) | {"bad": bad, "line": raw.lines}, dated)
-    return Levels(rows, np.concatenate([raw.lost, raw.lines[~dated]]), released)
+def placed_levels(table: Table, bad: Array, raw: RawTable) -> Levels:
+    """Without the rows whose time could not be read."""
+    placed = ~(np.isnat(table["time"]) & bad)
+    rows = take(_with_humidity(table) | {"bad": bad, "line": raw.lines}, placed)
+    return Levels(rows, np.concatenate([raw.lost, raw.lines[~placed]]), raw.producer.time_is_launch)
 
 
 def blame_neighbours(table: Table, lost: Array) -> Table:
@@ -163,7 +174,9 @@ def as_soundings(document: Document, table: Table, released: bool) -> Part:
         levels["height"] = to_geopotential(table["altitude"], meta["latitude"][owner])
     levels["height"] = _in_metres(levels["height"], table["pressure"], table["line"])
     meta["flags"] = flagged(shortened, Flag.LEVELS_SKIPPED)
-    meta["flags"] |= flagged(_ends_aloft(meta, levels, time, starts), Flag.DESCENT)
+    meta["flags"] |= flagged(
+        _ends_aloft(meta, levels, table.get("elapsed", time), starts), Flag.DESCENT
+    )
     bad[mixed := _mixed_flights(table, owner)] = True
     document.problems_at(
         lines[order[mixed]],

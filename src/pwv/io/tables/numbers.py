@@ -25,6 +25,8 @@ _CODES = np.array(
         999,
         999.9,
         999.99,
+        6999,
+        7999,
         8888,
         9999,
         9999.9,
@@ -67,6 +69,7 @@ _BY_SIZE = {
 }
 _BY_SIZE |= {
     "sea_level_pressure": _BY_SIZE["pressure"],
+    "altimeter": _BY_SIZE["pressure"],
     "mixing_ratio": _BY_SIZE["specific_humidity"],
 }
 
@@ -114,7 +117,8 @@ def to_numbers(cells: Any, decimal: str) -> tuple[Array, Array]:
     if decimal == ".":
         try:
             values = np.array(cells.cast(pa.float64()), float)
-            return values, np.isinf(values)
+            values[endless := np.isinf(values)] = np.nan
+            return values, endless
         except pa.ArrowInvalid:
             pass
     cells = pc.replace_substring(cells, "−", "-")
@@ -130,8 +134,12 @@ def to_numbers(cells: Any, decimal: str) -> tuple[Array, Array]:
     return np.where(good, values, np.nan), ~good & ~is_blank(cells)
 
 
+def is_code(values: Array) -> Array:
+    return np.isin(np.abs(values), _CODES)
+
+
 def _uncoded(values: Array) -> Array:
-    return np.asarray(values[~(np.isnan(values) | np.isin(np.abs(values), _CODES))])
+    return np.asarray(values[~(np.isnan(values) | is_code(values))])
 
 
 def has_values(values: Array) -> bool:
@@ -178,7 +186,7 @@ def find_unit(column: RawColumn, values: Array, like: str, levels: bool) -> tupl
     if (by := conversion(dimension_of(column.name) or "", unit)) is None:
         raise Unreadable(
             f"column {column.title!r}: {unit!r} is no unit of {column.name} that pwv "
-            "knows: give --unit"
+            f"knows: give --unit {column.name}=UNIT, or --column ignore={column.title!r}"
         )
     return unit, by
 

@@ -3,37 +3,21 @@
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
-import numpy as np
-import pyarrow as pa
-
 from pwv.io.sources.document import Document, Part
 from pwv.io.tables.flight_pieces import whole_flights
 from pwv.io.tables.kinds import interpret
 from pwv.io.tables.levels import Levels, as_soundings, blame_neighbours
-from pwv.io.tables.raw_table import Ambiguous, Habits, RawTable
+from pwv.io.tables.long_form import is_long, widened
+from pwv.io.tables.raw_table import Ambiguous, Habits, RawTable, joined
 
 _MOST_ROWS_IN_DOUBT = 1 << 23
-
-
-def _joined(one: RawTable, other: RawTable) -> RawTable:
-    columns = [
-        a._replace(
-            cells=(np.concatenate if isinstance(a.cells, np.ndarray) else pa.concat_arrays)(
-                [a.cells, b.cells]
-            )
-        )
-        for a, b in zip(one.columns, other.columns, strict=True)
-    ]
-    return one._replace(
-        columns=columns, lines=np.append(one.lines, other.lines), lost=[*one.lost, *other.lost]
-    )
 
 
 def _interpreted(document: Document, raws: Iterator[RawTable]) -> Iterator[Part | Levels]:
     """A piece that leaves a doubt, such as whether day or month comes first, waits for the next."""
     habits = Habits()
     for first in raws:
-        raw = first
+        raw = widened(document, chain([first], raws)) if is_long(first) else first
         while True:
             try:
                 found = interpret(document, raw, habits)
@@ -41,7 +25,9 @@ def _interpreted(document: Document, raws: Iterator[RawTable]) -> Iterator[Part 
             except Ambiguous:
                 if len(raw.lines) > _MOST_ROWS_IN_DOUBT or (more := next(raws, None)) is None:
                     raise
-                raw = _joined(raw, more)
+                if more.header_line != raw.header_line:
+                    raise
+                raw = joined([raw, more])
         yield found
 
 

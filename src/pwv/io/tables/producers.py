@@ -1,70 +1,109 @@
-"""What the titles of a producer's table mean, where the general aliases would misread them."""
+"""The declarations in producers.toml, and which of them a table fits."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
-
-class Producer(NamedTuple):
-    signature: str  # titles that its tables all have, apart by commas
-    meanings: dict[str, str]  # by title: the quantity and perhaps a unit; or "" to ignore it
-
-
-_DWD = {"STATIONS_ID": "station", "MESS_DATUM": "time"}
-_METEOSTAT = {
-    "pres": "sea_level_pressure hPa",
-    "temp": "temperature degC",
-    "tavg": "temperature degC",
-    "dwpt": "dewpoint degC",
-    "rhum": "relative_humidity %",
-}
-_RAIDER = {"Hgt_m": "height_ellipsoid m", "sigZTD": "ztd_sigma", "times": "second"}
-
-# A table is of the first whose signature it has.
-PRODUCERS = {
-    "DWD pressure": Producer(
-        "MESS_DATUM,P,P0", _DWD | {"P": "sea_level_pressure hPa", "P0": "pressure hPa"}
-    ),
-    "DWD temperature": Producer(
-        "MESS_DATUM,TT_TU", _DWD | {"TT_TU": "temperature degC", "RF_TU": "relative_humidity %"}
-    ),
-    "Meteostat hourly": Producer("pres,rhum,wdir,wspd", _METEOSTAT),
-    "Meteostat daily": Producer("pres,tavg,wspd", _METEOSTAT),
-    "GHCNh": Producer(
-        "station_level_pressure,dew_point_temperature",
-        {"temperature": "temperature degC", "dew_point_temperature": "dewpoint degC"},
-    ),
-    "Environment Canada": Producer(
-        "Climate ID,Stn Press (kPa)",
-        {
-            "Climate ID": "station",
-            "Longitude (x)": "longitude",
-            "Latitude (y)": "latitude",
-            "Date/Time": "time LST",
-            **dict.fromkeys(("Year", "Month", "Day", "Time", "Time (LST)", "Time (UTC)"), ""),
-            "Stn Press (kPa)": "pressure kPa",
-            "Rel Hum (%)": "relative_humidity %",
-        },
-    ),
-    "RAiDER model and GNSS": Producer(
-        "ID,Hgt_m,GPS-ZTD", _RAIDER | {"GPS-ZTD": "ztd", "sigZTD": "ztd_sigma mm", "totalDelay": ""}
-    ),
-    "RAiDER": Producer("ID,Lat,Lon,Hgt_m", _RAIDER),
-    "SIRGAS stations": Producer("STAT,LAT,LONG,h,WEEK", {"h": "height_ellipsoid m"}),
-    "siphon": Producer(
-        "station_number,u_wind,v_wind,pw",
-        {"temperature": "temperature degC", "dewpoint": "dewpoint degC"},
-    ),
-}
-_SIGNATURES = [
-    (
-        set(producer.signature.lower().split(",")),
-        {k.lower(): v for k, v in producer.meanings.items()},
-    )
-    for producer in PRODUCERS.values()
-]
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
 
 
-def declared_meanings(titles: Sequence[str]) -> dict[str, str]:
-    """By title in lower case; empty unless the table is a known producer's."""
-    present = {title.strip().lower() for title in titles}
-    return next((meanings for signature, meanings in _SIGNATURES if signature <= present), {})
+class Declared(NamedTuple):
+    """One quantity in a column."""
+
+    name: str
+    unit: str = ""
+    take: str = ""  # a pattern whose group is the part of a cell that holds it
+    unless: tuple[str, ...] = ()  # a title, and a pattern of its cells that void this one's
+    doubt: str = ""  # another quantity that it may be
+
+
+def _declared(entry: Any) -> list[Declared]:
+    if isinstance(entry, list):
+        return [one for item in entry for one in _declared(item)]
+    entry = {"is": entry} if isinstance(entry, str) else entry
+    name, _, unit = entry["is"].partition(" ")
+    details = entry.get("take", ""), tuple(entry.get("unless", ())), entry.get("doubt", "")
+    return [Declared(name, unit, *details)]
+
+
+def spellings(title: str) -> tuple[str, str]:
+    """In lower case: whole, and without a unit in brackets."""
+    whole = title.strip().lower()
+    return whole, re.sub(r"\s*[(\[][^()\[\]]*[)\]]$", "", whole)
+
+
+@dataclass(frozen=True, eq=False)
+class Producer:
+    """CONTRIBUTING.md explains the fields."""
+
+    name: str = ""
+    known_by: Sequence[str] = ()
+    starts: str = ""
+    named: str = ""
+    untitled: Sequence[str] = ()
+    titles: Mapping[str, Any] = field(default_factory=dict)
+    ignore: Sequence[str] = ()
+    facts: Mapping[str, str] = field(default_factory=dict)
+    above: Mapping[str, str] = field(default_factory=dict)
+    in_file_name: str = ""
+    rows_under_titles: int = 0
+    until: str = ""
+    open_ended: bool = False
+    utc_since: Mapping[str, Any] = field(default_factory=dict)
+    time_is_launch: bool = False
+    id_from_place: bool = False
+
+    @cached_property
+    def signature(self) -> set[str]:
+        return {title.lower() for title in self.known_by}
+
+    @cached_property
+    def _meanings(self) -> dict[str, list[Declared]]:
+        ignored: dict[str, list[Declared]] = {title.lower(): [] for title in self.ignore}
+        own = {t if t[0] == "/" else t.lower(): _declared(e) for t, e in self.titles.items()}
+        return own | ignored
+
+    def meanings(self, title: str) -> list[Declared] | None:
+        """Empty for a title to ignore; None for one that keeps its general meaning."""
+        for spelling in spellings(title):
+            if spelling in self._meanings:
+                return self._meanings[spelling]
+            for pattern, found in self._meanings.items():
+                if pattern[0] == "/" and re.fullmatch(pattern[1:-1], spelling, re.IGNORECASE):
+                    return found
+        return None
+
+    @property
+    def phrases(self) -> list[str]:
+        """Its titles of several words."""
+        return [title for title in self._meanings if " " in title]
+
+
+NO_PRODUCER = Producer()
+
+
+@cache
+def all_producers() -> list[Producer]:
+    import tomllib
+
+    entries = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
+    for entry in entries.values():
+        if like := entry.pop("like", None):
+            entry["titles"] = entries[like]["titles"] | entry.get("titles", {})
+    return [Producer(name, **entry) for name, entry in entries.items()]
+
+
+def possible_producers(text: str = "", file_name: str = "") -> Iterator[Producer]:
+    """Those that a file's first text and name do not rule out."""
+    for producer in all_producers():
+        if producer.named and not re.search(producer.named, file_name):
+            continue
+        if not producer.starts or re.search(producer.starts, text):
+            yield producer
+
+
+def producer_of(titles: Sequence[str], among: Sequence[Producer] | None = None) -> Producer:
+    present = {spelling for title in titles for spelling in spellings(title)}
+    candidates = possible_producers() if among is None else among
+    return next((p for p in candidates if p.known_by and p.signature <= present), NO_PRODUCER)

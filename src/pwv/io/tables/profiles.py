@@ -8,10 +8,10 @@ import numpy as np
 from pwv.data.flag_columns import FlagBits, flagged
 from pwv.data.geodesy import wrap_longitude
 from pwv.data.soundings import Soundings, offsets_of
-from pwv.data.table import Array, Table, length, numbers, take, text
+from pwv.data.table import NO_TIME, Array, Table, length, numbers, take, text
 from pwv.flags import Flag
 from pwv.io.sources.document import Document, Part
-from pwv.io.sources.limits import MAX_LEVELS
+from pwv.io.sources.limits import MAX_LEVELS, Unreadable
 from pwv.physics.humidity import to_vapour_pressure
 
 # By preference, where a level has several.
@@ -42,11 +42,25 @@ def checked_site(meta: Table) -> Table:
     }
 
 
+def _dated(document: Document, meta: Table) -> Table:
+    """Soundings without a time get the user's, or else a note."""
+    if not (unknown := np.isnat(meta["time"])).any():
+        return meta
+    if document.options.time is not None:
+        return meta | {"time": np.where(unknown, document.options.time, meta["time"])}
+    if document.options.needs_time:
+        raise Unreadable(
+            "a profile has no time, which a dataset needs: give --time, or write a file"
+        )
+    document.remark(None, "a profile has no time, so it cannot be paired: --time gives it one")
+    return meta | {"flags": meta.get("flags", FlagBits(0)) | flagged(unknown, Flag.TIME_UNKNOWN)}
+
+
 def make_soundings(
     document: Document, meta: Table, levels: Table, owner: Array, damaged: Array | None = None
 ) -> Part:
     """`owner` is each level's row in `meta`, rising. A damaged sounding keeps its row only."""
-    size = length(meta)
+    size, meta = length(meta), _dated(document, meta)
     damaged = np.zeros(size, bool) if damaged is None else damaged
     for row in np.flatnonzero(np.bincount(owner, minlength=size) > MAX_LEVELS):
         which = f"{meta['station'][row]} at {meta['time'][row]}"
@@ -60,9 +74,13 @@ def make_soundings(
     return Part("soundings", Soundings(checked_site(meta) | {"flags": flags}, levels, offsets))
 
 
-def one_sounding(document: Document, meta: Mapping[str, Any], levels: Table) -> Part:
+def one_sounding(
+    document: Document, meta: Mapping[str, Any], levels: Table, damaged: bool = False
+) -> Part:
     row = {k: text(v, 1) if isinstance(v, str) else np.array([v]) for k, v in meta.items()}
-    return make_soundings(document, row, levels, np.zeros(length(levels), np.int64))
+    row.setdefault("time", np.full(1, NO_TIME))
+    owner = np.zeros(length(levels), np.int64)
+    return make_soundings(document, row, levels, owner, np.array([damaged]))
 
 
 def first_known(values: Array) -> float:

@@ -7,7 +7,7 @@ from pwv.data.schema import SITE_COLUMNS
 from pwv.data.table import Table, factorize, length, numbers
 from pwv.io.tables.columns import ColumnReader
 from pwv.io.tables.titles import names_no_datum
-from pwv.wording import counted
+from pwv.wording import counted, first_few
 
 _APART = 20.0  # km; degrees that are rounded to a tenth stay within this
 _HEIGHT_APART = 10.0  # m
@@ -64,13 +64,18 @@ def with_site(reading: ColumnReader, table: Table, height_title: str | None) -> 
 
 def check_sites(reading: ColumnReader, table: Table, listed: bool) -> None:
     latitude, longitude, *heights = (numbers(table, name) for name in SITE_COLUMNS)
+    is_odd = (np.abs(np.array(heights) - 4250) > 4750).any(axis=0)
+    if "x" in table and is_odd.any() and is_odd.mean() < 0.01:  # no unit's fault, but a receiver's
+        reading.document.remark(
+            int(reading.raw.lines[is_odd][0]),
+            f"no station can be at the height of {first_few(table['station'][is_odd].tolist(), 4)}",
+        )
+        is_odd[:] = False
     faults = {
         "the station's id is empty": table["station"] == "",
         "the latitude or longitude is impossible": (np.abs(latitude) > 90)
         | (np.abs(longitude) > 180),
-        "the height is not that of a station in m": (np.abs(np.array(heights) - 4250) > 4750).any(
-            axis=0
-        ),
+        "the height is not that of a station in m": is_odd,
     }
     if listed and length(table):
         codes = factorize(table["station"])[0]

@@ -15,11 +15,13 @@ from pwv.io.formats.delays.sinex_header import (
     SiteMap,
     read_layout,
     read_sites,
+    sites_table,
 )
 from pwv.io.sources._scan import count_lines
 from pwv.io.sources.document import Chunk, Document, Part, Pieces
 from pwv.io.sources.limits import MAX_WHOLE, Unreadable
 from pwv.io.sources.number_lines import celsius, percent, positive, read_words, with_valid_time
+from pwv.physics.humidity import to_relative_humidity
 
 _OPEN, _CLOSE = b"+TROP/SOLUTION", b"-TROP/SOLUTION"
 _COMMENT = re.compile(rb"(?m)^\*.*EPOCH.*")
@@ -69,6 +71,9 @@ def _parse(
         table["temperature"] = np.where(written < 100, celsius(written), written)
     if "relative_humidity" in table:
         table["relative_humidity"] = percent(table["relative_humidity"])
+    vapour = table.pop("vapour_pressure", None)
+    if vapour is not None and "temperature" in table and "relative_humidity" not in table:
+        table["relative_humidity"] = to_relative_humidity(positive(vapour), table["temperature"])
     if sites:
         codes, names = factorize(rows.labels)
         keys = np.searchsorted(ends, rows.lines) * len(names) + codes
@@ -130,8 +135,7 @@ def read(document: Document) -> Pieces:
         missing = (_CLOSE if layout else _OPEN).decode()
         raise Unreadable(f"the file ends without {missing}: it is cut", line + 1)
     if not sites and (late := read_sites([header])):
-        table = dict(zip(SITE_COLUMNS, np.array(list(late.values())).T, strict=True))
-        yield Part("stations", table | {"station": np.array([name for _, name in late], object)})
+        yield Part("stations", sites_table(late))
 
 
 def read_joined(document: Document, texts: Sequence[bytes]) -> tuple[Part, Array]:

@@ -1,12 +1,15 @@
 """The blocks of a SINEX_TRO file that describe its solution: columns, units, time and sites."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pwv.data.geodesy import from_cartesian
+from pwv.data.schema import SITE_COLUMNS
+from pwv.data.table import Table
 from pwv.io.sources.limits import Unreadable
 
 # pwv's column, and how many of the file's units make one of pwv's where no units are declared.
@@ -14,20 +17,24 @@ _FIELDS = {
     "TROTOT": ("ztd", 1000),
     "TRODRY": ("zhd", 1000),
     **dict.fromkeys(("TROWET", "TRWET"), ("zwd", 1000)),
-    "TGNTOT": ("gradient_north", 1000),
-    "TGETOT": ("gradient_east", 1000),
+    **dict.fromkeys(("TGNTOT", "TGNWET"), ("gradient_north", 1000)),
+    **dict.fromkeys(("TGETOT", "TGEWET"), ("gradient_east", 1000)),
     **dict.fromkeys(("IWV", "PWV", "WVAPOR"), ("iwv", 1)),
     **dict.fromkeys(("WMTEMP", "MTEMP"), ("tm", 1)),
     "PRESS": ("pressure", 1),
     "TEMDRY": ("temperature", 1),
     "HUMREL": ("relative_humidity", 1),
+    "WVPRES": ("vapour_pressure", 1),
 }
+_OTHER_GRADIENT = {"TGNTOT": "TGETOT", "TGETOT": "TGNTOT"}
 _COORDINATE_BLOCKS = ("TROP/STA_COORDINATES", "TROP/COORDINATES", "SITE/COORDINATES")
 _SIGMAS = ("STDDEV", "STDEV", "_SIG")
 _NAMES = re.compile(r"(?m)^ (?:SOLUTION_FIELDS_\d|TROPO PARAMETERS? NAMES):?(.*)")
 _UNITS = re.compile(r"(?m)^ TROPO PARAMETERS? UNITS:?(.*)")
 _TIME_SYSTEM = re.compile(r"(?m)^ TIME SYSTEM:? +(\S+)")
 _DECIMAL = re.compile(r"-?\d+\.\d+")
+_UP = re.compile(r"(\S+).* UNE +(-?\d*\.\d+)")
+_ESTIMATE = re.compile(r" *\d+ STA([XYZ]) +(\S+) .* m +\d +(-?\d*\.\d+(?:[eE][-+]\d\d)?) ")
 _DMS = re.compile(r"(-?\d+) +(\d+) +(\d+\.\d) *(-?\d+) +(\d+) +(\d+\.\d) +(-?\d+\.\d+)\s*$")
 
 # By a file's place among those read together, and a station: the values of SITE_COLUMNS.
@@ -56,6 +63,8 @@ def read_layout(header: str, comment: str) -> Layout:
     # NGL declares TRODRY TROWET, but writes what its comment line says.
     if "TROTOT" not in names and "TROTOT" in titles and len(names) in (0, len(titles)):
         names, units = titles, []
+        if header.lstrip().split(None, 3)[2:3] == ["NGL"]:  # whose README owns to this exchange
+            names = [_OTHER_GRADIENT.get(name, name) for name in names]
     if not ("TROTOT" in names or {"TRODRY", "TROWET"} <= set(names)):
         raise Unreadable(
             "no total delay among the declared columns: " + (" ".join(names) or "none")
@@ -75,6 +84,8 @@ def read_layout(header: str, comment: str) -> Layout:
             column, usual = "ztd_sigma", 1000
             if "TROTOT" in names and names[i - 1] != "TROTOT":
                 continue
+        elif name in ("TGNWET", "TGEWET") and name.replace("WET", "TOT") in names:
+            continue
         elif name in _FIELDS:
             column, usual = _FIELDS[name]
         else:
@@ -100,26 +111,60 @@ def _listed_site(line: str) -> list[float] | None:
     else:
         return None
     # Unknown is written as 0 or -999, and no geoid lies 120 m from the ellipsoid.
-    if site[2] == 0 or abs(site[2] - site[3]) > 120:
+    if site[3] <= -999 or (site[3] == 0 and site[2] > 120):
+        site[3] = np.nan
+    if site[2] == 0 or site[2] <= -999 or abs(site[2] - site[3]) > 120:
         site[2] = np.nan
     site[1] -= 360 * (site[1] > 180)
     return site if any(site[:2]) and abs(site[0]) <= 90 else None
 
 
-def read_sites(headers: Sequence[str]) -> SiteMap:
-    """XYZ where a file has them, else the approximate position of SITE/ID."""
-    sites: SiteMap = {}
+def _eccentricities(header: str) -> dict[str, float]:
+    """How far each antenna is above its marker, in m; the last entry of a station counts."""
+    found = (_UP.match(line.lstrip()) for line in _block(header, "SITE/ECCENTRICITY"))
+    return {match[1]: float(match[2]) for match in found if match}
+
+
+def _coordinates(header: str) -> dict[str, list[str]]:
     found = {}
+    for line in (line for name in _COORDINATE_BLOCKS for line in _block(header, name)):
+        if len(xyz := _DECIMAL.findall(line)) >= 3:
+            name = line.split()[0]
+            # goGPS runs the point code into the id.
+            found[name[:4] if len(name) == 5 else name] = xyz[:3]
+    axes: dict[str, dict[str, str]] = defaultdict(dict)
+    for line in _block(header, "SOLUTION/ESTIMATE"):
+        if match := _ESTIMATE.match(line):
+            axes[match[2]][match[1]] = match[3]
+    return found | {name: [xyz[a] for a in "XYZ"] for name, xyz in axes.items() if len(xyz) == 3}
+
+
+def read_sites(headers: Sequence[str]) -> SiteMap:
+    """The antennas: from XYZ where a file has them, else from the rough position of SITE/ID."""
+    sites: SiteMap = {}
+    found: dict[tuple[int, str], list[str]] = {}
+    risen = {}  # how far SITE/ID lies above the XYZ
     for file, header in enumerate(headers):
         for line in _block(header, "SITE/ID"):
             if site := _listed_site(line):
                 sites[file, line.split()[0]] = site
-        for line in (line for name in _COORDINATE_BLOCKS for line in _block(header, name)):
-            if len(xyz := _DECIMAL.findall(line)) >= 3:
-                found[file, line.split()[0]] = xyz[:3]
+        found |= {(file, name): xyz for name, xyz in _coordinates(header).items()}
     if found:
         exact = from_cartesian(*np.array(list(found.values()), float).T)
         for key, latitude, longitude, height in zip(found, *exact.values(), strict=True):
             if not np.isnan(height):
-                sites[key] = [latitude, longitude, sites.get(key, UNKNOWN_SITE)[2], height]
+                _, _, above_sea, listed = sites.get(key, UNKNOWN_SITE)
+                sites[key] = [latitude, longitude, above_sea, height]
+                risen[key] = listed - height
+    for file, header in enumerate(headers):
+        for name, up in _eccentricities(header).items():
+            if site := sites.get((file, name)):
+                # Some producers list the antenna in SITE/ID, and others the marker.
+                is_antenna = abs(risen.get((file, name), 0) - up) < abs(up) / 2
+                site[2:] = [site[2] + (0 if is_antenna else up), site[3] + up]
     return sites
+
+
+def sites_table(sites: SiteMap) -> Table:
+    table = dict(zip(SITE_COLUMNS, np.array(list(sites.values())).T, strict=True))
+    return table | {"station": np.array([name for _, name in sites], object)}

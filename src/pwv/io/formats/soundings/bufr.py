@@ -9,7 +9,7 @@ from pwv.data.soundings import join
 from pwv.data.table import Array
 from pwv.data.times import civil_time
 from pwv.flags import Flag
-from pwv.io.sources.c_libraries import LOCK, load_eccodes
+from pwv.io.sources.c_libraries import complaints_of, load_eccodes
 from pwv.io.sources.document import Document, Part, Pieces
 from pwv.io.sources.limits import Unreadable
 from pwv.io.tables.profiles import first_known, one_sounding
@@ -115,7 +115,7 @@ def read(document: Document) -> Pieces:
     parts: list[Part] = []
     with document.as_file() as path, open(path, "rb") as file:
         for number in range(1, 1 << 30):
-            with LOCK:
+            with complaints_of(codes) as complaint:
                 try:
                     message = codes.codes_bufr_new_from_file(file)
                 except codes.CodesInternalError as error:
@@ -126,7 +126,10 @@ def read(document: Document) -> Pieces:
                 try:
                     parts += _soundings(document, codes, message)
                 except (codes.CodesInternalError, Unreadable) as error:
-                    document.problem(None, f"message {number}: {error}")
+                    cause = complaint() or str(error)
+                    if "descriptor" in cause:
+                        cause += "; ecCodes needs its producer's local tables"
+                    document.problem(None, f"message {number}: {cause}")
                 finally:
                     codes.codes_release(message)
             if len(parts) >= 256:

@@ -16,6 +16,7 @@ HEADER_PATTERN = rb"(?m)^#\w{11} \d{4} [ \d]\d [ \d]\d [ \d]\d [ \d]{4}[ \d]{5}"
 def header_times(year: Array, month: Array, day: Array, hour: Array, release: Array) -> Table:
     """A release lies within twelve hours of its nominal time, often on the day before."""
     has_hour = hour != 99
+    release = np.where((release % 100 == 99) & (release < 2400), release - 99, release)  # HH99
     has_release = (release >= 0) & (release < 2400) & (release % 100 < 60)
     clock = np.where(has_release, release // 100 * HOUR + release % 100 * 60, 0).astype(np.int64)
     nominal = np.where(has_hour, hour * HOUR, clock)

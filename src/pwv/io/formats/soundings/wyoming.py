@@ -8,31 +8,52 @@ import numpy as np
 from pwv.data.soundings import offsets_of
 from pwv.data.table import take
 from pwv.data.times import MONTH_NAMES, civil_time
-from pwv.io.sources.document import Document, Pieces, quote
+from pwv.io.sources.document import Document, Part, Pieces, quote
 from pwv.io.sources.limits import Unreadable
 from pwv.io.sources.number_lines import read_fixed
 from pwv.io.tables.profiles import make_soundings
 
 _WIDTH = 7
 _NAMES = (b"PRES", b"HGHT", b"TEMP", b"DWPT", b"RELH")
-_TITLE = re.compile(rb"Observations at (\d\d)Z (\d\d) ([A-Za-z]{3}) (\d{4})")
-_COLUMNS = re.compile(rb"PRES +HGHT.*\n.*\n-{20,}\s*?\n")
-_TABLE_ENDS = (b"<", b"Station information", b"Description of", b"University of")
-_FACT = re.compile(rb"Station (number|latitude|longitude|elevation): *(\S+)\s*?\n")
+_PLAIN_SPANS = tuple((at, at + _WIDTH) for at in range(0, 5 * _WIDTH, _WIDTH))
+_TITLE = re.compile(
+    rb"Observations (?:for Station (\w+) )?at (\d\d?)(?:Z| UTC) (\d\d?) ([A-Za-z]{3}) (\d{4})"
+)
+# Scraping may have put a comment sign before the heading, or taken its rules away.
+_COLUMNS = re.compile(
+    rb"PRES[ \t]+HGHT[ \t]+TEMP.*\n\s*(?:[#%]?[ \t]*hPa.*\n)(?:\s*[#%]? ?-{20,}[ \t\r]*\n)?"
+)
+_TABLE_ENDS = (
+    *(b"<", b"Station ", b"Observation time", b"Description of", b"University of"),
+    *(b"Indicies", b"SLAT", b"SLON", b"SELV", b"Sounding Indices", b"\n#", b"\n%", b"\n----------"),
+)
+_FACT = re.compile(
+    rb"(?i)(?:station (number|latitude|longitude|elevation)|(latitude|longitude|observation time))"
+    rb"(?::|\s|</?t[dr][^>]*>)+([-\d*][-\d.*/]*)[\s<]"
+)
+# A level whose columns were lost. A dew point is always followed by RH and a mixing ratio.
+_LOOSE_LEVEL = re.compile(
+    rb"(?m)^[ \t]*(\d{1,4}\.\d)(?:[ \t]+(-?\d+)(?![\d.]))?(?:[ \t]+(-?\d\d?\.\d)(?!\d)"
+    rb"(?:[ \t]+(-?\d{1,3}\.\d)(?=[ \t]+\d+[ \t]+\d+\.\d\d\b))?)?(?:[ \t][-\d. \t]*)?\r?$"
+)
 _NO_DATA = re.compile(rb"(?:Can't get|Unable to retrieve the data|Sorry, the server)[^\r\n<]*")
+
+Faults = list[tuple[int, str]]  # a place in the text, and the cause
 
 
 def is_page(head: bytes) -> bool:
-    return bool(_TITLE.search(head) or _COLUMNS.search(head) or _NO_DATA.search(head[:4096]))
+    is_bare = (columns := _COLUMNS.search(head)) and b"THTA" in columns[0]
+    is_ruled = columns and b"-----" in columns[0]
+    return bool(_TITLE.search(head) or is_bare or is_ruled or _NO_DATA.search(head[:4096]))
 
 
 class _Section(NamedTuple):
     at: int  # where its title starts
-    date: tuple[int, int, int, int]
+    date: tuple[float, ...]  # empty if it states none
     station: str
     site: tuple[float, ...]
     body: tuple[int, int]
-    spans: tuple[tuple[int, int], ...]
+    spans: tuple[tuple[int, int], ...]  # empty if its columns were lost
     closed: bool
 
 
@@ -43,110 +64,153 @@ def _number(word: bytes | None) -> float:
         return np.nan
 
 
-def _section(text: bytes, title: re.Match[bytes], at: int, end: int) -> _Section:
-    """Raises `Unreadable` if no table follows the title."""
-    words = text[at : title.start()].rpartition(b">")[2].split()
-    if no_data := _NO_DATA.search(text, at, title.end() + 1):
-        raise Unreadable(f"no data: the server answered {quote(no_data[0].rstrip(b'.'))}")
-    hour, day, month, year = (field.decode().lower() for field in title.groups())
-    columns = _COLUMNS.search(text, title.end(), end)
-    if not columns or month not in MONTH_NAMES:
-        raise Unreadable("no table of levels follows this title: the file is cut or garbled")
-    header = text[text.rfind(b"\n", 0, columns.start()) + 1 : columns.end()].split(b"\n")[0]
-    ends = [header.find(name) + len(name) for name in _NAMES]
-    if any(edge % _WIDTH for edge in ends):
-        raise Unreadable(
-            f"the table needs columns of {_WIDTH} characters, with {b' '.join(_NAMES).decode()}"
+def _spans(text: bytes, columns: re.Match[bytes]) -> tuple[tuple[int, int], ...]:
+    line = text[text.rfind(b"\n", 0, columns.start()) + 1 : columns.end()].split(b"\n")[0]
+    if not all(name in line for name in _NAMES):
+        raise Unreadable(f"the table needs the columns {b' '.join(_NAMES).decode()}")
+    if line.startswith((b"#   P", b"%   P")):
+        line = line[1:]
+    ends = [line.find(name) + len(name) for name in _NAMES]
+    if not any(edge % _WIDTH for edge in ends) and b"\t" not in line:
+        return tuple((edge - _WIDTH, edge) for edge in ends)
+    if b"DWPT RELH MIXR" not in b" ".join(line.split()):
+        raise Unreadable(f"the table needs columns of {_WIDTH} characters")
+    return ()
+
+
+def _date(title: re.Match[bytes] | None, stamp: bytes) -> tuple[float, ...]:
+    if title:
+        _, hour, day, month, year = (field.decode().lower() for field in title.groups(b""))
+        return (
+            int(year),
+            MONTH_NAMES.index(month) + 1 if month in MONTH_NAMES else 0,
+            int(day),
+            int(hour),
         )
+    if not (fields := re.fullmatch(rb"(\d\d)(\d\d)(\d\d)/(\d\d)\d\d", stamp)):
+        return ()
+    short_year, *rest = map(int, fields.groups())
+    return short_year + (1900 if short_year >= 50 else 2000), *rest
+
+
+def _section(text: bytes, title: re.Match[bytes] | None, at: int, end: int, name: str) -> _Section:
+    """Raises `Unreadable` if it has no table. `name` is the id, if the text gives none."""
+    if title and (no_data := _NO_DATA.search(text, at, title.end() + 1)):
+        raise Unreadable(f"no data: the server answered {quote(no_data[0].rstrip(b'.'))}")
+    if not (columns := _COLUMNS.search(text, at, end)):
+        raise Unreadable("no table of levels follows this title: the file is cut or garbled")
     stop = end
     for mark in _TABLE_ENDS:
-        if (found := text.find(mark, columns.end(), stop)) >= 0:
-            stop = found
-    facts = dict(reversed(_FACT.findall(text, stop, end)))
-    station = facts.get(b"number") or (words[0] if words else b"unknown")
+        if (found_at := text.find(mark, columns.end(), stop)) >= 0:
+            stop = found_at
+    found = [*_FACT.findall(text, at, columns.start()), *_FACT.findall(text, stop, end)]
+    facts = {(key or other).lower(): value for key, other, value in reversed(found)}
+    words = text[at : title.start()].rpartition(b">")[2].lstrip(b"#% ").split() if title else []
+    station = facts.get(b"number") or (title and title[1]) or b"".join(words[:1])
     return _Section(
         at,
-        (int(year), MONTH_NAMES.index(month) + 1, int(day), int(hour)),
-        (station.zfill(5) if station.isdigit() else station).decode("latin-1"),
+        _date(title, facts.get(b"observation time", b"")),
+        (station.zfill(5) if station.isdigit() else station).decode("latin-1") or name,
         tuple(_number(facts.get(key)) for key in (b"latitude", b"longitude", b"elevation")),
         (columns.end(), stop),
-        tuple((edge - _WIDTH, edge) for edge in ends),
-        stop < end,
+        _spans(text, columns),
+        stop < end and not text.startswith(b"\n-", stop),
     )
 
 
-def read(document: Document) -> Pieces:
-    text = document.read()
-    titles = list(_TITLE.finditer(text))
-    if not titles:
-        if no_data := _NO_DATA.search(text):
-            raise Unreadable(f"no data: the server answered {quote(no_data[0])}", 1)
-        raise Unreadable("the table has no title line, which gives the station and the time", 1)
-
-    def report(faults: list[tuple[int, str]]) -> None:
-        lines = np.zeros(len(faults), np.int64)
-        for i, (at, _) in enumerate(faults[:100]):
-            lines[i] = text.count(b"\n", 0, at) + 1
-        document.problems_at(lines, lambda i: faults[i][1])
-
-    starts = [text.rfind(b"\n", 0, title.start()) + 1 for title in titles]
+def _sections(document: Document, text: bytes) -> tuple[list[_Section], Faults]:
+    titles: list[re.Match[bytes] | None] = list(_TITLE.finditer(text))
+    marks = [title.start() for title in titles if title]
+    if not marks:
+        marks = [table.start() for table in _COLUMNS.finditer(text)]
+        titles = [None] * len(marks)
+    if not marks and (no_data := _NO_DATA.search(text)):
+        raise Unreadable(f"no data: the server answered {quote(no_data[0])}", 1)
+    starts = [text.rfind(b"\n", 0, mark) + 1 for mark in marks]
     sections, faults = [], []
-    for title, at, end in zip(titles, starts, [*starts[1:], len(text)], strict=True):
+    for title, at, end in zip(titles, starts, [*starts[1:], len(text)], strict=False):
         try:
-            sections.append(_section(text, title, at, end))
+            sections.append(
+                _section(text, title, at, end, document.stem if not title else "unknown")
+            )
         except Unreadable as error:
             faults.append((at, error.cause))
     # A garbled title leaves a table that belongs to no section.
     bodies = {section.body[0] for section in sections}
     orphans = (table.start() for table in _COLUMNS.finditer(text) if table.end() not in bodies)
     faults += [(at, "this table has no valid title or header, so it is skipped") for at in orphans]
-    report(sorted(faults))
+    return sections, sorted(faults)
 
+
+def _in_columns(level: re.Match[bytes]) -> bytes:
+    return b"".join(field.rjust(_WIDTH) for field in level.groups(b""))
+
+
+def _table(text: bytes, section: _Section) -> bytes:
+    """With as many lines as it had, and its columns restored."""
+    table = text[slice(*section.body)]
+    if not section.spans or re.match(rb"\s*?^\d", table, re.MULTILINE):
+        table = _LOOSE_LEVEL.sub(_in_columns, table)
+    return table + b"\n"
+
+
+def _soundings(
+    document: Document, text: bytes, alike: list[_Section], may_be_cut: bool
+) -> tuple[Part, Faults]:
+    """Sections whose columns lie in the same places are read as one."""
+    tables = [_table(text, section) for section in alike]
+    edges, joined = offsets_of([len(table) for table in tables]), b"".join(tables)
+    values, (_, lengths, at, ends) = read_fixed(joined, alike[0].spans or _PLAIN_SPANS)
+    owner = np.searchsorted(edges, at, side="right") - 1
+
+    faults, damaged = [], np.zeros(len(alike), bool)
+    bad = np.flatnonzero((lengths % _WIDTH > 0) | np.isnan(values[0]))
+    for row in bad[np.unique(owner[bad], return_index=True)[1]]:
+        start, stop = alike[owner[row]].body
+        before = text[start:stop].split(b"\n")[: joined.count(b"\n", edges[owner[row]], at[row])]
+        cause = f"the level is cut or garbled: {quote(joined[at[row] : ends[row]])}"
+        faults.append((start + sum(len(line) + 1 for line in before), cause))
+        damaged[owner[row]] = True
+    if alike[-1].body[1] == len(text) and (may_be_cut or document.cut):
+        if not (document.cut or damaged[-1]):
+            faults.append((len(text) - 1, "the file is cut inside a table of levels"))
+        damaged[-1] = True
+    stated = np.array([bool(section.date) for section in alike])
+    time = civil_time(*np.array([section.date or (0,) * 4 for section in alike]).T)
+    kept = ~(np.isnat(time) & stated)
+    faults += [(alike[row].at, "the date is impossible") for row in np.flatnonzero(~kept)]
+
+    meta: dict[str, Any] = {"station": np.array([s.station for s in alike], object), "time": time}
+    sites = np.array([section.site for section in alike]).T
+    meta |= zip(("latitude", "longitude", "height"), sites, strict=True)
+    levels = {
+        "pressure": values[0],
+        "height": values[1],
+        "temperature": values[2] + 273.15,
+        "dewpoint": values[3] + 273.15,
+        "relative_humidity": values[4],
+    }
+    if not kept.all():
+        levels = take(levels, kept[owner])
+        owner = (np.cumsum(kept) - 1)[owner[kept[owner]]]
+    return make_soundings(document, take(meta, kept), levels, owner, damaged[kept]), faults
+
+
+def _report(document: Document, text: bytes, faults: Faults) -> None:
+    lines = np.zeros(len(faults), np.int64)
+    for i, (at, _) in enumerate(faults[:100]):
+        lines[i] = text.count(b"\n", 0, at) + 1
+    document.problems_at(lines, lambda i: faults[i][1])
+
+
+def read(document: Document) -> Pieces:
+    text = document.read()
+    sections, faults = _sections(document, text)
+    _report(document, text, faults)
     # Text copied by hand may end with its table; a page never does.
-    whole_pages = b"<PRE>" in text[:4096].upper() or any(section.closed for section in sections)
+    whole_pages = b"<PRE>" in text[:8192].upper() or any(section.closed for section in sections)
     for spans in dict.fromkeys(section.spans for section in sections):
         alike = [section for section in sections if section.spans == spans]
-        tables = [text[slice(*section.body)] + b"\n" for section in alike]
-        edges = offsets_of([len(table) for table in tables])
-        joined = b"".join(tables)
-        values, (_, lengths, at, ends) = read_fixed(joined, spans)
-        owner = np.searchsorted(edges, at, side="right") - 1
-
-        faults = []
-        damaged = np.zeros(len(alike), bool)
-        bad = np.flatnonzero((lengths % _WIDTH > 0) | np.isnan(values[0]))
-        for row in bad[np.unique(owner[bad], return_index=True)[1]]:
-            place = alike[owner[row]].body[0] + at[row] - edges[owner[row]]
-            faults.append(
-                (place, f"the level is cut or garbled: {quote(joined[at[row] : ends[row]])}")
-            )
-            damaged[owner[row]] = True
-        if alike[-1].body[1] == len(text) and (whole_pages or document.cut):
-            if not (document.cut or damaged[-1]):
-                faults.append((len(text) - 1, "the file is cut inside a table of levels"))
-            damaged[-1] = True
-        time = civil_time(*np.array([section.date for section in alike]).T)
-        faults += [
-            (alike[row].at, "the date is impossible") for row in np.flatnonzero(np.isnat(time))
-        ]
-        report(faults)
-
-        meta: dict[str, Any] = {
-            "station": np.array([s.station for s in alike], object),
-            "time": time,
-        }
-        meta |= zip(
-            ("latitude", "longitude", "height"), np.array([s.site for s in alike]).T, strict=True
-        )
-        levels = {
-            "pressure": values[0],
-            "height": values[1],
-            "temperature": values[2] + 273.15,
-            "dewpoint": values[3] + 273.15,
-            "relative_humidity": values[4],
-        }
-        dated = ~np.isnat(time)
-        if not dated.all():
-            levels = take(levels, dated[owner])
-            owner = (np.cumsum(dated) - 1)[owner[dated[owner]]]
-        yield make_soundings(document, take(meta, dated), levels, owner, damaged[dated])
+        part, faults = _soundings(document, text, alike, whole_pages)
+        _report(document, text, faults)
+        yield part

@@ -1,4 +1,4 @@
-"""ERA5 and other data on pressure levels, opened lazily under common names."""
+"""ERA5 and other grids, on pressure levels or at the surface, opened lazily under common names."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -10,7 +10,8 @@ from pwv.errors import Problem, ReadError
 from pwv.io.sources.c_libraries import LOCK, load_eccodes
 from pwv.io.sources.document import Document, Part, Pieces
 from pwv.io.sources.limits import Unreadable
-from pwv.physics.units import Conversion, conversion
+from pwv.physics.constants import Floats
+from pwv.physics.units import Conversion, conversion, convert
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,6 +28,15 @@ _NAMES = {
     "surface_pressure": ("sp", "ps", "PS", "surface_pressure"),
 }
 FIELDS = ("temperature", "specific_humidity", "height")
+_SURFACE_NAMES = {
+    **{axis: _NAMES[axis] for axis in ("time", "latitude", "longitude")},
+    "surface_pressure": _NAMES["surface_pressure"],
+    "temperature": ("t2m", "2t", "2m_temperature", "T2M", "tas"),
+    "dewpoint": ("d2m", "2d", "2m_dewpoint_temperature", "T2MDEW"),
+    "height": ("z", "geopotential", "geopotential_at_surface", "orog", "PHIS"),
+}
+SURFACE_FIELDS = ("surface_pressure", "temperature", "dewpoint", "height")
+_RELEASES = "expver"  # ERA5 and its early release each fill their own times
 AXES = ("time", "level", "latitude", "longitude")
 
 
@@ -47,7 +57,9 @@ def claim(document: Document, container: str) -> Part:
             "a grid is read lazily, so it must be a plain local file: unpack or fetch it"
         )
     try:  # now, while a fault is still this file's alone
-        with open_grid(document.path):
+        with open_grid(document.path) as grid:
+            where = "on pressure levels" if "level" in grid.dims else "at the surface"
+            document.reading = [f"{where}: {', '.join(map(str, grid.data_vars))}"]
             return Part("reanalysis", document.path)
     except ReadError as error:
         raise Unreadable(error.problems[0].cause) from None
@@ -66,44 +78,79 @@ def unit_of(dataset: "xr.Dataset", name: str) -> Conversion:
     return by
 
 
-def standardise(dataset: "xr.Dataset") -> "xr.Dataset":
-    """The dataset with `AXES`, `FIELDS` and perhaps a surface pressure. Nothing is loaded."""
-    if "valid_time" in dataset.coords and "time" in dataset.coords:
-        if dataset["valid_time"].ndim > 1:
-            raise Unreadable("it holds forecasts from several starts: select one step first")
-        dataset = dataset.swap_dims(
-            dict.fromkeys(dataset["valid_time"].dims, "valid_time")
-        ).drop_vars("time")
-    found = {
-        next((n for n in names if n in dataset.variables), ""): name
-        for name, names in _NAMES.items()
-    }
+def _renamed(dataset: "xr.Dataset", names: Mapping[str, Sequence[str]]) -> "xr.Dataset":
+    found = {next((n for n in own if n in dataset.variables), ""): k for k, own in names.items()}
     found.pop("", None)
-    dataset = dataset[list(found)].rename(found)
-    if "level" not in dataset.dims:
-        raise Unreadable("it has no pressure levels: ask for ERA5's data on pressure levels")
+    return dataset[list(found)].rename(found)
+
+
+def _require(dataset: "xr.Dataset", names: Sequence[str]) -> None:
+    for name in names:
+        if name not in dataset.variables:
+            raise Unreadable(
+                f"it has no {name.replace('_', ' ')} ({_NAMES[name][0]}), which pwv needs"
+            )
+
+
+def _on_levels(dataset: "xr.Dataset") -> "xr.Dataset":
     level = dataset["level"]
     if conversion("pressure", str(level.attrs.get("units", ""))) is None:
         raise Unreadable(
             f"its {level.size} levels are model levels, not pressures: "
             "ask for ERA5's data on pressure levels"
         )
-    for name in (*AXES, *FIELDS[:2]):
-        if name not in dataset.variables:
-            raise Unreadable(
-                f"it has no {name.replace('_', ' ')} ({_NAMES[name][0]}), which pwv needs"
-            )
-    for axis in set(dataset.dims) - set(AXES):
+    _require(dataset, (*AXES, *FIELDS[:2]))
+    unit_of(dataset, "level")
+    if "height" in dataset and "level" not in dataset["height"].dims:
+        dataset = dataset.drop_vars("height")  # the orography, which shares the name z
+    return dataset
+
+
+def _at_surface(dataset: "xr.Dataset") -> "xr.Dataset":
+    if not {"surface_pressure", "temperature"} & set(dataset):
+        raise Unreadable(
+            "it has neither pressure levels, nor the surface's pressure (sp) or temperature (t2m)"
+        )
+    if "surface_pressure" in dataset and "height" not in dataset:
+        raise Unreadable(
+            "it has the surface pressure, but not the height at which the model has its ground: "
+            "ask for the geopotential (z) in the same file"
+        )
+    _require(dataset, ("time", "latitude", "longitude"))
+    return dataset
+
+
+def standardise(dataset: "xr.Dataset") -> "xr.Dataset":
+    """The dataset with `AXES`, `FIELDS` and perhaps a surface pressure; or else with no levels
+    and some of `SURFACE_FIELDS`. Nothing is loaded."""
+    if "valid_time" in dataset.coords and "time" in dataset.coords:
+        if dataset["valid_time"].ndim > 1:
+            raise Unreadable("it holds forecasts from several starts: select one step first")
+        dataset = dataset.swap_dims(
+            dict.fromkeys(dataset["valid_time"].dims, "valid_time")
+        ).drop_vars("time")
+    if "level" in (layered := _renamed(dataset, _NAMES)).dims:
+        dataset = _on_levels(layered)
+    else:
+        dataset = _at_surface(_renamed(dataset, _SURFACE_NAMES))
+    for axis in set(dataset.dims) - {*AXES, _RELEASES}:
         if dataset.sizes[axis] > 1:
             raise Unreadable(f"it has a further axis, {axis}: select one value of it first")
         dataset = dataset.isel({axis: 0}, drop=True)
     if dataset["time"].dtype.kind != "M":
         raise Unreadable("its time is not in the standard calendar")
-    if "height" in dataset and "level" not in dataset["height"].dims:
-        dataset = dataset.drop_vars("height")  # the orography, which shares the name z
-    for name in (*dataset.data_vars, "level"):
+    for name in dataset.data_vars:
         unit_of(dataset, str(name))
     return dataset
+
+
+def field_of(grid: "xr.Dataset", name: str, order: Sequence[str]) -> Floats:
+    """A variable of an already selected part, in pwv's unit. `order` has its axes, time first."""
+    array = grid[name].load()
+    if _RELEASES in array.dims:
+        array = array.reduce(np.fmax.reduce, _RELEASES)
+    array = array if "time" in array.dims else array.expand_dims("time")
+    return convert(array.transpose(*order).values.astype(float), unit_of(grid, name))
 
 
 def _open_grib(path: str, **keys: str) -> "xr.Dataset":
@@ -125,6 +172,11 @@ def _open(path: str) -> "xr.Dataset":
     codes = load_eccodes()
     try:
         levels = _open_grib(path, typeOfLevel="isobaricInhPa")
+        if not levels.data_vars:  # the surface's fields lie on unlike kinds of level
+            fields = [_open_grib(path, shortName=name) for name in ("sp", "2t", "2d", "z")]
+            return xr.merge(
+                [field for field in fields if field.data_vars], compat="override", join="outer"
+            )
         surface = _open_grib(path, shortName="sp")
         if "sp" not in surface:
             return levels

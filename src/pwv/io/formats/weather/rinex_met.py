@@ -24,14 +24,14 @@ _STANDARD_NAME = re.compile(r"(?i)\w{4}\d{3}\w(\d\d)?\.\d\dm|\w{4}\d\d[a-z]{3}_[
 _FOUR_DIGIT_YEAR = re.compile(rb"\s*\d{4} ")
 
 
-def _labelled(header: list[str], label: str) -> list[str]:
+def labelled(header: list[str], label: str) -> list[str]:
     """Some writers misplace the label, so it is sought anywhere after the first columns."""
     lines = (line for line in header if "COMMENT" not in line[50:])
     return [line[:at] for line in lines if (at := line.find(label, 40)) >= 0]
 
 
-def _station(document: Document, header: list[str]) -> str:
-    words = " ".join(_labelled(header, "MARKER NAME")).split()
+def marker_id(document: Document, header: list[str]) -> str:
+    words = " ".join(labelled(header, "MARKER NAME")).split()
     name = words[0].upper() if words else ""
     # A marker may be named in words, and then only the file name has the id.
     if not words or (len(short_id(name)) != 4 and _STANDARD_NAME.match(document.file_name)):
@@ -40,7 +40,7 @@ def _station(document: Document, header: list[str]) -> str:
 
 
 def _site(header: list[str]) -> dict[str, float]:
-    for line in _labelled(header, "PR SENSOR POS"):
+    for line in labelled(header, "PR SENSOR POS"):
         found = [float(word) for word in re.findall(r"-?\d+\.\d*", line)]
         if len(found) != 4:
             continue
@@ -53,10 +53,10 @@ def _site(header: list[str]) -> dict[str, float]:
 
 def read(document: Document) -> Pieces:
     header, chunks = document.split_header(b"END OF HEADER")
-    types = [word for line in _labelled(header, "# / TYPES OF OBSERV") for word in line[6:].split()]
+    types = [word for line in labelled(header, "# / TYPES OF OBSERV") for word in line[6:].split()]
     if not set(types) & set(_READ):
         raise Unreadable("# / TYPES OF OBSERV lists none of PR, TD and HR", len(header))
-    station, site = _station(document, header), _site(header)
+    station, site = marker_id(document, header), _site(header)
     body = b"".join(chunk.text for chunk in chunks)
 
     edge = 5 if _FOUR_DIGIT_YEAR.match(body) else 3

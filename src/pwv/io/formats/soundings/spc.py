@@ -1,0 +1,63 @@
+"""The text of the Storm Prediction Center, which SHARPpy reads and writes."""
+
+import re
+
+import numpy as np
+
+from pwv.data.times import civil_time
+from pwv.io.sources.document import Chunk, Document, Part, Pieces
+from pwv.io.sources.limits import Unreadable
+from pwv.io.sources.number_lines import read_words
+from pwv.io.tables.profiles import one_sounding
+
+is_spc = re.compile(rb"(?m)^ *%(TITLE|RAW)%").search
+_TITLE = re.compile(
+    rb"\s*(.*?) +(\d\d|\d{4})(\d\d)(\d\d)/(\d\d)(\d\d)(?: +(-?\d+\.\d+), *(-?\d+\.\d+))?"
+)
+
+
+def _launch(document: Document, head: bytes, line: int) -> dict[str, object]:
+    if not (title := _TITLE.match(head[:300])):
+        document.remark(line, "no title gives the station and the time")
+        return {"station": document.stem}
+    year, *clock = map(int, title.groups()[1:6])
+    if year < 100:
+        year += 1900 if year >= 40 else 2000
+    if np.isnat(time := civil_time(year, *clock)[()]):
+        raise Unreadable("the date is impossible", line + 1)
+    place = {"latitude": float(title[7]), "longitude": float(title[8])} if title[7] else {}
+    return {"station": title[1].decode("latin-1") or document.stem, "time": time, **place}
+
+
+def _sounding(document: Document, text: bytes, line: int) -> Part:
+    """`text` follows a %TITLE%, which is on `line`."""
+    head, opened, rest = text.partition(b"%RAW%")
+    body, closed, _ = rest.partition(b"%END%")
+    meta = _launch(document, head, line)
+    if not (opened and closed):
+        missing = "%END%" if opened else "%RAW%"
+        document.problem(line + text.count(b"\n"), f"the sounding has no {missing}: it is cut")
+    body = body[: body.rfind(b"\n") + 1].replace(b",", b" ").lower().replace(b"nan", b"-9999")
+    rows = read_words(document, Chunk(body, line + head.count(b"\n") - 1, False), (6, 7))
+    pressure, height, temperature, dewpoint = np.where(
+        rows.values[:4] > -999, rows.values[:4], np.nan
+    )
+    levels = {
+        "pressure": pressure,
+        "height": height,
+        "temperature": temperature + 273.15,
+        "dewpoint": dewpoint + 273.15,
+    }
+    whole = closed and len(rows.lines) == sum(bool(row.strip()) for row in body.split(b"\n"))
+    return one_sounding(document, meta, levels, damaged=not whole)
+
+
+def read(document: Document) -> Pieces:
+    line = 1
+    for place, text in enumerate(document.read().split(b"%TITLE%")):
+        if place or b"%RAW%" in text:
+            try:
+                yield _sounding(document, text, line)
+            except Unreadable as error:
+                document.problem(error.line, error.cause)
+        line += text.count(b"\n")

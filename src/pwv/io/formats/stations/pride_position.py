@@ -1,0 +1,28 @@
+"""The static position of PRIDE PPP-AR, in its `pos` file."""
+
+import re
+
+from pwv.io.formats.stations.antenna import antenna_above
+from pwv.io.formats.weather.rinex_met import labelled
+from pwv.io.sources.document import Document, Pieces, quote
+from pwv.io.sources.limits import Unreadable
+
+is_position = re.compile(rb"(?m)^\*Name +Mjd +X +Y +Z").search
+_ROW = re.compile(r" *(\w+) +\d+\.\d+" + r" +(-?\d+\.\d+)" * 3 + r" +\S")
+
+
+def read(document: Document) -> Pieces:
+    """Files may be joined."""
+    up, in_rows, rows = 0.0, False, 0
+    for number, line in enumerate(document.read().decode("latin-1").split("\n"), 1):
+        if offsets := labelled([line], "SITE ANTENNA E/N/H"):
+            up = float([0, *re.findall(r"-?\d+\.\d+", offsets[0])][-1])
+        if line.startswith("*Name") or line[60:].strip() == "STATION":
+            in_rows = line.startswith("*Name")
+        elif in_rows and line.strip():
+            if not (row := _ROW.match(line)):
+                raise Unreadable(f"not a station and its XYZ: {quote(line)}", number)
+            yield antenna_above(row[1].upper(), [float(v) for v in row.groups()[1:]], up, number)
+            rows += 1
+    if not rows:
+        raise Unreadable("no position follows its header", number)

@@ -1,0 +1,29 @@
+"""The position in the header of a RINEX observation file, plain or after Hatanaka."""
+
+import re
+
+import numpy as np
+
+from pwv.io.formats.stations.antenna import antenna_above
+from pwv.io.formats.weather.rinex_met import labelled, marker_id
+from pwv.io.sources.document import Document, Pieces
+from pwv.io.sources.limits import Unreadable
+
+is_observations = re.compile(rb"(?m)^ *\d\.?\d* +O[^\n]{20,55}RINEX VERSION / TYPE").search
+
+
+def _numbers(header: list[str], label: str) -> list[float]:
+    return [float(n) for n in re.findall(r"-?\d*\.\d+", " ".join(labelled(header, label)[:1]))]
+
+
+def read(document: Document) -> Pieces:
+    """The observations, which may be gigabytes, are not read."""
+    text, closed, _ = document.head.decode("latin-1").partition("END OF HEADER")
+    if not closed and len(document.head) < 1 << 16:
+        raise Unreadable("the header has no END OF HEADER: the file is cut", text.count("\n") + 1)
+    header = text.split("\n")
+    marker = _numbers(header, "APPROX POSITION XYZ")
+    line = next((n for n, line in enumerate(header, 1) if "APPROX POSITION" in line), None)
+    up = _numbers(header, "ANTENNA: DELTA H/E/N") or [0.0]
+    xyz = marker if len(marker) == 3 else [np.nan] * 3
+    yield antenna_above(marker_id(document, header), xyz, up[0], line)

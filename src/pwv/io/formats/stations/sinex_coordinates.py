@@ -1,0 +1,25 @@
+"""Station coordinates in SINEX."""
+
+from pwv.io.formats.delays.sinex_header import read_sites, sites_table
+from pwv.io.sources.document import Document, Part, Pieces
+from pwv.io.sources.limits import MAX_WHOLE, Unreadable
+
+_LAST_NEEDED = b"\n-SOLUTION/ESTIMATE"
+
+
+def is_sinex(head: bytes) -> bool:
+    return head.lstrip().startswith(b"%=SNX")
+
+
+def read(document: Document) -> Pieces:
+    """The matrices, which follow the estimates and may be gigabytes, are not read."""
+    text = bytearray()
+    for chunk in document.chunks():
+        text += chunk.text
+        if _LAST_NEEDED in b"\n" + chunk.text or len(text) > MAX_WHOLE:
+            break
+    if _LAST_NEEDED not in text and b"%ENDSNX" not in text:
+        raise Unreadable("the file ends without %ENDSNX: it is cut", text.count(b"\n") + 1)
+    if not (sites := read_sites([text.decode("latin-1")])):
+        raise Unreadable("neither SOLUTION/ESTIMATE nor SITE/ID has a station's position")
+    yield Part("stations", sites_table(sites))

@@ -1,0 +1,50 @@
+"""The site logs of the IGS and its kin."""
+
+import re
+
+import numpy as np
+
+from pwv.data.geodesy import to_cartesian
+from pwv.io.formats.stations.antenna import antenna_above
+from pwv.io.sources.document import Document, Pieces
+
+is_site_log = re.compile(rb"(?i)Site Information Form|Site Identification of the G\w+ Mon").search
+_NUMBER = r"([-+]?\d+(?:\.\d+)?)"
+_ID = re.compile(r"(?im)^ *(?:Four|Nine) Character ID *: *(\w{4}(?:\w{5})?)\b")
+_LONG_ID = re.compile(r"(?i)\b(\w{4}\d\d[A-Z]{3}) +Site Information Form")
+_UP = re.compile(rf"(?im)^ *(?:Marker->ARP Up Ecc\.?|Antenna Height) *\(m\) *: *{_NUMBER}")
+
+
+def _value(text: str, label: str) -> float:
+    match = re.search(rf"(?im)^ *{label}[^:\n]*: *{_NUMBER}", text)
+    return float(match[1]) if match else np.nan
+
+
+def _degrees(packed: float) -> float:
+    """From DDMMSS.SS."""
+    degrees, rest = divmod(abs(packed), 10000)
+    minutes, seconds = divmod(rest, 100)
+    return float(np.sign(packed) * (degrees + minutes / 60 + seconds / 3600))
+
+
+def _marker(text: str) -> list[float]:
+    xyz = [_value(text, f"{axis} coordinate") for axis in "XYZ"]
+    if np.isfinite(xyz).all() and any(xyz):
+        return xyz
+    place = [_degrees(_value(text, label)) for label in ("Latitude", "Longitude")]
+    place.append(_value(text, r"Elevation \(m, ?ellips"))
+    return [float(axis[0]) for axis in to_cartesian(*np.array(place).reshape(3, 1))]
+
+
+def station_of(text: str) -> str:
+    own, long = _ID.search(text), _LONG_ID.search(text)
+    name = own[1].upper() if own else ""
+    return long[1].upper() if long and long[1].upper().startswith(name) else name
+
+
+def read(document: Document) -> Pieces:
+    """The position is that of the last antenna."""
+    text = document.read().decode("latin-1")
+    heights = _UP.findall(text)
+    line = text.count("\n", 0, max(text.find("X coordinate"), 0)) + 1
+    yield antenna_above(station_of(text), _marker(text), float(heights[-1]) if heights else 0, line)

@@ -1,0 +1,234 @@
+"""A table's times in UTC, from whichever columns tell them."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pwv.data.table import NO_TIME, Array
+from pwv.data.times import (
+    DAY,
+    SECOND,
+    civil_time,
+    gps_to_utc,
+    mjd_time,
+    ordinal_time,
+    seconds,
+    time_since,
+)
+from pwv.data.zones import is_offset, local_to_utc
+from pwv.io.sources.limits import Unreadable
+from pwv.io.tables.cells import CellReader, as_text, is_time
+from pwv.io.tables.dates import counted_times, to_times
+from pwv.io.tables.numbers import is_blank, matches, to_numbers
+from pwv.io.tables.raw_table import RawColumn
+
+CALENDAR = ("year", "month", "day", "hour", "minute", "second", "doy", "mjd")
+CLOCK_COLUMNS = {"time", "date", "launch_time", "timezone", "utc_offset", "utc_stamp", *CALENDAR}
+_GPS = ("gps", "gpst")
+_HAS_OFFSET = r":\d\d(\.\d+)? ?(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)$"
+_UTC = r"(?i)^(etc/)?(utc?|gmt|z)?[-+]?[0:]*$"
+_SPELLING = re.compile(r"(?:(yy+|mm+|dd|hh|ss|iso ?8601|unixtime)[-/:. _t]*)+")
+
+
+def _zone_word(column: RawColumn) -> str:
+    """What a title says of its clock, apart from how times are spelt."""
+    word = _SPELLING.sub("", column.unit.lower()).strip(" ,;")
+    return "" if word in ("s", "h", "min", "hour", "day") or "since" in word else word
+
+
+def _with_time_of_day(time: Array, elapsed: Any) -> Array:
+    """Times that have their own time of day stay as they are."""
+    if np.isscalar(elapsed) or (seconds(time[~np.isnat(time)]) % DAY).any():
+        return time
+    start = np.where(np.isnat(time), np.nan, time.astype(float))
+    elapsed = np.where((elapsed >= 0) & (elapsed <= DAY + 60), elapsed, np.nan)
+    return time_since("1970", start + elapsed)
+
+
+def _is_clock(column: RawColumn) -> bool:
+    return not is_time(column.cells) and bool(matches(as_text(column.cells), r"^\d\d?:\d\d").any())
+
+
+def _date_and_clock(date: RawColumn, time: RawColumn) -> RawColumn:
+    """One column of both, unless the second has a date of its own."""
+    clock = as_text(time.cells)
+    counted = None if is_time(date.cells) else counted_times(as_text(date.cells), ".")
+    if counted:
+        date = date._replace(cells=counted[0])
+    if is_time(time.cells) or matches(clock, r"^\d{4}-|/").any():
+        return time
+    # Beside a serial date, a spreadsheet's time is a share of the day.
+    if counted and matches(clock, r"^(0([.,]\d+)?)?$").all():
+        share = to_numbers(pc.replace_substring(clock, ",", "."), ".")[0]
+        spelt = pa.array(np.datetime_as_string(time_since("1970", share * DAY)), pa.string())
+        clock = pc.utf8_slice_codeunits(spelt, 11)
+    if matches(clock, r"^\d{3,4}$").any():  # HHMM, whose zeros a spreadsheet drops
+        clock = pc.utf8_lpad(clock, 4, "0")
+    # A spreadsheet may write a date with its midnight.
+    day = pc.replace_substring_regex(as_text(date.cells), r"[ T]00:00(:00)?$", "")
+    joined = pc.binary_join_element_wise(day, clock, " ")
+    return time._replace(cells=joined, unit=f"{date.unit} {time.unit}".strip())
+
+
+def _by_stamps(time: Array, stamps: Any) -> Array | None:
+    """The times moved onto their reports' day, hour and minute in UTC, which are DDHHMM."""
+    stamp = to_numbers(as_text(stamps), ".")[0]
+    shift = np.full(len(time), np.nan)
+    midnight = time.astype("datetime64[D]")
+    for day in (midnight - np.timedelta64(1, "D"), midnight, midnight + np.timedelta64(1, "D")):
+        number = (day - day.astype("datetime64[M]")).astype(int) + 1
+        apart = (day - time) / SECOND + stamp // 100 % 100 * 3600 + stamp % 100 * 60
+        fits = (stamp // 10000 == number) & (apart % 900 == 0) & (np.abs(apart) <= 14 * 3600)
+        shift[fits] = apart[fits]
+    if not (known := np.flatnonzero(~np.isnan(shift))).size:
+        return None
+    before = np.maximum(np.searchsorted(known, np.arange(len(time)), side="right") - 1, 0)
+    return np.asarray(time + shift[known[before]].astype("timedelta64[s]"))
+
+
+class Clock:
+    """`said` tells how the times were understood."""
+
+    def __init__(self, reader: CellReader, found: Mapping[str, RawColumn], kind: str) -> None:
+        self._reader, self._found, self._kind = reader, dict(found), kind
+        self._options = reader.document.options
+        self._spelling = ""
+        self.said = ""
+
+    def _written(self, column: RawColumn) -> Array:
+        if is_time(column.cells):
+            return np.asarray(column.cells)
+        reader, cells = self._reader, as_text(column.cells)
+        if self._options.date_format is None:
+            if counted := counted_times(cells, reader.decimal):
+                time, self._spelling = counted
+                return time
+            order = "".join(re.findall("dd|mm|yy", column.unit.lower()))
+            reader.habits.day_first |= order.startswith("ddmm")
+            reader.habits.month_first |= order.startswith("mmddyy")
+        return to_times(cells, reader.raw.lines, self._options.date_format, reader.habits)
+
+    def _from_local(self, column: RawColumn, time: Array, zone: str, standard: bool) -> Array:
+        found = local_to_utc(time, zone, standard)
+        skipped = np.isnat(found) & ~np.isnat(time)
+        self._reader.reject(column, skipped, f"a time that occurs exactly once in {zone}")
+        self.said = f"from {'standard time' if standard else 'local time'} in {zone} to UTC"
+        return found
+
+    def _by_other_columns(self, time: Array) -> Array | None:
+        if offset := self._found.get("utc_offset"):
+            self.said = "from local time to UTC"
+            start = np.where(np.isnat(time), np.nan, time.astype(float))
+            return time_since("1970", start - self._reader.numbers(offset))
+        stamps = self._found.get("utc_stamp")
+        if stamps and (stamped := _by_stamps(time, stamps.cells)) is not None:
+            self.said = "in UTC as the reports have it"
+            return stamped
+        if since := self._reader.raw.producer.utc_since:
+            self.said = f"in UTC, to which those before {since['time']} are brought"
+            earlier = time < np.datetime64(since["time"], "s")
+            return np.where(earlier, time - since["offset_before"] * SECOND, time)
+        return None
+
+    def _in_utc(self, column: RawColumn, time: Array) -> Array:
+        word, zone = _zone_word(column), self._options.timezone
+        if word in _GPS:
+            self.said = "from GPS time to UTC"
+            return gps_to_utc(time)
+        if self._spelling == "Unix seconds":
+            self.said = "in UTC"
+            return time
+        if (known := self._by_other_columns(time)) is not None:
+            return known
+        is_utc = bool(word and re.match(_UTC, word)) or "timezone" in self._found
+        if not is_utc and (word or zone) and not is_time(column.cells):
+            is_utc = bool(matches(as_text(column.cells), _HAS_OFFSET).any())
+        if is_utc:
+            self.said = "in UTC"
+            return time
+        if is_offset(word.upper()):
+            return self._from_local(column, time, word.upper(), False)
+        # A caller's own times, and pwv's, are in UTC already.
+        is_weather = self._kind == "met" and not {"flags", "source"} & set(self._found)
+        if zone and (word or (is_weather and not is_time(column.cells))):
+            return self._from_local(column, time, zone, word == "lst")
+        if word:
+            raise Unreadable(
+                f"column {column.title!r} is not in UTC, but in local time: give --timezone, as in "
+                "America/Edmonton, -07:00 or UTC"
+            )
+        self.said = "taken as UTC where no offset is written"
+        return time
+
+    def _fields(self) -> dict[str, Array]:
+        found = self._found
+        unused = {"minute", "second"} if "time" in found and "hour" not in found else set()
+        if "hour" not in found and "minute" in found and found["minute"].title.lower() == "min":
+            unused.add("minute")  # a minimum
+        fields = {n: self._reader.numbers(found[n]) for n in CALENDAR if n in set(found) - unused}
+        for name, most in (("hour", 24), ("minute", 60 if "hour" in fields else 1440)):
+            if name in fields:
+                wrong = ~((fields[name] >= 0) & (fields[name] <= most))
+                self._reader.reject(found[name], wrong, f"from 0 to {most}; for HHMM, call it time")
+        return fields
+
+    def _local(self) -> tuple[RawColumn, Array] | None:
+        """The times as they are written, and the column that answers for them."""
+        found, field = self._found, self._fields()
+        elapsed = field.get("hour", 0) * 3600 + field.get("minute", 0) * 60 + field.get("second", 0)
+        column = found.get("time") or found.get("date")
+        if "date" in found and "time" in found:
+            column = _date_and_clock(found["date"], found["time"])
+        clock = None
+        if column and "date" not in found and {"year", "mjd"} & set(field) and _is_clock(column):
+            column, clock = None, column
+        if column is not None:
+            time = self._written(column)
+        elif "mjd" in field:
+            column, time = found["mjd"], mjd_time(field["mjd"])
+        elif {"year", "month", "day"} <= set(field):
+            column, time = found["day"], civil_time(field["year"], field["month"], field["day"])
+        elif {"year", "doy"} <= set(field):
+            day, share = np.divmod(field["doy"], 1)
+            column, time = found["doy"], ordinal_time(field["year"], day, np.rint(share * DAY))
+        else:
+            return None
+        time = _with_time_of_day(time, elapsed)
+        if clock is not None:
+            cells = pc.binary_join_element_wise(as_text(time), as_text(clock.cells), " ")
+            column, time = clock, self._written(clock._replace(cells=cells))
+        if not _zone_word(column) and "hour" in field and _zone_word(found["hour"]):
+            column = column._replace(unit=found["hour"].unit)
+        return column, time_since("1970", np.where(np.isnat(time), np.nan, time.astype(float)))
+
+    def times(self, may_be_blank: Array | bool = False) -> Array | None:
+        """None if the columns make no date."""
+        if (zone := self._found.get("timezone")) and not matches(as_text(zone.cells), _UTC).all():
+            raise Unreadable(
+                f"column {zone.title!r} names another zone than UTC: convert the times, or write "
+                f"each one's offset and give --column ignore={zone.title}"
+            )
+        if (local := self._local()) is None:
+            return None
+        column, time = local
+        wrong = np.isnat(time)
+        if wrong.any():
+            wrong &= ~(may_be_blank & is_blank(as_text(column.cells)))
+        self._reader.reject(
+            column, wrong, "a valid date and time in a known spelling (see --date-format)"
+        )
+        time = self._in_utc(column, time)
+        self.said = ", ".join(filter(None, [self._spelling, self.said]))
+        return time
+
+    def launches(self, column: RawColumn) -> Array:
+        if is_time(column.cells):
+            return np.asarray(column.cells)
+        blank = is_blank(as_text(column.cells))
+        time = np.full(len(blank), NO_TIME) if blank.all() else self._written(column)
+        self._reader.reject(column, np.isnat(time) & ~blank, "a valid date and time")
+        return self._in_utc(column, time)

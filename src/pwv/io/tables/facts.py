@@ -1,0 +1,139 @@
+"""What the lines above a table's titles, or its file's name, say of all its rows."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from pwv.io.tables.header import Header, split_line
+from pwv.io.tables.producers import Producer
+from pwv.io.tables.raw_table import Fact
+
+_DECIMAL = r"[-+]?\d+(?:[.,]\d+)?"
+_LAUNCH = r"(?:(?:utc|gmt|balloon|actual) )*(?:launch|release|ascent start|sounding start|start)"
+_SITE = r"(?:(?:launch|release|station|site)(?: point| site)? )?"
+# By preference, where a file has several for one quantity.
+_KEYS = {
+    "time": (rf"{_LAUNCH}(?: date and time| date/time| date time| time| at)?", "(date/? ?)?time"),
+    "date": (rf"{_LAUNCH} date", "date"),
+    "station": (
+        r"(?:station )?wmo(?: station)?(?: id| number| code| index)?",
+        r"station(?: id| number| index| name)?",
+        r"(?:launch |release )?site(?: name| id| type/site id)?",
+    ),
+    "latitude": (rf"{_SITE}lat(?:itude)?",),
+    "longitude": (rf"{_SITE}lon(?:gitude|g)?",),
+    "surface_height": (rf"{_SITE}(?:height|altitude|elevation)(?: (?:from|above) sea level)?",),
+    "location": (rf"{_SITE}location",),
+}
+_ANGLE = re.compile(
+    rf"({_DECIMAL})(?:[^\w.,]+({_DECIMAL})(?:[^\w.,]+({_DECIMAL}))?)?\W*(?:deg\w*)?[\sÂº°]*([NSEW]?)"
+)
+
+
+def _pairs(line: str, separator: str) -> Iterator[tuple[str, str]]:
+    """Keys and values: "key: value", or cells in which a value follows its key."""
+    line = line.lstrip("#*% ").strip()
+    plain = re.fullmatch(r"((?:[^:=(\t]|\([^()]*\))+?) *(?:(?<!\d):|=)([^\t]*)", line)
+    if plain and not re.search(r"\d", plain[1]):
+        yield plain[1], plain[2].strip(f" {separator}")
+        return
+    cells = re.split(r"\s*\t\s*| {2,}", line)
+    if len(cells) == 1:
+        cells = [cell for cell in split_line(line, separator.strip() or "\t") if cell]
+    for place, (key, value) in enumerate(pairwise(cells)):
+        if (place == 0 or key.endswith(":")) and not value.endswith(":"):
+            yield key.rstrip(": "), value
+
+
+def _number(text: str) -> float:
+    return float(text.replace(",", "."))
+
+
+def _angle(text: str) -> float:
+    if not (match := _ANGLE.fullmatch(text)):
+        return np.nan
+    size = sum(abs(_number(part)) / 60**i for i, part in enumerate(match.groups()[:3]) if part)
+    return -size if match[1].startswith("-") or match[4] in ("S", "W") else size
+
+
+def _stated(preamble: Sequence[str], separator: str) -> dict[str, Fact]:
+    """The bracket of a key is its unit."""
+    pairs = [pair for line in preamble for pair in _pairs(line[:1000], separator)]
+    found: dict[str, Fact] = {}
+    for name, patterns in _KEYS.items():
+        for pattern in patterns:
+            for key, value in pairs:
+                match = re.fullmatch(rf"(?i)(?:{pattern})\s*(?:[(\[](?P<unit>.*)[)\]])?", key)
+                if match and value.strip("/- "):
+                    found.setdefault(name, Fact(key, value, match["unit"] or ""))
+    return found
+
+
+def _launch(stated: dict[str, Fact]) -> dict[str, Fact]:
+    if not (time := stated.get("time") or stated.get("date")):
+        return {}
+    text = re.sub(r"^(\d{4}), *(\d+), *(\d+),", r"\1-\2-\3", str(time.value))
+    if re.match(r"\d\d?:\d\d", text):
+        if "date" not in stated:
+            return {}
+        text = f"{stated['date'].value} {text}"
+    return {"time": Fact(time.title, text, "UTC" if "utc" in time.title.lower() else time.unit)}
+
+
+def _place(stated: dict[str, Fact]) -> dict[str, Fact]:
+    found = {}
+    if (location := stated.get("location")) and re.match(r"lon,\s*lat,\s*alt", location.unit):
+        # Each of the three ends with a decimal; degrees and minutes may stand before them.
+        decimals = re.findall(r"(-?\d+\.\d+)\s*(?:,|$)", str(location.value))
+        for name, text in zip(
+            ("surface_height", "latitude", "longitude"), decimals[::-1], strict=False
+        ):
+            found[name] = Fact(location.title, float(text))
+    for name in {"latitude", "longitude"} & set(stated):
+        found[name] = Fact(stated[name].title, _angle(str(stated[name].value)))
+    height = stated.get("surface_height")
+    if height and (match := re.fullmatch(rf"({_DECIMAL}) *(m|gpm|ft)?", str(height.value))):
+        found["surface_height"] = Fact(height.title, _number(match[1]), match[2] or height.unit)
+    return {name: fact for name, fact in found.items() if fact.value == fact.value}
+
+
+def flight_facts(preamble: Sequence[str], header: Header, file_name: str) -> dict[str, Fact]:
+    """The launch, as ground stations write it above their levels."""
+    if not {"pressure", "temperature"} <= {meaning.name for meaning in header.meanings}:
+        return {}
+    stated = _stated(preamble, header.separator)
+    facts = _launch(stated) | _place(stated)
+    if station := stated.get("station"):
+        name = str(station.value)
+        name = name.rpartition("/")[2].strip() if "/" in station.title else name
+        facts["station"] = Fact(station.title, name.zfill(5) if name.isdigit() else name)
+    pattern = header.producer.in_file_name
+    if pattern and (match := re.search(pattern, file_name)):
+        facts = {name: Fact("the file's name", v) for name, v in match.groupdict().items()} | facts
+    return facts
+
+
+def declared_facts(preamble: Sequence[str], producer: Producer) -> dict[str, Fact]:
+    found = {name: re.search(p, "\n".join(preamble)) for name, p in producer.facts.items()}
+    return {name: Fact("the heading", match[1]) for name, match in found.items() if match}
+
+
+def table_above(preamble: Sequence[str], header: Header) -> list[dict[str, Fact]]:
+    """The rows of a small table of places that some producers put first."""
+    if not header.producer.above or not preamble:
+        return []
+    lines = iter(split_line(line, header.separator) for line in preamble)
+    titles = next((cells for cells in lines if set(cells) & set(header.producer.above)), [])
+    places = []
+    for cells in lines:
+        if not any(cells):
+            break
+        place = {}
+        for title, cell in zip(titles, cells, strict=False):
+            if title in header.producer.above:
+                name, _, unit = header.producer.above[title].partition(" ")
+                place[name] = Fact(title, cell, unit)
+        places.append(place)
+    return places

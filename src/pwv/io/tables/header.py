@@ -1,0 +1,169 @@
+"""Where a text table's titles are, what separates its cells, and whether units follow."""
+
+import csv
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pwv.io.tables.producers import Producer, possible_producers, producer_of
+from pwv.io.tables.titles import Meaning, Titles, dimension_of, identify
+from pwv.physics.units import conversion
+
+BLANKS = " "
+DATE_THEN_CLOCK = re.compile(r"(?<=\d[-/.]\d\d) (?=\d\d?:\d\d)")
+_SEPARATORS = (",", ";", "\t", "|", BLANKS)
+_MAX_TITLE_ROWS = 200
+_MAX_ROWS_BETWEEN = 3  # the titles and the first data
+_SURE_ROWS = 3
+_NUMERIC = re.compile(r"[-+]?[.,]?\d[-+\d.,:/ TZEe]*")
+_RULE = re.compile(r"[-=_#*+|\s]*")
+
+
+class Header(NamedTuple):
+    row: int  # from 0; -1 where the producer gives the titles
+    separator: str
+    titles: list[str]
+    producer: Producer
+    meanings: list[Meaning]
+
+
+def split_line(line: str, separator: str, phrases: Sequence[str] = ()) -> list[str]:
+    """Between blanks, `phrases` stay whole, and a bracket stays with the word before it."""
+    if separator == BLANKS:
+        words = [re.escape(phrase) + r"\S*" for phrase in ("elapsed time", *phrases)]
+        line = re.sub(r"\s+(?=[(\[])", "", line)
+        return re.findall("|".join([*words, r"\S+"]), line, re.IGNORECASE)
+    try:
+        cells = next(csv.reader([line.rstrip("\r")], delimiter=separator, skipinitialspace=True))
+    except (csv.Error, StopIteration):
+        return []
+    return [cell.strip() for cell in cells]
+
+
+def _uncommented(line: str) -> str:
+    """With its columns where they were."""
+    return re.sub(r"^(#+|[*%!](?= ))", lambda marks: " " * len(marks[0]), line)
+
+
+def _above_columns(line: str, row: str) -> list[str]:
+    """The words of `line`, gathered by the cell of `row` that each stands over, or before."""
+    spans = [cell.span() for cell in re.finditer(r"\S+", DATE_THEN_CLOCK.sub("T", row))]
+    gathered: list[list[str]] = [[] for _ in spans]
+    for word in re.finditer(r"\S+", line) if spans else ():
+        overlaps = [min(end, word.end()) - max(start, word.start()) for start, end in spans]
+        following = (i for i, (start, _) in enumerate(spans) if start >= word.end())
+        is_over = max(overlaps) > 0
+        gathered[overlaps.index(max(overlaps)) if is_over else next(following, -1)].append(word[0])
+    return [" ".join(words) for words in gathered]
+
+
+def _is_data(line: str, separator: str) -> bool:
+    cells = [cell for cell in split_line(line, separator) if cell]
+    numeric = sum(bool(_NUMERIC.fullmatch(cell)) for cell in cells)
+    return len(cells) > 1 and 4 * numeric >= len(cells)
+
+
+def _rows_below(lines: Sequence[str], row: int, separator: str) -> list[str]:
+    """The first few rows of data, if they start soon after `row`."""
+    found: list[str] = []
+    between = 0
+    for line in lines[row + 1 : row + 20]:
+        if _RULE.fullmatch(line):
+            continue
+        if _is_data(line, separator):
+            found.append(line)
+        elif found or (between := between + 1) > _MAX_ROWS_BETWEEN:
+            break
+        if len(found) == _SURE_ROWS:
+            break
+    return found
+
+
+def _width(row: str, separator: str) -> int:
+    return len(split_line(DATE_THEN_CLOCK.sub("T", row), separator))
+
+
+def _candidate(
+    lines: Sequence[str], row: int, separator: str, producers: Sequence[Producer], chosen: Titles
+) -> tuple[tuple[int, int], Header] | None:
+    """The line as a header, and its rank: by the rows that fit it, then the quantities it names."""
+    line = _uncommented(lines[row])
+    marked = [producer for producer in producers if producer.starts]
+    titles = split_line(line, separator, [phrase for p in marked for phrase in p.phrases])
+    if sum(title[:1].isalpha() for title in titles) < 2 and not chosen:
+        return None
+    below = _rows_below(lines, row, separator)
+    if separator == BLANKS and below and len(titles) > _width(below[0], BLANKS):
+        gathered = _above_columns(line, below[0])
+        is_whole = all(gathered) and not producer_of(titles, producers).open_ended
+        titles = gathered if is_whole else titles
+    producer = producer_of(titles, producers)
+    if marked and not producer.name:
+        return None
+    meanings = identify(titles, chosen, producer)
+    count = len({meaning.name for meaning in meanings})
+    if count < 2 or (separator == BLANKS and not producer.name and 2 * count < len(titles) - 4):
+        return None
+    fitting = sum(abs(_width(one, separator) - len(titles)) <= 1 for one in below)
+    if separator == BLANKS and not fitting and 2 * count < len(titles):
+        return None
+    if fitting == len(below) and not any(map(str.strip, lines[row + 1 + _SURE_ROWS :])):
+        fitting = max(fitting, _SURE_ROWS * bool(below))  # a short table
+    return (fitting, count), Header(row, separator, titles, producer, meanings)
+
+
+def _untitled(line: str, producer: Producer, chosen: Titles) -> Header:
+    separator = next((s for s in _SEPARATORS if s in line), BLANKS)
+    titles = list(producer.untitled)
+    titles += [""] * (len(split_line(line, separator)) - len(titles))
+    return Header(-1, separator, titles, producer, identify(titles, chosen, producer))
+
+
+def find_header(text: str, file_name: str, chosen: Titles) -> Header | None:
+    """`text` is the start of the file, and `chosen` are the user's titles."""
+    lines = text.split("\n", _MAX_TITLE_ROWS)[:_MAX_TITLE_ROWS]
+    producers = list(possible_producers(text[:8192], file_name))
+    if untitled := next((producer for producer in producers if producer.untitled), None):
+        return _untitled(lines[0], untitled, chosen)
+    best, best_rank = None, (-1, 0)
+    for row, line in enumerate(lines):
+        if best and best_rank[0] == _SURE_ROWS and _is_data(line, best.separator):
+            break
+        for separator in _SEPARATORS if len(line) <= 20_000 else ():
+            found = separator in line and _candidate(lines, row, separator, producers, chosen)
+            if found and found[0] > best_rank:
+                # Files that were joined repeat their header, and the first one counts.
+                is_repeat = best is not None and found[1].titles == best.titles
+                best_rank, best = found[0], best if is_repeat else found[1]
+    return best
+
+
+def unknown_titles(text: str) -> list[str]:
+    """The first line of words that stands over data, in a table that has no `Header`."""
+    lines = text.split("\n", 30)[:30]
+    for row, line in enumerate(lines[:10]):
+        for separator in _SEPARATORS:
+            titles = split_line(_uncommented(line[:20_000]), separator)
+            if len(titles) > 1 and not any(map(_NUMERIC.fullmatch, titles)):
+                below = _rows_below(lines, row, separator)
+                if below and _width(below[0], separator) == len(titles):
+                    return [title for title in titles if title]
+    return []
+
+
+def unit_row(lines: Sequence[str], header: Header) -> list[str] | None:
+    """A unit for each title, if the first of the `lines` under the titles holds units."""
+    line, width = _uncommented(lines[0]), len(header.titles)
+    if header.separator != BLANKS:
+        cells = split_line(line, header.separator)
+    elif len(cells := line.split()) != width:
+        cells = _above_columns(line, next(iter(_rows_below(lines, 0, BLANKS)), ""))
+        if len(cells) != width:
+            return None
+    cells = [cell.strip("()[] ") for cell in cells[:width]] + [""] * (width - len(cells))
+    measured = [(dimension_of(m.name), cells[m.place]) for m in header.meanings]
+    words = [(kind, cell) for kind, cell in measured if kind and cell not in ("", "1")]
+    if any(re.fullmatch(r"[-+\d.,]*\d", cell) for _, cell in words):
+        return None
+    is_sure = header.producer.rows_under_titles or any(conversion(*word) for word in words)
+    return cells if is_sure else None

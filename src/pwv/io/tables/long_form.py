@@ -1,0 +1,72 @@
+"""A table with one row for each value, as one with a column for each variable."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pwv.data.table import Array
+from pwv.io.sources.document import Document
+from pwv.io.sources.limits import MAX_CELLS, Unreadable
+from pwv.io.tables.cells import as_text, blanked, distinct, is_time
+from pwv.io.tables.raw_table import RawColumn, RawTable, joined
+from pwv.io.tables.titles import identify
+
+LONG_FORM = {"variable", "value", "unit"}
+# Those that tell one row of the wide table from another. A position may drift within it.
+_KEYS = "station name sounding time date year month day hour minute second pressure height"
+
+
+def is_long(raw: RawTable) -> bool:
+    return {"variable", "value"} <= {column.name for column in raw.columns}
+
+
+def _taken(cells: Any, rows: Array) -> Any:
+    return cells[rows] if isinstance(cells, np.ndarray) else cells.take(rows)
+
+
+def _wide_rows(columns: list[RawColumn], variable: Array) -> Array:
+    """Each value's row. A second value of one variable under the same keys starts another."""
+    import pandas as pd
+
+    keys = pd.DataFrame(
+        {
+            place: column.cells if is_time(column.cells) else distinct(column.cells)[1]
+            for place, column in enumerate(columns)
+            if column.name in _KEYS.split()
+        },
+        index=range(len(variable)),
+    )
+    keys["repeat"] = keys.assign(own=variable).groupby([*keys, "own"], dropna=False).cumcount()
+    return np.asarray(keys.groupby(list(keys), sort=False, dropna=False).ngroup())
+
+
+def widened(document: Document, raws: Iterator[RawTable]) -> RawTable:
+    """The variables may lie anywhere in the table, so all of it is held."""
+    pieces, cells = [], 0
+    for piece in raws:
+        pieces.append(piece)
+        if (cells := cells + len(piece.lines) * len(piece.columns)) > MAX_CELLS:
+            raise Unreadable(
+                f"with one row for each value it has over {MAX_CELLS:,} cells, the limit: split it"
+            )
+    raw = joined(pieces)
+    own = {column.name: column for column in raw.columns if column.name in LONG_FORM}
+    others = [column for column in raw.columns if column.name not in LONG_FORM]
+    variables, which = distinct(own["variable"].cells)
+    row = _wide_rows(others, which)
+    first = np.unique(row, return_index=True)[1]
+    columns = [column._replace(cells=_taken(column.cells, first)) for column in others]
+    for meaning in identify(variables, document.options.titles, raw.producer):
+        title, rows = variables[meaning.place], np.flatnonzero(which == meaning.place)
+        units = {""}
+        if "unit" in own:
+            units = set(as_text(own["unit"].cells).take(rows).unique().to_pylist())
+        if len(units) > 1:
+            raise Unreadable(f"its {title} is in several units: {', '.join(sorted(units))}")
+        source = np.full(len(first), -1)
+        source[row[rows]] = rows
+        values = blanked(_taken(own["value"].cells, np.maximum(source, 0)), source < 0)
+        columns.append(RawColumn(meaning.name, title, meaning.unit or units.pop(), values))
+    titles = [title for title in raw.titles if title not in {c.title for c in own.values()}]
+    return raw._replace(columns=columns, titles=[*titles, *variables], lines=raw.lines[first])

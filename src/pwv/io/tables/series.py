@@ -1,0 +1,91 @@
+"""Delays or surface weather from a table's columns."""
+
+import numpy as np
+
+from pwv.data.flag_columns import has_any, no_flags
+from pwv.data.schema import SITE_COLUMNS
+from pwv.data.table import Array, Table, factorize, length, take, text
+from pwv.data.times import DAY, seconds
+from pwv.flags import Flag
+from pwv.io.sources.limits import Unreadable
+from pwv.io.tables.columns import ColumnReader
+from pwv.io.tables.raw_table import RawTable
+from pwv.physics.humidity import saturation_pressure, to_relative_humidity
+
+_WEATHER = ("pressure", "temperature", "relative_humidity", "tm")
+REDUCED = ("sea_level_pressure", "altimeter")
+KEPT = {
+    "delays": (
+        "ztd",
+        "ztd_sigma",
+        "zhd",
+        "zwd",
+        "iwv",
+        "gradient_north",
+        "gradient_east",
+        *_WEATHER,
+        *REDUCED,
+        "ztd_rejected",
+    ),
+    "met": (*_WEATHER, *REDUCED, "zhd", "zwd", "source", "unnamed"),
+}
+
+
+def unused_titles(raw: RawTable) -> str:
+    used = {column.title for column in raw.columns}
+    return ", ".join([repr(title) for title in raw.titles if title and title not in used][:8])
+
+
+def check_repeats(reading: ColumnReader, table: Table, has_ids: bool) -> None:
+    """Rows that share a station and a time may be told apart by a column that was not known."""
+    rows = np.flatnonzero(~reading.bad)
+    key = seconds(table["time"][rows])
+    timeless = not (key % DAY).any()
+    for name in {"station", "source"} & set(table):
+        codes, names = factorize(table[name][rows])
+        key = key * len(names) + codes
+    order = np.argsort(key, kind="stable")
+    at = np.flatnonzero(np.diff(key[order]) == 0)
+    earlier, later = rows[order[at]], rows[order[at + 1]]
+    differs = np.zeros(len(at), bool)
+    for name in {"ztd", "iwv", *_WEATHER} & set(table):
+        differs |= np.abs(table[name][earlier] - table[name][later]) > 0
+    if not differs.any():
+        return
+    line, unused = int(reading.raw.lines[later[differs]].min()), unused_titles(reading.raw)
+    said = f"{differs.sum()} rows repeat the station and time of another, with other values"
+    if unused and (timeless or not has_ids) and differs.sum() > 0.2 * len(rows):
+        raise Unreadable(
+            f"{said}. If one of {unused} is the station or the time of day, name it with --column",
+            line,
+        )
+    reading.document.remark(line, said)
+
+
+def as_series(kind: str, table: Table) -> Table:
+    if "relative_humidity" not in table and "temperature" in table:
+        vapour: Array | None = table.get("vapour_pressure")
+        if vapour is None and "dewpoint" in table:
+            vapour = saturation_pressure(table["dewpoint"])
+        if vapour is not None:
+            table = table | {
+                "relative_humidity": to_relative_humidity(vapour, table["temperature"])
+            }
+    kept = set(KEPT[kind])
+    if "tm_model" in table:  # an earlier retrieval: only its ZTD was observed
+        kept = {"ztd", "ztd_sigma", "ztd_rejected"}
+        if (rejected := has_any(table.get("flags", no_flags(1)), Flag.ZTD_REJECTED)).any():
+            table = table | {"ztd_rejected": rejected}
+        own = table["met_source"] == "file"
+        for name in ("pressure", "temperature"):
+            table = table | {name: np.where(own, table[name], np.nan)}
+            kept.add(name)
+    elif "flags" in table:  # integrated soundings, or columns of a reanalysis
+        table = take(table, table["usable"] & ~np.isnat(table["time"]))
+        is_sounding = bool({"launch_time", "method", "levels"} & set(table))
+        table |= {"source": text("sounding" if is_sounding else "reanalysis", length(table))}
+        kept -= {"tm", "zhd", "zwd"} if is_sounding else {"zhd", "zwd"}
+    elif kind == "met" and "source" not in table:
+        table = table | {"source": text("table", length(table))}
+    names = ("station", "time", *(name for name in KEPT[kind] if name in kept), *SITE_COLUMNS)
+    return {name: table[name] for name in names if name in table}

@@ -1,0 +1,86 @@
+"""Whether temperatures without a unit are in °C or °F, where the air itself tells."""
+
+import numpy as np
+
+from pwv.data.table import Array, Table, median_of, numbers
+from pwv.physics.constants import GRAVITY, R_DRY
+from pwv.physics.humidity import saturation_pressure
+from pwv.physics.units import conversion, convert
+
+_POSSIBLE = (170, 335)  # K
+_EDGES = np.log(np.arange(1100, 99, -12.5))  # of the layers in which levels are pooled, in hPa
+# Of the thickness between two levels. Water vapour adds up to 1 %.
+_FITS, _MISFITS = 0.015, 0.025
+# Of d ln T / d ln p over a quarter of a scale height. No air is steeper than the dry adiabat,
+# 0.286; and a troposphere that is 1.8 times too flat is nowhere as steep as a moist one.
+_STEEPEST, _TOO_STEEP, _FLATTEST = 0.29, 0.31, 0.16
+_IWV_PER_HECTOPASCAL = 4.0  # of the saturation pressure at the ground; 1.6 is usual
+_DRIEST_GUESS = 6.0  # kg/m² of room for inversions and a poor barometer
+
+
+def _pooled(pressure: Array, *columns: Array) -> list[Array]:
+    """Medians by layer, from the ground up, which make one profile of any number of flights."""
+    known = (pressure >= 100) & (pressure < 1100) & np.isfinite(columns).all(axis=0)
+    values = np.array([np.log(pressure[known]), *(column[known] for column in columns)])
+    layer = np.searchsorted(-_EDGES, -values[0])
+    medians = [np.median(values[:, layer == own], axis=1) for own in np.unique(layer)]
+    return list(np.array(medians).reshape(-1, len(values)).T)
+
+
+def _by_thickness(table: Table, scales: dict[str, Array]) -> str:
+    """The hypsometric equation must give the heights."""
+    height = table.get("geopotential_height", table.get("height", numbers(table, "altitude")))
+    misfits = {}
+    for unit, temperature in scales.items():
+        log_pressure, kelvin, heights = _pooled(table["pressure"], temperature, height)
+        # Higher up the scales meet, and then part the other way.
+        warm = kelvin > 233.15
+        if warm.sum() < 2 or np.ptp(heights[warm]) < 1500:
+            return ""
+        thickness = -R_DRY / GRAVITY * np.trapezoid(kelvin[warm], log_pressure[warm])
+        misfits[unit] = abs(thickness / (heights[warm][-1] - heights[warm][0]) - 1)
+    best, other = sorted(misfits, key=misfits.__getitem__)
+    return best if misfits[best] < _FITS and misfits[other] > _MISFITS else ""
+
+
+def _steepest(pressure: Array, temperature: Array) -> float:
+    log_pressure, kelvin = _pooled(pressure, temperature)
+    if len(kelvin) < 4 or log_pressure[-1] > np.log(410):
+        return np.nan
+    starts = log_pressure[log_pressure - 0.25 >= log_pressure[-1]]
+    lower, upper = (np.interp(-at, -log_pressure, np.log(kelvin)) for at in (starts, starts - 0.25))
+    return float(np.max((lower - upper) / 0.25, initial=0))
+
+
+def _by_lapse_rate(table: Table, scales: dict[str, Array]) -> str:
+    celsius, fahrenheit = (_steepest(table["pressure"], scales[unit]) for unit in ("degC", "degF"))
+    if celsius > _TOO_STEEP and _FLATTEST < fahrenheit < _STEEPEST:
+        return "degF"
+    return "degC" if _FLATTEST < celsius < _STEEPEST and fahrenheit < _FLATTEST else ""
+
+
+def _by_water(table: Table, scales: dict[str, Array]) -> str:
+    """Air that is as cold as °F would make it cannot hold the water that the delays show."""
+    iwv = 160 * (table["ztd"] - 0.002277 * table["pressure"])
+    excess = {
+        unit: median_of(iwv - _IWV_PER_HECTOPASCAL * saturation_pressure(kelvin))
+        for unit, kelvin in scales.items()
+    }
+    return "degC" if excess["degF"] > _DRIEST_GUESS and excess["degC"] < 0 else ""
+
+
+def scale_of(written: Array, table: Table, levels: bool) -> str:
+    """The one scale that fits, or "". `table` has the other columns, and `written` no codes."""
+    if "pressure" not in table or not (levels or "ztd" in table) or np.isnan(written).all():
+        return ""
+    scales = {}
+    for unit in ("degC", "degF"):
+        kelvin = convert(written, conversion("temperature", unit) or (1, 0))
+        scales[unit] = np.where((kelvin > _POSSIBLE[0]) & (kelvin < _POSSIBLE[1]), kelvin, np.nan)
+    if not levels:
+        return _by_water(table, scales)
+    unit = _by_thickness(table, scales) or _by_lapse_rate(table, scales)
+    # Tenths of a degree fit neither.
+    return (
+        unit if unit and np.isfinite(scales[unit]).sum() > 0.9 * np.isfinite(written).sum() else ""
+    )

@@ -1,0 +1,81 @@
+"""Levels whose rows have no date: a ground station's export, or a bare profile."""
+
+import re
+
+import numpy as np
+import pyarrow.compute as pc
+
+from pwv.data.table import NO_TIME, Table, length, numbers, text
+from pwv.data.times import DAY, SECOND, seconds
+from pwv.io.sources.document import Document
+from pwv.io.tables.cells import as_text, is_time
+from pwv.io.tables.clocks import CLOCK_COLUMNS
+from pwv.io.tables.dates import counted_times
+from pwv.io.tables.numbers import is_blank, matches, to_numbers
+from pwv.io.tables.raw_table import RawColumn, RawTable, fact_column
+
+DATES = {"time", "date", "year", "mjd"}
+_DURATIONS = ("s", "sec", "secs", "second", "seconds", "min", "minutes", "mm:ss")
+_NO_DATE = r"^[-+]?(\d{1,6}([.,]\d*)?|\d+(:\d\d){1,2}([.,]\d*)?)$"
+
+
+def _is_elapsed(column: RawColumn, beside_date: bool) -> bool:
+    if is_time(column.cells):
+        return False
+    if column.unit.lower() in _DURATIONS and counted_times(as_text(column.cells), ".") is None:
+        return True
+    cells = as_text(column.cells)
+    if beside_date or not (matches(cells, _NO_DATE) | is_blank(cells)).mean() > 0.9:
+        return False
+    # Seconds of the day are in the range of serial dates, but differ in each row.
+    return counted_times(cells, ".") is None or 2 * len(cells.unique()) > len(cells)
+
+
+def with_elapsed(found: dict[str, RawColumn]) -> dict[str, RawColumn]:
+    """A `time` that only counts from the launch becomes `elapsed`."""
+    found = dict(found)
+    time = found.get("time")
+    if time and len(time.cells) and _is_elapsed(time, bool(set(found) & DATES - {"time"})):
+        found.setdefault("elapsed", found.pop("time")._replace(name="elapsed"))
+    if "launch_time" in found and not set(found) & DATES:
+        found["time"] = found["launch_time"]._replace(name="time")
+    return found
+
+
+def with_facts(found: dict[str, RawColumn], raw: RawTable) -> dict[str, RawColumn]:
+    """The launch of the heading takes the place of the balloon's own positions."""
+    facts = {name: fact_column(name, fact, len(raw.lines)) for name, fact in raw.facts.items()}
+    if {"station", "name"} & set(found):
+        facts.pop("station", None)
+    return {name: column for name, column in found.items() if name not in CLOCK_COLUMNS} | facts
+
+
+def id_of_flight(document: Document, table: Table, by_place: bool) -> str:
+    """For a file that names no station: a WMO number in its name, else its place or its name."""
+    if number := re.search(r"(?<![\dA-Za-z])\d{5}(?!\d)", document.file_name):
+        return number[0]
+    place = [numbers(table, axis)[:1].sum() for axis in ("latitude", "longitude")]
+    if by_place and length(table) and abs(place[0]) <= 90:
+        signs = ("NS", "EW")
+        return "".join(f"{abs(v):.2f}{s[int(v < 0)]}" for v, s in zip(place, signs, strict=True))
+    return document.file_name.partition(".")[0] if by_place else document.stem
+
+
+def as_flight(table: Table, elapsed: RawColumn | None, raw: RawTable, dated: bool) -> Table:
+    """With a time, even if blank, and `elapsed` as the order in which the rows were measured."""
+    table = {"time": np.full(len(raw.lines), NO_TIME)} | table
+    if not dated and "sounding" not in table:  # files that were joined may all lack a time
+        table["sounding"] = text(str(raw.header_line), len(raw.lines))
+    if elapsed is None:
+        return table
+    clock = pc.replace_substring(as_text(elapsed.cells), ":", "")
+    counts = to_numbers(pc.replace_substring(clock, ",", "."), ".")[0]
+    steps = np.diff(counts)
+    table["elapsed"] = raw.lines * (1.0 if np.sum(steps > 0) >= np.sum(steps < 0) else -1.0)
+    if elapsed.unit == "sod" and np.isfinite(counts).any():  # seconds of the day
+        time = table["time"]
+        shift = (int(np.nanmin(counts[:9], initial=DAY)) - seconds(time) % DAY + DAY // 2) % DAY
+        table["launch_time"] = time + (shift - DAY // 2) * SECOND
+    elif not dated:
+        table["launch_time"] = table["time"]
+    return table
