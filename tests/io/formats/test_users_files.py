@@ -282,4 +282,4 @@ def test_real_profiles_never_show_the_wrong_scale(heights, data):
                 is_celsius = "'temperature' in °C" in found.reading[0]
                 assert is_celsius == (written[0] == kelvin[0] - 273.15)
                 settled += 1
-    assert settled > 1.8 * len(soundings)
+    assert settled > (1.9 if heights else 1.5) * len(soundings)

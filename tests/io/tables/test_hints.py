@@ -200,3 +200,8 @@ def test_a_refusal_is_one_sentence(write):
     with pytest.raises(pwv.ReadError, match="no other row can be read either") as raised:
         pwv.read_delays(write("a.csv", text))
     assert [problem.line for problem in raised.value.problems] == [2]
+
+
+def test_a_row_above_the_titles_is_told(write, caplog):
+    assert len(pwv.read_delays(write("a.csv", "A,2021-05-01 00:00,2.1\n" + DELAY))) == 1
+    assert "line 1: this row of data stands above the titles" in caplog.text

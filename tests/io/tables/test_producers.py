@@ -101,12 +101,15 @@ def test_open_meteo_with_several_places(write):
 0,48.0,15.0,200.0,7200,Europe/Vienna
 1,40.0,-105.0,1600.0,-21600,America/Denver
 
+location_id,time,temperature_2m (°C)
+0,2021-06-01T02:15,14
+
 location_id,time,surface_pressure (hPa),temperature_2m (°C)
 0,2021-06-01T02:00,990.0,15
 1,2021-05-31T18:00,840.0,16
 1,2021-05-31T19:00,841.0,17
 """
-    table = pwv.read_met(write("om.csv", text))
+    table = pwv.read_met(write("om.csv", text.replace("utc_offset_s", "UTC Offset S")))
     assert table.time.dt.strftime("%d %H").tolist() == ["01 00", "01 00", "01 01"]
     assert table[["station", "height", "pressure"]].to_numpy().tolist() == [
         ["om-0", 200, 990],

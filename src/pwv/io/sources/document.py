@@ -110,7 +110,8 @@ class Document:
     @property
     def file_name(self) -> str:
         """Bytes that are not UTF-8 are spelt out, as a station may be named after it."""
-        return readable(self._member.sheet or os.path.basename(self.name))
+        own = re.sub(r"^((?:zip|tar)://.*?)::.*", r"\1", self.name)  # fsspec's chain of URLs
+        return readable(self._member.sheet or os.path.basename(own))
 
     @property
     def stem(self) -> str:

@@ -3,6 +3,7 @@
 import ftplib
 import netrc
 import os
+import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -98,7 +99,10 @@ def _patiently(url: str, call: Callable[[], T]) -> T:
 
 
 def _address(url: str, system: Any, name: str) -> str:
-    """The listings of FTP and SFTP leave out the host."""
+    """The listings of FTP and SFTP leave out the host, and those of an archive the archive."""
+    own, link, outer = url.partition("::")
+    if link and re.fullmatch(r"(zip|tar)://.*", own):
+        return f"{own.partition('://')[0]}://{name}::{outer}"
     parts = urlsplit(url)
     if name.startswith("/") and parts.netloc and parts.scheme != "file":
         return f"{parts.scheme}://{parts.netloc}{name}"

@@ -123,7 +123,9 @@ class Clock:
         if offset := self._found.get("utc_offset"):
             self.said = "from local time to UTC"
             start = np.where(np.isnat(time), np.nan, time.astype(float))
-            return time_since("1970", start - self._reader.numbers(offset))
+            ahead = self._reader.numbers(offset)
+            self._reader.reject(offset, ~(np.abs(ahead) <= 14 * 3600), "an offset in seconds")
+            return time_since("1970", start - ahead)
         stamps = self._found.get("utc_stamp")
         if stamps and (stamped := _by_stamps(time, stamps.cells)) is not None:
             self.said = "in UTC as the reports have it"

@@ -29,7 +29,7 @@ _SPELLINGS = [
         r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)",
     )
 ]
-_RUN_TOGETHER = re.compile(r"((?:19|20)\d{6})(\d\d(?:\d\d){0,2})")
+_RUN_TOGETHER = re.compile(r"((?:19|20)\d{6})(\d\d(?:\d\d){0,2})(?:\.0)?")
 # Times that are counted: their epoch, their unit in s, and the counts that can be nothing else.
 # Excel's end before the first MJD of GNSS, and Unix's before times spelt as YYYYMMDDHH.
 _COUNTS = {

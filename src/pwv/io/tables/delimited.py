@@ -19,6 +19,7 @@ from pwv.io.tables.header import (
     DATE_THEN_CLOCK,
     Header,
     find_header,
+    rows_above,
     split_line,
     unit_row,
     unknown_titles,
@@ -117,9 +118,15 @@ def _layout(document: Document, text: str, first: int) -> tuple[_Layout, str, in
         raise _unrecognised(text[:_HEAD])
     *heading, body = (text + "\n").split("\n", header.row + 1)
     body, preamble, under = body[:-1], heading[:-1], header.producer.rows_under_titles
-    units = unit_row(body[:_HEAD].split("\n", 20)[:20], header)
-    skipped = max(under, units is not None)
+    below = body[:_HEAD].split("\n", 20)[:20]
+    filled = [row for row, line in enumerate(below) if line.strip(" \t\r,;")] or [0]
+    units = unit_row(below[filled[0] :], header)
+    skipped = max([0, *(row + 1 for row in filled[: max(under, units is not None)])])
     body = (body.split("\n", skipped)[skipped:] or [""])[0]
+    if not header.producer.above and (stray := rows_above(preamble, header)):
+        document.remark(
+            first + stray[0], "this row of data stands above the titles, and is not read"
+        )
     width = len(header.titles)
     if header.separator != BLANKS:
         # A separator may close the header alone, or the rows alone.

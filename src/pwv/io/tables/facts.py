@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from pwv.io.tables.header import Header, split_line
-from pwv.io.tables.producers import Producer
+from pwv.io.tables.producers import Producer, spellings
 from pwv.io.tables.raw_table import Fact
 
 _DECIMAL = r"[-+]?\d+(?:[.,]\d+)?"
@@ -125,15 +125,19 @@ def table_above(preamble: Sequence[str], header: Header) -> list[dict[str, Fact]
     if not header.producer.above or not preamble:
         return []
     lines = iter(split_line(line, header.separator) for line in preamble)
-    titles = next((cells for cells in lines if set(cells) & set(header.producer.above)), [])
+    wanted = header.producer.above
+    keyed = ([spellings(cell)[0] for cell in cells] for cells in lines)
+    titles = next((cells for cells in keyed if set(cells) & set(wanted)), [])
     places = []
     for cells in lines:
         if not any(cells):
+            continue
+        if "time" in cells:  # a table of the current weather
             break
         place = {}
         for title, cell in zip(titles, cells, strict=False):
-            if title in header.producer.above:
-                name, _, unit = header.producer.above[title].partition(" ")
+            if title in wanted:
+                name, _, unit = wanted[title].partition(" ")
                 place[name] = Fact(title, cell, unit)
         places.append(place)
     return places

@@ -138,6 +138,18 @@ def find_header(text: str, file_name: str, chosen: Titles) -> Header | None:
     return best
 
 
+def rows_above(preamble: Sequence[str], header: Header) -> list[int]:
+    """The lines before the titles that are as the table's own rows."""
+    separator, width = header.separator, len(header.titles)
+    return [
+        row
+        for row, line in enumerate(preamble)
+        if line[:1] not in "#*%!"
+        and _width(line, separator) == width
+        and 2 * sum(bool(_NUMERIC.fullmatch(c)) for c in split_line(line, separator)) > width
+    ]
+
+
 def unknown_titles(text: str) -> list[str]:
     """The first line of words that stands over data, in a table that has no `Header`."""
     lines = text.split("\n", 30)[:30]

@@ -27,10 +27,14 @@ def _declared(entry: Any) -> list[Declared]:
     return [Declared(name, unit, *details)]
 
 
+def _plain(title: str) -> str:
+    return re.sub(r"[\s_]+", "_", title.strip().lower())
+
+
 def spellings(title: str) -> tuple[str, str]:
-    """In lower case: whole, and without a unit in brackets."""
-    whole = title.strip().lower()
-    return whole, re.sub(r"\s*[(\[][^()\[\]]*[)\]]$", "", whole)
+    """In lower case and with _ for blanks: whole, and without a unit in brackets."""
+    whole = _plain(title)
+    return whole, re.sub(r"_?[(\[][^()\[\]]*[)\]]$", "", whole)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +60,12 @@ class Producer:
 
     @cached_property
     def signature(self) -> set[str]:
-        return {title.lower() for title in self.known_by}
+        return set(map(_plain, self.known_by))
 
     @cached_property
     def _meanings(self) -> dict[str, list[Declared]]:
-        ignored: dict[str, list[Declared]] = {title.lower(): [] for title in self.ignore}
-        own = {t if t[0] == "/" else t.lower(): _declared(e) for t, e in self.titles.items()}
+        ignored: dict[str, list[Declared]] = {_plain(title): [] for title in self.ignore}
+        own = {t if t[0] == "/" else _plain(t): _declared(e) for t, e in self.titles.items()}
         return own | ignored
 
     def meanings(self, title: str) -> list[Declared] | None:
@@ -77,7 +81,7 @@ class Producer:
     @property
     def phrases(self) -> list[str]:
         """Its titles of several words."""
-        return [title for title in self._meanings if " " in title]
+        return [title for title in (*self.titles, *self.ignore) if " " in title]
 
 
 NO_PRODUCER = Producer()

@@ -11,9 +11,9 @@ _POSSIBLE = (170, 335)  # K
 _EDGES = np.log(np.arange(1100, 99, -12.5))  # of the layers in which levels are pooled, in hPa
 # Of the thickness between two levels. Water vapour adds up to 1 %.
 _FITS, _MISFITS = 0.015, 0.025
-# Of d ln T / d ln p over a quarter of a scale height. No air is steeper than the dry adiabat,
-# 0.286; and a troposphere that is 1.8 times too flat is nowhere as steep as a moist one.
-_STEEPEST, _TOO_STEEP, _FLATTEST = 0.29, 0.31, 0.16
+# Of d ln T / d ln p in the troposphere, with the numbers taken as °C. No air is steeper than the
+# dry adiabat, 0.286; the standard atmosphere has 0.19, and 0.35 if it is in °F.
+_FLATTEST, _STEEPEST, _TOO_STEEP = 0.13, 0.27, 0.295
 _IWV_PER_HECTOPASCAL = 4.0  # of the saturation pressure at the ground; 1.6 is usual
 _DRIEST_GUESS = 6.0  # kg/m² of room for inversions and a poor barometer
 
@@ -43,20 +43,19 @@ def _by_thickness(table: Table, scales: dict[str, Array]) -> str:
     return best if misfits[best] < _FITS and misfits[other] > _MISFITS else ""
 
 
-def _steepest(pressure: Array, temperature: Array) -> float:
-    log_pressure, kelvin = _pooled(pressure, temperature)
-    if len(kelvin) < 4 or log_pressure[-1] > np.log(410):
-        return np.nan
-    starts = log_pressure[log_pressure - 0.25 >= log_pressure[-1]]
-    lower, upper = (np.interp(-at, -log_pressure, np.log(kelvin)) for at in (starts, starts - 0.25))
-    return float(np.max((lower - upper) / 0.25, initial=0))
 
 
 def _by_lapse_rate(table: Table, scales: dict[str, Array]) -> str:
-    celsius, fahrenheit = (_steepest(table["pressure"], scales[unit]) for unit in ("degC", "degF"))
-    if celsius > _TOO_STEEP and _FLATTEST < fahrenheit < _STEEPEST:
+    """By most layers, as one may have a wrong level or a heated ground."""
+    log_pressure, kelvin = _pooled(table["pressure"], scales["degC"])
+    if len(kelvin) < 4 or log_pressure[-1] > np.log(410):
+        return ""
+    edges = np.linspace(log_pressure[0], max(log_pressure[-1], np.log(300)), 9)
+    slopes = np.diff(np.interp(-edges, -log_pressure, np.log(kelvin))) / np.diff(edges)
+    if np.median(slopes) > _TOO_STEEP:
         return "degF"
-    return "degC" if _FLATTEST < celsius < _STEEPEST and fahrenheit < _FLATTEST else ""
+    usual, steep = np.percentile(slopes, [50, 85])
+    return "degC" if usual > _FLATTEST and steep < _STEEPEST else ""
 
 
 def _by_water(table: Table, scales: dict[str, Array]) -> str:
