@@ -290,6 +290,17 @@ Reference Launch Data Source/Time: Mast/00:00:12.00
         "Longitude (x),Latitude (y),Climate ID,Date/Time (LST),Year,Month,Day,Time (LST),"
         "Temp (°C),Stn Press (kPa)\n15.0,48.19,77,2021-06-01 01:00,2021,06,01,01:00,15.0,99.00\n",
     ),
+    "Open-Meteo's client": (
+        "client.csv",
+        "met",
+        f"date,temperature_2m,surface_pressure\n{_ISO}+00:00,15.0,990.0\n",
+    ),
+    "Environment Canada, in French": (
+        "fr_climat.csv",
+        "met",
+        "Longitude (x),Latitude (y),ID climatologique,Date/Heure (HNL),Temp (°C),"
+        'Pression à la station (kPa)\n15,"48,19",77,2021-06-01 01:00,"15,0","99,00"\n',
+    ),
     "Environment Canada API": (
         "api.csv",
         "met",
@@ -302,6 +313,12 @@ Reference Launch Data Source/Time: Mast/00:00:12.00
         '"TOA5","Mast","CR1000"\n"TIMESTAMP","RECORD","AirTC_Max","AirTC_Avg","PTemp_C","BP_mbar"\n'
         '"TS","RN","Deg C","Deg C","Deg C","mbar"\n"","","Max","Avg","Smp","Smp"\n'
         '"2021-06-01 01:00:00",0,16,15,21,990\n"2021-06-01 02:00:00",1,16,"NAN",21,-7999\n',
+    ),
+    "NSRDB": (
+        "nsrdb.csv",
+        "met",
+        "Source,Location ID,Latitude,Longitude,Time Zone,Elevation\nNSRDB,1,48.19,15.0,1,200\n"
+        "Year,Month,Day,Hour,Minute,Temperature,Pressure\n2021,6,1,1,0,15.0,990\n",
     ),
     "ARM met": (
         "arm.csv",
@@ -379,7 +396,10 @@ Reference Launch Data Source/Time: Mast/00:00:12.00
     ),
 }
 # The hints of the files that lack a fact. Their local standard time is an hour ahead of UTC.
-HINTS = {name: {"timezone": "Europe/Vienna"} for name in ("Environment Canada", "Campbell TOA5")}
+HINTS = {
+    name: {"timezone": "Europe/Vienna"}
+    for name in ("Environment Canada", "Environment Canada, in French", "Campbell TOA5", "NSRDB")
+}
 
 # The parts of the least xlsx file.
 WORKBOOK = {

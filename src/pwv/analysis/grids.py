@@ -28,6 +28,7 @@ from pwv.physics.units import convert
 if TYPE_CHECKING:
     import xarray as xr
 
+_HALF_CELL = 0.126  # degrees, of ERA5, within which a grid of one cell serves
 _TIMES_AT_ONCE = 744
 _VALUES_AT_ONCE = 1 << 22
 
@@ -91,7 +92,7 @@ def _bracket(axis: Floats, value: float, period: float | None) -> tuple[list[int
     """The two neighbours of `value` on an axis of any direction, and their weights."""
     offsets = axis - value if period is None else (axis - value + period / 2) % period - period / 2
     closest = int(np.argmin(np.abs(offsets)))
-    if abs(offsets[closest]) < 1e-4:
+    if abs(offsets[closest]) < (1e-4 if len(axis) > 1 else _HALF_CELL):
         return [closest, closest], np.array([1.0, 0.0])
     if not ((offsets < 0).any() and (offsets > 0).any()):
         return None

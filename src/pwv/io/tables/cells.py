@@ -17,7 +17,9 @@ from pwv.physics.units import conversion
 TEXT = {"station", "sonde_station", "gnss_station", "name", "sounding", "usaf", "wban", "location"}
 TEXT |= {"method", "constants", "source", "met_source", "zhd_model", "tm_model", "variable", "unit"}
 TRUTH = {"usable", "ztd_rejected", "independent", "outlier", "unnamed"}
-_NO_NUMBERS = TEXT | TRUTH | {"time", "date", "launch_time", "timezone", "utc_stamp", "flags"}
+_NO_NUMBERS = (
+    TEXT | TRUTH | {"time", "date", "launch_time", "timezone", "zone", "utc_stamp", "flags"}
+)
 _NO_UNIT = ("", "-", "ts", "unitless")
 
 
@@ -57,9 +59,10 @@ def _unit(meaning: Meaning, beneath: str) -> str:
     stated = meaning.unit or beneath
     declared = meaning.declared.unit if meaning.declared else ""
     measured = dimension_of(meaning.name)
+    if measured and stated.lower() in ("x", "y"):  # as in "Longitude (x)"
+        return declared
     if meaning.declared and measured and not conversion(measured, stated):
-        is_mark = len(stated) == 1  # as in "Longitude (x)"
-        return declared or ("" if is_mark or stated.lower() in _NO_UNIT else stated)
+        return declared or ("" if stated.lower() in _NO_UNIT else stated)
     return declared if stated.lower() in _NO_UNIT else stated
 
 
@@ -78,7 +81,10 @@ def raw_columns(
         if declared and (codes := voiding_column(meaning, titles)) is not None:
             cells = blanked(cells, matches(as_text(cells_at(codes)), declared.unless[1]))
         unit, doubt = _unit(meaning, units[meaning.place]), declared.doubt if declared else ""
-        columns.append(RawColumn(meaning.name, titles[meaning.place], unit, cells, doubt))
+        is_assumed = bool(declared and unit and unit == declared.unit != meaning.unit)
+        columns.append(
+            RawColumn(meaning.name, titles[meaning.place], unit, cells, doubt, is_assumed)
+        )
     return columns
 
 

@@ -19,7 +19,8 @@ from pwv.data.times import (
     seconds,
     time_since,
 )
-from pwv.data.zones import is_offset, local_to_utc
+from pwv.data.zones import find_zone, is_offset, local_to_utc
+from pwv.errors import OptionError
 from pwv.io.sources.limits import Unreadable
 from pwv.io.tables.cells import CellReader, as_text, is_time
 from pwv.io.tables.dates import counted_times, to_times
@@ -27,7 +28,16 @@ from pwv.io.tables.numbers import is_blank, matches, to_numbers
 from pwv.io.tables.raw_table import RawColumn
 
 CALENDAR = ("year", "month", "day", "hour", "minute", "second", "doy", "mjd")
-CLOCK_COLUMNS = {"time", "date", "launch_time", "timezone", "utc_offset", "utc_stamp", *CALENDAR}
+CLOCK_COLUMNS = {
+    "time",
+    "date",
+    "launch_time",
+    "timezone",
+    "zone",
+    "utc_offset",
+    "utc_stamp",
+    *CALENDAR,
+}
 _GPS = ("gps", "gpst")
 _HAS_OFFSET = r":\d\d(\.\d+)? ?(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)$"
 _UTC = r"(?i)^(etc/)?(utc?|gmt|z)?[-+]?[0:]*$"
@@ -36,8 +46,17 @@ _SPELLING = re.compile(r"(?:(yy+|mm+|dd|hh|ss|iso ?8601|unixtime)[-/:. _t]*)+")
 
 def _zone_word(column: RawColumn) -> str:
     """What a title says of its clock, apart from how times are spelt."""
-    word = _SPELLING.sub("", column.unit.lower()).strip(" ,;")
+    word = _SPELLING.sub("", re.sub("time ?zone", "", column.unit.lower())).strip(" ,;")
     return "" if word in ("s", "h", "min", "hour", "day") or "since" in word else word
+
+
+def _zone_named(column: RawColumn) -> str:
+    name = "".join(column.cells[:1].to_pylist()) or "UTC"
+    try:
+        find_zone(name)
+    except OptionError:
+        raise Unreadable(f"its time zone, {name!r}, is unknown") from None
+    return name
 
 
 def _with_time_of_day(time: Array, elapsed: Any) -> Array:
@@ -104,7 +123,11 @@ class Clock:
             return np.asarray(column.cells)
         reader, cells = self._reader, as_text(column.cells)
         if self._options.date_format is None:
-            if counted := counted_times(cells, reader.decimal):
+            # Whole numbers under another title than date may be seconds of the day.
+            may_count = column.name == "date" or reader.document.is_sheet
+            if (counted := counted_times(cells, reader.decimal)) and (
+                may_count or matches(cells, r"^\d{9}|[.,]\d*[1-9]").any()
+            ):
                 time, self._spelling = counted
                 return time
             order = "".join(re.findall("dd|mm|yy", column.unit.lower()))
@@ -136,6 +159,21 @@ class Clock:
             return np.where(earlier, time - since["offset_before"] * SECOND, time)
         return None
 
+    def _is_utc(self, column: RawColumn, word: str) -> bool:
+        """Whether the table says so. Raises if a column names another zone for these times."""
+        zones = self._found.get("timezone")
+        if (word and re.match(_UTC, word)) or (not word and "utc" in column.title.lower()):
+            return True
+        is_open = (word or zones or self._options.timezone) and not is_time(column.cells)
+        if is_open and matches(as_text(column.cells), _HAS_OFFSET).any():
+            return True
+        if zones and not matches(as_text(zones.cells), _UTC).all():
+            raise Unreadable(
+                f"column {zones.title!r} names another zone than UTC: convert the times, or give "
+                f"--column ignore={zones.title!r} and, if they are local, --timezone"
+            )
+        return bool(zones)
+
     def _in_utc(self, column: RawColumn, time: Array) -> Array:
         word, zone = _zone_word(column), self._options.timezone
         if word in _GPS:
@@ -146,18 +184,17 @@ class Clock:
             return time
         if (known := self._by_other_columns(time)) is not None:
             return known
-        is_utc = bool(word and re.match(_UTC, word)) or "timezone" in self._found
-        if not is_utc and (word or zone) and not is_time(column.cells):
-            is_utc = bool(matches(as_text(column.cells), _HAS_OFFSET).any())
-        if is_utc:
+        if self._is_utc(column, word):
             self.said = "in UTC"
             return time
+        if stated := self._found.get("zone"):
+            return self._from_local(column, time, _zone_named(stated), False)
         if is_offset(word.upper()):
             return self._from_local(column, time, word.upper(), False)
         # A caller's own times, and pwv's, are in UTC already.
         is_weather = self._kind == "met" and not {"flags", "source"} & set(self._found)
         if zone and (word or (is_weather and not is_time(column.cells))):
-            return self._from_local(column, time, zone, word == "lst")
+            return self._from_local(column, time, zone, word in ("lst", "hnl"))
         if word:
             raise Unreadable(
                 f"column {column.title!r} is not in UTC, but in local time: give --timezone, as in "
@@ -209,11 +246,6 @@ class Clock:
 
     def times(self, may_be_blank: Array | bool = False) -> Array | None:
         """None if the columns make no date."""
-        if (zone := self._found.get("timezone")) and not matches(as_text(zone.cells), _UTC).all():
-            raise Unreadable(
-                f"column {zone.title!r} names another zone than UTC: convert the times, or write "
-                f"each one's offset and give --column ignore={zone.title}"
-            )
         if (local := self._local()) is None:
             return None
         column, time = local

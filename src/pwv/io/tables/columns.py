@@ -19,7 +19,7 @@ from pwv.io.tables.numbers import (
 )
 from pwv.io.tables.raw_table import Habits, RawColumn, RawTable
 from pwv.io.tables.temperature_scale import scale_of
-from pwv.io.tables.titles import dimension_of
+from pwv.io.tables.titles import chosen_titles, dimension_of
 from pwv.physics.units import DIMENSIONS, conversion, convert, unit_name
 
 # These come first, in this order: they tell the unit of the others, or share theirs with them.
@@ -45,6 +45,15 @@ class ColumnReader(CellReader):
         except KeyError as error:
             raise Unreadable(f"the flag {error} is unknown to this release of pwv") from None
 
+    def _tell_of_hint(self, column: RawColumn, hint: str) -> None:
+        if conversion(column.name, hint) != conversion(column.name, column.unit):
+            self.document.remark(
+                self.raw.header_line,
+                f"column {column.title!r} is taken in {column.unit}, as is usual for "
+                f"{self.raw.format}: for --unit to apply, give "
+                f"--column {column.name}={column.title}",
+            )
+
     def _choose_unit(
         self, column: RawColumn, values: Array, like: str, levels: bool, table: Table
     ) -> tuple[str, str]:
@@ -52,8 +61,16 @@ class ColumnReader(CellReader):
         name, hint = column.name, self.document.options.units.get(column.name)
         is_known = bool(column.unit and conversion(dimension_of(name) or "", column.unit))
         hint_suits = bool(hint and suits(name, hint, values))
-        if is_known and (not hint_suits or suits(name, column.unit, values)):
+        own_suits = suits(name, column.unit, values)
+        is_named = column.title.lower() in chosen_titles(self.document.options.titles)
+        if is_known and column.is_assumed and hint and hint_suits and own_suits and not is_named:
+            self._tell_of_hint(column, hint)
+        if is_known and own_suits and not (column.is_assumed and is_named and hint):
             return column.unit, ""
+        if is_known and not hint_suits:
+            # A producer's usual unit may be wrong, and a spreadsheet keeps 65 % as 0.65.
+            may_differ = column.is_assumed or name == "relative_humidity"
+            return ("", "(not stated)") if may_differ else (column.unit, "")
         if hint and hint_suits:
             return hint, "(by --unit)"
         if name == "temperature" and not column.unit:

@@ -13,7 +13,8 @@ from pwv.io.tables.numbers import matches, to_numbers
 from pwv.io.tables.raw_table import Ambiguous, Habits
 
 _CLOCK = (
-    r"(?:(?:[T_]|,? +)(?P<hour>\d\d?)(?::?(?P<minute>\d\d)(?::?(?P<second>\d\d(?:[.,]\d+)?))?)?"
+    r"(?:(?:[T_]|,? +)(?P<hour>\d\d?)(?:(?P<colon>:)?(?P<minute>(?(colon)\d\d?|\d\d))"
+    r"(?::?(?P<second>(?(colon)\d\d?|\d\d)(?:[.,]\d+)?))?)?"
     r" *(?P<half>[AP]M)? *(?:Z|UTC|GMT|UT)? *(?P<zone>[-+]\d\d(?::?\d\d)?)?)?"
 )
 _NAMED = r"(?P<named>[A-Z]{3})[A-Z]*\.?"
@@ -24,6 +25,7 @@ _SPELLINGS = [
         r"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?(?P<year>\d{4})",
         r"(?P<either>\d\d?)[-/:](?P<other>\d\d?)[-/:](?P<year>\d{4})",
         rf"(?P<day>\d\d?)\.?[- /]?{_NAMED}[- /,]*(?P<year>\d{{4}})",
+        rf"(?P<day>\d\d?)[- ]{_NAMED}[- ](?P<year>\d\d)(?!\d)",
         rf"{_NAMED} +(?P<day>\d\d?),? +(?P<year>\d{{4}})",
         rf"(?P<year>\d{{4}})[- /]{_NAMED}[- /](?P<day>\d\d?)",
         r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)",
@@ -53,12 +55,12 @@ def _fields(text: str) -> list[float]:
         if got["named"].lower() not in MONTH_NAMES:
             return _UNKNOWN
         got["month"] = str(MONTH_NAMES.index(got["named"].lower()) + 1)
-    hour = int(got.get("hour", 0))
+    year, hour = int(got["year"]), int(got.get("hour", 0))
     if "half" in got:
         hour = hour % 12 + 12 * (got["half"] == "PM")
     zone = got.get("zone", "+00").replace(":", "").ljust(5, "0")
     return [
-        int(got["year"]),
+        year if year >= 100 else year + (1900 if year >= 50 else 2000),
         int(got.get("month") or got["other"]),
         int(got.get("day") or got["either"]),
         hour,
@@ -76,6 +78,12 @@ def _by_format(text: str, date_format: str) -> Any:
         return NO_TIME
     return np.datetime64(
         moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment, "s"
+    )
+
+
+def is_understood(text: str, date_format: str | None) -> bool:
+    return not (
+        np.isnat(_by_format(text, date_format)) if date_format else np.isnan(_fields(text)[0])
     )
 
 

@@ -135,14 +135,16 @@ def _layout(document: Document, text: str, first: int) -> tuple[_Layout, str, in
             width = len(sample)
     constants = declared_facts(preamble, header.producer)
     flight = flight_facts(preamble, header, document.file_name)
-    opening = re.match(r"[^\n\t:\d]{4,24}", text) if preamble and (constants or flight) else None
+    places = table_above(preamble, header)
+    has_facts = preamble and (constants or flight or places)
+    opening = re.match(r"[^\n\t:\d]{4,24}", text) if has_facts else None
     layout = _Layout(
         header,
         first + header.row if heading else None,
         units or [""] * len(header.titles),
         width,
         constants,
-        table_above(preamble, header),
+        places,
         flight,
         opening[0] if opening else "",
     )
@@ -187,7 +189,7 @@ def _with_tabs(body: str, header: Header) -> str:
     body = re.sub(r"(?m)^[ \t]+|[ \t]+(?=\r?$)", "", body)
     if all(meaning.name != "date" for meaning in header.meanings):
         body = DATE_THEN_CLOCK.sub("T", body)
-    body = re.sub(r"[ \t]+", "\t", body)
+    body = re.sub(r"[ \t]+", "\t", re.sub(r"(?<=:\d\d) (?=[AP]M\b)", "", body))
     if header.producer.open_ended:  # its last column may have any number of words
         before = rf"(?m)^((?:\S+\t){{{len(header.titles) - 2}}}\S+).*"
         body = re.sub(before, "\\1\t", body)

@@ -11,22 +11,31 @@ from pwv.io.tables.producers import Producer, spellings
 from pwv.io.tables.raw_table import Fact
 
 _DECIMAL = r"[-+]?\d+(?:[.,]\d+)?"
-_LAUNCH = r"(?:(?:utc|gmt|balloon|actual) )*(?:launch|release|ascent start|sounding start|start)"
+_LAUNCH = (
+    r"(?:(?:utc|gmt|balloon|actual) )*(?:launch|release|ascent start|sounding start|start(?:ed)?)"
+)
 _SITE = r"(?:(?:launch|release|station|site)(?: point| site)? )?"
 # By preference, where a file has several for one quantity.
 _KEYS = {
-    "time": (rf"{_LAUNCH}(?: date and time| date/time| date time| time| at)?", "(date/? ?)?time"),
+    "time": (
+        rf"{_LAUNCH}(?: date and time| date/time| date time| time| at)?",
+        "(date/? ?)?time|dtg",
+    ),
     "date": (rf"{_LAUNCH} date", "date"),
     "station": (
         r"(?:station )?wmo(?: station)?(?: id| number| code| index)?",
-        r"station(?: id| number| index| name)?",
+        r"station(?: id| number| index| name)?|stid",
         r"(?:launch |release )?site(?: name| id| type/site id)?",
     ),
-    "latitude": (rf"{_SITE}lat(?:itude)?",),
-    "longitude": (rf"{_SITE}lon(?:gitude|g)?",),
-    "surface_height": (rf"{_SITE}(?:height|altitude|elevation)(?: (?:from|above) sea level)?",),
+    "latitude": (rf"{_SITE}s?lat(?:itude)?",),
+    "longitude": (rf"{_SITE}s?lon(?:gitude|g)?",),
+    "surface_height": (
+        rf"{_SITE}(?:height|altitude|elev(?:ation)?)(?: (?:from|above) sea level)?",
+    ),
     "location": (rf"{_SITE}location",),
 }
+_PLACE = re.compile(rf"({_DECIMAL} ?[NS])[, ]+({_DECIMAL} ?[EW])(?:[, ]+({_DECIMAL} ?m))?")
+_TRAILING = re.compile("(?i)[NSEW]|m|ft")
 _ANGLE = re.compile(
     rf"({_DECIMAL})(?:[^\w.,]+({_DECIMAL})(?:[^\w.,]+({_DECIMAL}))?)?\W*(?:deg\w*)?[\sÂº°]*([NSEW]?)"
 )
@@ -35,6 +44,9 @@ _ANGLE = re.compile(
 def _pairs(line: str, separator: str) -> Iterator[tuple[str, str]]:
     """Keys and values: "key: value", or cells in which a value follows its key."""
     line = line.lstrip("#*% ").strip()
+    if line.count("=") > 1:
+        yield from re.findall(r"(\w+) *= *(\S+)", line)
+        return
     plain = re.fullmatch(r"((?:[^:=(\t]|\([^()]*\))+?) *(?:(?<!\d):|=)([^\t]*)", line)
     if plain and not re.search(r"\d", plain[1]):
         yield plain[1], plain[2].strip(f" {separator}")
@@ -44,7 +56,9 @@ def _pairs(line: str, separator: str) -> Iterator[tuple[str, str]]:
         cells = [cell for cell in split_line(line, separator.strip() or "\t") if cell]
     for place, (key, value) in enumerate(pairwise(cells)):
         if (place == 0 or key.endswith(":")) and not value.endswith(":"):
-            yield key.rstrip(": "), value
+            # A hemisphere or a unit may have a cell of its own.
+            after = "".join(cells[place + 2 : place + 3])
+            yield key.rstrip(": "), f"{value} {after}" if _TRAILING.fullmatch(after) else value
 
 
 def _number(text: str) -> float:
@@ -79,7 +93,9 @@ def _launch(stated: dict[str, Fact]) -> dict[str, Fact]:
         if "date" not in stated:
             return {}
         text = f"{stated['date'].value} {text}"
-    return {"time": Fact(time.title, text, "UTC" if "utc" in time.title.lower() else time.unit)}
+    return {
+        "time": Fact(time.title, text, "UTC" if re.search("(?i)utc|gmt", time.title) else time.unit)
+    }
 
 
 def _place(stated: dict[str, Fact]) -> dict[str, Fact]:
@@ -91,24 +107,37 @@ def _place(stated: dict[str, Fact]) -> dict[str, Fact]:
             ("surface_height", "latitude", "longitude"), decimals[::-1], strict=False
         ):
             found[name] = Fact(location.title, float(text))
+    elif location and (match := _PLACE.fullmatch(str(location.value))):
+        names = ("latitude", "longitude", "surface_height")
+        parts = zip(names, match.groups(), strict=True)
+        stated = {name: Fact(location.title, part) for name, part in parts if part} | stated
     for name in {"latitude", "longitude"} & set(stated):
         found[name] = Fact(stated[name].title, _angle(str(stated[name].value)))
     height = stated.get("surface_height")
-    if height and (match := re.fullmatch(rf"({_DECIMAL}) *(m|gpm|ft)?", str(height.value))):
+    if height and (match := re.fullmatch(rf"(?i)({_DECIMAL}) *(m|gpm|ft)?", str(height.value))):
         found["surface_height"] = Fact(height.title, _number(match[1]), match[2] or height.unit)
     return {name: fact for name, fact in found.items() if fact.value == fact.value}
 
 
-def flight_facts(preamble: Sequence[str], header: Header, file_name: str) -> dict[str, Fact]:
-    """The launch, as ground stations write it above their levels."""
-    if not {"pressure", "temperature"} <= {meaning.name for meaning in header.meanings}:
-        return {}
-    stated = _stated(preamble, header.separator)
+def launch_facts(lines: Sequence[str], separator: str) -> dict[str, Fact]:
+    """The time, place and station of a launch, as ground stations write them."""
+    stated = _stated(lines, separator)
     facts = _launch(stated) | _place(stated)
     if station := stated.get("station"):
         name = str(station.value)
-        name = name.rpartition("/")[2].strip() if "/" in station.title else name
-        facts["station"] = Fact(station.title, name.zfill(5) if name.isdigit() else name)
+        if number := re.match(r"\d{4,5}\b(?! *\d)", name):
+            name = number[0].zfill(5)
+        elif "/" in station.title:  # its type, then its id
+            name = re.split(r"(?<!\b\w)/", name)[-1].strip()
+        facts["station"] = Fact(station.title, name)
+    return facts
+
+
+def flight_facts(preamble: Sequence[str], header: Header, file_name: str) -> dict[str, Fact]:
+    """Empty unless the table may hold levels."""
+    if not {"pressure", "temperature"} <= {meaning.name for meaning in header.meanings}:
+        return {}
+    facts = launch_facts(preamble, header.separator)
     pattern = header.producer.in_file_name
     if pattern and (match := re.search(pattern, file_name)):
         facts = {name: Fact("the file's name", v) for name, v in match.groupdict().items()} | facts

@@ -12,6 +12,7 @@ from pwv.io.output.provenance import check_version
 from pwv.io.sources.c_libraries import LOCK
 from pwv.io.sources.document import Document
 from pwv.io.sources.limits import Unreadable, check_expansion
+from pwv.io.tables.facts import launch_facts
 from pwv.io.tables.producers import producer_of
 from pwv.io.tables.raw_table import Fact, RawTable, fact_column
 from pwv.io.tables.titles import identify
@@ -113,6 +114,24 @@ def from_frame(
     return from_arrays(document, format_name, arrays, range(len(frame)), units, standard)
 
 
+def _unragged(dataset: "xr.Dataset") -> "xr.Dataset":
+    """CF's ragged arrays, with each profile's or station's own values repeated for its rows."""
+    import xarray as xr
+
+    for name, link in list(dataset.variables.items()):
+        samples, instances = (link.attrs.get(f"{k}_dimension") for k in ("sample", "instance"))
+        if link.ndim != 1 or (samples or instances) not in dataset.dims:
+            continue
+        with LOCK:
+            values = np.asarray(link.values, np.int64)
+        if samples and values.sum() != dataset.sizes[samples]:
+            raise Unreadable(f"the counts in {name} do not add up to the size of {samples}")
+        owners = np.repeat(np.arange(len(values)), values) if samples else values
+        inner, outer = (samples, link.dims[0]) if samples else (link.dims[0], instances)
+        dataset = dataset.drop_vars([name]).isel({outer: xr.DataArray(owners, dims=[inner])})
+    return dataset
+
+
 def _station_of(attributes: Mapping[Any, Any]) -> Fact | None:
     if {"site_id", "facility_id"} <= set(attributes):  # ARM's, as for its soundings
         facility = str(attributes["facility_id"]).partition(":")[0]
@@ -127,6 +146,7 @@ def from_dataset(
     """In pieces along one axis, each loaded only when it is asked for."""
     if "pwv" in dataset.attrs:
         check_version(json.loads(dataset.attrs["pwv"]))
+    dataset = _unragged(dataset)
     format_name = "Dataset" if file_bytes is None else "netCDF table"
     has_high = "pwv" in dataset.attrs and "flags" in dataset and HIGH_FLAGS in dataset
     titles = list(map(str, dataset.variables))
@@ -137,6 +157,8 @@ def from_dataset(
     if "pwv" in dataset.attrs:  # whose titles say more than its standard names
         standard = {}
     producer = producer_of(titles)
+    stated = [f"{str(key).replace('_', ' ')}: {value}" for key, value in dataset.attrs.items()]
+    launch = launch_facts(stated, "\t")
     meanings = identify(titles, document.options.titles, producer, standard)
     # All of a producer's titles stay, as they are what it is known by.
     known = titles if producer.name else [titles[meaning.place] for meaning in meanings]
@@ -175,4 +197,4 @@ def from_dataset(
             frame, lines = frame[filled], lines[filled]
         raw = from_frame(document, frame, format_name, units, standard)
         ids = [fact_column("station", station, len(lines))] if station else []
-        yield raw._replace(lines=lines, columns=raw.columns + ids, titles=titles)
+        yield raw._replace(lines=lines, columns=raw.columns + ids, titles=titles, facts=launch)

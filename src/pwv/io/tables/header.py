@@ -92,7 +92,13 @@ def _candidate(
     titles = split_line(line, separator, [phrase for p in marked for phrase in p.phrases])
     if sum(title[:1].isalpha() for title in titles) < 2 and not chosen:
         return None
+    if separator == BLANKS and sum(title.isdigit() for title in titles) > 1:
+        return None
     below = _rows_below(lines, row, separator)
+    if separator == BLANKS and (
+        clock := re.match(r"(.*?)\bmin +s\b", "".join(lines[row + 1 : row + 2]))
+    ):
+        titles.insert(len(clock[1].split()) + 1, "")  # Vaisala's one title over two columns
     if separator == BLANKS and below and len(titles) > _width(below[0], BLANKS):
         gathered = _above_columns(line, below[0])
         is_whole = all(gathered) and not producer_of(titles, producers).open_ended
@@ -107,7 +113,12 @@ def _candidate(
     fitting = sum(abs(_width(one, separator) - len(titles)) <= 1 for one in below)
     if separator == BLANKS and not fitting and 2 * count < len(titles):
         return None
-    if fitting == len(below) and not any(map(str.strip, lines[row + 1 + _SURE_ROWS :])):
+    rest = (
+        [other for other in lines[row + 1 :] if not _RULE.fullmatch(other)]
+        if fitting < _SURE_ROWS
+        else []
+    )
+    if fitting == len(below) and rest[-len(below) :] == below:
         fitting = max(fitting, _SURE_ROWS * bool(below))  # a short table
     return (fitting, count), Header(row, separator, titles, producer, meanings)
 

@@ -61,6 +61,8 @@ def _by_name(raw: RawTable, names: Collection[str]) -> dict[str, RawColumn]:
         if len(columns) > 1:  # nor does an empty one
             columns = [column for column in columns if not is_empty(column)] or columns[:1]
         exact = [column for column in columns if column.title.lower() == name]
+        if name == "time" and len(in_utc := [c for c in columns if "utc" in c.title.lower()]) == 1:
+            exact = in_utc
         if len(columns) > 1 and len(exact) != 1:
             titles = " and ".join(repr(column.title) for column in columns)
             raise Unreadable(
@@ -209,7 +211,7 @@ def _levels(reading: ColumnReader, found: dict[str, RawColumn]) -> Levels:
     document, raw = reading.document, reading.raw
     found = with_elapsed(found)
     if not (dated := bool(set(found) & DATES)):
-        found = with_facts(found, raw)
+        found = with_facts(document, found, raw)
     table = _read(reading, found, "soundings")
     if dated and "time" not in table:
         raise Unreadable(_INCOMPLETE)

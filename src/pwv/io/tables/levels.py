@@ -21,6 +21,7 @@ LEVEL_COLUMNS = {
     *(*_HUMIDITIES, "dewpoint_depression", "mixing_ratio"),
 }
 FLIGHT_STEP = 300  # s; rows closer in time than this are readings of one flight
+_DROPOUT = 1800  # s
 _AT_GROUND = 50  # m
 _LEAP = 400  # hPa
 
@@ -59,6 +60,15 @@ def _in_metres(height: Array, pressure: Array, lines: Array) -> Array:
         "--unit height=ft",
         int(lines[aloft].min()),
     )
+
+
+def _above_sea(levels: Table, ground: Array, owner: Array) -> Array:
+    """Heights that start at nought over higher ground count from that ground."""
+    measured = np.where(np.isnan(levels["temperature"]), np.nan, levels["height"])
+    lowest = np.full(len(ground), np.nan)
+    np.fmin.at(lowest, owner, measured)
+    from_ground = (np.abs(lowest) <= 5) & (ground > 15)
+    return np.asarray(levels["height"] + np.where(from_ground, ground, 0)[owner])
 
 
 def _mixed_flights(table: Table, owner: Array) -> Array:
@@ -131,6 +141,15 @@ def blame_neighbours(table: Table, lost: Array) -> Table:
     return table | {"bad": bad}
 
 
+def _is_dropout(time: Array, pressure: Array) -> Array:
+    """The steps between rows at which a log lost its signal, while the balloon rose on."""
+    steps = np.diff(time)
+    is_logged = np.pad((steps > 0) & (steps <= FLIGHT_STEP), 1)
+    return np.asarray(
+        is_logged[:-2] & is_logged[2:] & (steps <= _DROPOUT) & (np.diff(pressure) < 0)
+    )
+
+
 def find_flights(table: Table) -> tuple[Array, Array]:
     """The order that puts each flight's rows together, and in it the rows that start one."""
     key = factorize(table["station"])[0].astype(np.int64)
@@ -141,7 +160,10 @@ def find_flights(table: Table) -> tuple[Array, Array]:
     order = np.lexsort((time, key))
     key, time = key[order], time[order]
     new = np.ones(len(time), bool)
-    new[1:] = (np.diff(key) != 0) | (np.diff(time) > FLIGHT_STEP) & ("sounding" not in table)
+    apart = (np.diff(time) > FLIGHT_STEP) & ("sounding" not in table)
+    if apart.any() and "pressure" in table:
+        apart &= ~_is_dropout(time, table["pressure"][order])
+    new[1:] = (np.diff(key) != 0) | apart
     return order, new
 
 
@@ -177,6 +199,7 @@ def as_soundings(document: Document, table: Table, released: bool) -> Part:
     meta["flags"] |= flagged(
         _ends_aloft(meta, levels, table.get("elapsed", time), starts), Flag.DESCENT
     )
+    levels["height"] = _above_sea(levels, meta["height"], owner)
     bad[mixed := _mixed_flights(table, owner)] = True
     document.problems_at(
         lines[order[mixed]],

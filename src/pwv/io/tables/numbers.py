@@ -198,6 +198,8 @@ def suits(name: str, unit: str, values: Array) -> bool:
     if not values.size or by is None:
         return True
     low, high = _RANGES[DIMENSIONS[dimension_of(name) or ""]]
+    if name == "relative_humidity" and 0 < convert(values.max(), by) <= 1.2:
+        return False
     return bool(low <= convert(np.median(values), by) <= high)
 
 

@@ -94,7 +94,8 @@ def all_producers() -> list[Producer]:
     entries = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
     for entry in entries.values():
         if like := entry.pop("like", None):
-            entry["titles"] = entries[like]["titles"] | entry.get("titles", {})
+            for key in {"titles", "facts"} & set(entries[like]):
+                entry[key] = entries[like][key] | entry.get(key, {})
     return [Producer(name, **entry) for name, entry in entries.items()]
 
 

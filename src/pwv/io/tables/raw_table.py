@@ -19,6 +19,7 @@ class RawColumn(NamedTuple):
     unit: str
     cells: Any  # an Arrow array of text, or a NumPy array of numbers, times or truth values
     doubt: str = ""  # another quantity that its title may mean
+    is_assumed: bool = False  # whether the unit is only its producer's usual one
 
 
 class Fact(NamedTuple):

@@ -43,8 +43,6 @@ def _by_thickness(table: Table, scales: dict[str, Array]) -> str:
     return best if misfits[best] < _FITS and misfits[other] > _MISFITS else ""
 
 
-
-
 def _by_lapse_rate(table: Table, scales: dict[str, Array]) -> str:
     """By most layers, as one may have a wrong level or a heated ground."""
     log_pressure, kelvin = _pooled(table["pressure"], scales["degC"])

@@ -23,29 +23,28 @@ _ALIASES = {
     "sounding": "soundingid profile profileid flight",
     "time": (
         "datetime timestamp epoch utc validtime obstime observationtime utctime reporttimestamp "
-        "validutc"
+        "validutc dateutc datasrvtime"
     ),
     "launch_time": "launch releasetime",
     "elapsed": "elapsedtime flighttime timesincelaunch timeafterlaunch",
-    "date": "soundingdate obsdate launchdate",
+    "date": "soundingdate obsdate launchdate utcdate",
     "year": "yr yyyy",
     "month": "mon mo",
     "day": "dd",
     "hour": "hh",
     "minute": "min mins minutes",
     "second": "sec secs seconds sod secondofday secondsofday",
-    "timezone": "tz",
-    "utc_offset": "utcoffsetseconds",
+    "timezone": "tz utcoffset utcoffsetseconds",
     "doy": "dayofyear",
     "mjd": "",
     "usaf": "",
     "wban": "",
     "latitude": "lat",
     "longitude": "lon long lng",
-    "height": "hght hgt heightmsl hmsl orthometricheight heightabovesealevel heightasl",
-    "altitude": "alt gpsheightmsl gpsalt gpsaltitude geometricheight",
+    "height": "hght hgt hgtmsl heightmsl hmsl orthometricheight heightabovesealevel heightasl",
+    "altitude": "alt altmsl gpsheightmsl gpsalt gpsaltitude geometricheight",
     "surface_height": "elevation elev stationheight stationelevation heightofstationabovesealevel",
-    "geopotential_height": "gph geopotential geopot geopotheight",
+    "geopotential_height": "gph gpm gpmmsl geopotential geopot geopotheight",
     "height_ellipsoid": (
         "ellipsoidalheight ellipsoidheight heightellipsoidal hell hellipsoid hellips ellheight "
         "hellipsoidal"
@@ -117,6 +116,7 @@ _MEANINGS = {
     **{alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()},
     **{_plain(name): name for name in QUANTITIES},
 }
+_AT_SEA_LEVEL = re.compile(r"(?i)(at |mean |reduced to )*sea.?level|\bm?slp?\b|reduced")
 Titles = Mapping[str, str | Sequence[str]]
 _CLOCKS = ("time", "date", "launch_time", "hour")
 
@@ -127,7 +127,10 @@ def _identify(title: str) -> tuple[str | None, str]:
         r"\.\d$", "", normalize("NFKC", title).strip()
     )  # pandas numbers a repeated title
     if bracket := re.fullmatch(r"(.*?)[(\[]([^()\[\]]*)[)\]]", title):
-        return _MEANINGS.get(_plain(bracket[1])), bracket[2].strip()
+        name, unit = _MEANINGS.get(_plain(bracket[1])), bracket[2].strip()
+        if name == "pressure" and _AT_SEA_LEVEL.search(unit):
+            return "sea_level_pressure", _AT_SEA_LEVEL.sub("", unit).strip(" ,")
+        return name, unit
     if (name := _MEANINGS.get(_plain(title))) and "%" not in title:
         return name, ""
     for gap in re.finditer(r"[ _/,]+(?:in )?|(?=[%°])", title):
@@ -210,6 +213,8 @@ def identify(
         if (declared := producer.meanings(title)) is not None:
             own = [Meaning(place, one.name, unit, one) for one in declared]
         if choice := chosen.get(title.strip().lower()):
+            if choice in _CLOCKS and re.search(r"(?i)local|lokal", title):
+                unit = "local"
             own = [_as_chosen(own, Meaning(place, choice, unit))] if choice != IGNORE else []
         else:
             own = [meaning for meaning in own if meaning.name not in taken]

@@ -10,7 +10,7 @@ from pwv.data.times import DAY, SECOND, seconds
 from pwv.io.sources.document import Document
 from pwv.io.tables.cells import as_text, is_time
 from pwv.io.tables.clocks import CLOCK_COLUMNS
-from pwv.io.tables.dates import counted_times
+from pwv.io.tables.dates import counted_times, is_understood
 from pwv.io.tables.numbers import is_blank, matches, to_numbers
 from pwv.io.tables.raw_table import RawColumn, RawTable, fact_column
 
@@ -42,9 +42,18 @@ def with_elapsed(found: dict[str, RawColumn]) -> dict[str, RawColumn]:
     return found
 
 
-def with_facts(found: dict[str, RawColumn], raw: RawTable) -> dict[str, RawColumn]:
+def with_facts(
+    document: Document, found: dict[str, RawColumn], raw: RawTable
+) -> dict[str, RawColumn]:
     """The launch of the heading takes the place of the balloon's own positions."""
     facts = {name: fact_column(name, fact, len(raw.lines)) for name, fact in raw.facts.items()}
+    if (time := raw.facts.get("time")) and not is_understood(
+        str(time.value), document.options.date_format
+    ):
+        document.remark(
+            None, f"its launch time, {time.value!r}, is in no known spelling: see --date-format"
+        )
+        del facts["time"]
     if {"station", "name"} & set(found):
         facts.pop("station", None)
     return {name: column for name, column in found.items() if name not in CLOCK_COLUMNS} | facts

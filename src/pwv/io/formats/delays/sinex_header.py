@@ -10,6 +10,7 @@ import numpy as np
 from pwv.data.geodesy import from_cartesian
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.table import Table
+from pwv.data.times import full_year
 from pwv.io.sources.limits import Unreadable
 
 # pwv's column, and how many of the file's units make one of pwv's where no units are declared.
@@ -33,9 +34,9 @@ _NAMES = re.compile(r"(?m)^ (?:SOLUTION_FIELDS_\d|TROPO PARAMETERS? NAMES):?(.*)
 _UNITS = re.compile(r"(?m)^ TROPO PARAMETERS? UNITS:?(.*)")
 _TIME_SYSTEM = re.compile(r"(?m)^ TIME SYSTEM:? +(\S+)")
 _DECIMAL = re.compile(r"-?\d+\.\d+")
-_UP = re.compile(r"(\S+).* UNE +(-?\d*\.\d+)")
-_ESTIMATE = re.compile(r" *\d+ STA([XYZ]) +(\S+) .* m +\d +(-?\d*\.\d+(?:[eE][-+]\d\d)?) ")
-_DMS = re.compile(r"(-?\d+) +(\d+) +(\d+\.\d) *(-?\d+) +(\d+) +(\d+\.\d) +(-?\d+\.\d+)\s*$")
+_UP = re.compile(r"(\S+).*? (\d+):(\d+):\d+ .*UNE +(-?\d*\.\d+)")
+_ESTIMATE = re.compile(r" *\d+ STA([XYZ]) +(\S+) .* m +\d +(-?\d*\.\d+(?:[eEdD][-+]\d\d)?) ")
+_DMS = re.compile(r"(-?\d+) +(\d+) +(\d+\.\d) *(-?\d+)( +\d+| *-\d+) +(\d+\.\d) +(-?\d+\.\d+)\s*$")
 
 # By a file's place among those read together, and a station: the values of SITE_COLUMNS.
 SiteMap = dict[tuple[int, str], list[float]]
@@ -98,8 +99,8 @@ def read_layout(header: str, comment: str) -> Layout:
 
 
 def _angle(degrees: str, minutes: str, seconds: str) -> float:
-    size = abs(int(degrees)) + int(minutes) / 60 + float(seconds) / 3600
-    return -size if degrees.startswith("-") else size
+    size = abs(int(degrees)) + abs(int(minutes)) / 60 + float(seconds) / 3600
+    return -size if "-" in degrees + minutes else size
 
 
 def _listed_site(line: str) -> list[float] | None:
@@ -120,9 +121,11 @@ def _listed_site(line: str) -> list[float] | None:
 
 
 def _eccentricities(header: str) -> dict[str, float]:
-    """How far each antenna is above its marker, in m; the last entry of a station counts."""
-    found = (_UP.match(line.lstrip()) for line in _block(header, "SITE/ECCENTRICITY"))
-    return {match[1]: float(match[2]) for match in found if match}
+    """How far each antenna is above its marker, in m; a station's latest entry counts."""
+    found = [m for line in _block(header, "SITE/ECCENTRICITY") if (m := _UP.match(line.lstrip()))]
+    if len(found) > 1:
+        found.sort(key=lambda match: (int(full_year(np.array(int(match[2])))), int(match[3])))
+    return {match[1]: float(match[4]) for match in found}
 
 
 def _coordinates(header: str) -> dict[str, list[str]]:
@@ -135,7 +138,7 @@ def _coordinates(header: str) -> dict[str, list[str]]:
     axes: dict[str, dict[str, str]] = defaultdict(dict)
     for line in _block(header, "SOLUTION/ESTIMATE"):
         if match := _ESTIMATE.match(line):
-            axes[match[2]][match[1]] = match[3]
+            axes[match[2]][match[1]] = match[3].upper().replace("D", "E")
     return found | {name: [xyz[a] for a in "XYZ"] for name, xyz in axes.items() if len(xyz) == 3}
 
 

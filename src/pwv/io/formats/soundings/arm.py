@@ -10,7 +10,9 @@ _VARIABLES = {"pressure": "pres", "temperature": "tdry", "relative_humidity": "r
 
 
 def is_arm(dataset: Any) -> bool:
-    return {"pres", "tdry", "time"} <= set(dataset.variables)
+    """NCAR's dropsondes have the same names, and a launch time beside them."""
+    names = set(dataset.variables)
+    return {"pres", "tdry", "time"} <= names and "launch_time" not in names
 
 
 def read(document: Document, dataset: Any) -> Part:

@@ -15,7 +15,8 @@ from pwv.io.tables.profiles import first_known, one_sounding
 
 _START = re.compile(rb"(?m)^ *(?:254|[A-Za-z]\w*) +(\d\d?) +(\d\d?) +([A-Za-z]{3}) +(\d{4}) *\r?$")
 _SITE = re.compile(
-    rb"\s*1 +\d+ +(\d+) +(-?\d+\.\d\d)([NS]?) *(-?\d+\.\d\d)([EW]?) *(-?\d+) +(\d+)\s+"
+    rb"\s*(?:CAPE .*\s+)?1 +\d+ +(\d+) +"
+    rb"(-?\d+\.\d\d)([NS]?) *(-?\d+\.\d\d)([EW]?) *(-?\d+) +(\d+)\s+"
     rb"2 +\d+ +\d+ +\d+ +(\d+) .*\s+3 +(\S*).*\n"
 )
 _NEXT_BANNER = re.compile(rb"(?m)^ *(?:[A-Za-z<].*valid|<|RAOB sounding).*")
@@ -25,7 +26,7 @@ _HEADER_LINES = 4
 
 
 def is_fsl(head: bytes) -> bool:
-    return bool((start := _START.search(head)) and re.match(rb"\s*1 ", head[start.end() :]))
+    return bool((start := _START.search(head)) and re.match(rb"\s*(1|CAPE) ", head[start.end() :]))
 
 
 def _launch(start: re.Match[bytes], site: re.Match[bytes]) -> dict[str, Any]:
@@ -36,14 +37,13 @@ def _launch(start: re.Match[bytes], site: re.Match[bytes]) -> dict[str, Any]:
     wmo, latitude, south, longitude, west, height, release, _, name = site.groups()
     hours, minutes = divmod(int(release), 100)
     shift = (hours * HOUR + minutes * 60 - int(hour) * HOUR + DAY // 2) % DAY - DAY // 2
-    # Without a letter, a positive longitude may be east or west. GSD writes 0 for no release.
-    is_signed = bool(west) or longitude.startswith(b"-")
+    # Without a letter, a longitude may count east or west. GSD writes 0 for no release.
     return {
         "station": name.decode("latin-1") if int(wmo) in _MISSING else f"{int(wmo):05}",
         "time": time,
         "launch_time": time + shift * SECOND if 0 < hours * 60 + minutes < 1440 else NO_TIME,
         "latitude": float(latitude) * (-1 if south == b"S" else 1),
-        "longitude": float(longitude) * (-1 if west == b"W" else 1) if is_signed else np.nan,
+        "longitude": float(longitude) * (-1 if west == b"W" else 1) if west else np.nan,
         "height": float(height),
     }
 

@@ -1,6 +1,7 @@
 """The text of the Storm Prediction Center, which SHARPpy reads and writes."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 
@@ -8,11 +9,13 @@ from pwv.data.times import civil_time
 from pwv.io.sources.document import Chunk, Document, Part, Pieces
 from pwv.io.sources.limits import Unreadable
 from pwv.io.sources.number_lines import read_words
+from pwv.io.tables.facts import launch_facts
 from pwv.io.tables.profiles import one_sounding
 
 is_spc = re.compile(rb"(?m)^ *%(TITLE|RAW)%").search
 _TITLE = re.compile(
-    rb"\s*(.*?) +(\d\d|\d{4})(\d\d)(\d\d)/(\d\d)(\d\d)(?: +(-?\d+\.\d+), *(-?\d+\.\d+))?"
+    rb"\s*(.*?) +(\d\d|\d{4})(\d\d)(\d\d)/(\d\d)(\d\d)"
+    rb"(?: +(-?\d+\.\d+)([NS]?), *(-?\d+\.\d+)([EW]?))?"
 )
 
 
@@ -25,8 +28,23 @@ def _launch(document: Document, head: bytes, line: int) -> dict[str, object]:
         year += 1900 if year >= 40 else 2000
     if np.isnat(time := civil_time(year, *clock)[()]):
         raise Unreadable("the date is impossible", line + 1)
-    place = {"latitude": float(title[7]), "longitude": float(title[8])} if title[7] else {}
-    return {"station": title[1].decode("latin-1") or document.stem, "time": time, **place}
+    meta = {"station": title[1].decode("latin-1") or document.stem, "time": time}
+    if title[7]:
+        meta["latitude"] = float(title[7]) * (-1 if title[8] == b"S" else 1)
+        meta["longitude"] = float(title[9]) * (-1 if title[10] == b"W" else 1)
+    return meta | _stated(head[title.end() :])
+
+
+def _stated(heading: bytes) -> dict[str, object]:
+    """Mobile teams put their ground station's lines under the title, whose own date is a dummy."""
+    facts = launch_facts(heading.decode("latin-1").split("\n"), "\t")
+    found: dict[str, object] = {n: facts[n].value for n in ("latitude", "longitude") if n in facts}
+    if "time" in facts and re.fullmatch(
+        r"\d{4}-\d\d-\d\d[T ][\d:]{8}", text := str(facts["time"].value)
+    ):
+        with suppress(ValueError):
+            found["time"] = found["launch_time"] = np.datetime64(text, "s")
+    return found
 
 
 def _sounding(document: Document, text: bytes, line: int) -> Part:

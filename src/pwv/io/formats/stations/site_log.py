@@ -1,5 +1,6 @@
 """The site logs of the IGS and its kin."""
 
+import math
 import re
 
 import numpy as np
@@ -9,7 +10,8 @@ from pwv.io.formats.stations.antenna import antenna_above
 from pwv.io.sources.document import Document, Pieces
 
 is_site_log = re.compile(rb"(?i)Site Information Form|Site Identification of the G\w+ Mon").search
-_NUMBER = r"([-+]?\d+(?:\.\d+)?)"
+_NUMBER = r"\(?([-+]?(?:\d+(?:[.,]\d+)?|[.,]\d+))"
+_APART = 50.0  # m; a log's degrees and elevation are rough
 _ID = re.compile(r"(?im)^ *(?:Four|Nine) Character ID *: *(\w{4}(?:\w{5})?)\b")
 _LONG_ID = re.compile(r"(?i)\b(\w{4}\d\d[A-Z]{3}) +Site Information Form")
 _UP = re.compile(rf"(?im)^ *(?:Marker->ARP Up Ecc\.?|Antenna Height) *\(m\) *: *{_NUMBER}")
@@ -17,7 +19,7 @@ _UP = re.compile(rf"(?im)^ *(?:Marker->ARP Up Ecc\.?|Antenna Height) *\(m\) *: *
 
 def _value(text: str, label: str) -> float:
     match = re.search(rf"(?im)^ *{label}[^:\n]*: *{_NUMBER}", text)
-    return float(match[1]) if match else np.nan
+    return float(match[1].replace(",", ".")) if match else np.nan
 
 
 def _degrees(packed: float) -> float:
@@ -27,13 +29,18 @@ def _degrees(packed: float) -> float:
     return float(np.sign(packed) * (degrees + minutes / 60 + seconds / 3600))
 
 
-def _marker(text: str) -> list[float]:
+def _marker(document: Document, text: str, line: int) -> list[float]:
     xyz = [_value(text, f"{axis} coordinate") for axis in "XYZ"]
-    if np.isfinite(xyz).all() and any(xyz):
-        return xyz
     place = [_degrees(_value(text, label)) for label in ("Latitude", "Longitude")]
     place.append(_value(text, r"Elevation \(m, ?ellips"))
-    return [float(axis[0]) for axis in to_cartesian(*np.array(place).reshape(3, 1))]
+    rough = [float(axis[0]) for axis in to_cartesian(*np.array(place).reshape(3, 1))]
+    if not (np.isfinite(xyz).all() and any(xyz)):
+        return rough
+    if _APART < (apart := math.dist(xyz, rough)) < np.inf:
+        document.remark(
+            line, f"its degrees and elevation lie {apart:.0f} m from its XYZ, which is used"
+        )
+    return xyz
 
 
 def station_of(text: str) -> str:
@@ -47,4 +54,9 @@ def read(document: Document) -> Pieces:
     text = document.read().decode("latin-1")
     heights = _UP.findall(text)
     line = text.count("\n", 0, max(text.find("X coordinate"), 0)) + 1
-    yield antenna_above(station_of(text), _marker(text), float(heights[-1]) if heights else 0, line)
+    yield antenna_above(
+        station_of(text),
+        _marker(document, text, line),
+        float(heights[-1].replace(",", ".")) if heights else 0,
+        line,
+    )

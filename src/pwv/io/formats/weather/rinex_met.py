@@ -20,7 +20,7 @@ _READ = {
 }
 _UNKNOWN_HEIGHTS = (0.0, 1234.5678)  # the second is the example in the specification
 _FIRST_FIELDS, _MORE_FIELDS = 8, 10  # on a record's first line, and on each further one
-_STANDARD_NAME = re.compile(r"(?i)\w{4}\d{3}\w(\d\d)?\.\d\dm|\w{4}\d\d[a-z]{3}_[rsu]_")
+_STANDARD_NAME = re.compile(r"(?i)\w{4}\d{3}\w(\d\d)?\.\d\d[mod]|\w{4}\d\d[a-z]{3}_[rsu]_")
 _FOUR_DIGIT_YEAR = re.compile(rb"\s*\d{4} ")
 
 
