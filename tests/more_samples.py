@@ -234,6 +234,12 @@ Reference Launch Data Source/Time: Mast/00:00:12.00
         "Precipitable_Water(cm),AERONET_Site_Name,Site_Latitude(Degrees),Site_Longitude(Degrees),"
         "Site_Elevation(m)\n01:06:2021,00:00:00,152,2.300000,Invented,48.19,15.0,200.0\n",
     ),
+    "AERONET daily": (
+        "daily.lev20",
+        "table",
+        "AERONET_Site_Name,Date(dd:mm:yyyy),Time(hh:mm:ss),Precipitable_Water(cm),"
+        "N[Precipitable_Water(cm)],Site_Elevation(m)\nInvented,01:06:2021,00:00:00,2.3,57,200\n",
+    ),
     "DWD hourly pressure": (
         "p0.txt",
         "met",

@@ -58,7 +58,16 @@ def test_links_lead_somewhere():
 
 def test_every_public_name_is_explained():
     pinned = json.loads((ROOT / "tests/interface.json").read_text())
-    written = ("integrate", "retrieve", "pairs", "trends", "monthly", "steps", "map")
+    written = (
+        "integrate",
+        "retrieve",
+        "pairs",
+        "intercompare",
+        "trends",
+        "monthly",
+        "steps",
+        "map",
+    )
     for page, names in {
         "quality": [*map(str.lower, pwv.Flag.__members__), *vars(Limits())],
         "python": [*(set(pwv.__all__) - {"figures", "__version__"}), *pwv.figures.__all__],

@@ -61,6 +61,7 @@ def columns(folder):
     retrieved = pwv.retrieve(folder / "gnss", end="2020-01")
     result = pwv.compare(soundings, folder / "gnss")
     trend = pwv.trend(result.pairs)
+    alike = pwv.intercompare(retrieved, retrieved, max_distance=1)
     tables = {
         "metadata": soundings.metadata,
         "levels": soundings.levels,
@@ -77,6 +78,10 @@ def columns(folder):
         "summary": result.summary,
         "summary.stations": result.summary["stations"][0],
         "summary.sondes": result.summary["sondes"]["ZZM00000001"],
+        "summary.periods": result.summary["stations"][0]["periods"][0],
+        "intercompare": alike.pairs,
+        "intercompare.summary": alike.summary,
+        "intercompare.stations": alike.summary["stations"][0],
         "trends": trend.table,
         "monthly": trend.monthly,
         "steps": trend.steps,

@@ -13,7 +13,7 @@ from pwv.flags import Flag
 
 if TYPE_CHECKING:
     from pwv import figures
-    from pwv.analysis.comparison import Comparison
+    from pwv.analysis.comparison import Comparison, Intercomparison
     from pwv.analysis.trend_result import Trend
     from pwv.data.soundings import Soundings
     from pwv.engine.runner import Run
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from pwv.jobs.compare import compare
     from pwv.jobs.fit import fit
     from pwv.jobs.integrate_archive import integrate_archive
+    from pwv.jobs.intercompare import intercompare
     from pwv.jobs.maintain import remove_rows, verify_dataset
     from pwv.jobs.map_iwv import map_iwv
     from pwv.jobs.read_soundings import iter_soundings, read_soundings
@@ -37,11 +38,12 @@ if TYPE_CHECKING:
     from pwv.simulation.archive import simulate
 
 _LAZY = {
-    "analysis.comparison": ("Comparison",),
+    "analysis.comparison": ("Comparison", "Intercomparison"),
     "analysis.trend_result": ("Trend",),
     "jobs.compare": ("compare",),
     "jobs.fit": ("fit",),
     "jobs.integrate_archive": ("integrate_archive",),
+    "jobs.intercompare": ("intercompare",),
     "jobs.maintain": ("remove_rows", "verify_dataset"),
     "jobs.map_iwv": ("map_iwv",),
     "jobs.reanalysis": ("reanalysis_columns", "reanalysis_fields"),
@@ -71,6 +73,7 @@ __all__ = [
     "Comparison",
     "DataError",
     "Flag",
+    "Intercomparison",
     "Models",
     "OptionError",
     "OutputError",
@@ -91,6 +94,7 @@ __all__ = [
     "inspect",
     "integrate",
     "integrate_archive",
+    "intercompare",
     "iter_soundings",
     "map_iwv",
     "model",

@@ -2,7 +2,7 @@
 
 Each takes a result and an optional `ax`. Those of a `Comparison` take `station`: the id of
 either station, or both. Without it, they show all pairs where that makes sense, and otherwise
-the station pair with most rows.
+the station pair with most rows. Those that need no soundings take an `Intercomparison` too.
 """
 
 from pwv.report.error_figures import budget, by_hour, by_month, inversions, model_ranking, scatter
@@ -16,18 +16,23 @@ from pwv.report.paper_figures import (
     ztd_densities,
     ztd_series,
 )
+from pwv.report.period_figures import bias_intervals, bias_map, difference_series, shared_drift
 from pwv.report.trend_figures import trend
 
 __all__ = [
+    "bias_intervals",
+    "bias_map",
     "budget",
     "by_hour",
     "by_month",
+    "difference_series",
     "inversions",
     "iwv_density",
     "iwv_map",
     "iwv_series",
     "model_ranking",
     "scatter",
+    "shared_drift",
     "tm_fit",
     "trend",
     "zhd_residuals",

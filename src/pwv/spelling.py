@@ -10,7 +10,8 @@ _RENAMED = {"column": "titles", "unit": "units", "limit": "limits", "station": "
 _FLAG = re.compile(
     r"(?<![\w/.-])--(column|unit|limit|stations?|date-format|decimal|encoding|geoid|models|"
     r"max-distance|max-height-difference|met-distance|met-gap|met|sonde-weather|stdin-name|"
-    r"timezone|time|top|zhd|tm)(?![\w-])(?: (\w+)=('[^']*'|[\w/%]+(?:\.\d+)?)| (saastamoinen))?"
+    r"changes|witness|timezone|time|top|zhd|tm)"
+    r"(?![\w-])(?: (\w+)=('[^']*'|[\w/%]+(?:\.\d+)?)| (saastamoinen))?"
 )
 
 

@@ -153,7 +153,8 @@ def test_large_input_takes_the_same_way(result, simulated, monkeypatch):
 )
 def test_figures_draw_on_an_axes_with_units(name, result):
     ax = Figure().add_subplot()
-    assert getattr(pwv.figures, name)(result, ax, station=GNSS) is ax
+    of_network = name in ("bias_intervals", "bias_map", "shared_drift")
+    assert getattr(pwv.figures, name)(result, ax, **({} if of_network else {"station": GNSS})) is ax
     assert ax.has_data()
     assert re.search(r"\(.+\)", ax.get_xlabel() + ax.get_ylabel())
 
@@ -177,7 +178,7 @@ def test_command(cli, simulated, tmp_path):
     )
     assert outcome.status == 0
     assert "61 of 62 soundings paired" in outcome.out
-    assert len(list((tmp_path / "figures").glob("*.svg"))) == 16
+    assert len(list((tmp_path / "figures").glob("*.svg"))) == 17
     assert not (tmp_path / "report.html").exists()
     assert list(pd.read_csv(tmp_path / "pairs.csv"))[:5] == [
         "sonde_station",
@@ -197,7 +198,7 @@ document.title = JSON.stringify({
   named: d.body.innerText.includes('=<script>')})"></iframe>"""
 
 
-@pytest.mark.parametrize(("stations", "images"), [(1, 16), (4, 6 + 2 * 4)])
+@pytest.mark.parametrize(("stations", "images"), [(1, 17), (4, 9 + 2 * 4)])
 def test_the_page_in_a_browser_at_a_phones_width(stations, images, soundings, delays, tmp_path):
     if not (browser := shutil.which("chromium") or shutil.which("google-chrome")):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")

@@ -153,3 +153,20 @@ def test_a_model_that_lacks_its_humidity_says_so(simulated):
     table = pwv.retrieve(delays, models=pwv.fit(simulated / "sonde"), zhd="local-weather")
     assert set(table["flags"]) == {"no_humidity"}
     assert "needs the humidity" in table.attrs["warnings"][0]
+
+
+def test_the_blend_is_the_mean_of_bevis_and_the_climate():
+    value = pwv.model("tm", "bevis-gpt3", temperature=290.0, climate_tm=275.0)
+    assert value == pytest.approx((70.2 + 0.72 * 290 + 275) / 2)
+
+
+def test_the_moist_model_gives_way_where_it_lacks_an_input(simulated):
+    models = pwv.fit(simulated / "sonde", only="ZZM00000001")
+    weather = {"temperature": 285.0, "time": pd.Timestamp("2020-05-01"), "vapour_pressure": 9.0}
+    weather |= {"daily_temperature": 284.0, "zwd": np.array([0.1, np.nan])}
+    moist, plain = (
+        models.predict("tm", "ZZM00000001", name=name, **weather)
+        for name in ("local-moist", "local-harmonic")
+    )
+    assert list(moist == plain) == [False, True]
+    assert moist == pytest.approx(70.2 + 0.72 * 285, abs=8)

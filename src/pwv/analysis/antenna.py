@@ -167,4 +167,6 @@ def with_weather(
     for source, values, _ in estimates:
         if source == "reanalysis" and "iwv" in values:
             found["iwv_reanalysis"] = values["iwv"]
+        if source == "gpt3":
+            found["climate_tm"] = values["tm"]
     return delays | found, advice

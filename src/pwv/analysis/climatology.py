@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pwv.data.table import Array, Table
+from pwv.data.schema import SITE_COLUMNS
+from pwv.data.table import Array, Table, groups, length, median_of
 from pwv.data.times import DAY, YEAR, seconds
 from pwv.physics.constants import GRAVITY
 
@@ -53,3 +54,19 @@ def gpt3(
         "decrease": at["decrease"],
     }
     return {name: weights @ values for name, values in moved.items()}
+
+
+def with_climate_tm(soundings: Table, grid: Array | None) -> Table:
+    """With GPT3's Tm at each one's station, if there is a grid."""
+    if grid is None:
+        return soundings
+    tm = np.full(length(soundings), np.nan)
+    for _, rows in groups(soundings["station"]):
+        latitude, longitude, height = (
+            median_of(soundings[name][rows]) for name in SITE_COLUMNS[:3]
+        )
+        if not np.isnan(latitude + longitude + height):
+            tm[rows] = gpt3(grid, latitude, longitude, height, np.nan, soundings["time"][rows])[
+                "tm"
+            ]
+    return soundings | {"climate_tm": tm}

@@ -17,13 +17,15 @@ _AVERAGED = (
     "vapour_pressure",
     "tm",
     "tm_sigma",
+    "daily_temperature",
+    "climate_tm",
     "zhd",
     "iwv_reanalysis",
 )
 _SLACK = 30  # s, so that GPS time's lead does not push an epoch out of the window
 
 
-def _window_sums(values: Array, first: Array, end: Array) -> Array:
+def window_sums(values: Array, first: Array, end: Array) -> Array:
     # Not by a running sum, whose rounding would depend on what came before.
     edges = np.column_stack([first, end]).ravel()
     return np.where(end > first, np.add.reduceat(np.append(values, 0.0), edges)[::2], 0)
@@ -40,7 +42,7 @@ def around_launches(epochs: Table, launch: Array, window: float) -> Table:
     end = np.searchsorted(time, at + window + _SLACK, "right")
     sound = is_usable(without(epochs["flags"], BAROMETER_FAULTS))
     complete = is_usable(epochs["flags"]) & (~np.isnan(epochs["pressure"]) | epochs["zhd_trusted"])
-    counts = [_window_sums(mask, first, end) for mask in (complete, sound)]
+    counts = [window_sums(mask, first, end) for mask in (complete, sound)]
     has_pressure = counts[0] > 0
 
     means: Table = {}
@@ -49,9 +51,9 @@ def around_launches(epochs: Table, launch: Array, window: float) -> Table:
         options = []
         for mask in (complete, sound):
             used = mask & ~np.isnan(values)
-            count = _window_sums(used, first, end)
+            count = window_sums(used, first, end)
             options.append(
-                _window_sums(np.where(used, values, 0), first, end)
+                window_sums(np.where(used, values, 0), first, end)
                 / np.where(count > 0, count, np.nan)
             )
         means[name] = np.where(has_pressure, *options)
@@ -62,7 +64,7 @@ def around_launches(epochs: Table, launch: Array, window: float) -> Table:
     witness = np.where(
         has_pressure, rows[np.searchsorted(rows[:-1], first)], np.minimum(first, length(epochs) - 1)
     )
-    barometer = _window_sums(has_any(epochs["flags"], BAROMETER_FAULTS), first, end) > 0
+    barometer = window_sums(has_any(epochs["flags"], BAROMETER_FAULTS), first, end) > 0
     return means | {
         **{name: epochs[name][witness] for name in ("station", "met_source", *SITE_COLUMNS)},
         "zhd_trusted": has_pressure & np.isnan(means["pressure"]),

@@ -1,11 +1,13 @@
-"""The result of `compare`."""
+"""The results of `compare` and `intercompare`."""
 
 import os
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, cast
 
-from pwv.analysis.summary_types import StationPair, Summary
+from pwv.analysis.pairing import Fits
+from pwv.analysis.sides import A_AND_B, SONDE_AND_GNSS, Sides
+from pwv.analysis.summary_types import Summary
 from pwv.data.frames import to_frame
 from pwv.data.table import Table, take
 from pwv.errors import Problem, check_choice
@@ -24,7 +26,7 @@ FIGURE_FORMATS = ("png", "svg", "pdf")
 _PROVENANCE = ("pwv_version", "command", "options", "constants", "input_count", "inputs")
 
 # Draws a result into a folder: whether its page, and its figures in which format.
-Drawer = Callable[["Comparison", PathLike, bool, str | None], None]
+Drawer = Callable[["Comparison | Intercomparison", PathLike, bool, str | None], None]
 
 
 class Comparison:
@@ -42,7 +44,7 @@ class Comparison:
         pairs: Table,
         summary: Summary,
         about: Mapping[str, Any],
-        fits: dict[str, StationFit],
+        fits: Fits,
         models: Models,
         problems: list[Problem],
         draw: Drawer,
@@ -71,35 +73,78 @@ class Comparison:
 
         With `figures`, each figure is also saved in that format under figures/.
         """
-        if figures is not None:
-            check_choice("figures", figures, FIGURE_FORMATS)
-        about = {"format": "pwv-table", "format_version": TABLE_VERSION}
-        write_tables(
-            os.path.join(folder, "pairs.csv"),
-            [self._pairs],
-            about | {key: self.summary[key] for key in _PROVENANCE},
-        )
-        write_json(os.path.join(folder, "summary.json"), self.summary)
+        _write(self, folder, report, figures)
         self.models.write(os.path.join(folder, "models.json"))
-        for name, written in (("report.html", report), ("figures", figures)):
-            if not written:
-                note_leftover(folder, name)
-        if report or figures:
-            self._draw(self, folder, report, figures)
+
+
+class Intercomparison:
+    """Pairs of IWV from any two tables, A and B, and their error analysis.
+
+    Attributes:
+        pairs: A row per time and pair of stations.
+        summary: The content of summary.json.
+        problems: Input that was skipped as unreadable.
+    """
+
+    def __init__(
+        self, pairs: Table, summary: Mapping[str, Any], problems: list[Problem], draw: Drawer
+    ) -> None:
+        """For `intercompare`."""
+        self._pairs, self._draw, self.problems = pairs, draw, problems
+        self.summary: dict[str, Any] = plain(dict(summary))
+
+    def __repr__(self) -> str:
+        overall = self.summary["overall"]
+        return f"<Intercomparison: {overall['n']} pairs, B minus A {overall['bias']:+.2f} kg/m²>"
+
+    @cached_property
+    def pairs(self) -> "pd.DataFrame":
+        return to_frame({name: column.copy() for name, column in self._pairs.items()})
+
+    def write(
+        self,
+        folder: PathLike,
+        *,
+        report: bool = True,
+        figures: Literal["png", "svg", "pdf"] | None = None,
+    ) -> None:
+        """Write pairs.csv, summary.json and report.html, and with `figures` each figure too."""
+        _write(self, folder, report, figures)
+
+
+Result = Comparison | Intercomparison
+
+
+def _write(result: Result, folder: PathLike, report: bool, figures: str | None) -> None:
+    if figures is not None:
+        check_choice("figures", figures, FIGURE_FORMATS)
+    about = {"format": "pwv-table", "format_version": TABLE_VERSION}
+    about |= {key: result.summary[key] for key in _PROVENANCE if key in result.summary}
+    write_tables(os.path.join(folder, "pairs.csv"), [result._pairs], about)
+    write_json(os.path.join(folder, "summary.json"), result.summary)
+    for name, written in (("report.html", report), ("figures", figures)):
+        if not written:
+            note_leftover(folder, name)
+    if report or figures:
+        result._draw(result, folder, report, figures)
 
 
 def summary_of(result: Comparison) -> Summary:
     return cast(Summary, result.summary)
 
 
-def view_of(result: Comparison, entry: StationPair) -> tuple[Table, StationFit]:
-    """The pairs and the soundings behind one entry of `summary["stations"]`."""
+def sides_of_result(result: Result) -> Sides:
+    return SONDE_AND_GNSS if isinstance(result, Comparison) else A_AND_B
+
+
+def pairs_of(result: Result, stations: tuple[str, str] | None = None) -> Table:
+    """Those of one pair of stations, or all."""
     pairs = result._pairs
-    own = (pairs["sonde_station"] == entry["sonde_station"]) & (
-        pairs["gnss_station"] == entry["gnss_station"]
-    )
-    return take(pairs, own), result._fits[entry["sonde_station"]]
+    if stations is None:
+        return pairs
+    first, second = (pairs[name] for name in sides_of_result(result).stations)
+    return take(pairs, (first == stations[0]) & (second == stations[1]))
 
 
-def all_pairs(result: Comparison) -> Table:
-    return result._pairs
+def fit_of(result: Comparison, stations: tuple[str, str], at_antenna: bool) -> StationFit:
+    return result._fits.of(*stations) if at_antenna else result._fits.sondes[stations[0]]

@@ -1,13 +1,14 @@
 """From soundings, and GNSS averaged around their launches, to pairs of IWV."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from pwv.analysis.reasons import PAIRED, judge_candidates, without_outliers
+from pwv.analysis.reasons import PAIRED, judge_candidates
 from pwv.analysis.retrieval import SIGMA_PARTS, to_iwv
-from pwv.analysis.statistics import find_outliers
+from pwv.analysis.sides import SONDE_AND_GNSS
 from pwv.analysis.weather import BAROMETER_SIGMA, MAX_RISE, SOUNDING_SIGMA
 from pwv.data.flag_columns import no_flags
 from pwv.data.table import (
@@ -24,17 +25,29 @@ from pwv.data.table import (
 )
 from pwv.errors import OptionError, check_choice
 from pwv.models.choice import ModelRequest
-from pwv.models.fitting import StationFit
+from pwv.models.fitting import StationFit, fit_station
 from pwv.models.formulas import saastamoinen_zhd, saastamoinen_zwd, zhd_per_hectopascal
+from pwv.models.records import SITE_KEYS
+from pwv.models.selection import shortfall
 from pwv.models.weather import weather_of
 from pwv.physics.constants import IWV_PER_HECTOPASCAL
 from pwv.physics.heights import pressure_ratio
 from pwv.quality import thresholds
 
 SONDE_WEATHER = ("stations", "gaps", "never")
+_OWN_FIT = 100.0  # m between the two stations, over which Tm changes by half a kelvin
 
 # The columns of some soundings, each cut at a bottom pressure or else at a height.
 Cutter = Callable[[Array, Array, Array], Table]
+
+
+class Fits(NamedTuple):
+    sondes: Mapping[str, StationFit]
+    # By sonde and antenna, where that stands so much higher or lower that it has its own.
+    antennas: Mapping[tuple[str, str], StationFit]
+
+    def of(self, sonde: str, antenna: str) -> StationFit:
+        return self.antennas.get((sonde, antenna)) or self.sondes[sonde]
 
 
 @dataclass(frozen=True)
@@ -93,14 +106,44 @@ def _with_sonde_weather(
     return epochs | {"independent": (epochs["met_source"] != "sounding") & ~gaps}
 
 
-def _retrieve(
-    epochs: Table, sonde: Array, fits: Mapping[str, StationFit], request: ModelRequest
-) -> Table:
+def _station_pairs(sonde: Table, epochs: Table) -> Iterator[tuple[str, str, Array]]:
+    ids = {"sonde_station": sonde["station"], "gnss_station": epochs["station"]}
+    for _, rows in split(SONDE_AND_GNSS.codes(ids)):
+        at = np.arange(length(epochs))[rows]
+        yield sonde["station"][at[0]], epochs["station"][at[0]], at
+
+
+def _fit_at_antennas(
+    sonde: Table, column: Table, epochs: Table, constants: str
+) -> dict[tuple[str, str], StationFit]:
+    """On the columns from the antenna up, and on the weather that the antenna itself has.
+
+    A thermometer on a hill has a daily cycle that the free air at its height lacks.
+    """
+    fits = {}
+    for name, antenna, at in _station_pairs(sonde, epochs):
+        if not abs(median_of(column["height"][at] - sonde["height"][at])) > _OWN_FIT:
+            continue
+        rows, own = take(column, at), take(epochs, at)
+        rows |= {key: own[key] for key in ("latitude", "longitude", "climate_tm")}
+        rows["usable"] = rows["usable"] & sonde["usable"][at]
+        measured = rows["usable"] & own["independent"] & ~np.isnan(own["temperature"])
+        if not shortfall(np.sort(own["time"][measured])):
+            weather = ("temperature", "vapour_pressure", "daily_temperature")
+            rows = take(rows | {key: own[key] for key in weather}, measured)
+        if not (fit := fit_station(rows, constants)).models.fallback:
+            fits[name, antenna] = fit
+    return fits
+
+
+def _retrieve(epochs: Table, sonde: Table, fits: Fits, request: ModelRequest) -> Table:
     """By the given models, else by ones that were chosen and fitted without the pair's fold."""
     tables, order = [], []
-    for station, rows in groups(sonde):
-        fit, at = fits[station], np.arange(len(sonde))[rows]
-        given = request.choices(request.nearest(*fit.models.site)) if request.given else None
+    for name, antenna, at in _station_pairs(sonde, epochs):
+        fit = fits.of(name, antenna)
+        site = [median_of(epochs[key][at]) for key in SITE_KEYS]
+        origin = request.nearest(*(fit.models.site if np.isnan(site).any() else site))
+        given = request.choices(origin) if request.given else None
         folds = np.append(fit.contests["tm"].blocks.row_folds, 0)
         for fold, part in split(folds[np.searchsorted(fit.rows["time"], epochs["time"][at])]):
             choices = given or request.without_fold(fit, fold)
@@ -120,7 +163,7 @@ def _side_by_side(sonde: Table, column: Table, epochs: Table, gnss: Table, const
         "iwv_difference": gnss["iwv"] - column["iwv"],
         "launch_time": sonde["launch"],
         "epochs": epochs["epochs"],
-        "outlier": np.zeros(length(epochs), bool),
+        "outlier": np.zeros(length(epochs), bool),  # until they are analysed
         "independent": epochs["independent"],
         **{
             name: gnss[name]
@@ -139,39 +182,42 @@ def _side_by_side(sonde: Table, column: Table, epochs: Table, gnss: Table, const
         "ztd_surface": saastamoinen_zhd(surface) + saastamoinen_zwd(surface),
         **{name: gnss[name] for name in ("pressure", "temperature", "latitude", "longitude")},
         "height": np.where(np.isnan(epochs["height"]), column["height"], epochs["height"]),
+        "stratospheric_humidity": sonde["stratospheric_humidity"],
+        # The constants err alike at every epoch: they move the bias, and add no scatter.
+        "budget_sigma": np.sqrt(
+            gnss["iwv_sigma"] ** 2 - gnss["iwv_sigma_constants"] ** 2 + column["iwv_sigma"] ** 2
+        ),
     }
 
 
-def _outliers(pairs: Table, paired: Array) -> Array:
-    """Judged within each pair of stations."""
-    outliers, kept = np.zeros(len(paired), bool), np.flatnonzero(paired)
-    for _, rows in split(pair_codes(pairs)[kept]):
-        outliers[kept[rows]] = find_outliers(pairs["iwv_difference"][kept[rows]])
-    return outliers
+class Paired(NamedTuple):
+    pairs: Table  # sorted by their stations and time
+    candidates: Array  # each pair's place among them
+    reasons: Array  # of each candidate
+    fits: Fits
 
 
 def make_pairs(
     means: Table,
     soundings: Table,
     cut: Cutter,
-    fits: Mapping[str, StationFit],
+    sonde_fits: Mapping[str, StationFit],
     request: ModelRequest,
     options: PairOptions,
-) -> tuple[Table, Array]:
-    """The pairs, sorted, and each candidate's reason. `means["row"]` is its row in `soundings`."""
+) -> Paired:
+    """`means` has a row for each candidate, and in "row" its place in `soundings`."""
     sonde, constants = take(soundings, means["row"]), request.constants
     borrowed = _borrowing(means, options.sonde_weather)
     column = cut(means["row"], _antenna_pressure(means, borrowed, constants), means["height"])
     epochs = _with_sonde_weather(means, sonde["launch"], column, borrowed, options.sonde_weather)
-    gnss = _retrieve(epochs, sonde["station"], fits, request)
+    fits = Fits(sonde_fits, _fit_at_antennas(sonde, column, epochs, constants))
+    gnss = _retrieve(epochs, sonde, fits, request)
     reasons = judge_candidates(means, sonde, column, gnss, borrowed, options.max_height_difference)
 
     pairs = _side_by_side(sonde, column, epochs, gnss, constants)
-    pairs["outlier"] = _outliers(pairs, reasons == PAIRED)
-    if options.remove_outliers:
-        reasons = without_outliers(reasons, pairs["outlier"])
-    order = np.lexsort((pairs["time"], pair_codes(pairs)))
-    return take(pairs, order[reasons[order] == PAIRED]), reasons
+    order = np.lexsort((pairs["time"], SONDE_AND_GNSS.codes(pairs)))
+    order = order[reasons[order] == PAIRED]
+    return Paired(take(pairs, order), order, reasons, fits)
 
 
 def barometer_advice(means: Table, soundings: Table) -> list[str]:
@@ -187,10 +233,3 @@ def barometer_advice(means: Table, soundings: Table) -> list[str]:
         for station, rows in groups(means["station"])
         if abs(found := median_of(offset[rows])) > thresholds.BAROMETER_OFFSET
     ]
-
-
-def pair_codes(pairs: Table) -> Array:
-    return np.asarray(
-        factorize(pairs["sonde_station"])[0].astype(np.int64) << 32
-        | factorize(pairs["gnss_station"])[0]
-    )

@@ -118,4 +118,7 @@ def judge_candidates(
 
 
 def without_outliers(codes: Array, outliers: Array) -> Array:
-    return np.where(outliers, _CODES["outlier"], codes)
+    """`outliers` are places among the candidates."""
+    codes = codes.copy()
+    codes[outliers] = _CODES["outlier"]
+    return codes

@@ -1,5 +1,8 @@
 """From total delays and surface weather to IWV and its uncertainty (eq. 6)."""
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 
 from pwv.analysis.weather import best_of, from_file
@@ -22,44 +25,56 @@ _K1_SIGMA, _K2_SIGMA, _K3_SIGMA = 0.05, 2.2, 1200.0
 SIGMA_PARTS = ("iwv_sigma_ztd", "iwv_sigma_pressure", "iwv_sigma_tm", "iwv_sigma_constants")
 
 
-def _apply(
-    choice: Choice, weather: Weather, supplied: Floats, prefer: Array
-) -> tuple[Floats, Array, Array]:
-    """The values, where they are the supplied ones, and each row's model name."""
+class _Applied(NamedTuple):
+    value: Floats
+    supplied: Array  # where it is the supplied one
+    model: Array  # each row's name
+    sigma: Floats | float
+
+
+def _apply(choice: Choice, weather: Weather, supplied: Floats, prefer: Array) -> _Applied:
     if choice.entry is None:
         value, taken = supplied, np.ones(len(supplied), bool)
-    else:
-        value = choice.entry.evaluate(weather, choice.coefficients)
-        taken = prefer & ~np.isnan(supplied) & (np.isnan(value) | (not choice.firm))
-        value = np.where(taken, supplied, value)
-    name = choice.entry.name if choice.entry else ""
-    return value, taken, pick([name, SUPPLIED, ""], np.where(np.isnan(value), 2, taken))
+        return _Applied(value, taken, pick([SUPPLIED, ""], np.isnan(value) * 1), choice.sigma)
+    value = choice.entry.evaluate(weather, choice.coefficients)
+    names, codes = [choice.entry.name, SUPPLIED, ""], np.zeros(len(value), int)
+    sigma: Floats | float = choice.sigma
+    if (spare := choice.spare) and spare.entry and (lacking := np.isnan(value)).any():
+        value = np.where(lacking, spare.entry.evaluate(weather, spare.coefficients), value)
+        names, codes[lacking] = [*names, spare.entry.name], len(names)
+        sigma = np.where(lacking, spare.sigma, sigma)
+    taken = prefer & ~np.isnan(supplied) & (np.isnan(value) | (not choice.firm))
+    value = np.where(taken, supplied, value)
+    codes = np.where(np.isnan(value), 2, np.where(taken, 1, codes))
+    return _Applied(value, taken, pick(names, codes), sigma)
 
 
 def to_iwv(epochs: Table, choices: Choices, constants: str) -> Table:
     """`epochs` holds screened delays, their site, and the columns of `weather.best_of`."""
     k = constants_named(constants)
     height = any_height(epochs)
-    weather = weather_of(epochs | {"height": height}, constants)
-    zhd, zhd_supplied, zhd_model = _apply(
+    weather = weather_of(
+        epochs | {"height": height, "zwd": np.full(len(height), np.nan)}, constants
+    )
+    zhd, zhd_supplied, zhd_model, zhd_sigma = _apply(
         choices.zhd, weather, epochs["zhd"], epochs["zhd_trusted"]
     )
-    tm, tm_supplied, tm_model = _apply(
-        choices.tm, weather, epochs["tm"], np.ones(length(epochs), bool)
-    )
     zwd = epochs["ztd"] - zhd
+    tm, tm_supplied, tm_model, model_sigma = _apply(
+        choices.tm, replace(weather, zwd=zwd), epochs["tm"], np.ones(length(epochs), bool)
+    )
     per_iwv = k.delay_per_iwv(tm)
     iwv = zwd / per_iwv
 
     slope = k.k2_prime + k.k3 / tm
-    tm_sigma = np.where(tm_supplied, epochs["tm_sigma"], choices.tm.sigma)
+    tm_sigma = np.where(tm_supplied, epochs["tm_sigma"], model_sigma)
     from_pressure = (
         zhd_per_hectopascal(epochs["latitude"], height, constants) * epochs["pressure_sigma"]
     )
     from_k3 = iwv * np.hypot(_K2_SIGMA, _K3_SIGMA / tm) / slope
     parts = (
         np.fmax(epochs["ztd_sigma"], ZTD_SIGMA_FLOOR) / per_iwv,
-        np.hypot(from_pressure, choices.zhd.sigma) / per_iwv,
+        np.hypot(from_pressure, zhd_sigma) / per_iwv,
         np.abs(iwv) * k.k3 / tm**2 / slope * tm_sigma,
         np.hypot(zhd * _K1_SIGMA / k.k1 / per_iwv, from_k3),
     )

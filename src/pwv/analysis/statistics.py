@@ -11,7 +11,6 @@ from pwv.physics.constants import Floats
 
 _RESAMPLES = 1000
 _MAD_TO_SD = 1.4826
-_OUTLIER = 4.0  # robust standard deviations from the median
 
 
 def student(freedom: float) -> float:
@@ -23,13 +22,6 @@ def student(freedom: float) -> float:
 
 def robust_sd(values: Floats) -> float:
     return _MAD_TO_SD * float(np.median(np.abs(values - np.median(values))))
-
-
-def find_outliers(difference: Floats) -> Array:
-    spread = robust_sd(difference) if len(difference) >= 10 else 0
-    return np.asarray(
-        (np.abs(difference - np.median(difference)) > _OUTLIER * spread) & (spread > 0)
-    )
 
 
 def spread(difference: Floats) -> Spread:

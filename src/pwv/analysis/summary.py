@@ -1,49 +1,45 @@
 """The error analysis of a comparison: the content of summary.json."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from pwv.analysis import statistics as stats
-from pwv.analysis.collocation import sun_is_up
-from pwv.analysis.pairing import pair_codes
+from pwv.analysis.differences import Analysed, describe_all, describe_stations, hours_of
+from pwv.analysis.pairing import Fits
 from pwv.analysis.reasons import Tally
 from pwv.analysis.retrieval import SIGMA_PARTS
+from pwv.analysis.sides import SONDE_AND_GNSS
 from pwv.analysis.summary_types import (
     Budget,
-    Group,
+    Difference,
     Inversions,
-    PairStatistics,
     SondeFindings,
     StationPair,
     Summary,
+    Systematic,
     ZhdFindings,
 )
 from pwv.data.geodesy import distance
 from pwv.data.soundings import BANDS
 from pwv.data.table import Array, Table, length, median_of, split, take
-from pwv.data.times import HOUR, iso, month_number, seconds
+from pwv.data.times import month_number
 from pwv.errors import Problem
 from pwv.models.fitting import StationFit
 from pwv.models.records import to_entry
-from pwv.physics.constants import Floats
+from pwv.physics.constants import CONSTANTS
+from pwv.quality.census import Census
 
-_IWV_BIN, _DELAY_BIN, _IWV_CLASS = 0.5, 0.005, 10  # kg/m², m, kg/m²
+_DELAY_BIN = 0.005  # m
+_THERMOMETER_BIAS = 0.5  # K, of the sondes against which Tm is judged
 SEASONS = ("DJF", "MAM", "JJA", "SON")
 HAT_ASSUMPTION = (
     "The three errors are taken as independent of each other. A reanalysis assimilates "
     "radiosondes, and may have supplied the GNSS pressure and Tm; errors that two series share "
     "are charged to the third."
 )
-
-
-def _hours(time: Array) -> Array:
-    return np.asarray((seconds(time) + HOUR // 2) // HOUR % 24)
-
-
-def _by(name: str, codes: Array, difference: Floats) -> list[Group]:
-    return [{name: code, **stats.spread(difference[rows])} for code, rows in split(codes)]
 
 
 def _budget(pairs: Table) -> Budget:
@@ -68,46 +64,45 @@ def _counts(names: Array) -> dict[str, int]:
     return dict(Counter(names).most_common())
 
 
-def _describe_pairs(pairs: Table) -> PairStatistics:
-    time, difference = pairs["time"], pairs["iwv_difference"]
-    day = sun_is_up(pairs["launch_time"], pairs["latitude"], pairs["longitude"])
+def _systematic(pairs: Table, constants: str) -> Systematic:
+    """What errs alike in every pair, so that more pairs do not lessen it."""
+    iwv, zhd, tm = (pairs[f"{name}_gnss"].mean() for name in ("iwv", "zhd", "tm"))
+    tm_bias = np.hypot(np.mean(pairs["tm_gnss"] - pairs["tm_sonde"]), _THERMOMETER_BIAS)
+    parts = {
+        "constants": pairs["iwv_sigma_constants"].mean(),
+        "pressure": pairs["iwv_sigma_pressure"].mean(),
+        "tm": abs(iwv) * tm_bias / tm,
+    }
+    own = CONSTANTS[constants]
+    wet = iwv * own.delay_per_iwv(tm)
+    shifts = {
+        name: float((wet - zhd * (other.k1 / own.k1 - 1)) / other.delay_per_iwv(tm) - iwv)
+        for name, other in CONSTANTS.items()
+        if name != constants
+    }
+    total = float(np.sqrt(sum(part**2 for part in parts.values())))
+    return {"parts": parts, "total": total, "other_constants": shifts}
+
+
+def _with_retrieval(difference: Difference, pairs: Table, constants: str) -> Any:
+    """The statistics of any two instruments, and those that only sonde and GNSS have."""
     delays = {
         f"{a}_minus_{b}": pairs[f"ztd_{a}"] - pairs[f"ztd_{b}"]
         for a, b in (("sonde", "surface"), ("sonde", "gnss"), ("gnss", "surface"))
     }
-    agreement = stats.agreement(time, pairs["iwv_sonde"], pairs["iwv_gnss"])
-    found: PairStatistics = {
-        **agreement,  # type: ignore[typeddict-item]  # mypy misses that the hat is optional
-        "start": iso(time.min()),
-        "end": iso(time.max()),
-        "iwv_sonde": {
-            "min": pairs["iwv_sonde"].min(),
-            "mean": pairs["iwv_sonde"].mean(),
-            "max": pairs["iwv_sonde"].max(),
-        },
-        "outliers": int(pairs["outlier"].sum()),
+    found = {
+        **difference,
         "not_independent": int(np.sum(~pairs["independent"])),
         "met_sources": _counts(pairs["met_source"]),
         "zhd_models": _counts(pairs["zhd_model"]),
         "tm_models": _counts(pairs["tm_model"]),
-        "by_month": _by("month", month_number(time) % 12 + 1, difference),
-        "by_hour": _by("hour", _hours(time), difference),
-        "by_iwv": _by(
-            "from",
-            ((pairs["iwv_sonde"] + difference / 2) // _IWV_CLASS).astype(int).clip(0) * _IWV_CLASS,
-            difference,
-        ),
-        "day_minus_night": {
-            "day": stats.spread(difference[day]),
-            "night": stats.spread(difference[~day]),
-            **stats.contrast(time, difference, day),
-        },
-        "distribution": stats.density(difference, _IWV_BIN),
+        "tm_error": stats.spread(pairs["tm_gnss"] - pairs["tm_sonde"]),
         "ztd": {
             name: {**stats.spread(d), "distribution": stats.density(d, _DELAY_BIN)}
             for name, d in delays.items()
         },
         "budget": _budget(pairs),
+        "systematic": _systematic(pairs, constants),
     }
     if not np.isnan(pairs["iwv_reanalysis"]).all():
         hat = stats.three_cornered_hat(
@@ -127,7 +122,7 @@ def local_zhd(fit: StationFit) -> str | None:
 def _inversions(rows: Table) -> list[Inversions]:
     seasons = (month_number(rows["nominal_time"]) + 1) % 12 // 3
     periods = [("all", slice(None)), *((SEASONS[code], at) for code, at in split(seasons))]
-    periods += [(f"{code:02d} UTC", at) for code, at in split(_hours(rows["nominal_time"]))]
+    periods += [(f"{code:02d} UTC", at) for code, at in split(hours_of(rows["nominal_time"]))]
     found = []
     for kind in ("temperature", "humidity"):
         for band in BANDS:
@@ -193,23 +188,30 @@ def _describe_sonde(fit: StationFit) -> SondeFindings:
     }
 
 
-def _describe_station_pair(pairs: Table, fits: Mapping[str, StationFit]) -> StationPair:
-    sonde = pairs["sonde_station"][0]
-    latitude, longitude, height = fits[sonde].models.site
+def _describe_station_pair(
+    pairs: Table, analysed: Analysed, fits: Fits, constants: str
+) -> StationPair:
+    sonde, gnss = pairs["sonde_station"][0], pairs["gnss_station"][0]
+    latitude, longitude, height = fits.sondes[sonde].models.site
     apart = distance(latitude, longitude, pairs["latitude"][0], pairs["longitude"][0])
-    return {
+    found: StationPair = {
         "sonde_station": sonde,
-        "gnss_station": pairs["gnss_station"][0],
+        "gnss_station": gnss,
         "distance": float(apart),
         "height_difference": float(np.median(pairs["height"])) - height,
-        **_describe_pairs(pairs),
-    }
+    } | _with_retrieval(describe_stations(pairs, SONDE_AND_GNSS, analysed), pairs, constants)
+    if own := fits.antennas.get((sonde, gnss)):
+        found["models"] = to_entry(own.models)
+    return found
 
 
 def summarise(
     pairs: Table,
-    fits: Mapping[str, StationFit],
+    analysed: Sequence[Analysed],
+    fits: Fits,
+    constants: str,
     tally: Tally,
+    delays: Census,
     warnings: list[str],
     problems: Sequence[Problem],
 ) -> Summary:
@@ -218,11 +220,12 @@ def summarise(
         "paired_soundings": tally.paired,
         "left_out": tally.left_out(),
         "sounding_flags": tally.faults(),
+        "delay_flags": delays.by_station(set(pairs["gnss_station"])),
         "warnings": warnings,
         "problems": [str(problem) for problem in problems],
-        "overall": _describe_pairs(pairs),
+        "overall": _with_retrieval(describe_all(pairs, SONDE_AND_GNSS, analysed), pairs, constants),
         "stations": [
-            _describe_station_pair(take(pairs, rows), fits) for _, rows in split(pair_codes(pairs))
+            _describe_station_pair(take(pairs, one.rows), one, fits, constants) for one in analysed
         ],
-        "sondes": {station: _describe_sonde(fit) for station, fit in fits.items()},
+        "sondes": {station: _describe_sonde(fit) for station, fit in fits.sondes.items()},
     }

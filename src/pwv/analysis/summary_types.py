@@ -71,22 +71,87 @@ class Budget(TypedDict):
 Group = dict[str, Any]
 
 
-class PairStatistics(Agreement):
+class Drift(TypedDict):
+    per_year: float
+    interval: list[Figure]
+    days: int
+    change: float  # over those days
+
+
+class SharedDrift(Drift):
+    station_pairs: int
+    agreeing: int  # those whose own interval excludes zero, on that side
+
+
+class Coverage(TypedDict):
+    """The shares of the differences within one and two sigma of their period's bias."""
+
+    n: int
+    within_one: Figure
+    within_two: Figure
+
+
+class Calibration(Coverage):
+    dry: Coverage  # the half of the pairs with least water
+    moist: Coverage
+    budget: NotRequired[Coverage]  # the same for the sigma from the sensors' errors
+
+
+class Period(Agreement):
     start: str
     end: str
-    iwv_sonde: dict[str, float]
+    day_minus_night: DayAndNight
+    scatter: dict[str, Figure]
+    calibration: Calibration
+    drift: Drift | None
+    own_errors: NotRequired[dict[str, Any]]
+
+
+class Step(TypedDict):
+    time: str
+    earliest: str
+    latest: str
+    size: float
+    size_sigma: float
+    instrument: str
+    evidence: list[str]
+
+
+class Difference(Agreement):
+    """Of any two instruments. The range of the first one's IWV is under the name of its column."""
+
+    start: str
+    end: str
     outliers: int
-    not_independent: int
-    met_sources: dict[str, int]
-    zhd_models: dict[str, int]
-    tm_models: dict[str, int]
     by_month: list[Group]
     by_hour: list[Group]
     by_iwv: list[Group]
     day_minus_night: DayAndNight
     distribution: Density
+    calibration: Calibration
+    # Of one pair of stations:
+    periods: NotRequired[list[Period]]
+    steps: NotRequired[list[Step]]
+    # Of all:
+    shared_drift: NotRequired[SharedDrift]
+
+
+class Systematic(TypedDict):
+    parts: dict[str, float]
+    total: float
+    other_constants: dict[str, float]  # by how much each set would move the bias
+
+
+class PairStatistics(Difference):
+    iwv_sonde: dict[str, float]
+    not_independent: int
+    met_sources: dict[str, int]
+    zhd_models: dict[str, int]
+    tm_models: dict[str, int]
+    tm_error: Spread
     ztd: dict[str, DelayDifference]
     budget: Budget
+    systematic: Systematic
     three_cornered_hat: NotRequired[dict[str, Figure | str]]
 
 
@@ -95,6 +160,7 @@ class StationPair(PairStatistics):
     gnss_station: str
     distance: float
     height_difference: Figure
+    models: NotRequired[dict[str, Any]]  # if they were fitted on columns cut at the antenna
 
 
 class ZhdFindings(TypedDict):
@@ -130,6 +196,7 @@ class Summary(TypedDict):
     paired_soundings: int
     left_out: dict[str, int]
     sounding_flags: dict[str, int]
+    delay_flags: dict[str, dict[str, Any]]
     warnings: list[str]
     problems: list[str]
     overall: PairStatistics

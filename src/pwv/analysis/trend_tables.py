@@ -1,15 +1,25 @@
 """From tables of IWV, or of pairs, to each station's months, steps and trends."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from pwv.analysis.change_points import find_steps
+from pwv.analysis.attribution import Series
+from pwv.analysis.differences import RECORDED, step_entries
+from pwv.analysis.homogenising import Homogenised, by_refitting, of_instrument
+from pwv.analysis.records import (
+    NO_HISTORY,
+    Evidence,
+    History,
+    PairRecord,
+    histories_of,
+)
+from pwv.analysis.sides import Sides, sides_of
 from pwv.analysis.trends import (
     MIN_MONTHS,
     Monthly,
     anomalies,
-    daily_means,
     fit_trend,
     mean_by,
     month_starts,
@@ -17,43 +27,55 @@ from pwv.analysis.trends import (
     slot_of,
 )
 from pwv.data.stations import merge_ids
-from pwv.data.table import Array, Table, concat, groups, length, take, text
+from pwv.data.table import Array, Table, concat, groups, length, median_of, numbers, take, text
 from pwv.data.times import DAY
 from pwv.errors import DataError
 from pwv.io.sources.log import logger
 from pwv.quality.retrievals import sound_iwv
 
+_LONE = Sides(("reference", "station"), ("", "station"), ("the reference", "the station"))
+
+
+def _series_in(table: Table) -> tuple[tuple[Array, Array], Table]:
+    """The ids of the two sides, of which a lone series is the second; and the series by name."""
+    blank = text("", length(table))
+    lone = table.get("station", blank)
+    if sides := sides_of(table):
+        first, second = sides.values
+        series = {"iwv_difference": table[second] - table[first]}
+        series |= {name: table[name] for name in sides.values}
+        is_named = sides.stations[1] in table
+        ids = table.get(sides.stations[0], lone) if is_named else blank
+        return (ids, table.get(sides.stations[1], lone)), series
+    for name in ("iwv", "iwv_difference"):
+        if name in table:
+            return (blank, lone), {name: table[name]}
+    raise DataError(
+        "a trend needs a column iwv, or iwv_gnss and iwv_sonde: run `pwv retrieve` first"
+    )
+
 
 def quarter_day_means(table: Table) -> list[Table]:
     """Means over quarter days, which are small however dense the table is."""
-    if "iwv_gnss" in table and "iwv_sonde" in table:
-        sides = [
-            table.get(f"{side}_station", table.get("station", text("", length(table))))
-            for side in ("sonde", "gnss")
-        ]
-        station = sides[0] + "/" + sides[1] if "gnss_station" in table else sides[1]
-        series = {
-            "iwv_difference": table["iwv_gnss"] - table["iwv_sonde"],
-            "iwv_gnss": table["iwv_gnss"],
-            "iwv_sonde": table["iwv_sonde"],
-        }
-    elif "iwv" in table:
-        station, series = table["station"], {"iwv": table["iwv"]}
-    else:
-        raise DataError(
-            "a trend needs a column iwv, or iwv_gnss and iwv_sonde: run `pwv retrieve` first"
-        )
-    good = sound_iwv(table, *(name for name in series if name != "iwv_difference"))
-    slot, series = slot_of(table["time"][good]), take(series, good)
+    (first, second), series = _series_in(table)
+    good = sound_iwv(table, *([name for name in series if name != "iwv_difference"] or series))
+    if len(series) > 1:
+        series |= {name: table[name] for name in RECORDED.values() if name in table}
+    station = np.where(first == "", second, first + "/" + second) if len(series) > 1 else second
+    place = {name: numbers(table, name) for name in ("latitude", "longitude")}
+    rows = take(
+        series | place | {"slot": slot_of(table["time"]), "first": first, "second": second}, good
+    )
     reduced = []
-    for name, rows in groups(station[good]):
-        for label, values in series.items():
-            found = dict(
-                zip(("slot", "value", "count"), mean_by(slot[rows], values[rows]), strict=True)
-            )
-            reduced.append(
-                found | {"station": text(name, length(found)), "series": text(label, length(found))}
-            )
+    for name, at in groups(station[good]):
+        own = take(rows, at)
+        ids = {"station": name, "first": own["first"][0], "second": own["second"][0]}
+        for label in series:
+            known = ~np.isnan(own[label])
+            slot, value, count = mean_by(own["slot"][known], own[label][known])
+            site = {axis: np.full(len(slot), median_of(own[axis])) for axis in place}
+            labels = _labels(len(slot), series=label, **ids)
+            reduced.append({"slot": slot, "value": value, "count": count, **site, **labels})
     return reduced
 
 
@@ -74,7 +96,9 @@ def _warn_if_thin(station: str, monthly: Monthly) -> None:
         )
 
 
-def _fit_series(station: str, name: str, monthly: Monthly, days: Array) -> tuple[Table, Table]:
+def _fit_series(
+    station: str, name: str, monthly: Monthly, days: Array, homogenised: Homogenised
+) -> tuple[Table, Table]:
     """Its row of the trends, and its months. `days` are those of the steps."""
     time, count = month_starts(monthly.month), len(monthly.month)
     plain, line = fit_trend(monthly, days[:0])
@@ -87,6 +111,7 @@ def _fit_series(station: str, name: str, monthly: Monthly, days: Array) -> tuple
         **plain,
         "steps": np.array([len(days)], np.int32),
         **{f"{key}_with_steps": stepped[key] for key in ("trend", "low", "high")},
+        **{f"{key}_homogenised": column for key, column in homogenised.trend.items()},
     }
     months = _labels(count, station=station, series=name) | {
         "time": time,
@@ -95,39 +120,97 @@ def _fit_series(station: str, name: str, monthly: Monthly, days: Array) -> tuple
         "anomaly": anomalies(monthly),
         "fit": line,
         "fit_with_steps": stairs,
+        "mean_homogenised": homogenised.mean,
+        "anomaly_homogenised": anomalies(monthly._replace(mean=homogenised.mean)),
+        "fit_homogenised": homogenised.fit,
     }
     return trend, months
 
 
-def _station_tables(
-    station: str, means: Table, min_days: int, search: bool | None
-) -> Iterator[tuple[str, Table]]:
+class _Station(NamedTuple):
+    name: str
+    series: dict[str, Series]  # those that get a trend
+    sides: Sides
+    record: PairRecord
+
+
+def _station_of(name: str, means: Table) -> _Station:
     series = {
-        name: mean_by(*(means[k][rows] for k in ("slot", "value", "count")))[:2]
-        for name, rows in groups(means["series"])
+        label: Series(*mean_by(*(means[k][rows] for k in ("slot", "value", "count")))[:2])
+        for label, rows in groups(means["series"])
     }
-    days, size, sigma = np.zeros(0, np.int64), np.zeros(0), np.zeros(0)
-    if search or (search is None and "iwv_difference" in series):
-        days, size, sigma = find_steps(*daily_means(*series.get("iwv_difference") or series["iwv"]))
-    steps = {"time": (days * DAY).astype("datetime64[s]"), "size": size, "size_sigma": sigma}
-    yield "steps", _labels(len(days), station=station) | steps
-    for i, (name, (slot, values)) in enumerate(series.items()):
-        monthly = monthly_means(slot, values, min_days)
+    told = {key: series.pop(column) for key, column in RECORDED.items() if column in series}
+    sides = sides_of(series) or _LONE
+    told["difference"] = series.get("iwv_difference") or series["iwv"]
+    if sides is not _LONE:
+        told["first"] = series[sides.values[0]]
+    position = median_of(means["latitude"]), median_of(means["longitude"])
+    return _Station(
+        name, series, sides, PairRecord((means["first"][0], means["second"][0]), position, told)
+    )
+
+
+def _steps_table(station: _Station, history: History) -> Table:
+    entries = step_entries(history, station.sides.keys)
+    steps = history.steps
+    days = {"time": steps.day, "earliest": steps.likely[:, 0], "latest": steps.likely[:, 1]}
+    times = {name: (day * DAY).astype("datetime64[s]") for name, day in days.items()}
+    return _labels(len(entries), station=station.name) | {
+        "time": times.pop("time"),
+        "size": steps.size,
+        "size_sigma": steps.sigma,
+        **times,
+        "instrument": np.array([entry["instrument"] for entry in entries], object),
+        "evidence": np.array(["; ".join(entry["evidence"]) for entry in entries], object),
+    }
+
+
+def _station_tables(
+    station: _Station, history: History, min_days: int
+) -> Iterator[tuple[str, Table]]:
+    steps, verdicts, _ = history
+    yield "steps", _steps_table(station, history)
+    for i, (name, series) in enumerate(station.series.items()):
+        monthly = monthly_means(*series, min_days)
         if not len(monthly.month):
-            logger.warning("%s: no month has %d days of data at one time of day", station, min_days)
+            logger.warning(
+                "%s: no month has %d days of data at one time of day", station.name, min_days
+            )
             return
         if i == 0:
-            _warn_if_thin(station, monthly)
-        trend, months = _fit_series(station, name, monthly, days)
+            _warn_if_thin(station.name, monthly)
+        if name in station.sides.values:
+            homogenised = of_instrument(monthly, steps, verdicts, station.sides.values.index(name))
+        else:  # in one instrument's own IWV, a step that no log explains may be the climate's
+            removed = [name == "iwv_difference" or v.side is not None for v in verdicts]
+            homogenised = by_refitting(monthly, steps, removed)
+        trend, months = _fit_series(station.name, name, monthly, steps.day, homogenised)
         yield "trends", trend
         yield "monthly", months
 
 
-def trend_tables(means: Table, min_days: int, search: bool | None) -> dict[str, Table]:
+def trend_tables(
+    means: Table, min_days: int, search: bool | None, evidence: Evidence
+) -> dict[str, Table]:
     """`means` are from `quarter_day_means`. `search` says whether to look for steps."""
     found: dict[str, list[Table]] = {"trends": [], "monthly": [], "steps": []}
-    for station, rows in groups(merge_ids(means["station"])) if means else ():
-        for name, table in _station_tables(station, take(means, rows), min_days, search):
+    names = groups(merge_ids(means["station"])) if length(means) else ()
+    stations = [_station_of(name, take(means, rows)) for name, rows in names]
+    is_told = bool(length(evidence.changes) or evidence.thirds)
+    searched = [
+        station
+        for station in stations
+        if search or (search is None and (is_told or "iwv_difference" in station.series))
+    ]
+    histories: dict[str, History] = {}
+    for sides in {station.sides for station in searched}:
+        alike = {station.name: station.record for station in searched if station.sides is sides}
+        histories.update(
+            zip(alike, histories_of(list(alike.values()), evidence, sides.labels), strict=True)
+        )
+    for station in stations:
+        history = histories.get(station.name, NO_HISTORY)
+        for name, table in _station_tables(station, history, min_days):
             found[name].append(table)
     if not found["trends"]:
         raise DataError(f"no station has a month with {min_days} days of usable IWV")

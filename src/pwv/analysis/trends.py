@@ -86,6 +86,22 @@ def month_starts(month: Array) -> Array:
     return month.astype("datetime64[M]").astype("datetime64[s]")
 
 
+def shares_after(month: Array, step_days: Array) -> Floats:
+    """[month, step]: how much of each month lies after each step."""
+    start, end = (seconds(month_starts(month + i))[:, None] / DAY for i in (0, 1))
+    return np.asarray(np.clip((end - step_days) / (end - start), 0, 1))
+
+
+def _design(month: Array, step_days: Array) -> Floats:
+    seasons = month[:, None] % 12 == np.arange(12)
+    return np.column_stack([(month - month.mean()) / 120, shares_after(month, step_days), seasons])
+
+
+def trends_of(month: Array, series: Floats) -> Floats:
+    """Per decade, of each column of monthly values."""
+    return np.asarray(np.linalg.pinv(_design(month, month[:0]))[0] @ series)
+
+
 def fit_trend(monthly: Monthly, step_days: Array) -> tuple[Table, Floats]:
     """One row of trend, low and high per decade and autocorrelation; and the fitted anomalies.
 
@@ -96,11 +112,7 @@ def fit_trend(monthly: Monthly, step_days: Array) -> tuple[Table, Floats]:
     found = dict.fromkeys(("trend", "low", "high", "autocorrelation"), np.nan)
     if size < MIN_MONTHS:
         return {name: np.array([value]) for name, value in found.items()}, np.full(size, np.nan)
-    start, end = (seconds(month_starts(month + i))[:, None] / DAY for i in (0, 1))
-    steps = np.clip((end - step_days) / (end - start), 0, 1)
-    design = np.column_stack(
-        [(month - month.mean()) / 120, steps, month[:, None] % 12 == np.arange(12)]
-    )
+    design = _design(month, step_days)
     inverse = np.linalg.pinv(design)
     solution = inverse @ monthly.mean
     residuals = monthly.mean - design @ solution

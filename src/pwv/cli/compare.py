@@ -1,40 +1,24 @@
 import os
-import textwrap
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 import pwv
 from pwv.cli import options as o
-from pwv.cli.terminal import finish, print_table, printable, progress_bar
+from pwv.cli.findings import print_findings
+from pwv.cli.terminal import finish, progress_bar
 from pwv.errors import check_choice
 
 if TYPE_CHECKING:
-    from pwv.analysis.summary_types import Summary
+    from pwv.analysis.comparison import Comparison
 
 EXAMPLE = "pwv compare --sonde sonde/ --gnss SA46dy_2018.plt --stations stations.csv -o out"
-_PAIRING = "Pairing"
 
 
-def _print_summary(summary: "Summary") -> None:
-    from pwv.report.verdict import number, overall_sentences
-
-    rows = [
-        (
-            s["sonde_station"],
-            s["gnss_station"],
-            number(s["distance"], 1),
-            s["n"],
-            number(s["bias"], sign=True),
-            number(s["sd"]),
-            number(s["rms"]),
-            number(s["r"], 4),
-        )
-        for s in summary["stations"]
-    ]
-    print_table(("sonde", "GNSS", "km", "n", "bias", "SD", "RMS", "r"), rows, left=2)
+def _print_summary(result: "Comparison") -> None:
+    print_findings(result)
+    summary = result.summary
     reasons = ", ".join(f"{count} {name}" for name, count in summary["left_out"].items())
-    print("\n" + textwrap.fill(printable(" ".join(overall_sentences(summary))), 88))
     paired = f"{summary['paired_soundings']} of {summary['soundings']} soundings paired"
     print(f"\n{paired}; left out: {reasons}" if reasons else f"\n{paired}")
 
@@ -45,22 +29,18 @@ def command(
     gnss: Annotated[list[str], Option(metavar="PATH", help="GNSS delays. May repeat.")],
     output: o.Folder,
     stations: o.Stations = None,
-    report: Annotated[bool, Option(help="Write report.html.")] = True,
-    figures: Annotated[
-        str | None, Option(metavar="png|svg|pdf", help="Also save each figure in this format.")
-    ] = None,
-    max_distance: Annotated[
-        float, Option(metavar="KM", rich_help_panel=_PAIRING, help="Between the two stations.")
-    ] = 50.0,
+    report: o.Report = True,
+    figures: o.Figures = None,
+    max_distance: o.MaxDistance = 50.0,
     max_height_difference: Annotated[
         float,
-        Option(metavar="M", rich_help_panel=_PAIRING, help="Between launch site and antenna."),
+        Option(metavar="M", rich_help_panel=o.PAIRING, help="Between launch site and antenna."),
     ] = 500.0,
     window: Annotated[
         float,
         Option(
             metavar="MINUTES",
-            rich_help_panel=_PAIRING,
+            rich_help_panel=o.PAIRING,
             help="GNSS is averaged this long to either side of the launch.",
         ),
     ] = 30.0,
@@ -68,26 +48,21 @@ def command(
         str,
         Option(
             metavar="WHERE",
-            rich_help_panel=_PAIRING,
+            rich_help_panel=o.PAIRING,
             help=(
                 "Use the sounding's own pressure at stations with no other, in all gaps, or never."
             ),
         ),
     ] = "stations",
-    remove_outliers: Annotated[
-        bool,
-        Option(
-            "--remove-outliers",
-            rich_help_panel=_PAIRING,
-            help="Leave out the pairs that are otherwise only marked.",
-        ),
-    ] = False,
+    remove_outliers: o.RemoveOutliers = False,
+    changes: o.Changes = None,
+    witness: o.Witness = None,
     sensor: Annotated[
         str,
         Option(
             metavar="NAME",
-            rich_help_panel=_PAIRING,
-            help="The sondes' errors for the budget: wmo or paper.",
+            rich_help_panel=o.PAIRING,
+            help="The sondes' errors for the budget: wmo, modern or paper.",
         ),
     ] = "wmo",
     met: o.Met = None,
@@ -105,13 +80,13 @@ def command(
     **reading: Any,
 ) -> None:
     """How well the water vapour of soundings and of GNSS agree, and why."""
-    from pwv.analysis.comparison import FIGURE_FORMATS, summary_of
+    from pwv.analysis.comparison import FIGURE_FORMATS
 
     check_choice("--figures", figures or "png", FIGURE_FORMATS)
     from pwv.io.reading.overwriting import keep_inputs, written_by
 
     written = [os.path.join(output, name) for name in ("pairs.csv", "summary.json", "models.json")]
-    keep_inputs("compare", written, sonde, gnss, met, stations, geoid)
+    keep_inputs("compare", written, sonde, gnss, met, stations, geoid, changes, witness)
     if models and written_by(models) != "compare":
         keep_inputs("compare", written, models)
     choices: dict[str, Any] = {"method": method, "sonde_weather": sonde_weather}
@@ -131,6 +106,8 @@ def command(
             max_height_difference=max_height_difference,
             window=window,
             remove_outliers=remove_outliers,
+            changes=changes,
+            witness=witness,
             geoid=geoid,
             met_distance=met_distance,
             met_gap=met_gap,
@@ -141,5 +118,5 @@ def command(
             **reading,
         )
     result.write(output, report=report, figures=figures)  # type: ignore[arg-type]
-    _print_summary(summary_of(result))
+    _print_summary(result)
     finish(result.problems)

@@ -30,6 +30,10 @@ def command(
     ] = None,
     constants: o.Constants = None,
     standard_levels: o.StandardLevels = False,
+    height: Annotated[
+        float | None,
+        Option(metavar="M", help="Cut the soundings at an antenna's height above sea level."),
+    ] = None,
     limit: o.Limit = None,
     scheduler: o.Scheduler = None,
     **reading: Any,
@@ -46,6 +50,7 @@ def command(
             method=method,  # type: ignore[arg-type]
             constants=constants,
             standard_levels=standard_levels,
+            height=height,
             limits=o.limits(limit),
             scheduler=scheduler,
             progress=progress,

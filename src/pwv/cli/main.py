@@ -17,6 +17,7 @@ COMMANDS = (
     "retrieve",
     "fit",
     "compare",
+    "intercompare",
     "inspect",
     "reanalysis",
     "trend",

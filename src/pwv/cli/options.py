@@ -30,11 +30,41 @@ Table = Annotated[
     ),
 ]
 Folder = Annotated[str, Option("-o", "--output", metavar="DIR", help="The folder to write into.")]
-Stations = Annotated[
+PAIRING, _STEPS = "Pairing", "Whose step it is"
+Report = Annotated[bool, Option(help="Write report.html.")]
+Figures = Annotated[
+    str | None, Option(metavar="png|svg|pdf", help="Also save each figure in this format.")
+]
+MaxDistance = Annotated[
+    float, Option(metavar="KM", rich_help_panel=PAIRING, help="Between the two stations.")
+]
+RemoveOutliers = Annotated[
+    bool,
+    Option(
+        "--remove-outliers",
+        rich_help_panel=PAIRING,
+        help="Leave out the pairs that are otherwise only marked.",
+    ),
+]
+Changes = Annotated[
     list[str] | None,
     Option(
-        metavar="FILE", help="Positions: a table, a Bernese CRD or IGRA's station list. May repeat."
+        metavar="PATH",
+        rich_help_panel=_STEPS,
+        help="Known changes: a table of station, time and change, or site logs. May repeat.",
     ),
+]
+Witness = Annotated[
+    list[str] | None,
+    Option(
+        metavar="PATH",
+        rich_help_panel=_STEPS,
+        help="IWV from a third instrument, solution or reanalysis. May repeat.",
+    ),
+]
+Stations = Annotated[
+    list[str] | None,
+    Option(metavar="FILE", help="Positions: a table, site logs, SINEX, CRD or a list. May repeat."),
 ]
 Met = Annotated[
     list[str] | None,

@@ -14,6 +14,10 @@ def _slope(value: Any, high: Any) -> str:
     return f"{value:+.2f} ± {high - value:.2f}" if value == value else "-"
 
 
+def _range(value: Any, low: Any, high: Any) -> str:
+    return f"{value:+.2f} ({low:+.2f} to {high:+.2f})" if value == value else "-"
+
+
 @o.reads_files
 def command(
     paths: Annotated[list[str], o.paths("Tables of IWV, or pairs.csv")],
@@ -37,15 +41,21 @@ def command(
     figures: Annotated[
         str, Option(metavar="png|svg|pdf|none", help="The figures' format.")
     ] = "png",
+    changes: o.Changes = None,
+    witness: o.Witness = None,
     **reading: Any,
 ) -> None:
-    """Monthly means, the trend per decade, and steps in a series of differences."""
+    """Monthly means and the trend per decade, also without each instrument's own steps."""
     from pwv.io.reading.overwriting import keep_inputs
 
     if output:
         names = ("trends.csv", "monthly.csv", "steps.csv")
-        keep_inputs("trend", [os.path.join(output, name) for name in names], paths)
-    result = pwv.trend(paths, min_days=min_days, steps=steps, **reading)
+        keep_inputs(
+            "trend", [os.path.join(output, name) for name in names], paths, changes, witness
+        )
+    result = pwv.trend(
+        paths, min_days=min_days, steps=steps, changes=changes, witness=witness, **reading
+    )
     if output:
         result.write(output, figures=None if figures == "none" else figures)
     rows = (
@@ -54,18 +64,26 @@ def command(
             r.series,
             r.months,
             _slope(r.trend, r.high),
-            _slope(r.trend_with_steps, r.high_with_steps) if r.steps else "",
+            _range(r.trend_homogenised, r.low_homogenised, r.high_homogenised) if r.steps else "",
         )
         for r in result.table.itertuples()
     )
     print_table(
-        ("station", "series", "months", "kg/m² per decade (95 %)", "with steps"), rows, left=2
+        ("station", "series", "months", "kg/m² per decade (95 %)", "homogenised"), rows, left=2
     )
     if len(result.steps):
         print()
         found = (
-            (r.station, f"{r.time:%Y-%m-%d}", f"{r.size:+.2f} ± {r.size_sigma:.2f}")
+            (
+                r.station,
+                f"{r.time:%Y-%m-%d}",
+                f"{r.earliest:%Y-%m-%d} to {r.latest:%Y-%m-%d}",
+                f"{r.size:+.2f} ± {r.size_sigma:.2f}",
+                r.instrument,
+                r.evidence,
+            )
             for r in result.steps.itertuples()
         )
-        print_table(("station", "step on", "kg/m² (1 σ)"), found, left=2)
+        titles = ("station", "step on", "within (95 %)", "kg/m² (1 σ)", "whose", "evidence")
+        print_table(titles, found, left=len(titles))
     finish(result.problems)

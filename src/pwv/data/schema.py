@@ -78,6 +78,19 @@ COLUMNS = {
     "epochs": Meaning("1", "GNSS epochs averaged"),
     "independent": Meaning("", "whether the GNSS value owes no weather to the sounding"),
     "outlier": Meaning("", "whether the difference is an outlier"),
+    "period": Meaning("1", "number of the period between steps, from 1"),
+    "difference_sigma": Meaning(_WATER, "calibrated standard deviation of the difference"),
+    "budget_sigma": Meaning(_WATER, "standard deviation of the difference by the error budget"),
+    "stratospheric_humidity": Meaning("%", "the sonde's relative humidity at 70 to 30 hPa"),
+    # Pairs of any two instruments
+    "station_a": Meaning("", "station id in the first table"),
+    "station_b": Meaning("", "station id in the second table"),
+    "iwv_a": Meaning(_WATER, "IWV of the first table, at the pair's height"),
+    "iwv_b": Meaning(_WATER, "IWV of the second table, at the pair's height"),
+    "height_correction": Meaning(
+        _WATER, "what bringing both to one height added to the difference"
+    ),
+    "daylight_mean": Meaning("", "whether IWV is a mean over the day's sunlit hours"),
 }
 
 # The further variables of a map.
@@ -92,3 +105,5 @@ MAP_VARIABLES = {
 }
 
 SITE_COLUMNS = ("latitude", "longitude", "height", "height_ellipsoid")
+
+STATION_COLUMNS = {"station", "sonde_station", "gnss_station", "station_a", "station_b"}

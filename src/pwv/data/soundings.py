@@ -159,7 +159,7 @@ class Soundings:
         constants: str = DEFAULT_CONSTANTS,
         threads: int | None = None,
     ) -> "pd.DataFrame":
-        """Standard uncertainties from the sensors' errors: "paper", "wmo" or a `Sensor`.
+        """Standard uncertainties from the sensors' errors: "paper", "wmo", "modern" or a `Sensor`.
 
         For each of zhd, zwd, ztd and iwv there are columns like `iwv_sigma`, and its two parts in
         quadrature, `iwv_sigma_random` and `iwv_sigma_correlated`.
@@ -331,3 +331,13 @@ def uncertainty_of(
         table[f"{name}_sigma_random"] = random
         table[f"{name}_sigma_correlated"] = correlated
     return table
+
+
+def stratospheric_humidity(soundings: Soundings) -> Array:
+    """Each one's geometric mean of RH from 70 to 30 hPa, in %, which tells sensors apart."""
+    p, t, e = (soundings._levels[name] for name in LEVELS[:3])
+    rows = np.flatnonzero((p <= 70) & (p >= 30) & (e > 0))
+    owner = np.searchsorted(soundings._offsets, rows, side="right") - 1
+    logarithms = np.log(to_relative_humidity(e[rows], t[rows]))
+    total, count = (np.bincount(owner, w, len(soundings)) for w in (logarithms, None))
+    return np.asarray(np.exp(total / np.where(count > 0, count, np.nan)))

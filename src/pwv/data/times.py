@@ -96,7 +96,8 @@ def month_number(time: Array) -> Array:
 
 
 def iso(time: Any) -> str:
-    return f"{np.datetime64(time, 's')}Z"
+    """Of a time, or of seconds since 1970."""
+    return f"{np.datetime64(int(time) if isinstance(time, np.integer) else time, 's')}Z"
 
 
 def _named_period(value: Any) -> np.datetime64 | None:

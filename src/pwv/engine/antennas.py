@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,28 +11,41 @@ from pwv.analysis.collocation import around_launches
 from pwv.analysis.pairing import PairOptions
 from pwv.data.geodesy import distance
 from pwv.data.stations import same_station
-from pwv.data.table import Array, Table, concat
-from pwv.data.times import seconds
+from pwv.data.table import Array, Table, concat, take
+from pwv.data.times import DAY, seconds
 from pwv.engine.dense import pieces_of
 from pwv.engine.epochs import epochs_of
+from pwv.engine.grid_weather import finest_climatology
 from pwv.engine.network import LAUNCH_REACH, Network
 from pwv.engine.runner import Runner
 from pwv.engine.station_years import StationYear
 from pwv.engine.store import Store
 from pwv.errors import DataError
+from pwv.models.weather import with_daily_temperature
+from pwv.quality.census import Census
+
+
+class _Averaged(NamedTuple):
+    means: Table
+    advice: list[str]
+    census: Census  # of the epochs from the first launch to the last
 
 
 def _average(
     work: StationYear, options: WeatherOptions, rows: Array, launch: Array, window: float
-) -> tuple[Table, list[str]]:
-    means, advice = [], []
+) -> _Averaged:
+    means, advice, census = [], [], Census()
     for piece, span in pieces_of(work):
         own = slice(*np.searchsorted(seconds(launch), span))
         if own.stop > own.start:
             epochs = epochs_of(piece, options)
-            means.append(around_launches(epochs.rows, launch[own], window) | {"row": rows[own]})
+            table = with_daily_temperature(epochs.rows)
+            means.append(around_launches(table, launch[own], window) | {"row": rows[own]})
             advice += epochs.advice
-    return concat(means), [f"{work.station}: {said}" for said in advice]
+            time = seconds(table["time"])
+            asked = np.clip([seconds(launch)[0] - DAY, seconds(launch)[-1] + DAY], *span)
+            census.add(Census.of(take(table, slice(*np.searchsorted(time, asked)))))
+    return _Averaged(concat(means), [f"{work.station}: {said}" for said in advice], census)
 
 
 class Antennas:
@@ -49,6 +63,7 @@ class Antennas:
             self._work, self.notes = network.plan(store, LAUNCH_REACH)
         if not self._work:
             raise DataError("no GNSS delay passed the filters")
+        self.census = Census()
         self.positions = {item.station: item.position for item in self._work}
         self.advice = [
             f"{name}: its position is unknown: supply it with --stations"
@@ -66,7 +81,7 @@ class Antennas:
         rows = rows[np.argsort(soundings["launch"][rows], kind="stable")]
         launch, window = seconds(soundings["launch"][rows]), 60 * options.window
 
-        def calls() -> Iterator[Callable[[], tuple[Table, list[str]]]]:
+        def calls() -> Iterator[Callable[[], _Averaged]]:
             for item in self._work:
                 during = rows[slice(*np.searchsorted(launch, item.span))]
                 site = soundings["latitude"][during], soundings["longitude"][during]
@@ -77,5 +92,10 @@ class Antennas:
                     )
 
         found = list(self._runner.map(calls()))
-        self.advice += [said for _, advice in found for said in advice]
-        return concat([means for means, _ in found])
+        for _, advice, census in found:
+            self.advice += advice
+            self.census.add(census)
+        return concat([one.means for one in found])
+
+    def climatology(self) -> Array | None:
+        return finest_climatology(self._work[0])

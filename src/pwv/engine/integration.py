@@ -47,6 +47,11 @@ class Integration:
     bottom: float | None = None
     top: float | None = None
     limits: Limits = field(default_factory=Limits)
+    height: float | None = None  # m above sea level at which columns start, in place of `bottom`
+
+    @property
+    def is_cut(self) -> bool:
+        return self.bottom is not None or self.height is not None
 
     def thinned(self, soundings: Soundings) -> Soundings:
         return soundings.standard_levels() if self.standard_levels else soundings
@@ -57,16 +62,16 @@ class Integration:
         soundings = placed(part.data, self.sites)
         thinned = self.thinned(soundings)
         whole = thinned is soundings
-        table = columns_of(
-            thinned, self.method, self.constants, 1, whole, bottom=self.bottom, top=self.top
-        )
+        ends = {"bottom": self.bottom, "top": self.top}
+        ends |= {} if self.height is None else {"bottom_height": self.height}
+        table = columns_of(thinned, self.method, self.constants, 1, whole, **ends)
         table |= said_of_ground(soundings) if whole else evidence_beside(soundings, 1)
         tag = {name: column for name, column in meta_of(soundings).items() if name == "input"}
         return Part("results", table | tag)
 
     def judged(self, table: Table, options: ReadOptions) -> Table:
         """The rows within the span, from the whole records of their stations."""
-        return options.within_span(judged_columns(table, self.limits, self.bottom is not None))
+        return options.within_span(judged_columns(table, self.limits, self.is_cut))
 
     def blank(self) -> Table:
         """No rows; making them checks the options."""
@@ -75,6 +80,8 @@ class Integration:
 
     def described(self) -> dict[str, Any]:
         plain = {k: value for k, value in vars(self).items() if k not in ("sites", "limits")}
+        if self.height is None:
+            del plain["height"]
         return plain | self.limits.described()
 
 
@@ -92,7 +99,7 @@ def judged_tables(
                 yield table
 
         for verdict in judge_stream(flights(), step.limits):
-            table = with_verdicts(waiting.take(), verdict, step.bottom is not None)
+            table = with_verdicts(waiting.take(), verdict, step.is_cut)
             yield options.within_span(table)
     if warning := repeats.warning():
         logger.warning("%s", warning)

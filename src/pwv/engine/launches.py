@@ -12,6 +12,7 @@ from pwv.data.soundings import (
     columns_of,
     join,
     meta_of,
+    stratospheric_humidity,
     structure_of,
     uncertainty_of,
     with_verdict,
@@ -107,7 +108,7 @@ class Launches:
         return (
             columns_of(batch, method, constants, threads)
             | structure_of(batch, constants, threads)
-            | {"ztd_sigma": sigma}
+            | {"ztd_sigma": sigma, "stratospheric_humidity": stratospheric_humidity(batch)}
         )
 
     def from_antenna(self, rows: Array, pressure: Array, height: Array) -> Table:

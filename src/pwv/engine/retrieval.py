@@ -27,6 +27,8 @@ from pwv.io.sources.options import ReadOptions
 from pwv.models.choice import Choices, ModelRequest
 from pwv.models.fingerprint import fingerprint
 from pwv.models.fitting import HEIGHT_METHOD_WARNING
+from pwv.models.registry import REGISTRY
+from pwv.models.weather import with_daily_temperature
 from pwv.quality.census import Census
 from pwv.quality.retrievals import far_model_warning, reported_iwv_warning
 from pwv.wording import grouped_advice
@@ -46,11 +48,15 @@ class Task:
 
     def _make(self, span: tuple[int, int]) -> Made:
         epochs, sources, advice, columns = epochs_of(self.work, self.options)
+        if self.choices.tm.entry and self.choices.tm.entry.terms:
+            epochs = with_daily_temperature(epochs)
         epochs = take(epochs, slice(*np.searchsorted(seconds(epochs["time"]), span)))
         epochs = self.span.within_span(epochs)
         if self.far:
             epochs["flags"] = epochs["flags"] | FlagBits(Flag.MODEL_FAR)
             advice.append(self.far)
+        if self.choices.tm.entry == REGISTRY["tm"]["bevis-gpt3"] and sources.climatology is None:
+            advice.append("the model bevis-gpt3 needs the GPT3 grid: give it with --met")
         table = to_iwv(epochs, self.choices, self.options.constants)
         advice += what_is_lacking(table["flags"], sources, epochs)
         if doubt := reported_iwv_warning(table):

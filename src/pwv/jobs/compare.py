@@ -6,9 +6,13 @@ from typing import Any, Literal, NamedTuple, Unpack
 
 import numpy as np
 
+from pwv.analysis.climatology import with_climate_tm
 from pwv.analysis.comparison import SUMMARY_VERSION, Comparison
-from pwv.analysis.pairing import PairOptions, barometer_advice, make_pairs
-from pwv.analysis.reasons import REASONS, Tally
+from pwv.analysis.differences import analyse
+from pwv.analysis.pairing import Fits, PairOptions, barometer_advice, make_pairs
+from pwv.analysis.reasons import REASONS, Tally, without_outliers
+from pwv.analysis.records import Evidence
+from pwv.analysis.sides import SONDE_AND_GNSS
 from pwv.analysis.summary import summarise
 from pwv.analysis.summary_types import Summary
 from pwv.data.stations import Sites
@@ -26,6 +30,7 @@ from pwv.io.reading.gather import InputSet
 from pwv.io.sources.log import list_problems, report
 from pwv.io.sources.options import ReadKeywords
 from pwv.io.sources.paths import Paths
+from pwv.jobs.evidence import read_evidence
 from pwv.jobs.setup import Setup, set_up
 from pwv.models.choice import ModelRequest
 from pwv.models.fitted import Models, make_models
@@ -60,6 +65,8 @@ def compare(
     window: float = 30.0,
     sonde_weather: Literal["stations", "gaps", "never"] = "stations",
     remove_outliers: bool = False,
+    changes: Paths = None,
+    witness: Paths = None,
     geoid: PathLike | None = None,
     met_distance: float = 50.0,
     met_gap: float | None = None,
@@ -80,13 +87,15 @@ def compare(
         delays: The table from `read_delays`, or paths.
         models: Models fitted before, to use in place of the selection.
         zhd: A model's name, in place of the selection. Likewise `tm`.
-        sensor: The sondes' errors, for the budget: "paper", "wmo" or a `Sensor`.
+        sensor: The sondes' errors, for the budget: "paper", "wmo", "modern" or a `Sensor`.
         max_distance: km between the two stations.
         max_height_difference: m between the launch site and the antenna.
         window: Minutes to either side of the launch.
         sonde_weather: Where the sounding's own weather may serve the retrieval, which makes the
             pair not independent: at "stations" with no other, in all "gaps", or "never".
         remove_outliers: Leave out the pairs that are otherwise only marked as outliers.
+        changes: Known changes of equipment: a table of station, time and change, or site logs.
+        witness: Tables of IWV from a third instrument, which tell whose a step is.
 
     The other arguments are those of `retrieve` and `integrate_archive`. `only` may name
     stations of either kind; of a kind that it does not name, all are used.
@@ -103,7 +112,8 @@ def compare(
     step = Integration(sites, method, request.constants, standard_levels, limits=chosen)
     step.blank()
     files = InputSet(soundings, "soundings", setup.options, setup.log)
-    job = _Job(setup, files, step, pairing, as_sensor(sensor))
+    evidence = read_evidence(changes, witness, sites, max_distance, setup.options, setup.log)
+    job = _Job(setup, files, step, pairing, as_sensor(sensor), evidence)
     with (
         start_runner(threads, scheduler, progress) as runner,
         scratch_store(setup.network.inputs, runner) as store,
@@ -117,6 +127,7 @@ class _Job(NamedTuple):
     step: Integration
     pairing: PairOptions
     sensor: Sensor
+    evidence: Evidence
 
 
 def _compare(job: _Job, store: Store, runner: Runner) -> Comparison:
@@ -130,28 +141,35 @@ def _compare(job: _Job, store: Store, runner: Runner) -> Comparison:
     tally = Tally(soundings, launches.far)
 
     # Local models of ZHD and Tm from those soundings (eq. 10).
-    fits = fit_stations(take(soundings, tally.distinct), request.constants)
+    distinct = with_climate_tm(take(soundings, tally.distinct), antennas.climatology())
+    sonde_fits = fit_stations(distinct, request.constants)
 
     # GNSS around each launch, turned into IWV (eq. 6), beside the column above the antenna.
     means = antennas.around_launches(soundings, tally.eligible, job.pairing)
-    pairs: Table = {}
+    warnings = _station_warnings(antennas, means, soundings, sonde_fits, request)
+    paired = None
     if means:
-        pairs, reasons = make_pairs(
-            means, soundings, launches.from_antenna, fits, request, job.pairing
+        paired = make_pairs(
+            means, soundings, launches.from_antenna, sonde_fits, request, job.pairing
         )
-        tally.settle(means["row"], reasons)
-    warnings = _station_warnings(antennas, means, soundings, fits, request)
-    if not length(pairs):
+        tally.settle(means["row"], paired.reasons)
+    if paired is None or not length(paired.pairs):
         list_problems(job.setup.log.problems)
         raise DataError(_why_no_pairs(tally, launches, antennas, warnings))
 
     # How well the two agree, and why (fig. 2 and 7).
-    fits = {station: fits[station] for station, _ in groups(pairs["sonde_station"])}
-    warnings += _model_warnings(job, fits, pairs)
-    report(warnings, job.setup.log.problems)
-    return _result(
-        job, pairs, fits, summarise(pairs, fits, tally, warnings, job.setup.log.problems)
+    pairs, analysed, removed = analyse(
+        paired.pairs, SONDE_AND_GNSS, job.evidence, job.pairing.remove_outliers
     )
+    tally.settle(means["row"], without_outliers(paired.reasons, paired.candidates[removed]))
+    used = {station: sonde_fits[station] for station, _ in groups(pairs["sonde_station"])}
+    fits, problems = paired.fits._replace(sondes=used), job.setup.log.problems
+    warnings += _model_warnings(job, used, pairs)
+    report(warnings, problems)
+    summary = summarise(
+        pairs, analysed, fits, request.constants, tally, antennas.census, warnings, problems
+    )
+    return _result(job, pairs, fits, summary)
 
 
 def _read_launches(job: _Job, antennas: Antennas, runner: Runner) -> Launches:
@@ -206,13 +224,14 @@ def _why_no_pairs(tally: Tally, launches: Launches, antennas: Antennas, warnings
     return "\n  ".join(["no sounding gave a pair:", *lines, *warnings])
 
 
-def _result(job: _Job, pairs: Table, fits: dict[str, StationFit], summary: Summary) -> Comparison:
+def _result(job: _Job, pairs: Table, fits: Fits, summary: Summary) -> Comparison:
     setup, integration = job.setup, job.step.described()
     settings = integration | setup.network.weather.described() | asdict(job.pairing)
     settings |= setup.described() | setup.options.described()
     settings |= {"sensor": job.sensor._asdict(), "models_given": bool(setup.models.given)}
     inputs = [*setup.network.inputs, *job.files.inputs]
     about = provenance("summary", SUMMARY_VERSION, "compare", settings, inputs)
-    fitted = {station: fit.models for station, fit in fits.items()}
+    fitted = {station: fit.models for station, fit in fits.sondes.items()}
+    fitted |= {"/".join(stations): fit.models for stations, fit in fits.antennas.items()}
     models = make_models(fitted, "compare", integration, job.files.inputs)
     return Comparison(pairs, summary, about, fits, models, setup.log.problems, draw_comparison)

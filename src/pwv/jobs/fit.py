@@ -8,7 +8,7 @@ from pwv.engine.fitting import MadeWith, fit_archive
 from pwv.engine.integration import WHOLE_FILE_LIMIT, Integration
 from pwv.engine.runner import OnProgress, start_runner
 from pwv.engine.store import scratch_store
-from pwv.errors import DataError
+from pwv.errors import DataError, OptionError
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet, load_stations
 from pwv.io.sources.log import Log, report
@@ -29,6 +29,7 @@ def fit(
     method: Method | None = None,
     constants: str | None = None,
     standard_levels: bool = False,
+    height: float | None = None,
     limits: Mapping[str, float] | None = None,
     threads: int | None = None,
     scheduler: Any = None,
@@ -43,6 +44,7 @@ def fit(
     Args:
         columns: The table from `Soundings.integrate`, `Soundings`, or paths to either.
         method: How to integrate soundings. A table brings its own, and its own `constants`.
+        height: m above sea level at which to cut the soundings, for an antenna at that height.
 
     The other arguments are those of `integrate_archive`.
     """
@@ -54,10 +56,14 @@ def fit(
         constants or DEFAULT_CONSTANTS,
         standard_levels,
         limits=Limits.of(limits),
+        height=height,
     )
     step.blank()
     files = InputSet(columns, "soundings", options, log)
-    scan = Scan(("soundings", "results"), options.at_any_time(), step, WHOLE_FILE_LIMIT)
+    if height is not None and not -500 <= height <= 9000:
+        raise OptionError("height is in m above sea level, from -500 to 9000")
+    kinds = ("soundings", "results") if height is None else ("soundings",)  # a table cannot be cut
+    scan = Scan(kinds, options.at_any_time(), step, WHOLE_FILE_LIMIT)
     with (
         start_runner(threads, scheduler, progress) as runner,
         scratch_store(files.inputs, runner) as store,

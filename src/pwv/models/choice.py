@@ -16,6 +16,7 @@ from pwv.physics.constants import DEFAULT_CONSTANTS, constants_named
 
 # RMS of a Tm model away from any station's own soundings (Bevis et al. 1992 give 4.74 K).
 _UNTESTED = {"tm": 4.7, "zhd": 0.0}
+_KM_PER_METRE = 0.001
 
 
 class Choice(NamedTuple):
@@ -23,6 +24,7 @@ class Choice(NamedTuple):
     coefficients: Mapping[str, float]
     sigma: float
     firm: bool  # if not, supplied values take its place where they exist
+    spare: "Choice | None" = None  # for the rows at which it lacks an input
 
 
 class Choices(NamedTuple):
@@ -62,7 +64,8 @@ def _choose(quantity: str, asked: str | None, station: StationModels | None) -> 
     if entry.terms and score is None:
         raise DataError(f"the {quantity} model {entry.name} could not be fitted: too few soundings")
     sigma = score.rms if score and tested else _UNTESTED[quantity]
-    return Choice(entry, score.coefficients if score else {}, sigma, bool(asked or chosen))
+    spare = _choose(quantity, entry.spare, station) if entry.spare else None
+    return Choice(entry, score.coefficients if score else {}, sigma, bool(asked or chosen), spare)
 
 
 def _choose_without(fold: int, quantity: str, asked: str | None, fit: StationFit) -> Choice:
@@ -74,7 +77,8 @@ def _choose_without(fold: int, quantity: str, asked: str | None, fit: StationFit
     if (candidate := contest.candidates.get(name)) is None:
         return whole
     coefficients = candidate.named(candidate.solve(used[np.newaxis])[0])
-    return Choice(candidate.entry, coefficients, rms, True)
+    spare = candidate.entry.spare and _choose_without(fold, quantity, candidate.entry.spare, fit)
+    return Choice(candidate.entry, coefficients, rms, True, spare or None)
 
 
 def standard_choices() -> Choices:
@@ -109,7 +113,9 @@ class ModelRequest:
             return None
         sites = np.array([models.site for models in self._stations.values()])
         apart = np.nan_to_num(distance(latitude, longitude, sites[:, 0], sites[:, 1]), nan=np.inf)
-        i = int(np.argmin(apart))
+        # Of models that were fitted for one place at several heights, the nearest in height.
+        rises = np.nan_to_num(np.abs(height - sites[:, 2]))
+        i = int(np.argmin(apart + _KM_PER_METRE * rises))
         return Origin(list(self._stations)[i], float(apart[i]), abs(height - sites[i, 2]))
 
     def choices(self, origin: Origin | None) -> Choices:

@@ -12,7 +12,7 @@ from pwv.io.output.atomic import PathLike, write_json
 from pwv.io.output.provenance import provenance
 from pwv.io.sources.inputs import Input, describe
 from pwv.models.records import SITE_KEYS, StationModels, from_entry, to_entry
-from pwv.models.registry import model
+from pwv.models.registry import find_model, model
 from pwv.physics.column import METHODS
 from pwv.physics.constants import CONSTANTS
 
@@ -61,7 +61,10 @@ class Models:
     def predict(
         self, quantity: str, station: str, *, name: str | None = None, **weather: Any
     ) -> Any:
-        """Evaluate a station's chosen model, or the candidate `name`, as `pwv.model` does."""
+        """Evaluate a station's chosen model, or the candidate `name`, as `pwv.model` does.
+
+        Where "local-moist" lacks an input, "local-harmonic" serves.
+        """
         if station not in self.stations:
             raise DataError(f"no model was fitted at {station}")
         models = from_entry(self.stations[station])
@@ -69,9 +72,13 @@ class Models:
         name = name or ranking.model
         site = {k: v for k, v in zip(SITE_KEYS, models.site, strict=True) if not np.isnan(v)}
         coefficients = ranking.candidates[name].coefficients if name in ranking.candidates else None
-        return model(
+        value = model(
             quantity, name, coefficients=coefficients, constants=self.constants, **site | weather
         )
+        if (spare := find_model(quantity, name).spare) and np.isnan(value).any():
+            plainer = self.predict(quantity, station, name=spare, **weather)
+            return np.where(np.isnan(value), plainer, value)[()]
+        return value
 
     def write(self, path: PathLike) -> None:
         """Save as models.json, for `read_models` and `retrieve`."""

@@ -1,6 +1,7 @@
 """Fitting every model to one station's soundings, and what to warn of."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from pwv.flags import UNTIMED
 from pwv.models.records import SITE_KEYS, StationModels
 from pwv.models.registry import REGISTRY
 from pwv.models.selection import Contest
-from pwv.models.weather import weather_of
+from pwv.models.weather import weather_of, with_daily_temperature
 from pwv.wording import first_few
 
 HEIGHT_METHOD_WARNING = (
@@ -29,7 +30,7 @@ class StationFit(NamedTuple):
 
 
 def fit_station(columns: Table, constants: str) -> StationFit:
-    """`columns` are one station's integrated soundings."""
+    """`columns` are one station's integrated soundings, and perhaps GPT3's `climate_tm`."""
     time = columns["time"]
     launch = estimate_launch(time, columns.get("launch_time", np.full_like(time, "NaT")))
     values = sum(columns[name] for name in ("pressure", "temperature", *REGISTRY))
@@ -39,8 +40,15 @@ def fit_station(columns: Table, constants: str) -> StationFit:
     order = np.lexsort((rows["iwv"], rows["nominal_time"]))
     rows = take(rows, order[np.unique(rows["nominal_time"][order], return_index=True)[1]])
     rows = take(rows, np.argsort(rows["time"], kind="stable"))
+    if "daily_temperature" not in rows:
+        rows = with_daily_temperature(rows)
+    # Only Tm may know the wet delay, which GNSS gives before Tm is needed.
     weather = weather_of(rows, constants)
-    contests = {quantity: Contest(quantity, weather, rows[quantity]) for quantity in REGISTRY}
+    without_delay = replace(weather, zwd=np.full(length(rows), np.nan))
+    contests = {
+        quantity: Contest(quantity, weather if quantity == "tm" else without_delay, rows[quantity])
+        for quantity in REGISTRY
+    }
     placed = rows if length(rows) else columns
     latitude, longitude, height = (median_of(numbers(placed, name)) for name in SITE_KEYS)
     models = StationModels(

@@ -7,6 +7,8 @@ from pwv.models.weather import Weather
 from pwv.physics.constants import GRAVITY, R_DRY, ZERO_CELSIUS, Floats, constants_named
 
 Terms = dict[str, Floats]
+# Below these, a logarithm would follow the noise of a hygrometer or of GNSS.
+_LEAST_VAPOUR, _LEAST_ZWD = 0.1, 0.01  # hPa, m
 
 
 def zhd_per_hectopascal(latitude: Floats, height: Floats, constants: str) -> Floats:
@@ -94,3 +96,17 @@ def tm_line(w: Weather) -> Terms:
 
 def tm_harmonic(w: Weather) -> Terms:
     return tm_line(w) | _wave("annual", w, YEAR) | _wave("daily", w, DAY)
+
+
+def tm_moist(w: Weather) -> Terms:
+    """The vapour pressure and the wet delay together tell how high the water lies."""
+    logarithms = {
+        "log_vapour_pressure": np.log(np.maximum(w.vapour_pressure, _LEAST_VAPOUR)),
+        "log_zwd": np.log(np.maximum(w.zwd, _LEAST_ZWD)),
+    }
+    return tm_harmonic(w) | {"mean_temperature": w.daily_temperature - w.temperature} | logarithms
+
+
+def blended_tm(w: Weather) -> Floats:
+    """Bevis's knows the day's weather, and GPT3 the place's climate."""
+    return (bevis_tm(w) + w.climate_tm) / 2

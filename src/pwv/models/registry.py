@@ -29,6 +29,7 @@ class Model(NamedTuple):
     name: str
     formula: Formula | None = None
     terms: Terms | None = None
+    spare: str = ""  # the model that serves where this one lacks an input
 
     def fixed_part(self, weather: Weather) -> Floats:
         return _per_row(self.formula(weather) if self.formula else 0, weather)
@@ -72,6 +73,8 @@ REGISTRY: dict[str, dict[str, Model]] = {
             Model("uzhhorod", formulas.uzhhorod_tm),
             Model("local", terms=formulas.tm_line),
             Model("local-harmonic", terms=formulas.tm_harmonic),
+            Model("bevis-gpt3", formulas.blended_tm),
+            Model("local-moist", terms=formulas.tm_moist, spare="local-harmonic"),
         ),
     }.items()
 }
@@ -113,7 +116,8 @@ def model(
     """Evaluate a model of "zhd" (m), "zwd" (m) or "tm" (K); docs/method.md gives the formulas.
 
     `weather` is what the model needs of pressure, temperature, vapour_pressure, latitude,
-    longitude and height. They broadcast with `time`. A local model needs its `coefficients`.
+    longitude, height, daily_temperature, zwd and climate_tm. They broadcast with `time`.
+    A local model needs its `coefficients`.
 
     >>> round(float(model("tm", "bevis", temperature=290.0)), 1)
     279.0

@@ -13,6 +13,7 @@ from pwv.physics.constants import Floats
 
 MIN_SOUNDINGS, MIN_MONTHS = 60, 9  # for a local model to be chosen
 _MIN_TO_FIT = 20
+_MOST_LACKING = 0.3  # of the rows
 _FOLDS = 13  # not 12, so that no fold is one calendar month of every year
 _CLEAR = 2.2  # standard errors; Student's 97.5 % point for a year of monthly blocks
 # A gain in RMS below these is worth less than 0.1 kg/m², or 0.05 % of IWV.
@@ -50,6 +51,12 @@ class Candidate:
         self.fixed = entry.fixed_part(weather)
         self.design = np.array(list(design.values())).reshape(len(design), len(observed)).T
         self.target = observed - self.fixed
+        # A few rows without a daily mean must not bar a model; they take the usual value.
+        lacking = ~np.isfinite(self.design).all(axis=1)
+        if entry.spare and lacking.mean() < _MOST_LACKING:
+            self.design = np.where(
+                np.isnan(self.design), np.nanmean(self.design, axis=0), self.design
+            )
         self.valid = bool(np.isfinite(self.design).all() and np.isfinite(self.target).all())
         both = np.nan_to_num(np.column_stack([self.design, self.target]))
         self.products = np.add.reduceat(both[:, :, None] * both[:, None, :], blocks.starts)

@@ -20,8 +20,13 @@ class Sensor(NamedTuple):
     """The share of each variance that is common to all levels of a flight."""
 
 
-# Both as Kablak (2011) quotes them.
-SENSORS = {"paper": Sensor(1.0, 0.8, 0.8, 5.0), "wmo": Sensor(1.0, 0.5, 1.0, 5.0)}
+SENSORS = {
+    # These two as Kablak (2011) quotes them.
+    "paper": Sensor(1.0, 0.8, 0.8, 5.0),
+    "wmo": Sensor(1.0, 0.5, 1.0, 5.0),
+    # Half of what Vaisala states for the RS41 in flight, which is at two sigma.
+    "modern": Sensor(0.5, 0.15, 0.2, 2.0),
+}
 
 
 def as_sensor(sensor: str | Sensor) -> Sensor:

@@ -1,7 +1,8 @@
 """How many rows of each station are usable, and why the others are not."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +37,17 @@ class Census:
             self.add(Census.of(table))
             yield table
 
+    def by_station(self, stations: Collection[str]) -> dict[str, dict[str, Any]]:
+        return {
+            name: {
+                "epochs": counts.total(),
+                "usable": counts[0],
+                "flags": dict(_reasons(counts).most_common()),
+            }
+            for name, counts in sorted(self._rows.items())
+            if name in stations
+        }
+
     def lines(self) -> list[str]:
         """One for each station; for a network, one for all and one for each of its worst."""
         if len(self._rows) <= _MOST_STATIONS:
@@ -55,12 +67,17 @@ def _share(counts: Counter[int]) -> float:
     return counts[0] / counts.total()
 
 
+def _reasons(counts: Counter[int]) -> Counter[str]:
+    reasons: Counter[str] = Counter()
+    for bits, count in sorted(counts.items()):
+        reasons.update(dict.fromkeys(flag_names(bits).split("|") if bits else (), count))
+    return reasons
+
+
 def _line(name: str, counts: Counter[int]) -> str:
     # Rounded down, so that 100 % means every row.
     percent = counts[0] * 1000 // counts.total() / 10
     line = f"{name}: {counted(counts.total(), 'row')}, {percent:g} % usable"
-    reasons: Counter[str] = Counter()
-    for bits, count in sorted(counts.items()):
-        reasons.update(dict.fromkeys(flag_names(bits).split("|") if bits else (), count))
+    reasons = _reasons(counts)
     leading = ", ".join(f"{count} {reason}" for reason, count in reasons.most_common(_MOST_REASONS))
     return f"{line}; {leading}" if leading else line

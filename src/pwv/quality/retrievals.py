@@ -64,7 +64,7 @@ def far_model_warning(origin: Origin | None) -> str:
         doubt = f"is far from {station}, where its models were fitted: {apart:.0f} km{higher}"
     else:
         return ""
-    return f"{doubt}. Local models do not travel"
+    return f"{doubt}. Local models do not travel; bevis-gpt3 is a Tm for anywhere"
 
 
 def reported_iwv_warning(table: Table) -> str:

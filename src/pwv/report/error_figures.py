@@ -5,16 +5,14 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from pwv.analysis.comparison import Comparison
+from pwv.analysis.comparison import Comparison, Result
 from pwv.analysis.summary import SEASONS
-from pwv.data.table import length
+from pwv.data.table import length, take
 from pwv.data.times import MONTH_NAMES
 from pwv.errors import check_choice
 from pwv.models.registry import REGISTRY
-from pwv.report.paper_figures import Station, view
 from pwv.report.style import (
     BLUE,
-    DIFFERENCE,
     GREEN,
     GREY,
     ORANGE,
@@ -23,8 +21,10 @@ from pwv.report.style import (
     axes_or_current,
     finish,
     literal,
+    thinned,
 )
-from pwv.report.verdict import number
+from pwv.report.views import Station, fit_view, sonde_view, view
+from pwv.report.words import number
 
 BAND_NAMES = {"low": "0–3 km", "middle": "3–8 km", "high": "8–18 km"}
 _PARTS = {
@@ -37,10 +37,11 @@ _PARTS = {
 }
 
 
-def scatter(result: Comparison, ax: Axes | None = None, *, station: Station = None) -> Axes:
-    """GNSS against sonde IWV, with the line that allows for errors in both."""
-    (pairs, found, *_), ax = view(result, station, pooled=True), axes_or_current(ax)
-    x, y, outlier = pairs["iwv_sonde"], pairs["iwv_gnss"], pairs["outlier"]
+def scatter(result: Result, ax: Axes | None = None, *, station: Station = None) -> Axes:
+    """One instrument's IWV against the other's, with the line that allows for errors in both."""
+    seen, ax = view(result, station, pooled=True), axes_or_current(ax)
+    pairs, found = take(seen.pairs, thinned(length(seen.pairs))), seen.found
+    x, y, outlier = (pairs[name] for name in (*seen.sides.values, "outlier"))
     ax.plot(
         x[~outlier],
         y[~outlier],
@@ -57,7 +58,7 @@ def scatter(result: Comparison, ax: Axes | None = None, *, station: Station = No
         ax.plot(ends, found["slope"] * ends + found["intercept"], "--", color=ORANGE, label=label)
     if outlier.any():
         ax.plot(x[outlier], y[outlier], "x", color=RED, markersize=4, label="Outliers")
-    return finish(ax, "Sonde IWV (kg/m²)", "GNSS IWV (kg/m²)")
+    return finish(ax, f"{seen.names[0]} IWV (kg/m²)", f"{seen.names[1]} IWV (kg/m²)")
 
 
 def _groups(ax: Axes, groups: list[dict[str, Any]], key: str) -> None:
@@ -88,21 +89,21 @@ def _groups(ax: Axes, groups: list[dict[str, Any]], key: str) -> None:
     ax.margins(y=0.12)
 
 
-def by_month(result: Comparison, ax: Axes | None = None, *, station: Station = None) -> Axes:
+def by_month(result: Result, ax: Axes | None = None, *, station: Station = None) -> Axes:
     """Bias and SD in each calendar month."""
-    ax = axes_or_current(ax)
-    _groups(ax, view(result, station, pooled=True).found["by_month"], "month")
+    seen, ax = view(result, station, pooled=True), axes_or_current(ax)
+    _groups(ax, seen.found["by_month"], "month")
     ax.set_xticks(range(1, 13), [name.title() for name in MONTH_NAMES], fontsize=9)
     ax.set_xlim(0.4, 12.6)
-    return finish(ax, "Month", DIFFERENCE)
+    return finish(ax, "Month", seen.difference)
 
 
-def by_hour(result: Comparison, ax: Axes | None = None, *, station: Station = None) -> Axes:
-    """Bias and SD at each hour of the soundings."""
-    ax = axes_or_current(ax)
-    _groups(ax, view(result, station, pooled=True).found["by_hour"], "hour")
+def by_hour(result: Result, ax: Axes | None = None, *, station: Station = None) -> Axes:
+    """Bias and SD at each hour of the day."""
+    seen, ax = view(result, station, pooled=True), axes_or_current(ax)
+    _groups(ax, seen.found["by_hour"], "hour")
     ax.set(xticks=range(0, 24, 3), xlim=(-1.5, 24))
-    return finish(ax, "Hour of the sounding (UTC)", DIFFERENCE)
+    return finish(ax, "Hour (UTC)", seen.difference)
 
 
 def _bars(
@@ -120,7 +121,10 @@ def model_ranking(
 ) -> Axes:
     """The cross-validated error of each model of "tm", "zhd" or "zwd"."""
     check_choice("quantity", quantity, list(REGISTRY))
-    ranking, ax = view(result, station).fit.models.rankings[quantity], axes_or_current(ax)
+    ranking, ax = (
+        fit_view(result, station, at_antenna=True).models.rankings[quantity],
+        axes_or_current(ax),
+    )
     scores = {name: score.rms for name, score in ranking.candidates.items()}
     names = sorted(scores, key=scores.__getitem__)
     scale, unit, title = (1, "K", "Tm") if quantity == "tm" else (1000, "mm", quantity.upper())
@@ -152,7 +156,7 @@ def inversions(
 ) -> Axes:
     """How often each height band has an inversion of "temperature" or "humidity"."""
     check_choice("kind", kind, ("temperature", "humidity"))
-    rows, ax = view(result, station).sonde.get("inversions", []), axes_or_current(ax)
+    rows, ax = sonde_view(result, station).get("inversions", []), axes_or_current(ax)
     rows = [
         row for row in rows if row["kind"] == kind and row["period"] != "all" and row["n"] >= 10
     ]

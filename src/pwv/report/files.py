@@ -3,14 +3,12 @@
 import os
 from functools import partial
 
-from pwv.analysis.comparison import Comparison
+from pwv.analysis.comparison import Result
 from pwv.analysis.trend_result import Trend
 from pwv.io.output.atomic import PathLike, file_name
 
 
-def draw_comparison(
-    result: Comparison, folder: PathLike, report: bool, figures: str | None
-) -> None:
+def draw_comparison(result: Result, folder: PathLike, report: bool, figures: str | None) -> None:
     from pwv.report import page
 
     if report:

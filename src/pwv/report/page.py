@@ -4,33 +4,44 @@ import base64
 import io
 import json
 import os
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from pwv.analysis.comparison import Comparison, summary_of
+from pwv.analysis.comparison import Comparison, Result, pairs_of, sides_of_result
 from pwv.analysis.reasons import REASONS
-from pwv.analysis.summary_types import StationPair
 from pwv.io.output.atomic import PathLike, atomic, file_name
 from pwv.report import error_figures as errors
 from pwv.report import paper_figures as paper
-from pwv.report import verdict
-from pwv.report.style import as_image, drawn, save
+from pwv.report import period_figures as periods
+from pwv.report import verdict, words
+from pwv.report.style import SIZE, WIDE, as_image, drawn, save
+from pwv.report.views import stations_in
 
 # Beyond these many station pairs, a section shows the brief set of figures, then none.
 _FULL, _BRIEF = 3, 30
-_BRIEF_SET = ("iwv_series", "scatter")
+_BRIEF_SET = ("difference_series", "scatter")
 _POOLED_SET = ("scatter", "iwv_density", "by_month", "by_hour", "budget", "ztd_densities")
+_OF_ANY_TWO = ("difference_series", "iwv_series", "iwv_density", "scatter", "by_month", "by_hour")
 
 
 class Plot(NamedTuple):
     draw: Callable[..., Any]
     caption: str
+    size: tuple[float, float] = SIZE
 
 
 PLOTS = {
+    "difference_series": Plot(
+        periods.difference_series,
+        "The difference against time. The band is the calibrated σ. A dotted line is a step, "
+        "named for the instrument that it is attributed to, and the shading is where it may lie.",
+        WIDE,
+    ),
     "ztd_series": Plot(
         paper.ztd_series, "Fig. 1. Total delay by three methods, over the 30 days with most pairs."
     ),
@@ -44,13 +55,13 @@ PLOTS = {
         paper.zhd_residuals, "Fig. 4. The sonde's hydrostatic delay minus each model's."
     ),
     "tm_fit": Plot(paper.tm_fit, "Fig. 5. Mean temperature against surface temperature."),
-    "iwv_series": Plot(paper.iwv_series, "Fig. 6. Water vapour from the sonde and from GNSS."),
+    "iwv_series": Plot(paper.iwv_series, "Fig. 6. Water vapour from both instruments."),
     "iwv_density": Plot(
         paper.iwv_density,
         "Fig. 7. Density of the differences in bins of 0.5 kg/m², and its Gaussian.",
     ),
     "scatter": Plot(
-        errors.scatter, "GNSS against the sonde. The line allows for equal errors in both."
+        errors.scatter, "One against the other. The line allows for equal errors in both."
     ),
     "by_month": Plot(errors.by_month, "Differences by month."),
     "by_hour": Plot(errors.by_hour, "Differences by hour."),
@@ -77,55 +88,105 @@ PLOTS = {
 }
 
 
-def _station(entry: StationPair) -> tuple[str, str]:
-    return entry["sonde_station"], entry["gnss_station"]
+def _network_plots(result: Result) -> dict[str, Plot]:
+    count = len(result.summary["stations"])
+    if count == 1:
+        return {}
+    height = float(np.clip(1 + 0.17 * count, SIZE[1], 18)) if count <= 100 else 6.0
+    plots = {
+        "bias_map": Plot(
+            periods.bias_map, "The bias of each pair of stations, in its last period."
+        ),
+        "bias_intervals": Plot(
+            periods.bias_intervals,
+            "The biases with their 95 % sampling intervals.",
+            (SIZE[0], height),
+        ),
+        "shared_drift": Plot(periods.shared_drift, "What the pairs of stations have in common."),
+    }
+    if np.isnan(pairs_of(result)["latitude"]).all():
+        del plots["bias_map"]
+    return plots
 
 
-def _embedded(result: Comparison, name: str, station: paper.Station) -> dict[str, Any]:
-    image = as_image(drawn(partial(PLOTS[name].draw, result, station=station)), 150)
-    image.save(buffer := io.BytesIO(), "png")
-    data = base64.b64encode(buffer.getvalue()).decode()
+def _plots(result: Result) -> dict[str, Plot]:
+    """Those of one pair of stations. The figures have their numbers only beside the paper's."""
+    if isinstance(result, Comparison):
+        return PLOTS
+    own = {name: PLOTS[name] for name in _OF_ANY_TWO}
     return {
-        "caption": PLOTS[name].caption,
-        "data": data,
-        "width": image.width,
-        "height": image.height,
+        name: p._replace(caption=re.sub(r"^Fig. \d. ", "", p.caption)) for name, p in own.items()
     }
 
 
-def write_page(result: Comparison, path: PathLike) -> None:
-    summary = summary_of(result)
-    entries = summary["stations"]
-    shown = PLOTS if len(entries) <= _FULL else _BRIEF_SET if len(entries) <= _BRIEF else ()
-    sections = [
-        {
-            "found": entry,
-            "sonde": (sonde := summary["sondes"][entry["sonde_station"]]),
-            "sentences": verdict.sentences(entry, sonde),
-            "figures": {name: _embedded(result, name, _station(entry)) for name in shown},
-        }
-        for entry in entries
-    ]
+def _embedded(result: Result, plot: Plot, **which: Any) -> dict[str, Any]:
+    image = as_image(drawn(partial(plot.draw, result, **which), plot.size), 150)
+    image.save(buffer := io.BytesIO(), "png")
+    data = base64.b64encode(buffer.getvalue()).decode()
+    return {"caption": plot.caption, "data": data, "width": image.width, "height": image.height}
+
+
+def _section(result: Result, entry: Any, shown: Collection[str]) -> dict[str, Any]:
+    sides = sides_of_result(result)
+    first, second = stations = stations_in(entry, sides)
+    plots = {name: plot for name, plot in _plots(result).items() if name in shown}
+    has_sonde = isinstance(result, Comparison)
+    return {
+        "title": f"GNSS {second} against radiosonde {first}"
+        if has_sonde
+        else f"{second} (B) against {first} (A)",
+        "found": entry,
+        "sonde": result.summary["sondes"][first] if has_sonde else None,
+        "findings": verdict.findings(entry, sides),
+        "figures": {
+            name: _embedded(result, plot, station=stations) for name, plot in plots.items()
+        },
+    }
+
+
+def _environment() -> Environment:
     environment = Environment(
-        loader=PackageLoader("pwv.report", ""),
+        loader=PackageLoader("pwv.report", "templates"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
     environment.filters |= {
-        "number": verdict.number,
-        "interval": verdict.interval,
+        "number": words.number,
+        "interval": words.interval,
+        "capital": words.capital,
         "json": json.dumps,
+        "budget_sentence": verdict.budget_sentence,
+        "tm_sentence": verdict.tm_sentence,
     }
-    text = environment.get_template("page.html").render(
-        summary=summary,
-        sentences=verdict.overall_sentences(summary),
-        sections=sections,
-        pooled={name: _embedded(result, name, None) for name in _POOLED_SET if len(entries) > 1},
-        abridged=len(entries) > _FULL,
-        reasons=REASONS,
-        bands=errors.BAND_NAMES,
+    environment.globals |= {
+        "reasons": REASONS,
+        "flag_words": words.FLAG_WORDS,
+        "bands": errors.BAND_NAMES,
+    }
+    return environment
+
+
+def write_page(result: Result, path: PathLike) -> None:
+    entries, plots = result.summary["stations"], _plots(result)
+    shown = plots if len(entries) <= _FULL else _BRIEF_SET if len(entries) <= _BRIEF else ()
+    pooled = [name for name in _POOLED_SET if name in plots and len(entries) > 1]
+    text = (
+        _environment()
+        .get_template("page.html")
+        .render(
+            summary=result.summary,
+            sides=sides_of_result(result),
+            has_sonde=isinstance(result, Comparison),
+            findings=verdict.overall_findings(result),
+            sections=[_section(result, entry, shown) for entry in entries],
+            network={
+                name: _embedded(result, plot) for name, plot in _network_plots(result).items()
+            },
+            pooled={name: _embedded(result, plots[name]) for name in pooled},
+            abridged=len(entries) > _FULL,
+        )
     )
     with (
         atomic(path) as partial_path,
@@ -134,9 +195,16 @@ def write_page(result: Comparison, path: PathLike) -> None:
         file.write(text)
 
 
-def save_figures(result: Comparison, folder: PathLike, kind: str) -> None:
-    for entry in summary_of(result)["stations"]:
-        prefix = "_".join(map(file_name, _station(entry)))
-        for name, plot in PLOTS.items():
-            figure = drawn(partial(plot.draw, result, station=_station(entry)))
+def save_figures(result: Result, folder: PathLike, kind: str) -> None:
+    for name, plot in _network_plots(result).items():
+        save(
+            drawn(partial(plot.draw, result), plot.size),
+            os.path.join(folder, f"{name}.{kind}"),
+            kind,
+        )
+    for entry in result.summary["stations"]:
+        stations = stations_in(entry, sides_of_result(result))
+        prefix = "_".join(map(file_name, stations))
+        for name, plot in _plots(result).items():
+            figure = drawn(partial(plot.draw, result, station=stations), plot.size)
             save(figure, os.path.join(folder, f"{prefix}_{name}.{kind}"), kind)

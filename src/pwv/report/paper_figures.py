@@ -1,21 +1,19 @@
 """The seven figures of Kablak (2011), for the user's own station."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from pwv.analysis.comparison import Comparison, all_pairs, summary_of, view_of
+from pwv.analysis.comparison import Comparison, Result
 from pwv.analysis.statistics import gaussian
 from pwv.analysis.summary import local_zhd
-from pwv.analysis.summary_types import Density, PairStatistics, SondeFindings
-from pwv.data.table import Array, Table, length, take
-from pwv.errors import OptionError
+from pwv.analysis.summary_types import Density
+from pwv.data.table import Array, length, take
 from pwv.models.fitting import StationFit
 from pwv.models.registry import model
 from pwv.report.style import (
     BLUE,
-    DIFFERENCE,
     GREEN,
     GREY,
     IWV,
@@ -26,31 +24,8 @@ from pwv.report.style import (
     finish,
     time_axis,
 )
-from pwv.report.verdict import number
-
-Station = str | tuple[str, str] | None
-
-
-class View(NamedTuple):
-    pairs: Table
-    found: PairStatistics  # their entry in the summary
-    fit: StationFit
-    sonde: SondeFindings
-
-
-def view(result: Comparison, station: Station, pooled: bool = False) -> View:
-    """`station` is an id of either kind, or both. Of several pairs, the one with most rows."""
-    summary = summary_of(result)
-    wanted = {station} if isinstance(station, str) else set(station or ())
-    entries = [e for e in summary["stations"] if wanted <= {e["sonde_station"], e["gnss_station"]}]
-    if not entries:
-        raise OptionError(f"{station} is in no pair of this comparison")
-    entry = max(entries, key=lambda e: e["n"])
-    pairs, fit = view_of(result, entry)
-    sonde = summary["sondes"][entry["sonde_station"]]
-    if pooled and station is None:
-        return View(all_pairs(result), summary["overall"], fit, sonde)
-    return View(pairs, entry, fit, sonde)
+from pwv.report.views import Station, fit_view, sonde_view, view
+from pwv.report.words import number
 
 
 def _fullest_month(time: Array) -> slice:
@@ -127,7 +102,7 @@ def _zhd_residuals(fit: StationFit) -> list[tuple[Array, str, str, str]]:
 
 def zhd_series(result: Comparison, ax: Axes | None = None, *, station: Station = None) -> Axes:
     """Fig. 3: ZHD from the sonde, Saastamoinen's model and the local one, over 30 days."""
-    fit, ax = view(result, station).fit, axes_or_current(ax)
+    fit, ax = fit_view(result, station), axes_or_current(ax)
     month, zhd = _fullest_month(fit.rows["time"]), fit.rows["zhd"]
     lines = [((zhd - residuals)[month], *style) for residuals, *style in _zhd_residuals(fit)]
     _series(ax, fit.rows["time"][month], [(zhd[month], "Sonde", GREY, "-"), *lines])  # type: ignore[list-item]
@@ -136,7 +111,7 @@ def zhd_series(result: Comparison, ax: Axes | None = None, *, station: Station =
 
 def zhd_residuals(result: Comparison, ax: Axes | None = None, *, station: Station = None) -> Axes:
     """Fig. 4: the sonde's ZHD minus each model's, the local one cross-validated."""
-    fit, ax = view(result, station).fit, axes_or_current(ax)
+    fit, ax = fit_view(result, station), axes_or_current(ax)
     for residuals, label, colour, marker in _zhd_residuals(fit):
         ax.plot(
             fit.rows["time"],
@@ -155,8 +130,7 @@ def zhd_residuals(result: Comparison, ax: Axes | None = None, *, station: Statio
 
 def tm_fit(result: Comparison, ax: Axes | None = None, *, station: Station = None) -> Axes:
     """Fig. 5: Tm against the surface temperature, with the local line and published ones."""
-    seen, ax = view(result, station), axes_or_current(ax)
-    rows = seen.fit.rows
+    rows, ax = fit_view(result, station).rows, axes_or_current(ax)
     ax.plot(
         rows["temperature"], rows["tm"], ".", color=GREY, markersize=3, alpha=0.4, markeredgewidth=0
     )
@@ -165,7 +139,7 @@ def tm_fit(result: Comparison, ax: Axes | None = None, *, station: Station = Non
         if length(rows)
         else np.zeros(0)
     )
-    if line := seen.sonde.get("tm_line"):
+    if line := sonde_view(result, station).get("tm_line"):
         ax.plot(
             ends,
             line["slope"] * (ends - 273.15) + line["intercept_celsius"] + 273.15,
@@ -177,38 +151,40 @@ def tm_fit(result: Comparison, ax: Axes | None = None, *, station: Station = Non
     return finish(ax, "Surface temperature (K)", "Tm (K)")
 
 
-def iwv_series(result: Comparison, ax: Axes | None = None, *, station: Station = None) -> Axes:
+def iwv_series(result: Result, ax: Axes | None = None, *, station: Station = None) -> Axes:
     """Fig. 6: IWV from the sonde and from GNSS over the whole span."""
-    pairs, ax = view(result, station).pairs, axes_or_current(ax)
+    seen, ax = view(result, station), axes_or_current(ax)
+    pairs, (first, second) = seen.pairs, seen.sides.values
     few = length(pairs) < 150
     ax.plot(
-        *broken(pairs["time"], pairs["iwv_sonde"], 3),
+        *broken(pairs["time"], pairs[first], 3),
         ".-" if few else "-",
         color=BLUE,
         linewidth=1 if few else 0.6,
-        label="Sonde",
+        label=seen.names[0],
     )
     ax.plot(
         pairs["time"],
-        pairs["iwv_gnss"],
+        pairs[second],
         "o",
         color=ORANGE,
         markersize=4 if few else 1.6,
         fillstyle="none" if few else "full",
         markeredgewidth=few,
-        label="GNSS",
+        label=seen.names[1],
     )
     time_axis(ax)
     return finish(ax, "Time (UTC)", IWV)
 
 
-def iwv_density(result: Comparison, ax: Axes | None = None, *, station: Station = None) -> Axes:
+def iwv_density(result: Result, ax: Axes | None = None, *, station: Station = None) -> Axes:
     """Fig. 7: the density of IWV differences, and the Gaussian fitted by least squares."""
-    found, ax = view(result, station, pooled=True).found["distribution"], axes_or_current(ax)
+    seen, ax = view(result, station, pooled=True), axes_or_current(ax)
+    found = seen.found["distribution"]
     edges = _histogram(ax, found, 1, fill=True, color=BLUE, alpha=0.55, label="Pairs")
     if fit := found["gaussian"]:
         x = np.linspace(edges[0], edges[-1], 400)
         shape = f"{number(fit['centre'], sign=True)} ± {number(fit['sd'])}"
         label = f"Gaussian: {shape}, misfit {number(fit['misfit'], 3)}"
         ax.plot(x, gaussian(x, fit["centre"], fit["sd"]), "--", color=RED, label=label)
-    return finish(ax, DIFFERENCE, "Density (m²/kg)")
+    return finish(ax, seen.difference, "Density (m²/kg)")

@@ -22,8 +22,8 @@ BLUE, ORANGE, GREEN, RED, SKY, GREY = (
     "#555555",
 )
 IWV = "IWV (kg/m²)"
-DIFFERENCE = "GNSS − sonde IWV (kg/m²)"
-SIZE = (5.4, 3.5)
+SIZE, WIDE = (5.4, 3.5), (9.0, 3.8)
+_MOST_POINTS = 30_000
 
 
 def axes_or_current(ax: Axes | None) -> Axes:
@@ -91,3 +91,8 @@ def as_image(figure: Figure, dpi: int) -> Any:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=dpi, pil_kwargs={"compress_level": 0})
     return Image.open(buffer).convert("RGB").quantize(192, Image.Quantize.MAXCOVERAGE)
+
+
+def thinned(size: int) -> slice:
+    """Enough points to show a cloud."""
+    return slice(None, None, -(-size // _MOST_POINTS) or 1)

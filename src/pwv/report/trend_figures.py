@@ -1,5 +1,6 @@
 """The figure of a trend."""
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from pwv.analysis.trend_result import Trend
@@ -15,13 +16,15 @@ from pwv.report.style import (
     literal,
     time_axis,
 )
-from pwv.report.verdict import number
+from pwv.report.words import interval, number
 
 _TITLES = {
-    "iwv_difference": "GNSS − sonde",
+    "iwv_difference": "Difference",
     "iwv_gnss": "GNSS IWV",
     "iwv_sonde": "Sonde IWV",
     "iwv": "IWV",
+    "iwv_a": "IWV of A",
+    "iwv_b": "IWV of B",
 }
 
 
@@ -32,7 +35,7 @@ def trend(
     station: str | None = None,
     series: str | None = None,
 ) -> Axes:
-    """Monthly anomalies, and their trend with and without steps; by default the first series."""
+    """Monthly anomalies, and their trend, also as homogenised; by default the first series."""
     table, ax = result.table, axes_or_current(ax)
     table = table[
         (table["station"] == (station or table["station"]))
@@ -52,21 +55,22 @@ def trend(
         linewidth=0.7,
         markersize=4,
     )
-    lines = [("", "Trend", BLUE, "-"), ("_with_steps", "With steps", ORANGE, "--")]
+    if is_moved := not np.allclose(months["mean"], months["mean_homogenised"]):
+        anomalies = broken(time, months["anomaly_homogenised"].to_numpy(), 32)
+        ax.plot(*anomalies, color=ORANGE, linewidth=0.7, alpha=0.7)
+    lines = [("", "Trend", BLUE, "-"), ("_homogenised", "Homogenised", ORANGE, "--")]
     for suffix, label, colour, style in (
-        lines[: 1 + (row["steps"] > 0)] if months["fit"].notna().any() else ()
+        lines[: 1 + is_moved] if months["fit"].notna().any() else ()
     ):
-        slope, half = row[f"trend{suffix}"], row[f"high{suffix}"] - row[f"trend{suffix}"]
-        ax.plot(
-            time,
-            months[f"fit{suffix}"],
-            style,
-            color=colour,
-            label=f"{label}: {number(slope, sign=True)} ± {number(half)} per decade",
-        )
+        bounds = interval([row[f"low{suffix}"], row[f"high{suffix}"]], 1, sign=True)
+        slope = f"{label}: {number(row[f'trend{suffix}'], sign=True)} ({bounds}) per decade"
+        ax.plot(time, months[f"fit{suffix}"], style, color=colour, label=slope)
     for step in result.steps[result.steps["station"] == row["station"]]["time"]:
         ax.axvline(step.tz_localize(None), color=RED, linewidth=0.8, linestyle=":")
     time_axis(ax)
     return finish(
-        ax, f"{literal(row['station'])}: month (UTC)", f"{_TITLES[row['series']]} anomaly (kg/m²)"
+        ax,
+        f"{literal(row['station'])}: month (UTC)",
+        f"{_TITLES[row['series']]} anomaly (kg/m²)",
+        1,
     )

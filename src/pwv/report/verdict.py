@@ -1,43 +1,43 @@
-"""A comparison in a few sentences, for the page and the terminal."""
+"""A comparison in a few findings, for the page and the terminal. Each is true of its data."""
 
-from pwv.analysis.summary_types import PairStatistics, SondeFindings, Summary
+from collections.abc import Sequence
+from typing import Any
 
-MODEL_NAMES = {
-    "bevis": "Bevis's model",
-    "mendes": "Mendes's model",
-    "uzhhorod": "the Uzhhorod line",
-    "local": "a local line",
-    "local-harmonic": "a local model with annual and daily terms",
-    "supplied": "the supplied series",
-}
+from pwv.analysis.comparison import Result, sides_of_result
+from pwv.analysis.sides import SONDE_AND_GNSS, Sides
+from pwv.analysis.summary_types import Difference, Drift, Period, Step
+from pwv.report.words import MODEL_NAMES, capital, interval, number
+from pwv.wording import counted
 
-
-def number(value: float | None, digits: int = 2, sign: bool = False, scale: float = 1) -> str:
-    if value is None:
-        return "–"
-    text = format(round(value * scale, digits) + 0.0, f"+.{digits}f" if sign else f".{digits}f")
-    return text.replace("-", "−")
+_MOST_LISTED = 4  # periods or steps
+# Below these, in kg/m², a difference is not worth a finding however sure it is.
+_LEAST_CONTRAST, _LEAST_DRIFT = 0.2, 0.5
+_SEASONLESS = 1.5 * 365  # days
+_TOO_MANY, _TOO_FEW = 0.8, 0.55  # of the differences within one sigma, where 0.68 is right
 
 
-def interval(bounds: list[float | None] | None, digits: int = 2, sign: bool = False) -> str:
-    if not bounds or None in bounds:
-        return "–"
-    return " to ".join(number(bound, digits, sign) for bound in bounds)
-
-
-def _excludes_zero(bounds: list[float | None] | None) -> bool:
+def _excludes_zero(bounds: Sequence[float | None] | None) -> bool:
     low, high = bounds or (None, None)
     return low is not None and high is not None and low * high > 0
 
 
-def _agreement(found: PairStatistics) -> str:
+def _months(period: Period) -> str:
+    return f"from {period['start'][:7]} to {period['end'][:7]}"
+
+
+def _during(period: Period, periods: Sequence[Period]) -> str:
+    return f" {_months(period)}" if len(periods) > 1 else ""
+
+
+def _one_bias(found: Difference, sides: Sides) -> str:
     bounds = found["intervals"].get("bias")
     text = (
-        f"Over {found['n']} pairs, GNSS reads {number(abs(found['bias']))} kg/m² "
-        f"{'wetter' if found['bias'] > 0 else 'drier'} than the sonde"
+        f"Over {counted(found['n'], 'pair')}, {sides.labels[1]} reads "
+        f"{number(abs(found['bias']))} kg/m² "
+        f"{'wetter' if found['bias'] > 0 else 'drier'} than {sides.labels[0]}"
     )
     if bounds and None not in bounds:
-        text += f" (95 % interval of the bias {interval(bounds, sign=True)}"
+        text += f" (95 % sampling interval of the bias {interval(bounds, sign=True)}"
         text += ")" if _excludes_zero(bounds) else ", so it may be none)"
     if found["sd"] is not None:
         text += f", with a scatter of {number(found['sd'])} kg/m²"
@@ -46,71 +46,195 @@ def _agreement(found: PairStatistics) -> str:
     )
 
 
-def _day_and_night(found: PairStatistics) -> str | None:
-    contrast = found["day_minus_night"]
-    difference = contrast["difference"] or 0
-    if not _excludes_zero(contrast["interval"]) or abs(difference) < 0.2:
-        return None
+def _biases(found: Difference, sides: Sides) -> str:
+    if len(periods := found["periods"]) == 1:
+        return _one_bias(found, sides)
     text = (
-        f"Day and night differ: the bias is {number(contrast['day']['bias'], sign=True)} "
-        "kg/m² by day "
-        f"and {number(contrast['night']['bias'], sign=True)} by night."
+        f"{capital(sides.labels[1])} minus {sides.labels[0]} has no one bias: its {found['n']} "
+        f"pairs fall into {len(periods)} periods. "
     )
-    if difference > 0:
-        text += " A sonde's humidity sensor reads dry in sunlight, which has this sign."
-    return text
-
-
-def _budget(found: PairStatistics) -> str | None:
-    budget = found["budget"]
-    if budget["explained"] is None:
-        return None
-    if budget["explained"] <= 1.1:
-        return (
-            f"The error budget explains {100 * budget['explained']:.0f} % of the observed variance."
+    if len(periods) > _MOST_LISTED:
+        biases = [period["bias"] for period in periods]
+        return text + (
+            f"Their biases range from {interval([min(biases), max(biases)], sign=True)} kg/m², and "
+            f"the last has {number(biases[-1], sign=True)}."
         )
-    text = (
-        f"The error budget expects a scatter of {number(budget['expected_sd'])} kg/m², more "
-        "than is observed, so the quoted errors are pessimistic here."
+    listed = [
+        f"{number(p['bias'], sign=True)} (SD {number(p['sd'])}) {_months(p)}" for p in periods
+    ]
+    return f"{text}In kg/m², the bias is {'; '.join(listed)}."
+
+
+def _step(step: Step, sides: Sides) -> str:
+    earliest, latest = step["earliest"][:10], step["latest"][:10]
+    when = f"on {latest}" if earliest == latest else f"between {earliest} and {latest}"
+    text = f"The difference steps by {number(step['size'], sign=True)} kg/m² {when}. "
+    evidence = "; ".join(step["evidence"])
+    if step["instrument"] in sides.keys:
+        owner = sides.labels[sides.keys.index(step["instrument"])]
+        return f"{text}The evidence points to {owner}: {evidence}."
+    return f"{text}Whose step it is, is unknown{f' ({evidence})' if evidence else ''}."
+
+
+def step_sentences(found: Difference, sides: Sides) -> list[str]:
+    """Of the largest steps, in order of time."""
+    steps = found["steps"]
+    largest = sorted(steps, key=lambda step: -abs(step["size"]))[:_MOST_LISTED]
+    return [_step(step, sides) for step in steps if step in largest]
+
+
+def _is_told(drift: Drift | None) -> bool:
+    return bool(
+        drift and _excludes_zero(drift["interval"]) and abs(drift["change"]) >= _LEAST_DRIFT
     )
-    if (rest := budget["explained_without_correlated"]) is None or rest > 1.1:
-        return text
+
+
+def _by(drift: Drift) -> str:
+    if drift["days"] < _SEASONLESS:
+        return f"by {number(drift['change'], sign=True)} kg/m² in {drift['days']} days"
     return (
-        f"{text} Without the sonde's level-correlated part it explains {100 * rest:.0f} % of "
-        "the variance."
+        f"by {number(drift['per_year'], sign=True)} kg/m² a year "
+        f"({interval(drift['interval'], sign=True)})"
     )
 
 
-def _mean_temperature(found: PairStatistics, sonde: SondeFindings | None) -> str:
-    used = next(iter(found["tm_models"]))
-    came = "came mostly" if len(found["tm_models"]) > 1 else "came"
-    text = f"Tm {came} from {MODEL_NAMES.get(used, used)}"
-    scores = sonde["models"]["tm"]["candidates"] if sonde else {}
-    if used in scores and "bevis" in scores:
-        text += f", whose error at the sonde is {number(scores[used]['rms'], 1)} K"
-        if used != "bevis":
-            text += f" against {number(scores['bevis']['rms'], 1)} K for Bevis's"
-    return text + "."
+def _drifts(periods: Sequence[Period]) -> list[str]:
+    return [
+        f"The difference drifts {_by(drift)}{_during(period, periods)}."
+        + (
+            " So short a span cannot tell that from the season."
+            if drift["days"] < _SEASONLESS
+            else ""
+        )
+        for period in periods
+        if (drift := period["drift"]) and _is_told(drift)
+    ][:2]
 
 
-def sentences(found: PairStatistics, sonde: SondeFindings | None) -> list[str]:
-    """`found` is the overall entry of the summary, or a station pair's."""
+def _shared_drift(overall: Difference, entries: Sequence[Any], sides: Sides) -> list[str]:
+    drift = overall.get("shared_drift")
+    if not drift or not _is_told(drift) or 3 * drift["agreeing"] < 2 * drift["station_pairs"]:
+        return []
+    count, total = drift["agreeing"], drift["station_pairs"]
+    who = f"All {total}" if count == total else f"{count} of the {total}"
+    text = f"{who} pairs of stations share a drift: their differences move {_by(drift)}."
+    for column, label in zip(sides.stations, sides.labels, strict=True):
+        if len({entry[column] for entry in entries}) == 1:
+            return [f"{text} They have one station of {label} in common."]
+    return [f"{text} That is consistent with a cause common to them, such as one processing."]
+
+
+def _day_and_night(periods: Sequence[Period], sides: Sides) -> list[str]:
+    """Of the period in which they differ most."""
+    sure = [p for p in periods if _excludes_zero(p["day_minus_night"]["interval"])]
+    period = max(sure, key=lambda p: abs(p["day_minus_night"]["difference"] or 0), default=None)
+    if not period or abs(size := period["day_minus_night"]["difference"] or 0) < _LEAST_CONTRAST:
+        return []
+    contrast = period["day_minus_night"]
+    text = (
+        f"Day and night differ{_during(period, periods)}: the bias is "
+        f"{number(contrast['day']['bias'], sign=True)} kg/m² by day and "
+        f"{number(contrast['night']['bias'], sign=True)} by night."
+    )
+    if size > 0 and sides is SONDE_AND_GNSS:
+        text += (
+            " That is consistent with a sonde that reads dry in sunlight, or with an error of Tm."
+        )
+    return [text]
+
+
+def _scatter(found: Difference) -> list[str]:
+    calibration, periods = found["calibration"], found.get("periods", [])
+    if calibration["n"] < 30:
+        return []
+    one, two = (number(calibration[key], 0, scale=100) for key in ("within_one", "within_two"))
+    text = f"{one} % of the pairs lie within one calibrated σ of their bias, and {two} % within two"
+    if periods and None not in (scatter := periods[-1]["scatter"]).values():
+        constant, share = number(scatter["constant"]), number(scatter["proportional"], 1, scale=100)
+        text += f"; σ is {constant} kg/m² and {share} % of IWV in quadrature"
+        text += _during(periods[-1], periods)
+    return [f"{text}."]
+
+
+def _of_retrieval(found: Any) -> list[str]:
+    """What only a comparison with the sonde has."""
+    if "systematic" not in found:
+        return []
     lines = [
-        _agreement(found),
-        _day_and_night(found),
-        _mean_temperature(found, sonde),
-        _budget(found),
+        f"Constants, pressure and Tm leave any bias uncertain by a further "
+        f"{number(found['systematic']['total'])} kg/m², which more pairs do not lessen."
     ]
     if found["not_independent"]:
         lines.append(
-            f"{found['not_independent']} pairs are not independent: their surface weather "
-            "came from the sounding."
+            f"{found['not_independent']} pairs are not independent: their surface weather came "
+            "from the sounding."
         )
-    if found["outliers"]:
-        lines.append(f"Outliers, which are kept: {found['outliers']}.")
-    return [line for line in lines if line]
+    return lines
 
 
-def overall_sentences(summary: Summary) -> list[str]:
-    sondes = list(summary["sondes"].values())
-    return sentences(summary["overall"], sondes[0] if len(sondes) == 1 else None)
+def findings(found: Difference, sides: Sides) -> list[str]:
+    """Of one pair of stations."""
+    periods = found["periods"]
+    return [
+        _biases(found, sides),
+        *step_sentences(found, sides),
+        *_drifts(periods),
+        *_day_and_night(periods, sides),
+        *_scatter(found),
+        *_of_retrieval(found),
+    ]
+
+
+def overall_findings(result: Result) -> list[str]:
+    sides, overall, entries = (
+        sides_of_result(result),
+        result.summary["overall"],
+        result.summary["stations"],
+    )
+    if len(entries) == 1:
+        return findings(entries[0], sides)
+    biases = [period["bias"] for entry in entries for period in entry["periods"]]
+    stepped = sum(bool(entry["steps"]) for entry in entries)
+    spread = f"range from {interval([min(biases), max(biases)], sign=True)} kg/m²"
+    if stepped:
+        first = (
+            f"{capital(sides.labels[1])} minus {sides.labels[0]} has steps at {stepped} of "
+            f"{counted(len(entries), 'pair')} of stations. "
+            f"The biases of their {len(biases)} periods {spread}."
+        )
+    else:
+        first = f"{_one_bias(overall, sides)} The {len(entries)} pairs of stations {spread}."
+    return [
+        first,
+        *_shared_drift(overall, entries, sides),
+        *_scatter(overall),
+        *_of_retrieval(overall),
+    ]
+
+
+def budget_sentence(periods: Sequence[Period]) -> str:
+    """Whether the errors that the sensors are said to have fit the differences."""
+    judged = []
+    for period in periods:
+        coverage = period["calibration"].get("budget")
+        if coverage and coverage["n"] >= 30 and (share := coverage["within_one"]) is not None:
+            word = (
+                "pessimistic"
+                if share > _TOO_MANY
+                else "optimistic"
+                if share < _TOO_FEW
+                else "about right"
+            )
+            judged.append(f"{word}{_during(period, periods)} ({100 * share:.0f} %)")
+    if not judged:
+        return ""
+    return f"By the share of differences within its σ, the budget is {'; '.join(judged)}."
+
+
+def tm_sentence(found: Any) -> str:
+    used = next(iter(found["tm_models"]))
+    came = "came mostly" if len(found["tm_models"]) > 1 else "came"
+    return (
+        f"Tm {came} from {MODEL_NAMES.get(used, used)}, and errs by "
+        f"{number(found['tm_error']['rms'], 1)} K against the soundings' own above the antenna."
+    )

@@ -44,7 +44,6 @@ REFUSED = {
     "stations_col_CMONOC.xlsx": "'lon_radio_sound'.*name them",
     "0alf.txt": "'date', 'signal'",
     "clgo.txt": "'date', 'signal'",
-    "metadata.txt": "none for ztd, iwv, pressure or temperature",
     "tempforecast.bufr": "descriptor 001194.*local tables",
     "024130-99999-2016.gz": "does not read full ISD",
     "20151021.ecc.6a.6a28340.smna.csv": "does not read WOUDC",

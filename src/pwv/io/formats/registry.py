@@ -70,7 +70,7 @@ FORMATS = (
     ),
     Format("RINEX header", "stations", rinex_header.is_observations, rinex_header.read, _ANTENNA),
     Format("SINEX", "stations", sinex_coordinates.is_sinex, sinex_coordinates.read, _ANTENNA),
-    Format("site log", "stations", site_log.is_site_log, site_log.read, _ANTENNA),
+    Format("site log", None, site_log.is_site_log, site_log.read, _ANTENNA),
     Format("IGRA v2 derived", "soundings", igra_derived.is_derived, igra_derived.read, _LEVELS),
     Format(
         "IGRA station list",

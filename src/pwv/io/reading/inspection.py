@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from pwv.data.frames import to_frame
+from pwv.data.schema import STATION_COLUMNS
 from pwv.data.soundings import meta_of
 from pwv.data.table import NO_TIME, Table, factorize, length
 from pwv.errors import ReadError
@@ -60,7 +61,7 @@ def _add(row: dict[str, Any], part: Part) -> None:
     else:
         table = meta_of(part.data) if part.kind == "soundings" else part.data
     row["rows"] += length(table)
-    for name in {"station", "sonde_station", "gnss_station"} & set(table):
+    for name in STATION_COLUMNS & set(table):
         row["stations"].update(factorize(table[name])[1])
     if "time" in table and length(table):
         row["start"] = np.fmin(row["start"], np.fmin.reduce(table["time"]))

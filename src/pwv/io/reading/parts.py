@@ -89,7 +89,7 @@ def _from_file(document: Document, member: Member) -> Pieces:
     found = format_of(document.head)
     if found.kind:
         document.claim(found.name, found.kind)
-        document.reading = [found.reading] if found.reading else []
+    document.reading = [found.reading] if found.reading else []
     try:
         yield from found.read(document)
     except NotRecognised:

@@ -30,6 +30,7 @@ KINDS = {
     "met": "surface weather",
     "stations": "station positions",
     "results": "results",
+    "changes": "changes of equipment",
     "reanalysis": "reanalysis fields",
     "climatology": "a climatology",
     "geoid": "a geoid grid",

@@ -6,6 +6,7 @@ from typing import Any, Literal, TypedDict
 
 import numpy as np
 
+from pwv.data.schema import STATION_COLUMNS
 from pwv.data.stations import same_station
 from pwv.data.table import Array, Table, factorize, take
 from pwv.data.times import SECOND, iso, parse_time
@@ -141,7 +142,7 @@ class ReadOptions:
     def wanted_rows(self, table: Table) -> Array:
         keep = np.full(len(table["time"]), not self.only)
         if self.only:
-            for column in {"station", "sonde_station", "gnss_station"} & set(table):
+            for column in STATION_COLUMNS & set(table):
                 codes, names = factorize(table[column])
                 keep |= np.array([self.wants(name) for name in names], bool)[codes]
         return np.asarray(keep & self.in_span(table["time"]))

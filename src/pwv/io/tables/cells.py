@@ -16,7 +16,8 @@ from pwv.physics.units import conversion
 
 TEXT = {"station", "sonde_station", "gnss_station", "name", "sounding", "usaf", "wban", "location"}
 TEXT |= {"method", "constants", "source", "met_source", "zhd_model", "tm_model", "variable", "unit"}
-TRUTH = {"usable", "ztd_rejected", "independent", "outlier", "unnamed"}
+TEXT |= {"station_a", "station_b", "change"}
+TRUTH = {"daylight_mean", "usable", "ztd_rejected", "independent", "outlier", "unnamed"}
 _NO_NUMBERS = (
     TEXT | TRUTH | {"time", "date", "launch_time", "timezone", "zone", "utc_stamp", "flags"}
 )

@@ -113,6 +113,8 @@ class ColumnReader(CellReader):
             column = found[name]
             if name in TEXT:
                 table[name] = self.labels(column)
+            elif name == "daylight_mean":  # a producer gives the count of its readings
+                table[name] = ~matches(as_text(column.cells), r"(?i)^(false|0|)$")
             elif name in TRUTH:
                 table[name] = matches(as_text(column.cells), r"(?i)^(true|1|yes|wahr|vrai)$")
             elif name == "flags":

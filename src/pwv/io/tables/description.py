@@ -30,7 +30,7 @@ def describe(reader: ColumnReader, used: Mapping[str, RawColumn], kind: str) -> 
     clocks = [repr(c.title) for name, c in used.items() if name in CLOCK_COLUMNS - {"launch_time"}]
     if "time" in reader.said:
         lines.append(f"time: {', '.join(clocks)}, {reader.said['time']}")
-    if not {"station", "name", "usaf", "gnss_station"} & set(used):
+    if not {"station", "name", "usaf", "gnss_station", "station_b"} & set(used):
         lines.append("station: from the file's name or place")
     meant = _MEANT_OF_LEVELS if kind == "soundings" else _MEANT
     for name, column in used.items():

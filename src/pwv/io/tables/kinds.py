@@ -27,7 +27,7 @@ from pwv.io.tables.levels import LEVEL_COLUMNS, Levels, placed_levels
 from pwv.io.tables.long_form import LONG_FORM
 from pwv.io.tables.numbers import is_empty, to_numbers
 from pwv.io.tables.raw_table import Habits, NotRecognised, RawColumn, RawTable
-from pwv.io.tables.series import KEPT, REDUCED, as_series, check_repeats, unused_titles
+from pwv.io.tables.series import KEPT, REDUCED, as_changes, as_series, check_repeats, unused_titles
 from pwv.io.tables.sites import check_sites, with_site
 from pwv.io.tables.titles import chosen_titles
 from pwv.io.tables.undated import DATES, as_flight, id_of_flight, with_elapsed, with_facts
@@ -41,6 +41,7 @@ _OF_PWV = {"flags", "usable", "tm_model", "met_source", "method", "levels"}
 _HUMIDITIES = {"dewpoint", "vapour_pressure"}
 _NEEDED = {
     "stations": _IDS | _PLACE,
+    "changes": _IDS | CLOCK_COLUMNS | {"change"},
     "results": _IDS | CLOCK_COLUMNS | _PLACE | set(COLUMNS),
     "soundings": _IDS
     | CLOCK_COLUMNS
@@ -87,13 +88,17 @@ def _has_levels(reading: ColumnReader, found: dict[str, RawColumn]) -> bool:
 def _kinds(reading: ColumnReader) -> list[str]:
     """What the table can serve as, most likely first."""
     has = {column.name for column in reading.raw.columns} - LONG_FORM
+    is_log = "change" in has and not has - CLOCK_COLUMNS - _IDS - {"change"}
+    if has & DATES and (is_log or next(iter(reading.document.kinds)) == "changes"):
+        return ["changes"]
+    has.discard("change")
     may_be_levels = {"pressure", "temperature"} <= has and not has & {"ztd", "iwv_gnss"}
     may_be_levels &= not {"usable", "flags"} <= has
     if may_be_levels and _has_levels(reading, _by_name(reading.raw, {"pressure", *_IDS})):
         return ["soundings"]
     if not has & DATES or not has - DATES - _IDS - _PLACE:
         return ["stations"] if {"latitude", "longitude"} <= has or {"x", "y", "z"} <= has else []
-    if "iwv_gnss" in has:
+    if has & {"iwv_gnss", "iwv_b", "iwv_difference"}:
         return ["results"]
     if {"usable", "flags"} <= has:
         return ["results", "delays" if "ztd_sigma" in has else "met"]
@@ -181,7 +186,7 @@ def _tell_doubts(reading: ColumnReader, found: dict[str, RawColumn]) -> None:
 
 def _ids(document: Document, table: Table, kind: str) -> Table:
     """The columns to add, for a table without one called station."""
-    if "station" in table or "gnss_station" in table:
+    if {"station", "gnss_station", "station_b"} & set(table):
         return {}
     if {"usaf", "wban"} <= set(table):  # NOAA's isd-history.csv
         ids = [f"{a:0>6}-{b:0>5}" for a, b in zip(table["usaf"], table["wban"], strict=True)]
@@ -191,6 +196,8 @@ def _ids(document: Document, table: Table, kind: str) -> Table:
     if "location" in table:
         codes, names = factorize(table["location"])
         return {"station": pick([f"{document.stem}-{name}" for name in names], codes)}
+    if kind == "changes":  # which are then of any instrument
+        return {"station": text("", length(table))}
     unnamed = {"unnamed": np.ones(length(table), bool)} if kind == "met" else {}
     return {"station": text(document.stem, length(table))} | unnamed
 
@@ -236,7 +243,7 @@ def _stations(reading: ColumnReader, table: Table) -> Part:
 
 
 def _results(reading: ColumnReader, table: Table) -> Part:
-    if "flags" not in table:
+    if not {"flags", "iwv_difference"} & set(table):
         table = with_site(reading, table, None)
         if "zwd" in table and median_of(table["zwd"]) > 1:
             del table["zwd"]
@@ -258,7 +265,9 @@ def _interpret(document: Document, raw: RawTable, habits: Habits) -> Part | Leve
     table |= _ids(document, table, kind)
     if kind != "stations" and "time" not in table:
         raise Unreadable(_INCOMPLETE)
-    if kind != "stations" and not {"flags", "gnss_station"} & set(table):
+    if kind == "changes":
+        return Part(kind, take(as_changes(table), ~reading.bad))
+    if kind != "stations" and not {"flags", "gnss_station", "station_b"} & set(table):
         check_repeats(reading, table, has_ids=bool({"station", "name", "location"} & set(found)))
     if kind == "results":
         return _results(reading, table)

@@ -1,4 +1,6 @@
-"""Delays or surface weather from a table's columns."""
+"""Delays, surface weather or logged changes from a table's columns."""
+
+import re
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from pwv.io.tables.raw_table import RawTable
 from pwv.physics.humidity import saturation_pressure, to_relative_humidity
 
 _WEATHER = ("pressure", "temperature", "relative_humidity", "tm")
+_PARTS = {"R": "receiver", "A": "antenna", "D": "radome"}
 REDUCED = ("sea_level_pressure", "altimeter")
 KEPT = {
     "delays": (
@@ -89,3 +92,17 @@ def as_series(kind: str, table: Table) -> Table:
         table = table | {"source": text("table", length(table))}
     names = ("station", "time", *(name for name in KEPT[kind] if name in kept), *SITE_COLUMNS)
     return {name: table[name] for name in names if name in table}
+
+
+def _in_words(change: str) -> str:
+    """Some logs give a letter for each part that was changed."""
+    if not re.fullmatch("[RADS]{1,4}", change):
+        return change
+    parts = [_PARTS[letter] for letter in change if letter in _PARTS]
+    return f"a change of {' and '.join(parts)} ({change})" if parts else f"a change ({change})"
+
+
+def as_changes(table: Table) -> Table:
+    changes = table.get("change", text("", length(table)))
+    words = np.array([_in_words(change) for change in changes], object)
+    return {"station": table["station"], "time": table["time"], "change": words}

@@ -77,6 +77,7 @@ _ALIASES = {
         "pwv pw ipw tcwv precipitablewater totalcolumnwatervapour totalcolumnwatervapor "
         "precipitablewatercolumn"
     ),
+    "change": "type event description equipment",
     # Of a table with one row for each value
     "variable": "observedvariable",
     "value": "observationvalue",

@@ -7,7 +7,7 @@ import numpy as np
 from pwv.data.geodesy import wrap_longitude
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.table import Table, concat, take, text
-from pwv.data.times import DAY, HOUR, MONTH_NAMES
+from pwv.data.times import DAY, HOUR, MONTH_NAMES, civil_time
 from pwv.io.sources.document import Document, Part, Pieces, quote
 from pwv.io.sources.limits import Unreadable
 from pwv.io.sources.number_lines import percent, positive, read_fixed
@@ -29,6 +29,8 @@ def _header(lines: list[bytes], first: int) -> tuple[str, list[float], np.dateti
         start = np.datetime64(
             f"{year}-{MONTH_NAMES.index(month.lower()) + 1:02d}-{day}T{clock}", "s"
         )
+        if np.isnat(civil_time(int(year), 1, 1)):
+            raise ValueError(year)
         count = int(lines[row := 8])
     except (IndexError, ValueError):
         shown = quote(lines[row]) if row < len(lines) else "the end of the block"

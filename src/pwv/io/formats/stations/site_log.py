@@ -2,15 +2,19 @@
 
 import math
 import re
+from contextlib import suppress
 
 import numpy as np
 
 from pwv.data.geodesy import to_cartesian
+from pwv.data.table import Table
 from pwv.io.formats.stations.antenna import antenna_above
-from pwv.io.sources.document import Document, Pieces
+from pwv.io.sources.document import Document, Part, Pieces
 
 is_site_log = re.compile(rb"(?i)Site Information Form|Site Identification of the G\w+ Mon").search
 _NUMBER = r"\(?([-+]?(?:\d+(?:[.,]\d+)?|[.,]\d+))"
+_EQUIPMENT = re.compile(r"(?ms)^[34]\.\d+ +(Receiver|Antenna) Type *: *([^\n]*)(.*?)(?=^\d|\Z)")
+_INSTALLED = re.compile(r"Date Installed *: *(\d{4}-\d\d-\d\d)")
 _APART = 50.0  # m; a log's degrees and elevation are rough
 _ID = re.compile(r"(?im)^ *(?:Four|Nine) Character ID *: *(\w{4}(?:\w{5})?)\b")
 _LONG_ID = re.compile(r"(?i)\b(\w{4}\d\d[A-Z]{3}) +Site Information Form")
@@ -43,20 +47,42 @@ def _marker(document: Document, text: str, line: int) -> list[float]:
     return xyz
 
 
-def station_of(text: str) -> str:
+def _station(text: str) -> str:
     own, long = _ID.search(text), _LONG_ID.search(text)
     name = own[1].upper() if own else ""
     return long[1].upper() if long and long[1].upper().startswith(name) else name
 
 
+def _changes(text: str) -> Table:
+    """Each receiver and antenna but the first, which changed nothing."""
+    found, seen = [], set()
+    for part, model, body in _EQUIPMENT.findall(text):
+        if date := _INSTALLED.search(body):
+            with suppress(ValueError):
+                if part in seen:
+                    found.append(
+                        (
+                            np.datetime64(date[1], "s"),
+                            f"a new {part.lower()}, {' '.join(model.split())}",
+                        )
+                    )
+                seen.add(part)
+    return {
+        "station": np.array([_station(text)] * len(found), object),
+        "time": np.array([time for time, _ in found], "datetime64[s]"),
+        "change": np.array([change for _, change in found], object),
+    }
+
+
 def read(document: Document) -> Pieces:
     """The position is that of the last antenna."""
+    wants_changes = next(iter(document.kinds)) == "changes"
+    document.claim("site log", "changes" if wants_changes else "stations")
     text = document.read().decode("latin-1")
+    if wants_changes:
+        yield Part("changes", _changes(text))
+        return
     heights = _UP.findall(text)
     line = text.count("\n", 0, max(text.find("X coordinate"), 0)) + 1
-    yield antenna_above(
-        station_of(text),
-        _marker(document, text, line),
-        float(heights[-1].replace(",", ".")) if heights else 0,
-        line,
-    )
+    up = float(heights[-1].replace(",", ".")) if heights else 0
+    yield antenna_above(_station(text), _marker(document, text, line), up, line)

@@ -1,0 +1,82 @@
+"""The scatter that the differences really have: a² + (b · IWV)², by Gaussian likelihood."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pwv.data.table import Array, split
+from pwv.data.times import DAY, seconds
+from pwv.models.selection import Blocks
+from pwv.physics.constants import Floats
+
+_FEWEST, _ENOUGH = 5, 40  # pairs for any fit, and for a period to have its own
+_MOST = 20_000  # pairs that a fit looks at
+_WILD = 4.0  # standard deviations at which a difference stops raising the fit
+# The shares of the variance at the mean IWV that are tried for a². Dry air is never exact.
+_SHARES = np.geomspace(0.02, 1, 24)
+
+
+class Scatter(NamedTuple):
+    constant: float  # a, in kg/m²
+    proportional: float  # b
+
+    def at(self, iwv: Floats) -> Floats:
+        return np.asarray(np.hypot(self.constant, self.proportional * iwv))
+
+
+def fit_scatter(residuals: Floats, iwv: Floats) -> Scatter:
+    """`residuals` are about their bias."""
+    if len(residuals) < _FEWEST:
+        return Scatter(np.nan, np.nan)
+    step = -(-len(residuals) // _MOST)
+    squares, level = residuals[::step] ** 2, iwv[::step] ** 2
+    if not squares.any():
+        return Scatter(0.0, 0.0)
+    usual = level.mean() or 1.0
+    shapes = _SHARES[:, None] + (1 - _SHARES[:, None]) * level / usual
+    tamed = squares
+    for _ in range(3):
+        scales = (tamed / shapes).sum(axis=1) / (len(squares) - 1)
+        best = np.argmin(np.log(scales) + np.log(shapes).mean(axis=1))
+        if (tamed <= (limit := _WILD**2 * scales[best] * shapes[best])).all():
+            break
+        tamed = np.minimum(squares, limit)
+    share, scale = _SHARES[best], scales[best]
+    return Scatter(float(np.sqrt(share * scale)), float(np.sqrt((1 - share) * scale / usual)))
+
+
+def _folds(time: Array) -> Array:
+    """Months, weeks or days: the longest of which there are three."""
+    folds = Blocks.of(time).row_folds
+    return (
+        folds if folds.max() >= 2 else np.unique(seconds(time) // DAY, return_inverse=True)[1] % 13
+    )
+
+
+def _about_biases(difference: Floats, period: Array) -> Floats:
+    """About a mean that a few wild values cannot move."""
+    residuals = np.empty(len(difference))
+    for _, rows in split(period):
+        own = difference[rows]
+        residuals[rows] = own - np.clip(own, *np.percentile(own, [2, 98])).mean()
+    return residuals
+
+
+def calibrate(
+    time: Array, difference: Floats, iwv: Floats, period: Array
+) -> tuple[Floats, list[Scatter]]:
+    """Each pair's standard deviation by a fit that never saw its block, and each period's fit.
+
+    The rows are in order of time. A short period borrows the pairs of the others.
+    """
+    sigma, fits = np.full(len(time), np.nan), []
+    for code in range(period.max() + 1):
+        own = period == code
+        pool = np.flatnonzero(own | (own.sum() < _ENOUGH))
+        folds = _folds(time[pool])
+        for fold in np.unique(folds[own[pool]]):
+            seen, unseen = pool[folds != fold], pool[(folds == fold) & own[pool]]
+            fit = fit_scatter(_about_biases(difference[seen], period[seen]), iwv[seen])
+            sigma[unseen] = fit.at(iwv[unseen])
+        fits.append(fit_scatter(_about_biases(difference[pool], period[pool]), iwv[pool]))
+    return sigma, fits

@@ -1,0 +1,31 @@
+"""The two instruments of a table of pairs. Its difference is the second minus the first."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from pwv.data.table import Array, Table, factorize
+
+
+class Sides(NamedTuple):
+    keys: tuple[str, str]  # as in the column iwv_sonde
+    stations: tuple[str, str]  # the columns of their ids
+    labels: tuple[str, str]  # in a sentence
+
+    @property
+    def values(self) -> tuple[str, str]:
+        return f"iwv_{self.keys[0]}", f"iwv_{self.keys[1]}"
+
+    def codes(self, pairs: Table) -> Array:
+        """One for each pair of stations, in the order of their ids."""
+        first, second = (factorize(pairs[name])[0] for name in self.stations)
+        return np.asarray(first.astype(np.int64) << 32 | second)
+
+
+SONDE_AND_GNSS = Sides(("sonde", "gnss"), ("sonde_station", "gnss_station"), ("the sonde", "GNSS"))
+A_AND_B = Sides(("a", "b"), ("station_a", "station_b"), ("A", "B"))
+
+
+def sides_of(columns: Collection[str]) -> Sides | None:
+    return next((s for s in (SONDE_AND_GNSS, A_AND_B) if set(s.values) <= set(columns)), None)

@@ -1,0 +1,51 @@
+"""A comparison on the terminal."""
+
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from pwv.cli.terminal import print_table, printable
+
+if TYPE_CHECKING:
+    from pwv.analysis.comparison import Result
+
+_MOST_TOLD = 3  # pairs of stations whose steps are told one by one
+
+
+def _rows(entries: Sequence[Any], columns: Sequence[str]) -> Iterable[tuple[Any, ...]]:
+    """A row for each period, as one bias would hide the steps."""
+    from pwv.report.words import number
+
+    for entry in entries:
+        for period in entry["periods"]:
+            yield (
+                *(entry[name] for name in columns),
+                period["start"][:10],
+                period["end"][:10],
+                number(entry["distance"], 1),
+                period["n"],
+                number(period["bias"], sign=True),
+                number(period["sd"]),
+                number(period["rms"]),
+                number(period["r"], 4),
+            )
+
+
+def _print_list(lines: Iterable[str]) -> None:
+    for line in lines:
+        print(textwrap.fill(printable(line), 88, initial_indent="- ", subsequent_indent="  "))
+
+
+def print_findings(result: "Result") -> None:
+    from pwv.analysis.comparison import sides_of_result
+    from pwv.report.verdict import overall_findings, step_sentences
+
+    sides, entries = sides_of_result(result), result.summary["stations"]
+    names = (label.removeprefix("the ") for label in sides.labels)
+    titles = (*names, "from", "to", "km", "n", "bias", "SD", "RMS", "r")
+    print_table(titles, _rows(entries, sides.stations), left=4)
+    print()
+    _print_list(overall_findings(result))
+    for entry in entries if 1 < len(entries) <= _MOST_TOLD else ():
+        name = " and ".join(entry[column] for column in sides.stations)
+        _print_list(f"{name}: {line}" for line in step_sentences(entry, sides))

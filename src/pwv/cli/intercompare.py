@@ -1,0 +1,77 @@
+import os
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import pwv
+from pwv.cli import options as o
+from pwv.cli.findings import print_findings
+from pwv.cli.terminal import finish
+from pwv.errors import check_choice
+
+EXAMPLE = "pwv intercompare sa46.csv p014.csv --sonde sonde/ -o out"
+
+
+@o.reads_files
+def command(
+    a: Annotated[str, Argument(metavar="A", help="A table of IWV: a file, folder or glob.")],
+    b: Annotated[str, Argument(metavar="B", help="Another. Differences are B minus A.")],
+    output: o.Folder,
+    sonde: Annotated[
+        list[str] | None,
+        Option(metavar="PATH", help="Soundings, which bring both to one height. May repeat."),
+    ] = None,
+    stations: o.Stations = None,
+    report: o.Report = True,
+    figures: o.Figures = None,
+    max_distance: o.MaxDistance = 50.0,
+    max_height_difference: Annotated[
+        float, Option(metavar="M", rich_help_panel=o.PAIRING, help="Between the two stations.")
+    ] = 1000.0,
+    window: Annotated[
+        float,
+        Option(
+            metavar="MINUTES",
+            rich_help_panel=o.PAIRING,
+            help="The denser series is averaged this long to either side of the other's times.",
+        ),
+    ] = 30.0,
+    scale_height: Annotated[
+        float,
+        Option(
+            metavar="M",
+            rich_help_panel=o.PAIRING,
+            help="Over which IWV falls by a factor of e, where no soundings serve.",
+        ),
+    ] = 2000.0,
+    remove_outliers: o.RemoveOutliers = False,
+    changes: o.Changes = None,
+    witness: o.Witness = None,
+    geoid: o.Geoid = None,
+    **reading: Any,
+) -> None:
+    """How well any two tables of IWV agree: antennas, solutions, a reanalysis or AERONET."""
+    from pwv.analysis.comparison import FIGURE_FORMATS
+    from pwv.io.reading.overwriting import keep_inputs
+
+    check_choice("--figures", figures or "png", FIGURE_FORMATS)
+    written = [os.path.join(output, name) for name in ("pairs.csv", "summary.json")]
+    keep_inputs("intercompare", written, a, b, sonde, stations, geoid, changes, witness)
+    result = pwv.intercompare(
+        a,
+        b,
+        sonde=sonde,
+        stations=stations,
+        geoid=geoid,
+        max_distance=max_distance,
+        max_height_difference=max_height_difference,
+        window=window,
+        scale_height=scale_height,
+        remove_outliers=remove_outliers,
+        changes=changes,
+        witness=witness,
+        **reading,
+    )
+    result.write(output, report=report, figures=figures)  # type: ignore[arg-type]
+    print_findings(result)
+    finish(result.problems)

@@ -1,0 +1,40 @@
+"""Reading what `compare`, `intercompare` and `trend` take besides their pairs."""
+
+from pwv.analysis.attribution import Series
+from pwv.analysis.iwv_series import IwvSeries, series_of, sound_rows
+from pwv.analysis.records import Evidence, ThirdSeries
+from pwv.analysis.trends import mean_by, slot_of
+from pwv.data.stations import Sites
+from pwv.data.table import concat
+from pwv.io.reading.batches import Scan
+from pwv.io.reading.gather import InputSet, gather, side_options
+from pwv.io.sources.log import Log
+from pwv.io.sources.options import ReadOptions
+from pwv.io.sources.paths import Paths, as_list
+
+
+def read_series(
+    files: InputSet, options: ReadOptions, listed: Sites, geoid: str | None, threads: int
+) -> list[IwvSeries]:
+    """A delay file serves by its producer's own IWV."""
+    scan = Scan(("results", "delays"), options, lambda part: sound_rows(part.data))
+    rows = concat(list(scan.run(files.inputs, files.log, threads)))
+    files.finish()
+    return series_of(rows, listed, geoid)
+
+
+def as_third(series: IwvSeries) -> ThirdSeries:
+    means = Series(*mean_by(slot_of(series.time), series.iwv)[:2])
+    return ThirdSeries(series.station, series.position, means, series.is_profile)
+
+
+def read_evidence(
+    changes: Paths, witness: Paths, listed: Sites, reach: float, options: ReadOptions, log: Log
+) -> Evidence:
+    options, logged, thirds = side_options(options), {}, []
+    if as_list(changes):
+        logged = concat(gather(changes, ("changes",), options, log, 1)["changes"])
+    if as_list(witness):
+        found = read_series(InputSet(witness, "results", options, log), options, listed, None, 1)
+        thirds = [as_third(series) for series in found]
+    return Evidence(logged, thirds, reach)

@@ -1,0 +1,191 @@
+"""`pwv intercompare`: any two tables of IWV."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, replace
+from typing import Any, NamedTuple, Unpack
+
+import numpy as np
+
+from pwv.analysis.comparison import SUMMARY_VERSION, Intercomparison
+from pwv.analysis.differences import analyse, describe_all, describe_stations
+from pwv.analysis.iwv_series import IwvSeries, series_of, sound_rows
+from pwv.analysis.matching import MatchOptions, heights_of, interval_of, matched, station_pairs
+from pwv.analysis.sides import A_AND_B
+from pwv.data.geodesy import distance, find_geoid
+from pwv.data.soundings import Soundings, columns_of, join
+from pwv.data.stations import Sites
+from pwv.data.surface import placed
+from pwv.data.table import Table, concat, length, take
+from pwv.data.times import DAY, iso
+from pwv.errors import DataError
+from pwv.io.output.atomic import PathLike
+from pwv.io.output.provenance import provenance
+from pwv.io.reading.gather import InputSet, gather, load_stations, side_options
+from pwv.io.sources.log import Log, list_problems, report
+from pwv.io.sources.options import ReadKeywords, ReadOptions
+from pwv.io.sources.paths import Paths, as_list
+from pwv.jobs.evidence import as_third, read_evidence, read_series
+from pwv.physics.arrays import thread_count
+from pwv.physics.constants import DEFAULT_CONSTANTS
+from pwv.quality.flights import judged_soundings
+from pwv.quality.limits import Limits
+from pwv.report.files import draw_comparison
+from pwv.wording import grouped_advice
+
+_OTHER_UNIT = 4.0  # a ratio of two means that no instrument's error explains
+
+
+def intercompare(
+    a: Paths,
+    b: Paths,
+    *,
+    sonde: Paths = None,
+    stations: Paths = None,
+    geoid: PathLike | None = None,
+    max_distance: float = 50.0,
+    max_height_difference: float = 1000.0,
+    window: float = 30.0,
+    scale_height: float = 2000.0,
+    remove_outliers: bool = False,
+    changes: Paths = None,
+    witness: Paths = None,
+    threads: int | None = None,
+    **reading: Unpack[ReadKeywords],
+) -> Intercomparison:
+    """Compare two tables of IWV, such as two antennas, a reanalysis, a radiometer or AERONET.
+
+    The denser series is averaged around the times of the sparser, and the lower station is brought
+    to the height of the upper. Differences are B minus A.
+
+    Args:
+        a: A table of station, time and iwv, or paths to such. Unusable rows are left out.
+        b: Likewise.
+        sonde: Soundings nearby. They give a line for each month from one height to the other.
+        stations: Positions, which prevail over those in the tables.
+        window: Minutes to either side, but at most half of the sparser series' interval.
+        scale_height: m over which IWV falls by a factor of e, where no soundings serve.
+
+    The other arguments are those of `compare`. `only` keeps the pairs with either station named.
+
+    Raises:
+        DataError: Nothing pairs. It says why.
+    """
+    matching = MatchOptions(
+        max_distance, max_height_difference, window, scale_height, remove_outliers
+    )
+    options, log, grid = ReadOptions.of(reading), Log(), find_geoid(geoid)
+    listed, of_all = Sites(load_stations(stations, options, log)), replace(options, only=())
+    files = [InputSet(paths, "results", options, log) for paths in (a, b)]
+    ones, others = (read_series(own, of_all, listed, grid, thread_count(threads)) for own in files)
+    evidence = read_evidence(changes, witness, listed, max_distance, options, log)
+    soundings = _read_soundings(sonde, listed, options, log, threads)
+    if soundings is not None:
+        columns = sound_rows(columns_of(soundings, "pressure", DEFAULT_CONSTANTS, threads))
+        sondes = [as_third(series) for series in series_of(columns, Sites({}), None)]
+        evidence = evidence._replace(thirds=[*evidence.thirds, *sondes])
+
+    near = station_pairs(ones, others, max_distance)
+    near = [pair for pair in near if any(options.wants(series.station) for series in pair)]
+    found, advice = _match(near, soundings, matching)
+    if not found:
+        list_problems(log.problems)
+        raise DataError("\n  ".join(["no pair was found:", *(advice or [_why_none(ones, others)])]))
+
+    pairs, analysed, removed = analyse(
+        concat([m.pairs for m in found]), A_AND_B, evidence, remove_outliers
+    )
+    warnings = grouped_advice(advice)
+    report(warnings, log.problems)
+    settings = asdict(matching) | options.described() | {"sonde_given": soundings is not None}
+    about = provenance(
+        "summary", SUMMARY_VERSION, "intercompare", settings, [*files[0].inputs, *files[1].inputs]
+    )
+    summary = about | {
+        "outliers_removed": len(removed),
+        "warnings": warnings,
+        "problems": [str(problem) for problem in log.problems],
+        "overall": describe_all(pairs, A_AND_B, analysed),
+        "stations": [
+            {**match.about, **describe_stations(take(pairs, one.rows), A_AND_B, one)}
+            for match, one in zip(found, analysed, strict=True)
+        ],
+    }
+    return Intercomparison(pairs, summary, log.problems, draw_comparison)
+
+
+def _read_soundings(
+    paths: Paths, listed: Sites, options: ReadOptions, log: Log, threads: int | None
+) -> Soundings | None:
+    if not as_list(paths):
+        return None
+    batches = gather(paths, ("soundings",), side_options(options), log, threads)["soundings"]
+    return judged_soundings(placed(join(batches), listed), Limits(), threads)
+
+
+class _Match(NamedTuple):
+    pairs: Table
+    about: dict[str, Any]
+
+
+def _nearest_times(a: IwvSeries, b: IwvSeries) -> str:
+    after = np.searchsorted(b.time, a.time)
+    around = b.time[np.clip([after - 1, after], 0, len(b.time) - 1)]
+    side, row = np.unravel_index(np.argmin(np.abs(around - a.time)), around.shape)
+    return f"their nearest usable values are at {iso(a.time[row])} and {iso(around[side, row])}"
+
+
+def _doubts(a: IwvSeries, b: IwvSeries, pairs: Table, window: float) -> Iterator[str]:
+    if np.isnan(distance(*a.position, *b.position)):
+        yield "their distance is unknown: give their positions with --stations"
+    if np.isnan(sum(heights_of(a, b))):
+        yield (
+            "they are taken to be at one height, although 100 m make about 5 % of IWV: give "
+            "heights of one kind with --stations, or --geoid"
+        )
+    less, more = sorted(pairs[name].mean() for name in A_AND_B.values)
+    if more > _OTHER_UNIT * less > 0:
+        yield f"one reads {more / less:.0f} times the other: state its unit in the column's title"
+    dense, sparse = sorted((interval_of(a), interval_of(b)))
+    is_matched = a.is_daylight_mean or b.is_daylight_mean or 120 * window >= sparse
+    if sparse >= DAY and sparse >= 2 * dense and not is_matched:
+        yield (
+            "values a day or more apart are taken as instants: if they are daily means, stamp them "
+            "at noon and give --window 720"
+        )
+
+
+def _match(
+    near: Sequence[tuple[IwvSeries, IwvSeries]], soundings: Soundings | None, options: MatchOptions
+) -> tuple[list[_Match], list[str]]:
+    """In the order of their ids; and advice."""
+    found, advice = [], []
+    for a, b in near:
+        name, rise = f"{a.station} and {b.station}", float(np.diff(heights_of(a, b))[0])
+        if abs(rise) > options.max_height_difference:
+            advice.append(f"{name}: they are too far apart in height (--max-height-difference)")
+            continue
+        pairs, method = matched(a, b, soundings, options)
+        if not length(pairs):
+            nearest = f"; {_nearest_times(a, b)}" if len(near) == 1 else ""
+            advice.append(f"{name}: they have no common time within the window{nearest}")
+            continue
+        apart = float(distance(*a.position, *b.position))
+        advice += [f"{name}: {doubt}" for doubt in _doubts(a, b, pairs, options.window)]
+        if soundings is not None and "scale height" in method:
+            advice.append(f"{name}: too few usable soundings are near, so {method} serves")
+        about = {"station_a": a.station, "station_b": b.station, "distance": apart}
+        about |= {"height_difference": rise, "height_method": method}
+        found.append(
+            _Match(pairs, about | {"height_correction": pairs["height_correction"].mean()})
+        )
+    return found, advice
+
+
+def _why_none(ones: Sequence[IwvSeries], others: Sequence[IwvSeries]) -> str:
+    if not (ones and others):
+        return f"{'B' if ones else 'A'} has no usable IWV, or none passed the filters"
+    places = np.array([series.position for series in others])
+    nearest = np.fmin.reduce([np.fmin.reduce(distance(*a.position, *places.T)) for a in ones])
+    if np.isnan(nearest):
+        return "the stations share no id, and have no positions: give those with --stations"
+    return f"the nearest stations are {nearest:.1f} km apart (--max-distance)"

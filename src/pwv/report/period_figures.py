@@ -1,0 +1,206 @@
+"""The difference through time, and across a network."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from pwv.analysis.comparison import Result, pairs_of, sides_of_result
+from pwv.analysis.differences import daily_difference
+from pwv.analysis.drift import common_part
+from pwv.analysis.trends import mean_by
+from pwv.data.table import Array, length, median_of, split, take
+from pwv.data.times import DAY, seconds
+from pwv.report.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    SKY,
+    axes_or_current,
+    broken,
+    finish,
+    literal,
+    thinned,
+    time_axis,
+)
+from pwv.report.views import Station, stations_in, view
+
+_BINS = 120  # across the figure, over which the band is averaged
+_LONGEST_NAME = 14  # characters of an id that leave room for the plot
+_MOST_NAMED = 12
+
+
+def _moment(text: str) -> Any:
+    return np.datetime64(text.removesuffix("Z"))
+
+
+def _binned(time: Array, values: Array, width: int) -> tuple[Array, Array]:
+    """Means over `width` seconds, for a line that breaks at the gaps."""
+    bins = seconds(time) // width
+    middles = mean_by(bins, seconds(time).astype(float))[1].astype(np.int64).astype("datetime64[s]")
+    return broken(middles, mean_by(bins, values)[1], max(3 * width // DAY, 2))
+
+
+def _mark_step(ax: Axes, step: Any, label: str, place: int) -> None:
+    start, end = _moment(step["earliest"]), _moment(step["latest"])
+    ax.axvspan(start, end, color=RED, alpha=0.12, linewidth=0)
+    ax.axvline(_moment(step["time"]), color=RED, linewidth=0.9, linestyle=":")
+    ax.annotate(
+        label,
+        (_moment(step["time"]), 0.98 - 0.07 * (place % 3)),
+        (3, 0),
+        xycoords=("data", "axes fraction"),
+        textcoords="offset points",
+        va="top",
+        color=RED,
+        fontsize=9,
+    )
+
+
+def difference_series(result: Result, ax: Axes | None = None, *, station: Station = None) -> Axes:
+    """The difference against time, with each period's bias and band of σ, and the steps."""
+    seen, ax = view(result, station), axes_or_current(ax)
+    pairs, shown = seen.pairs, take(seen.pairs, thinned(length(seen.pairs)))
+    size = 5 if length(pairs) < 300 else 2.5
+    ax.plot(
+        shown["time"],
+        shown["iwv_difference"],
+        ".",
+        color=GREY,
+        markersize=size,
+        alpha=0.45,
+        markeredgewidth=0,
+    )
+    width = max(int(np.ptp(seconds(pairs["time"]))) // _BINS, 2 * DAY)
+    for (code, rows), period in zip(split(pairs["period"]), seen.found["periods"], strict=True):
+        time, sigma = _binned(pairs["time"][rows], pairs["difference_sigma"][rows], width)
+        bias, ends = period["bias"], pairs["time"][rows][[0, -1]]
+        labels = ("Bias of the period", "± σ") if code == 1 else (None, None)
+        ax.plot(ends, [bias, bias], color=BLUE, linewidth=1.8, label=labels[0], zorder=4)
+        ax.fill_between(
+            time,
+            bias - sigma,
+            bias + sigma,
+            color=SKY,
+            alpha=0.45,
+            linewidth=0,
+            label=labels[1],
+            zorder=3,
+        )
+    owners = dict(zip(seen.sides.keys, seen.names, strict=True))
+    for place, step in enumerate(seen.found["steps"]):
+        _mark_step(ax, step, owners.get(step["instrument"], "Unknown"), place)
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    low, high = (
+        np.percentile(pairs["iwv_difference"], [0.2, 99.8])
+        if length(pairs) > 500
+        else ax.get_ylim()
+    )
+    if high > low:
+        ax.set_ylim(low - 0.05 * (high - low), high + 0.1 * (high - low))
+    time_axis(ax)
+    return finish(ax, "Time (UTC)", seen.difference)
+
+
+def _short(name: str) -> str:
+    return literal(name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…")
+
+
+def _label(entry: Any, result: Result) -> str:
+    return ", ".join(map(_short, dict.fromkeys(stations_in(entry, sides_of_result(result)))))
+
+
+def bias_intervals(result: Result, ax: Axes | None = None) -> Axes:
+    """Each pair of stations' bias with its 95 % interval; with steps, that of each period."""
+    ax = axes_or_current(ax)
+    entries = sorted(result.summary["stations"], key=lambda entry: entry["bias"])
+    for row, entry in enumerate(entries):
+        offsets = np.linspace(-0.3, 0.3, len(entry["periods"]) + 2)[1:-1] * 1.5
+        for offset, period in zip(offsets, entry["periods"], strict=True):
+            colour = BLUE if period is entry["periods"][-1] else SKY
+            if None not in (bounds := period["intervals"].get("bias", [None])):
+                ax.plot(bounds, [row + offset] * 2, color=colour, linewidth=1.4)
+            ax.plot(period["bias"], row + offset, "o", color=colour, markersize=4.5)
+    if any(entry["steps"] for entry in entries):
+        ax.plot([], [], "o-", color=SKY, label="Earlier periods")
+        ax.plot([], [], "o-", color=BLUE, label="The last period")
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    is_named = len(entries) <= 100
+    names = [_label(entry, result) for entry in entries] if is_named else []
+    ax.set_yticks(range(len(names)), names, fontsize=8 if len(entries) > _MOST_NAMED else 10)
+    ax.set_ylim(len(entries) - 0.4, -0.6)
+    return finish(
+        ax, view(result, None, pooled=True).difference, "" if is_named else "Pairs of stations"
+    )
+
+
+def bias_map(result: Result, ax: Axes | None = None) -> Axes:
+    """Each pair of stations' bias in its last period, at the place of the second station."""
+    ax, sides, entries = axes_or_current(ax), sides_of_result(result), result.summary["stations"]
+    pairs = pairs_of(result)
+    places = [
+        [median_of(pairs[axis][rows]) for axis in ("longitude", "latitude")]
+        for _, rows in split(sides.codes(pairs))
+    ]
+    longitude, latitude = np.array(places).T
+    if np.ptp(np.nan_to_num(longitude % 360)) < np.ptp(np.nan_to_num(longitude)) - 1:
+        longitude = longitude % 360  # across the date line
+    biases = np.array([entry["periods"][-1]["bias"] for entry in entries])
+    most = max(float(np.percentile(np.abs(biases), 98)), 0.1)
+    size = 130 if len(entries) <= _MOST_NAMED else 40
+    dots = ax.scatter(
+        longitude,
+        latitude,
+        size,
+        biases,
+        cmap="BrBG",
+        vmin=-most,
+        vmax=most,
+        edgecolors=GREY,
+        zorder=3,
+    )
+    ax.figure.colorbar(dots, ax=ax, label=view(result, None, pooled=True).difference)
+    at_place: dict[tuple[float, float], list[str]] = {}
+    for entry, x, y in (
+        zip(entries, longitude, latitude, strict=True) if len(entries) <= _MOST_NAMED else ()
+    ):
+        at_place.setdefault((round(x, 2), round(y, 2)), []).append(_short(entry[sides.stations[1]]))
+    for place, names in at_place.items():
+        ax.annotate(
+            "\n".join(names), place, (0, 9), textcoords="offset points", ha="center", fontsize=9
+        )
+    ax.margins(0.2)
+    if not np.isnan(latitude).all():
+        ax.set_aspect(1 / max(np.cos(np.radians(np.nanmean(latitude))), 0.2), adjustable="datalim")
+    ax.ticklabel_format(useOffset=False)
+    return finish(ax, "Longitude (°E)", "Latitude (°N)")
+
+
+def shared_drift(result: Result, ax: Axes | None = None) -> Axes:
+    """Each pair of stations' departure from its own bias, and the part that they share."""
+    ax, entries, pairs = axes_or_current(ax), result.summary["stations"], pairs_of(result)
+    series = [
+        daily_difference(take(pairs, rows))
+        for _, rows in split(sides_of_result(result).codes(pairs))
+    ]
+    width = max(int(np.ptp(seconds(pairs["time"]))) // 40, 3 * DAY)
+
+    def draw(day: Array, values: Array, **style: Any) -> None:
+        if len(day):
+            ax.plot(
+                *_binned((day * DAY).astype("datetime64[s]"), values - values.mean(), width),
+                **style,
+            )
+
+    colours = (ORANGE, GREEN, SKY, RED)
+    for i, (entry, own) in enumerate(zip(entries[:100], series, strict=False)):
+        if len(entries) <= len(colours):
+            draw(*own, color=colours[i], linewidth=1, label=_label(entry, result))
+        else:
+            draw(*own, color=SKY, linewidth=0.6, alpha=0.6)
+    draw(*common_part(series), color="black", linewidth=2, label="Shared")
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    time_axis(ax)
+    return finish(ax, "Time (UTC)", "Difference − its mean (kg/m²)")

@@ -1,0 +1,73 @@
+"""The part of a result that one figure shows."""
+
+from typing import Any, NamedTuple
+
+from pwv.analysis.comparison import (
+    Comparison,
+    Result,
+    fit_of,
+    pairs_of,
+    sides_of_result,
+    summary_of,
+)
+from pwv.analysis.sides import Sides
+from pwv.analysis.summary_types import SondeFindings
+from pwv.data.table import Table
+from pwv.errors import OptionError
+from pwv.models.fitting import StationFit
+from pwv.report.words import capital
+
+Station = str | tuple[str, str] | None
+
+
+class View(NamedTuple):
+    pairs: Table
+    found: Any  # their entry in the summary
+    sides: Sides
+
+    @property
+    def names(self) -> list[str]:
+        """For a legend or an axis."""
+        return [capital(label.removeprefix("the ")) for label in self.sides.labels]
+
+    @property
+    def difference(self) -> str:
+        first, second = (label.removeprefix("the ") for label in self.sides.labels)
+        return f"{second} − {first} IWV (kg/m²)"
+
+
+def stations_in(entry: Any, sides: Sides) -> tuple[str, str]:
+    return entry[sides.stations[0]], entry[sides.stations[1]]
+
+
+def _entry(result: Result, station: Station) -> Any:
+    """`station` is an id of either side, or both. Of several pairs, the one with most rows."""
+    sides, entries = sides_of_result(result), result.summary["stations"]
+    wanted = {station} if isinstance(station, str) else set(station or ())
+    exact = [entry for entry in entries if stations_in(entry, sides) == station]
+    if not (found := exact or [e for e in entries if wanted <= set(stations_in(e, sides))]):
+        raise OptionError(f"{station} is in no pair of this comparison")
+    return max(found, key=lambda entry: entry["n"])
+
+
+def view(result: Result, station: Station, pooled: bool = False) -> View:
+    sides = sides_of_result(result)
+    if pooled and station is None:
+        return View(pairs_of(result), result.summary["overall"], sides)
+    entry = _entry(result, station)
+    return View(pairs_of(result, stations_in(entry, sides)), entry, sides)
+
+
+def _sonde_entry(result: Comparison, station: Station) -> Any:
+    if not isinstance(result, Comparison):
+        raise OptionError("this figure needs soundings, so it takes the result of compare")
+    return _entry(result, station)
+
+
+def fit_view(result: Comparison, station: Station, at_antenna: bool = False) -> StationFit:
+    entry = _sonde_entry(result, station)
+    return fit_of(result, (entry["sonde_station"], entry["gnss_station"]), at_antenna)
+
+
+def sonde_view(result: Comparison, station: Station) -> SondeFindings:
+    return summary_of(result)["sondes"][_sonde_entry(result, station)["sonde_station"]]

@@ -1,0 +1,101 @@
+"""Any two tables of IWV, on simulated series."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pwv
+
+
+def truth(time):
+    days = (time - pd.Timestamp("2020", tz="UTC")) / pd.Timedelta("1D")
+    return np.asarray(20 + 8 * np.sin(days / 9))
+
+
+def series(station, interval, days=60, height=100.0, latitude=50.0, offset=0.0):
+    start = pd.Timestamp("2020", tz="UTC")
+    time = pd.date_range(start, start + pd.Timedelta(days=days), freq=interval)
+    iwv = truth(time) * np.exp((100 - height) / 2000) + offset
+    site = {"latitude": latitude, "longitude": 10.0, "height": height}
+    return pd.DataFrame({"station": station, "time": time, "iwv": iwv, **site})
+
+
+def test_the_denser_is_averaged_at_the_times_of_the_sparser():
+    dense, sparse = series("AAAA", "5min"), series("BBBB", "6h", offset=0.7)
+    for a, b, bias in ((dense, sparse, 0.7), (sparse, dense, -0.7)):
+        pairs = pwv.intercompare(a, b).pairs
+        assert list(pairs.time) == list(sparse.time)
+        assert pairs.iwv_difference.to_numpy() == pytest.approx(bias, abs=0.01)
+        assert pairs.epochs.median() == 13
+
+
+def test_the_lower_is_brought_up_by_the_scale_height():
+    low, high = series("AAAA", "1h"), series("BBBB", "1h", height=600.0)
+    for a, b in ((low, high), (high, low)):
+        result = pwv.intercompare(a, b)
+        assert result.pairs.iwv_difference.abs().max() < 1e-3
+        assert (result.pairs.height == 600).all()
+    assert result.summary["stations"][0]["height_method"] == "a scale height of 2000 m"
+    steeper = pwv.intercompare(low, high, scale_height=1000).pairs
+    assert steeper.iwv_a.to_numpy() == pytest.approx(low.iwv * np.exp(-0.5), abs=1e-3)
+
+
+def test_unusable_rows_are_left_out():
+    a, b = series("AAAA", "1h"), series("BBBB", "1h").assign(usable=True)
+    b.loc[5:9, ["iwv", "usable"]] = 60.0, False
+    pairs = pwv.intercompare(a, b).pairs
+    assert (len(pairs), pairs.iwv_difference.abs().max()) == (len(a) - 5, 0)
+
+
+def test_unknown_heights_get_a_warning():
+    a, b = (series(name, "1h")[["station", "time", "iwv"]] for name in "AB")
+    assert "taken to be at one height" in " ".join(pwv.intercompare(a, b).summary["warnings"])
+
+
+def test_another_unit_daily_means_and_repeated_times_get_warnings(caplog):
+    a, b = series("AAAA", "1h"), series("BBBB", "24h")
+    pwv.intercompare(a, pd.concat([b.assign(iwv=b.iwv / 10), b[:3]]))
+    for words in ("times the other", "taken as instants", "6 rows share their time"):
+        assert words in caplog.text
+
+
+def test_a_photometers_day_meets_a_daily_value():
+    a = series("AAAA", "24h")
+    b = a.assign(station="BBBB", time=a.time + pd.Timedelta("12h"), daylight_mean=1)
+    pairs = pwv.intercompare(a, b).pairs
+    assert (len(pairs), pairs.iwv_difference.abs().max()) == (len(a), 0)
+
+
+@pytest.mark.parametrize(
+    ("b", "cause"),
+    [
+        (series("BBBB", "1h", latitude=51.0), r"111\.\d km apart"),
+        (series("BBBB", "1h", height=1500.0), "too far apart in height"),
+        (series("BBBB", "1h")[1000:], "at 2020-01-11T00:00:00Z and 2020-02-11T16:00:00Z"),
+    ],
+)
+def test_no_pair_says_why(b, cause):
+    with pytest.raises(pwv.DataError, match=cause):
+        pwv.intercompare(series("AAAA", "1h", days=10), b)
+
+
+def test_the_command_gives_periods_and_a_report(cli, tmp_path):
+    random = np.random.default_rng(0)
+    for name in "ABC":
+        table = series(4 * name, "12h", days=900)
+        table["iwv"] += random.normal(0, 0.5, len(table))
+        table["iwv"] += 1.5 * (table.time >= "2021-03-01") * (name == "A")
+        table.to_csv(tmp_path / f"{name}.csv", index=False)
+    a, b, c = (tmp_path / f"{name}.csv" for name in "ABC")
+    outcome = cli("intercompare", a, b, "--witness", c, "-o", tmp_path / "out")
+    assert outcome.status == 0
+    assert "has no one bias" in outcome.out
+    (entry,) = json.loads((tmp_path / "out/summary.json").read_text())["stations"]
+    assert [p["bias"] for p in entry["periods"]] == pytest.approx([0, -1.5], abs=0.1)
+    assert [p["sd"] for p in entry["periods"]] == pytest.approx([0.5 * 2**0.5] * 2, abs=0.05)
+    assert [step["instrument"] for step in entry["steps"]] == ["a"]
+    assert "The evidence points to A" in (tmp_path / "out/report.html").read_text()
+    assert set(pwv.read_table(tmp_path / "out/pairs.csv").period) == {1, 2}
+    assert pwv.trend(tmp_path / "out/pairs.csv", witness=c).steps.instrument.item() == "a"
