@@ -98,7 +98,7 @@ def test_tm_is_fitted_where_the_antenna_is(data):
     soundings = pwv.read_soundings(data / "tucson/sonde", start=2016)
     high = pwv.fit(soundings, height=2100, end=2017)
     low = pwv.fit(soundings, end=2017)
-    assert high.stations["72274"].site[2] == pytest.approx(2100, abs=1)
+    assert high.stations["72274"]["height"] == pytest.approx(2100, abs=1)
     # The column above a hill is colder, by about half of the lapse over its height.
     weather = {"time": pd.Timestamp("2018-04-01T12"), "name": "local"}
     on_hill = high.predict("tm", "72274", temperature=283.0, **weather)

@@ -36,6 +36,8 @@ _PARTS = {
     "sonde_correlated": "Sonde: correlated",
 }
 
+_MOST_COUNTS = 12  # that fit side by side
+
 
 def scatter(result: Result, ax: Axes | None = None, *, station: Station = None) -> Axes:
     """One instrument's IWV against the other's, with the line that allows for errors in both."""
@@ -74,9 +76,10 @@ def _groups(ax: Axes, groups: list[dict[str, Any]], key: str) -> None:
         color=BLUE,
         ecolor=SKY,
         capsize=3,
-        label="Bias ± SD, with the number of pairs",
+        label="Bias ± SD" + (", with the number of pairs" if len(groups) <= _MOST_COUNTS else ""),
     )
-    for place, top, group in zip(x, bias + np.nan_to_num(sd), groups, strict=True):
+    counted = zip(x, bias + np.nan_to_num(sd), groups, strict=True)
+    for place, top, group in counted if len(groups) <= _MOST_COUNTS else ():
         ax.annotate(
             group["n"],
             (place, top),

@@ -56,6 +56,7 @@ def _mark_step(ax: Axes, step: Any, label: str, place: int) -> None:
         va="top",
         color=RED,
         fontsize=9,
+        bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
     )
 
 
@@ -63,15 +64,16 @@ def difference_series(result: Result, ax: Axes | None = None, *, station: Statio
     """The difference against time, with each period's bias and band of σ, and the steps."""
     seen, ax = view(result, station), axes_or_current(ax)
     pairs, shown = seen.pairs, take(seen.pairs, thinned(length(seen.pairs)))
-    size = 5 if length(pairs) < 300 else 2.5
+    size = 7 if length(pairs) < 300 else 5 if length(pairs) < 1500 else 2.5
     ax.plot(
         shown["time"],
         shown["iwv_difference"],
         ".",
         color=GREY,
         markersize=size,
-        alpha=0.45,
+        alpha=0.7 if length(pairs) < 1500 else 0.45,
         markeredgewidth=0,
+        zorder=3,
     )
     width = max(int(np.ptp(seconds(pairs["time"]))) // _BINS, 2 * DAY)
     for (code, rows), period in zip(split(pairs["period"]), seen.found["periods"], strict=True):
@@ -87,7 +89,7 @@ def difference_series(result: Result, ax: Axes | None = None, *, station: Statio
             alpha=0.45,
             linewidth=0,
             label=labels[1],
-            zorder=3,
+            zorder=2,
         )
     owners = dict(zip(seen.sides.keys, seen.names, strict=True))
     for place, step in enumerate(seen.found["steps"]):
