@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 PEERS := .venv-bench
+FIRST := .venv-first
 C_SOURCES := $(wildcard csrc/*) $(shell find src -name '*.h')
 COMPILED := CMakeLists.txt pyproject.toml $(C_SOURCES) $(shell find src -name '*.pyx')
 FUZZ_ROUNDS ?= 20000
@@ -28,6 +29,13 @@ COMMA := ,
 # The peers hold pandas back, so they get an environment of their own.
 $(PEERS)/ready: $(COMPILED)
 	$(call install_into,$(PEERS),[bench])
+	touch $@
+
+# The first release, which the kernel races too.
+$(FIRST)/ready:
+	$(PYTHON) -m venv $(FIRST)
+	git archive --prefix=pwv/ -o $(FIRST)/pwv.tar.gz 9b3be02
+	$(FIRST)/bin/pip install --quiet $(FIRST)/pwv.tar.gz
 	touch $@
 
 install: $(VENV)/base
@@ -59,7 +67,7 @@ fuzz: build/fuzz/ready
 	PYTHONPATH=build/fuzz:$$($(BIN)/python -c 'import site; print(site.getsitepackages()[0])') \
 	$(BIN)/python -S tests/fuzz.py $(FUZZ_ROUNDS) $(FUZZ_SEED)
 
-bench: $(PEERS)/ready
+bench: $(PEERS)/ready $(FIRST)/ready
 	$(PEERS)/bin/pytest -q bench
 
 bench-short: $(VENV)/checks
@@ -70,4 +78,4 @@ dist-check:
 	PYTHON=$(PYTHON) bash .ci/dist-check
 
 clean:
-	rm -rf $(VENV) $(PEERS) build demo dist
+	rm -rf $(VENV) $(PEERS) $(FIRST) build demo dist

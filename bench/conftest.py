@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from workloads import real_profiles
 
 import pwv
 from pwv import _core
@@ -56,7 +57,12 @@ def data():
 
 @pytest.fixture(scope="session")
 def profiles():
-    """50,000 profiles of 80 levels, 96 MB in all: more than any cache holds."""
+    """50,000 profiles of 80 levels, 96 MB in all: more than any cache holds.
+
+    They are real, or simulated where the real files are absent.
+    """
+    if (folder := ROOT.parent / "shared/data").is_dir():
+        return real_profiles(folder)
     random = np.random.default_rng(0)
     pressure = np.geomspace(1000, 100, 80) * random.uniform(0.98, 1.02, (50_000, 1))
     temperature = np.maximum(290 * (pressure / 1000) ** 0.19, 215) + random.normal(

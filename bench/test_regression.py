@@ -1,7 +1,9 @@
-"""The short run of CI. Each bound is a ratio within one run, about 2.5 times what is usual."""
+"""The short run of CI. Each bound is a ratio within one run, 2 to 2.5 times what is usual."""
 
 import numpy as np
 import pandas as pd
+import pytest
+from kernel_work import kinds_of_work
 from workloads import igra_text, inflate, integrate, network_sinex, write_zip
 
 import pwv
@@ -14,6 +16,17 @@ def test_kernel(profiles, race):
         lambda: integrate(profiles), 9, numpy=lambda: [np.sqrt(array).sum() for array in profiles]
     )
     assert times["pwv"] < {"avx512": 1.5, "avx2": 2.5, "baseline": 7}[_core.simd()] * times["numpy"]
+
+
+@pytest.mark.parametrize(
+    ("name", "most"),
+    [("float32", 2), ("gaps", 3), ("cut", 3), ("height", 4.5), ("single", 70), ("grid", 1.8)],
+)
+def test_other_work_keeps_up_with_complete_profiles(name, most, profiles, race):
+    work = kinds_of_work(profiles)
+    (count, ours), (usual, complete) = work[name], work["complete"]
+    times = race(ours, 9, complete=complete)
+    assert times["pwv"] / count < most * times["complete"] / usual
 
 
 def test_zipped_igra(tmp_path, race):

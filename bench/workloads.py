@@ -4,6 +4,7 @@ import struct
 import zipfile
 from pathlib import Path
 
+import numpy as np
 from isal import igzip_lib
 
 import pwv
@@ -17,7 +18,7 @@ STERLING = (
 def integrate(profiles, threads=1):
     pressure, temperature, dewpoint = profiles
     return pwv.integrate(
-        pressure, temperature, dewpoint=dewpoint, latitude=45, surface_height=100, threads=threads
+        pressure, temperature, dewpoint=dewpoint, latitude=45, surface_height=750, threads=threads
     )
 
 
@@ -70,3 +71,18 @@ def network_sinex(path, stations=300):
         f"{''.join(rows)}-TROP/SOLUTION\n%=ENDTRO\n"
     )
     return path
+
+
+def real_profiles(data, count=50_000, size=80):
+    """Tucson's soundings, each thinned evenly to `size` complete levels, and repeated."""
+    soundings = pwv.read_soundings(data / "tucson/sonde")
+    levels = soundings[soundings.integrate().usable.to_numpy()].levels
+    complete = levels.dropna(subset=["pressure", "temperature", "dewpoint"])
+    columns = ["pressure", "temperature", "dewpoint"]
+    chosen = [
+        own[columns].to_numpy()[np.linspace(0, len(own) - 1, size).round().astype(int)]
+        for _, own in complete.groupby("sounding")
+        if len(own) >= size
+    ]
+    repeated = np.array(chosen)[np.arange(count) % len(chosen)]
+    return tuple(np.ascontiguousarray(repeated[..., i]) for i in range(3))

@@ -11,52 +11,92 @@
 namespace pwv {
 namespace {
 
-inline Profile profile_at(const Batch& batch, std::size_t index) {
-    std::array<std::ptrdiff_t, 4> start{};
-    std::size_t size = batch.longest;
-    const auto advance = [&](std::size_t axis, std::size_t steps) {
+// One thread's view of a batch's profiles. Floats are widened a profile at a time, in the cache.
+class Reader {
+  public:
+    Reader(const Batch& batch, const Kernel& kernel) : batch_(batch), kernel_(kernel) {
         for (std::size_t f = 0; f < 4; ++f) {
-            start[f] += std::ptrdiff_t(steps) * batch.fields[f].strides[axis];
+            if (batch.fields[f].is_single) widened_[f].resize(batch.longest + 1);
         }
-    };
-    if (batch.offsets) {
-        size = std::size_t(batch.offsets[index + 1] - batch.offsets[index]);
-        advance(0, std::size_t(batch.offsets[index]));
-    } else if (!batch.grid.empty()) {
-        std::size_t rest = index;
-        for (std::size_t axis = batch.grid.size() - 1; axis > 0; --axis) {
-            advance(axis, rest % batch.grid[axis]);
-            rest /= batch.grid[axis];
-        }
-        advance(0, rest);
     }
-    const auto field = [&](std::size_t f) {
-        return Series{batch.fields[f].data + start[f], batch.fields[f].strides.back()};
-    };
-    const auto site = [&](std::size_t s) {
-        return batch.site[s].data[std::ptrdiff_t(index) * batch.site[s].stride];
-    };
-    return {size,    batch.kind, field(0), field(1), field(2), field(3),
-            site(0), site(1),    site(2),  site(3),  site(4),  site(5)};
-}
 
-// Runs `work(state, index)` for every profile, with one `make_state()` for each thread.
+    // It holds until the next call.
+    Profile at(std::size_t index) {
+        std::array<std::ptrdiff_t, 4> start{};
+        std::size_t size = batch_.longest;
+        const auto advance = [&](std::size_t axis, std::size_t steps) {
+            for (std::size_t f = 0; f < 4; ++f) {
+                start[f] += std::ptrdiff_t(steps) * batch_.fields[f].strides[axis];
+            }
+        };
+        if (batch_.offsets) {
+            size = std::size_t(batch_.offsets[index + 1] - batch_.offsets[index]);
+            advance(0, std::size_t(batch_.offsets[index]));
+        } else if (!batch_.grid.empty()) {
+            std::size_t rest = index;
+            for (std::size_t axis = batch_.grid.size() - 1; axis > 0; --axis) {
+                advance(axis, rest % batch_.grid[axis]);
+                rest /= batch_.grid[axis];
+            }
+            advance(0, rest);
+        }
+        const auto field = [&](std::size_t f) { return series(f, start[f], size, index); };
+        const auto site = [&](std::size_t s) {
+            return batch_.site[s].data[std::ptrdiff_t(index) * batch_.site[s].stride];
+        };
+        return {size,    batch_.kind, field(0), field(1), field(2), field(3),
+                site(0), site(1),     site(2),  site(3),  site(4),  site(5)};
+    }
+
+  private:
+    Series series(std::size_t f, std::ptrdiff_t start, std::size_t size, std::size_t index) {
+        const Field& field = batch_.fields[f];
+        const std::ptrdiff_t stride = field.strides.back();
+        if (!field.is_single) return {static_cast<const double*>(field.data) + start, stride};
+        const float* const from = static_cast<const float*>(field.data) + start;
+        double* const to = widened_[f].data();
+        if (stride == 1) {
+            kernel_.widen(from, size, to);
+            return {to, 1};
+        }
+        // In a level-first grid each level is a stream of its own, too many for the CPU to foresee.
+        // Each column asks for the next cache lines of a sixteenth of them.
+        for (std::size_t i = index % 16; i < size; i += 16) {
+            const auto address =
+                reinterpret_cast<std::uintptr_t>(from + std::ptrdiff_t(i) * stride);
+            __builtin_prefetch(reinterpret_cast<const void*>(address + 128));
+        }
+#pragma GCC unroll 4
+        for (std::ptrdiff_t i = 0; i < std::ptrdiff_t(size); ++i) to[i] = from[i * stride];
+        return {to, 1};
+    }
+
+    const Batch& batch_;
+    const Kernel& kernel_;
+    std::array<std::vector<double>, 4> widened_;
+};
+
+// Runs `work(state, profile, index)` for every profile, with one `make_state()` for each thread.
 template <class MakeState, class Work>
-void for_each_profile(const Batch& batch, unsigned threads, MakeState make_state, Work work) {
+void for_each_profile(const Batch& batch, const Kernel& kernel, unsigned threads,
+                      MakeState make_state, Work work) {
     // A block is about 100 µs of work, which is also what starting a thread costs.
     const std::size_t block = std::max<std::size_t>(1, 40000 / (batch.longest + 16));
     const std::size_t workers = std::clamp<std::size_t>(batch.count / (2 * block), 1, threads);
     struct alignas(128) Slot {
         decltype(make_state()) state;
+        Reader reader;
     };
     std::vector<Slot> slots;  // made here, where running out of memory can be reported
-    for (std::size_t i = 0; i < workers; ++i) slots.push_back({make_state()});
+    for (std::size_t i = 0; i < workers; ++i)
+        slots.push_back({make_state(), Reader(batch, kernel)});
 
     std::atomic<std::size_t> next{0};
     const auto run = [&](std::size_t worker) {
         for (std::size_t first; (first = next.fetch_add(block)) < batch.count;) {
             const std::size_t end = std::min(first + block, batch.count);
-            for (std::size_t i = first; i < end; ++i) work(slots[worker].state, i);
+            auto& [state, reader] = slots[worker];
+            for (std::size_t i = first; i < end; ++i) work(state, reader.at(i), i);
         }
     };
     std::vector<std::thread> helpers;
@@ -74,11 +114,10 @@ template <class Result, class Examine>
 void examine_each(const Batch& batch, const Kernel& kernel, unsigned threads, Heights heights,
                   Result* out, Examine examine) {
     for_each_profile(
-        batch, threads, [&] { return Workspace(batch.longest); },
-        [&](Workspace& work, std::size_t i) {
-            const Profile profile = profile_at(batch, i);
+        batch, kernel, threads, [&] { return Workspace(batch.longest); },
+        [&](Workspace& work, const Profile& profile, std::size_t i) {
             Prepared prepared = load_levels(profile, kernel, work);
-            repair(profile, heights, prepared);
+            repair(profile, kernel, heights, prepared);
             out[i] = examine(prepared);
         });
 }
@@ -89,9 +128,10 @@ void integrate(const Batch& batch, const Kernel& kernel, Method method, const Co
                bool details, unsigned threads, double* values, std::uint32_t* flags,
                Evidence* evidence) {
     for_each_profile(
-        batch, threads, [&] { return Integrator(kernel, method, constants, batch.longest); },
-        [&](Integrator& integrator, std::size_t i) __attribute__((flatten)) {
-            const Profile profile = profile_at(batch, i);
+        batch, kernel, threads,
+        [&] { return Integrator(kernel, method, constants, batch.longest); },
+        [&](Integrator& integrator, const Profile& profile,
+            std::size_t i) __attribute__((flatten)) {
             const Column c = integrator.integrate(profile);
             if (evidence) evidence[i] = integrator.evidence(profile);  // while it is in the cache
             const auto row = [&](std::size_t r) -> double& { return values[r * batch.count + i]; };
@@ -119,9 +159,9 @@ void find_structure(const Batch& batch, const Kernel& kernel, const Constants& c
 
 void gather_evidence(const Batch& batch, const Kernel& kernel, unsigned threads, Evidence* out) {
     for_each_profile(
-        batch, threads, [&] { return Workspace(batch.longest); },
-        [&](Workspace& work, std::size_t i) {
-            out[i] = gather_evidence(profile_at(batch, i), kernel, work);
+        batch, kernel, threads, [&] { return Workspace(batch.longest); },
+        [&](Workspace& work, const Profile& profile, std::size_t i) {
+            out[i] = gather_evidence(profile, kernel, work);
         });
 }
 

@@ -11,7 +11,8 @@
 namespace pwv {
 
 struct Field {
-    const double* data = nullptr;
+    const void* data = nullptr;
+    bool is_single = false;               // floats, not doubles
     std::vector<std::ptrdiff_t> strides;  // in elements: one per axis of the grid, then the level's
 };
 

@@ -9,15 +9,22 @@ namespace pwv {
 namespace {
 
 // Where the kernel's series does not hold, three-point Gauss quadrature takes its place.
-[[gnu::noinline]] void refine_steep_layers(const Levels& levels, const Weight& weight,
-                                           PressureSums& sums) {
+// Returns whether one of these layers is a jump.
+[[gnu::noinline]] bool refine_steep_layers(const Levels& levels, const Kernel& kernel,
+                                           const Weight& weight, PressureSums& sums) {
     constexpr double nodes[] = {0.1127016653792583, 0.5, 0.8872983346207417};
     constexpr double shares[] = {5.0 / 18, 8.0 / 18, 5.0 / 18};
     const double *const p = levels.pressure, *const t = levels.temperature,
                         *const w = levels.vapour;
-    for (std::size_t i = 0; i + 1 < levels.size; ++i) {
+    bool jumps = false;
+    for (std::size_t next = 0; (next = kernel.next_steep(levels, next + 1)) < levels.size;) {
+        const std::size_t i = next - 1;
         const double dt = t[i + 1] - t[i];
-        if (std::abs(dt) <= limit::max_cooling || !(p[i] > p[i + 1])) continue;
+        jumps |= is_jump(p[i], t[i], p[i + 1], t[i + 1]);
+        // Up to 20 K the series errs by a few per cent at most, which a dry layer can afford.
+        const double most = (w[i] + w[i + 1]) * (p[i] - p[i + 1]);
+        const double negligible = std::abs(dt) < 20 ? 4e-5 * sums.vapour * p[i + 1] : 0;
+        if (!(most > negligible)) continue;
         const double lower = w[i] / saturation_at(t[i]), upper = w[i + 1] / saturation_at(t[i + 1]);
         const auto series = layer_means(w[i], w[i + 1], dt, 1 / (t[i] + t[i + 1]));
         double vapour = -series.vapour, vapour_over_t = -2 * series.vapour_over_t;
@@ -34,6 +41,7 @@ namespace {
         sums.vapour += vapour * depth;
         sums.vapour_over_t += vapour_over_t * depth;
     }
+    return jumps;
 }
 
 struct Water {
@@ -83,7 +91,7 @@ PressureSums Integrator::sum_pressure(const Prepared& prepared) const {
     const Weight weight = {1 + 2 * base_potential(prepared) + 1.62 * scale, -2.24 * scale * over_p,
                            0.62 * scale * over_p * over_p};
     PressureSums sums = kernel_.sum_pressure(levels, weight);
-    if (sums.steep) refine_steep_layers(levels, weight, sums);
+    sums.jumps = sums.steep && refine_steep_layers(levels, kernel_, weight, sums);
     return sums;
 }
 
@@ -113,13 +121,16 @@ Column Integrator::integrate(const Profile& profile) {
     PressureSums sums{};
     sums.irregular = true;
     if (method_ == Method::pressure && is_plain(profile, prepared)) sums = sum_pressure(prepared);
-    if (sums.irregular || (sums.steep && judge_steps(levels))) {
-        repair(profile, method_ == Method::height ? Heights::reported : Heights::base_only,
+    if (sums.irregular || sums.jumps) {
+        repair(profile, kernel_, method_ == Method::height ? Heights::reported : Heights::base_only,
                prepared);
         out.flags |= prepared.flags;
         if (levels.size < 2) return out;
-        sums = sum_pressure(prepared);
-        if (sums.steep) out.flags |= judge_steps(levels);
+        if (method_ == Method::height) {
+            out.flags |= judge_steps(levels, kernel_);
+        } else if (sums = sum_pressure(prepared); sums.jumps) {
+            out.flags |= flag::temperature_jump;
+        }
     }
     out.pressure = levels.pressure[0];
     out.temperature = levels.temperature[0];
@@ -137,8 +148,8 @@ Column Integrator::integrate(const Profile& profile) {
         double* const z = levels.height;
         const std::size_t last = levels.size - 1;
         const double above = levels.pressure[last] - top;
-        for (std::size_t i = 0; i <= last; ++i) z[i] = geometric_height(z[i], earth_);
-        const HeightSums integrals = kernel_.sum_height(levels, constants_);
+        const HeightSums integrals = kernel_.sum_height(levels, constants_, earth_.radius,
+                                                        earth_.gravity / standard_gravity);
         const double gravity = 1 - 0.00266 * earth_.cos_twice_latitude - 0.28e-6 * z[last];
         out.zhd = 1e-6 * integrals.hydrostatic + 0.0022768 / 77.604 * k1 * above / gravity;
         iwv = 100 / r_vapour * integrals.density;

@@ -1,5 +1,6 @@
 #include "heights.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <numbers>
 
@@ -28,22 +29,29 @@ double thickness(const Levels& levels, std::size_t i) {
            std::log(levels.pressure[i] / levels.pressure[i + 1]);
 }
 
-bool fill_heights(Levels& levels, std::size_t count) {
+bool fill_heights(Levels& levels, const Kernel& kernel, std::size_t count) {
     double* const z = levels.height;
+    const double* const thickness = levels.thickness;
     std::size_t first = 0;
     while (first < levels.size && std::isnan(z[first])) ++first;
     const bool known = first < levels.size;
     if (!known) z[first = 0] = rough_height(levels.pressure[0]);
-    for (std::size_t i = first; i > 0; --i) z[i - 1] = z[i] - thickness(levels, i - 1);
+    if (std::none_of(z, z + count, [](double height) { return std::isnan(height); })) return known;
+    Levels lowest = levels;
+    lowest.size = std::max(first + 1, count);
+    kernel.find_thickness(lowest);
+    for (std::size_t i = first; i > 0; --i) z[i - 1] = z[i] - thickness[i - 1];
+    double height = z[first];
     for (std::size_t i = first + 1; i < count; ++i) {
-        if (std::isnan(z[i])) z[i] = z[i - 1] + thickness(levels, i - 1);
+        height = std::isnan(z[i]) ? height + thickness[i - 1] : z[i];
+        z[i] = height;
     }
     return known;
 }
 
 bool has_height_jump(const Levels& levels) {
     for (std::size_t i = 0; i + 1 < levels.size; ++i) {
-        const double expected = thickness(levels, i), dz = levels.height[i + 1] - levels.height[i];
+        const double expected = levels.thickness[i], dz = levels.height[i + 1] - levels.height[i];
         if (std::abs(dz - expected) > limit::height_slack + 0.03 * expected) return true;
     }
     return false;

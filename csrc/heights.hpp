@@ -1,7 +1,7 @@
 // Gravity, and the heights of levels. Heights are geopotential metres unless named geometric.
 #pragma once
 
-#include "types.hpp"
+#include "kernel.hpp"
 
 namespace pwv {
 
@@ -14,18 +14,14 @@ struct Earth {
 
 [[nodiscard]] Earth earth_at(double latitude);
 
-[[nodiscard]] inline double geometric_height(double height, const Earth& earth) {
-    return earth.radius * height / (earth.gravity / standard_gravity * earth.radius - height);
-}
-
 // Of the layer from level `i` to the next, by the hypsometric equation.
 [[nodiscard]] double thickness(const Levels& levels, std::size_t i);
 
 // Gives the first `count` levels a height, from the nearest one below that has it, else from the
 // nearest above, else from the standard atmosphere. Returns whether any height was known.
-bool fill_heights(Levels& levels, std::size_t count);
+bool fill_heights(Levels& levels, const Kernel& kernel, std::size_t count);
 
-// Whether two neighbouring heights disagree with the layer between them.
+// Whether two neighbouring heights disagree with Levels::thickness.
 [[nodiscard]] bool has_height_jump(const Levels& levels);
 
 // hPa at `height`: by the standard lapse rate below the first level, zero above the last.

@@ -139,8 +139,12 @@ PressureSums sum_pressure(const Levels& levels, const Weight& weight) {
 }
 
 // The trapezoid rule as a weighted sum: a level stands for half of the layer on either side.
-HeightSums sum_height(const Levels& levels, const Constants& constants) {
+HeightSums sum_height(const Levels& levels, const Constants& constants, double radius,
+                      double gravity) {
     double* const z = levels.height;
+    for (std::size_t i = 0; i < levels.size; i += width) {
+        store(z + i, radius * load(z + i) / (gravity * radius - load(z + i)));
+    }
     store(z + levels.size, splat(z[levels.size - 1]));
     z[-1] = z[0];
     Vector hydrostatic{}, density{}, density_over_t{};
@@ -155,6 +159,75 @@ HeightSums sum_height(const Levels& levels, const Constants& constants) {
     }
     const Four total = sum(hydrostatic, density, density_over_t, Vector{});
     return {total[0], total[1], total[2]};
+}
+
+// By the hypsometric equation, with air of unknown humidity as dry.
+void find_thickness(const Levels& levels) {
+    const double *const p = levels.pressure, *const t = levels.temperature,
+                        *const w = levels.vapour;
+    double* const out = levels.thickness;
+    const std::size_t size = levels.size;
+    for (std::size_t i = 0; i + 1 < size; i += width) {
+        const Vector p0 = load(p + i), p1 = load(p + i + 1), sum_p = p0 + p1;
+        const Vector t0 = load(t + i), t1 = load(t + i + 1);
+        const Vector moist =
+            t0 * max(load(w + i), Vector{}) * p1 + t1 * max(load(w + i + 1), Vector{}) * p0;
+        const Vector inverse = 1 / (p0 * p1 * sum_p), ratio = (p0 - p1) * p0 * p1 * inverse;
+        const Vector depth = exceeds(ratio, small_ratio) ? log(p0 / p1) : log_ratio(ratio);
+        const Vector sum_virtual = t0 + t1 + (1 - epsilon) * moist * sum_p * inverse;
+        store(out + i, 0.5 * r_dry / standard_gravity * sum_virtual * depth);
+    }
+}
+
+Soundness check(const Levels& levels) {
+    const double *const p = levels.pressure, *const t = levels.temperature;
+    Vector rise{}, steepest{}, coldest = splat(273), warmest = coldest, total{};
+    for (std::size_t i = 0; i < levels.size; i += width) {
+        const Vector t0 = load(t + i), dp = load(p + i + 1) - load(p + i);
+        rise = max(dp, rise);
+        steepest = max_magnitude(load(t + i + 1) - t0, steepest);
+        coldest = min(t0, coldest);
+        warmest = max(t0, warmest);
+        total += dp * t0;
+    }
+    const Vector beyond = max(limit::min_temperature - coldest, warmest - limit::max_temperature);
+    const bool fits = p[0] < 2000 && p[levels.size - 1] > 1e-6;
+    return {fits && !exceeds(max(rise, beyond) + total * 0, 0),
+            exceeds(steepest, limit::max_cooling)};
+}
+
+// The lanes beyond the last level hold anything, so what is found there does not count.
+template <class Measure>
+std::size_t next_above(std::size_t from, std::size_t size, double bound, Measure measure) {
+    for (std::size_t i = from; i < size; i += width) {
+        if (const unsigned lanes = lanes_above(measure(i), bound)) {
+            const std::size_t found = i + std::size_t(__builtin_ctz(lanes));
+            return found < size ? found : size;
+        }
+    }
+    return size;
+}
+
+std::size_t next_steep(const Levels& levels, std::size_t from) {
+    const double* const t = levels.temperature;
+    return next_above(from, levels.size, limit::max_cooling, [t](std::size_t i) {
+        return max_magnitude(load(t + i) - load(t + i - 1), Vector{});
+    });
+}
+
+std::size_t next_gap(const Levels& levels, std::size_t from) {
+    const double *const p = levels.pressure, *const w = levels.vapour;
+    return next_above(from, levels.size, limit::max_gap, [p, w](std::size_t i) {
+        return load(p + i - 1) - load(p + i) + 0 * load(w + i);
+    });
+}
+
+void widen(const float* __restrict from, std::size_t size, double* __restrict to) {
+    const auto upcoming = reinterpret_cast<std::uintptr_t>(from + size);
+    for (std::size_t byte = 0; byte < size * sizeof(float); byte += 64) {
+        __builtin_prefetch(reinterpret_cast<const void*>(upcoming + byte));
+    }
+    for (std::size_t i = 0; i < size; ++i) to[i] = from[i];
 }
 
 Survey survey(const Levels& levels) {
@@ -197,7 +270,8 @@ void saturate(const double* kelvin, std::size_t size, double* out) {
 
 }  // namespace
 
-const Kernel PWV_KERNEL = {PWV_KERNEL_NAME, convert,        sum_pressure, sum_height,
-                           survey,          humidity_range, saturate};
+const Kernel PWV_KERNEL = {PWV_KERNEL_NAME, convert, sum_pressure,   sum_height,
+                           find_thickness,  check,   next_steep,     next_gap,
+                           widen,           survey,  humidity_range, saturate};
 
 }  // namespace pwv

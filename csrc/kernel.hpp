@@ -23,6 +23,12 @@ struct PressureSums {
     double thickness;      // K: ∫ T dln(p)
     bool irregular;        // the pressure rises, or falls by more than a gap
     bool steep;            // the temperature changes by much in one layer
+    bool jumps = false;    // by more than the air can; for the caller to find
+};
+
+struct Soundness {
+    bool sound;  // all levels are in order and in range, though some may have no humidity
+    bool steep;
 };
 
 struct HeightSums {
@@ -53,8 +59,20 @@ struct Kernel {
     // Both sums need the last level repeated for a vector's width, as `convert` leaves it: that
     // adds layers of no thickness, and saves a mask.
     PressureSums (*sum_pressure)(const Levels& levels, const Weight& weight);
-    // The heights are geometric here.
-    HeightSums (*sum_height)(const Levels& levels, const Constants& constants);
+    // It makes the heights geometric, by the Earth's `radius` and its gravity over the standard.
+    HeightSums (*sum_height)(const Levels& levels, const Constants& constants, double radius,
+                             double gravity);
+    // Fills Levels::thickness. The pressure must not rise.
+    void (*find_thickness)(const Levels& levels);
+    // It needs the last level repeated.
+    Soundness (*check)(const Levels& levels);
+    // These two let the scalar checks skip to where they have work. Each gives the first such
+    // level from `from` on, or else the number of levels.
+    // One whose temperature differs much from that of the level before; `from` is at least 1.
+    std::size_t (*next_steep)(const Levels& levels, std::size_t from);
+    // One that has no humidity, or lies more than a gap above the level before; likewise.
+    std::size_t (*next_gap)(const Levels& levels, std::size_t from);
+    void (*widen)(const float* from, std::size_t size, double* to);
     // Like the sums, it needs the last level repeated.
     Survey (*survey)(const Levels& levels);
     // Of the levels from `first` to before `end`, which must not be empty.

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <functional>
+#include <numeric>
 
 #include "formulas.hpp"
 #include "heights.hpp"
@@ -12,12 +14,14 @@ namespace pwv {
 
 // Rows are an odd number of cache lines long, which keeps them out of each other's cache sets.
 Workspace::Workspace(std::size_t capacity)
-    : stride_(((capacity + spare_levels) / 16 + 1) * 16 + 8), memory_(4 * stride_ + 8) {}
+    : stride_(((capacity + spare_levels) / 16 + 1) * 16 + 8), memory_(5 * stride_ + 8) {}
 
 Levels Workspace::levels() {
     double* start = memory_.data();
     start += -reinterpret_cast<std::uintptr_t>(start) % 64 / sizeof(double);
-    return {start, start + stride_, start + 2 * stride_, start + 3 * stride_, 0, {}};
+    return {
+        start, start + stride_, start + 2 * stride_, start + 3 * stride_, start + 4 * stride_, 0,
+        {}};
 }
 
 namespace {
@@ -98,10 +102,13 @@ std::size_t first_above(const Levels& levels, double pressure) {
 }
 
 // Relative humidity is linear in ln(p) across a gap, and constant below its first value.
-void fill_humidity(Levels& levels) {
-    std::size_t open = 0;
-    for (std::size_t i = 0; i < levels.size; ++i) {
-        if (std::isnan(levels.vapour[i])) continue;
+void fill_humidity(Levels& levels, const Kernel& kernel) {
+    const double* const w = levels.vapour;
+    std::size_t open = std::isnan(w[0]) ? 0 : kernel.next_gap(levels, 1);
+    while (open < levels.size) {
+        std::size_t i = open;
+        while (i < levels.size && std::isnan(w[i])) ++i;
+        if (i == levels.size) return;
         for (std::size_t gap = open; gap < i; ++gap) {
             double ratio = saturation_ratio(levels, i);
             if (open > 0) {
@@ -110,8 +117,16 @@ void fill_humidity(Levels& levels) {
             }
             levels.vapour[gap] = vapour_from(ratio, levels.temperature[gap], levels.pressure[gap]);
         }
-        open = i + 1;
+        open = kernel.next_gap(levels, i + 1);
     }
+}
+
+// The rows then start later, which saves moving them.
+void drop_first(Levels& levels, std::size_t count) {
+    for (double** row : {&levels.pressure, &levels.temperature, &levels.vapour, &levels.height}) {
+        *row += count;
+    }
+    levels.size -= count;
 }
 
 void cut(Levels& levels, double bottom, double top) {
@@ -123,7 +138,11 @@ void cut(Levels& levels, double bottom, double top) {
     if (bottom == levels.pressure[0]) return;
     const std::size_t i = first_above(levels, bottom);
     const Level first = i == 0 ? beneath(levels, bottom) : between(levels, i - 1, bottom);
-    shift(levels, i, 1);
+    if (i == 0) {
+        shift(levels, 0, 1);
+    } else {
+        drop_first(levels, i - 1);
+    }
     put(levels, 0, first);
 }
 
@@ -190,12 +209,18 @@ bool is_plain(const Profile& profile, const Prepared& loaded) {
            !(std::abs(first - profile.surface_pressure) > 0.01);
 }
 
-[[gnu::noinline]] void repair(const Profile& profile, Heights heights, Prepared& loaded) {
+[[gnu::noinline]] void repair(const Profile& profile, const Kernel& kernel, Heights heights,
+                              Prepared& loaded) {
     Levels& levels = loaded.levels;
     double *const p = levels.pressure, *const z = levels.height;
     std::uint32_t& flags = loaded.flags;
-    flags = keep_valid(levels, loaded.height, profile.surface_pressure);
-    flags |= drop_faults_aloft(levels, loaded.scan.suspect);
+    const bool doubtful = loaded.scan.suspect || p[0] > profile.surface_pressure + 0.5;
+    const auto [sound, steep] = doubtful ? Soundness{} : kernel.check(levels);
+    if (sound) copy_heights(levels, loaded.height);
+    flags = sound ? 0 : keep_valid(levels, loaded.height, profile.surface_pressure);
+    if (!sound || (steep && judge_steps(levels, kernel))) {
+        flags |= drop_faults_aloft(levels, loaded.scan.suspect);
+    }
     loaded.base = loaded.humidity_top = missing;
     if (levels.size < 2) {
         flags |= flag::too_few_levels;
@@ -218,7 +243,7 @@ bool is_plain(const Profile& profile, const Prepared& loaded) {
     if (heights == Heights::base_only && !by_height) {
         needed = std::min(first_above(levels, std::isnan(bottom) ? 2000 : bottom) + 1, needed);
     }
-    const bool height_known = fill_heights(levels, needed);
+    const bool height_known = fill_heights(levels, kernel, needed);
     if (by_height) bottom = height_known ? pressure_at(levels, bottom_height) : missing;
     if (std::isnan(bottom) && !(by_height && asked)) bottom = p[0];
     const double top = std::isnan(profile.top) ? 0 : profile.top;
@@ -235,18 +260,24 @@ bool is_plain(const Profile& profile, const Prepared& loaded) {
     if (drop > limit::surface_slack) flags |= flag::extrapolated;
     if (loaded.scan.suspect || p[0] > limit::max_pressure)
         flags |= judge_values(levels, bottom, top);
-    flags |= judge_coverage(levels, bottom, top);
+    flags |= judge_coverage(levels, kernel, bottom, top);
 
-    fill_humidity(levels);
+    fill_humidity(levels, kernel);
     cut(levels, bottom, top);
     loaded.humidity_top = dry_top(levels);
-    loaded.base = height_known ? z[0] : missing;
-    if (heights == Heights::reported && has_height_jump(levels)) flags |= flag::height_jump;
-    for (double* row : {p, levels.temperature, levels.vapour}) {
+    loaded.base = height_known ? levels.height[0] : missing;
+    for (double* row : {levels.pressure, levels.temperature, levels.vapour}) {
         std::fill_n(row + levels.size, widest_vector, row[levels.size - 1]);
     }
+    if (heights == Heights::base_only || (heights == Heights::reported && !profile.height.data)) {
+        return;
+    }
+    kernel.find_thickness(levels);
     if (heights == Heights::hypsometric) {
-        for (std::size_t i = 1; i < levels.size; ++i) z[i] = z[i - 1] + thickness(levels, i - 1);
+        std::inclusive_scan(levels.thickness, levels.thickness + levels.size - 1, levels.height + 1,
+                            std::plus(), levels.height[0]);
+    } else if (has_height_jump(levels)) {
+        flags |= flag::height_jump;
     }
 }
 

@@ -37,7 +37,7 @@ enum class Heights { base_only, reported, hypsometric };
 
 // Drops bad levels, judges the rest, fills humidity and cuts at the bottom and the top.
 // Fewer than two levels are left only with flag::too_few_levels.
-void repair(const Profile& profile, Heights heights, Prepared& loaded);
+void repair(const Profile& profile, const Kernel& kernel, Heights heights, Prepared& loaded);
 
 // m, within about 150 m of the standard atmosphere below 5 km.
 [[nodiscard]] inline double rough_height(double pressure) {

@@ -7,12 +7,12 @@
 #include <optional>
 
 #include "batch.hpp"
+#include "column.hpp"
 
 namespace py = pybind11;
 
 namespace {
 
-using Strided = py::array_t<double, 0>;
 using Flat = py::array_t<double, py::array::c_style | py::array::forcecast>;
 using Offsets = py::array_t<std::int64_t, py::array::c_style>;
 using Triple = std::array<double, 3>;
@@ -32,19 +32,21 @@ const pwv::Kernel& kernel() {
     throw py::error_already_set();
 }
 
-pwv::Field field_of(const Strided& array, const Strided& like) {
+pwv::Field field_of(const py::array& array, const py::array& like) {
     require(array.ndim() == like.ndim(), "the level arrays differ in shape");
-    pwv::Field field{array.data(), {}};
+    const bool is_single = py::isinstance<py::array_t<float, 0>>(array);
+    require(is_single || py::isinstance<py::array_t<double, 0>>(array), "levels must be floats");
+    pwv::Field field{array.data(), is_single, {}};
     for (py::ssize_t axis = 0; axis < like.ndim(); ++axis) {
         require(array.shape(axis) == like.shape(axis), "the level arrays differ in shape");
-        field.strides.push_back(array.strides(axis) / py::ssize_t(sizeof(double)));
+        field.strides.push_back(array.strides(axis) / array.itemsize());
     }
     return field;
 }
 
 // A Batch with the arrays that it points into.
 struct Profiles {
-    Profiles(std::vector<Strided> levels, int kind, std::optional<Offsets> starts,
+    Profiles(std::vector<py::array> levels, int kind, std::optional<Offsets> starts,
              std::array<Flat, 6> site)
         : levels(std::move(levels)), starts(std::move(starts)), site(std::move(site)) {
         describe(kind);
@@ -52,7 +54,7 @@ struct Profiles {
 
     void describe(int kind) {
         require(levels.size() == 3 || levels.size() == 4, "three or four level arrays are needed");
-        const Strided& first = levels[0];
+        const py::array& first = levels[0];
         require(first.ndim() > 0 && kind >= 0 && kind < 4, "no levels");
         batch.kind = pwv::Humidity(kind);
         batch.fields[3].strides.assign(std::size_t(first.ndim()), 0);
@@ -80,7 +82,7 @@ struct Profiles {
         }
     }
 
-    std::vector<Strided> levels;
+    std::vector<py::array> levels;
     std::optional<Offsets> starts;
     std::array<Flat, 6> site;
     pwv::Batch batch;
@@ -101,6 +103,49 @@ py::tuple integrate(const Profiles& profiles, int method, Triple k, bool details
                        with_evidence ? found : nullptr);
     }
     return py::make_tuple(values, flags, evidence);
+}
+
+// The levels of a plain 1-D array of doubles; else no data.
+pwv::Series plain_levels(py::handle object, py::handle plain_type, py::ssize_t size) {
+    if (!py::type::handle_of(object).is(plain_type)) return {};
+    if (!py::isinstance<py::array_t<double, 0>>(object)) return {};
+    const auto array = py::reinterpret_borrow<py::array>(object);
+    if (array.ndim() != 1 || array.size() != size) return {};
+    const auto address = reinterpret_cast<std::uintptr_t>(array.data());
+    if ((address | std::uintptr_t(array.strides(0))) % sizeof(double)) return {};
+    return {static_cast<const double*>(array.data()), array.strides(0) / array.itemsize()};
+}
+
+// One profile without the cost of a batch: (zhd, zwd, ztd, tm, iwv, flags), or None unless the
+// arrays are all of the pressure's type and plain. `site` is latitude, surface height, bottom, top.
+py::object integrate_one(const py::array& pressure, py::handle temperature, py::handle humidity,
+                         int kind, std::array<std::optional<double>, 4> site, int method,
+                         Triple k) {
+    require(kind >= 0 && kind < 4, "no such humidity");
+    const py::ssize_t size = pressure.size();
+    const auto levels = [&](py::handle object) {
+        return plain_levels(object, py::type::handle_of(pressure), size);
+    };
+    const auto at = [&](std::size_t i) { return site[i].value_or(pwv::missing); };
+    const pwv::Profile profile = {.size = std::size_t(size),
+                                  .kind = pwv::Humidity(kind),
+                                  .pressure = levels(pressure),
+                                  .temperature = levels(temperature),
+                                  .humidity = levels(humidity),
+                                  .height = {},
+                                  .latitude = at(0),
+                                  .surface_height = at(1),
+                                  .surface_pressure = pwv::missing,
+                                  .bottom = at(2),
+                                  .bottom_height = pwv::missing,
+                                  .top = at(3)};
+    if (!profile.pressure.data || !profile.temperature.data || !profile.humidity.data) {
+        return py::none();
+    }
+    pwv::Integrator integrator(kernel(), pwv::Method(method != 0), {k[0], k[1], k[2]},
+                               profile.size);
+    const pwv::Column c = integrator.integrate(profile);
+    return py::make_tuple(c.zhd, c.zwd, c.zhd + c.zwd, c.tm, c.iwv, c.flags);
 }
 
 // A row of doubles for each profile, laid out as `Row`.
@@ -153,11 +198,12 @@ void saturate(py::array_t<double, py::array::c_style> kelvin) {
 
 PYBIND11_MODULE(_core, m) {
     py::class_<Profiles>(m, "Profiles")
-        .def(py::init<std::vector<Strided>, int, std::optional<Offsets>, std::array<Flat, 6>>())
+        .def(py::init<std::vector<py::array>, int, std::optional<Offsets>, std::array<Flat, 6>>())
         .def("integrate", integrate)
         .def("structure", structure)
         .def("evidence", evidence)
         .def("uncertainty", uncertainty);
+    m.def("integrate_one", integrate_one);
     m.def("refractivity", refractivity);
     m.def("saturate", saturate, py::arg().noconvert());
     m.def("simd", [] { return kernel().name; });

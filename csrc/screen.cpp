@@ -11,6 +11,17 @@ double saturation_at(double kelvin) {
     return saturation_pressure(std::clamp(kelvin, coldest_saturation, warmest_saturation));
 }
 
+bool is_jump(double p0, double t0, double p1, double t1) {
+    const double dt = t1 - t0;
+    if (dt >= -limit::max_cooling && dt <= limit::max_warming) return false;
+    const auto is_too_much = [&](double depth) {
+        const double dz = r_dry / standard_gravity * (t1 - dt / 2) * depth;
+        return -dt > limit::max_cooling + 0.0098 * dz || dt > limit::max_warming + 0.005 * dz;
+    };
+    // The first depth is a little under the second, and mostly saves its logarithm.
+    return is_too_much(2 * (p0 - p1) / (p0 + p1)) && is_too_much(std::log(p0 / p1));
+}
+
 namespace {
 
 // Whether the last level kept, and not level `next`, is the one out of order.
@@ -29,13 +40,6 @@ bool is_descent(const double* p, std::size_t first, std::size_t size) {
     return rises >= 2 && rises > 4 * falls;
 }
 
-bool is_jump(double p0, double t0, double p1, double t1) {
-    const double dt = t1 - t0;
-    if (std::abs(dt) <= limit::max_cooling) return false;
-    const double dz = r_dry / standard_gravity * (t1 - dt / 2) * std::log(p0 / p1);
-    return -dt > limit::max_cooling + 0.0098 * dz || dt > limit::max_warming + 0.005 * dz;
-}
-
 // The mesopause is colder than any air that holds water.
 bool is_out_of_range(double p, double t) {
     return (t < limit::min_temperature && p > 1) || t > limit::max_temperature;
@@ -46,6 +50,11 @@ bool is_supersaturated(const Levels& levels, std::size_t i) {
     return e > 1e-3 && e > limit::max_saturation * saturation_at(levels.temperature[i]);
 }
 
+double height_at(Series height, std::size_t i) {
+    const double z = height.data ? height.data[std::ptrdiff_t(i) * height.stride] : missing;
+    return z > -2000 && z < 2e5 ? z : missing;
+}
+
 // The flag for an impossible value at a level, which is then left out.
 std::uint32_t cost_at(double pressure) {
     return pressure > 0 && pressure <= limit::above_water ? flag::levels_skipped
@@ -53,6 +62,14 @@ std::uint32_t cost_at(double pressure) {
 }
 
 }  // namespace
+
+void copy_heights(Levels& levels, Series height) {
+    if (!height.data) {
+        std::fill_n(levels.height, levels.size, missing);
+        return;
+    }
+    for (std::size_t i = 0; i < levels.size; ++i) levels.height[i] = height_at(height, i);
+}
 
 std::uint32_t keep_valid(Levels& levels, Series height, double surface_pressure) {
     double *const p = levels.pressure, *const t = levels.temperature, *const w = levels.vapour;
@@ -79,11 +96,10 @@ std::uint32_t keep_valid(Levels& levels, Series height, double surface_pressure)
             vapour = rounding ? 0 : missing;
             if (!rounding) flags |= cost_at(p[i]);
         }
-        const double z = height.data ? height.data[std::ptrdiff_t(i) * height.stride] : missing;
         p[kept] = p[i];
         t[kept] = t[i];
         w[kept] = vapour;
-        levels.height[kept++] = z > -2000 && z < 2e5 ? z : missing;
+        levels.height[kept++] = height_at(height, i);
         end = i + 1;
         if (below_first) flags |= flag::disordered;
         skipped_within = skipped;
@@ -141,15 +157,16 @@ std::uint32_t judge_values(const Levels& levels, double bottom, double top) {
     return flags;
 }
 
-std::uint32_t judge_steps(const Levels& levels) {
+std::uint32_t judge_steps(const Levels& levels, const Kernel& kernel) {
     const double *const p = levels.pressure, *const t = levels.temperature;
-    for (std::size_t i = 1; i < levels.size; ++i) {
+    for (std::size_t i = 0; (i = kernel.next_steep(levels, i + 1)) < levels.size;) {
         if (is_jump(p[i - 1], t[i - 1], p[i], t[i])) return flag::temperature_jump;
     }
     return 0;
 }
 
-std::uint32_t judge_coverage(const Levels& levels, double bottom, double top) {
+std::uint32_t judge_coverage(const Levels& levels, const Kernel& kernel, double bottom,
+                             double top) {
     const double* const p = levels.pressure;
     std::uint32_t flags = 0;
     std::size_t count = 0, last = 0;
@@ -160,8 +177,9 @@ std::uint32_t judge_coverage(const Levels& levels, double bottom, double top) {
         }
         const bool inside = p[i] < bottom && p[last] > std::max(top, limit::humidity_top);
         if (count > 0 && inside && p[last] - p[i] > limit::max_gap) flags |= flag::humidity_gap;
-        last = i;
-        ++count;
+        last = kernel.next_gap(levels, i + 1) - 1;
+        count += last + 1 - i;
+        i = last;
     }
     if (count < 2 || p[last] >= bottom) return flag::no_humidity;
     const double* const t = levels.temperature;

@@ -1,7 +1,7 @@
 // The scalar checks of a profile that is not plainly fine. Each returns flags.
 #pragma once
 
-#include "types.hpp"
+#include "kernel.hpp"
 
 namespace pwv {
 
@@ -17,12 +17,19 @@ namespace pwv {
 
 // Whether humidity was measured from `bottom` to `top` (hPa), or so far that the rest can be
 // estimated.
-[[nodiscard]] std::uint32_t judge_coverage(const Levels& levels, double bottom, double top);
+[[nodiscard]] std::uint32_t judge_coverage(const Levels& levels, const Kernel& kernel,
+                                           double bottom, double top);
 
 // Whether the temperature falls far faster than a dry adiabat, or rises past any inversion.
-[[nodiscard]] std::uint32_t judge_steps(const Levels& levels);
+[[nodiscard]] std::uint32_t judge_steps(const Levels& levels, const Kernel& kernel);
 
 // hPa, for any temperature in K.
 [[nodiscard]] double saturation_at(double kelvin);
+
+// Whether the temperature changes from one level to the next by more than the air can.
+[[nodiscard]] bool is_jump(double p0, double t0, double p1, double t1);
+
+// For levels that `keep_valid` would all keep.
+void copy_heights(Levels& levels, Series height);
 
 }  // namespace pwv

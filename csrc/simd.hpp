@@ -47,16 +47,18 @@ inline void store(double* to, Vector v) { __builtin_memcpy(to, &v, sizeof v); }
 [[nodiscard]] inline Vector max(Vector a, Vector b) { return a > b ? a : b; }
 #endif
 
-// Whether any lane is above `bound`, or NaN.
-[[nodiscard]] inline bool exceeds(Vector v, double bound) {
+// A bit for each lane that is above `bound`, or NaN.
+[[nodiscard]] inline unsigned lanes_above(Vector v, double bound) {
 #if defined(__AVX512F__)
-    return _mm512_cmp_pd_mask(v, splat(bound), _CMP_NLE_UQ) != 0;
+    return _mm512_cmp_pd_mask(v, splat(bound), _CMP_NLE_UQ);
 #elif defined(__AVX2__)
-    return _mm256_movemask_pd(_mm256_cmp_pd(v, splat(bound), _CMP_NLE_UQ)) != 0;
+    return unsigned(_mm256_movemask_pd(_mm256_cmp_pd(v, splat(bound), _CMP_NLE_UQ)));
 #else
-    return !(v[0] <= bound && v[1] <= bound);
+    return unsigned(!(v[0] <= bound)) | unsigned(!(v[1] <= bound)) << 1;
 #endif
 }
+
+[[nodiscard]] inline bool exceeds(Vector v, double bound) { return lanes_above(v, bound) != 0; }
 
 // The larger of |a| and `b`, which is not negative.
 [[nodiscard]] inline Vector max_magnitude(Vector a, Vector b) {

@@ -101,6 +101,7 @@ struct Levels {
     double* temperature;  // K
     double* vapour;       // hPa: q p / epsilon, so that q dp = epsilon vapour dln(p)
     double* height;       // m
+    double* thickness;    // m, of the layer above each level; only on request
     std::size_t size;
     // Addresses of the input that is likely next, to fetch while these levels are summed.
     std::uintptr_t upcoming[3];

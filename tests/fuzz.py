@@ -125,8 +125,13 @@ def fuzz_kernel(random):
     offsets = np.array([0, *np.sort(random.integers(size + 1, size=random.integers(3))), size])
     step = random.choice([1, -1])
     arrays = [array[::step] for array in levels[: random.integers(3, 5)]]
-    profiles = _core.Profiles(arrays, random.integers(4), offsets, site)
     constants = (77.6, 70.4, 373900)
+    ends = [site[i][0] for i in (0, 1, 3, 5)]
+    _core.integrate_one(*arrays[:3], random.integers(4), ends, random.integers(2), constants)
+    with np.errstate(over="ignore"):
+        mixed = [array.astype(random.choice(["f8", "f8", "f4"])) for array in levels]
+    arrays = [array[::step] for array in mixed[: len(arrays)]]
+    profiles = _core.Profiles(arrays, random.integers(4), offsets, site)
     profiles.integrate(random.integers(2), constants, True, 2, True)
     profiles.evidence(2)
     profiles.structure(constants, 1)

@@ -21,6 +21,16 @@ class Profiles:
         self, k: Sequence[float], sensor: Sequence[float], threads: int, /
     ) -> NDArray[np.float64]: ...
 
+def integrate_one(
+    pressure: NDArray[np.float64],
+    temperature: object,
+    humidity: object,
+    kind: int,
+    site: Sequence[float | None],
+    method: int,
+    k: Sequence[float],
+    /,
+) -> tuple[float, float, float, float, float, int] | None: ...
 def refractivity(
     pressure: ArrayLike, temperature: ArrayLike, vapour_pressure: ArrayLike, k: Sequence[float], /
 ) -> NDArray[np.float64]: ...

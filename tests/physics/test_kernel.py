@@ -201,3 +201,74 @@ def test_constants_scale_the_delays():
     )
     assert rueger.zhd / bevis.zhd == pytest.approx(77.689 / 77.6)
     assert rueger.iwv == bevis.iwv
+
+
+def varied(seed, count=60, size=40):
+    """Profiles with steep layers, and with holes in their humidity."""
+    random = np.random.default_rng(seed)
+    p = np.sort(np.geomspace(1000, 20, size) * random.uniform(0.97, 1.03, (count, size)))[:, ::-1]
+    t = np.maximum(295 * (p / 1000) ** 0.19, 215) + random.normal(0, 3, p.shape)
+    td = np.where(random.random(p.shape) < 0.1, np.nan, t - random.uniform(3, 30, p.shape))
+    return np.ascontiguousarray(p), t, td
+
+
+@pytest.mark.parametrize("method", ["pressure", "height"])
+def test_float32_gives_what_its_float64_gives(method):
+    singles = [array.astype(np.float32) for array in varied(0)]
+    p, t, td = (array.astype(float) for array in singles)
+    expected = pwv.integrate(p, t, dewpoint=td, method=method)
+    for axis, (a, b, c) in (
+        (-1, singles),
+        (-1, (p, singles[1], td)),
+        (0, [np.ascontiguousarray(array.T[::-1]) for array in singles]),
+    ):
+        found = pwv.integrate(a, b, dewpoint=c, axis=axis, method=method)
+        np.testing.assert_array_equal(found, expected)
+        assert found.iwv.dtype == np.float64
+
+
+def test_a_shared_pressure_may_run_either_way():
+    p, t, td = varied(1)
+    expected = pwv.integrate(np.tile(p[0], (len(t), 1)), t, dewpoint=td)
+    for way in (1, -1):
+        found = pwv.integrate(p[0, ::way], t[:, ::way], dewpoint=td[:, ::way])
+        np.testing.assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize("options", [{}, {"bottom": 900, "top": 200.0}, {"method": "height"}])
+def test_one_profile_gives_what_it_gives_in_a_batch(options):
+    p, t, td = varied(2)
+    batch = pwv.integrate(p, t, dewpoint=td, latitude=10, **options)
+    for i, expected in enumerate(zip(*batch, strict=True)):
+        way = slice(None, None, (-1) ** i)
+        one = pwv.integrate(p[i, way], t[i, way], dewpoint=td[i, way], latitude=10, **options)
+        assert one == expected
+        assert [type(value) for value in one] == [float] * 5 + [bool, pwv.Flag]
+
+
+@pytest.mark.parametrize(
+    ("options", "error"),
+    [
+        ({"latitude": 91}, pwv.UnitError),
+        ({"bottom": 300, "top": 500}, pwv.OptionError),
+        ({"threads": 0}, pwv.OptionError),
+        ({"constants": "none"}, pwv.OptionError),
+        ({"relative_humidity": np.full(40, 0.5)}, pwv.UnitError),
+        ({"relative_humidity": np.full(39, 50.0)}, pwv.OptionError),
+    ],
+)
+def test_one_profile_is_checked_like_a_batch(options, error):
+    p, t, _ = varied(3)
+    with pytest.raises(error):
+        pwv.integrate(p[0], t[0], **{"relative_humidity": np.full(40, 50.0), **options})
+
+
+@pytest.mark.parametrize("options", [{}, {"bottom": 880}, {"method": "height"}])
+def test_a_level_of_nothing_changes_nothing(options):
+    """It sends a profile through the checks of every level, which sound ones skip."""
+    p, t, td = varied(4)
+    holed = [np.insert(array, 7, np.nan, axis=1) for array in (p, t, td)]
+    np.testing.assert_array_equal(
+        pwv.integrate(*holed[:2], dewpoint=holed[2], **options),
+        pwv.integrate(p, t, dewpoint=td, **options),
+    )

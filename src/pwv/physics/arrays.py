@@ -23,6 +23,12 @@ _PINT_UNITS = {
     **dict.fromkeys(("pressure", "vapour_pressure", "bottom", "top"), "hectopascal"),
     **dict.fromkeys(("height", "surface_height"), "meter"),
 }
+_SITE_BOUNDS = {
+    "latitude": (-90, 90, "degrees"),
+    "surface_height": (-2000, 9000, "m"),
+    "bottom": (0, 1200, "hPa"),
+    "top": (0, 1200, "hPa"),
+}
 _UNKNOWN = np.full(1, np.nan)
 
 
@@ -53,6 +59,13 @@ def as_floats(name: str, values: Any) -> Floats:
     return array if array.flags.aligned else array.copy()
 
 
+def as_levels(name: str, values: Any) -> Floats:
+    """As `as_floats`, but float32 too is left as it is, since the core reads it."""
+    if type(values) is np.ndarray and values.dtype == np.float32 and values.flags.aligned:
+        return values
+    return as_floats(name, values)
+
+
 def one_humidity(*given: Any) -> tuple[str, Any]:
     """The name and values of the only humidity given, from arguments in `HUMIDITIES` order."""
     found = [pair for pair in zip(HUMIDITIES, given, strict=True) if pair[1] is not None]
@@ -80,6 +93,13 @@ def as_offsets(offsets: Any, size: int) -> Any:
     return starts
 
 
+def _from_the_ground_up(arrays: list[Floats]) -> list[Floats]:
+    """A pressure that all columns share is turned and widened once, not for each of them."""
+    if (arrays[0][1:] > arrays[0][:-1]).all():
+        arrays = [array[..., ::-1] for array in arrays]
+    return [np.ascontiguousarray(arrays[0], np.float64), *arrays[1:]]
+
+
 def _levels_last(levels: Mapping[str, Floats], axis: int) -> list[Floats]:
     """Views of one shape with the levels on the last axis. A 1-D array runs along `axis`."""
     arrays = list(levels.values())
@@ -90,6 +110,8 @@ def _levels_last(levels: Mapping[str, Floats], axis: int) -> list[Floats]:
         arrays = [np.moveaxis(a, axis, -1) if a.ndim == rank else a for a in arrays]
     if all(array.shape == arrays[0].shape for array in arrays):
         return arrays
+    if arrays[0].ndim == 1 and all(array.ndim for array in arrays):
+        arrays = _from_the_ground_up(arrays)
     try:
         if all(a.ndim in (1, rank) and a.shape[-1] == arrays[0].shape[-1] for a in arrays):
             shape = np.broadcast_shapes(*(array.shape for array in arrays))
@@ -114,14 +136,18 @@ def per_profile(name: str, values: Any, shape: tuple[int, ...]) -> Floats:
     return array.ravel()
 
 
+def is_plain_site(site: Mapping[str, Any]) -> bool:
+    """Whether each value is None, or one number within its bounds."""
+    for name, value in site.items():
+        if value is not None:
+            low, high, _ = _SITE_BOUNDS[name]
+            if not (isinstance(value, (float, int)) and low <= value <= high):
+                return False
+    return True
+
+
 def _check_site(site: Mapping[str, Floats]) -> None:
-    bounds = {
-        "latitude": (-90, 90, "degrees"),
-        "surface_height": (-2000, 9000, "m"),
-        "bottom": (0, 1200, "hPa"),
-        "top": (0, 1200, "hPa"),
-    }
-    for name, (low, high, unit) in bounds.items():
+    for name, (low, high, unit) in _SITE_BOUNDS.items():
         if site[name] is not _UNKNOWN and (wrong := (site[name] < low) | (site[name] > high)).any():
             raise UnitError(f"{name} must be {low} to {high} {unit}; got {site[name][wrong][0]:g}")
     if site["top"].size == site["bottom"].size == 1 and site["bottom"][0] <= site["top"][0]:

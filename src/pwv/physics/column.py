@@ -6,13 +6,16 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pwv import _core
 from pwv.errors import check_choice
 from pwv.flags import FAULTS, KERNEL_BITS, Flag
-from pwv.physics.arrays import as_floats, make_profiles, one_humidity, thread_count
+from pwv.physics.arrays import as_levels, is_plain_site, make_profiles, one_humidity, thread_count
 from pwv.physics.constants import DEFAULT_CONSTANTS, Floats, constants_named
-from pwv.physics.plausibility import check_not_fraction, check_units
+from pwv.physics.humidity import HUMIDITIES
+from pwv.physics.plausibility import MOST_FRACTION, check_not_fraction, check_units
 
 Method = Literal["pressure", "height"]
+_FAULTS = int(FAULTS & KERNEL_BITS)
 METHODS = ("pressure", "height")
 
 # The rows that the core returns; those after the fifth only on request.
@@ -94,16 +97,51 @@ def integrate(
     """
     kind, humidity = one_humidity(dewpoint, relative_humidity, specific_humidity, vapour_pressure)
     check_choice("method", method, METHODS)
+    site = {"latitude": latitude, "surface_height": surface_height, "bottom": bottom, "top": top}
+    is_single = type(pressure) is np.ndarray and axis == -1 and height is None and offsets is None
+    if is_single and (
+        column := _one(pressure, temperature, humidity, kind, site, method, constants)
+    ):
+        thread_count(1 if threads is None else threads)
+        return column
     levels = {"pressure": pressure, "temperature": temperature, kind: humidity}
     if height is not None:
         levels["height"] = height
-    site = {"latitude": latitude, "surface_height": surface_height, "bottom": bottom, "top": top}
     options = {"method": method, "constants": constants, "threads": threads}
     if isinstance(axis, str) or (offsets is None and hasattr(temperature, "dims")):
         from pwv.physics.labelled import integrate_labelled
 
         return Column(*integrate_labelled(integrate_arrays, levels, site, axis, options))
     return integrate_arrays(levels, site, axis=axis, offsets=offsets, **options)  # type: ignore[arg-type]
+
+
+def _one(
+    pressure: Any,
+    temperature: Any,
+    humidity: Any,
+    kind: str,
+    site: Mapping[str, Any],
+    method: str,
+    constants: str,
+) -> Column | None:
+    """The short way for one plain and usable profile. None leaves it to the checks of the long."""
+    if not is_plain_site(site):
+        return None
+    found = _core.integrate_one(
+        pressure,
+        temperature,
+        humidity,
+        HUMIDITIES.index(kind),
+        tuple(site.values()),
+        METHODS.index(method),
+        constants_named(constants),
+    )
+    if found is None or found[5] & _FAULTS:
+        return None
+    if kind == "relative_humidity" and not humidity[0] > MOST_FRACTION:
+        return None
+    zhd, zwd, ztd, tm, iwv, flags = found
+    return Column(zhd, zwd, ztd, tm, iwv, True, Flag(flags))
 
 
 def integrate_arrays(
@@ -116,14 +154,14 @@ def integrate_arrays(
     axis: int = -1,
     offsets: Any = None,
 ) -> Column:
-    arrays: dict[str, Floats] = {name: as_floats(name, values) for name, values in levels.items()}
+    arrays: dict[str, Floats] = {name: as_levels(name, values) for name, values in levels.items()}
     profiles, shape = make_profiles(arrays, site, offsets, axis)
     if "relative_humidity" in arrays:
         check_not_fraction(arrays["relative_humidity"])
     values, flags, _ = profiles.integrate(
         METHODS.index(method), constants_named(constants), False, thread_count(threads), False
     )
-    usable = (flags & np.uint32(FAULTS & KERNEL_BITS)) == 0
+    usable = (flags & np.uint32(_FAULTS)) == 0
     if not usable.any():
         check_units(arrays, whole_columns=site["bottom"] is None)
     if not shape:

@@ -41,8 +41,9 @@ CONSTANTS = {
     "smith-weintraub1953": Constants(77.607, 71.6, 374700.0),
 }
 DEFAULT_CONSTANTS = "bevis1994"
+_NAMES = tuple(CONSTANTS)
 
 
 def constants_named(name: str) -> Constants:
-    check_choice("constants", name, list(CONSTANTS))
+    check_choice("constants", name, _NAMES)
     return CONSTANTS[name]

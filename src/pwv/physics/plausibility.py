@@ -7,6 +7,8 @@ import numpy as np
 from pwv.errors import UnitError
 from pwv.physics.constants import Floats
 
+MOST_FRACTION = 1.2  # a relative humidity above this is in %
+
 
 def _sample(values: Floats) -> Floats:
     """Finite values, less missing-value codes, which say nothing about the unit."""
@@ -17,10 +19,10 @@ def _sample(values: Floats) -> Floats:
 
 def check_not_fraction(relative_humidity: Floats) -> None:
     """Fractions are possible percentages, so no flag would reveal them."""
-    if (relative_humidity.flat[:4096] > 1.2).any():
+    if (relative_humidity.flat[:4096] > MOST_FRACTION).any():
         return
     values = _sample(relative_humidity)
-    if values.size and 0 < values.max() <= 1.2:
+    if values.size and 0 < values.max() <= MOST_FRACTION:
         raise UnitError("relative_humidity looks like a fraction; pwv takes %: multiply by 100")
 
 

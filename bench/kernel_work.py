@@ -1,0 +1,73 @@
+"""The kernel's kinds of work. As a program, it times them under any release."""
+
+import json
+import sys
+import time
+from functools import partial
+
+import numpy as np
+
+import pwv
+
+SINGLES = 1000
+ERA5_LEVELS = np.array(
+    [1.0, 2, 3, 5, 7, 10, 20, 30, 50, 70]
+    + [*range(100, 250, 25), *range(250, 750, 50), *range(750, 1001, 25)]
+)
+
+
+def as_grid(pressure, temperature, dewpoint):
+    """The first 500 profiles on ERA5's levels, in 200 rows, as float32 with the levels first."""
+    t, td = (
+        np.array(
+            [
+                np.interp(np.log(ERA5_LEVELS), np.log(p[::-1]), own[::-1])
+                for p, own in zip(pressure[:500], values, strict=False)
+            ]
+        )
+        for values in (temperature, dewpoint)
+    )
+    t[:, :5] += [35, 30, 20, 10, 5]  # the upper stratosphere, which no balloon reaches
+    vapour = 6.112 * np.exp(17.67 * (td - 273.15) / (td - 29.65))
+    q = np.where(ERA5_LEVELS < 150, 3e-6, 0.622 * vapour / ERA5_LEVELS)
+    return [np.ascontiguousarray(np.tile(a.T[:, None, :], (1, 200, 1)), np.float32) for a in (t, q)]
+
+
+def kinds_of_work(profiles):
+    """By name: the number of profiles, and a call that gives their IWV."""
+
+    def iwv(p, t, td, **options):
+        site = {"latitude": 32.0, "surface_height": 750.0, "threads": 1}
+        return pwv.integrate(p, t, dewpoint=td, **site, **options).iwv
+
+    def of_grid(t, q):
+        options = {"latitude": np.linspace(20, 60, 200)[:, None], "axis": 0, "threads": 1}
+        return pwv.integrate(ERA5_LEVELS, t, specific_humidity=q, **options).iwv
+
+    p, t, td = profiles
+    holed = td.copy()
+    holed[:, 20] = holed[:, -14:] = np.nan
+    singles = list(zip(p[:SINGLES], t, td, strict=False))
+    return {
+        "complete": (len(p), partial(iwv, p, t, td)),
+        "float32": (len(p), partial(iwv, *(a.astype(np.float32) for a in profiles))),
+        "gaps": (len(p), partial(iwv, p, t, holed)),
+        "cut": (len(p), partial(iwv, p, t, td, bottom=p[:, 0] - 20)),
+        "height": (len(p), partial(iwv, p, t, td, method="height")),
+        "single": (SINGLES, lambda: np.array([iwv(*one) for one in singles])),
+        "grid": (100_000, partial(of_grid, *as_grid(*profiles))),
+    }
+
+
+def serve(path):
+    """For each name on stdin, a line with one run's seconds and some of its results."""
+    work = kinds_of_work(np.load(path))
+    for line in sys.stdin:
+        start = time.perf_counter()
+        iwv = work[line.strip()][1]()
+        seconds = time.perf_counter() - start
+        print(json.dumps([seconds, iwv.ravel()[:SINGLES].tolist()]), flush=True)
+
+
+if __name__ == "__main__":
+    serve(sys.argv[1])
