@@ -10,10 +10,7 @@ import numpy as np
 import pwv
 
 SINGLES = 1000
-ERA5_LEVELS = np.array(
-    [1.0, 2, 3, 5, 7, 10, 20, 30, 50, 70]
-    + [*range(100, 250, 25), *range(250, 750, 50), *range(750, 1001, 25)]
-)
+ERA5_LEVELS = np.r_[1.0, 2, 3, 5, 7, 10, 20, 30, 50, 70, 100:250:25, 250:750:50, 750:1001:25]
 
 
 def as_grid(pressure, temperature, dewpoint):

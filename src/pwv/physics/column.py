@@ -99,11 +99,10 @@ def integrate(
     check_choice("method", method, METHODS)
     site = {"latitude": latitude, "surface_height": surface_height, "bottom": bottom, "top": top}
     is_single = type(pressure) is np.ndarray and axis == -1 and height is None and offsets is None
-    if is_single and (
-        column := _one(pressure, temperature, humidity, kind, site, method, constants)
-    ):
-        thread_count(1 if threads is None else threads)
-        return column
+    if is_single and threads in (None, 1):
+        column = _one(pressure, temperature, humidity, kind, site, method, constants)
+        if column is not None:
+            return column
     levels = {"pressure": pressure, "temperature": temperature, kind: humidity}
     if height is not None:
         levels["height"] = height
