@@ -74,7 +74,6 @@ class Comparison:
         With `figures`, each figure is also saved in that format under figures/.
         """
         _write(self, folder, report, figures)
-        self.models.write(os.path.join(folder, "models.json"))
 
 
 class Intercomparison:
@@ -122,6 +121,8 @@ def _write(result: Result, folder: PathLike, report: bool, figures: str | None) 
     about |= {key: result.summary[key] for key in _PROVENANCE if key in result.summary}
     write_tables(os.path.join(folder, "pairs.csv"), [result._pairs], about)
     write_json(os.path.join(folder, "summary.json"), result.summary)
+    if isinstance(result, Comparison):
+        result.models.write(os.path.join(folder, "models.json"))
     for name, written in (("report.html", report), ("figures", figures)):
         if not written:
             note_leftover(folder, name)
