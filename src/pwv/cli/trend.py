@@ -34,7 +34,7 @@ def command(
         bool | None,
         Option(
             "--steps/--no-steps",
-            help="Look for change points. By default only in pairs.",
+            help="Look for change points. By default in pairs, or with --changes or --witness.",
             show_default=False,
         ),
     ] = None,

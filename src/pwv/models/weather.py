@@ -28,10 +28,11 @@ class Weather:
     constants: str
     # NaN where they are not known:
     daily_temperature: Floats = field(default_factory=_unknown)
-    """The mean of the 24 hours around."""
+    """K, the mean of the 24 hours around."""
     zwd: Floats = field(default_factory=_unknown)
+    """m; known to models of Tm alone."""
     climate_tm: Floats = field(default_factory=_unknown)
-    """GPT3's."""
+    """K, GPT3's."""
 
 
 NUMERIC_FIELDS = (
