@@ -39,7 +39,8 @@ std::optional<Lower> plain_levels(Profile profile, const Kernel& kernel, Workspa
     if (profile.size < 2 || profile.pressure.stride != 1 || !z || profile.height.stride != 1)
         return {};
     if (!(p[0] >= evidence_top &&
-          p[0] <= std::fmin(profile.surface_pressure + 0.5, limit::max_pressure)))
+          p[0] <=
+              std::fmin(profile.surface_pressure + limit::underground_slack, limit::max_pressure)))
         return {};
     // Two levels above the top, so that one wild pressure does not pass for it.
     profile.size = std::min(levels_below(p, profile.size, evidence_top - 0.01) + 2, profile.size);

@@ -31,7 +31,6 @@ double thickness(const Levels& levels, std::size_t i) {
 
 bool fill_heights(Levels& levels, const Kernel& kernel, std::size_t count) {
     double* const z = levels.height;
-    const double* const thickness = levels.thickness;
     std::size_t first = 0;
     while (first < levels.size && std::isnan(z[first])) ++first;
     const bool known = first < levels.size;
@@ -40,10 +39,10 @@ bool fill_heights(Levels& levels, const Kernel& kernel, std::size_t count) {
     Levels lowest = levels;
     lowest.size = std::max(first + 1, count);
     kernel.find_thickness(lowest);
-    for (std::size_t i = first; i > 0; --i) z[i - 1] = z[i] - thickness[i - 1];
+    for (std::size_t i = first; i > 0; --i) z[i - 1] = z[i] - levels.thickness[i - 1];
     double height = z[first];
     for (std::size_t i = first + 1; i < count; ++i) {
-        height = std::isnan(z[i]) ? height + thickness[i - 1] : z[i];
+        height = std::isnan(z[i]) ? height + levels.thickness[i - 1] : z[i];
         z[i] = height;
     }
     return known;

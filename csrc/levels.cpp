@@ -214,7 +214,8 @@ bool is_plain(const Profile& profile, const Prepared& loaded) {
     Levels& levels = loaded.levels;
     double *const p = levels.pressure, *const z = levels.height;
     std::uint32_t& flags = loaded.flags;
-    const bool doubtful = loaded.scan.suspect || p[0] > profile.surface_pressure + 0.5;
+    const bool doubtful =
+        loaded.scan.suspect || p[0] > profile.surface_pressure + limit::underground_slack;
     const auto [sound, steep] = doubtful ? Soundness{} : kernel.check(levels);
     if (sound) copy_heights(levels, loaded.height);
     flags = sound ? 0 : keep_valid(levels, loaded.height, profile.surface_pressure);

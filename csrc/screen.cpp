@@ -82,7 +82,7 @@ std::uint32_t keep_valid(Levels& levels, Series height, double surface_pressure)
             if (!std::isnan(p[i]) && !std::isnan(t[i])) flags |= cost_at(p[i]);
             continue;
         }
-        if (p[i] > surface_pressure + 0.5) continue;
+        if (p[i] > surface_pressure + limit::underground_slack) continue;
         if (kept > 0 && p[i] > p[kept - 1]) {
             ++skipped;
             below_first |= p[i] > p[0] + limit::surface_slack;

@@ -44,6 +44,7 @@ constexpr double min_dewpoint = 100;             // K
 constexpr double max_vapour_share = 0.2;         // of the pressure
 constexpr double max_saturation = 1.1;           // of saturation over water
 constexpr double surface_slack = 5;              // hPa
+constexpr double underground_slack = 0.5;        // hPa
 constexpr double surface_height_slack = 50;      // m
 constexpr double below_ground_slack = 10;        // m
 constexpr double standard_height_slack = 1200;   // m

@@ -1,4 +1,4 @@
-"""Counts and lists in messages."""
+"""Numbers, counts and lists in messages."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -8,6 +8,13 @@ _MOST_WARNINGS = 12
 
 def counted(count: int, thing: str) -> str:
     return f"{count} {thing}" if count == 1 else f"{count} {thing}s"
+
+
+def number(value: float | None, digits: int = 2, sign: bool = False, scale: float = 1) -> str:
+    if value is None:
+        return "–"
+    text = format(round(value * scale, digits) + 0.0, f"+.{digits}f" if sign else f".{digits}f")
+    return text.replace("-", "−")
 
 
 def first_few(names: Sequence[str], most: int, separator: str = ", ") -> str:

@@ -13,6 +13,7 @@ from pwv.analysis.change_points import Steps, find_steps
 from pwv.analysis.trends import daily_means
 from pwv.data.table import Array
 from pwv.physics.constants import Floats
+from pwv.wording import number
 
 FIRST, SECOND = 0, 1
 _SAME_STEP = 60  # days within which a third series' step is the one in question
@@ -54,10 +55,6 @@ class Verdict(NamedTuple):
 
 def _date(day: int) -> str:
     return str(np.datetime64(int(day), "D"))
-
-
-def _signed(value: float) -> str:
-    return f"{round(value, 1) + 0.0:+.1f}".replace("-", "−")
 
 
 def sonde_changes(humidity: Series) -> list[Change]:
@@ -104,7 +101,7 @@ def _testimony(
         if not is_clear:
             verdicts.append(Verdict(None, []))
             continue
-        moved = _signed(-jumps[FIRST]), _signed(jumps[SECOND])
+        moved = number(-jumps[FIRST], 1, sign=True), number(jumps[SECOND], 1, sign=True)
         text = (
             f"against {witness.name}, {names[side]} moves by {moved[side]} and "
             f"{names[1 - side]} by {moved[1 - side]}"

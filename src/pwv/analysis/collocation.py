@@ -22,7 +22,7 @@ _AVERAGED = (
     "zhd",
     "iwv_reanalysis",
 )
-_SLACK = 30  # s, so that GPS time's lead does not push an epoch out of the window
+WINDOW_SLACK = 30  # s, so that GPS time's lead does not push an epoch out of the window
 
 
 def window_sums(values: Array, first: Array, end: Array) -> Array:
@@ -38,8 +38,8 @@ def around_launches(epochs: Table, launch: Array, window: float) -> Table:
     `has_epochs`, `has_delay` and `has_pressure` say how much each window holds.
     """
     time, at = seconds(epochs["time"]), seconds(launch)
-    first = np.searchsorted(time, at - window - _SLACK)
-    end = np.searchsorted(time, at + window + _SLACK, "right")
+    first = np.searchsorted(time, at - window - WINDOW_SLACK)
+    end = np.searchsorted(time, at + window + WINDOW_SLACK, "right")
     sound = is_usable(without(epochs["flags"], BAROMETER_FAULTS))
     complete = is_usable(epochs["flags"]) & (~np.isnan(epochs["pressure"]) | epochs["zhd_trusted"])
     counts = [window_sums(mask, first, end) for mask in (complete, sound)]

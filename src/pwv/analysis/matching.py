@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwv.analysis.collocation import sun_is_up, window_sums
+from pwv.analysis.collocation import WINDOW_SLACK, sun_is_up, window_sums
 from pwv.analysis.iwv_series import IwvSeries
 from pwv.data.geodesy import distance
 from pwv.data.soundings import Soundings, columns_of, meta_of
@@ -16,7 +16,6 @@ from pwv.data.times import DAY, month_number, seconds
 from pwv.errors import OptionError
 from pwv.physics.constants import DEFAULT_CONSTANTS, Floats
 
-_SLACK = 30  # s, so that GPS time's lead does not push an epoch out of the window
 _SAME_HEIGHT = 1.0  # m
 _SONDE_REACH = 300.0  # km within which a sonde knows how the water lies with height
 _FEWEST_SOUNDINGS = 15  # for a line
@@ -70,7 +69,7 @@ def at_common_times(a: IwvSeries, b: IwvSeries, window: float) -> Table:
     a_leads = (a.is_daylight_mean, interval_of(a)) >= (b.is_daylight_mean, interval_of(b))
     sparse, dense = (a, b) if a_leads else (b, a)
     at, time, values = seconds(sparse.time), seconds(dense.time), dense.iwv
-    reach = min(window, interval_of(sparse) / 2) + _SLACK
+    reach = min(window, interval_of(sparse) / 2) + WINDOW_SLACK
     if sparse.is_daylight_mean:
         sunlit = sun_is_up(dense.time, *np.array(sparse.position)) | np.isnan(sum(sparse.position))
         sunlit |= interval_of(dense) >= DAY  # a daily value stands for its day

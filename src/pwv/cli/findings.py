@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from pwv.cli.terminal import print_table, printable
+from pwv.wording import number
 
 if TYPE_CHECKING:
     from pwv.analysis.comparison import Result
@@ -14,8 +15,6 @@ _MOST_TOLD = 3  # pairs of stations whose steps are told one by one
 
 def _rows(entries: Sequence[Any], columns: Sequence[str]) -> Iterable[tuple[Any, ...]]:
     """A row for each period, as one bias would hide the steps."""
-    from pwv.report.words import number
-
     for entry in entries:
         for period in entry["periods"]:
             yield (

@@ -24,7 +24,7 @@ from pwv.report.style import (
     thinned,
 )
 from pwv.report.views import Station, fit_view, sonde_view, view
-from pwv.report.words import number
+from pwv.wording import number
 
 BAND_NAMES = {"low": "0–3 km", "middle": "3–8 km", "high": "8–18 km"}
 _PARTS = {

@@ -21,6 +21,7 @@ from pwv.report import period_figures as periods
 from pwv.report import verdict, words
 from pwv.report.style import SIZE, WIDE, as_image, drawn, save
 from pwv.report.views import stations_in
+from pwv.wording import number
 
 # Beyond these many station pairs, a section shows the brief set of figures, then none.
 _FULL, _BRIEF = 3, 30
@@ -153,7 +154,7 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters |= {
-        "number": words.number,
+        "number": number,
         "interval": words.interval,
         "capital": words.capital,
         "json": json.dumps,

@@ -25,7 +25,7 @@ from pwv.report.style import (
     time_axis,
 )
 from pwv.report.views import Station, fit_view, sonde_view, view
-from pwv.report.words import number
+from pwv.wording import number
 
 
 def _fullest_month(time: Array) -> slice:

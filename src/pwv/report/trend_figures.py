@@ -16,7 +16,8 @@ from pwv.report.style import (
     literal,
     time_axis,
 )
-from pwv.report.words import interval, number
+from pwv.report.words import interval
+from pwv.wording import number
 
 _TITLES = {
     "iwv_difference": "Difference",

@@ -6,8 +6,8 @@ from typing import Any
 from pwv.analysis.comparison import Result, sides_of_result
 from pwv.analysis.sides import SONDE_AND_GNSS, Sides
 from pwv.analysis.summary_types import Difference, Drift, Period, Step
-from pwv.report.words import MODEL_NAMES, capital, interval, number
-from pwv.wording import counted
+from pwv.report.words import MODEL_NAMES, capital, interval
+from pwv.wording import counted, number
 
 _MOST_LISTED = 4  # periods or steps
 # Below these, in kg/m², a difference is not worth a finding however sure it is.

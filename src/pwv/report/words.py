@@ -1,4 +1,6 @@
-"""Numbers, and the names of models and flags, as a report spells them."""
+"""Intervals, and the names of models and flags, as a report spells them."""
+
+from pwv.wording import number
 
 MODEL_NAMES = {
     "bevis": "Bevis's model",
@@ -45,13 +47,6 @@ FLAG_WORDS = {
     "pressure_disagrees": "Other sources contradict the pressure",
     "iwv_range": "The water vapour is impossible",
 }
-
-
-def number(value: float | None, digits: int = 2, sign: bool = False, scale: float = 1) -> str:
-    if value is None:
-        return "–"
-    text = format(round(value * scale, digits) + 0.0, f"+.{digits}f" if sign else f".{digits}f")
-    return text.replace("-", "−")
 
 
 def interval(bounds: list[float | None] | None, digits: int = 2, sign: bool = False) -> str:

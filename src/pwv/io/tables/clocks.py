@@ -59,13 +59,16 @@ def _zone_named(column: RawColumn) -> str:
     return name
 
 
+def _later(time: Array, elapsed: Any) -> Array:
+    """By `elapsed` seconds; NaT where either is missing, or the sum is outside the calendar."""
+    return time_since("1970", np.where(np.isnat(time), np.nan, time.astype(float)) + elapsed)
+
+
 def _with_time_of_day(time: Array, elapsed: Any) -> Array:
     """Times that have their own time of day stay as they are."""
     if np.isscalar(elapsed) or (seconds(time[~np.isnat(time)]) % DAY).any():
         return time
-    start = np.where(np.isnat(time), np.nan, time.astype(float))
-    elapsed = np.where((elapsed >= 0) & (elapsed <= DAY + 60), elapsed, np.nan)
-    return time_since("1970", start + elapsed)
+    return _later(time, np.where((elapsed >= 0) & (elapsed <= DAY + 60), elapsed, np.nan))
 
 
 def _is_clock(column: RawColumn) -> bool:
@@ -145,10 +148,9 @@ class Clock:
     def _by_other_columns(self, time: Array) -> Array | None:
         if offset := self._found.get("utc_offset"):
             self.said = "from local time to UTC"
-            start = np.where(np.isnat(time), np.nan, time.astype(float))
             ahead = self._reader.numbers(offset)
             self._reader.reject(offset, ~(np.abs(ahead) <= 14 * 3600), "an offset in seconds")
-            return time_since("1970", start - ahead)
+            return _later(time, -ahead)
         stamps = self._found.get("utc_stamp")
         if stamps and (stamped := _by_stamps(time, stamps.cells)) is not None:
             self.said = "in UTC as the reports have it"
@@ -242,7 +244,7 @@ class Clock:
             column, time = clock, self._written(clock._replace(cells=cells))
         if not _zone_word(column) and "hour" in field and _zone_word(found["hour"]):
             column = column._replace(unit=found["hour"].unit)
-        return column, time_since("1970", np.where(np.isnat(time), np.nan, time.astype(float)))
+        return column, _later(time, 0)
 
     def times(self, may_be_blank: Array | bool = False) -> Array | None:
         """None if the columns make no date."""
