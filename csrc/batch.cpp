@@ -7,74 +7,10 @@
 
 #include "column.hpp"
 #include "formulas.hpp"
+#include "reader.hpp"
 
 namespace pwv {
 namespace {
-
-// One thread's view of a batch's profiles. Floats are widened a profile at a time, in the cache.
-class Reader {
-  public:
-    Reader(const Batch& batch, const Kernel& kernel) : batch_(batch), kernel_(kernel) {
-        for (std::size_t f = 0; f < 4; ++f) {
-            if (batch.fields[f].is_single) widened_[f].resize(batch.longest + 1);
-        }
-    }
-
-    // It holds until the next call.
-    Profile at(std::size_t index) {
-        std::array<std::ptrdiff_t, 4> start{};
-        std::size_t size = batch_.longest;
-        const auto advance = [&](std::size_t axis, std::size_t steps) {
-            for (std::size_t f = 0; f < 4; ++f) {
-                start[f] += std::ptrdiff_t(steps) * batch_.fields[f].strides[axis];
-            }
-        };
-        if (batch_.offsets) {
-            size = std::size_t(batch_.offsets[index + 1] - batch_.offsets[index]);
-            advance(0, std::size_t(batch_.offsets[index]));
-        } else if (!batch_.grid.empty()) {
-            std::size_t rest = index;
-            for (std::size_t axis = batch_.grid.size() - 1; axis > 0; --axis) {
-                advance(axis, rest % batch_.grid[axis]);
-                rest /= batch_.grid[axis];
-            }
-            advance(0, rest);
-        }
-        const auto field = [&](std::size_t f) { return series(f, start[f], size, index); };
-        const auto site = [&](std::size_t s) {
-            return batch_.site[s].data[std::ptrdiff_t(index) * batch_.site[s].stride];
-        };
-        return {size,    batch_.kind, field(0), field(1), field(2), field(3),
-                site(0), site(1),     site(2),  site(3),  site(4),  site(5)};
-    }
-
-  private:
-    Series series(std::size_t f, std::ptrdiff_t start, std::size_t size, std::size_t index) {
-        const Field& field = batch_.fields[f];
-        const std::ptrdiff_t stride = field.strides.back();
-        if (!field.is_single) return {static_cast<const double*>(field.data) + start, stride};
-        const float* const from = static_cast<const float*>(field.data) + start;
-        double* const to = widened_[f].data();
-        if (stride == 1) {
-            kernel_.widen(from, size, to);
-            return {to, 1};
-        }
-        // In a level-first grid each level is a stream of its own, too many for the CPU to foresee.
-        // Each column asks for the next cache lines of a sixteenth of them.
-        for (std::size_t i = index % 16; i < size; i += 16) {
-            const auto address =
-                reinterpret_cast<std::uintptr_t>(from + std::ptrdiff_t(i) * stride);
-            __builtin_prefetch(reinterpret_cast<const void*>(address + 128));
-        }
-#pragma GCC unroll 4
-        for (std::ptrdiff_t i = 0; i < std::ptrdiff_t(size); ++i) to[i] = from[i * stride];
-        return {to, 1};
-    }
-
-    const Batch& batch_;
-    const Kernel& kernel_;
-    std::array<std::vector<double>, 4> widened_;
-};
 
 // Runs `work(state, profile, index)` for every profile, with one `make_state()` for each thread.
 template <class MakeState, class Work>

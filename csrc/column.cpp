@@ -1,5 +1,6 @@
 #include "column.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "formulas.hpp"
@@ -17,16 +18,20 @@ namespace {
     const double *const p = levels.pressure, *const t = levels.temperature,
                         *const w = levels.vapour;
     bool jumps = false;
-    for (std::size_t next = 0; (next = kernel.next_steep(levels, next + 1)) < levels.size;) {
+    Levels searched = levels;
+    searched.size = sums.steep_to;
+    for (std::size_t next = sums.steep_from - 1;
+         (next = kernel.next_steep(searched, next + 1)) < searched.size;) {
         const std::size_t i = next - 1;
         const double dt = t[i + 1] - t[i];
         jumps |= is_jump(p[i], t[i], p[i + 1], t[i + 1]);
-        // Up to 20 K the series errs by a few per cent at most, which a dry layer can afford.
+        // Within its reach the series errs by a few per cent at most, which a dry layer can afford.
         const double most = (w[i] + w[i + 1]) * (p[i] - p[i + 1]);
-        const double negligible = std::abs(dt) < 20 ? 4e-5 * sums.vapour * p[i + 1] : 0;
+        const double negligible = std::abs(dt) < series_reach ? 4e-5 * sums.vapour * p[i + 1] : 0;
         if (!(most > negligible)) continue;
         const double lower = w[i] / saturation_at(t[i]), upper = w[i + 1] / saturation_at(t[i + 1]);
-        const auto series = layer_means(w[i], w[i + 1], dt, 1 / (t[i] + t[i + 1]));
+        const double held = std::clamp(dt, -series_reach, series_reach);
+        const auto series = layer_means(w[i], w[i + 1], held, 1 / (t[i] + t[i + 1]));
         double vapour = -series.vapour, vapour_over_t = -2 * series.vapour_over_t;
         for (std::size_t k = 0; k < 3; ++k) {
             const double kelvin = t[i] + nodes[k] * dt;
@@ -91,7 +96,7 @@ PressureSums Integrator::sum_pressure(const Prepared& prepared) const {
     const Weight weight = {1 + 2 * base_potential(prepared) + 1.62 * scale, -2.24 * scale * over_p,
                            0.62 * scale * over_p * over_p};
     PressureSums sums = kernel_.sum_pressure(levels, weight);
-    sums.jumps = sums.steep && refine_steep_layers(levels, kernel_, weight, sums);
+    sums.jumps = sums.steep_to > 0 && refine_steep_layers(levels, kernel_, weight, sums);
     return sums;
 }
 

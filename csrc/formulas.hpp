@@ -1,4 +1,4 @@
-// Formulas for one level or layer, on a double or a Vector. Internal linkage, as in simd.hpp.
+// Formulas for one level or layer, on a double or a vector. Internal linkage, as in simd.hpp.
 #pragma once
 
 #include "types.hpp"
@@ -8,21 +8,30 @@ namespace {
 
 constexpr double coldest_saturation = 130, warmest_saturation = 400;  // K
 
+// A constant in the precision of T's lanes, as a vector of floats takes no double.
+template <class T>
+[[nodiscard]] constexpr auto as(double value) {
+    if constexpr (requires { T{}[0]; }) {
+        return decltype(+T{}[0])(value);
+    } else {
+        return value;
+    }
+}
+
 // Saturation pressure over water in hPa, for a temperature between the two bounds above.
 // A minimax fit to the 16th root of Murphy and Koop (2005), which needs neither exp nor a
 // division. Relative error: 2e-5 at 265-310 K, 6e-4 at 230-330 K, 3e-3 at 200 K.
 template <class T>
 [[nodiscard]] inline T saturation_pressure(T kelvin) {
-    const T x = kelvin - 273.15;
-    T root = x * 3.209235835241e-20 + 2.604721039345e-18;
-    root = root * x - 5.478998491506e-16;
-    root = root * x - 1.767015711592e-14;
-    root = root * x + 2.907040498247e-12;
-    root = root * x + 3.036480023359e-11;
-    root = root * x + 1.551173772162e-10;
-    root = root * x - 9.380089861207e-06;
-    root = root * x + 5.086459953748e-03;
-    root = root * x + 1.119790087789;
+    const T x = kelvin - as<T>(273.15);
+    // In pairs of terms, by Estrin's scheme: the loops wait on the length of this chain.
+    const auto pair = [x](double low, double high) { return x * as<T>(high) + as<T>(low); };
+    const T x2 = x * x, x4 = x2 * x2;
+    const T low = pair(-9.380089861207e-06, 1.551173772162e-10) +
+                  x2 * pair(3.036480023359e-11, 2.907040498247e-12);
+    const T high = pair(-1.767015711592e-14, -5.478998491506e-16) +
+                   x2 * pair(2.604721039345e-18, 3.209235835241e-20);
+    T root = pair(1.119790087789, 5.086459953748e-03) + x2 * (low + x4 * high);
     root *= root;
     root *= root;
     root *= root;
@@ -33,19 +42,23 @@ template <class T>
 // Clausius-Clapeyron, with a latent heat linear in T.
 template <class T>
 [[nodiscard]] inline T saturation_rise(T over_sum, T change) {
-    return (4 * 6821 * over_sum - 2 * 5.135) * change;
+    return (4 * 6821 * over_sum - as<T>(2 * 5.135)) * change;
 }
 
 // Levels::vapour from the vapour pressure, and back; all in hPa.
 template <class T>
 [[nodiscard]] inline T to_vapour(T vapour_pressure, T pressure) {
-    return vapour_pressure * pressure / (pressure - (1 - epsilon) * vapour_pressure);
+    return vapour_pressure * pressure / (pressure - as<T>(1 - epsilon) * vapour_pressure);
 }
 
 template <class T>
 [[nodiscard]] inline T to_vapour_pressure(T vapour, T pressure) {
     return vapour * pressure / (pressure + (1 - epsilon) * vapour);
 }
+
+// K. Beyond it the series below grows far above the mean, and its rounding would stay in the sum
+// that a quadrature later replaces it in. So callers hold the warming within this.
+constexpr double series_reach = 20;
 
 template <class T>
 struct LayerMeans {
@@ -60,10 +73,10 @@ template <class T>
 [[nodiscard]] inline LayerMeans<T> layer_means(T lower, T upper, T warming, T over_sum_t) {
     const T change = warming * over_sum_t, rise = saturation_rise(over_sum_t, change);
     const T s = rise * rise;
-    const T even = 0.5 + s * (1.0 / 24 + 0.0044 + s * 0.0018);
-    const T odd = rise * (1.0 / 6 + s * 0.0102);
+    const T even = as<T>(0.5) + s * (as<T>(1.0 / 24 + 0.0044) + s * as<T>(0.0018));
+    const T odd = rise * (as<T>(1.0 / 6) + s * as<T>(0.0102));
     const T mean = (lower + upper) * even + (lower - upper) * odd;
-    return {mean, (mean + (1.0 / 6) * change * (lower - upper)) * over_sum_t};
+    return {mean, (mean + as<T>(1.0 / 6) * change * (lower - upper)) * over_sum_t};
 }
 
 template <class T>

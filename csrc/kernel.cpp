@@ -4,6 +4,7 @@
 
 #include "formulas.hpp"
 #include "simd.hpp"
+#include "singles.hpp"
 
 namespace pwv {
 namespace {
@@ -20,8 +21,25 @@ namespace {
     return v;
 }
 
+[[nodiscard]] inline Singles saturation(Singles kelvin) {
+    return saturation_pressure(
+        min(splat_single(warmest_saturation), max(splat_single(coldest_saturation), kelvin)));
+}
+
+[[nodiscard]] inline Doubles load_short_doubles(const double* from, std::size_t count) {
+    const std::size_t second = count > width ? width : count - 1;
+    return {load_short(from, count), load_short(from + second, count - second)};
+}
+
+[[nodiscard]] inline Doubles splat_last(Doubles v) {
+    return {splat_last(v.high), splat_last(v.high)};
+}
+
+// A bound that floats are held against is this much tighter, so that rounding hides nothing.
+constexpr float tighter = 1 - 1e-5F;
+
 struct Converted {
-    Vector pressure, temperature, vapour;
+    Doubles pressure, temperature, vapour;
 };
 
 // Unless `guarded`, a dew point is used as it comes: one out of range makes the scan suspect.
@@ -29,37 +47,51 @@ template <Humidity kind, bool guarded>
 Scan convert_as(const double* pressure, const double* temperature, const double* humidity,
                 std::size_t size, Levels& out) {
     // `excess` rises above its bound wherever a level may be supersaturated.
-    constexpr double bound = kind == Humidity::dewpoint   ? 0.3
-                             : kind == Humidity::relative ? 100 * limit::max_saturation
-                                                          : 0;
-    Vector coldest = splat(273), overheat{}, driest{}, wettest{}, excess{}, total{};
-    const auto step = [&](Vector p, Vector t, Vector h) -> Converted {
-        Vector vapour;
+    constexpr float most_saturated = limit::max_saturation * tighter;
+    constexpr float bound = kind == Humidity::dewpoint   ? 0.3
+                            : kind == Humidity::relative ? 100 * most_saturated
+                                                         : 0;
+    constexpr float hottest = limit::max_temperature;
+    Singles coldest = splat_single(273), overheat = splat_single(-1);
+    Singles driest{}, wettest{}, excess{}, total{};
+    const auto step = [&](Doubles hpa, Doubles kelvin, Doubles given) -> Converted {
+        const Singles p = narrow(hpa), t = narrow(kelvin), h = narrow(given);
+        Singles vapour;
+        Doubles exact;  // a humidity that needs no saturation pressure keeps all its digits
         if constexpr (kind == Humidity::dewpoint) {
-            vapour = !guarded                  ? to_vapour(saturation_pressure(h), p)
-                     : h < limit::min_dewpoint ? splat(-1)
-                                               : to_vapour(saturation(h), p);
+            vapour = !guarded                         ? to_vapour(saturation_pressure(h), p)
+                     : h < float(limit::min_dewpoint) ? splat_single(-1)
+                                                      : to_vapour(saturation(h), p);
+            exact = widen(vapour);
             excess = max(h - t, excess);
         } else if constexpr (kind == Humidity::relative) {
-            vapour = h < 0 ? splat(-1) : to_vapour(0.01 * h * saturation(t), p);
+            const Singles e = 0.01F * min(splat_single(1e9), h) * saturation(t);
+            vapour = h < 0 ? splat_single(-1) : to_vapour(e, p);
+            exact = widen(vapour);
             excess = max(h, excess);
+        } else if constexpr (kind == Humidity::specific) {
+            exact = {given.low * hpa.low * (1 / epsilon), given.high * hpa.high * (1 / epsilon)};
+            vapour = h * p * float(1 / epsilon);
+            excess = max(vapour - most_saturated * saturation(t), excess);
         } else {
-            vapour = kind == Humidity::specific ? h * p * (1 / epsilon) : to_vapour(h, p);
-            const Vector e = kind == Humidity::specific ? vapour : h;
-            excess = max(e - limit::max_saturation * saturation(t), excess);
+            exact = {to_vapour(given.low, hpa.low), to_vapour(given.high, hpa.high)};
+            vapour = narrow(exact);
+            excess = max(h - most_saturated * saturation(t), excess);
         }
         coldest = min(kind == Humidity::dewpoint ? h : t, coldest);
-        const Vector line = limit::warmest_at_zero + limit::warmest_per_hpa * p;
-        const Vector anywhere = splat(limit::max_temperature);
-        overheat = max(t - (p > limit::above_water ? min(line, anywhere) : anywhere), overheat);
+        const Singles line = float(limit::warmest_at_zero) + float(limit::warmest_per_hpa) * p;
+        const Singles anywhere = splat_single(hottest);
+        const auto is_low = p > float(limit::above_water) * tighter;
+        overheat = max(t - (is_low ? min(line, anywhere) : anywhere), overheat);
         driest = min(vapour, driest);
-        wettest = max(vapour - limit::max_vapour_share * p, wettest);
+        wettest = max(vapour - float(limit::max_vapour_share) * tighter * p, wettest);
         total += vapour * t;
-        return {p, t, vapour};
+        return {hpa, kelvin, exact};
     };
     double *const p = out.pressure, *const t = out.temperature, *const vapour = out.vapour;
     const auto at = [&](std::size_t i) {
-        return step(load(pressure + i), load(temperature + i), load(humidity + i));
+        return step(load_doubles(pressure + i), load_doubles(temperature + i),
+                    load_doubles(humidity + i));
     };
     const auto put = [&](std::size_t i, const Converted& levels) {
         store(p + i, levels.pressure);
@@ -67,20 +99,20 @@ Scan convert_as(const double* pressure, const double* temperature, const double*
         store(vapour + i, levels.vapour);
     };
     // The last vector overlaps its neighbour; it is read first since `out` may be the input.
-    const Converted last = size < width
-                               ? step(load_short(pressure, size), load_short(temperature, size),
-                                      load_short(humidity, size))
-                               : at(size - width);
-    const std::size_t last_at = size < width ? 0 : size - width;
+    const Converted last = size < singles ? step(load_short_doubles(pressure, size),
+                                                 load_short_doubles(temperature, size),
+                                                 load_short_doubles(humidity, size))
+                                          : at(size - singles);
+    const std::size_t last_at = size < singles ? 0 : size - singles;
     put(size, {splat_last(last.pressure), splat_last(last.temperature), splat_last(last.vapour)});
-    for (std::size_t i = 0; i < last_at; i += width) put(i, at(i));
+    for (std::size_t i = 0; i < last_at; i += singles) put(i, at(i));
     put(last_at, last);
 
     out.size = size;
     out.upcoming[0] = reinterpret_cast<std::uintptr_t>(pressure + size);
     out.upcoming[1] = reinterpret_cast<std::uintptr_t>(temperature + size);
     out.upcoming[2] = reinterpret_cast<std::uintptr_t>(humidity + size);
-    const Vector range = max(limit::min_temperature + 0.3 - coldest, overheat);
+    const Singles range = max(float(limit::min_temperature + 0.3) - coldest, overheat + 1e-3F);
     return {exceeds(total * 0, 0),
             exceeds(max(max(range, excess - bound), max(wettest, -driest)), 0)};
 }
@@ -104,38 +136,50 @@ PressureSums sum_pressure(const Levels& levels, const Weight& weight) {
                         *const w = levels.vapour;
     const std::size_t size = levels.size;
     // In terms of the sum of a layer's two pressures, which saves halving it.
-    const double constant = weight.constant, linear = weight.linear / 2, square = weight.square / 4;
-    Vector vapour{}, vapour_over_t{}, heat{}, thickness{};
-    Vector thinnest{}, thickest{}, steepest{};
-    for (std::size_t i = 0; i + 1 < size; i += width) {
+    const float constant = weight.constant, linear = weight.linear / 2, square = weight.square / 4;
+    Vector vapour{}, vapour_over_t{};
+    Singles heat{}, thickness{};  // they only correct gravity, by 0.2 %
+    Singles thinnest{}, thickest{};
+    std::size_t steep_from = size, steep_to = 0;
+    for (std::size_t i = 0; i + 1 < size; i += singles) {
         for (const std::uintptr_t address : levels.upcoming) {
-            __builtin_prefetch(reinterpret_cast<const void*>(address + i * sizeof(double)));
+            for (std::size_t k = i; k < i + singles; k += 64 / sizeof(double)) {
+                __builtin_prefetch(reinterpret_cast<const void*>(address + k * sizeof(double)));
+            }
         }
-        const Vector p0 = load(p + i), p1 = load(p + i + 1), dp = p0 - p1, sum_p = p0 + p1;
-        const Vector t0 = load(t + i), t1 = load(t + i + 1), dt = t1 - t0, sum_t = t0 + t1;
-        const Vector w0 = load(w + i), w1 = load(w + i + 1);
-        const Vector inverse = 1 / (sum_p * sum_t), over_sum_t = inverse * sum_p;
-        const Vector ratio = dp * sum_t * inverse;
-        const Vector depth = exceeds(ratio, small_ratio) ? log(p0 / p1) : log_ratio(ratio);
+        const Doubles upper = load_doubles(p + i + 1);
+        const Singles p1 = narrow(upper), dp = narrow(load_doubles(p + i) - upper);
+        const Singles t0 = narrow(load_doubles(t + i)), t1 = narrow(load_doubles(t + i + 1));
+        const Singles w0 = narrow(load_doubles(w + i)), w1 = narrow(load_doubles(w + i + 1));
+        const Singles sum_p = 2 * p1 + dp, dt = t1 - t0, sum_t = t0 + t1;
+        const Singles ratio = dp / sum_p;
+        Singles depth = log_ratio(ratio);
+        if (exceeds(ratio, small_single_ratio)) {
+            depth = ratio > small_single_ratio ? log((p1 + dp) / p1) : depth;
+        }
 
-        const auto means = layer_means(w0, w1, dt, over_sum_t);
-        const Vector weighted = depth * (constant + sum_p * (linear + sum_p * square));
-        vapour += means.vapour * weighted;
-        vapour_over_t += means.vapour_over_t * weighted;
+        const Singles held = min(splat_single(series_reach), max(splat_single(-series_reach), dt));
+        const auto means = layer_means(w0, w1, held, 1 / sum_t);
+        const Singles weighted = depth * (constant + sum_p * (linear + sum_p * square));
+        vapour += fold(means.vapour * weighted);
+        vapour_over_t += fold(means.vapour_over_t * weighted);
         heat += dp * sum_t;
         thickness += depth * sum_t;
 
         thinnest = min(dp, thinnest);
         thickest = max(dp, thickest);
-        steepest = max_magnitude(dt, steepest);
+        const bool steep = exceeds(magnitude(dt), float(limit::max_cooling) * tighter);
+        steep_from = steep && steep_to == 0 ? i + 1 : steep_from;
+        steep_to = steep ? i + 1 + singles : steep_to;
     }
-    const Four total = sum(vapour, vapour_over_t, heat, thickness);
+    const Four total = sum(vapour, vapour_over_t, fold(heat), fold(thickness));
     return {total[0],
             2 * total[1],
             total[2] / 2,
             total[3] / 2,
-            exceeds(max(-thinnest, thickest - limit::max_gap), 0),
-            exceeds(steepest, limit::max_cooling)};
+            exceeds(max(-thinnest, thickest - float(limit::max_gap) * tighter), 0),
+            steep_from,
+            steep_to < size ? steep_to : size};
 }
 
 // The trapezoid rule as a weighted sum: a level stands for half of the layer on either side.
@@ -179,6 +223,15 @@ void find_thickness(const Levels& levels) {
     }
 }
 
+void repeat_last(const Levels& levels) {
+    const auto repeat = [size = levels.size](double* row) {
+        store(row + size, Doubles{splat(row[size - 1]), splat(row[size - 1])});
+    };
+    repeat(levels.pressure);
+    repeat(levels.temperature);
+    repeat(levels.vapour);
+}
+
 Soundness check(const Levels& levels) {
     const double *const p = levels.pressure, *const t = levels.temperature;
     Vector rise{}, steepest{}, coldest = splat(273), warmest = coldest, total{};
@@ -199,8 +252,10 @@ Soundness check(const Levels& levels) {
 // The lanes beyond the last level hold anything, so what is found there does not count.
 template <class Measure>
 std::size_t next_above(std::size_t from, std::size_t size, double bound, Measure measure) {
-    for (std::size_t i = from; i < size; i += width) {
-        if (const unsigned lanes = lanes_above(measure(i), bound)) {
+    for (std::size_t i = from; i < size; i += 2 * width) {
+        const unsigned lanes =
+            lanes_above(measure(i), bound) | lanes_above(measure(i + width), bound) << width;
+        if (lanes) {
             const std::size_t found = i + std::size_t(__builtin_ctz(lanes));
             return found < size ? found : size;
         }
@@ -222,12 +277,61 @@ std::size_t next_gap(const Levels& levels, std::size_t from) {
     });
 }
 
+std::size_t humidity_end(const Levels& levels) {
+    constexpr unsigned all_lanes = (1U << width) - 1;
+    const double* const w = levels.vapour;
+    std::size_t end = levels.size;
+    while (end >= width && lanes_above(load(w + end - width), __builtin_inf()) == all_lanes) {
+        end -= width;
+    }
+    while (end > 0 && w[end - 1] != w[end - 1]) --end;
+    return end;
+}
+
 void widen(const float* __restrict from, std::size_t size, double* __restrict to) {
     const auto upcoming = reinterpret_cast<std::uintptr_t>(from + size);
     for (std::size_t byte = 0; byte < size * sizeof(float); byte += 64) {
         __builtin_prefetch(reinterpret_cast<const void*>(upcoming + byte));
     }
     for (std::size_t i = 0; i < size; ++i) to[i] = from[i];
+}
+
+// Four levels of four columns at a time; the last four overlap those before.
+void widen_columns(const float* from, std::ptrdiff_t stride, std::size_t size, std::size_t columns,
+                   double* to) {
+    using Floats = float __attribute__((vector_size(4 * sizeof(float))));
+    for (std::size_t next = 0; next < size; next += 4) {
+        const std::size_t i = next + 4 <= size ? next : size - 4;
+        const auto level = [&](std::size_t k) { return from + std::ptrdiff_t(i + k) * stride; };
+        // Each level is a stream of its own, too many for the CPU to foresee.
+        for (std::size_t k = 0; k < 4; ++k) {
+            const auto address = reinterpret_cast<std::uintptr_t>(level(k));
+            __builtin_prefetch(reinterpret_cast<const void*>(address + 128));
+        }
+        for (std::size_t column = 0; column < columns; column += 4) {
+            const auto get = [&](std::size_t k) {
+                Floats v;
+                __builtin_memcpy(&v, level(k) + column, sizeof v);
+                return v;
+            };
+            const auto put = [&](std::size_t k, Floats v) {
+                double* const out = to + (column + k) * size + i;
+#if defined(__AVX2__)
+                _mm256_storeu_pd(out, _mm256_cvtps_pd(v));
+#else
+                for (std::size_t lane = 0; lane < 4; ++lane) out[lane] = v[lane];
+#endif
+            };
+            const Floats a = __builtin_shufflevector(get(0), get(1), 0, 4, 1, 5);
+            const Floats b = __builtin_shufflevector(get(2), get(3), 0, 4, 1, 5);
+            const Floats c = __builtin_shufflevector(get(0), get(1), 2, 6, 3, 7);
+            const Floats d = __builtin_shufflevector(get(2), get(3), 2, 6, 3, 7);
+            put(0, __builtin_shufflevector(a, b, 0, 1, 4, 5));
+            put(1, __builtin_shufflevector(a, b, 2, 3, 6, 7));
+            put(2, __builtin_shufflevector(c, d, 0, 1, 4, 5));
+            put(3, __builtin_shufflevector(c, d, 2, 3, 6, 7));
+        }
+    }
 }
 
 Survey survey(const Levels& levels) {
@@ -270,8 +374,9 @@ void saturate(const double* kelvin, std::size_t size, double* out) {
 
 }  // namespace
 
-const Kernel PWV_KERNEL = {PWV_KERNEL_NAME, convert, sum_pressure,   sum_height,
-                           find_thickness,  check,   next_steep,     next_gap,
-                           widen,           survey,  humidity_range, saturate};
+const Kernel PWV_KERNEL = {PWV_KERNEL_NAME, convert,        sum_pressure, sum_height,
+                           find_thickness,  repeat_last,    check,        next_steep,
+                           next_gap,        humidity_end,   widen,        widen_columns,
+                           survey,          humidity_range, saturate};
 
 }  // namespace pwv

@@ -22,8 +22,9 @@ struct PressureSums {
     double heat;           // K hPa: ∫ T dp
     double thickness;      // K: ∫ T dln(p)
     bool irregular;        // the pressure rises, or falls by more than a gap
-    bool steep;            // the temperature changes by much in one layer
-    bool jumps = false;    // by more than the air can; for the caller to find
+    // The levels from the first of these to before the second hold all that `next_steep` finds.
+    std::size_t steep_from, steep_to;
+    bool jumps = false;  // by more than the air can; for the caller to find
 };
 
 struct Soundness {
@@ -64,6 +65,7 @@ struct Kernel {
                              double gravity);
     // Fills Levels::thickness. The pressure must not rise.
     void (*find_thickness)(const Levels& levels);
+    void (*repeat_last)(const Levels& levels);
     // It needs the last level repeated.
     Soundness (*check)(const Levels& levels);
     // These two let the scalar checks skip to where they have work. Each gives the first such
@@ -72,7 +74,13 @@ struct Kernel {
     std::size_t (*next_steep)(const Levels& levels, std::size_t from);
     // One that has no humidity, or lies more than a gap above the level before; likewise.
     std::size_t (*next_gap)(const Levels& levels, std::size_t from);
+    // One past the highest level that has a humidity.
+    std::size_t (*humidity_end)(const Levels& levels);
     void (*widen)(const float* from, std::size_t size, double* to);
+    // Neighbouring columns, a multiple of 4, whose `size` >= 4 levels are `stride` apart. They come
+    // out one after the other.
+    void (*widen_columns)(const float* from, std::ptrdiff_t stride, std::size_t size,
+                          std::size_t columns, double* to);
     // Like the sums, it needs the last level repeated.
     Survey (*survey)(const Levels& levels);
     // Of the levels from `first` to before `end`, which must not be empty.

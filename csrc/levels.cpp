@@ -102,13 +102,11 @@ std::size_t first_above(const Levels& levels, double pressure) {
 }
 
 // Relative humidity is linear in ln(p) across a gap, and constant below its first value.
-void fill_humidity(Levels& levels, const Kernel& kernel) {
+void fill_humidity(Levels& levels, const Kernel& kernel, const Coverage& coverage) {
     const double* const w = levels.vapour;
-    std::size_t open = std::isnan(w[0]) ? 0 : kernel.next_gap(levels, 1);
-    while (open < levels.size) {
+    for (std::size_t open = coverage.first_missing; open <= coverage.last_missing;) {
         std::size_t i = open;
-        while (i < levels.size && std::isnan(w[i])) ++i;
-        if (i == levels.size) return;
+        while (std::isnan(w[i])) ++i;
         for (std::size_t gap = open; gap < i; ++gap) {
             double ratio = saturation_ratio(levels, i);
             if (open > 0) {
@@ -117,7 +115,7 @@ void fill_humidity(Levels& levels, const Kernel& kernel) {
             }
             levels.vapour[gap] = vapour_from(ratio, levels.temperature[gap], levels.pressure[gap]);
         }
-        open = kernel.next_gap(levels, i + 1);
+        open = i > coverage.last_missing ? i : kernel.next_gap(levels, i + 1);
     }
 }
 
@@ -147,9 +145,8 @@ void cut(Levels& levels, double bottom, double top) {
 }
 
 // The air above the last humidity counts as dry. Returns that level's pressure.
-double dry_top(Levels& levels) {
-    std::size_t end = levels.size;
-    while (end > 0 && std::isnan(levels.vapour[end - 1])) --end;
+double dry_top(Levels& levels, const Kernel& kernel) {
+    const std::size_t end = kernel.humidity_end(levels);
     if (end > 0 && end < levels.size) shift(levels, end - 1, end);
     std::fill(levels.vapour + end, levels.vapour + levels.size, 0.0);
     return end > 0 ? levels.pressure[end - 1] : missing;
@@ -261,15 +258,14 @@ bool is_plain(const Profile& profile, const Prepared& loaded) {
     if (drop > limit::surface_slack) flags |= flag::extrapolated;
     if (loaded.scan.suspect || p[0] > limit::max_pressure)
         flags |= judge_values(levels, bottom, top);
-    flags |= judge_coverage(levels, kernel, bottom, top);
+    const Coverage coverage = judge_coverage(levels, kernel, bottom, top);
+    flags |= coverage.flags;
 
-    fill_humidity(levels, kernel);
+    fill_humidity(levels, kernel, coverage);
     cut(levels, bottom, top);
-    loaded.humidity_top = dry_top(levels);
+    loaded.humidity_top = dry_top(levels, kernel);
     loaded.base = height_known ? levels.height[0] : missing;
-    for (double* row : {levels.pressure, levels.temperature, levels.vapour}) {
-        std::fill_n(row + levels.size, widest_vector, row[levels.size - 1]);
-    }
+    kernel.repeat_last(levels);
     if (heights == Heights::base_only || (heights == Heights::reported && !profile.height.data)) {
         return;
     }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 
 #include "formulas.hpp"
 
@@ -47,7 +48,8 @@ bool is_out_of_range(double p, double t) {
 
 bool is_supersaturated(const Levels& levels, std::size_t i) {
     const double e = to_vapour_pressure(levels.vapour[i], levels.pressure[i]);
-    return e > 1e-3 && e > limit::max_saturation * saturation_at(levels.temperature[i]);
+    constexpr double bound = limit::max_saturation * (1 + 5e-6);  // `e` was a float
+    return e > 1e-3 && e > bound * saturation_at(levels.temperature[i]);
 }
 
 double height_at(Series height, std::size_t i) {
@@ -65,7 +67,7 @@ std::uint32_t cost_at(double pressure) {
 
 void copy_heights(Levels& levels, Series height) {
     if (!height.data) {
-        std::fill_n(levels.height, levels.size, missing);
+        std::memset(levels.height, 0xff, levels.size * sizeof(double));  // NaN, the fastest way
         return;
     }
     for (std::size_t i = 0; i < levels.size; ++i) levels.height[i] = height_at(height, i);
@@ -165,13 +167,33 @@ std::uint32_t judge_steps(const Levels& levels, const Kernel& kernel) {
     return 0;
 }
 
-std::uint32_t judge_coverage(const Levels& levels, const Kernel& kernel, double bottom,
-                             double top) {
+namespace {
+
+// The flag for humidity that ends at level `last`.
+std::uint32_t judge_end(const Levels& levels, std::size_t last, double top) {
+    const double *const p = levels.pressure, *const t = levels.temperature;
+    const bool cold = t[last] <= limit::cold_top_temperature;
+    if (p[last] <= std::max(top, limit::humidity_top)) return 0;
+    if (cold && p[last] <= limit::cold_humidity_top) return 0;
+    const bool turns_cold = last + 1 < levels.size && t[last + 1] <= limit::sensor_cutoff &&
+                            p[last] - p[last + 1] <= limit::max_gap;
+    const bool little_above = p[last] <= limit::extended_humidity_top || cold || turns_cold;
+    return little_above ? flag::humidity_extended : flag::humidity_ends_low;
+}
+
+}  // namespace
+
+Coverage judge_coverage(const Levels& levels, const Kernel& kernel, double bottom, double top) {
     const double* const p = levels.pressure;
+    const std::size_t end = kernel.humidity_end(levels);
     std::uint32_t flags = 0;
-    std::size_t count = 0, last = 0;
-    for (std::size_t i = 0; i < levels.size; ++i) {
-        if (std::isnan(levels.vapour[i])) continue;
+    std::size_t count = 0, last = 0, first_missing = end + 1, last_missing = 0;
+    for (std::size_t i = 0; i < end; ++i) {
+        if (std::isnan(levels.vapour[i])) {
+            first_missing = std::min(i, first_missing);
+            last_missing = i;
+            continue;
+        }
         if (count == 0 && p[i] < std::min(bottom, p[0]) - limit::surface_slack) {
             flags |= flag::humidity_starts_high;
         }
@@ -181,15 +203,9 @@ std::uint32_t judge_coverage(const Levels& levels, const Kernel& kernel, double 
         count += last + 1 - i;
         i = last;
     }
-    if (count < 2 || p[last] >= bottom) return flag::no_humidity;
-    const double* const t = levels.temperature;
-    const bool cold = t[last] <= limit::cold_top_temperature;
-    if (p[last] <= std::max(top, limit::humidity_top)) return flags;
-    if (cold && p[last] <= limit::cold_humidity_top) return flags;
-    const bool turns_cold = last + 1 < levels.size && t[last + 1] <= limit::sensor_cutoff &&
-                            p[last] - p[last + 1] <= limit::max_gap;
-    const bool little_above = p[last] <= limit::extended_humidity_top || cold || turns_cold;
-    return flags | (little_above ? flag::humidity_extended : flag::humidity_ends_low);
+    const bool none = count < 2 || p[last] >= bottom;
+    return {none ? flag::no_humidity : flags | judge_end(levels, last, top), first_missing,
+            last_missing};
 }
 
 }  // namespace pwv

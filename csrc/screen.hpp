@@ -15,10 +15,17 @@ namespace pwv {
 // Impossible values between `bottom` and `top` (hPa).
 [[nodiscard]] std::uint32_t judge_values(const Levels& levels, double bottom, double top);
 
+struct Coverage {
+    std::uint32_t flags;
+    // The first and last level of those that lack a humidity below the highest that has one.
+    // Where there is none, the first is the greater.
+    std::size_t first_missing, last_missing;
+};
+
 // Whether humidity was measured from `bottom` to `top` (hPa), or so far that the rest can be
 // estimated.
-[[nodiscard]] std::uint32_t judge_coverage(const Levels& levels, const Kernel& kernel,
-                                           double bottom, double top);
+[[nodiscard]] Coverage judge_coverage(const Levels& levels, const Kernel& kernel, double bottom,
+                                      double top);
 
 // Whether the temperature falls far faster than a dry adiabat, or rises past any inversion.
 [[nodiscard]] std::uint32_t judge_steps(const Levels& levels, const Kernel& kernel);

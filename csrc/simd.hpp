@@ -14,13 +14,13 @@ namespace {
 
 #if defined(__AVX512F__)
 constexpr std::size_t width = 8;
-#define PWV_INTRINSIC(name) _mm512_##name##_pd
+#define PWV_INTRINSIC(name) _mm512_##name
 #elif defined(__AVX2__)
 constexpr std::size_t width = 4;
-#define PWV_INTRINSIC(name) _mm256_##name##_pd
+#define PWV_INTRINSIC(name) _mm256_##name
 #elif defined(__SSE2__)
 constexpr std::size_t width = 2;
-#define PWV_INTRINSIC(name) _mm_##name##_pd
+#define PWV_INTRINSIC(name) _mm_##name
 #else
 constexpr std::size_t width = 2;
 #endif
@@ -40,8 +40,8 @@ inline void store(double* to, Vector v) { __builtin_memcpy(to, &v, sizeof v); }
 
 // Both give `b` where either is NaN.
 #ifdef PWV_INTRINSIC
-[[nodiscard]] inline Vector min(Vector a, Vector b) { return PWV_INTRINSIC(min)(a, b); }
-[[nodiscard]] inline Vector max(Vector a, Vector b) { return PWV_INTRINSIC(max)(a, b); }
+[[nodiscard]] inline Vector min(Vector a, Vector b) { return PWV_INTRINSIC(min_pd)(a, b); }
+[[nodiscard]] inline Vector max(Vector a, Vector b) { return PWV_INTRINSIC(max_pd)(a, b); }
 #else
 [[nodiscard]] inline Vector min(Vector a, Vector b) { return a < b ? a : b; }
 [[nodiscard]] inline Vector max(Vector a, Vector b) { return a > b ? a : b; }
@@ -79,8 +79,8 @@ struct Four {
 // The sum of each vector's lanes. Four at once share their shuffles.
 [[nodiscard]] inline Four sum(Vector a, Vector b, Vector c, Vector d) {
 #ifdef PWV_INTRINSIC
-    const Vector ab = PWV_INTRINSIC(unpacklo)(a, b) + PWV_INTRINSIC(unpackhi)(a, b);
-    const Vector cd = PWV_INTRINSIC(unpacklo)(c, d) + PWV_INTRINSIC(unpackhi)(c, d);
+    const Vector ab = PWV_INTRINSIC(unpacklo_pd)(a, b) + PWV_INTRINSIC(unpackhi_pd)(a, b);
+    const Vector cd = PWV_INTRINSIC(unpacklo_pd)(c, d) + PWV_INTRINSIC(unpackhi_pd)(c, d);
 #else
     const Vector ab = {a[0] + a[1], b[0] + b[1]}, cd = {c[0] + c[1], d[0] + d[1]};
 #endif

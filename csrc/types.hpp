@@ -108,8 +108,7 @@ struct Levels {
     std::uintptr_t upcoming[3];
 };
 
-constexpr std::size_t widest_vector = 8;
-// Room after the last level: for two inserted levels and one vector of padding.
-constexpr std::size_t spare_levels = 2 * widest_vector;
+// Room after the last level: for two inserted levels and the widest vector of padding.
+constexpr std::size_t spare_levels = 8 + 16;
 
 }  // namespace pwv
