@@ -1,3 +1,4 @@
+import os
 import platform
 import time
 from pathlib import Path
@@ -69,3 +70,12 @@ def profiles():
         0, 0.5, pressure.shape
     )
     return pressure, temperature, temperature - random.uniform(2, 15, pressure.shape)
+
+
+@pytest.fixture(scope="session")
+def first_python():
+    """The interpreter that has the first release."""
+    python = Path(os.environ.get("PWV_FIRST_RELEASE", ROOT / ".venv-first")) / "bin/python"
+    if not python.exists():
+        pytest.skip("`make bench` installs the first release")
+    return python

@@ -1,7 +1,6 @@
 """The kernel on real profiles, against SHARPlib and against the first release."""
 
 import json
-import os
 import subprocess
 from pathlib import Path
 
@@ -10,17 +9,13 @@ import pytest
 from kernel_work import SINGLES, kinds_of_work
 from numpy.testing import assert_allclose
 
-FIRST_RELEASE = Path(os.environ.get("PWV_FIRST_RELEASE", ".venv-first")) / "bin/python"
-
 
 @pytest.fixture(scope="module")
-def first_release(profiles, tmp_path_factory):
+def first_release(first_python, profiles, tmp_path_factory):
     """A call that runs one kind of work there, and gives its seconds and results."""
-    if not FIRST_RELEASE.exists():
-        pytest.skip("`make bench` installs the first release")
     path = tmp_path_factory.mktemp("kernel") / "profiles.npy"
     np.save(path, profiles)
-    command = [FIRST_RELEASE, Path(__file__).with_name("kernel_work.py"), path]
+    command = [first_python, Path(__file__).with_name("kernel_work.py"), path]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen(command, text=True, **pipes) as worker:
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 from kernel_work import kinds_of_work
 from workloads import igra_text, inflate, integrate, network_sinex, write_zip
@@ -49,4 +50,16 @@ def test_sinex(tmp_path, race):
 
     np.testing.assert_allclose(1000 * pwv.read_delays(path).ztd, plain()[2])
     times = race(lambda: pwv.read_delays(path, threads=1), 9, pandas=plain)
-    assert times["pwv"] < times["pandas"]
+    assert times["pwv"] < 0.6 * times["pandas"]
+
+
+def test_retrieve(tmp_path, race):
+    pwv.simulate(tmp_path, stations=2, only="gnss")
+
+    def ours():
+        return pwv.retrieve_archive(tmp_path / "gnss", tmp_path / "a.parquet", threads=1).rows
+
+    assert ours() == 2 * 366 * 288
+    table = pq.read_table(tmp_path / "a.parquet")
+    times = race(ours, 5, arrow=lambda: pq.write_table(table, tmp_path / "b.parquet"))
+    assert times["pwv"] < 4 * times["arrow"]

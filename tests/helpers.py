@@ -108,3 +108,10 @@ def era5_day(day):
         "z": (9.80665 * (height + rise), "m**2 s**-2"),
     }
     return xr.Dataset({k: (zero + v).assign_attrs(units=unit) for k, (v, unit) in fields.items()})
+
+
+def as_stored(retrieval):
+    """With the decimals that docs/outputs.md gives for files."""
+    fine = ("ztd", "zhd", "zwd", "ztd_sigma", "latitude", "longitude")
+    numbers = retrieval.select_dtypes("float")
+    return retrieval.round({name: 7 if name in fine else 4 for name in numbers})

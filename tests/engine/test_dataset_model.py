@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import day_of_delays, files_in, flip_a_bit, states_at_kills
+from helpers import as_stored, day_of_delays, files_in, flip_a_bit, states_at_kills
 
 import pwv
 
@@ -140,7 +140,7 @@ class World:
             assert not self.names
 
     def check(self):
-        expected = pwv.retrieve(pd.concat(self.held.values()), threads=1)
+        expected = as_stored(pwv.retrieve(pd.concat(self.held.values()), threads=1))
         pd.testing.assert_frame_equal(pwv.read_table(self.dataset), expected, check_like=True)
         assert pwv.verify_dataset(self.dataset) == []
 

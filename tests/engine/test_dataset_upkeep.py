@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import samples
-from helpers import day_of_delays, era5_day, files_in, flip_a_bit
+from helpers import as_stored, day_of_delays, era5_day, files_in, flip_a_bit
 from pandas.testing import assert_frame_equal
 
 import pwv
@@ -165,7 +165,9 @@ def test_options_stations_and_models_are_remembered(simulated):
     save("in/b.csv", day_of_delays("BBBB").drop(columns=SITE))
     update(stations=listed[1:])
     save("in/c.csv", day_of_delays(start="2020-01-02").drop(columns=SITE))
-    assert_frame_equal(update(), pwv.retrieve("in", stations=listed, **options), check_like=True)
+    assert_frame_equal(
+        update(), as_stored(pwv.retrieve("in", stations=listed, **options)), check_like=True
+    )
     with pytest.raises(pwv.OutputError, match="zhd was hopfield, now local"):
         update(zhd="local")
 
@@ -192,7 +194,7 @@ def test_a_reanalysis_may_be_deleted_or_overwritten(name):
         save(f"in/{day}.csv", day_of_delays(start=day).drop(columns=["pressure", "temperature"]))
         table = update(met="met")
     assert table.usable.mean() > 0.95
-    assert_frame_equal(table, pwv.retrieve("in", met="*.nc"), check_like=True)
+    assert_frame_equal(table, as_stored(pwv.retrieve("in", met="*.nc")), check_like=True)
 
 
 def test_empty_folders_and_failing_weather_do_not_stop_an_update(cli):

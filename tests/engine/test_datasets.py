@@ -16,6 +16,7 @@ import pandas as pd
 import pytest
 import samples
 from distributed import Client
+from helpers import as_stored
 from pandas.testing import assert_frame_equal
 
 import pwv
@@ -75,7 +76,9 @@ def test_hourly_updates_equal_one_run(write, tmp_path):
     for folder in ("in", "all"):
         write(f"{folder}/20.tro", hour_file(20, ztd=2410.0))
     pwv.retrieve_archive(tmp_path / "in", output)
-    assert_frame_equal(pwv.read_table(output), pwv.retrieve(tmp_path / "all"), check_like=True)
+    assert_frame_equal(
+        pwv.read_table(output), as_stored(pwv.retrieve(tmp_path / "all")), check_like=True
+    )
 
 
 def test_only_what_changed_is_rewritten(archive, tmp_path):
@@ -144,7 +147,7 @@ def test_a_killed_run_resumes(seed, archive, undisturbed, tmp_path):
     assert_frame_equal(pd.read_parquet(tmp_path), undisturbed[name], check_exact=True)
 
 
-@pytest.mark.parametrize("limit", [100, 100_000, 500_000])
+@pytest.mark.parametrize("limit", [100, 100_000, 300_000])
 def test_a_run_without_room_resumes(limit, archive, undisturbed, tmp_path):
     """A limit on the size of files fails a write halfway, as a full disk does."""
     outcome = subprocess.run(

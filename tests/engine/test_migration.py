@@ -18,6 +18,11 @@ WITH_SIDES = Path(__file__).with_name("version_1")
 KEPT = ["station", "time", "iwv", "pressure", "tm", "height", "usable", "met_source"]
 
 
+def assert_same(found, expected):
+    """A partition that is written anew has four decimals."""
+    pd.testing.assert_frame_equal(found, expected, rtol=0, atol=5.1e-5)
+
+
 def update(dataset):
     (inputs := dataset.parent / "none").mkdir(exist_ok=True)
     pwv.retrieve_archive(inputs, f"{dataset}/", threads=1)
@@ -32,11 +37,11 @@ def test_a_kill_at_any_step_spoils_nothing(old, tmp_path):
     assert expected.usable.mean() > 0.9
     assert pwv.verify_dataset(dataset) == []
     with states_at_kills(dataset) as copies:
-        pd.testing.assert_frame_equal(update(dataset), expected)
+        assert_same(update(dataset), expected)
     assert len(copies) > 6
     for copy in copies:
-        pd.testing.assert_frame_equal(pd.read_parquet(copy)[KEPT], expected)
-        pd.testing.assert_frame_equal(update(copy), expected)
+        assert_same(pd.read_parquet(copy)[KEPT], expected)
+        assert_same(update(copy), expected)
         assert not list(copy.glob("_pwv/stages/*.stage"))
 
 

@@ -274,7 +274,6 @@ def test_a_level_of_nothing_changes_nothing(options):
     )
 
 
-
 @pytest.mark.parametrize("columns", [1, 3, 4, 7, 16, 21, 37])
 @pytest.mark.parametrize("levels", [3, 4, 5, 37])
 def test_level_first_floats_give_what_each_column_gives(columns, levels):

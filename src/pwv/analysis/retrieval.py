@@ -9,7 +9,7 @@ from pwv.analysis.weather import best_of, from_file
 from pwv.data.flag_columns import is_usable
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import any_height
-from pwv.data.table import NO_TIME, Array, Table, length, numbers, pick, text
+from pwv.data.table import NO_TIME, Array, Table, length, numbers, pick, text, uniform
 from pwv.models.choice import Choice, Choices, standard_choices
 from pwv.models.formulas import zhd_per_hectopascal
 from pwv.models.registry import SUPPLIED
@@ -37,8 +37,11 @@ def _apply(choice: Choice, weather: Weather, supplied: Floats, prefer: Array) ->
         value, taken = supplied, np.ones(len(supplied), bool)
         return _Applied(value, taken, pick([SUPPLIED, ""], np.isnan(value) * 1), choice.sigma)
     value = choice.entry.evaluate(weather, choice.coefficients)
-    names, codes = [choice.entry.name, SUPPLIED, ""], np.zeros(len(value), int)
     sigma: Floats | float = choice.sigma
+    if not np.isnan(value).any() and np.isnan(supplied).all():
+        model = uniform(choice.entry.name, len(value), object)
+        return _Applied(value, np.zeros(len(value), bool), model, sigma)
+    names, codes = [choice.entry.name, SUPPLIED, ""], np.zeros(len(value), np.int8)
     if (spare := choice.spare) and spare.entry and (lacking := np.isnan(value)).any():
         value = np.where(lacking, spare.entry.evaluate(weather, spare.coefficients), value)
         names, codes[lacking] = [*names, spare.entry.name], len(names)
@@ -47,6 +50,11 @@ def _apply(choice: Choice, weather: Weather, supplied: Floats, prefer: Array) ->
     value = np.where(taken, supplied, value)
     codes = np.where(np.isnan(value), 2, np.where(taken, 1, codes))
     return _Applied(value, taken, pick(names, codes), sigma)
+
+
+def _in_quadrature(first: Floats | float, *others: Floats | float) -> Floats:
+    """Ten times as fast as `np.hypot`, whose care for overflow is not needed here."""
+    return np.asarray(np.sqrt(sum((part * part for part in others), first * first)))
 
 
 def to_iwv(epochs: Table, choices: Choices, constants: str) -> Table:
@@ -71,15 +79,15 @@ def to_iwv(epochs: Table, choices: Choices, constants: str) -> Table:
     from_pressure = (
         zhd_per_hectopascal(epochs["latitude"], height, constants) * epochs["pressure_sigma"]
     )
-    from_k3 = iwv * np.hypot(_K2_SIGMA, _K3_SIGMA / tm) / slope
+    from_k3 = iwv * _in_quadrature(_K2_SIGMA, _K3_SIGMA / tm) / slope
     parts = (
         np.fmax(epochs["ztd_sigma"], ZTD_SIGMA_FLOOR) / per_iwv,
-        np.hypot(from_pressure, zhd_sigma) / per_iwv,
+        _in_quadrature(from_pressure, zhd_sigma) / per_iwv,
         np.abs(iwv) * k.k3 / tm**2 / slope * tm_sigma,
-        np.hypot(zhd * _K1_SIGMA / k.k1 / per_iwv, from_k3),
+        _in_quadrature(zhd * _K1_SIGMA / k.k1 / per_iwv, from_k3),
     )
     blank = 0 * iwv  # NaN where there is no IWV
-    sigma = np.sqrt(sum(part**2 for part in parts)) + blank
+    sigma = _in_quadrature(*parts) + blank
 
     flags = epochs["flags"] | screen_retrieval(
         epochs, zhd, zhd_supplied, tm, tm_supplied, iwv, sigma

@@ -5,6 +5,7 @@ the uncertainties pressure_sigma and tm_sigma, and flags. A column may be absent
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from pwv.analysis.climatology import gpt3
 from pwv.data.flag_columns import FlagBits, no_flags, without
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import any_height
-from pwv.data.table import Array, Table, length, median_of, numbers, pick
+from pwv.data.table import Array, Table, along, length, median_of, numbers, pick, uniform
 from pwv.data.times import HOUR, seconds
 from pwv.flags import Flag
 from pwv.physics.climate import weather_sd
@@ -59,13 +60,15 @@ def _within(values: Floats, bounds: tuple[float, float]) -> Floats:
 def _possible(table: Table) -> Table:
     temperature = _within(numbers(table, "temperature"), thresholds.TEMPERATURE_RANGE)
     temperature[is_stuck_thermometer(seconds(table["time"]), temperature)] = np.nan
-    humidity = np.minimum(numbers(table, "relative_humidity"), 100)
+    vapour = numbers(table, "vapour_pressure")
+    if "relative_humidity" in table and "vapour_pressure" not in table:
+        vapour = (
+            np.minimum(table["relative_humidity"], 100) / 100 * saturation_pressure(temperature)
+        )
     return {
         "pressure": numbers(table, "pressure"),
         "temperature": temperature,
-        "vapour_pressure": table.get(
-            "vapour_pressure", humidity / 100 * saturation_pressure(temperature)
-        ),
+        "vapour_pressure": vapour,
         "tm": _within(numbers(table, "tm"), thresholds.TM_RANGE),
     }
 
@@ -81,7 +84,7 @@ def from_file(delays: Table, limits: Limits) -> Estimate:
     values = _possible(delays)
     sigma = _reduce_from_sea_level(delays, values) or BAROMETER_SIGMA
     values["flags"], warning = _screened(delays, values, delays, limits)
-    values["pressure_sigma"] = np.full(length(delays), sigma)
+    values["pressure_sigma"] = uniform(sigma, length(delays))
     split = delays["ztd"] - numbers(delays, "zwd")
     values["zhd"] = np.where(np.isnan(numbers(delays, "zhd")), split, numbers(delays, "zhd"))
     return Estimate("file", values, warning)
@@ -223,46 +226,49 @@ def best_of(estimates: Sequence[Estimate], size: int) -> Table:
     The first estimate is the file's own. A flagged pressure is used only if there is no other.
     """
     tables = [{"time": np.empty(size)} | estimate.values for estimate in estimates]
-    flags: Array = np.array([table.get("flags", no_flags(size)) for table in tables])
-    sigma = np.array([table["pressure_sigma"] for table in tables])
-    trust = np.nan_to_num(sigma, nan=1e3) + 1e3 * (without(flags, Flag.HEIGHT_ASSUMED) > 0)
-    rows = np.arange(size)
+    flags = [table.get("flags", no_flags(size)) for table in tables]
+    faults = [without(own, Flag.HEIGHT_ASSUMED) for own in flags]
+    sigma = [table["pressure_sigma"] for table in tables]
+    plain = [along(partial(np.nan_to_num, nan=1e3), own) for own in sigma]
+    trust = [own + 1e3 * (bits > 0) for own, bits in zip(plain, faults, strict=True)]
 
-    def best(name: str, order: Floats) -> tuple[Floats, Array]:
+    def of(winner: Array, options: Sequence[Array]) -> Array:
+        return options[0] if len(options) == 1 else np.array(options)[winner, np.arange(size)]
+
+    def best(name: str, order: Sequence[Floats]) -> tuple[Floats, Array]:
+        values = [numbers(table, name) for table in tables]
         if len(tables) == 1:
-            return numbers(tables[0], name), np.zeros(size, np.intp)
-        values = np.array([numbers(table, name) for table in tables])
+            return values[0], uniform(0, size, np.intp)
         winner = np.argmin(np.where(np.isnan(values), np.inf, order), axis=0)
-        return values[winner, rows], winner
+        return of(winner, values), winner
 
     found: Table = {}
     found["pressure"], winner = best("pressure", trust)
-    plain = np.nan_to_num(sigma, nan=1e3)
     found["temperature"], warmth = best("temperature", plain)
     found["vapour_pressure"], found["zhd"] = (
         best("vapour_pressure", plain)[0],
         best("zhd", plain)[0],
     )
     found["tm"], giver = best("tm", plain)
-    # A climatology's Tm is no better than a model's from a measured temperature.
     is_climate = np.array([estimate.source == "gpt3" for estimate in estimates])
-    found["tm"] = np.where(is_climate[giver] & ~is_climate[warmth], np.nan, found["tm"])
-    found["tm_sigma"] = np.where(is_climate[giver], _GPT3_TM_SIGMA, _SUPPLIED_TM_SIGMA)
+    if is_climate.any():  # its Tm is no better than a model's from a measured temperature
+        found["tm"] = np.where(is_climate[giver] & ~is_climate[warmth], np.nan, found["tm"])
+    found["tm_sigma"] = along(np.where(is_climate, _GPT3_TM_SIGMA, _SUPPLIED_TM_SIGMA).take, giver)
 
     # A producer that gives both ZHD and Tm has split the delay for this very use.
     own = tables[0]
     missing = np.isnan(found["pressure"])
     split = ~np.isnan(own["zhd"] + own["tm"]) & (
-        missing | (trust[winner, rows] > _SUPPLIED_ZHD_SIGMA)
+        missing | (of(winner, trust) > _SUPPLIED_ZHD_SIGMA)
     )
-    reasons = np.bitwise_or.reduce(without(flags, Flag.HEIGHT_ASSUMED), axis=0)
+    found |= {"pressure_sigma": of(winner, sigma), "flags": of(winner, flags).astype(FlagBits)}
+    if (split | missing).any():
+        found["pressure"] = np.where(split, np.nan, found["pressure"])
+        found["pressure_sigma"] = np.where(
+            split | missing, _SUPPLIED_ZHD_SIGMA, found["pressure_sigma"]
+        )
+        found["flags"][missing] = np.bitwise_or.reduce(faults, axis=0)[missing]
+        found["flags"][split] = 0
+        winner = np.where(split, 0, np.where(missing, -1, winner))
     names = [*(estimate.source for estimate in estimates), ""]
-    return found | {
-        "pressure": np.where(split, np.nan, found["pressure"]),
-        "pressure_sigma": np.where(split | missing, _SUPPLIED_ZHD_SIGMA, sigma[winner, rows]),
-        "zhd_trusted": split,
-        "met_source": pick(names, np.where(split, 0, np.where(missing, -1, winner))),
-        "flags": np.where(split, 0, np.where(missing, reasons, flags[winner, rows])).astype(
-            FlagBits
-        ),
-    }
+    return found | {"zhd_trusted": split, "met_source": pick(names, winner)}

@@ -1,6 +1,7 @@
 # cython: boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
 """A running-median test over uneven times, which NumPy cannot do in one pass."""
 
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
 import numpy as np
@@ -20,22 +21,30 @@ def off_median(const int64_t[::1] time, const double[::1] values, int64_t reach,
     out_array = np.zeros(size, bool)
     cdef unsigned char[::1] out = out_array.view(np.uint8)
     cdef double[::1] lowest = np.full(size // BLOCK + 1, np.inf), highest = -np.asarray(lowest)
-    cdef bint calm
+    cdef Py_ssize_t before = 0, after = 0  # the blocks within reach of the present one
+    cdef int64_t end
+    cdef double low = 0, high = 0
     with nogil:
         for i in range(size):
             lowest[i // BLOCK] = min(lowest[i // BLOCK], values[i])
             highest[i // BLOCK] = max(highest[i // BLOCK], values[i])
         for i in range(size):
+            # Mostly no value anywhere near is that far off, which the blocks' extremes show.
+            if i % BLOCK == 0:
+                while time[min(before * BLOCK + BLOCK, size) - 1] < time[i] - reach:
+                    before += 1
+                end = time[min(i + BLOCK, size) - 1] + reach
+                while (after + 1) * BLOCK < size and time[(after + 1) * BLOCK] <= end:
+                    after += 1
+                low, high = INFINITY, -INFINITY
+                for k in range(before, after + 1):
+                    low, high = min(low, lowest[k]), max(high, highest[k])
+            if high <= values[i] + bound and low >= values[i] - bound:
+                continue
             while time[first] < time[i] - reach:
                 first += 1
             while last + 1 < size and time[last + 1] <= time[i] + reach:
                 last += 1
-            # Mostly no value anywhere near is that far off, which the blocks' extremes show.
-            calm = last - first < 32 * BLOCK
-            for k in range(first // BLOCK, last // BLOCK + 1 if calm else 0):
-                calm &= (highest[k] <= values[i] + bound) & (lowest[k] >= values[i] - bound)
-            if calm:
-                continue
             left = right = min(i - first, last - i)
             if left == 0:
                 left = min(i - first, 2)

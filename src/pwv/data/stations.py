@@ -3,13 +3,14 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import permutations
 
 import numpy as np
 
 from pwv.data.geodesy import undulation
 from pwv.data.schema import SITE_COLUMNS
-from pwv.data.table import Array, Table, factorize, length, numbers, pick
+from pwv.data.table import Array, Table, along, factorize, length, numbers, pick, uniform
 from pwv.physics.constants import Floats
 
 _GNSS_LONG = re.compile(r"[A-Z0-9]{4}\d\d[A-Z]{3}")
@@ -84,20 +85,31 @@ class Sites:
 
     def place(self, table: Table, *, override: bool) -> Table:
         """`table` with all `SITE_COLUMNS`: these fill its gaps, and with `override` prevail."""
-        placed = {name: numbers(table, name) for name in SITE_COLUMNS}
+        unknown = uniform(np.nan, length(table))
+        placed = own = {name: table.get(name, unknown) for name in SITE_COLUMNS}
         if self._rows and length(table):
             codes, names = factorize(table["station"])
             found = np.array([self.find(name) for name in names])
-            for name, listed in zip(SITE_COLUMNS, found.T, strict=True):
-                first, second = (listed[codes], placed[name])[:: 1 if override else -1]
-                placed[name] = np.where(np.isnan(first), second, first)
+            listed = {
+                name: along(values.take, codes)
+                for name, values in zip(SITE_COLUMNS, found.T, strict=True)
+            }
+            first, second = (listed, own) if override else (own, listed)
+            placed = {name: along(_or_else, first[name], second[name]) for name in SITE_COLUMNS}
             if override:
-                # The file's other kind of height belongs to the height that was replaced.
-                for given, other in ((2, 3), (3, 2)):
-                    own = numbers(table, SITE_COLUMNS[given])
-                    moved = np.nan_to_num(found[codes, given] - own) * np.isnan(found[codes, other])
-                    placed[SITE_COLUMNS[other]] = placed[SITE_COLUMNS[other]] + moved
+                for given, other in permutations(SITE_COLUMNS[2:]):
+                    columns = placed[other], listed[given], own[given], listed[other]
+                    placed[other] = along(_moved_along, *columns)
         return table | placed
+
+
+def _or_else(first: Floats, second: Floats) -> Floats:
+    return np.where(np.isnan(first), second, first)
+
+
+def _moved_along(other: Floats, listed: Floats, own: Floats, listed_other: Floats) -> Floats:
+    """A file's `other` kind of height belongs to its `own` height, which `listed` replaces."""
+    return np.asarray(other + np.nan_to_num(listed - own) * np.isnan(listed_other))
 
 
 def complete_heights(table: Table, geoid: str | None) -> Table:
@@ -105,13 +117,13 @@ def complete_heights(table: Table, geoid: str | None) -> Table:
     height, ellipsoid = table["height"], table["height_ellipsoid"]
     if geoid is None or (np.isnan(height) == np.isnan(ellipsoid)).all():
         return table
-    shift = undulation(geoid, table["latitude"], table["longitude"])
+    shift = along(partial(undulation, geoid), table["latitude"], table["longitude"])
     return table | {
-        "height": np.where(np.isnan(height), ellipsoid - shift, height),
-        "height_ellipsoid": np.where(np.isnan(ellipsoid), height + shift, ellipsoid),
+        "height": along(_or_else, height, along(np.subtract, ellipsoid, shift)),
+        "height_ellipsoid": along(_or_else, ellipsoid, along(np.add, height, shift)),
     }
 
 
 def any_height(table: Table) -> Floats:
     """For uses that 100 m cannot harm."""
-    return np.where(np.isnan(table["height"]), table["height_ellipsoid"], table["height"])
+    return along(_or_else, table["height"], table["height_ellipsoid"])

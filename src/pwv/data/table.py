@@ -3,9 +3,10 @@
 A DataFrame costs a millisecond to make and pandas a third of a second to load, which would
 dominate a run over many small files. So pandas appears only where a table meets the user.
 Text is in object arrays, time in datetime64[s], and `flags` in bits.
+A column of one value, as a station's name and position mostly are, may be `uniform`.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -34,6 +35,34 @@ def put(table: Table, rows: Any, values: Table) -> None:
         table[name][rows] = column
 
 
+def uniform(value: Any, size: int, dtype: Any = np.float64) -> Array:
+    """A read-only column that holds its one value once. Work on it can often be done once, too."""
+    return np.broadcast_to(np.array(value, dtype), size)
+
+
+def is_uniform(column: Array) -> bool:
+    return column.size > 0 and column.strides == (0,)
+
+
+def condensed(table: Table, names: Sequence[str]) -> Table:
+    """`table`, in which those of the named numeric columns that hold one value are uniform."""
+    same = {}
+    for name in names:
+        if name in table and len(column := table[name]) > 1 and not is_uniform(column):
+            bits = column.view(f"u{column.itemsize}")  # so that NaN equals NaN
+            if bits[0] == bits[-1] and (bits == bits[0]).all():
+                same[name] = uniform(column[0], len(column), column.dtype)
+    return table | same
+
+
+def along(function: Callable[..., Array], *columns: Array) -> Array:
+    """An elementwise function of columns, computed once if all of them are uniform."""
+    if not all(map(is_uniform, columns)):
+        return function(*columns)
+    value = function(*(column[:1] for column in columns))
+    return uniform(value[0], len(columns[0]), value.dtype)
+
+
 def text(value: str, size: int) -> Array:
     """A column of one string. Unlike `np.full`, it shares the object, which `factorize` needs."""
     column = np.empty(size, object)
@@ -43,7 +72,7 @@ def text(value: str, size: int) -> Array:
 
 def pick(names: Sequence[str], codes: Array) -> Array:
     """The text column `names[codes]`."""
-    return np.array(names, dtype=object)[codes] if len(codes) else text("", 0)
+    return along(np.array(names, dtype=object).take, codes) if len(codes) else text("", 0)
 
 
 def numbers(table: Table, name: str) -> Array:
@@ -64,32 +93,54 @@ def concat(tables: Sequence[Table]) -> Table:
         blank.fill(_BLANK.get(kinds[name].kind, 0))
         return blank
 
-    return {name: np.concatenate([column(table, name) for table in tables]) for name in kinds}
+    return {name: _joined([column(table, name) for table in tables]) for name in kinds}
+
+
+def _joined(columns: Sequence[Array]) -> Array:
+    if all(map(is_uniform, columns)):
+        values = np.concatenate([column[:1] for column in columns])
+        if len(set(map(repr, values.tolist()))) == 1:
+            return uniform(values[0], sum(map(len, columns)), values.dtype)
+    return np.concatenate(columns)
 
 
 def run_starts(values: Array) -> Array:
     """Where each run of equal values starts."""
+    if is_uniform(values) and values[0] == values[0]:
+        return np.zeros(1, np.intp)
     change = np.ones(len(values), bool)
     change[1:] = values[1:] != values[:-1]
     return np.flatnonzero(change)
 
 
+def repeated(values: Array, starts: Array, size: int) -> Array:
+    """The column that has each value from its start on."""
+    if len(values) == 1:
+        return uniform(values[0], size, values.dtype)
+    return np.repeat(values, np.diff(starts, append=size))
+
+
 def factorize(labels: Array) -> tuple[Array, list[str]]:
     """Codes into the sorted distinct strings. It compares addresses first, which is far faster."""
+    if is_uniform(labels):
+        return uniform(0, len(labels), np.int32), [labels[0]]
     addresses = np.frombuffer(labels.tobytes(), np.intp)
     starts = run_starts(addresses)
     if len(starts) == 1:
-        return np.zeros(len(labels), np.int32), [labels[0]]
+        return uniform(0, len(labels), np.int32), [labels[0]]
     _, first, inverse = np.unique(addresses[starts], return_index=True, return_inverse=True)
     found = labels[starts[first]].tolist()
     names = sorted(set(found))
     rank = {name: code for code, name in enumerate(names)}
     codes = np.array([rank[name] for name in found], np.int32)[inverse]
-    return np.repeat(codes, np.diff(starts, append=len(labels))), names
+    return repeated(codes, starts, len(labels)), names
 
 
 def split(codes: Array) -> Iterator[tuple[int, Array | slice]]:
     """Each distinct code, rising, with its rows in their order."""
+    if is_uniform(codes):
+        yield int(codes[0]), slice(0, len(codes))
+        return
     order = None if (codes[1:] >= codes[:-1]).all() else np.argsort(codes, kind="stable")
     ordered = codes if order is None else codes[order]
     edges = [*run_starts(ordered).tolist(), len(codes)]
@@ -108,12 +159,14 @@ def coded(name: str, column: Array) -> tuple[Array, list[str]] | None:
         return factorize(column) if column.dtype == object else None
     starts = run_starts(column)
     bits, codes = np.unique(column[starts], return_inverse=True)
-    codes = np.repeat(codes.astype(np.int32), np.diff(starts, append=len(column)))
+    codes = repeated(codes.astype(np.int32), starts, len(column))
     return codes, [flag_names(value) for value in bits.tolist()]
 
 
 def median_of(values: Array) -> float:
     """Of the values that are not NaN."""
+    if is_uniform(values):
+        return float(values[0])
     lowest, highest = (extreme.reduce(values, initial=np.nan) for extreme in (np.fmin, np.fmax))
     if not lowest < highest:  # a station's position is mostly one value throughout
         return float(lowest)

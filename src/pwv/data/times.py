@@ -38,13 +38,19 @@ def _whole(values: Any, low: int, high: int) -> tuple[Array, Array]:
     return whole, whole == values
 
 
+def time_of_day(midnight: Array, second: Any) -> Array:
+    """NaT where `second` is none of a day's."""
+    good = np.asarray((second >= 0) & (second <= DAY))
+    if not good.all():
+        midnight, second = np.where(good, midnight, NO_TIME), np.where(good, second, 0)
+    return np.asarray(midnight + np.rint(second).astype(np.int64).view("timedelta64[s]"))
+
+
 def _assemble(first_month: Array, months: int, day: Any, second: Any, good: Array) -> Array:
     day, day_good = _whole(day, 1, 366)
     days = _MONTH_STARTS[first_month] + day - 1
     good = good & day_good & (days < _MONTH_STARTS[first_month + months])
-    good &= (second >= 0) & (second <= DAY)
-    total = days * DAY + np.rint(np.where(good, second, 0)).astype(np.int64)
-    return np.where(good, total.astype("datetime64[s]"), NO_TIME)
+    return time_of_day(np.where(good, (days * DAY).astype("datetime64[s]"), NO_TIME), second)
 
 
 def civil_time(

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pwv.data.table import Table, concat, factorize, length, numbers, split, take
-from pwv.data.times import DAY, SECOND, month_number, seconds
+from pwv.data.table import Array, Table, concat, factorize, is_uniform, length, numbers, split, take
+from pwv.data.times import DAY, seconds
 from pwv.errors import OutputError
 from pwv.io.formats.weather.reanalysis import open_grid, times_of
 from pwv.io.sources.document import Part
@@ -105,6 +105,8 @@ def load_rows(blocks: Iterable[Block]) -> Table:
 def _site(table: Table) -> tuple[float | None, ...]:
     """It must not depend on how the rows are cut into blocks."""
     latitude = numbers(table, "latitude")
+    if is_uniform(latitude) and is_uniform(numbers(table, "longitude")):
+        table, latitude = take(table, slice(1)), latitude[:1]
     rows = np.flatnonzero(latitude == np.fmin.reduce(latitude))
     if not rows.size:
         return None, None
@@ -126,6 +128,18 @@ def describe_block(
     )
 
 
+def _year_of(time: np.datetime64) -> int:
+    return int(time.astype("datetime64[Y]").astype(int)) + 1970
+
+
+def _part_of_year(time: Array) -> Array:
+    """A rising number. The ends of a year are parts of their own, as its neighbours load them."""
+    years = np.arange(_year_of(time.min()), _year_of(time.max()) + 2) - 1970
+    starts = seconds(years.astype("datetime64[Y]").astype("datetime64[s]"))
+    edges = (starts[:, None] + [-MARGIN, 0, MARGIN]).ravel()
+    return np.searchsorted(edges, seconds(time), side="right")
+
+
 def _blocks(kind: str, table: Table) -> Iterator[Block]:
     if kind == "stations":
         yield describe_block(kind, table)
@@ -133,21 +147,18 @@ def _blocks(kind: str, table: Table) -> Iterator[Block]:
     key = factorize(table["station"])[0].astype(np.int64)
     if "source" in table:
         key = key << 16 | factorize(table["source"])[0]
-    years = np.zeros(length(table), np.int64)
     if kind == GRID_COLUMNS:
-        years = table["year"]
-        key = key << 16 | years
+        key = key << 16 | table["year"]
     elif kind != "results":
-        # The ends of a year are blocks of their own, since the neighbouring years load them too.
-        before, years, after = (
-            month_number(table["time"] + shift * SECOND) // 12 + 1970
-            for shift in (-MARGIN, 0, MARGIN)
-        )
-        key = key << 16 | (before + years + after)
+        key = key << 16 | _part_of_year(table["time"])
     for _, rows in split(key):
         part = take(table, rows)
         time = seconds(part["time"])
-        yield describe_block(kind, part, int(years[rows][0]), (int(time.min()), int(time.max())))
+        if kind == GRID_COLUMNS:
+            year = int(part["year"][0])
+        else:
+            year = 0 if kind == "results" else _year_of(part["time"][0])
+        yield describe_block(kind, part, year, (int(time.min()), int(time.max())))
 
 
 def _grid_block(part: Part) -> Block:

@@ -16,7 +16,7 @@ from pwv.data.flag_columns import flagged
 from pwv.data.overlap import one_per_epoch
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import Sites, complete_heights
-from pwv.data.table import Table, factorize, length, numbers, take, text
+from pwv.data.table import Table, condensed, factorize, is_uniform, length, numbers, take, uniform
 from pwv.data.times import seconds
 from pwv.engine.blocks import MARGIN, Block, load_rows
 from pwv.engine.grid_weather import finest_climatology, reanalysis_of
@@ -32,9 +32,8 @@ def _load(work: StationYear, station: str, blocks: Sequence[Block]) -> Table:
     start, end = work.span
     inside = (seconds(table["time"]) >= start - MARGIN) & (seconds(table["time"]) < end + MARGIN)
     table = table if inside.all() else take(table, inside)
-    table = one_per_epoch(
-        table | {"station": text(station, length(table))}, (), fill=blocks[0].kind == "met"
-    )
+    table = condensed(one_per_epoch(table, (), fill=blocks[0].kind == "met"), SITE_COLUMNS)
+    table["station"] = uniform(station, length(table), object)
     return Sites(work.own_sites).place(table, override=False)
 
 
@@ -42,8 +41,9 @@ def _positions(table: Table) -> list[Floats]:
     """Those of the first and the last row, and of the rows that lie furthest out."""
     rows = {0, length(table) - 1}
     for name in SITE_COLUMNS:
-        if np.fmin.reduce(table[name]) < np.fmax.reduce(table[name]):
-            rows |= {int(np.nanargmin(table[name])), int(np.nanargmax(table[name]))}
+        column = table[name]
+        if not is_uniform(column) and np.fmin.reduce(column) < np.fmax.reduce(column):
+            rows |= {int(np.nanargmin(column)), int(np.nanargmax(column))}
     return [np.array([table[name][row] for name in SITE_COLUMNS]) for row in sorted(rows)]
 
 

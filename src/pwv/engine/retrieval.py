@@ -22,6 +22,7 @@ from pwv.engine.station_years import StationYear
 from pwv.engine.store import Store
 from pwv.flags import Flag
 from pwv.io.output.atomic import file_name
+from pwv.io.output.table_files import with_csv_digits
 from pwv.io.sources.log import Log
 from pwv.io.sources.options import ReadOptions
 from pwv.models.choice import Choices, ModelRequest
@@ -41,6 +42,7 @@ class Task:
     choices: Choices
     span: ReadOptions
     far: str  # the warning, if its models were fitted far away
+    to_store: bool
 
     def pieces(self) -> Iterator[Callable[[], Made]]:
         for work, span in pieces_of(self.work):
@@ -61,6 +63,7 @@ class Task:
         advice += what_is_lacking(table["flags"], sources, epochs)
         if doubt := reported_iwv_warning(table):
             advice.append(doubt)
+        table = with_csv_digits(table) if self.to_store else table
         return Made(table, [f"{self.work.station}: {said}" for said in advice], columns)
 
     def partition(self, models: str) -> Partition:
@@ -81,8 +84,11 @@ class Task:
 class Retrieval:
     """Its warnings gather as it runs."""
 
-    def __init__(self, network: Network, models: ModelRequest, runner: Runner) -> None:
+    def __init__(
+        self, network: Network, models: ModelRequest, runner: Runner, *, to_store: bool = True
+    ) -> None:
         self._network, self._models, self._runner = network, models, runner
+        self._to_store = to_store
         self._notes: list[str] = []
         self._advice: list[str] = []
         self.census = Census()
@@ -93,7 +99,8 @@ class Retrieval:
         for item in work:
             origin = self._models.nearest(*item.position, item.sites["height"][0])
             choices, far = self._models.choices(origin), far_model_warning(origin)
-            tasks.append(Task(item, self._network.weather, choices, self._network.options, far))
+            weather, span = self._network.weather, self._network.options
+            tasks.append(Task(item, weather, choices, span, far, self._to_store))
         given = self._models.given
         if given and given.method == "height" and any(t.choices.zhd.coefficients for t in tasks):
             self._notes.append(HEIGHT_METHOD_WARNING)

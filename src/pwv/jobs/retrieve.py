@@ -89,7 +89,7 @@ def retrieve(
     # Whole years are read for a short span, and those need not fit in memory.
     spooled = setup.network.inputs if setup.options.filters else []
     with start_runner(threads) as runner, scratch_store(spooled, runner) as store:
-        retrieval = Retrieval(setup.network, request, runner)
+        retrieval = Retrieval(setup.network, request, runner, to_store=False)
         table = concat(list(retrieval.tables(store)))
     warnings, problems = list(map(for_caller, retrieval.warnings())), setup.log.problems
     report(warnings, problems, retrieval.census.lines())

@@ -1,5 +1,6 @@
 """Flags for one barometer's readings, without any other source of pressure."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from pwv.data._series import off_median
 from pwv.data.flag_columns import flagged, no_flags
 from pwv.data.stations import any_height
-from pwv.data.table import Array, Table, length, median_of, run_starts, take
+from pwv.data.table import Array, Table, along, length, median_of, repeated, run_starts, take
 from pwv.data.times import DAY, HOUR, seconds
 from pwv.flags import Flag
 from pwv.physics.constants import IWV_PER_HECTOPASCAL, Floats
@@ -31,10 +32,10 @@ def _count_near(time: Array, events: Array, reach: int) -> Array:
 
 
 def _out_of_range(pressure: Floats, height: Floats) -> Array:
-    starts = run_starts(np.nan_to_num(height, nan=np.inf))
-    usual = np.repeat(standard_pressure(height[starts]), np.diff(starts, append=len(height)))
+    starts = run_starts(along(partial(np.nan_to_num, nan=np.inf), height))
+    usual = standard_pressure(height[starts])
     low, high = (
-        np.where(np.isnan(usual), anywhere, share * usual)
+        repeated(np.where(np.isnan(usual), anywhere, share * usual), starts, len(height))
         for share, anywhere in zip(
             thresholds.PRESSURE_RANGE, thresholds.PRESSURE_ANYWHERE, strict=True
         )

@@ -47,9 +47,8 @@ class DelayInHectopascals:
     @cached_property
     def _known(self) -> tuple[Array, Floats]:
         known = is_possible(self._delays["ztd"])
-        return seconds(self._delays["time"])[known], self._delays["ztd"][
-            known
-        ] / DELAY_PER_HECTOPASCAL
+        time = seconds(self._delays["time"])[known].astype(float)  # as `np.interp` needs it
+        return time, self._delays["ztd"][known] / DELAY_PER_HECTOPASCAL
 
     def __call__(self, at: Array) -> Floats:
         time, ztd = self._known

@@ -9,12 +9,13 @@ from pwv.quality import thresholds
 
 
 def is_frozen(time: Array, values: Floats, duration: int) -> Array:
-    new = np.ones(len(time), bool)
-    new[1:] = (values[1:] != values[:-1]) | (np.diff(time) > thresholds.FROZEN_STEP)
-    starts = np.flatnonzero(new)
-    sizes = np.diff(starts, append=len(time))
-    lasting = time[starts + sizes - 1] - time[starts] >= duration
-    return np.repeat(lasting & (sizes >= thresholds.FROZEN_COUNT), sizes)
+    frozen = np.zeros(len(time), bool)
+    held = (values[1:] == values[:-1]) & (np.diff(time) <= thresholds.FROZEN_STEP)
+    first, last = np.flatnonzero(np.diff(held, prepend=False, append=False)).reshape(-1, 2).T
+    lasting = (time[last] - time[first] >= duration) & (last - first + 1 >= thresholds.FROZEN_COUNT)
+    for start, end in zip(first[lasting], last[lasting], strict=True):
+        frozen[start : end + 1] = True
+    return frozen
 
 
 def is_constant(time: Array, pressure: Floats) -> bool:

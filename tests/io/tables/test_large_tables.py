@@ -4,7 +4,7 @@ import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import day_of_delays
+from helpers import as_stored, day_of_delays
 from pandas.testing import assert_frame_equal
 
 import pwv
@@ -120,4 +120,4 @@ def test_dense_epochs_in_pieces(tmp_path, monkeypatch, simulated):
     assert_frame_equal(pwv.retrieve(path), whole)
     assert_frame_equal(pwv.compare(sonde, path).pairs, pairs)
     pwv.retrieve_archive(path, f"{tmp_path}/ds/")
-    assert_frame_equal(pwv.read_table(tmp_path / "ds"), whole, check_like=True)
+    assert_frame_equal(pwv.read_table(tmp_path / "ds"), as_stored(whole), check_like=True)

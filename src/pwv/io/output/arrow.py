@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from pwv.data.soundings import offsets_of
-from pwv.data.table import Array, Table, coded, pick
+from pwv.data.table import Array, Table, coded, factorize, is_uniform, pick, uniform
 
 
 def _bits(values: Array) -> Any:
@@ -34,11 +34,9 @@ def to_arrow(name: str, column: Array) -> Any:
     if labels := coded(name, column):
         return dictionary(*labels)
     if column.dtype.kind == "M":
-        return wrap(
-            pa.timestamp("us", "UTC"),
-            column.astype("datetime64[us]").view(np.int64),
-            np.isnat(column),
-        )
+        microseconds = column.astype("datetime64[s]", copy=False).view(np.int64) * 1_000_000
+        return wrap(pa.timestamp("us", "UTC"), microseconds, np.isnat(column))
+    column = np.ascontiguousarray(column)
     return wrap(
         pa.from_numpy_dtype(column.dtype),
         column,
@@ -46,17 +44,20 @@ def to_arrow(name: str, column: Array) -> Any:
     )
 
 
+def _packed(column: Array) -> Any:
+    if len(column) > 1 and is_uniform(column) and column.dtype != object:
+        run = [wrap(pa.int64(), np.array([len(column)])), _packed(column[:1])]
+        kind = pa.run_end_encoded(pa.int64(), run[1].type)
+        return pa.Array.from_buffers(kind, len(column), [None], children=run)
+    if column.dtype == object:
+        return dictionary(*factorize(column))
+    stored = column.view(np.int64) if column.dtype.kind == "M" else column
+    return wrap(pa.from_numpy_dtype(column.dtype), stored)
+
+
 def pack(table: Table) -> bytes:
     """A table as compressed Arrow IPC, for `unpack`."""
-    arrays = [
-        dictionary(*coded("", column) or ())
-        if column.dtype == object
-        else wrap(
-            pa.from_numpy_dtype(column.dtype),
-            column.view(np.int64) if column.dtype.kind == "M" else column,
-        )
-        for column in table.values()
-    ]
+    arrays = [_packed(column) for column in table.values()]
     batch = pa.RecordBatch.from_arrays(arrays, names=list(table))
     sink = pa.BufferOutputStream()
     options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
@@ -77,13 +78,18 @@ def _view(array: Any) -> Array:
     return np.frombuffer(data, kind, len(array))
 
 
+def _unpacked(array: Any) -> Array:
+    if pa.types.is_run_end_encoded(array.type):
+        value = _view(array.values)
+        return uniform(value[0], len(array), value.dtype)
+    if not pa.types.is_dictionary(array.type):
+        return _view(array)
+    names = array.dictionary.to_pylist()
+    return pick(names, uniform(0, len(array), int) if len(names) == 1 else _view(array.indices))
+
+
 def unpack(data: bytes) -> Table:
     batch = pa.ipc.open_stream(
         data, options=pa.ipc.IpcReadOptions(use_threads=False)
     ).read_next_batch()
-    return {
-        name: pick(array.dictionary.to_pylist(), _view(array.indices))
-        if pa.types.is_dictionary(array.type)
-        else _view(array)
-        for name, array in zip(batch.schema.names, batch.columns, strict=True)
-    }
+    return dict(zip(batch.schema.names, map(_unpacked, batch.columns), strict=True))

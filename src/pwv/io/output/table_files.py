@@ -9,13 +9,14 @@ from typing import IO, Any
 import numpy as np
 
 from pwv.data.schema import COLUMNS
-from pwv.data.table import Array, Table, coded, concat, length
+from pwv.data.table import Array, Table, along, coded, concat, length
 from pwv.errors import OptionError
 from pwv.io.output.atomic import PathLike, atomic, plain, write_json, writing_to
 from pwv.io.sources.inputs import SIDECAR
 
 SUFFIXES = (".csv", ".parquet", ".nc")
 _ROW_GROUP = 1 << 16
+_SELDOM_RECURRING = ("time", "launch_time", "zwd", "iwv")
 
 
 def check_suffix(path: PathLike | None) -> None:
@@ -33,6 +34,21 @@ def _regrouped(tables: Iterable[Table]) -> Iterator[Table]:
             held, rows = [], 0
     if held:
         yield concat(held)
+
+
+def _rounded(name: str, column: Array) -> Array:
+    """Far finer than any measurement, and half as long as every digit."""
+    fine = name not in COLUMNS or (COLUMNS[name].unit[:3] in ("m", "deg") and "height" not in name)
+    with np.errstate(over="ignore"):
+        return along(lambda values: values.round(7 if fine else 4) + 0.0, column)
+
+
+def with_csv_digits(table: Table) -> Table:
+    """Values then recur, so that Parquet's dictionaries hold them in a byte or two."""
+    return {
+        name: _rounded(name, column) if column.dtype.kind == "f" else column
+        for name, column in table.items()
+    }
 
 
 def _escaped(name: str) -> str:
@@ -59,10 +75,7 @@ def _csv_column(name: str, column: Array) -> tuple[Any, bool]:
         ), False
     if column.dtype.kind != "f":
         return wrap(pa.from_numpy_dtype(column.dtype), column), False
-    # Far finer than any measurement, and half as long as every digit.
-    fine = name not in COLUMNS or (COLUMNS[name].unit[:3] in ("m", "deg") and "height" not in name)
-    with np.errstate(over="ignore"):
-        return wrap(pa.float64(), column.round(7 if fine else 4) + 0.0, np.isnan(column)), False
+    return wrap(pa.float64(), _rounded(name, column), np.isnan(column)), False
 
 
 def _write_csv(file: IO[bytes], tables: Iterable[Table]) -> None:
@@ -101,11 +114,14 @@ def write_parquet(path: str, tables: Iterable[Table], provenance: Mapping[str, A
     schema = (opening := as_arrow(first)).schema
     units = {name: COLUMNS[name].unit for name in first if name in COLUMNS and COLUMNS[name].unit}
     # Without Arrow's own schema in the file, the dictionaries are read back as plain text.
+    # Delta encoding would save 6 bytes a row, but fastparquet reads wrong times from it.
     with pq.ParquetWriter(
         path,
         schema,
         store_schema=False,
-        use_dictionary=[field.name for field in schema if pa.types.is_dictionary(field.type)],
+        use_dictionary=[name for name in first if name not in _SELDOM_RECURRING],
+        compression={name: "zstd" if name in _SELDOM_RECURRING else "snappy" for name in first},
+        write_batch_size=1 << 16,
         write_statistics=[name for name in first if name == "time" or name.endswith("station")],
     ) as writer:
         writer.write_table(opening)

@@ -12,6 +12,18 @@ ctypedef const unsigned char* Text
 cdef extern from "digits.h" nogil:
     Py_ssize_t count_newlines(Text text, Py_ssize_t size)
 
+cdef extern from "aligned.h" nogil:
+    enum: PATTERN_FIELDS
+    ctypedef struct Field:
+        int start
+        int end
+    ctypedef struct Pattern:
+        Py_ssize_t size
+        int count
+        Field* fields
+    void learn_pattern(Pattern*, Text, Py_ssize_t size, Py_ssize_t label, bint, Py_ssize_t count)
+    bint read_aligned(const Pattern*, Text, double* values, Py_ssize_t stride, Py_ssize_t wanted)
+
 cdef double[19] POWERS = [10.0**k for k in range(19)]
 
 
@@ -75,6 +87,43 @@ cdef inline Text read_number(Text at, Text end, double* value) noexcept nogil:
     return at
 
 
+cdef inline Text end_of_label(Text line, Text first_word, Text end, int label) noexcept nogil:
+    if label >= 0:
+        return line + min(label, end - line)
+    while first_word < end and not is_space(first_word[0]):
+        first_word += 1
+    return first_word
+
+
+cdef inline Py_ssize_t read_numbers(
+    Text line, Text at, Text end, bint colons,
+    double* values, Py_ssize_t stride, Py_ssize_t wanted, Pattern* pattern
+) noexcept nogil:
+    """Return how many stand from `at` on, or -1 if a word is none. `pattern` gets their places."""
+    cdef Py_ssize_t found = 0
+    cdef double value = 0
+    cdef Text first
+    pattern.size = 0
+    while True:
+        first = skip_spaces(at, end)
+        if first == end:
+            return found
+        at = read_number(first, end, &value)
+        if at == NULL:
+            return -1
+        if found < PATTERN_FIELDS:
+            pattern.fields[found].start = <int>(first - line)
+            pattern.fields[found].end = <int>(at - line)
+        if at < end and not is_space(at[0]):
+            if colons and at[0] == c':':
+                at += 1
+            elif at[0] != c'-':  # a wide negative number touches its neighbour
+                return -1
+        if found < wanted:
+            values[found * stride] = value
+        found += 1
+
+
 def count_lines(const unsigned char[::1] text):
     """The number of newlines."""
     cdef Py_ssize_t total = 0
@@ -107,21 +156,29 @@ def scan_words(const unsigned char[::1] text, int columns, int label, bytes comm
     cdef Text end
     cdef Text at
     cdef Py_ssize_t mark_count = len(comments), previous_size = 0, found, k
-    cdef double value = 0
+    cdef Py_ssize_t misses = 0  # lines in a row that did not fit the pattern
+    cdef Pattern pattern
+    pattern.size = 0
 
     with nogil:
         while line < stop:
             lines += 1
-            end = end_of_line(line, stop)
-            at = skip_spaces(line, end)
-            if at < end and memchr(marks, line[0], mark_count) == NULL:
-                if label > 0:
-                    at = line + min(label, end - line)
-                elif label < 0:
-                    while at < end and not is_space(at[0]):
-                        at += 1
-                else:
-                    at = line
+            if (
+                0 < pattern.size <= stop - line - 8
+                and line - start >= 8
+                and (label or memchr(marks, line[0], mark_count) == NULL)
+                and read_aligned(&pattern, line, &values[0, rows], room, columns)
+            ):
+                end = line + pattern.size - 1
+                found = pattern.count
+                misses = info[4, rows] = 0
+            else:
+                end = end_of_line(line, stop)
+                at = skip_spaces(line, end)
+                if at == end or memchr(marks, line[0], mark_count) != NULL:
+                    line = end + (end < stop)
+                    continue
+                at = end_of_label(line, at, end, label)
                 info[4, rows] = (
                     previous == NULL
                     or previous_size != at - line
@@ -129,32 +186,19 @@ def scan_words(const unsigned char[::1] text, int columns, int label, bytes comm
                 )
                 previous = line
                 previous_size = at - line
-                found = 0
-                while True:
-                    at = skip_spaces(at, end)
-                    if at == end:
-                        break
-                    at = read_number(at, end, &value)
-                    if at != NULL and at < end and not is_space(at[0]):
-                        if colons and at[0] == c':':
-                            at += 1
-                        elif at[0] != c'-':  # a wide negative number touches its neighbour
-                            at = NULL
-                    if at == NULL:
-                        break
-                    if found < columns:
-                        values[found, rows] = value
-                    found += 1
-                for k in range(found, columns):
-                    values[k, rows] = NAN
-                info[0, rows] = lines
-                info[1, rows] = -1 if at == NULL else found
-                info[2, rows] = line - start
-                info[3, rows] = end - start
-                rows += 1
-            if end == stop:
-                break
-            line = end + 1
+                found = read_numbers(line, at, end, colons, &values[0, rows], room, columns, &pattern)
+                misses += 1
+                # Where lines keep differing, a pattern is rarely worth learning.
+                if found > 0 and end < stop and (misses < 4 or misses % 16 == 0):
+                    learn_pattern(&pattern, line, end + 1 - line, previous_size, label < 0, found)
+            for k in range(max(found, 0), columns):
+                values[k, rows] = NAN
+            info[0, rows] = lines
+            info[1, rows] = found
+            info[2, rows] = line - start
+            info[3, rows] = end - start
+            rows += 1
+            line = end + (end < stop)
     return values_array[:, :rows], info_array[:, :rows]
 
 

@@ -21,14 +21,24 @@ static inline ptrdiff_t count_newlines(const unsigned char* text, ptrdiff_t size
     return total;
 }
 
-/* The right-aligned integer in the `width` bytes (7 at most) that end at `end`. */
-static inline int64_t field_before(const unsigned char* end, int width, uint64_t* bad) {
-    const uint64_t ones = 0x0101010101010101u;
+/* Eight bytes, the first of them lowest. */
+static inline uint64_t word_at(const unsigned char* text) {
     uint64_t word;
-    memcpy(&word, end - 8, 8);
+    memcpy(&word, text, 8);
 #if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
     word = __builtin_bswap64(word);
 #endif
+    return word;
+}
+
+typedef struct {
+    int64_t size, minus;
+    int digits;
+} Integer;
+
+/* The right-aligned integer in the last `width` bytes (1 to 7) of `word`. */
+static inline Integer integer_in(uint64_t word, int width, uint64_t* bad) {
+    const uint64_t ones = 0x0101010101010101u;
     const uint64_t inside = ~(uint64_t)0 << (64 - 8 * width);
     word = ((word & inside) | (0x20 * ones & ~inside)) ^ 0x30 * ones;
     const uint64_t other = (((word & 0x7f * ones) + 0x76 * ones) | word) & 0x80 * ones;
@@ -40,5 +50,11 @@ static inline int64_t field_before(const unsigned char* end, int width, uint64_t
     word &= ~(~(uint64_t)0 >> digit_bits);
     word = (word * 2561 >> 8) & 0x00ff00ff00ff00ffu;
     word = (word * 6553601 >> 16) & 0x0000ffff0000ffffu;
-    return ((int64_t)(word * 42949672960001u >> 32) ^ -minus) + minus;
+    return (Integer){(int64_t)(word * 42949672960001u >> 32), minus, digit_bits / 8};
+}
+
+/* The same, signed, of the bytes that end at `end`. */
+static inline int64_t field_before(const unsigned char* end, int width, uint64_t* bad) {
+    const Integer number = integer_in(word_at(end - 8), width, bad);
+    return (number.size ^ -number.minus) + number.minus;
 }

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwv.data.table import Array, Table, take
+from pwv.data.table import Array, Table, repeated, take
 from pwv.io.sources._scan import scan_fixed, scan_words
 from pwv.io.sources.document import Chunk, Document, quote
 
@@ -48,7 +48,7 @@ def read_words(
         known: dict[bytes, str] = {}
         words = [(text[at : at + 40].split() or [b""])[0] for at in starts[firsts].tolist()]
         names = [known.setdefault(word, word.decode("latin-1")) for word in words]
-        labels = np.repeat(np.array(names, object), np.diff(firsts, append=len(new)))
+        labels = repeated(np.array(names, object), firsts, len(new))
     if good.all():
         return Rows(values, found, lines, labels)
 

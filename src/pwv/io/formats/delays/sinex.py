@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from pwv.data.schema import SITE_COLUMNS
-from pwv.data.table import Array, factorize, run_starts
-from pwv.data.times import DAY, SECOND, full_year, gps_to_utc, ordinal_time
+from pwv.data.table import Array, factorize, repeated, run_starts
+from pwv.data.times import DAY, SECOND, full_year, gps_to_utc, ordinal_time, time_of_day
 from pwv.io.formats.delays.sinex_header import (
     UNKNOWN_SITE,
     Layout,
@@ -45,6 +45,15 @@ def _is_unwanted(document: Document) -> bool:
     )
 
 
+def _times(year: Array, day: Array, second: Array) -> Array:
+    """The calendar is consulted once for each run of rows of one day."""
+    new = np.ones(len(day), bool)
+    new[1:] = (day[1:] != day[:-1]) | (year[1:] != year[:-1])
+    starts = np.flatnonzero(new)
+    midnights = ordinal_time(full_year(year[starts]), day[starts], 0)
+    return time_of_day(repeated(midnights, starts, len(day)), second)
+
+
 def _parse(
     document: Document, chunk: Chunk, layout: Layout, sites: SiteMap, ends: Sequence[int] = ()
 ) -> Part:
@@ -54,7 +63,7 @@ def _parse(
         document.remark(line, "'...' stands for rows that the file leaves out")
         chunk = chunk._replace(text=_ELLIPSIS.sub(b"*", chunk.text))
     rows = read_words(document, chunk, (3 + layout.count,), label=-1, comments=b"*", colons=True)
-    time = ordinal_time(full_year(rows.values[0]), rows.values[1], rows.values[2])
+    time = _times(*rows.values[:3])
     table = {"station": rows.labels, "time": gps_to_utc(time) if layout.gps_time else time}
     for name, (place, divisor) in layout.fields.items():
         values = rows.values[3 + place]
@@ -76,7 +85,7 @@ def _parse(
         table["relative_humidity"] = to_relative_humidity(positive(vapour), table["temperature"])
     if sites:
         codes, names = factorize(rows.labels)
-        keys = np.searchsorted(ends, rows.lines) * len(names) + codes
+        keys = np.searchsorted(ends, rows.lines) * len(names) + codes if ends else codes
         starts = run_starts(keys)
         distinct, runs = np.unique(keys[starts], return_inverse=True)
         known = [
@@ -84,15 +93,21 @@ def _parse(
             for key in distinct.tolist()
         ]
         places = np.array(known).reshape(-1, 4).T[:, runs]
-        table |= zip(
-            SITE_COLUMNS, np.repeat(places, np.diff(starts, append=len(keys)), axis=1), strict=True
-        )
+        for name, values in zip(SITE_COLUMNS, places, strict=True):
+            table[name] = repeated(values, starts, len(keys))
     return Part("delays", with_valid_time(document, table, rows.lines))
 
 
 def _find_line(text: bytes, start: bytes, at: int) -> int:
     """Where the first line from `at` that begins with `start` is, or -1."""
-    return at if text.startswith(start, at) else (text.find(b"\n" + start, at) + 1 or -1)
+    before = start.index(b"/")  # one byte is found many times faster, and rows have no slash
+    slash = text.find(b"/", at + before)
+    while slash >= 0:
+        found = slash - before
+        if text.startswith(start, found) and (found == at or text[found - 1] == ord("\n")):
+            return found
+        slash = text.find(b"/", slash + 1)
+    return -1
 
 
 def read(document: Document) -> Pieces:
