@@ -8,7 +8,7 @@ COMPILED := CMakeLists.txt pyproject.toml $(C_SOURCES) $(shell find src -name '*
 FUZZ_ROUNDS ?= 20000
 FUZZ_SEED ?= 0
 
-.PHONY: install demo test lint fuzz bench bench-short dist-check clean
+.PHONY: install demo test lint docs fuzz bench bench-short dist-check clean
 
 # pip rebuilds the compiled parts; Python sources are used in place.
 define install_into
@@ -22,7 +22,7 @@ $(VENV)/base: $(COMPILED)
 	touch $@
 
 $(VENV)/checks: $(COMPILED)
-	$(call install_into,$(VENV),[test$(COMMA)lint])
+	$(call install_into,$(VENV),[test$(COMMA)lint$(COMMA)docs])
 	touch $(VENV)/base $@
 COMMA := ,
 
@@ -54,6 +54,9 @@ lint: $(VENV)/checks
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/clang-format --dry-run --Werror $(C_SOURCES)
+
+docs: $(VENV)/checks
+	$(BIN)/mkdocs build --strict
 
 build/fuzz/ready: $(COMPILED) $(shell find src -name '*.py' -o -name '*.toml') | $(VENV)/base
 	rm -rf build/fuzz

@@ -1,0 +1,87 @@
+site_name: pwv
+site_description: Zenith delays and water vapour from radiosondes and GNSS, and how well they agree
+site_dir: build/site
+strict: true
+# The built site opens from a folder too.
+use_directory_urls: false
+hooks: [docs/hooks.py]
+exclude_docs: |
+  hooks.py
+  __pycache__/
+watch: [src/pwv, CONTRIBUTING.md]
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false
+  icon:
+    logo: material/weather-partly-rainy
+  palette:
+    primary: blue grey
+    accent: blue
+  features: [content.code.copy, navigation.footer, navigation.sections, toc.follow]
+extra_css: [site.css]
+
+nav:
+  - Home: index.md
+  - Tutorial: tutorial.md
+  - Gallery: gallery.md
+  - Guides:
+      - guides/station.md
+      - guides/network.md
+      - guides/climate.md
+      - guides/cron.md
+  - Manual:
+      - data.md
+      - formats.md
+      - method.md
+      - quality.md
+      - outputs.md
+      - archives.md
+      - python.md
+      - reference.md
+  - Project:
+      - validation.md
+      - performance.md
+      - architecture.md
+      - CONTRIBUTING.md
+
+markdown_extensions:
+  - md_in_html
+  - pymdownx.highlight:
+      # Console blocks hold commands with no prompt, which would be greyed as output.
+      extend_pygments_lang: [{ name: console, lang: sh }]
+  - pymdownx.superfences:
+      custom_fences:
+        - name: mermaid
+          class: mermaid
+          format: !!python/name:pymdownx.superfences.fence_code_format
+  - toc:
+      permalink: true
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            docstring_style: google
+            docstring_options:
+              returns_multiple_items: false
+              returns_named_value: false
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 3
+            line_length: 320 # so that a signature wraps, and has no line for each argument
+            members_order: source
+            separate_signature: true
+            show_bases: false
+            show_labels: false
+            show_root_heading: true
+            show_source: false
