@@ -108,7 +108,13 @@ class Soundings:
         )
 
     def standard_levels(self) -> "Soundings":
-        """The soundings thinned to their surface and standard levels, as old archives have them."""
+        """The soundings thinned to their surface and standard levels, as old archives have them.
+
+        Examples:
+            >>> thin = pwv.read_soundings("sim/sonde")[0].standard_levels()
+            >>> thin.levels.pressure.tail(3).round().tolist()  # hPa
+            [30.0, 20.0, 10.0]
+        """
         keep = np.isin(self._levels["pressure"].round(3), _STANDARD)
         keep[self._offsets[:-1][np.diff(self._offsets) > 0]] = True
         return Soundings(self._meta, take(self._levels, keep), offsets_of(keep)[self._offsets])
@@ -126,7 +132,13 @@ class Soundings:
     ) -> "pd.DataFrame":
         """A row per sounding, usable or not. The keywords are those of `pwv.integrate`.
 
-        `latitude` and `surface_height` take the place of the soundings' own.
+        `latitude` and `surface_height` take the place of the soundings' own. Delays are in m, tm
+        in K and iwv in kg/m²; docs/outputs.md has all columns.
+
+        Examples:
+            >>> columns = pwv.read_soundings("sim/sonde").integrate().query("usable")
+            >>> bool((columns.zhd / columns.pressure).between(0.00227, 0.00229).all())  # m/hPa
+            True
         """
         site = {
             name: per_profile(keyword, value, (len(self),)) + np.zeros(len(self))
@@ -146,9 +158,17 @@ class Soundings:
     ) -> "pd.DataFrame":
         """Inversions of temperature and humidity by height band, and the vapour scale height.
 
+        An inversion is a run of levels over which temperature rises by 0.5 K, or vapour pressure
+        by 5 %. It belongs to the band of its base.
+
         Columns are named like `temperature_low_count`, with `_depth` and `_delay` in m. The bands
         `low`, `middle` and `high` end 3, 8 and 18 km above the ground. A band is NaN where the
         sounding ends inside it. `scale_height` is where the vapour pressure has fallen by e, in m.
+
+        Examples:
+            >>> found = pwv.read_soundings("sim/sonde").inversions()
+            >>> bool(1000 < found.scale_height.median() < 3000)
+            True
         """
         return self._labelled(structure_of(self, constants, threads))
 
@@ -161,8 +181,16 @@ class Soundings:
     ) -> "pd.DataFrame":
         """Standard uncertainties from the sensors' errors: "paper", "wmo", "modern" or a `Sensor`.
 
-        For each of zhd, zwd, ztd and iwv there are columns like `iwv_sigma`, and its two parts in
-        quadrature, `iwv_sigma_random` and `iwv_sigma_correlated`.
+        The errors are carried through the integral to first order. For each of zhd, zwd, ztd (m)
+        and iwv (kg/m²) there are three columns, such as
+
+            iwv_sigma² = iwv_sigma_random² + iwv_sigma_correlated²
+
+        Examples:
+            >>> sounding = pwv.read_soundings("sim/sonde")[0]
+            >>> old, new = (sounding.uncertainty(s).iwv_sigma.item() for s in ("paper", "modern"))
+            >>> new < old
+            True
         """
         return self._labelled(uncertainty_of(self, as_sensor(sensor), constants, threads))
 

@@ -38,15 +38,31 @@ def fit(
 ) -> Models:
     """Fit every model of ZHD, ZWD and Tm at each station, and choose among them.
 
-    Candidates are scored by cross-validation over blocks of time. The simplest that no other
-    clearly beats is chosen; a station with too little data keeps the standard models.
+    The local models are regressions on the station's soundings, the simplest being
+
+        ZHD = scale × Saastamoinen's
+        ZWD = scale × Saastamoinen's + intercept
+        Tm  = slope × T + intercept    (Kablak 2011, eq. 10)
+
+    Candidates are scored by cross-validation over 13 folds of months. The simplest that no other
+    clearly beats is chosen; under 60 soundings or 9 months of the year, the standard models stay.
+    docs/method.md lists them all.
+
+    Arguments not listed here are those of `integrate_archive`.
 
     Args:
         columns: The table from `Soundings.integrate`, `Soundings`, or paths to either.
         method: How to integrate soundings. A table brings its own, and its own `constants`.
         height: m above sea level at which to cut the soundings, for an antenna at that height.
 
-    The other arguments are those of `integrate_archive`.
+    Returns:
+        The models, with scores in m for delays and in K for Tm.
+
+    Examples:
+        >>> models = pwv.fit("sim/sonde", only="ZZM00000001")
+        >>> rms = models.scores.query("quantity == 'tm'").set_index("model").rms
+        >>> bool(rms["local"] < rms["bevis"])
+        True
     """
     options, log = ReadOptions.of(reading), Log()
     sites = Sites(load_stations(stations, options, log))

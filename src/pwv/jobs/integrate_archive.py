@@ -49,6 +49,9 @@ def integrate_archive(
 ) -> Run:
     """Integrate every sounding of an archive, in bounded memory, as `pwv integrate` does.
 
+    Formulas and units are those of `integrate`. Arguments not listed here are its own, or those of
+    `read_soundings`.
+
     Args:
         paths: As for `read_soundings`.
         output: A .csv, .parquet or .nc file; a dataset folder, ending in "/", of which a rerun
@@ -58,7 +61,11 @@ def integrate_archive(
         scheduler: A Dask `Client` or cluster, or a scheduler's address, to run the tasks on.
         progress: Called with the step's name, the work done and the work in all.
 
-    The other arguments are those of `read_soundings` and `integrate`.
+    Examples:
+        >>> pwv.integrate_archive("sim/sonde", "columns/").rows  # 2 × 2 × 366
+        1464
+        >>> pwv.integrate_archive("sim/sonde", "columns/")
+        Run(rows=0, inputs=0, unchanged=2, problems=[])
     """
     check_suffix(None if is_dataset(output) else output)
     keep_inputs("integrate", [output], paths, stations)

@@ -55,7 +55,14 @@ def intercompare(
     """Compare two tables of IWV, such as two antennas, a reanalysis, a radiometer or AERONET.
 
     The denser series is averaged around the times of the sparser, and the lower station is brought
-    to the height of the upper. Differences are B minus A.
+    to the height of the upper. Differences are B minus A. With soundings, the line is fitted for
+    each calendar month, after Bock, Bosser and Mears (2022):
+
+        upper = α + β × lower                      with soundings
+        upper = lower × exp(-Δh / scale_height)    without
+
+    Arguments not listed here are those of `compare`. `only` keeps the pairs with either station
+    named.
 
     Args:
         a: A table of station, time and iwv, or paths to such. Unusable rows are left out.
@@ -65,10 +72,17 @@ def intercompare(
         window: Minutes to either side, but at most half of the sparser series' interval.
         scale_height: m over which IWV falls by a factor of e, where no soundings serve.
 
-    The other arguments are those of `compare`. `only` keeps the pairs with either station named.
+    Returns:
+        The pairs and their statistics, in kg/m².
 
     Raises:
         DataError: Nothing pairs. It says why.
+
+    Examples:
+        >>> a = pwv.retrieve("sim/gnss", only="S001", end="2020-01")
+        >>> b = a.assign(iwv=a.iwv + 0.5)
+        >>> round(pwv.intercompare(a, b).summary["overall"]["bias"], 2)
+        0.5
     """
     matching = MatchOptions(
         max_distance, max_height_difference, window, scale_height, remove_outliers

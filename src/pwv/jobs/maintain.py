@@ -29,8 +29,8 @@ def remove_rows(
 ) -> int:
     """Take out of a dataset the rows that meet every condition given, as `pwv remove` does.
 
-    Returns the number of input rows taken out. An input that goes whole is forgotten, so a run
-    that finds it takes it in again. Other rows come back only if their input corrects them.
+    An input that goes whole is forgotten, so a run that finds it takes it in again. Other rows
+    come back only if their input corrects them.
 
     Args:
         inputs: Files, folders, globs or URLs that the rows came from. They need not exist.
@@ -38,6 +38,14 @@ def remove_rows(
         start: Their first time.
         end: Their last time, or the year, month or day that holds it.
         lost: Also give up the rows of damaged stages, so that the dataset takes updates again.
+
+    Returns:
+        The number of input rows taken out.
+
+    Examples:
+        >>> run = pwv.integrate_archive("sim/sonde", "columns/")
+        >>> pwv.remove_rows("columns/", only="ZZM00000001", start="2020-03", end="2020-03")
+        62
     """
     which, paths = ReadOptions.of({"only": only, "start": start, "end": end}), as_list(inputs)
     if not (paths or which.filters or lost):
@@ -57,6 +65,12 @@ def remove_rows(
 def verify_dataset(dataset: PathLike) -> list[Problem]:
     """Hold every file of a dataset against its checksum, as `pwv verify` does.
 
-    Returns what is damaged, missing or foreign, each with its remedy; nothing if all is well.
+    Returns:
+        What is damaged, missing or foreign, each with its remedy; nothing if all is well.
+
+    Examples:
+        >>> run = pwv.integrate_archive("sim/sonde", "columns/")
+        >>> pwv.verify_dataset("columns/")
+        []
     """
     return find_damage(os.path.abspath(dataset))

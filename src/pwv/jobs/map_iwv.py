@@ -68,9 +68,11 @@ def map_iwv(
 ) -> "xr.Dataset":
     """IWV over a network: reduced to one height, kriged, and masked far from the stations.
 
-    The result has iwv, iwv_sigma and iwv_tendency on time, latitude and longitude, and each
-    station's value and leave-one-out error. Its attributes give that error's RMS, beside the
-    error of taking the nearest station's value.
+    A station that lies Δh below the map, with a scale height H fitted to the network, counts as
+
+        IWV × exp(-Δh / H)
+
+    The kriging is ordinary, with a Matérn 3/2 covariance chosen by maximum likelihood.
 
     Args:
         table: A table of station, time and iwv, such as that of `retrieve`, or paths.
@@ -81,6 +83,17 @@ def map_iwv(
         resolution: Degrees. By default about 100 cells across.
         max_distance: km from the nearest station beyond which the map is blank.
         region: The map's west, south, east and north in degrees. Stations just outside it help.
+
+    Returns:
+        iwv and iwv_sigma in kg/m², and iwv_tendency in kg/m² per hour, on time, latitude and
+        longitude; and each station's value and leave-one-out error. The attributes give that
+        error's RMS, beside the error of taking the nearest station's value.
+
+    Examples:
+        >>> pwv.simulate("network", stations=6, interval=21600, only="gnss")
+        >>> iwv = pwv.retrieve("network/gnss")
+        >>> pwv.map_iwv(iwv, time="2020-07-01T12:00").iwv.dims
+        ('time', 'latitude', 'longitude')
     """
     _check(step, height, resolution, max_distance)
     box = None if region is None else Region.of(region)

@@ -38,6 +38,10 @@ def iter_soundings(
     A flight is judged by its station's whole record, so all files are read before the first
     batch, and a large archive is read twice. Each batch's `problems` lists what was skipped
     since the batch before it.
+
+    Examples:
+        >>> sum(len(batch) for batch in pwv.iter_soundings("sim/sonde"))
+        1464
     """
     options, log = ReadOptions.of(reading), Log()
     sites = Sites(load_stations(stations, options, log))
@@ -85,9 +89,16 @@ def read_soundings(
         threads: By default, all cores.
         reading: Filters and hints, the same for every reader: see docs/python.md.
 
+    Returns:
+        The profiles, in hPa, K and m, whatever units the files have.
+
     Raises:
         ReadError: It names the file, line and cause. With `on_error="skip"` the rest is returned,
             and the faults are in `Soundings.problems`.
+
+    Examples:
+        >>> pwv.read_soundings("sim/sonde", start="2020-07", end="2020-07")
+        <Soundings: 124 from 2 stations>
     """
     options, log, chosen = ReadOptions.of(reading), Log(), Limits.of(limits)
     sites = Sites(load_stations(stations, options, log))

@@ -89,11 +89,27 @@ def reanalysis_fields(
 ) -> "xr.Dataset":
     """Fields of zhd, zwd, ztd, tm and iwv from ERA5 or other data on pressure levels.
 
-    Columns start at `height` m above sea level; else at the file's surface pressure (sp); else at
-    its lowest level, which over land lies below the ground. `pressure` and `height` say where.
+    Each column is integrated as by `integrate`. It starts at `height` m above sea level; else at
+    the file's surface pressure (sp); else at its lowest level, which over land lies below the
+    ground.
 
     Args:
         paths: netCDF or GRIB files, or a Dataset, with temperature and specific humidity.
+
+    Returns:
+        Delays in m, tm in K and iwv in kg/m². `pressure` (hPa) and `height` (m) say where each
+        column starts.
+
+    Examples:
+        >>> import numpy as np, xarray as xr
+        >>> p = xr.DataArray(np.arange(1000.0, 99, -50), dims="level", attrs={"units": "hPa"})
+        >>> t = (288 * (p / 1000) ** 0.19).assign_attrs(units="K")
+        >>> q = (0.008 * (p / 1000) ** 3).assign_attrs(units="kg/kg")  # IWV = q p / 4g at 1000 hPa
+        >>> grid = xr.Dataset({"t": t, "q": q}, {"level": p})
+        >>> grid = grid.expand_dims(
+        ...     time=[np.datetime64("2020-07-01", "ns")], latitude=[48, 49], longitude=[22, 23])
+        >>> round(float(pwv.reanalysis_fields(grid).iwv.mean()))
+        20
     """
     import xarray as xr
 
@@ -133,6 +149,27 @@ def reanalysis_columns(
     """A row per station and time of a reanalysis, the column started at the station's height.
 
     Levels below the station are left out. A station below the lowest level gets an extrapolated
-    column, which is flagged. The files need geopotential.
+    column, which is flagged. The files need geopotential. Formulas are those of `integrate`.
+
+    Args:
+        paths: As for `reanalysis_fields`.
+        stations: A table or paths, with positions in degrees and heights in m.
+        geoid: A GTX or GeoTIFF grid, where only ellipsoidal heights are known.
+
+    Returns:
+        Delays in m, tm in K and iwv in kg/m².
+
+    Examples:
+        >>> import numpy as np, pandas as pd, xarray as xr
+        >>> p = xr.DataArray(np.arange(1000.0, 99, -50), dims="level", attrs={"units": "hPa"})
+        >>> t = (288 * (p / 1000) ** 0.19).assign_attrs(units="K")
+        >>> q = (0.008 * (p / 1000) ** 3).assign_attrs(units="kg/kg")  # IWV = q p / 4g at 1000 hPa
+        >>> gh = ((288 - t) / 0.0065).assign_attrs(units="m")
+        >>> grid = xr.Dataset({"t": t, "q": q, "gh": gh}, {"level": p})
+        >>> grid = grid.expand_dims(
+        ...     time=[np.datetime64("2020-07-01", "ns")], latitude=[48, 49], longitude=[22, 23])
+        >>> site = pd.DataFrame([dict(station="A", latitude=48.6, longitude=22.3, height=0)])
+        >>> round(pwv.reanalysis_columns(grid, site).iwv.item())
+        20
     """
     return to_frame(station_columns(paths, stations, geoid, constants))

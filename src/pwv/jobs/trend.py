@@ -33,6 +33,13 @@ def trend(
 ) -> Trend:
     """Monthly means, anomalies and the trend per decade of each station, in kg/m².
 
+    The monthly means are fitted as
+
+        IWV = seasonal cycle + trend × time + steps
+
+    The 95 % interval takes the residuals as a first-order autoregression. A trend needs 36 months.
+    docs/method.md says how steps are found, and whose they are.
+
     Args:
         table: Any table of station, time and iwv, or of pairs, or paths to such. Unusable rows
             are left out. Pairs give three series: their difference, GNSS and the sonde.
@@ -42,6 +49,14 @@ def trend(
         changes: Known changes of equipment: a table of station, time and change, or site logs.
         witness: Tables of IWV from a third instrument. Each step is taken only out of the series
             to which these, the changes or the pairs themselves attribute it.
+
+    Examples:
+        >>> import pandas as pd
+        >>> time = pd.date_range("2010", "2020", freq="D", tz="UTC")
+        >>> decades = (time - time[0]).days / 3652.5
+        >>> table = pd.DataFrame({"station": "A", "time": time, "iwv": 15 + 0.4 * decades})
+        >>> round(pwv.trend(table).table.trend.item(), 2)
+        0.4
     """
     if not 1 <= min_days <= 31:
         raise OptionError("min_days must be 1 to 31")

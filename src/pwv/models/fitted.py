@@ -64,6 +64,12 @@ class Models:
         """Evaluate a station's chosen model, or the candidate `name`, as `pwv.model` does.
 
         Where "local-moist" lacks an input, "local-harmonic" serves.
+
+        Examples:
+            >>> models = pwv.fit("sim/sonde")
+            >>> tm = models.predict("tm", "ZZM00000001", name="local", temperature=[270, 290])  # K
+            >>> bool(250 < tm[0] < tm[1] < 290)
+            True
         """
         if station not in self.stations:
             raise DataError(f"no model was fitted at {station}")
@@ -120,7 +126,13 @@ def _check(content: Any) -> None:
 
 
 def read_models(path: PathLike) -> Models:
-    """Open a models.json."""
+    """Open a models.json.
+
+    Examples:
+        >>> pwv.fit("sim/sonde").write("models.json")
+        >>> pwv.read_models("models.json")
+        <Models: 2 stations, pressure method, bevis1994>
+    """
     line = None
     try:
         with open(path, "rb") as file:

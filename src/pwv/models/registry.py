@@ -94,7 +94,12 @@ def register_model(
     """Add a model of "zhd", "zwd" or "tm". It becomes a candidate of `fit`, and can be named.
 
     Its value is `formula(weather)` plus a fitted multiple of each array in `terms(weather)`.
-    Either may be left out. Both get a `Weather`.
+    Either may be left out. Both get a `Weather`. Delays are in m, and Tm in K.
+
+    Examples:
+        >>> pwv.register_model("tm", "cooler", lambda weather: weather.temperature - 10)
+        >>> float(pwv.model("tm", "cooler", temperature=290.0))
+        280.0
     """
     check_choice("the quantity", quantity, list(REGISTRY))
     if (quantity, name) in _BUILT_IN or name == SUPPLIED:
@@ -115,12 +120,25 @@ def model(
 ) -> Any:
     """Evaluate a model of "zhd" (m), "zwd" (m) or "tm" (K); docs/method.md gives the formulas.
 
-    `weather` is what the model needs of pressure, temperature, vapour_pressure, latitude,
-    longitude, height, daily_temperature, zwd and climate_tm. They broadcast with `time`.
-    A local model needs its `coefficients`.
+    The standard ones are Saastamoinen's delays and Bevis's Tm:
 
-    >>> round(float(model("tm", "bevis", temperature=290.0)), 1)
-    279.0
+        ZHD = 0.0022768 (k1/77.604) p / (1 - 0.00266 cos 2φ - 0.28e-6 h)
+        ZWD = 0.0022768 (1255/T + 0.05) e
+        Tm  = 70.2 + 0.72 T
+
+    Args:
+        coefficients: Those of a local model, by name.
+        time: UTC, for a model with annual or daily waves. It broadcasts with the weather.
+        **weather: What the model needs of pressure and vapour_pressure (hPa); temperature,
+            daily_temperature and climate_tm (K); latitude and longitude (degrees); height and
+            zwd (m).
+
+    Examples:
+        >>> round(float(pwv.model("tm", "bevis", temperature=290.0)), 1)
+        279.0
+        >>> zhd = pwv.model("zhd", "saastamoinen", pressure=1000.0, latitude=45.0, height=0.0)
+        >>> round(float(zhd), 3)
+        2.277
     """
     constants_named(constants)
     for key in weather:

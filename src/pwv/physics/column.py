@@ -63,9 +63,14 @@ def integrate(
 ) -> Column:
     """Zenith delays, mean temperature and water vapour of one profile or many.
 
-    With dm = dp / g: ZHD = 1e-8 k1 Rd ∫ dm, IWV = ∫ q dm, Tm = IWV / ∫ (q/T) dm and
-    ZWD = 1e-8 Rw (k2' + k3/Tm) IWV (Kablak 2011, eq. 4 to 9). Levels may run either way, and NaN
-    is missing. A doubtful profile gets flags, never an error.
+    After Kablak (2011), eq. 4 to 9, with dm = dp / g and the specific humidity q:
+
+        ZHD = 1e-8 k1 Rd ∫ dm
+        IWV = ∫ q dm
+        Tm  = IWV / ∫ (q/T) dm
+        ZWD = 1e-8 Rw (k2' + k3/Tm) IWV
+
+    Levels may run either way, and NaN is missing. A doubtful profile gets flags, never an error.
 
     Args:
         pressure: hPa. It may be 1-D where the others are N-D.
@@ -86,14 +91,19 @@ def integrate(
         offsets: For flat arrays of n profiles, their n + 1 starts.
         threads: By default, all cores.
 
+    Returns:
+        zhd, zwd and ztd in m, tm in K and iwv in kg/m², with usable and flags.
+
     Raises:
         UnitError: An array is plainly in another unit. pint quantities are converted.
 
-    >>> column = integrate(
-    ...     [1000, 850, 700, 500, 300], [288, 279, 270, 252, 229],
-    ...     relative_humidity=[70, 60, 50, 40, 30], latitude=45.0, surface_height=110.0)
-    >>> round(column.zhd, 2), round(column.iwv), column.usable
-    (2.28, 16, True)
+    Examples:
+        >>> column = pwv.integrate(
+        ...     [1000, 850, 700, 500, 300], [288, 279, 270, 252, 229],
+        ...     relative_humidity=[70, 60, 50, 40, 30],
+        ...     latitude=45.0, surface_height=110.0)
+        >>> round(column.zhd, 2), round(column.iwv), column.usable
+        (2.28, 16, True)
     """
     kind, humidity = one_humidity(dewpoint, relative_humidity, specific_humidity, vapour_pressure)
     check_choice("method", method, METHODS)

@@ -35,11 +35,27 @@ def refractivity(
 ) -> Refractivity:
     """Refractivity at each level, with compressibility (Kablak 2011, eq. 2 and 3).
 
-    N = k1 pd / (T Zd) + (k2 e/T + k3 e/T²) / Zw. Units are those of `integrate`, and the
-    arguments broadcast.
+    With the pressures pd of dry air and e of vapour, and their compressibilities Zd and Zw:
 
-    >>> round(float(refractivity(1013.25, 288.15, vapour_pressure=10.0).total))
-    318
+        N = k1 pd / (T Zd) + (k2 e/T + k3 e/T²) / Zw
+
+    The arguments broadcast.
+
+    Args:
+        pressure: hPa.
+        temperature: K.
+        dewpoint: K. Give this or one of the next three.
+        relative_humidity: % over liquid water.
+        specific_humidity: kg/kg.
+        vapour_pressure: hPa.
+        constants: The set of k1, k2 and k3, as for `integrate`.
+
+    Returns:
+        N = 1e6 (n - 1), which has no unit, and its parts.
+
+    Examples:
+        >>> round(float(pwv.refractivity(1013.25, 288.15, vapour_pressure=10.0).total))
+        318
     """
     kind, humidity = one_humidity(dewpoint, relative_humidity, specific_humidity, vapour_pressure)
     given = {"pressure": pressure, "temperature": temperature, kind: humidity}

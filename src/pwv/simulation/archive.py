@@ -117,8 +117,10 @@ def simulate(
     only: Literal["sonde", "gnss"] | None = None,
     threads: int | None = None,
 ) -> None:
-    """Write a simulated archive: sonde/ in IGRA v2, gnss/ in SINEX_TRO 2.00, stations.csv, and
-    truth.csv with the noise-free column at each launch. The same arguments give the same bytes.
+    """Write a simulated archive of soundings and delays.
+
+    It has sonde/ in IGRA v2, gnss/ in SINEX_TRO 2.00, stations.csv, and truth.csv with the
+    noise-free column at each launch. The same arguments give the same bytes.
 
     Args:
         stations: Sites, each with a radiosonde and a GNSS antenna.
@@ -126,6 +128,12 @@ def simulate(
         daily: One GNSS file for each station and day, not each year.
         zipped: Put each file in a zip.
         only: Write one kind of data alone.
+
+    Examples:
+        >>> import os
+        >>> pwv.simulate("trial", interval=3600)
+        >>> sorted(name for name in os.listdir("trial") if not name.endswith(".json"))
+        ['gnss', 'sonde', 'stations.csv', 'truth.csv']
     """
     check_choice("only", only or "sonde", ("sonde", "gnss"))
     if not (1 <= stations <= _MAX_STATIONS and years >= 1 and 1900 <= first_year <= 2150 - years):

@@ -117,6 +117,12 @@ def inspect(
     The columns are path, status ("read", "partly read", "unreadable" or "passed over"), format,
     kind, stations (apart by blanks), rows, start, end, problems (one a line) and reading: which
     column became which quantity, in which unit, clock and datum, and which were ignored.
+
+    Examples:
+        >>> pwv.inspect("sim/sonde")[["status", "kind", "stations", "rows"]]
+          status       kind     stations  rows
+        0   read  soundings  ZZM00000001   732
+        1   read  soundings  ZZM00000002   732
     """
     options, log = ReadOptions.of(reading), Log()
     calls = (

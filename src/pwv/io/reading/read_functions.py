@@ -50,8 +50,13 @@ def read_delays(
 ) -> "pd.DataFrame":
     """Read GNSS zenith delays: one row per station and epoch, sorted by both.
 
-    The columns are station, time, ztd and ztd_sigma, and whatever else the files hold of weather,
-    Tm, gradients and position. Arguments and errors are those of `read_soundings`.
+    The columns are station, time (UTC), ztd and ztd_sigma (m), and whatever else the files hold of
+    weather, Tm, gradients and position. Arguments and errors are those of `read_soundings`.
+
+    Examples:
+        >>> delays = pwv.read_delays("sim/gnss", only="S001", start="2020-07-01", end="2020-07-01")
+        >>> len(delays), bool(delays.ztd.between(2.1, 2.7).all())
+        (48, True)
     """
     log = Log()
     found = gather(paths, DELAY_KINDS, ReadOptions.of(reading), log, threads)
@@ -66,8 +71,14 @@ def read_met(
 ) -> "pd.DataFrame":
     """Read surface weather: station, time, pressure, temperature, relative_humidity and source.
 
-    Soundings give their surface level. ISD-Lite has only `sea_level_pressure`. Grids are no
-    series: pass their paths to `retrieve`. Arguments and errors are those of `read_soundings`.
+    Units are hPa, K and %. Soundings give their surface level. ISD-Lite has only
+    `sea_level_pressure`. Grids are no series: pass their paths to `retrieve`. Arguments and errors
+    are those of `read_soundings`.
+
+    Examples:
+        >>> met = pwv.read_met("sim/sonde", only="ZZM00000001")
+        >>> len(met), bool(met.pressure.between(850, 1080).all())
+        (732, True)
     """
     log = Log()
     found = gather(paths, ("met", "soundings"), ReadOptions.of(reading), log, threads)
@@ -79,7 +90,14 @@ def read_stations(
 ) -> "pd.DataFrame":
     """Read station, latitude, longitude, height and height_ellipsoid.
 
-    Either height gives the other through `geoid`, a GTX or GeoTIFF grid, or one of PROJ's data.
+    Units are degrees and m. Either height gives the other through `geoid`, a GTX or GeoTIFF grid,
+    or one of PROJ's data:
+
+        height = height_ellipsoid - the geoid's undulation
+
+    Examples:
+        >>> sorted(pwv.read_stations("sim/stations.csv").station)
+        ['S00100SIM', 'S00200SIM', 'ZZM00000001', 'ZZM00000002']
     """
     log = Log()
     table = concat(gather(paths, ("stations",), ReadOptions.of(reading), log, 1)["stations"])
@@ -90,7 +108,15 @@ def read_stations(
 def read_table(
     paths: Paths, *, threads: int | None = None, **reading: Unpack[ReadKeywords]
 ) -> "pd.DataFrame":
-    """Read tables or datasets that pwv wrote, or any table of station, time and iwv."""
+    """Read tables or datasets that pwv wrote, or any table of station, time and iwv.
+
+    docs/outputs.md has the columns and units. Arguments and errors are those of `read_soundings`.
+
+    Examples:
+        >>> run = pwv.integrate_archive("sim/sonde", "columns.parquet")
+        >>> len(pwv.read_table("columns.parquet", only="ZZM00000001", end="2020-01"))
+        62
+    """
     log = Log()
     return _frame(
         concat(gather(paths, ("results",), ReadOptions.of(reading), log, threads)["results"]), log
