@@ -5,10 +5,12 @@ import pandas as pd
 import pytest
 import xarray as xr
 from helpers import check_cf
+from matplotlib.figure import Figure
 from PIL import Image
 
 import pwv
 from pwv.analysis.kriging import Covariance, Fit
+from pwv.report.coasts import draw_coasts
 
 
 def true_iwv(hours, latitude, longitude, height):
@@ -123,3 +125,20 @@ def test_a_region(west, region):
     assert edges == pytest.approx([west + 2, west + 5, 47, 49], abs=0.03)
     truth = true_iwv(0, dataset.latitude, dataset.longitude, dataset.reference_height)
     assert float(abs(dataset.iwv[0] - truth).mean()) < 0.3
+
+
+def test_coasts_are_drawn_where_the_package_is(monkeypatch):
+    def lines(west, east, south, north):
+        ax = Figure().subplots()
+        ax.set(xlim=(west, east), ylim=(south, north))
+        drawn = draw_coasts(ax)
+        assert (*ax.get_xlim(), *ax.get_ylim()) == (west, east, south, north)
+        return [np.concatenate([np.empty((0, 2)), *own.get_segments()]) for own in drawn]
+
+    coasts, borders = lines(-6, -5, 35.5, 36.5)
+    assert np.hypot(*(coasts - [-5.61, 36.0]).T).min() < 0.05  # Tarifa
+    coasts, borders = lines(22, 23, 48, 49)
+    assert np.hypot(*(borders - [22.15, 48.41]).T).min() < 0.1  # where three countries meet
+    assert lines(177, 183, -19, -15)[0][:, 0].max() > 181  # Fiji, across the date line
+    monkeypatch.setattr("pwv.report.coasts.find_spec", lambda name: None)
+    assert lines(-6, -5, 35.5, 36.5) == []

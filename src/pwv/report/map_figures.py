@@ -1,4 +1,4 @@
-"""Pictures of a network map. They show the stations and no coast, which would need a download."""
+"""Pictures of a network map."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,7 @@ from PIL import Image
 
 from pwv.errors import check_choice
 from pwv.io.output.atomic import PathLike, atomic
+from pwv.report.coasts import draw_coasts
 from pwv.report.style import axes_or_current, drawn, save
 
 if TYPE_CHECKING:
@@ -69,8 +70,10 @@ def iwv_map(
         dataset["station_latitude"],
         edgecolors="black",
         linewidths=0.5 * dot**0.5,
+        zorder=2,
         **style,
     )
+    draw_coasts(ax)
     ax.set_aspect(1 / max(np.cos(np.radians(float(dataset["latitude"].mean()))), 0.2))
     ax.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)", title=_title(dataset, index))
     bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.02, 0, 0.03, 1)))
@@ -116,9 +119,9 @@ def save_animation(dataset: "xr.Dataset", path: PathLike) -> None:
     canvas.draw()
     figure.set_layout_engine("none")
     ax = figure.axes[0]
-    mesh, dots = ax.collections
+    mesh, dots, *coasts = ax.collections
     # Axes and labels take most of the time, so they are drawn once.
-    changing = (mesh, dots, ax.title)
+    changing = (mesh, *coasts, dots, ax.title)
     for artist in changing:
         artist.set_animated(True)
     canvas.draw()

@@ -11,6 +11,7 @@ from pwv.analysis.drift import common_part
 from pwv.analysis.trends import mean_by
 from pwv.data.table import Array, length, median_of, split, take
 from pwv.data.times import DAY, seconds
+from pwv.report.coasts import draw_coasts
 from pwv.report.style import (
     BLUE,
     GREEN,
@@ -176,6 +177,7 @@ def bias_map(result: Result, ax: Axes | None = None) -> Axes:
     ax.margins(0.2)
     if not np.isnan(latitude).all():
         ax.set_aspect(1 / max(np.cos(np.radians(np.nanmean(latitude))), 0.2), adjustable="datalim")
+        draw_coasts(ax, "0.6")
     ax.ticklabel_format(useOffset=False)
     return finish(ax, "Longitude (°E)", "Latitude (°N)")
 
