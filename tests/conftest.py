@@ -1,4 +1,6 @@
+import hashlib
 import os
+import runpy
 from pathlib import Path
 from typing import NamedTuple
 
@@ -7,6 +9,13 @@ from hypothesis import settings
 
 import pwv
 from pwv.cli.main import run
+
+GUARD = Path(__file__).with_name("guard")
+runpy.run_path(str(GUARD / "sitecustomize.py"))
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(GUARD), os.environ.get("PYTHONPATH")]))
+os.environ["PWV_MIRROR"] = "http://127.0.0.1:9"  # until a test has a server of its own
+for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+    del os.environ[name]  # one on loopback would lead out
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -33,6 +42,12 @@ def simulated(tmp_path_factory):
 def no_installed_geoid(monkeypatch):
     """Whether this machine has PROJ's grids must not decide a test."""
     monkeypatch.setattr("pwv.data.geodesy._GRID_NAMES", ())
+
+
+@pytest.fixture(autouse=True)
+def own_cache(monkeypatch, tmp_path_factory, request):
+    name = hashlib.sha256(request.node.nodeid.encode()).hexdigest()[:16]
+    monkeypatch.setenv("PWV_CACHE", str(tmp_path_factory.getbasetemp() / "caches" / name))
 
 
 class Outcome(NamedTuple):

@@ -1,11 +1,13 @@
 """The manual's examples run, and its tables keep up with the code."""
 
 import doctest
+import inspect
 import json
 import os
 import re
 import subprocess
 import sys
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
@@ -15,7 +17,11 @@ from pwv.models.registry import REGISTRY
 from pwv.quality.limits import Limits
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+# Their examples would download.
+ONLINE = {"fetch", "find_pairs", "find_stations"}
+FUNCTIONS = [n for n in pwv.__all__ if n not in ONLINE and inspect.isfunction(getattr(pwv, n))]
+METHODS = [f"Soundings.{n}" for n in ("integrate", "inversions", "standard_levels", "uncertainty")]
 
 
 def examples(page):
@@ -38,12 +44,21 @@ def test_examples_run(page, tmp_path, request):
         assert done.returncode == 0, done.stderr.decode()
 
 
-@pytest.mark.parametrize("name", ["integrate", "refractivity", "model"])
-def test_docstring_examples(name):
-    (test,) = doctest.DocTestFinder().find(getattr(pwv, name))
+@pytest.mark.parametrize("name", [*FUNCTIONS, *METHODS, "Models.predict"])
+def test_docstring_examples(name, simulated, tmp_path, monkeypatch):
+    (tmp_path / "sim").symlink_to(simulated)
+    monkeypatch.chdir(tmp_path)
+    for quantity, models in list(REGISTRY.items()):  # an example may register a model
+        monkeypatch.setitem(REGISTRY, quantity, dict(models))
+    (test,) = doctest.DocTestFinder().find(attrgetter(name)(pwv), globs={"pwv": pwv})
     outcome = doctest.DocTestRunner().run(test)
     assert outcome.attempted
     assert not outcome.failed
+
+
+def test_the_gallery_has_every_figure():
+    listed = re.findall(r"<!-- figures of \w+: (.*) -->", (ROOT / "docs/gallery.md").read_text())
+    assert sorted(" ".join(listed).split()) == sorted(pwv.figures.__all__)
 
 
 def test_links_lead_somewhere():

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from pwv.io.reading.inspection import inspect
     from pwv.io.reading.read_functions import read_delays, read_met, read_stations, read_table
     from pwv.jobs.compare import compare
+    from pwv.jobs.fetch import Fetched, fetch
+    from pwv.jobs.find_stations import find_pairs, find_stations
     from pwv.jobs.fit import fit
     from pwv.jobs.integrate_archive import integrate_archive
     from pwv.jobs.intercompare import intercompare
@@ -41,6 +43,8 @@ _LAZY = {
     "analysis.comparison": ("Comparison", "Intercomparison"),
     "analysis.trend_result": ("Trend",),
     "jobs.compare": ("compare",),
+    "jobs.fetch": ("Fetched", "fetch"),
+    "jobs.find_stations": ("find_pairs", "find_stations"),
     "jobs.fit": ("fit",),
     "jobs.integrate_archive": ("integrate_archive",),
     "jobs.intercompare": ("intercompare",),
@@ -72,6 +76,7 @@ __all__ = [
     "Column",
     "Comparison",
     "DataError",
+    "Fetched",
     "Flag",
     "Intercomparison",
     "Models",
@@ -89,7 +94,10 @@ __all__ = [
     "Weather",
     "__version__",
     "compare",
+    "fetch",
     "figures",
+    "find_pairs",
+    "find_stations",
     "fit",
     "inspect",
     "integrate",

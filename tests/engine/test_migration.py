@@ -74,3 +74,11 @@ def test_a_later_version_is_refused(tmp_path):
     manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 3}))
     with pytest.raises(pwv.OutputError, match="upgrade pwv"):
         update(tmp_path / "ds")
+
+
+def test_stages_that_hold_a_position_as_one_run(tmp_path):
+    dataset = shutil.copytree(STORED.parent / "0.2.0/fixed-site", tmp_path / "ds")
+    (dataset / "SIMU/2020.parquet").unlink()  # so that it must come from the stage
+    assert update(dataset).time.dt.hour.tolist() == list(range(6))
+    found = pd.read_parquet(dataset)
+    assert (set(found.latitude.round(5)), set(found.height_ellipsoid.round(2))) == ({50}, {140})

@@ -3,6 +3,7 @@
 import datetime
 import io
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -17,6 +18,7 @@ from distributed import LocalCluster
 from helpers import day_of_delays
 
 import pwv
+from pwv.cli.main import COMMANDS
 
 DELAYS = day_of_delays("72274", "2020-06-01", size=96 * 40)
 FORMS = {
@@ -154,3 +156,9 @@ def test_a_file_name_that_is_not_utf8(cli, tmp_path):
     for output in ("o.nc", "o.parquet", "o.csv", "o/"):
         assert cli("retrieve", folder, "-o", f"{tmp_path}/{output}").status == 0
         assert len(pwv.read_table(tmp_path / output)) == len(DELAYS)
+
+
+@pytest.mark.parametrize("command", ["", *COMMANDS])
+def test_help_shows_no_types_of_python(command, cli):
+    status, out, _ = cli(*command.split(), "--help")
+    assert (status, re.findall(r"<(?:bool|str|list)", out)) == (0, [])

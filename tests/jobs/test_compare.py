@@ -215,6 +215,7 @@ def test_the_page_in_a_browser_at_a_phones_width(stations, images, soundings, de
         "--disable-gpu",
         "--allow-file-access-from-files",
         "--disable-background-networking",
+        "--host-resolver-rules=MAP * ~NOTFOUND",
     ]
     page = subprocess.run(
         [

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pwv.analysis import weather
-from pwv.analysis.antenna import NEEDS_GEOID, WeatherSources
+from pwv.analysis.antenna import FETCH_BAROMETER, NEEDS_GEOID, WeatherSources
 from pwv.data.flag_columns import has_any
 from pwv.data.table import Array, Table, median_of, numbers
 from pwv.data.times import iso
@@ -20,13 +20,13 @@ def _why_lacking(quantity: str, sources: WeatherSources, delays: Table, flags: A
     if quantity == "pressure" and any(np.isnan(t["height"]).all() for t in at_sea_level):
         return f"sea-level pressure needs the station's height above sea level: {NEEDS_GEOID}"
     if not sources.given:
-        return "supply it with --met"
+        return f"supply it with --met. {FETCH_BAROMETER}"
     if not sources.records and (sources.reanalysis is not None or sources.climatology is not None):
         return "the grids given do not cover its place and time"
     if not sources.records:
         return (
             "none of the weather given is of this station, or within --met-distance of it, in "
-            "this year"
+            f"this year. {FETCH_BAROMETER}"
         )
     names = {quantity, "sea_level_pressure" if quantity == "pressure" else "tm"}
     holders = [

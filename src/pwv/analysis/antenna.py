@@ -21,7 +21,11 @@ from pwv.quality.limits import Limits
 from pwv.quality.pressure_sources import Source, cross_check
 from pwv.quality.runs import is_constant
 
-NEEDS_GEOID = "supply --geoid, or heights above sea level in --stations"
+NEEDS_GEOID = (
+    "supply --geoid, or heights above sea level in --stations. "
+    "`pwv fetch --geoid -o DIR` brings a geoid"
+)
+FETCH_BAROMETER = "`pwv fetch --barometer -o DIR` brings barometers for the delays there"
 
 
 @dataclass(frozen=True)

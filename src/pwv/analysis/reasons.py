@@ -5,6 +5,7 @@ from itertools import chain
 
 import numpy as np
 
+from pwv.analysis.antenna import FETCH_BAROMETER, NEEDS_GEOID
 from pwv.data.flag_columns import has_any
 from pwv.data.table import Array, Table, factorize
 from pwv.data.times import seconds
@@ -24,11 +25,10 @@ REASONS = {
     "gnss_flagged": "every GNSS epoch in the window is flagged, by its ZTD or its barometer",
     "no_pressure": (
         "no pressure at the antenna around the launch, from any source (--met, --met-gap, "
-        "--sonde-weather)"
+        f"--sonde-weather). {FETCH_BAROMETER}"
     ),
     "no_antenna_height": (
-        "no pressure at the antenna, and its height above sea level is unknown: supply --geoid, "
-        "or a height in --stations"
+        "no pressure at the antenna, and its height above sea level is unknown: " + NEEDS_GEOID
     ),
     "unusable_from_antenna": "the sounding is not usable from the antenna's level up",
     "no_iwv": "GNSS gives no possible IWV, or the temperature for it is missing",

@@ -1,18 +1,19 @@
 import os
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 import pwv
 from pwv.cli import options as o
 from pwv.cli.findings import print_findings
 from pwv.cli.terminal import finish, progress_bar
-from pwv.errors import check_choice
+from pwv.errors import OptionError, check_choice
+from pwv.spelling import name_folder
 
 if TYPE_CHECKING:
     from pwv.analysis.comparison import Comparison
 
-EXAMPLE = "pwv compare --sonde sonde/ --gnss SA46dy_2018.plt --stations stations.csv -o out"
+EXAMPLE = "pwv compare data -o out"
 
 
 def _print_summary(result: "Comparison") -> None:
@@ -25,9 +26,21 @@ def _print_summary(result: "Comparison") -> None:
 
 @o.reads_files
 def command(
-    sonde: Annotated[list[str], Option(metavar="PATH", help="Soundings. May repeat.")],
-    gnss: Annotated[list[str], Option(metavar="PATH", help="GNSS delays. May repeat.")],
     output: o.Folder,
+    folders: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="FOLDER",
+            help="Soundings, delays, weather, stations and a geoid, which are sorted by content. "
+            "An option prevails over the folder's files of its kind.",
+        ),
+    ] = None,
+    sonde: Annotated[
+        list[str] | None, Option(metavar="PATH", help="Soundings. May repeat.")
+    ] = None,
+    gnss: Annotated[
+        list[str] | None, Option(metavar="PATH", help="GNSS delays. May repeat.")
+    ] = None,
     stations: o.Stations = None,
     report: o.Report = True,
     figures: o.Figures = None,
@@ -83,12 +96,21 @@ def command(
     from pwv.analysis.comparison import FIGURE_FORMATS
 
     check_choice("--figures", figures or "png", FIGURE_FORMATS)
+    if not (folders or (sonde and gnss)):
+        raise OptionError("give a folder, or both --sonde and --gnss")
     from pwv.io.reading.overwriting import keep_inputs, written_by
+    from pwv.jobs.folders import Sides, for_comparison
 
     written = [os.path.join(output, name) for name in ("pairs.csv", "summary.json", "models.json")]
-    keep_inputs("compare", written, sonde, gnss, met, stations, geoid, changes, witness)
+    keep_inputs("compare", written, folders, sonde, gnss, met, stations, geoid, changes, witness)
     if models and written_by(models) != "compare":
         keep_inputs("compare", written, models)
+    grid: Any = geoid
+    if folders:
+        name_folder(folders)
+        keywords: Any = {name: value for name, value in reading.items() if name != "threads"}
+        sides = Sides(met, stations, geoid)
+        sonde, gnss, (met, stations, grid) = for_comparison(folders, sides, keywords, sonde, gnss)
     choices: dict[str, Any] = {"method": method, "sonde_weather": sonde_weather}
     with progress_bar() as progress:
         result = pwv.compare(
@@ -108,7 +130,7 @@ def command(
             remove_outliers=remove_outliers,
             changes=changes,
             witness=witness,
-            geoid=geoid,
+            geoid=grid,
             met_distance=met_distance,
             met_gap=met_gap,
             limits=o.limits(limit),

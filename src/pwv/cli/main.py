@@ -3,9 +3,10 @@
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperArgument, TyperCommand, TyperGroup
 
 from pwv import __version__, _core
 from pwv.cli.terminal import say, showing_log
@@ -13,6 +14,8 @@ from pwv.errors import OptionError, PwvError, ReadError
 from pwv.spelling import on_command_line
 
 COMMANDS = (
+    "stations",
+    "fetch",
     "integrate",
     "retrieve",
     "fit",
@@ -26,6 +29,27 @@ COMMANDS = (
     "remove",
     "simulate",
 )
+
+
+class _WithoutTypes:
+    """Typer's help shows Python's types: <bool> at a switch, <list[str]> at an argument."""
+
+    def get_params(self, ctx: Any) -> Any:
+        params = super().get_params(ctx)  # type: ignore[misc]
+        for param in params:
+            if getattr(param, "is_flag", False):
+                param.metavar = ""
+            elif isinstance(param, TyperArgument):
+                vars(param)["display_type_rich"] = lambda ctx: None
+        return params
+
+
+class _Command(_WithoutTypes, TyperCommand):
+    pass
+
+
+class _Group(_WithoutTypes, TyperGroup):
+    pass
 
 
 def _show_version(asked: bool) -> None:
@@ -51,16 +75,17 @@ def _root(
 def make_app(commands: Sequence[str] = COMMANDS) -> typer.Typer:
     app = typer.Typer(
         name="pwv",
+        cls=_Group,
         callback=_root,
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
-        epilog="Exit status: 0 done, 1 failed, 2 wrong call, 3 done but some input was unreadable.",
+        epilog="Exit status: 0 done, 1 failed, 2 wrong call, 3 done but some input failed.",
     )
     for name in commands:
         module = import_module(f"pwv.cli.{name}")
-        app.command(name, epilog=f"Example: {module.EXAMPLE}")(module.command)
+        app.command(name, cls=_Command, epilog=f"Example: {module.EXAMPLE}")(module.command)
     return app
 
 

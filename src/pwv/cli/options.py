@@ -133,7 +133,7 @@ Zhd = Annotated[
     Option(
         metavar="NAME",
         rich_help_panel=_SCIENCE,
-        help="saastamoinen, hopfield, local, local-weather, local-seasonal or supplied.",
+        help="As saastamoinen, hopfield, local or supplied; a wrong name lists all.",
     ),
 ]
 Tm = Annotated[
@@ -141,7 +141,7 @@ Tm = Annotated[
     Option(
         metavar="NAME",
         rich_help_panel=_SCIENCE,
-        help="bevis, mendes, uzhhorod, local, local-harmonic or supplied.",
+        help="As bevis, bevis-gpt3, local or supplied; a wrong name lists all.",
     ),
 ]
 Limit = Annotated[
@@ -310,7 +310,7 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
 
 def paths(what: str) -> Any:
     return typer.Argument(
-        metavar="PATH...",
+        metavar="PATH",
         help=f"{what}: files, folders, globs, URLs, or - for stdin.",
         show_default=False,
     )

@@ -11,7 +11,7 @@ EXAMPLE = "pwv reanalysis era5.nc --stations stations.csv -o columns.csv"
 
 def command(
     paths: Annotated[
-        list[str], Argument(metavar="PATH...", help="netCDF or GRIB files on pressure levels.")
+        list[str], Argument(metavar="PATH", help="netCDF or GRIB files on pressure levels.")
     ],
     output: Annotated[
         str | None,

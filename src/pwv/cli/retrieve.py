@@ -3,13 +3,16 @@ from typing import Annotated, Any
 import pwv
 from pwv.cli import options as o
 from pwv.cli.terminal import progress_bar, report_run
+from pwv.spelling import name_folder
 
 EXAMPLE = "pwv retrieve trop/ --met rinex-met/ --stations stations.csv -o iwv.nc"
 
 
 @o.reads_files
 def command(
-    paths: Annotated[list[str], o.paths("GNSS delays")],
+    paths: Annotated[
+        list[str], o.paths("GNSS delays, in a folder also with their weather, stations and geoid")
+    ],
     output: o.Table = None,
     stations: o.Stations = None,
     met: o.Met = None,
@@ -25,6 +28,7 @@ def command(
     **reading: Any,
 ) -> None:
     """Water vapour and its uncertainty at each epoch of GNSS delays."""
+    name_folder(paths)
     with progress_bar(to_stdout=output is None) as progress:
         run = pwv.retrieve_archive(
             paths,

@@ -26,7 +26,7 @@ class _Handler(logging.Handler):
         prefix = {logging.WARNING: "warning: ", logging.ERROR: "unreadable: "}.get(
             record.levelno, ""
         )
-        say(f"pwv: {prefix}{record.getMessage()}")
+        say(f"pwv: {getattr(record, 'prefix', prefix)}{record.getMessage()}")
 
 
 @contextmanager
@@ -60,7 +60,9 @@ def print_table(titles: Sequence[str], rows: Iterable[Sequence[Any]], left: int)
 
 
 @contextmanager
-def progress_bar(to_stdout: bool = False) -> Iterator[Callable[[str, int, int], None] | None]:
+def progress_bar(
+    to_stdout: bool = False, of_bytes: bool = False
+) -> Iterator[Callable[[str, int, int], None] | None]:
     """On a terminal only, and not while the table itself goes there."""
     if not sys.stderr.isatty() or (to_stdout and sys.stdout.isatty()):
         yield None
@@ -72,9 +74,8 @@ def progress_bar(to_stdout: bool = False) -> Iterator[Callable[[str, int, int], 
     class Rate(rich.ProgressColumn):
         def render(self, task: rich.Task) -> Text:
             speed = task.speed or 0
-            return Text(
-                f"{speed / 1e6:.1f} MB/s" if task.description == "reading" else f"{speed:.1f}/s"
-            )
+            in_bytes = of_bytes or task.description == "reading"
+            return Text(f"{speed / 1e6:.1f} MB/s" if in_bytes else f"{speed:.1f}/s")
 
     columns = (
         rich.TextColumn("{task.description}"),

@@ -5,6 +5,7 @@ import os
 import shutil
 import sys
 import tempfile
+from contextlib import suppress
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
@@ -80,13 +81,20 @@ def find_geoid(path: "str | os.PathLike[str] | None") -> str | None:
 
 
 @cache
-def _link_without_comma(grid: str) -> Path:
-    """PROJ splits a grid's name at commas."""
+def _link(grid: str, suffix: str) -> str:
     folder = tempfile.mkdtemp(prefix="pwv-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    link = Path(folder, "geoid" + Path(grid).suffix)
-    link.symlink_to(grid)
-    return link
+    link = Path(folder, "geoid" + suffix)
+    link.symlink_to(os.path.abspath(grid))
+    return str(link)
+
+
+def _name_for_proj(grid: str) -> str:
+    """PROJ splits a name at commas, and knows GTX by its name alone."""
+    with suppress(OSError), open(grid, "rb") as file:
+        if file.read(2) not in (b"II", b"MM") and not grid.endswith(".gtx"):
+            return _link(grid, ".gtx")
+    return _link(grid, Path(grid).suffix) if "," in grid else grid
 
 
 def undulation(grid: str, latitude: Array, longitude: Array) -> Array:
@@ -94,8 +102,7 @@ def undulation(grid: str, latitude: Array, longitude: Array) -> Array:
     from pyproj.exceptions import ProjError
 
     starts = run_starts(np.nan_to_num(latitude + 1j * longitude, nan=999))
-    path = _link_without_comma(grid) if "," in grid else grid
-    definition = f'+proj=vgridshift +grids="{path}" +multiplier=1'
+    definition = f'+proj=vgridshift +grids="{_name_for_proj(grid)}" +multiplier=1'
     try:
         shift = _transform(definition, longitude[starts], latitude[starts], np.zeros(len(starts)))[
             2

@@ -31,6 +31,7 @@ from pwv.io.sources.log import list_problems, report
 from pwv.io.sources.options import ReadKeywords
 from pwv.io.sources.paths import Paths
 from pwv.jobs.evidence import read_evidence
+from pwv.jobs.folders import Sides, for_comparison
 from pwv.jobs.setup import Setup, set_up
 from pwv.models.choice import ModelRequest
 from pwv.models.fitted import Models, make_models
@@ -49,7 +50,7 @@ from pwv.wording import grouped_advice
 
 def compare(
     soundings: Paths,
-    delays: Paths,
+    delays: Paths = None,
     *,
     met: Paths = None,
     stations: Paths = None,
@@ -83,7 +84,8 @@ def compare(
     pair's block of time. Differences are GNSS minus sonde.
 
     Args:
-        soundings: `Soundings`, or paths.
+        soundings: `Soundings`, or paths. Without `delays`, a folder such as `fetch` fills, whose
+            files are sorted by content.
         delays: The table from `read_delays`, or paths.
         models: Models fitted before, to use in place of the selection.
         zhd: A model's name, in place of the selection. Likewise `tm`.
@@ -107,6 +109,9 @@ def compare(
         max_distance, max_height_difference, window, sonde_weather, remove_outliers
     )
     request = ModelRequest(models, zhd, tm, constants)
+    if delays is None:
+        sides = Sides(met, stations, geoid)
+        soundings, delays, (met, stations, geoid) = for_comparison(soundings, sides, reading)
     setup = set_up(delays, met, stations, request, geoid, met_distance, met_gap, limits, reading)
     sites, chosen = Sites(setup.network.listed), setup.network.weather.limits
     step = Integration(sites, method, request.constants, standard_levels, limits=chosen)

@@ -19,6 +19,7 @@ from pwv.io.reading.overwriting import keep_inputs
 from pwv.io.sources.log import report
 from pwv.io.sources.options import ReadKeywords
 from pwv.io.sources.paths import Paths
+from pwv.jobs.folders import Sides, for_retrieval
 from pwv.jobs.setup import Setup, set_up
 from pwv.models.choice import ModelRequest
 from pwv.models.fitted import Models
@@ -69,7 +70,8 @@ def retrieve(
     A doubtful epoch keeps its row, with `usable` false. `attrs["warnings"]` says what is missing.
 
     Args:
-        delays: The table from `read_delays`, or paths.
+        delays: The table from `read_delays`, or paths. A folder's weather, stations and geoid
+            serve too, unless `met`, `stations` or `geoid` is given.
         met: The table from `read_met`, or paths, also of reanalyses and a GPT3 grid. Each epoch
             takes the least uncertain source, the delay file's own among them.
         stations: A table or paths. Their positions prevail over those in the files.
@@ -85,6 +87,7 @@ def retrieve(
         limits: Thresholds to use in place of the defaults, by name; see docs/quality.md.
     """
     request = _request(models, zhd, tm, constants)
+    delays, (met, stations, geoid) = for_retrieval(delays, Sides(met, stations, geoid), reading)
     setup = set_up(delays, met, stations, request, geoid, met_distance, met_gap, limits, reading)
     # Whole years are read for a short span, and those need not fit in memory.
     spooled = setup.network.inputs if setup.options.filters else []
@@ -121,6 +124,8 @@ def retrieve_archive(
     """
     check_suffix(None if is_dataset(output) else output)
     keep_inputs("retrieve", [output], paths, met, stations, geoid, models)
+    sides = Sides(met, stations, geoid)
+    paths, (met, stations, geoid) = for_retrieval(paths, sides, reading, output)
     given = {
         "met": met,
         "stations": stations,

@@ -41,6 +41,12 @@ def _is_gtx(head: bytes) -> bool:
     return bool(steps and abs(south) <= 90 and abs(west) <= 360 and rows > 1 and columns > 1)
 
 
+def _is_geoid_tiff(head: bytes) -> bool:
+    """PROJ's grids say near their start what they are."""
+    marks = (b"geoid_undulation", b"VERTICAL_OFFSET_GEOGRAPHIC_TO_VERTICAL")
+    return head.startswith((b"II*\0", b"II+\0", b"MM\0*")) and any(m in head for m in marks)
+
+
 def _nothing(document: Document) -> Pieces:
     """For files that an option of their own takes."""
     return iter(())
@@ -60,6 +66,7 @@ FORMATS = (
     Format("BUFR", "soundings", bufr.is_bufr, bufr.read, _LEVELS),
     Format("GRIB", None, reanalysis.is_grib, reanalysis.read_grib),
     Format("GTX", "geoid", _is_gtx, _nothing),
+    Format("GeoTIFF", "geoid", _is_geoid_tiff, _nothing),
     Format("models.json", "models", re.compile(rb'\s*\{\s*"format": "pwv-models"').match, _nothing),
     Format(
         "RINEX met",

@@ -15,7 +15,7 @@ from pwv.io.formats.registry import Format, format_of
 from pwv.io.formats.stations import site_log
 from pwv.io.formats.weather import reanalysis
 from pwv.io.sources.containers import Member, open_members
-from pwv.io.sources.document import Document, OtherKind, Part, Pieces
+from pwv.io.sources.document import KINDS, Document, OtherKind, Part, Pieces
 from pwv.io.sources.inputs import Input, describe
 from pwv.io.sources.limits import Unreadable
 from pwv.io.sources.log import Log
@@ -96,6 +96,23 @@ def _from_file(document: Document, member: Member) -> Pieces:
         if b"\n" not in document.head and b"\0" not in document.head:
             next(document.chunks())  # an endless line is the better reason
         raise
+
+
+def kinds_in(item: Input, options: ReadOptions) -> set[str]:
+    """What a local file holds, by the start of each member; "" where that does not tell."""
+    kinds = set()
+    with suppress(Unreadable):
+        for member in open_members(item.name, item.location, lambda _: None):
+            if _is_no_data(member.name[len(item.name) :] or item.name, member.head):
+                continue
+            document = Document(member, KINDS, options, False)
+            document.kind = format_of(member.head).kind or ""
+            if not document.kind:
+                with suppress(Unreadable):
+                    next(iter(_from_file(document, member)), None)
+            kinds.add(document.kind)
+        return kinds
+    return kinds | {""}
 
 
 class Reader:

@@ -15,6 +15,7 @@ from pwv.errors import Problem
 from pwv.io.sources.inputs import DATASET_STATE, SIDECAR, Input, describe, is_unfinished
 from pwv.io.sources.limits import Unreadable
 from pwv.io.sources.log import Log
+from pwv.io.sources.mirror import mirrored
 from pwv.io.sources.secrets import without_secrets
 
 T = TypeVar("T")
@@ -40,6 +41,7 @@ def _connect(url: str) -> tuple[Any, str]:
     """The file system, and the path in it. Listings are not cached, as a pipeline asks again."""
     import fsspec
 
+    url = mirrored(url)
     options: dict[str, Any] = {"use_listings_cache": False}
     if url.startswith(("http://", "https://")):
         import aiohttp
@@ -158,6 +160,7 @@ def _folder(url: str, system: Any, path: str, log: Log, depth: int = 0) -> Itera
 
 def find_remote(url: str, log: Log) -> Iterator[Input]:
     """Raises `Unreadable` if the URL itself fails."""
+    url = mirrored(url)
     system, path = _patiently(url, partial(_connect, url))
     on_web = url.startswith("http")
     if "*" in (path.partition("?")[0] if on_web else path):

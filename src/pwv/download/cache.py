@@ -1,0 +1,191 @@
+"""The producers' files on this machine. One enters only when it is whole, and has been checked."""
+
+import fcntl
+import hashlib
+import json
+import os
+import re
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import httpx
+import platformdirs
+
+from pwv.download.producers import Producer
+from pwv.download.transport import Absent, Failure, Passing, Transport, login_advice
+from pwv.io.output.atomic import sync, write_json, writing_to
+from pwv.io.sources.log import logger
+from pwv.io.sources.mirror import mirrored
+
+DAY = 86400.0
+FOR_GOOD = float("inf")
+_MOST_BYTES = 2 << 30
+_VALIDATORS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
+_PAGE = re.compile(rb"(?i)\A\W*?<(!doctype html|html|head|body|\?xml|title|form|script)")
+
+Facts = dict[str, Any]
+OnBytes = Callable[[str, int, int], None]  # a file's name, the bytes done, and their total or 0
+
+
+class Remote(NamedTuple):
+    source: Producer
+    url: str
+    name: str  # of the file, chosen by pwv and never by a server
+    check: Callable[[str, str], Facts]  # of a path and that name; it raises `Failure`
+    fresh: float = 0.0  # s for which a copy serves without asking
+
+
+class Copy(NamedTuple):
+    path: Path
+    facts: Facts  # what its check found
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("PWV_CACHE") or platformdirs.user_cache_dir("pwv")).expanduser()
+
+
+def _read_json(path: Path) -> Facts:
+    with suppress(OSError, ValueError):
+        if isinstance(content := json.loads(path.read_bytes()), dict):
+            return content
+    return {}
+
+
+def _digest(path: Path) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _validators(response: httpx.Response) -> dict[str, str]:
+    found = {name: response.headers.get(name, "") for name in _VALIDATORS}
+    return {name: value for name, value in found.items() if value and value.isascii()}
+
+
+class _Entry:
+    """The files of one address. A mirror's are kept apart from the producer's."""
+
+    def __init__(self, remote: Remote) -> None:
+        self.folder = (
+            cache_folder() / hashlib.sha256(mirrored(remote.url).encode()).hexdigest()[:24]
+        )
+        self.whole, self.part = self.folder / remote.name, self.folder / f"part-{remote.name}"
+        self.about, self.about_part = self.folder / "about.json", self.folder / "part.json"
+
+    def known(self) -> Facts:
+        """Empty unless there is a sound copy."""
+        about = _read_json(self.about)
+        return about if self.whole.is_file() and about.get("sha256") == _digest(self.whole) else {}
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Two runs, as of cron, must not write into one part."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        with open(self.folder / "lock", "wb") as lock:
+            with suppress(OSError):  # some network file systems have no locks
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            yield
+
+    def resumption(self) -> dict[str, str]:
+        """The headers that ask for the rest of a part, if the file is still the same."""
+        marks = _read_json(self.about_part)
+        tag = marks.get("ETag", "")
+        mark = marks.get("Last-Modified") if not tag or tag.startswith("W/") else tag
+        size = self.part.stat().st_size if self.part.is_file() else 0
+        return {"Range": f"bytes={size}-", "If-Range": mark} if mark and size else {}
+
+    def drop_part(self) -> None:
+        self.part.unlink(missing_ok=True)
+        self.about_part.unlink(missing_ok=True)
+
+
+class Cache:
+    def __init__(self, transport: Transport, progress: OnBytes | None = None) -> None:
+        self._transport, self._progress = transport, progress
+        self.downloads = 0  # files transferred
+
+    def get(self, remote: Remote) -> Copy:
+        """Raises `Failure`. A copy that could not be renewed serves, with a warning."""
+        entry = _Entry(remote)
+        with writing_to(entry.folder), entry.locked():
+            known = entry.known()
+            # Without validators, the only way to ask is to download it again.
+            fresh = remote.fresh if known.get("validators") else max(remote.fresh, DAY)
+            if known and time.time() - known["asked"] < fresh:
+                return Copy(entry.whole, known["facts"])
+            try:
+                about = self._transport.patiently(
+                    remote.url, lambda: self._renew(remote, entry, known)
+                )
+            except Failure as failure:
+                if not (known and remote.fresh) or isinstance(failure, Absent):
+                    raise
+                logger.warning("an older %s is used: %s", remote.name, failure)
+                return Copy(entry.whole, known["facts"])
+            write_json(entry.about, about | {"url": remote.url, "asked": time.time()})
+            return Copy(entry.whole, about["facts"])
+
+    def _renew(self, remote: Remote, entry: _Entry, known: Facts) -> Facts:
+        held = known.get("validators", {})
+        headers = {_VALIDATORS[name]: value for name, value in held.items()} | entry.resumption()
+        with self._transport.get(remote.url, headers, remote.source) as response:
+            validators = _validators(response)
+            same_size = response.headers.get("Content-Length") == str(known.get("size"))
+            if held and (response.status_code == 304 or (validators == held and same_size)):
+                return known
+            self._receive(response, remote, entry)
+        try:
+            with open(entry.part, "rb") as file:
+                if _PAGE.match(file.read(1024)):
+                    advice = login_advice(remote.source)
+                    raise Failure(f"the server sent a web page, perhaps of a login{advice}")
+            facts = remote.check(str(entry.part), remote.name)
+            sync(str(entry.part))
+            os.replace(entry.part, entry.whole)
+        finally:
+            entry.drop_part()
+        self.downloads += 1
+        size, digest = entry.whole.stat().st_size, _digest(entry.whole)
+        return {"validators": validators, "size": size, "sha256": digest, "facts": facts}
+
+    def _receive(self, response: httpx.Response, remote: Remote, entry: _Entry) -> None:
+        """Into the part, which stays if the transfer breaks off."""
+        is_encoded = response.headers.get("Content-Encoding", "identity") != "identity"
+        length = response.headers.get("Content-Length", "")
+        done, total = 0, int(length) if length.isdigit() and not is_encoded else 0
+        if response.status_code == 200:
+            entry.drop_part()
+            write_json(entry.about_part, {} if is_encoded else _validators(response))
+        else:
+            span = re.fullmatch(r"bytes (\d+)-\d+/(\d+)", response.headers.get("Content-Range", ""))
+            begun = _read_json(entry.about_part)
+            changed = any(begun.get(k, v) != v for k, v in _validators(response).items())
+            done = entry.part.stat().st_size if entry.part.is_file() else 0
+            if response.status_code != 206 or not span or int(span[1]) != done or changed:
+                entry.drop_part()
+                raise Passing(
+                    f"the server's answer {response.status_code} does not fit the request"
+                )
+            total = int(span[2])
+        if self._progress:
+            self._progress(remote.name, 0, total)
+        with open(entry.part, "ab") as file:
+            for block in response.iter_bytes():
+                if (done := done + file.write(block)) > _MOST_BYTES:
+                    entry.drop_part()
+                    raise Failure(f"it is over {_MOST_BYTES >> 30} GiB, which no such file is")
+                if self._progress:
+                    self._progress(remote.name, done, total)
+        if done < total:
+            raise Passing(f"the transfer ended after {done} of {total} bytes")
+
+
+@contextmanager
+def open_cache(progress: OnBytes | None = None) -> Iterator[Cache]:
+    transport = Transport()
+    try:
+        yield Cache(transport, progress)
+    finally:
+        transport.close()

@@ -1,0 +1,98 @@
+"""Whether a downloaded file is what was asked for. pwv's own readers are the judge."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pwv.data.geodesy import distance, undulation
+from pwv.data.soundings import meta_of
+from pwv.data.stations import same_station
+from pwv.data.table import Table, factorize, length, median_of, numbers
+from pwv.download.cache import Facts
+from pwv.download.transport import Failure, Passing
+from pwv.errors import ReadError
+from pwv.io.reading.parts import Reader
+from pwv.io.sources.containers import open_members
+from pwv.io.sources.document import KINDS
+from pwv.io.sources.inputs import local_input
+from pwv.io.sources.limits import Unreadable
+from pwv.io.sources.options import ReadOptions
+
+_FURTHEST = 100.0  # km from the listed position; a sonde station may have moved
+_PRESSURES = ("pressure", "altimeter", "sea_level_pressure")
+
+
+def _check_whole(path: str, name: str) -> None:
+    """A body with no stated length may have been cut unseen. A container then shows it."""
+    try:
+        for member in open_members(name, path, lambda _: None):
+            if member.failure and not member.in_archive:
+                raise member.failure
+            for _ in () if member.in_archive else member.rest:
+                pass
+    except Unreadable as error:
+        raise Passing(f"it arrived damaged: {error.cause}") from None
+
+
+def _tables(path: str, name: str, kind: str) -> Iterator[Table]:
+    """Bad lines are the producer's, and are reported when the file is used."""
+    _check_whole(path, name)
+    reader, found = Reader((kind,), ReadOptions()), False
+    item = local_input(path, os.stat(path), named=True)._replace(name=name)
+    for part in reader.parts([item]):
+        table = meta_of(part.data) if part.kind == "soundings" else part.data
+        if part.kind == kind and (kind == "climatology" or length(table)):
+            found = True
+            yield table
+    if not found:
+        log = reader.log()
+        causes = [f": {problem.cause}" for problem in log.problems + log.passed_over]
+        raise Failure(f"what arrived is not {KINDS[kind]}{causes[0] if causes else ''}")
+
+
+@dataclass(frozen=True)
+class Expected:
+    kind: str
+    station: str
+    period: np.datetime64 | None = None  # a year or a day that it must touch
+    position: tuple[float, float] | None = None  # for a file that names no station
+
+    def __call__(self, path: str, name: str) -> Facts:
+        ends, has_pressure = [], False
+        for table in _tables(path, name, self.kind):
+            self._check_station(table)
+            ends += [table["time"].min(), table["time"].max()]
+            has_pressure |= any(not np.isnan(numbers(table, n)).all() for n in _PRESSURES)
+        first, last = min(ends), max(ends)
+        if self.period is not None:
+            # A file of GPS time starts some seconds before its period.
+            hour, unit = np.timedelta64(1, "h"), self.period.dtype
+            if not (first + hour).astype(unit) <= self.period <= (last + hour).astype(unit):
+                raise Failure(f"what arrived spans {first} to {last}, and not {self.period}")
+        return {"first": str(first), "last": str(last), "has_pressure": has_pressure}
+
+    def _check_station(self, table: Table) -> None:
+        for found in factorize(table["station"])[1]:
+            if not same_station(found, self.station):
+                raise Failure(f"what arrived is of the station {found}, not {self.station}")
+        if self.position:
+            place = (median_of(numbers(table, axis)) for axis in ("latitude", "longitude"))
+            if (apart := float(distance(*self.position, *place))) > _FURTHEST:
+                raise Failure(f"what arrived is of another station, {apart:.0f} km away")
+
+
+def check_climatology(path: str, name: str) -> Facts:
+    list(_tables(path, name, "climatology"))
+    return {}
+
+
+def check_geoid(path: str, name: str) -> Facts:
+    latitude, longitude = np.array([[-85.0, 0, 85], [170, 0, -170]])
+    try:
+        if not np.isnan(undulation(path, latitude, longitude)).any():
+            return {}
+    except ReadError:
+        pass
+    raise Failure("what arrived is no global geoid grid")

@@ -1,0 +1,82 @@
+"""The files of a folder, sorted by what they hold."""
+
+import os
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+from pwv.io.reading.parts import kinds_in
+from pwv.io.sources.document import KINDS
+from pwv.io.sources.inputs import DATASET_STATE, Input
+from pwv.io.sources.log import Log, logger
+from pwv.io.sources.options import ReadOptions
+from pwv.io.sources.paths import Paths, as_list, find_inputs
+from pwv.wording import counted, first_few
+
+UNKNOWN = ""  # the kind of a file that cannot be read, or of no data
+WEATHER = ("met", "reanalysis", "climatology")
+
+
+def is_folder(given: Any) -> bool:
+    return isinstance(given, str | os.PathLike) and os.path.isdir(os.path.expanduser(given))
+
+
+class Sorted:
+    def __init__(self, by_kind: dict[str, list[Input]], failed: list[str]) -> None:
+        self._by_kind = by_kind
+        self.failed = failed  # paths that could not be listed
+
+    def of(self, *kinds: str) -> list[Input]:
+        """An archive may be of several kinds."""
+        found = {item.name: item for kind in kinds for item in self._by_kind.get(kind, ())}
+        return list(found.values())
+
+    def say(self, folders: Sequence[Any], used: Sequence[str]) -> None:
+        for kind, what in KINDS.items():
+            if items := self._by_kind.get(kind):
+                names = first_few([os.path.basename(item.name) for item in items], 2)
+                count = counted(len(items), "file")
+                where = first_few([os.fspath(folder) for folder in folders], 2)
+                unused = "" if kind in used else "; not used"
+                logger.info("%s has %s in %s: %s%s", where, what, count, names, unused)
+
+
+def _in_dataset(item: Input, known: dict[str, bool]) -> bool:
+    """Its partitions lie up to one folder deep, and may be many."""
+    folder = os.path.dirname(item.location)
+    if folder not in known:
+        parents = folder, os.path.dirname(folder)
+        known[folder] = any(os.path.isdir(os.path.join(p, DATASET_STATE)) for p in parents)
+    return known[folder] and item.name.endswith(".parquet")
+
+
+def _is_report(item: Input) -> bool:
+    """Any other web page is an error that was saved in place of data."""
+    folder, name = os.path.split(item.location)
+    return name == "report.html" and os.path.exists(os.path.join(folder, "summary.json"))
+
+
+def sort_folders(folders: Paths, options: ReadOptions, output: Any = None) -> Sorted:
+    """Only the start of each file is read. `output` is no input, though it may lie there."""
+    by_kind: dict[str, list[Input]] = defaultdict(list)
+    log, datasets = Log(), dict[str, bool]()
+    own = os.path.abspath(output) if output is not None else None
+    for item in find_inputs(as_list(folders), log):
+        if item.location == own or _in_dataset(item, datasets) or _is_report(item):
+            continue
+        kinds = {UNKNOWN}
+        with suppress(OSError):
+            kinds = kinds_in(item, options)
+        if os.path.basename(item.name).startswith("us_nga_egm"):  # whatever its tags say
+            kinds = {"geoid"}
+        for kind in kinds:
+            by_kind[kind].append(item)
+    # A producer's list beside its delays only fills their gaps; one apart is the user's.
+    beside = {os.path.dirname(item.location) for item in by_kind["delays"]}
+    for item in list(by_kind["stations"]):
+        folder, name = os.path.split(item.location)
+        if folder in beside and not name.lower().startswith("stations."):
+            by_kind["stations"].remove(item)
+            by_kind["delays"].append(item)
+    return Sorted(by_kind, [problem.path for problem in log.problems])

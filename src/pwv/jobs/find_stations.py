@@ -1,0 +1,192 @@
+"""`pwv stations`: the producers' sonde and GNSS stations, alone or in pairs."""
+
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+
+from pwv.analysis.maps import Region
+from pwv.data.frames import to_frame
+from pwv.data.geodesy import find_geoid
+from pwv.data.stations import complete_heights
+from pwv.data.table import Array, Table, concat, length, take, text
+from pwv.data.times import parse_time
+from pwv.download import search
+from pwv.download.cache import Cache, open_cache
+from pwv.download.catalogues import catalogue
+from pwv.download.folder import obtain
+from pwv.download.wants import geoid_grid
+from pwv.engine.runner import OnProgress
+from pwv.errors import OptionError, Problem, check_choice
+from pwv.io.sources.log import logger
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Place = str | Sequence[float]
+_LISTS = {"sonde": "igra", "gnss": "ngl"}
+_NUMBERS = re.compile(r"[-+\d.\s]+,[-+\d.\s]+")
+
+
+class Query(NamedTuple):
+    text: str | None
+    near: Place | None
+    within: float
+    region: Place | None
+    start: Any
+    end: Any
+
+    def years(self) -> tuple[float, float]:
+        times = parse_time("start", self.start), parse_time("end", self.end, end=True)
+        first, last = (
+            default if time is None else int(str(time)[:4])
+            for time, default in zip(times, (-np.inf, np.inf), strict=True)
+        )
+        if first > last:
+            raise OptionError("start is after end")
+        return first, last
+
+
+def _position(near: Place, everything: Table) -> tuple[float, float]:
+    if isinstance(near, str) and not _NUMBERS.fullmatch(near):
+        entry = search.resolve(everything, near, "sonde or GNSS", (-np.inf, np.inf))
+        return entry.latitude, entry.longitude
+    try:
+        latitude, longitude = map(float, near.split(",") if isinstance(near, str) else near)
+    except (TypeError, ValueError):
+        latitude = longitude = np.nan
+    if not (abs(latitude) <= 90 and abs(longitude) <= 360):
+        raise OptionError(f"near must be a latitude and a longitude, or a station; got {near!r}")
+    return latitude, longitude
+
+
+def _listed(cache: Cache, kinds: Sequence[str]) -> Table:
+    tables = [catalogue(cache, _LISTS[kind]) for kind in kinds]
+    return concat([{"kind": text(k, length(t))} | t for k, t in zip(kinds, tables, strict=True)])
+
+
+def _chosen(table: Table, query: Query) -> tuple[Array, Array]:
+    """The rows that fit the query, and each row's distance from its place."""
+    keep, apart = search.years_within(table, *query.years()), np.full(length(table), np.nan)
+    if query.text:
+        keep &= search.matching(table, query.text)
+    if query.region is not None:
+        keep &= Region.of(query.region).is_near(table["latitude"], table["longitude"], 1e-3)
+        keep &= ~np.isnan(table["latitude"])
+    if query.near is not None:
+        apart = search.distances(table, *_position(query.near, table))
+        keep &= apart <= query.within
+    return keep, apart
+
+
+def _with_whole_years(table: Table) -> Table:
+    return table | {name: table[name].astype(np.int32) for name in ("first_year", "last_year")}
+
+
+def station_table(query: Query, kind: str | None, progress: OnProgress | None) -> Table:
+    check_choice("kind", kind or "sonde", list(_LISTS))
+    query.years()
+    with open_cache(progress) as cache:  # a place may be named by a station of the other kind
+        table = _listed(cache, [kind] if kind and query.near is None else list(_LISTS))
+    keep, apart = _chosen(table, query)
+    rows = np.flatnonzero(keep & (table["kind"] == kind if kind else True))
+    rows = rows[np.argsort(apart[rows], kind="stable")]
+    return _with_whole_years(take(table | {"distance": apart.round(2)}, rows))
+
+
+def _geoid(cache: Cache) -> str | None:
+    if installed := find_geoid(None):
+        return installed
+    if isinstance(found := obtain(cache, geoid_grid()), Problem):
+        logger.warning("the differences of height are unknown: %s", found)
+        return None
+    return str(found[1].path)
+
+
+def pair_table(query: Query, max_distance: float, progress: OnProgress | None) -> Table:
+    if not 0 <= max_distance <= 1000:
+        raise OptionError("max_distance must be 0 to 1000 km")
+    wanted_first, wanted_last = query.years()
+    with open_cache(progress) as cache:
+        table, geoid = _listed(cache, list(_LISTS)), _geoid(cache)
+    table["chosen"] = _chosen(table, query)[0]
+    sondes, antennas = (take(table, table["kind"] == kind) for kind in _LISTS)
+    a, b, apart = search.neighbours(sondes, antennas, max_distance)
+    first = np.maximum(sondes["first_year"][a], antennas["first_year"][b])
+    last = np.minimum(sondes["last_year"][a], antennas["last_year"][b])
+    keep = sondes["chosen"][a] | antennas["chosen"][b]
+    keep &= np.maximum(first, wanted_first) <= np.minimum(last, wanted_last)
+    sondes, antennas = take(sondes, a[keep]), complete_heights(take(antennas, b[keep]), geoid)
+    pairs = {
+        "sonde_station": sondes["station"],
+        "name": sondes["name"],
+        "gnss_station": antennas["station"],
+        "latitude": sondes["latitude"],
+        "longitude": sondes["longitude"],
+        "distance": apart[keep].round(2),
+        "height_difference": (antennas["height"] - sondes["height"]).round(1),
+        "first_year": first[keep],
+        "last_year": last[keep],
+    }
+    return _with_whole_years(pairs)
+
+
+def find_stations(
+    text: str | None = None,
+    *,
+    near: Place | None = None,
+    within: float = 50.0,
+    region: Place | None = None,
+    kind: Literal["sonde", "gnss"] | None = None,
+    start: Any = None,
+    end: Any = None,
+    progress: OnProgress | None = None,
+) -> "pd.DataFrame":
+    """Search IGRA's sonde stations and NGL's GNSS stations. The lists are cached for a day.
+
+    Args:
+        text: A part of an id or a name.
+        near: A latitude and a longitude in degrees, or a station. The nearest then comes first.
+        within: km around `near`.
+        region: West, south, east and north, in degrees.
+        kind: Only stations of this kind.
+        start: Only those with data in or after its year. Likewise `end`.
+
+    Returns:
+        A row for each: kind, station, name, latitude, longitude, height and height_ellipsoid (m),
+        first_year, last_year, and distance (km from `near`).
+
+    Examples:
+        >>> pwv.find_stations("uzhhorod").station.tolist()
+        ['UPM00033631']
+    """
+    return to_frame(station_table(Query(text, near, within, region, start, end), kind, progress))
+
+
+def find_pairs(
+    text: str | None = None,
+    *,
+    near: Place | None = None,
+    within: float = 50.0,
+    region: Place | None = None,
+    max_distance: float = 50.0,
+    start: Any = None,
+    end: Any = None,
+    progress: OnProgress | None = None,
+) -> "pd.DataFrame":
+    """Sonde and GNSS stations that lie within `max_distance` km, and have a year in common.
+
+    The other arguments are those of `find_stations`. It is enough that one of the two fits them.
+
+    Returns:
+        A row for each pair: sonde_station with its name, latitude and longitude, gnss_station,
+        distance (km), height_difference (m that the antenna is higher, through the geoid), and
+        the first_year and last_year of both.
+
+    Examples:
+        >>> pwv.find_pairs("uzhhorod", max_distance=5).gnss_station.tolist()
+        ['UZHL']
+    """
+    query = Query(text, near, within, region, start, end)
+    return to_frame(pair_table(query, max_distance, progress))

@@ -1,0 +1,63 @@
+"""From a name to a report: real lists, soundings and grids, and delays simulated from them."""
+
+import gzip
+import json
+from pathlib import Path
+
+import mirror as m
+import numpy as np
+import pandas as pd
+import pytest
+
+import pwv
+
+STERLING, LWX1 = "USM00072403", (38.9727, -77.4886, 60.787)
+
+
+@pytest.fixture
+def producers(server, data):
+    server.files = {
+        m.IGRA + "doc/igra2-station-list.txt": data / "soundings/igra2-station-list.txt",
+        m.igra_path(STERLING): data / f"soundings/igra2/{STERLING}-data-beg2016.txt.zip",
+        "/vmf.geo.tuwien.ac.at/codes/gpt3_5.grd": data / "models/gpt3_5.grd",
+    }
+    server.files = {path: file.read_bytes() for path, file in server.files.items()}
+    holdings = (data / "more/stations/DataHoldings.txt.gz").read_bytes()
+    server.files[m.NGL_LIST] = gzip.decompress(holdings)
+    server.files[m.GEOID] = m.geotiff_of_gtx(data / "models/egm96_15.gtx")
+    return server
+
+
+def test_the_papers_pair_is_found(producers, caplog):
+    pair = pwv.find_pairs("uzhhorod").iloc[0]
+    assert (pair.gnss_station, pair.first_year, pair.last_year) == ("UZHL", 1999, 2008)
+    assert 70 < pair.height_difference < 80  # 232 m, less about 39 m of geoid, against 118 m
+    assert len(pwv.find_stations()) > 20_000
+    assert not caplog.text
+
+
+def test_two_commands(producers, data, cli):
+    columns = pwv.read_soundings(data / f"soundings/igra2/{STERLING}-data-beg2016.txt.zip")
+    columns = columns.integrate().query("usable").dropna(subset="launch_time")
+    known = columns.set_index(columns.launch_time.dt.tz_localize(None))[["zhd", "zwd", "tm"]]
+    time = pd.date_range("2016-01-01", known.index.max(), freq="30min")
+    rows = known.reindex(known.index.union(time)).interpolate("time").loc[time].dropna()
+    rows["zwd"] += 0.0064 + np.random.default_rng(0).normal(0, 0.002, len(rows))  # 1 kg/m² more
+    rows = rows.assign(ztd=rows.zhd + rows.zwd).loc["2016"]
+    producers.files[m.ngl_path("LWX1", 2016)] = m.ngl_year("LWX1", LWX1, rows)
+
+    call = ("fetch", "--sonde", 72403, "--gnss", "LWX1", "--start", 2016, "--end", 2016)
+    assert cli(*call, "--gpt3", "-o", "data").status == 0
+    status, _, err = cli("compare", "data", "-o", "data/out")
+    assert status == 0, err
+    for found in ("soundings", "GNSS delays", "station positions", "a geoid", "a climatology"):
+        assert f"data has {found}" in err
+    overall = json.loads(Path("data/out/summary.json").read_text())["overall"]
+    assert overall["bias"] == pytest.approx(1, abs=0.15)
+    assert len(pd.read_csv("data/out/pairs.csv")) > 0.9 * len(known.loc["2016"])
+    assert Path("data/out/report.html").exists()
+    assert cli("compare", "data", "--no-report", "-o", "data/out").status == 0
+
+    producers.asked.clear()
+    assert cli(*call, "--gpt3", "-o", "data").status == 0
+    assert sum(asked.sent for asked in producers.asked) == 0
