@@ -42,7 +42,7 @@ install: $(VENV)/base
 
 demo: $(VENV)/base
 	$(BIN)/pwv simulate -o demo/data
-	$(BIN)/pwv compare --sonde demo/data/sonde --gnss demo/data/gnss -o demo/out
+	$(BIN)/pwv compare demo/data -o demo/out
 	@echo "These data are simulated. The report is demo/out/report.html."
 
 test: $(VENV)/checks

@@ -30,6 +30,7 @@ _NOT_DATA = re.compile(
     r"[^/]*\.(md|rst|md5|sha\d*|sfv|sig|asc|pdf|docx?|png|jpe?g|gif|svg|py|sh|r|ipynb|json|log|idx))$"
 )
 _MAX_JOINED = 128
+_TELLING_MEMBERS = 16
 _CHECKSUM = re.compile(rb"\s*([0-9a-fA-F]{32,128}\b|(MD5|SHA\d+) ?\()")
 
 
@@ -99,10 +100,16 @@ def _from_file(document: Document, member: Member) -> Pieces:
 
 
 def kinds_in(item: Input, options: ReadOptions) -> set[str]:
-    """What a local file holds, by the start of each member; "" where that does not tell."""
-    kinds = set()
+    """What a local file holds, by the start of each member; "" where that does not tell.
+
+    A producer's archive has hundreds of members of one kind, so its first few stand for all.
+    """
+    kinds: set[str] = set()
     with suppress(Unreadable):
-        for member in open_members(item.name, item.location, lambda _: None):
+        for number, member in enumerate(open_members(item.name, item.location, lambda _: None)):
+            is_nested = "/" in member.name[len(item.name) + 1 :]
+            if number >= _TELLING_MEMBERS and len(kinds) == 1 and not is_nested:
+                break
             if _is_no_data(member.name[len(item.name) :] or item.name, member.head):
                 continue
             document = Document(member, KINDS, options, False)
