@@ -81,7 +81,11 @@ def compare(
 
     GNSS is averaged around each launch, and the sounding's column starts at the antenna. Models
     are selected from the soundings, and each pair is retrieved with a model that never saw that
-    pair's block of time. Differences are GNSS minus sonde.
+    pair's block of time. The method is that of Kablak (2011). In each period between steps, the
+    differences d get a bias, and a scatter σ that is fitted by likelihood:
+
+        d  = GNSS's IWV - the sonde's
+        σ² = a² + (b × IWV)²
 
     Args:
         soundings: `Soundings`, or paths. Without `delays`, a folder such as `fetch` fills, whose
@@ -102,8 +106,18 @@ def compare(
     The other arguments are those of `retrieve` and `integrate_archive`. `only` may name
     stations of either kind; of a kind that it does not name, all are used.
 
+    Returns:
+        The pairs, their statistics in kg/m², and the models. docs/outputs.md has all keys.
+
     Raises:
         DataError: Nothing pairs. It says why.
+
+    Examples:
+        >>> result = pwv.compare("sim/sonde", "sim/gnss", only="S001")
+        >>> overall = result.summary["overall"]
+        >>> abs(overall["bias"]) < 0.5, overall["r"] > 0.95
+        (True, True)
+        >>> result.write("out", report=False)
     """
     pairing = PairOptions(
         max_distance, max_height_difference, window, sonde_weather, remove_outliers

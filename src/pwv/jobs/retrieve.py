@@ -65,7 +65,12 @@ def retrieve(
     threads: int | None = None,
     **reading: Unpack[ReadKeywords],
 ) -> "pd.DataFrame":
-    """IWV from GNSS: (ZTD - ZHD) / ξ(Tm), by Kablak (2011), eq. 6. A row per station and epoch.
+    """IWV from GNSS zenith delays. A row per station and epoch.
+
+    By Kablak (2011), eq. 6, with ZHD and Tm from the weather at the antenna:
+
+        IWV = (ZTD - ZHD) / ξ
+        ξ   = 1e-8 Rw (k2' + k3/Tm)
 
     A doubtful epoch keeps its row, with `usable` false. `attrs["warnings"]` says what is missing.
 
@@ -85,6 +90,15 @@ def retrieve(
         met_gap: Hours across which weather is interpolated. By default 3, but 6 for a weather
             model and 14 for soundings.
         limits: Thresholds to use in place of the defaults, by name; see docs/quality.md.
+
+    Returns:
+        Delays in m, tm in K and iwv in kg/m². iwv_sigma sums in quadrature the parts from ZTD,
+        pressure, Tm and the constants. docs/outputs.md has all columns.
+
+    Examples:
+        >>> iwv = pwv.retrieve("sim/gnss", only="S001", start="2020-07", end="2020-07")
+        >>> round(float((iwv.zwd / iwv.iwv).median()), 3)  # ξ, in m per kg/m²
+        0.006
     """
     request = _request(models, zhd, tm, constants)
     delays, (met, stations, geoid) = for_retrieval(delays, Sides(met, stations, geoid), reading)
@@ -121,6 +135,12 @@ def retrieve_archive(
     """`retrieve` into a file or a dataset, in bounded memory, as `pwv retrieve` does.
 
     `output`, `scheduler` and `progress` are as for `integrate_archive`.
+
+    Examples:
+        >>> pwv.retrieve_archive("sim/gnss", "iwv/").inputs
+        2
+        >>> pwv.retrieve_archive("sim/gnss", "iwv/")
+        Run(rows=0, inputs=0, unchanged=2, problems=[])
     """
     check_suffix(None if is_dataset(output) else output)
     keep_inputs("retrieve", [output], paths, met, stations, geoid, models)
