@@ -211,14 +211,16 @@ def test_wyoming(server, cli):
         return (titles + "".join(rows)).encode()
 
     path = "/weather.uwyo.edu/wsgi/sounding?datetime=2008-01-0{}:00:00&id=33631&type=TEXT:CSV"
-    server.files[path.format("1%2000")] = sounding(48.63, "2007-12-31 23:15:00")
+    server.files[path.format("1%2000")] = sounding(48.63, "2007-12-31 22:45:00")
     server.files[path.format("1%2012")] = sounding(48.63, "2008-01-01 11:15:00")
     server.files[path.format("2%2000")] = sounding(35.18, "2008-01-01 23:15:00")
+    server.lengths, server.mishaps[path.format("1%2012")] = False, ["cut"]
     call = ("fetch", "--sonde", 33631, "--sonde-source", "wyoming", "-o", "d", "--start")
     status, _, err = cli(*call, "2008-01-01", "--end", "2008-01-02")
     assert (status, "another station, 1496 km away" in err, "12 UTC: the" in err) == (3, True, True)
+    assert Path("d/sonde/33631_2008-01-01T12Z.csv").read_bytes().count(b"\n") == 5
     found = pwv.read_soundings("d/sonde").metadata
-    assert (set(found.station), found.launch_time.dt.hour.tolist()) == ({"33631"}, [23, 11])
+    assert (set(found.station), found.launch_time.dt.hour.tolist()) == ({"33631"}, [22, 11])
     assert cli(*call, 2008, "--end", 2008).status == 2
 
 
@@ -264,9 +266,8 @@ def test_the_line_in_the_warning_brings_the_pressure(server, cli, write):
     lines = [m.noaa_line(station, "AIRPORT", *place) for station, place in places.items()]
     server.files[m.GHCNH + "doc/ghcnh-station-list.txt"] = "".join(lines).encode()
     pressures = pd.Series(1000 + np.sin(np.arange(48) / 7).round(1), rows.index)
-    for (station, place), values in zip(
-        places.items(), (pressures * np.nan, pressures), strict=True
-    ):
+    lone = pressures.where(np.arange(48) == 0)
+    for (station, place), values in zip(places.items(), (lone, pressures), strict=True):
         server.files[m.ghcnh_path(station, 2008)] = m.ghcnh_year(station, place, values)
 
     assert "`pwv fetch --barometer -o 'my data'`" in cli("retrieve", "my data").err

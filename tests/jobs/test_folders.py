@@ -6,7 +6,7 @@ import mirror
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import as_stored, day_of_delays
+from helpers import as_stored, day_of_delays, files_in
 from pandas.testing import assert_frame_equal
 
 import pwv
@@ -61,3 +61,40 @@ def test_compare(simulated, tmp_path, cli):
     assert cli("compare", folder, "--sonde", simulated / "sonde", *call).status == 0
     assert cli("compare", "--sonde", folder, *call).status == 2
     assert "no such file" in cli("compare", tmp_path / "typo", *call).err
+
+
+def test_stations_csv_comes_first(heap, write, caplog):
+    for name, height in (("a_copy.csv", 90), ("stations.csv", 120)):
+        write(f"in/own/{name}", f"station,latitude,longitude,height\nAAAA,50,10,{height}\n")
+    assert (pwv.retrieve(heap).height == 120).all()
+    assert "of several lists of positions" in caplog.text
+
+
+def test_an_archive_of_everything(heap, write):
+    members = {str(path.relative_to(heap)): data for path, data in files_in(heap).items()}
+    folder = write("packed/all.zip", mirror.zipped(members)).parent
+    assert_frame_equal(pwv.retrieve(folder, geoid=heap / "4"), pwv.retrieve(heap))
+    assert not pwv.retrieve(folder).usable.any()  # PROJ cannot read a geoid in there
+
+
+def test_a_launch_from_two_producers_is_paired_once(simulated, write):
+    span = {"only": "ZZM00000001", "end": "2020-02"}
+    soundings = pwv.read_soundings(simulated / "sonde", **span)
+    flight, levels = soundings.metadata.iloc[5], soundings[5:6].levels
+    assert flight.launch_time != flight.time
+    wyoming = {
+        "time": f"{flight.launch_time:%Y-%m-%d %H:%M}:20",
+        "longitude": flight.longitude,
+        "latitude": flight.latitude,
+        "pressure_hPa": levels.pressure,
+        "temperature_C": levels.temperature - 273.15,
+        "dew point temperature_C": levels.dewpoint - 273.15,
+        "ice point temperature_C": levels.dewpoint - 273.15,
+    }
+    again = write("00001.csv", pd.DataFrame(wyoming).to_csv(index=False))
+    assert pwv.read_soundings(again, **span).integrate().usable.tolist() == [True]
+    once, twice = (
+        pwv.compare([simulated / "sonde", *more], simulated / "gnss", **span).pairs
+        for more in ([], [again])
+    )
+    assert twice.time.tolist() == once.time.tolist()

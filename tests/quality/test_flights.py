@@ -79,7 +79,8 @@ def test_dask_gives_the_same_flags(levels, tmp_path):
     distributed = pytest.importorskip("distributed")
     for month, rows in levels.groupby(levels.time.map(lambda time: time.month)):
         rows.to_csv(tmp_path / f"{month}.csv", index=False)
-    with distributed.Client(processes=False, n_workers=2, dashboard_address=None) as client:
+    loopback = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.Client(processes=False, n_workers=2, **loopback) as client:
         pwv.integrate_archive(tmp_path / "*.csv", tmp_path / "a.parquet", scheduler=client)
     assert in_order(pwv.read_table(tmp_path / "a.parquet"))["flags"].equals(
         integrated(levels)["flags"]

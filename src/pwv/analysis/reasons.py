@@ -7,7 +7,8 @@ import numpy as np
 
 from pwv.analysis.antenna import FETCH_BAROMETER, NEEDS_GEOID
 from pwv.data.flag_columns import has_any
-from pwv.data.table import Array, Table, factorize
+from pwv.data.repeats import nominal_times
+from pwv.data.table import Array, Table, factorize, split
 from pwv.data.times import seconds
 from pwv.flags import FAULTS, UNTIMED, flag_names
 
@@ -43,9 +44,12 @@ def _first_that_holds(*tests: tuple[str, Array]) -> Array:
 
 
 def _duplicates(soundings: Table) -> Array:
-    """All but the best of the soundings that share a station and a time."""
-    station, time = factorize(soundings["station"])[0], seconds(soundings["time"])
-    rank = (soundings["iwv"], -soundings["levels"], ~soundings["usable"])
+    """All but the best of the soundings that share a station, and a time or a launch."""
+    station, time = factorize(soundings["station"])[0], seconds(soundings["time"]).copy()
+    for _, rows in split(station):
+        time[rows] = seconds(nominal_times(soundings["time"][rows], soundings["launch_time"][rows]))
+    moved = time != seconds(soundings["time"])
+    rank = (soundings["iwv"], moved, -soundings["levels"], ~soundings["usable"])
     order = np.lexsort((*rank, time, station))
     repeated = np.zeros(len(order), bool)
     repeated[order[1:]] = (np.diff(station[order]) == 0) & (np.diff(time[order]) == 0)

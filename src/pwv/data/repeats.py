@@ -9,12 +9,29 @@ from pwv.data.times import seconds
 from pwv.wording import first_few
 
 _TABLES_AT_ONCE = 64
+_SAME_LAUNCH = 60  # s; IGRA has whole minutes
 
 
 def _first_of_run(*keys: Array) -> Array:
     """For each row, the first of those in a row that share its keys."""
     new = np.append(True, np.any([key[1:] != key[:-1] for key in keys], axis=0))
     return np.asarray(np.flatnonzero(new)[np.cumsum(new) - 1])
+
+
+def nominal_times(time: Array, launch: Array) -> Array:
+    """Of one station. A flight known only by its launch takes the time of another copy of it."""
+    bare = np.flatnonzero(time == launch)
+    dated = np.flatnonzero((time != launch) & ~np.isnat(launch) & ~np.isnat(time))
+    if not (bare.size and dated.size):
+        return time
+    launched = seconds(launch)
+    dated = dated[np.argsort(launched[dated], kind="stable")]
+    at = np.searchsorted(launched[dated], launched[bare] - _SAME_LAUNCH)
+    twin = dated[np.minimum(at, len(dated) - 1)]
+    same = np.abs(launched[twin] - launched[bare]) <= _SAME_LAUNCH
+    time = time.copy()
+    time[bare[same]] = time[twin[same]]
+    return time
 
 
 def each_flight_once(table: Table) -> Table:

@@ -23,6 +23,7 @@ from pwv.io.sources.mirror import mirrored
 DAY = 86400.0
 FOR_GOOD = float("inf")
 _MOST_BYTES = 2 << 30
+_TEXTS = (".txt", ".csv", ".psv", ".grd")
 _VALIDATORS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
 _PAGE = re.compile(rb"(?i)\A\W*?<(!doctype html|html|head|body|\?xml|title|form|script)")
 
@@ -104,7 +105,7 @@ class _Entry:
 class Cache:
     def __init__(self, transport: Transport, progress: OnBytes | None = None) -> None:
         self._transport, self._progress = transport, progress
-        self.downloads = 0  # files transferred
+        self.transferred: set[str] = set()  # addresses
 
     def get(self, remote: Remote) -> Copy:
         """Raises `Failure`. A copy that could not be renewed serves, with a warning."""
@@ -146,7 +147,7 @@ class Cache:
             os.replace(entry.part, entry.whole)
         finally:
             entry.drop_part()
-        self.downloads += 1
+        self.transferred.add(remote.url)
         size, digest = entry.whole.stat().st_size, _digest(entry.whole)
         return {"validators": validators, "size": size, "sha256": digest, "facts": facts}
 
@@ -171,8 +172,10 @@ class Cache:
             total = int(span[2])
         if self._progress:
             self._progress(remote.name, 0, total)
+        ends_line = True
         with open(entry.part, "ab") as file:
             for block in response.iter_bytes():
+                ends_line = block.endswith(b"\n") if block else ends_line
                 if (done := done + file.write(block)) > _MOST_BYTES:
                     entry.drop_part()
                     raise Failure(f"it is over {_MOST_BYTES >> 30} GiB, which no such file is")
@@ -180,6 +183,10 @@ class Cache:
                     self._progress(remote.name, done, total)
         if done < total:
             raise Passing(f"the transfer ended after {done} of {total} bytes")
+        # With no length and no chunks, only its last line can show that a text was cut.
+        is_framed = length or "Transfer-Encoding" in response.headers
+        if not is_framed and remote.name.endswith(_TEXTS) and not ends_line:
+            raise Passing("the transfer ended in the middle of a line")
 
 
 @contextmanager

@@ -21,6 +21,7 @@ from pwv.io.sources.limits import Unreadable
 from pwv.io.sources.options import ReadOptions
 
 _FURTHEST = 100.0  # km from the listed position; a sonde station may have moved
+_LAUNCH_SLACK = np.timedelta64(3, "h")
 _PRESSURES = ("pressure", "altimeter", "sea_level_pressure")
 
 
@@ -58,20 +59,24 @@ class Expected:
     station: str
     period: np.datetime64 | None = None  # a year or a day that it must touch
     position: tuple[float, float] | None = None  # for a file that names no station
+    launch: np.datetime64 | None = None  # the nominal time of a single sounding
 
     def __call__(self, path: str, name: str) -> Facts:
-        ends, has_pressure = [], False
+        ends, days = [], set()
         for table in _tables(path, name, self.kind):
             self._check_station(table)
             ends += [table["time"].min(), table["time"].max()]
-            has_pressure |= any(not np.isnan(numbers(table, n)).all() for n in _PRESSURES)
+            measured = ~np.isnan([numbers(table, name) for name in _PRESSURES]).all(axis=0)
+            days.update(np.unique(table["time"][measured].astype("datetime64[D]")).tolist())
         first, last = min(ends), max(ends)
+        if self.launch is not None and abs(first - self.launch) > _LAUNCH_SLACK:
+            raise Failure(f"what arrived was launched at {first}")
         if self.period is not None:
             # A file of GPS time starts some seconds before its period.
             hour, unit = np.timedelta64(1, "h"), self.period.dtype
             if not (first + hour).astype(unit) <= self.period <= (last + hour).astype(unit):
                 raise Failure(f"what arrived spans {first} to {last}, and not {self.period}")
-        return {"first": str(first), "last": str(last), "has_pressure": has_pressure}
+        return {"first": str(first), "last": str(last), "pressure_days": len(days)}
 
     def _check_station(self, table: Table) -> None:
         for found in factorize(table["station"])[1]:

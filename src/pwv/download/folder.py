@@ -18,11 +18,12 @@ from pwv.download.wants import Want
 from pwv.errors import Problem
 from pwv.io.output.atomic import atomic, writing_to
 from pwv.io.sources.log import logger
+from pwv.wording import counted
 
 
 def _suitable(cache: Cache, want: Want, remote: Remote) -> Copy:
     copy = cache.get(remote)
-    if want.needs_pressure and not copy.facts["has_pressure"]:
+    if want.pressure_days and not copy.facts["pressure_days"]:
         raise Absent("the producer has none with a pressure")
     first, last = copy.facts.get("first", ""), copy.facts.get("last", "")
     if want.span and (last < want.span.start.isoformat() or first > want.span.end.isoformat()):
@@ -33,6 +34,7 @@ def _suitable(cache: Cache, want: Want, remote: Remote) -> Copy:
 def obtain(cache: Cache, want: Want) -> tuple[Remote, Copy] | Problem:
     """Only a file that does not exist makes way for the next option; any other may come back."""
     url, cause = "GHCNh", "the producer lists none"
+    sparse: list[tuple[Remote, Copy]] = []
     for remote in want.options:
         try:
             copy = _suitable(cache, want, remote)
@@ -42,9 +44,17 @@ def obtain(cache: Cache, want: Want) -> tuple[Remote, Copy] | Problem:
         except Failure as failure:
             return Problem(remote.url, None, f"{want.label}: {failure}")
         else:
+            if copy.facts.get("pressure_days", 0) < want.pressure_days:
+                sparse.append((remote, copy))
+                continue
             if want.second_best and remote is not want.options[0]:
                 logger.warning("the %s %s", want.label, want.second_best)
             return remote, copy
+    if sparse:
+        remote, copy = max(sparse, key=lambda option: option[1].facts["pressure_days"])
+        days = counted(copy.facts["pressure_days"], "day")
+        logger.warning("%s: the best, %s, has a pressure on only %s", want.label, remote.name, days)
+        return remote, copy
     return Problem(url, None, f"{want.label}: {cause}")
 
 

@@ -35,7 +35,7 @@ def matching(table: Table, text: str) -> Array:
     wanted = _plain(text)
     both = zip(table["station"], table["name"], strict=True)
     found = np.array([wanted in _plain(f"{station} {name}") for station, name in both], bool)
-    return np.asarray(found | _has_id(table, text))
+    return np.asarray((found & bool(wanted)) | _has_id(table, text))
 
 
 def described(entry: Listed) -> str:

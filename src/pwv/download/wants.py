@@ -41,7 +41,7 @@ class Want(NamedTuple):
     label: str
     folder: str
     options: list[Remote]
-    needs_pressure: bool = False
+    pressure_days: int = 0  # that an option should have; failing that, the one with most serves
     span: Span | None = None  # that a file of many years must touch
     second_best: str = ""  # the warning, if it is not the first option
 
@@ -75,7 +75,7 @@ def from_wyoming(entry: Listed, span: Span) -> Iterator[Want]:
     for time in (day + timedelta(hours=hour) for day in span.days() for hour in (0, 12)):
         if span.start <= time <= span.end:
             place = entry.latitude, entry.longitude
-            check = Expected("soundings", number, np.datetime64(time, "D"), place)
+            check = Expected("soundings", number, position=place, launch=np.datetime64(time, "s"))
             # A sounding is completed and corrected in its first days.
             fresh = FOR_GOOD if now() - time > timedelta(3) else DAY / 24
             remote = _remote("wyoming", "sounding", check, fresh, time=time)
@@ -101,14 +101,15 @@ def from_igs(entry: Listed, span: Span) -> Iterator[Want]:
 
 
 def from_ghcnh(listed: Table, entry: Listed, years: Sequence[int]) -> Iterator[Want]:
-    """For each year, the nearest station that measured a pressure then."""
+    """For each year, the nearest station that measured a pressure on most days."""
     near = by_distance(listed, entry.latitude, entry.longitude)
     stations = near["station"][near["distance"] <= BAROMETER_REACH][:_MOST_BAROMETERS]
     for year in years:
         checks = [Expected("met", station, np.datetime64(str(year))) for station in stations]
         options = [_remote("ghcnh", "year", check, year=year) for check in checks]
         label = f"a barometer within {BAROMETER_REACH:g} km of {entry.station} in {year}"
-        yield Want(label, "met", options, needs_pressure=True)
+        days = now().timetuple().tm_yday if year == now().year else 365
+        yield Want(label, "met", options, pressure_days=days // 2 + 1)
 
 
 def geoid_grid() -> Want:

@@ -59,8 +59,8 @@ def _barometers(cache: Cache, places: Sequence[tuple[Listed, Sequence[int]]]) ->
 
 
 def _fill(cache: Cache, folder: Path, wanted: Sequence[Want], sites: Sequence[Listed]) -> Fetched:
-    files: dict[str, None] = {}  # two antennas may share a barometer
-    problems, before, geoid = [], cache.downloads, find_geoid(None)
+    files: dict[str, str] = {}  # two antennas may share a barometer
+    problems, geoid = [], find_geoid(None)
     for want in wanted:
         if isinstance(found := obtain(cache, want), Problem):
             problems.append(found)
@@ -69,11 +69,11 @@ def _fill(cache: Cache, folder: Path, wanted: Sequence[Want], sites: Sequence[Li
         # The credit comes first, so that no file lies there without it after an interruption.
         add_credits(folder / "CREDITS.md", [remote.source])
         put(copy.path, target := folder / want.folder / remote.name)
-        files[str(target)] = None
+        files[str(target)] = remote.url
         geoid = str(copy.path) if want == wants.geoid_grid() else geoid
     if sites and files:
         add_stations(folder / "stations.csv", complete_heights(as_table(sites), geoid))
-    return Fetched(list(files), cache.downloads - before, problems)
+    return Fetched(list(files), len(cache.transferred & set(files.values())), problems)
 
 
 def fetch(
@@ -125,6 +125,8 @@ def fetch(
     folder, sonde_names, gnss_names = Path(output).expanduser(), _names(sonde), _names(gnss)
     if not (sonde_names or gnss_names or barometer or gpt3 or geoid):
         raise OptionError("name a sonde or a GNSS station, or ask for a barometer, GPT3 or a geoid")
+    if str(output) == "-" or (folder.exists() and not folder.is_dir()):
+        raise OptionError(f"{output} is not a folder")
     span = _span(start, end, needed=bool(sonde_names or gnss_names))
     gnss_span = span._replace(
         start=min(max(span.start, datetime(_FIRST_GNSS_YEAR, 1, 1)), span.end)

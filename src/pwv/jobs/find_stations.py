@@ -75,6 +75,8 @@ def _chosen(table: Table, query: Query) -> tuple[Array, Array]:
         keep &= Region.of(query.region).is_near(table["latitude"], table["longitude"], 1e-3)
         keep &= ~np.isnan(table["latitude"])
     if query.near is not None:
+        if not query.within >= 0:
+            raise OptionError("within must not be negative")
         apart = search.distances(table, *_position(query.near, table))
         keep &= apart <= query.within
     return keep, apart
@@ -122,8 +124,6 @@ def pair_table(query: Query, max_distance: float, progress: OnProgress | None) -
         "sonde_station": sondes["station"],
         "name": sondes["name"],
         "gnss_station": antennas["station"],
-        "latitude": sondes["latitude"],
-        "longitude": sondes["longitude"],
         "distance": apart[keep].round(2),
         "height_difference": (antennas["height"] - sondes["height"]).round(1),
         "first_year": first[keep],
@@ -180,7 +180,7 @@ def find_pairs(
     The other arguments are those of `find_stations`. It is enough that one of the two fits them.
 
     Returns:
-        A row for each pair: sonde_station with its name, latitude and longitude, gnss_station,
+        A row for each pair: sonde_station with its name, gnss_station,
         distance (km), height_difference (m that the antenna is higher, through the geoid), and
         the first_year and last_year of both.
 

@@ -1,12 +1,17 @@
 """The arguments of `retrieve` and `compare`, from folders that hold a bit of everything."""
 
+import os
 from typing import Any, NamedTuple
 
 from pwv.errors import DataError, OptionError
 from pwv.io.output.atomic import PathLike
 from pwv.io.reading.sorting import UNKNOWN, WEATHER, Sorted, is_folder, sort_folders
+from pwv.io.sources.inputs import Input
+from pwv.io.sources.log import logger
 from pwv.io.sources.options import ReadKeywords, ReadOptions
 from pwv.io.sources.paths import Paths, as_list
+from pwv.spelling import for_caller
+from pwv.wording import first_few
 
 
 class Sides(NamedTuple):
@@ -15,6 +20,19 @@ class Sides(NamedTuple):
     met: Paths
     stations: Paths
     geoid: PathLike | None
+
+
+def _ranked(lists: list[Input]) -> list[Input]:
+    """The first list that has a station places it."""
+    ranked = sorted(lists, key=lambda item: os.path.basename(item.name) != "stations.csv")
+    if len(ranked) > 1:
+        logger.warning(
+            "of several lists of positions, the first that has a station counts: %s. "
+            "%s names one alone",
+            first_few([item.name for item in ranked], 4),
+            for_caller("--stations"),
+        )
+    return ranked
 
 
 def _completed(given: Sides, found: Sorted) -> tuple[Sides, list[str]]:
@@ -26,7 +44,7 @@ def _completed(given: Sides, found: Sorted) -> tuple[Sides, list[str]]:
         grids = [grid._replace(named=True) for grid in found.of("climatology")]
         met, used = [*found.of("met", "reanalysis"), *grids] or None, [*WEATHER]
     if not as_list(stations):
-        stations, used = found.of("stations") or None, [*used, "stations"]
+        stations, used = _ranked(found.of("stations")) or None, [*used, "stations"]
     if geoid is None and (geoids := found.of("geoid")):
         # Of several, the largest is the finest.
         geoid, used = max(geoids, key=lambda grid: grid.size).location, [*used, "geoid"]

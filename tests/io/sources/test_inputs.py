@@ -89,7 +89,8 @@ def test_folders_pass_over_what_is_not_data(write, tmp_path, cli):
     write("in/sums.txt", "0123456789abcdef0123456789abcdef  v1.tro\n")
     write("in/stray.rnx", samples.RINEX)
     outcome = cli("retrieve", tmp_path / "in")
-    assert (outcome.status, outcome.out.count("\n"), outcome.err.count("passed over")) == (0, 3, 4)
+    assert (outcome.status, outcome.out.count("\n"), outcome.err.count("passed over")) == (0, 3, 3)
+    assert "has surface weather in 1 file: stray.rnx" in outcome.err
 
     write("in/b.tro", "<html><body>404 Not Found</body></html>")
     outcome = cli("retrieve", tmp_path / "in", tmp_path / "absent")

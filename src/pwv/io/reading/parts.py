@@ -117,8 +117,9 @@ def kinds_in(item: Input, options: ReadOptions) -> set[str]:
             if not document.kind:
                 with suppress(Unreadable):
                     next(iter(_from_file(document, member)), None)
-            kinds.add(document.kind)
-        return kinds
+            if not (member.in_archive and document.kind == "geoid"):  # PROJ needs a file
+                kinds.add(document.kind)
+        return kinds or {""}
     return kinds | {""}
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from pwv.io.reading.parts import kinds_in
 from pwv.io.sources.document import KINDS
-from pwv.io.sources.inputs import DATASET_STATE, Input
+from pwv.io.sources.inputs import DATASET_STATE, SIDECAR, Input
 from pwv.io.sources.log import Log, logger
 from pwv.io.sources.options import ReadOptions
 from pwv.io.sources.paths import Paths, as_list, find_inputs
@@ -51,10 +51,11 @@ def _in_dataset(item: Input, known: dict[str, bool]) -> bool:
     return known[folder] and item.name.endswith(".parquet")
 
 
-def _is_report(item: Input) -> bool:
-    """Any other web page is an error that was saved in place of data."""
+def _is_our_prose(item: Input) -> bool:
+    """Credits and reports. Any other web page is an error that was saved in place of data."""
     folder, name = os.path.split(item.location)
-    return name == "report.html" and os.path.exists(os.path.join(folder, "summary.json"))
+    is_report = name == "report.html" and os.path.exists(os.path.join(folder, "summary.json"))
+    return is_report or name == "CREDITS.md"
 
 
 def sort_folders(folders: Paths, options: ReadOptions, output: Any = None) -> Sorted:
@@ -63,20 +64,24 @@ def sort_folders(folders: Paths, options: ReadOptions, output: Any = None) -> So
     log, datasets = Log(), dict[str, bool]()
     own = os.path.abspath(output) if output is not None else None
     for item in find_inputs(as_list(folders), log):
-        if item.location == own or _in_dataset(item, datasets) or _is_report(item):
+        if item.location == own or _in_dataset(item, datasets) or _is_our_prose(item):
             continue
         kinds = {UNKNOWN}
         with suppress(OSError):
             kinds = kinds_in(item, options)
         if os.path.basename(item.name).startswith("us_nga_egm"):  # whatever its tags say
             kinds = {"geoid"}
+        if kinds == {UNKNOWN} and os.path.exists(item.location + SIDECAR):  # pwv wrote it
+            continue
         for kind in kinds:
             by_kind[kind].append(item)
     # A producer's list beside its delays only fills their gaps; one apart is the user's.
-    beside = {os.path.dirname(item.location) for item in by_kind["delays"]}
+    mixed = {item.location for item in by_kind["delays"]}
+    beside = set(map(os.path.dirname, mixed))
     for item in list(by_kind["stations"]):
         folder, name = os.path.split(item.location)
-        if folder in beside and not name.lower().startswith("stations."):
+        is_apart = name.lower().startswith("stations.") or item.location in mixed
+        if folder in beside and not is_apart:
             by_kind["stations"].remove(item)
             by_kind["delays"].append(item)
     return Sorted(by_kind, [problem.path for problem in log.problems])
