@@ -96,17 +96,9 @@ def estimate_launch(time: Array, reported: Array) -> Array:
     return np.where(np.isnat(reported), np.where(nominal, time - HOUR * SECOND, time), reported)
 
 
-def _month_of_day(day: Array) -> Array:
-    return np.searchsorted(_MONTH_STARTS, day, side="right") - 1 - 170 * 12
-
-
 def month_number(time: Array) -> Array:
     """Months since January 1970."""
-    day = seconds(time) // DAY
-    first, last = (int(day.min()), int(day.max())) if day.size else (0, 0)
-    if last - first < day.size // 4:  # a dense series has few days to look up
-        return np.asarray(_month_of_day(np.arange(first, last + 1))[day - first])
-    return _month_of_day(day)
+    return np.searchsorted(_MONTH_STARTS, seconds(time) // DAY, side="right") - 1 - 170 * 12
 
 
 def iso(time: Any) -> str:
