@@ -1,11 +1,22 @@
 """The short run of CI. Each bound is a ratio within one run, 2 to 2.5 times what is usual."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 from kernel_work import kinds_of_work
-from workloads import igra_text, inflate, integrate, network_sinex, write_zip
+from workloads import (
+    igra_text,
+    inflate,
+    inflate_days,
+    integrate,
+    network_sinex,
+    ngl_zips,
+    write_zip,
+)
 
 import pwv
 from pwv import _core
@@ -62,4 +73,43 @@ def test_retrieve(tmp_path, race):
     assert ours() == 2 * 366 * 288
     table = pq.read_table(tmp_path / "a.parquet")
     times = race(ours, 5, arrow=lambda: pq.write_table(table, tmp_path / "b.parquet"))
-    assert times["pwv"] < 4 * times["arrow"]
+    assert times["pwv"] < 2.5 * times["arrow"]
+
+
+def test_ngl_archives(data, tmp_path, race):
+    zips = ngl_zips(data, tmp_path, 1)
+
+    def ours():
+        return pwv.retrieve_archive(zips, tmp_path / "a.parquet", threads=1).rows
+
+    assert ours() == 303_049  # the solution lines of the three files
+    times = race(ours, 5, unpack=lambda: inflate_days(zips.iterdir()))
+    assert times["pwv"] < 9 * times["unpack"]
+
+
+def test_compare(tmp_path, race):
+    """Pairing, models and statistics cost little beside the retrieval of every epoch."""
+    pwv.simulate(tmp_path, stations=3, interval=900)
+    sondes, delays = tmp_path / "sonde", tmp_path / "gnss"
+
+    def ours():
+        return pwv.compare(sondes, delays, threads=1).summary["overall"]["n"]
+
+    assert ours() > 3 * 700
+    times = race(ours, 5, retrieve=lambda: pwv.retrieve(delays, threads=1))
+    assert times["pwv"] < 6 * times["retrieve"]
+
+
+def test_workers_share_the_work(tmp_path):
+    """Most of the time must be spent in the workers. That holds however busy the machine is."""
+    pwv.simulate(tmp_path, stations=8)
+    script = (
+        "import atexit, os, pwv.__main__ as m; start = os.times(); "
+        "atexit.register(lambda: print(os.times().user - start.user, os.times().children_user)); "
+        "m.main()"
+    )
+    call = [sys.executable, "-c", f"import pwv.jobs.compare, pwv.cli.compare, pyproj; {script}"]
+    call += ["compare", "--sonde", "sonde", "--gnss", "gnss", "-o", "out", "--no-report"]
+    printed = subprocess.check_output([*call, "--threads", "2"], cwd=tmp_path)
+    own, workers = map(float, printed.split()[-2:])
+    assert workers > own

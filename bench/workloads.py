@@ -1,12 +1,13 @@
 """Input for the benchmarks, and the limits that pwv is set against."""
 
-import re
+import gzip
 import struct
 import zipfile
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
-from isal import igzip_lib
+from isal import igzip, igzip_lib, isal_zlib
 
 import pwv
 
@@ -25,7 +26,7 @@ def integrate(profiles, threads=1):
 
 def renamed(text, number):
     """IGRA text under another station id, so that its soundings are no duplicates."""
-    return re.sub(rb"(?m)^#\w{11}", b"#ZZM%08d" % number, text)
+    return text.replace(text[:12], b"#ZZM%08d" % number)
 
 
 def igra_text(folder, megabytes, first_station=0):
@@ -40,18 +41,50 @@ def igra_text(folder, megabytes, first_station=0):
     return b"".join(renamed(text, first_station + number) for number in range(copies))
 
 
-def write_zip(path, text, level=None):
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=level) as archive:
+def write_zip(path, text):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("data.txt", text)
     return path
 
 
-def igra_zips(folder, count, level=None):
-    """A folder of zip files, each with 70 MB of text from stations of its own."""
+def igra_zips(folder, count, quickly=False):
+    """A folder of zip files, each with 70 MB of text from stations of its own.
+
+    `quickly` packs them with isal, which makes them a little larger than the provider's.
+    """
     (zips := folder / f"{count}-zips").mkdir()
-    for number in range(count):
-        write_zip(zips / f"{number}.zip", igra_text(folder, 70, 1000 * number), level)
+    with patch("zipfile.zlib", isal_zlib if quickly else zipfile.zlib):
+        for number in range(count):
+            write_zip(zips / f"{number}.zip", igra_text(folder, 70, 1000 * number))
     return zips
+
+
+def ngl_zips(data, folder, stations, quickly=False):
+    """MGMC's three real years under other station ids, in NGL's yearly zips of daily files.
+
+    The junk before some headers is left out, because release 0.2.0 would refuse those days.
+    """
+    (zips := folder / f"ngl-{stations}").mkdir()
+    for path in sorted((data / "networks/ngl").iterdir()):
+        with zipfile.ZipFile(path) as archive:
+            days = {name: igzip.decompress(archive.read(name)) for name in archive.namelist()}
+        for station in (f"N{number:03d}" for number in range(stations)):
+            with zipfile.ZipFile(zips / path.name.replace("MGMC", station), "w") as archive:
+                for name, text in days.items():
+                    text = text[text.find(b"%=TRO") :].replace(b"MGMC", station.encode())
+                    packed = igzip.compress(text) if quickly else gzip.compress(text, 6)
+                    archive.writestr(name.replace("MGMC", station), packed)
+    return zips
+
+
+def inflate_days(paths):
+    """Only unpack NGL's daily files. Returns the bytes made."""
+    size = 0
+    for path in paths:
+        with zipfile.ZipFile(path) as archive:
+            for name in archive.namelist():
+                size += len(igzip_lib.decompress(archive.read(name), igzip_lib.DECOMP_GZIP))
+    return size
 
 
 def inflate(paths):

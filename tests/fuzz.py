@@ -20,6 +20,7 @@ import pwv
 from pwv import _core
 from pwv.data._series import off_median
 from pwv.io.formats.soundings import _igra
+from pwv.io.output.table_files import encoded_for
 from pwv.io.sources import _scan
 
 FILES = [*((name, *entry) for name, entry in samples.FILES.items()), *more_samples.FILES.values()]
@@ -139,6 +140,19 @@ def fuzz_kernel(random):
     off_median(np.sort(random.integers(0, 500, size)), levels[0], 100, 1.0)
 
 
+def fuzz_writers(random):
+    size = random.integers(1, 200)
+    pool = random.choice([*ODD_NUMBERS, *random.normal(size=60)], random.integers(1, 60))
+    table = {
+        "ztd": np.repeat(random.choice(pool, size), random.integers(1, 40))[:size].copy(),
+        "time": random.integers(-(10**9), 10**10, size).astype("datetime64[s]"),
+        "station": random.choice(np.array(["", "a,b", "x" * 99], object), size),
+        "levels": random.integers(-(2**63), 2**63 - 1, size),
+    }
+    for name in ("a.csv", "a.parquet"):
+        encoded_for(name, table, bool(random.integers(2)))
+
+
 def fuzz(rounds, seed):
     with tempfile.TemporaryDirectory() as folder:
         for number in range(rounds):
@@ -146,6 +160,7 @@ def fuzz(rounds, seed):
             fuzz_reader(random, Path(folder))
             if number % 8 == 0:
                 fuzz_workbook(random, Path(folder))
+                fuzz_writers(random)
             for _ in range(4):
                 fuzz_kernel(random)
     return rounds

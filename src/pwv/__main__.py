@@ -1,6 +1,5 @@
 """Start the command line, with process-wide settings that a library must not change."""
 
-import ctypes
 import gc
 import os
 import signal
@@ -8,15 +7,9 @@ import sys
 import threading
 import time
 
+from pwv.parallel.tuning import take_over_process
+
 _GRACE = 1.0  # s
-
-
-def _keep_freed_memory() -> None:
-    """Stop glibc from returning each batch's memory to the system, which causes page faults."""
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        trim_threshold, mmap_threshold = -1, -3
-        mallopt(trim_threshold, 64 << 20)
-        mallopt(mmap_threshold, 32 << 20)
 
 
 def _exit_on_signal() -> None:
@@ -41,13 +34,7 @@ def _exit_on_signal() -> None:
 
 
 def main() -> None:
-    _keep_freed_memory()
-    # pwv's matrices are tiny, and idle BLAS threads would spin on the cores that it needs.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # A run makes many objects while it imports, and few cycles after.
-    gc.set_threshold(100_000)
-    # Threads that come back from compiled code should not wait long for one that imports.
-    sys.setswitchinterval(0.0005)
+    take_over_process()
     _exit_on_signal()
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

@@ -7,14 +7,15 @@ from numpy.testing import assert_array_equal
 
 import pwv
 from pwv.data.table import along, concat, condensed, is_uniform, uniform
-from pwv.io.output.arrow import pack, unpack
+from pwv.engine.stages import _Packed
 
 
 @pytest.mark.parametrize("second", [1.5, np.nan, -1.5])
 @pytest.mark.parametrize("first", [1.5, np.nan])
 def test_joining_and_packing(first, second):
     tables = [{"x": uniform(first, 3), "s": uniform("a", 3, object)}, {"x": uniform(second, 2)}]
-    for table in (concat(tables), unpack(pack(concat(tables)))):
+    unpacked = {name: _Packed.of(column).column() for name, column in concat(tables).items()}
+    for table in (concat(tables), unpacked):
         assert_array_equal(table["x"], [first] * 3 + [second] * 2)
         assert table["s"].tolist() == ["a"] * 3 + [""] * 2
         assert is_uniform(table["x"]) == (str(first) == str(second))

@@ -209,7 +209,14 @@ def test_dask_with_a_worker_killed(cluster, archive, undisturbed, tmp_path, cli)
         pwv.fit(archive / "sonde", scheduler=client).scores, pwv.fit(archive / "sonde").scores
     )
     sources = {"soundings": archive / "sonde", "delays": archive / "gnss", "end": "2020-02"}
-    assert_frame_equal(pwv.compare(**sources, scheduler=client).pairs, pwv.compare(**sources).pairs)
+    far, near = (pwv.compare(**sources, scheduler=own) for own in (client, None))
+    assert_frame_equal(far.pairs, near.pairs, check_exact=True)
+    assert far.summary == near.summary
+    tables = archive / "integrate", archive / "retrieve"
+    far, near = (pwv.intercompare(*tables, end="2020-02", scheduler=own) for own in (client, None))
+    assert far.summary == near.summary
+    far, near = (pwv.trend(tables[0], scheduler=own) for own in (client, None))
+    assert_frame_equal(far.monthly, near.monthly, check_exact=True)
 
     def kill_one(step, done, _):
         if step == "reading" and done:

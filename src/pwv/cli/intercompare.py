@@ -71,6 +71,7 @@ def command(
     changes: o.Changes = None,
     witness: o.ReferenceSeries = None,
     geoid: o.Geoid = None,
+    scheduler: o.Scheduler = None,
     **reading: Any,
 ) -> None:
     """Compare any two tables of precipitable water vapour (IWV).
@@ -97,6 +98,7 @@ def command(
         remove_outliers=remove_outliers,
         changes=changes,
         witness=witness,
+        scheduler=scheduler,
         **reading,
     )
     result.write(output, report=report, figures=figures)  # type: ignore[arg-type]

@@ -196,7 +196,7 @@ Threads = Annotated[
         min=1,
         metavar="N",
         rich_help_panel=_RUNNING,
-        help="Use this many threads. By default, all cores are used.",
+        help="Use this many cores, as threads or as worker processes. The default is all cores.",
     ),
 ]
 

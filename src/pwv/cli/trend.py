@@ -50,6 +50,7 @@ def command(
     ] = "png",
     changes: o.Changes = None,
     witness: o.ReferenceSeries = None,
+    scheduler: o.Scheduler = None,
     **reading: Any,
 ) -> None:
     """Estimate monthly means and the trend of precipitable water vapour (IWV).
@@ -65,7 +66,13 @@ def command(
             "trend", [os.path.join(output, name) for name in names], paths, changes, witness
         )
     result = pwv.trend(
-        paths, min_days=min_days, steps=steps, changes=changes, witness=witness, **reading
+        paths,
+        min_days=min_days,
+        steps=steps,
+        changes=changes,
+        witness=witness,
+        scheduler=scheduler,
+        **reading,
     )
     if output:
         result.write(output, figures=None if figures == "none" else figures)

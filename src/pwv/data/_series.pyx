@@ -24,7 +24,9 @@ def off_median(const int64_t[::1] time, const double[::1] values, int64_t reach,
     cdef double[::1] lowest = np.full(size // BLOCK + 1, np.inf), highest = -np.asarray(lowest)
     cdef Py_ssize_t before = 0, after = 0  # the blocks within reach of the present one
     cdef int64_t end
-    cdef double low = 0, high = 0
+    # The extremes of those blocks up to the present one, and from the present one on.
+    cdef double low_before = 0, high_before = 0, low_after = 0, high_after = 0, low, high
+    cdef bint has_both_sides
     with nogil:
         for i in range(size):
             lowest[i // BLOCK] = min(lowest[i // BLOCK], values[i])
@@ -38,9 +40,19 @@ def off_median(const int64_t[::1] time, const double[::1] values, int64_t reach,
                 end = time[min(i + BLOCK, size) - 1] + reach
                 while (after + 1) * BLOCK < size and time[(after + 1) * BLOCK] <= end:
                     after += 1
-                low, high = INFINITY, -INFINITY
-                for k in range(before, after + 1):
-                    low, high = min(low, lowest[k]), max(high, highest[k])
+                low_before = low_after = INFINITY
+                high_before = high_after = -INFINITY
+                for k in range(before, i // BLOCK + 1):
+                    low_before, high_before = min(low_before, lowest[k]), max(high_before, highest[k])
+                for k in range(i // BLOCK, after + 1):
+                    low_after, high_after = min(low_after, lowest[k]), max(high_after, highest[k])
+            has_both_sides = (
+                0 < i < size - 1 and time[i] - time[i - 1] <= reach and time[i + 1] - time[i] <= reach
+            )
+            if has_both_sides:  # one side alone is less than half of the window
+                low, high = max(low_before, low_after), min(high_before, high_after)
+            else:
+                low, high = min(low_before, low_after), max(high_before, high_after)
             if high <= values[i] + bound and low >= values[i] - bound:
                 continue
             while time[first] < time[i] - reach:

@@ -27,6 +27,18 @@ ORIGIN_COLUMNS = (
 )
 # These do not depend on the GNSS solution, so an unused duplicate can supply them.
 _SHARED_BY_SOLUTIONS = ("pressure", "temperature", "relative_humidity", *SITE_COLUMNS)
+# What is needed to find and report the duplicates among integrated soundings.
+_SOUNDING_KEYS = (
+    "station",
+    "time",
+    "launch_time",
+    "usable",
+    "flags",
+    "iwv",
+    "zhd",
+    "input",
+    "delivery",
+)
 _SAME_LAUNCH = 60  # s; IGRA has whole minutes
 SAME_VALUE = 2e-5  # relative; integrals differ by a quarter of this between machines
 
@@ -217,12 +229,13 @@ def duplicate_soundings(table: Table, conflicts: Conflicts) -> Array:
     """
     is_duplicate = np.zeros(length(table), bool)
     dated = np.flatnonzero(~np.isnat(table["time"]))
+    needed = {name: table[name] for name in _SOUNDING_KEYS if name in table}
     for _, own in split(factorize(table["station"][dated])[0]) if dated.size else ():
-        rows = take(table, dated[own])
+        rows = take(needed, dated[own])
         no_hour = has_any(rows["flags"], Flag.HOUR_UNKNOWN)
         nominal = _nominal_times(rows["time"], rows["launch_time"])
         key = 2 * seconds(nominal) + no_hour
-        if len(np.unique(key)) == len(key):
+        if np.diff(np.sort(key)).all():
             continue
         # A sounding has no formal error. In its place, a copy with a nominal time is preferred.
         order = _by_preference(rows, key, rows["usable"], nominal != rows["time"])

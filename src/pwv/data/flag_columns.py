@@ -19,6 +19,8 @@ def no_flags(size: int) -> Array:
 
 def flagged(where: Any, flag: Flag) -> Array:
     """A column with `flag` in the rows where `where` is true."""
+    if not np.any(where):  # the usual case, in which nothing has to be converted
+        return np.zeros(np.shape(where), FlagBits)
     return np.asarray(where * FlagBits(flag))
 
 

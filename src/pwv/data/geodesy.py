@@ -19,7 +19,8 @@ _GRID_NAMES = ("us_nga_egm08_25.tif", "egm08_25.gtx", "us_nga_egm96_15.tif", "eg
 
 
 @cache
-def _pipeline(definition: str) -> Any:
+def _pipeline(definition: str, process: int) -> Any:
+    """Each process needs its own, because a forked one would share the position in a grid file."""
     from pyproj import Transformer
 
     return Transformer.from_pipeline(definition)
@@ -27,7 +28,7 @@ def _pipeline(definition: str) -> Any:
 
 def _transform(definition: str, *columns: Array) -> list[Array]:
     # The columns are passed as lists, because pyproj treats an array of one element as a scalar.
-    moved = _pipeline(definition).transform(*(column.tolist() for column in columns))
+    moved = _pipeline(definition, os.getpid()).transform(*(column.tolist() for column in columns))
     return [np.array(values, dtype=float) for values in moved]
 
 

@@ -80,8 +80,13 @@ class Soundings:
         rows = np.atleast_1d(np.arange(len(self))[index])
         starts, counts = self._offsets[rows], self._offsets[rows + 1] - self._offsets[rows]
         offsets = offsets_of(counts)
-        chosen = np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1])
-        return Soundings(take(self._meta, rows), take(self._levels, chosen), offsets)
+        if len(rows) and (np.diff(rows) == 1).all():  # their levels are then consecutive too
+            own = slice(starts[0], starts[0] + offsets[-1])
+            levels = {name: column[own].copy() for name, column in self._levels.items()}
+        else:
+            chosen = np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1])
+            levels = take(self._levels, chosen)
+        return Soundings(take(self._meta, rows), levels, offsets)
 
     def __iter__(self) -> Iterator["Soundings"]:
         return (self[row] for row in range(len(self)))

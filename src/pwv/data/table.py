@@ -7,6 +7,7 @@ A column that has one value throughout, such as a station's name or position, ma
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
 from itertools import pairwise
 from typing import Any
 
@@ -19,6 +20,7 @@ Array = NDArray[Any]
 Table = dict[str, Array]
 
 NO_TIME = np.datetime64("NaT", "s")
+_LONG, _LONG_RUN = 8192, 16  # rows of a column, and of its runs, from which runs are worth finding
 _BLANK: dict[str, Any] = {"f": np.nan, "M": NO_TIME, "O": ""}
 
 
@@ -67,6 +69,17 @@ def along(function: Callable[..., Array], *columns: Array) -> Array:
         return function(*columns)
     value = function(*(column[:1] for column in columns))
     return uniform(value[0], len(columns[0]), value.dtype)
+
+
+def along_runs(function: Callable[..., Array], *columns: Array) -> Array:
+    """Like `along`, for a slow function of columns that seldom change, such as daily positions."""
+    size = len(columns[0]) if columns[0].ndim == 1 else 0
+    if size >= _LONG and all(column.shape == (size,) for column in columns):
+        own = [run_starts(column) for column in columns if not is_uniform(column)]
+        if own and _LONG_RUN * sum(map(len, own)) <= size:
+            starts = reduce(np.union1d, own)
+            return repeated(function(*(column[starts] for column in columns)), starts, size)
+    return along(function, *columns)
 
 
 def text(value: str, size: int) -> Array:
@@ -173,6 +186,21 @@ def coded(name: str, column: Array) -> tuple[Array, list[str]] | None:
     return codes, [flag_names(value) for value in bits.tolist()]
 
 
+def quantiles(values: Array, shares: Sequence[float]) -> list[float]:
+    """`np.quantile` for values without NaN. On a short array it takes a tenth of the time."""
+    ordered, found = np.sort(values), []
+    for share in shares:
+        below, fraction = divmod(share * (len(ordered) - 1), 1)
+        low, high = ordered[int(below)], ordered[int(below) + (fraction > 0)]
+        found.append(float((1 - fraction) * low + fraction * high if low != high else low))
+    return found
+
+
+def median(values: Array) -> float:
+    """`np.median`, for one or more values without NaN."""
+    return quantiles(values, [0.5])[0]
+
+
 def median_of(values: Array) -> float:
     """The median of the values that are not NaN."""
     if is_uniform(values):
@@ -180,4 +208,10 @@ def median_of(values: Array) -> float:
     lowest, highest = (extreme.reduce(values, initial=np.nan) for extreme in (np.fmin, np.fmax))
     if not lowest < highest:  # a station's position is mostly one value throughout
         return float(lowest)
-    return float(np.median(values[~np.isnan(values)]))
+    values = values[known] if not (known := ~np.isnan(values)).all() else values
+    if len(values) < _LONG or _LONG_RUN * len(starts := run_starts(values)) > len(values):
+        return median(values)
+    order = np.argsort(values[starts])  # daily positions need only be sorted by day
+    ends = np.cumsum(np.diff(starts, append=len(values))[order])
+    middle = np.searchsorted(ends, [(len(values) - 1) // 2, len(values) // 2], side="right")
+    return float(values[starts[order[middle]]].mean())

@@ -17,13 +17,14 @@ from pwv.io.sources.log import Log, logger
 from pwv.io.sources.options import ReadOptions
 from pwv.io.sources.paths import find_inputs
 from pwv.option_names import option
+from pwv.parallel.workers import HERE
 
 
 def _survey(delays: object, options: ReadOptions) -> tuple[dict[str, set[int]], list[Table]]:
     """Each station's years, and the positions that the files give."""
     years: dict[str, set[int]] = defaultdict(set)
     places, log = [], Log()
-    for kind, table, _ in Scan(DELAY_KINDS, options).run(find_inputs(delays, log), log, 1):
+    for kind, table, _ in Scan(DELAY_KINDS, options).run(find_inputs(delays, log), log, HERE):
         if kind == "stations":
             places.append(table)
             continue

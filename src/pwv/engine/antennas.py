@@ -22,7 +22,6 @@ from pwv.engine.runner import Runner
 from pwv.engine.station_years import StationYear, no_delays_message
 from pwv.engine.store import Store
 from pwv.errors import DataError
-from pwv.models.weather import with_daily_temperature
 from pwv.option_names import option
 from pwv.quality.flag_counts import FlagCounts
 from pwv.wording import StationWarning
@@ -45,7 +44,7 @@ def _average(
         own = slice(*np.searchsorted(seconds(launch), span))
         if own.stop > own.start:
             epochs = epochs_of(piece, options, span)
-            table = with_daily_temperature(epochs.rows)
+            table = epochs.rows
             means.append(around_launches(table, launch[own], window) | {"row": rows[own]})
             advice += epochs.advice
             conflicts.add(epochs.conflicts)
@@ -99,18 +98,21 @@ class Antennas:
         rows = np.flatnonzero(eligible)
         rows = rows[np.argsort(soundings["launch"][rows], kind="stable")]
         launch, window = seconds(soundings["launch"][rows]), 60 * options.window
+        # Launch sites are far fewer than soundings.
+        positions = soundings["latitude"][rows] + 1j * soundings["longitude"][rows]
+        sites, site_of_row = np.unique(positions, return_inverse=True)
 
         def calls() -> Iterator[Callable[[], _Averaged]]:
             for item in self._work:
-                during = rows[slice(*np.searchsorted(launch, item.span))]
-                site = soundings["latitude"][during], soundings["longitude"][during]
-                near = during[distance(*item.position, *site) <= options.max_distance]
+                during = slice(*np.searchsorted(launch, item.span))
+                is_near = distance(*item.position, sites.real, sites.imag) <= options.max_distance
+                near = rows[during][is_near[site_of_row[during]]]
                 if near.size:
                     yield partial(
                         _average, item, self._met_options, near, soundings["launch"][near], window
                     )
 
-        found = list(self._runner.map(calls()))
+        found = list(self._runner.map(calls(), sum(item.seconds for item in self._work)))
         for _, advice, flag_counts, conflicts in found:
             self.conflicts.add(conflicts)
             self.advice += advice

@@ -150,10 +150,15 @@ def _part_of_year(time: Array) -> Array:
 
     The start and the end of a year are separate parts, because the neighbouring years load them.
     """
-    years = np.arange(_year_of(time.min()), _year_of(time.max()) + 2) - 1970
+    time = seconds(time)
+    first, last = (np.datetime64(int(extreme), "s") for extreme in (time.min(), time.max()))
+    years = np.arange(_year_of(first), _year_of(last) + 2) - 1970
     starts = seconds(years.astype("datetime64[Y]").astype("datetime64[s]"))
     edges = (starts[:, None] + [-MARGIN, 0, MARGIN]).ravel()
-    return np.searchsorted(edges, seconds(time), side="right")
+    if (time[1:] >= time[:-1]).all():  # then only the few edges need a search
+        sizes = np.diff(np.searchsorted(time, edges), prepend=0, append=len(time))
+        return np.repeat(np.arange(len(sizes)), sizes)
+    return np.searchsorted(edges, time, side="right")
 
 
 def _block_keys(kind: str, table: Table) -> Array:

@@ -46,8 +46,9 @@ def _positions(table: Table) -> list[Floats]:
     rows = {0, length(table) - 1}
     for name in SITE_COLUMNS:
         column = table[name]
-        if not is_uniform(column) and np.fmin.reduce(column) < np.fmax.reduce(column):
-            rows |= {int(np.nanargmin(column)), int(np.nanargmax(column))}
+        if not is_uniform(column):
+            low, high = np.fmin.reduce(column), np.fmax.reduce(column)
+            rows |= {int(np.argmax(column == low)), int(np.argmax(column == high))}
     return [np.array([table[name][row] for name in SITE_COLUMNS]) for row in sorted(rows)]
 
 

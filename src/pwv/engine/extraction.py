@@ -175,11 +175,17 @@ class Extraction:
             yield from blocks_of(GRID_COLUMNS, concat(held))
 
     def run(self, keep: Keep) -> list[StationYear]:
-        """The station-years, each with the position of its antenna and with its series."""
+        """The station-years, each with the position of its antenna and with its series.
+
+        They no longer refer to the models themselves, which need not be sent to the workers.
+        """
         fresh = defaultdict(list)
         for block in keep(self._blocks()) if self._grids else ():
             fresh[block.station, block.year].append(block)
         return [
-            item._replace(columns=[*item.columns, *fresh[item.station, item.year]])
+            item._replace(
+                columns=[*item.columns, *fresh[item.station, item.year]],
+                grids=[block for block in item.grids if block.kind != "reanalysis"],
+            )
             for item in self._work
         ]

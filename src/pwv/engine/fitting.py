@@ -1,6 +1,5 @@
 """Fits local models to the soundings of an archive, with one task for each station."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +15,9 @@ from pwv.engine.store import Store
 from pwv.errors import DataError
 from pwv.io.sources.log import report
 from pwv.io.sources.options import ReadOptions
-from pwv.models.fitting import fit_station
+from pwv.models.fitting import fit_station, fitting_time
 from pwv.models.records import StationModels
-from pwv.models.registry import REGISTRY, Model
+from pwv.models.registry import REGISTRY, Registry
 from pwv.option_names import option
 
 _NEEDED = ("time", "pressure", "temperature", *REGISTRY, "iwv")
@@ -60,10 +59,9 @@ def _fit(
     blocks: list[Block],
     step: Integration,
     options: ReadOptions,
-    registry: dict[str, dict[str, Model]],
+    registry: Registry,
 ) -> tuple[StationModels | None, set[MadeWith], Conflicts]:
-    for quantity, entries in registry.items():  # a cluster's workers lack the user's own models
-        REGISTRY[quantity].update(entries)
+    """`registry` is passed, because a cluster's workers lack the user's own models."""
     columns, conflicts = _whole_columns(load_rows(blocks)), Conflicts()
     columns = take(without_origin(columns), ~duplicate_soundings(columns, conflicts))
     columns = step.checked(columns, options)
@@ -72,7 +70,7 @@ def _fit(
     sets = _made_with(columns, "constants", step.constants)
     methods = _made_with(columns, "method", step.method)
     ways = {MadeWith(method, constants) for method in methods for constants in sets}
-    return fit_station(columns, min(sets)).models, ways, conflicts
+    return fit_station(columns, min(sets), registry).models, ways, conflicts
 
 
 def fit_archive(
@@ -82,7 +80,9 @@ def fit_archive(
     blocks = by_station([block._replace(station=names[block.station]) for block in store.blocks()])
     advance = runner.meter("fitting", len(blocks))
     stations, ways, conflicts = {}, set(), Conflicts()
-    outcomes = runner.map(partial(_fit, own, step, options, REGISTRY) for own in blocks.values())
+    arguments = [(own, step, options, REGISTRY) for own in blocks.values()]
+    soundings = sum(block.rows for block in store.blocks())
+    outcomes = runner.spread(_fit, arguments, len(blocks), fitting_time(len(blocks), soundings))
     for station, (models, own_ways, own_conflicts) in zip(blocks, outcomes, strict=True):
         if models:
             stations[station] = models

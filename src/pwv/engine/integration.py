@@ -27,6 +27,7 @@ from pwv.engine.stream_duplicates import StreamDuplicates
 from pwv.io.output.atomic import file_name
 from pwv.io.sources.document import Part
 from pwv.io.sources.options import ReadOptions
+from pwv.parallel.workers import Workers
 from pwv.quality.limits import Limits
 from pwv.quality.soundings import checked_columns, with_quality_flags
 
@@ -88,7 +89,11 @@ class Integration:
 
 
 def checked_tables(
-    tables: Iterable[Table], step: Integration, options: ReadOptions, conflicts: Conflicts
+    tables: Iterable[Table],
+    step: Integration,
+    options: ReadOptions,
+    conflicts: Conflicts,
+    workers: Workers,
 ) -> Iterator[Table]:
     """The tables without their duplicates and with their quality flags, in their original order.
 
@@ -110,7 +115,8 @@ def checked_tables(
                 if own.size < size:
                     yield take(table, np.delete(np.arange(size), own)) if own.size else table
 
-        for quality, table in zip(check_stream(distinct(), step.limits), distinct(), strict=True):
+        qualities = check_stream(distinct(), step.limits, workers)
+        for quality, table in zip(qualities, distinct(), strict=True):
             rest = {name: table[name] for name in table if name not in DIAGNOSTIC_COLUMNS}
             yield options.within_span(with_quality_flags(rest, quality, step.is_cut))
 
@@ -137,6 +143,7 @@ def station_partitions(
             f"{file_name(station)}.parquet",
             recipe_of(own),
             partial(_one_piece, partial(_station_rows, own, step, options)),
+            seconds=0.005 + 1e-5 * sum(block.rows for block in own),
         )
         for station, own in by_station(blocks).items()
         if any(block.meets(options) for block in own)

@@ -27,6 +27,11 @@ def _as_surface_met(part: Part) -> Part:
     return Part("met", surface_met_of(part.data)) if part.kind == "soundings" else part
 
 
+def _without_gradients(part: Part) -> Part:
+    """No result uses them, so a temporary store need not hold them."""
+    return part._replace(data={n: c for n, c in part.data.items() if not n.startswith("gradient")})
+
+
 @dataclass(frozen=True)
 class Network:
     """The input files and options of a run that processes GNSS delays."""
@@ -53,6 +58,7 @@ class Network:
 
     def stage(self, store: Store, runner: Runner) -> None:
         for scan, role, files in self.readings():
+            scan = replace(scan, transform=_without_gradients) if role == "delays" else scan
             store.add(scan, role, files.inputs, runner, files.log)
             files.finish()
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from pwv.analysis.retrieval.conversion import no_epochs, to_iwv
 from pwv.analysis.retrieval.met_sources import MetOptions
 from pwv.analysis.retrieval.missing_inputs import what_is_lacking
 from pwv.data.flag_columns import FlagBits
-from pwv.data.table import Table, take
+from pwv.data.table import Table, concat, take
 from pwv.data.times import seconds
 from pwv.engine.datasets.dataset import Dataset
 from pwv.engine.datasets.partitions import Partition, digest, recipe_of
@@ -23,7 +24,7 @@ from pwv.engine.station_years import StationYear
 from pwv.engine.store import Store
 from pwv.flags import Flag
 from pwv.io.output.atomic import file_name
-from pwv.io.output.table_files import with_csv_digits
+from pwv.io.output.table_files import ROW_GROUP
 from pwv.io.sources.options import ReadOptions
 from pwv.models.choice import Choices, ModelRequest
 from pwv.models.fingerprint import fingerprint
@@ -34,17 +35,19 @@ from pwv.option_names import option
 from pwv.quality.retrievals import far_model_warning, reported_iwv_warning
 from pwv.wording import StationWarning
 
+T = TypeVar("T")
+_MOST_IN_GROUP = 64
+
 
 @dataclass(frozen=True)
 class Task:
-    """All that a thread or a Dask worker needs for the retrieval of one station-year."""
+    """All that a worker needs for the retrieval of one station-year."""
 
     work: StationYear
     options: MetOptions
     choices: Choices
     span: ReadOptions
     far: str  # the warning, if its models were fitted far away
-    to_store: bool
 
     def pieces(self) -> Iterator[Callable[[], Piece]]:
         for work, span in pieces_of(self.work):
@@ -67,7 +70,6 @@ class Task:
         advice += what_is_lacking(table["flags"], sources, epochs)
         if warning := reported_iwv_warning(table):
             advice.append(warning)
-        table = with_csv_digits(table) if self.to_store else table
         warnings = [StationWarning(self.work.station, text) for text in advice]
         return Piece(table, RunNotes.of(table, warnings, conflicts))
 
@@ -84,17 +86,43 @@ class Task:
             distances,
             common,
         )
-        return Partition(f"{file_name(work.station)}/{work.year}.parquet", recipe, self.pieces)
+        name = f"{file_name(work.station)}/{work.year}.parquet"
+        return Partition(name, recipe, self.pieces, work.seconds, with_csv_digits=True)
+
+
+class _Group(NamedTuple):
+    """Consecutive pieces of results that one worker makes and encodes together."""
+
+    pieces: list[Callable[[], Piece]]
+    finished: int  # the number of station-years that end in it
+
+    def make(self, encode: Callable[[Table], T]) -> tuple[T, RunNotes, int]:
+        made, notes = [piece() for piece in self.pieces], RunNotes()
+        for piece in made:
+            notes.add(piece.notes)
+        return encode(concat([piece.rows for piece in made])), notes, self.finished
+
+
+def _groups(tasks: list[Task]) -> Iterator[_Group]:
+    """Short station-years share a group, because small row groups make a Parquet file slow."""
+    held: list[Callable[[], Piece]] = []
+    rows = finished = 0
+    for task in tasks:
+        for piece in task.pieces():
+            if rows >= ROW_GROUP or finished >= _MOST_IN_GROUP:
+                yield _Group(held, finished)
+                held, rows, finished = [], 0, 0
+            held.append(piece)
+            rows += sum(block.rows for block in task.work.delays)
+        finished += 1
+    yield _Group(held, finished)
 
 
 class Retrieval:
     """Runs the retrieval for a whole network, and collects its warnings and flag counts."""
 
-    def __init__(
-        self, network: Network, models: ModelRequest, runner: Runner, *, to_store: bool = True
-    ) -> None:
+    def __init__(self, network: Network, models: ModelRequest, runner: Runner) -> None:
         self._network, self._models, self._runner = network, models, runner
-        self._to_store = to_store
         self._general: list[str] = []
         self._file_names: dict[int, str] = {}
         self.notes = RunNotes()
@@ -106,7 +134,7 @@ class Retrieval:
             origin = self._models.nearest(*item.position, item.sites["height"][0])
             choices, far = self._models.choices(origin), far_model_warning(origin)
             met_options, span = self._network.met_options, self._network.options
-            tasks.append(Task(item, met_options, choices, span, far, self._to_store))
+            tasks.append(Task(item, met_options, choices, span, far))
         given = self._models.given
         if given and given.method == "height" and any(t.choices.zhd.coefficients for t in tasks):
             self._general.append(height_method_warning())
@@ -116,27 +144,26 @@ class Retrieval:
         work = self._network.with_models([task.work for task in tasks], store, self._runner)
         return [replace(task, work=item) for task, item in zip(tasks, work, strict=True)]
 
-    def tables(self, store: Store) -> Iterator[Table]:
-        """The result tables, of which there is at least one.
+    def results(self, store: Store, encode: Callable[[Table], T]) -> Iterator[T]:
+        """The result tables, of which there is at least one, as the workers `encode` them.
 
         The input is read at once, so that an error in it is raised before any output is written.
         """
         self._network.stage(store, self._runner)
         tasks, self._file_names = self._tasks(store), store.file_names()
         tasks = self._with_models(tasks, store)
-        return self._run(tasks) if tasks else iter([no_epochs(self._models.constants)])
+        return (
+            self._run(tasks, encode) if tasks else iter([encode(no_epochs(self._models.constants))])
+        )
 
-    def _run(self, tasks: list[Task]) -> Iterator[Table]:
+    def _run(self, tasks: list[Task], encode: Callable[[Table], T]) -> Iterator[T]:
         advance = self._runner.meter("retrieving", len(tasks))
-
-        def calls() -> Iterator[Callable[[], Piece]]:
-            for task in tasks:
-                yield from task.pieces()
-                advance(1)
-
-        for table, notes in self._runner.map(calls()):
+        calls = (partial(group.make, encode) for group in _groups(tasks))
+        seconds = sum(task.work.seconds for task in tasks)
+        for result, notes, finished in self._runner.map(calls, seconds):
             self.notes.add(notes)
-            yield table
+            advance(finished)
+            yield result
 
     def update(self, dataset: Dataset, geoid_checksums: list[str]) -> None:
         dataset.add(self._network.readings(), self._runner)

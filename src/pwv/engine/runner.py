@@ -1,22 +1,21 @@
-"""Runs the tasks of a job on threads or on a Dask cluster, and reports its progress."""
+"""Starts the workers of a job, and reports its progress."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 from pwv.errors import OptionError, Problem, PwvError
 from pwv.io.output.atomic import PathLike
-from pwv.io.reading.batches import Scan, plan_tasks
-from pwv.io.reading.parallel import in_order, submit_in_order
+from pwv.io.reading.batches import Scan
 from pwv.io.sources.inputs import Input
 from pwv.io.sources.log import Log
+from pwv.models.registry import has_user_models
 from pwv.option_names import option_name
+from pwv.parallel.workers import Workers
 from pwv.physics.arrays import thread_count
 
-T = TypeVar("T")
 OnProgress = Callable[[str, int, int], None]  # the step's name, the work done, and the total work
 
 
@@ -34,19 +33,10 @@ class Run:
     """The input that was skipped because it could not be read."""
 
 
-@dataclass(frozen=True)
-class Runner:
-    """Runs tasks on local threads, or through a Dask client, and returns results in order."""
+class Runner(Workers):
+    """The workers of a job, which also report its progress."""
 
-    threads: int
-    client: Any = None
     on_progress: OnProgress | None = None
-
-    def map(self, calls: Iterable[Callable[[], T]]) -> Iterator[T]:
-        if self.client is None:
-            return in_order(calls, self.threads)
-        slots = max(sum(self.client.nthreads().values()), 2)
-        return submit_in_order(partial(self.client.submit, _call, pure=False), calls, 2 * slots + 1)
 
     def meter(self, step: str, total: int) -> Callable[[int], None]:
         """A function to call with each amount of finished work, which reports the progress."""
@@ -63,24 +53,29 @@ class Runner:
 
     def scan(self, scan: Scan, inputs: Sequence[Input], log: Log) -> Iterator[Any]:
         advance = self.meter("reading", sum(item.size for item in inputs))
-        if self.client is None:
-            return scan.run(inputs, log, self.threads, advance)
-        tasks = plan_tasks(inputs, size=1 << 24)
-        return scan.collect(self.map(partial(scan.task, task) for task in tasks), log, advance)
-
-
-def _call(call: Callable[[], T]) -> T:
-    return call()
+        return scan.run(inputs, log, self, advance)
 
 
 @contextmanager
 def start_runner(
-    threads: int | None, scheduler: Any = None, progress: OnProgress | None = None
+    threads: int | None,
+    scheduler: Any = None,
+    progress: OnProgress | None = None,
+    modules: Sequence[str] = (),
 ) -> Iterator[Runner]:
     """`scheduler` is a Dask client or cluster, or the address of a Dask scheduler."""
     count = thread_count(threads)
+    # A user's model may depend on anything in this process, which a worker would not see.
+    processes = not has_user_models()
+    with _client_of(scheduler) as client, Runner(count, client, processes, modules) as runner:
+        runner.on_progress = progress
+        yield runner
+
+
+@contextmanager
+def _client_of(scheduler: Any) -> Iterator[Any]:
     if scheduler is None or hasattr(scheduler, "submit"):
-        yield Runner(count, scheduler, progress)
+        yield scheduler
         return
     if not (isinstance(scheduler, str) or hasattr(scheduler, "scheduler_address")):
         raise OptionError(
@@ -98,7 +93,7 @@ def start_runner(
     except (OSError, ValueError) as error:
         raise PwvError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
     with client:
-        yield Runner(count, client, progress)
+        yield client
 
 
 def is_dataset(output: PathLike | None) -> bool:

@@ -17,9 +17,10 @@ from pwv.data.soundings import offsets_of
 from pwv.data.surface import DIAGNOSTIC_COLUMNS, SOUNDING_COLUMNS
 from pwv.data.table import Table, concat, factorize, length, take
 from pwv.engine.scratch import FixedRows, scratch_file
+from pwv.parallel.workers import HERE, Workers
 from pwv.quality import thresholds
 from pwv.quality.limits import Limits
-from pwv.quality.soundings import check_soundings, check_stations
+from pwv.quality.soundings import check_soundings, check_station, check_stations, checking_time
 from pwv.quality.station_record import StationRecord, make_record, representative_soundings
 
 GROUP_ROWS = 1 << 16  # up to this many soundings are checked in memory
@@ -59,7 +60,7 @@ class _Groups:
             start, check_soundings(soundings, record, self._limits) | {"row": soundings["row"]}
         )
 
-    def _check_station(self, places: list[tuple[int, int]]) -> None:
+    def _check_long_record(self, places: list[tuple[int, int]]) -> None:
         unique: list[Table] = []
         for place in places:
             unique.append(representative_soundings(self._diagnostics.read(*place)))
@@ -71,13 +72,34 @@ class _Groups:
         for start, count in places:
             self._check_rows(start, self._diagnostics.read(start, count), record)
 
-    def results(self) -> Iterator[Table]:
+    def _check_records(self, records: list[list[tuple[int, int]]], workers: Workers) -> None:
+        """Check the stations whose records fit in memory."""
+        arguments = (
+            (concat([self._diagnostics.read(*place) for place in places]), self._limits)
+            for places in records
+        )
+        seconds = checking_time(len(records), sum(n for places in records for _, n in places))
+        found = workers.spread(_quality_by_row, arguments, len(records), seconds)
+        for places, quality in zip(records, found, strict=True):
+            sizes = [count for _, count in places]
+            for (start, _), own in zip(places, _in_batches(quality, sizes), strict=True):
+                self._quality.write(start, own)
+
+    def results(self, workers: Workers) -> Iterator[Table]:
+        records = []
         for name, places in self._places.items():
-            if self._counts[name] >= thresholds.FEWEST_SOUNDINGS:
-                self._check_station(places)
+            if self._counts[name] > 2 * GROUP_ROWS:
+                self._check_long_record(places)
+            elif self._counts[name] >= thresholds.FEWEST_SOUNDINGS:
+                records.append(places)
+        self._check_records(records, workers)
         for start, end in pairwise(self._starts):
             quality = self._quality.read(start, end - start)
             yield take(quality, np.argsort(quality.pop("row"), kind="stable"))
+
+
+def _quality_by_row(soundings: Table, limits: Limits) -> Table:
+    return check_station(soundings, limits) | {"row": soundings["row"]}
 
 
 def _in_batches(quality: Table, sizes: Sequence[int]) -> Iterator[Table]:
@@ -85,7 +107,9 @@ def _in_batches(quality: Table, sizes: Sequence[int]) -> Iterator[Table]:
     return (take(quality, slice(start, end)) for start, end in pairwise(edges))
 
 
-def check_stream(batches: Iterable[Table], limits: Limits) -> Iterator[Table]:
+def check_stream(
+    batches: Iterable[Table], limits: Limits, workers: Workers = HERE
+) -> Iterator[Table]:
     """The flags and height shifts for each batch of soundings. No batch may be empty.
 
     All batches are read before the first result is returned.
@@ -108,6 +132,8 @@ def check_stream(batches: Iterable[Table], limits: Limits) -> Iterator[Table]:
         sizes.append([length(table) for table in held])
         if groups:
             groups.add(concat(held))
-        found = groups.results() if groups else [check_stations(concat(held), limits)]
+        found = (
+            groups.results(workers) if groups else [check_stations(concat(held), limits, workers)]
+        )
         for quality, own_sizes in zip(found, sizes, strict=True):
             yield from _in_batches(quality, own_sizes)

@@ -1,24 +1,64 @@
 """Temporary stages: files in which a run keeps its parsed rows until it has read all input.
 
-A stage holds chunks of blocks as Arrow IPC, which is the fastest form to write and read back.
+Any file may add rows to any station and year, so no station-year is complete before that. A stage
+must cost little, so its columns are not compressed, but only dictionary-encoded.
 """
 
 import os
+import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
+from itertools import groupby
 from typing import NamedTuple, TypeVar
 
-from pwv.data.table import Table, concat
+import numpy as np
+
+from pwv.data._dictionary import dictionary_of
+from pwv.data.table import Array, Table, concat, factorize, is_uniform, uniform
 from pwv.engine.blocks import Block, in_chunks, into_blocks, located
 from pwv.engine.runner import Runner
 from pwv.io.output.atomic import writing_to
-from pwv.io.reading.batches import Scan, plan_tasks
+from pwv.io.reading.batches import Scan, is_local, plan_tasks, reading_time
 from pwv.io.sources.inputs import Input
 from pwv.io.sources.log import Log
+from pwv.parallel.tasks import on_threads
+from pwv.parallel.workers import Workers
 
 T = TypeVar("T")
 _STAGE_BYTES = 32 << 20  # the most input that goes into one stage
 _STAGE_FILES = 2048
+
+
+class _Packed(NamedTuple):
+    """A column as its distinct values and an index for each row, or else as it is."""
+
+    values: Array
+    codes: Array | None
+    size: int
+
+    @classmethod
+    def of(cls, column: Array) -> "_Packed":
+        if is_uniform(column):
+            return cls(column[:1].copy(), None, len(column))
+        if column.dtype == object:
+            codes, names = factorize(column)
+            values = np.array(names, object)
+        elif column.dtype == np.float64 and (
+            found := dictionary_of(np.ascontiguousarray(column), len(column) // 4)
+        ):
+            values, codes = found
+        else:
+            return cls(column, None, len(column))
+        if len(values) == 1:
+            return cls(values, None, len(column))
+        return cls(values, codes.astype(np.min_scalar_type(len(values))), len(column))
+
+    def column(self) -> Array:
+        if self.codes is not None:
+            return self.values.take(self.codes)
+        if len(self.values) == self.size:
+            return self.values
+        return uniform(self.values[0], self.size, self.values.dtype)
 
 
 class _Chunk(NamedTuple):
@@ -26,25 +66,22 @@ class _Chunk(NamedTuple):
 
     path: str
     offset: int
-    size: int
 
     def read(self) -> Table:
-        from pwv.io.output.arrow import unpack
-
         with open(self.path, "rb") as file:
-            return unpack(os.pread(file.fileno(), self.size, self.offset))
+            file.seek(self.offset)
+            return {name: packed.column() for name, packed in pickle.load(file).items()}
 
 
 def write_stage(folder: str, blocks: Iterable[Block]) -> list[Block]:
     """Move blocks into a file. Its name is new each time, so a task may safely run twice."""
-    from pwv.io.output.arrow import pack
-
     path, stored = os.path.join(folder, os.urandom(12).hex()), list[Block]()
     with writing_to(folder), open(path, "wb") as file:
         for chunk in in_chunks(blocks):
-            data = pack(concat([block.load() for block in chunk]))
-            stored += located(chunk, _Chunk(path, file.tell(), len(data)))
-            file.write(data)
+            table = concat([block.load() for block in chunk])
+            stored += located(chunk, _Chunk(path, file.tell()))
+            packed = {name: _Packed.of(column) for name, column in table.items()}
+            pickle.dump(packed, file, pickle.HIGHEST_PROTOCOL)
     return stored
 
 
@@ -52,7 +89,7 @@ def _stage(
     scan: Scan, inputs: Sequence[Input], write: Callable[[Iterable[Block]], T], threads: int
 ) -> tuple[T, Log]:
     log = Log()
-    return write(into_blocks(scan.run(inputs, log, threads))), log
+    return write(into_blocks(scan.run(inputs, log, Workers(threads, processes=False)))), log
 
 
 def stage_inputs(
@@ -60,10 +97,18 @@ def stage_inputs(
 ) -> Iterator[tuple[list[Input], T, Log]]:
     """Read the inputs in groups, and `write` the blocks of each. The groups keep their order."""
     total = sum(item.size for item in inputs)
-    tasks = list(plan_tasks(inputs, _STAGE_FILES, min(_STAGE_BYTES, total // 16 + (1 << 16))))
-    inner = runner.threads if len(tasks) == 1 and runner.client is None else 1
-    calls = (partial(_stage, scan, task, write, inner) for task in tasks)
+    size = min(_STAGE_BYTES, total // (16 * runner.threads) + (1 << 16))
+    tasks = list(plan_tasks(inputs, _STAGE_FILES, size))
+    is_alone = len(tasks) == 1 and runner.client is None
+    inner = runner.threads if is_alone else 1
     advance = runner.meter("reading", total)
-    for task, (written, log) in zip(tasks, runner.map(calls), strict=True):
-        yield task, written, log
-        advance(sum(item.size for item in task))
+    for may_leave, group in groupby(tasks, lambda t: runner.client is not None or is_local(t)):
+        own = list(group)
+        calls = (partial(_stage, scan, task, write, inner) for task in own)
+        if may_leave and not is_alone:
+            outcomes = runner.map(calls, sum(map(reading_time, own)))
+        else:
+            outcomes = on_threads(calls, runner.threads)
+        for task, (written, log) in zip(own, outcomes, strict=True):
+            yield task, written, log
+            advance(sum(item.size for item in task))

@@ -48,6 +48,11 @@ class StationYear(NamedTuple):
     def span(self) -> tuple[int, int]:
         return _span(self.year)
 
+    @property
+    def seconds(self) -> float:
+        """A rough estimate of the time that its quality control and conversion take."""
+        return 0.005 + 5e-7 * sum(block.rows for block in self.blocks())
+
     def blocks(self) -> list[Block]:
         return [
             *self.delays,

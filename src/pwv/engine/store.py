@@ -71,5 +71,5 @@ def scratch_store(
     parent = None if runner.client is None else os.path.dirname(beside)
     with writing_to(parent or tempfile.gettempdir()):
         folder = tempfile.mkdtemp(prefix=".pwv-", dir=parent)
-    with removed_after(folder):
+    with removed_after(folder), runner:  # no worker may add a file while the folder is removed
         yield Store(folder)

@@ -12,6 +12,7 @@ from pwv.analysis.comparison.pair_history import Evidence
 from pwv.analysis.comparison.pairing import Fits, PairOptions, make_pairs, pressure_offset_warnings
 from pwv.analysis.comparison.reasons import PairingCounts, explanations, without_outliers
 from pwv.analysis.comparison.results import SUMMARY_VERSION, Comparison
+from pwv.analysis.comparison.sonde_findings import fit_sondes
 from pwv.analysis.comparison.summary import summarise
 from pwv.analysis.comparison.summary_types import Summary
 from pwv.analysis.retrieval.gpt3 import with_climate_tm
@@ -38,11 +39,12 @@ from pwv.jobs.setup import Setup, set_up
 from pwv.models.choice import ModelRequest
 from pwv.models.fitted import Models, make_models
 from pwv.models.fitting import (
-    StationFit,
+    CrossValidatedFit,
     fallback_warnings,
-    fit_stations,
     height_method_warning,
 )
+from pwv.models.registry import has_user_models
+from pwv.parallel.workers import HERE
 from pwv.physics.column import Method
 from pwv.physics.sensors import Sensor, as_sensor
 from pwv.quality.retrievals import far_model_warning
@@ -175,6 +177,7 @@ class _ComparisonRun(NamedTuple):
 def _compare(job: _ComparisonRun, store: Store, runner: Runner) -> Comparison:
     """Run the comparison. Equation and figure numbers are those of Kablak (2011)."""
     request = job.setup.models
+    modelling = HERE if has_user_models() else runner  # a cluster does not know such models
     antennas = Antennas(job.setup.network, store, runner)
 
     # Delays, Tm and IWV of each sounding near an antenna (eq. 2 to 5, 7, 9).
@@ -184,7 +187,7 @@ def _compare(job: _ComparisonRun, store: Store, runner: Runner) -> Comparison:
 
     # Local models of ZHD and Tm from those soundings (eq. 10).
     distinct = with_climate_tm(take(soundings, counts.distinct), antennas.climatology())
-    sonde_fits = fit_stations(distinct, request.constants)
+    sonde_fits, sonde_findings = fit_sondes(distinct, request.constants, modelling)
 
     # GNSS around each launch, turned into IWV (eq. 6), beside the column above the antenna.
     means = antennas.around_launches(soundings, counts.eligible, job.pairing)
@@ -194,7 +197,7 @@ def _compare(job: _ComparisonRun, store: Store, runner: Runner) -> Comparison:
     paired = None
     if means:
         paired = make_pairs(
-            means, soundings, launches.from_antenna, sonde_fits, request, job.pairing
+            means, soundings, launches.from_antenna, sonde_fits, request, job.pairing, modelling
         )
         counts.settle(means["row"], paired.reasons)
     if paired is None or not length(paired.pairs):
@@ -203,7 +206,7 @@ def _compare(job: _ComparisonRun, store: Store, runner: Runner) -> Comparison:
 
     # How well the two agree, and why (fig. 2 and 7).
     pairs, analysed, removed = analyse(
-        paired.pairs, SONDE_AND_GNSS, job.evidence, job.pairing.remove_outliers
+        paired.pairs, SONDE_AND_GNSS, job.evidence, job.pairing.remove_outliers, runner
     )
     counts.settle(means["row"], without_outliers(paired.reasons, paired.candidates[removed]))
     used = {station: sonde_fits[station] for station, _ in groups(pairs["sonde_station"])}
@@ -214,13 +217,15 @@ def _compare(job: _ComparisonRun, store: Store, runner: Runner) -> Comparison:
         pairs,
         analysed,
         fits=fits,
+        sondes=sonde_findings,
         constants=request.constants,
         counts=counts,
         delays=antennas.flag_counts,
         warnings=warnings,
         problems=problems,
+        workers=runner,
     )
-    return _result(job, pairs, fits, summary)
+    return _result(job, pairs, fits, summary, runner.threads)
 
 
 def _read_launches(job: _ComparisonRun, antennas: Antennas, runner: Runner) -> Launches:
@@ -244,7 +249,7 @@ def _station_warnings(
     antennas: Antennas,
     means: Table,
     soundings: Table,
-    fits: Mapping[str, StationFit],
+    fits: Mapping[str, CrossValidatedFit],
     request: ModelRequest,
 ) -> list[str]:
     advice = []
@@ -257,7 +262,9 @@ def _station_warnings(
     return antennas.notes + grouped_warnings(advice + antennas.advice)
 
 
-def _model_warnings(job: _ComparisonRun, fits: Mapping[str, StationFit], pairs: Table) -> list[str]:
+def _model_warnings(
+    job: _ComparisonRun, fits: Mapping[str, CrossValidatedFit], pairs: Table
+) -> list[str]:
     given = job.setup.models.given
     warnings = [] if given else fallback_warnings({name: fit.models for name, fit in fits.items()})
     is_local = any(name.startswith("local") for name in set(pairs["zhd_model"]))
@@ -285,7 +292,9 @@ def _why_no_pairs(
     return "\n  ".join(["no sounding could be paired with GNSS delays:", *lines, *warnings])
 
 
-def _result(job: _ComparisonRun, pairs: Table, fits: Fits, summary: Summary) -> Comparison:
+def _result(
+    job: _ComparisonRun, pairs: Table, fits: Fits, summary: Summary, threads: int
+) -> Comparison:
     setup, integration = job.setup, job.step.described()
     settings = integration | setup.network.met_options.described() | asdict(job.pairing)
     settings |= setup.described() | setup.options.described()
@@ -295,4 +304,5 @@ def _result(job: _ComparisonRun, pairs: Table, fits: Fits, summary: Summary) -> 
     fitted = {station: fit.models for station, fit in fits.sondes.items()}
     fitted |= {"/".join(stations): fit.models for stations, fit in fits.antennas.items()}
     models = make_models(fitted, "compare", integration, job.files.inputs)
-    return Comparison(pairs, summary, about, fits, models, setup.log.problems, draw_comparison)
+    problems = setup.log.problems
+    return Comparison(pairs, summary, about, fits, models, problems, draw_comparison, threads)

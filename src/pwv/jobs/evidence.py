@@ -14,6 +14,7 @@ from pwv.io.sources.document import Part
 from pwv.io.sources.log import Log
 from pwv.io.sources.options import ReadOptions
 from pwv.io.sources.paths import Paths, as_list
+from pwv.parallel.workers import HERE, Workers
 
 
 def _with_valid_rows(part: Part) -> Part:
@@ -25,7 +26,7 @@ def read_series(
     options: ReadOptions,
     listed: Sites,
     geoid: str | None,
-    threads: int,
+    workers: Workers,
     grids: list[Any] | None = None,
 ) -> list[IwvSeries]:
     """Read one IWV series per station. A delay file contributes its provider's own IWV.
@@ -33,7 +34,7 @@ def read_series(
     If there is a list of `grids`, the files of weather models are added to it.
     """
     kinds = ("results", "delays") if grids is None else ("results", "delays", "reanalysis")
-    parts = list(Scan(kinds, options, _with_valid_rows).run(files.inputs, files.log, threads))
+    parts = list(Scan(kinds, options, _with_valid_rows).run(files.inputs, files.log, workers))
     files.finish()
     if grids is not None:
         grids += [part.data for part in parts if part.kind == "reanalysis"]
@@ -53,6 +54,6 @@ def read_evidence(
     if changes := as_list(changes):
         logged = concat(gather(changes, ("changes",), options, log, 1)["changes"])
     if witness := as_list(witness):
-        found = read_series(InputSet(witness, "results", options, log), options, listed, None, 1)
+        found = read_series(InputSet(witness, "results", options, log), options, listed, None, HERE)
         references = [as_independent(series) for series in found]
     return Evidence(logged, references, reach)

@@ -14,6 +14,7 @@ from pwv.io.sources.options import ReadOptions
 from pwv.io.sources.paths import Paths, as_list
 from pwv.jobs.options import RetrievalOptions
 from pwv.option_names import fetch_command, option
+from pwv.parallel.workers import HERE, Workers
 from pwv.wording import first_few
 
 
@@ -52,11 +53,12 @@ def for_retrieval(
     given: RetrievalOptions,
     output: PathLike | None = None,
     known: KnownKinds = lambda _: None,
+    workers: Workers = HERE,
 ) -> tuple[Paths, RetrievalOptions]:
     """Return the delay files and the completed options. Only folders are sorted by content."""
     listed = as_list(paths)
     folders = [path for path in listed if is_folder(path)]
-    found = sort_folders(folders, ReadOptions.of(given.reading), output, known)
+    found = sort_folders(folders, ReadOptions.of(given.reading), output, known, workers)
     # A dataset has delays already, so it can use a folder that has only their meteorology now.
     has_delays = found.of("delays") or is_dataset(output)
     if not has_delays or not found.of(*WEATHER, "stations", "geoid", "soundings"):

@@ -88,11 +88,13 @@ def integrate_archive(
     keep_inputs("integrate", [output], paths, options.stations)
     with start_runner(threads, scheduler, progress) as runner:
         if output is not None and is_dataset(output):
-            with open_dataset(output, "integrate") as dataset:
+            with open_dataset(output, "integrate") as dataset, runner:
                 return update_columns(dataset, paths, options, runner)
         job = _prepare(paths, options, output, None)
         inputs = job.files.inputs = numbered(job.files.inputs)
-        tables = checked_tables(_tables(job, runner), job.step, job.options, job.notes.conflicts)
+        tables = checked_tables(
+            _tables(job, runner), job.step, job.options, job.notes.conflicts, runner
+        )
         tables = chain(job.notes.flag_counts.counting(tables), [job.step.blank()])
         run = Run(write_tables(output, tables, job.about), len(inputs), 0, job.log.problems)
         return job.reported(run, file_names(inputs))

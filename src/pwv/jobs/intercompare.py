@@ -2,11 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
-from pwv.analysis.comparison.differences import analyse, describe_all, describe_stations
+from pwv.analysis.comparison.differences import (
+    analyse,
+    analysis_time,
+    describe_all,
+    describe_stations,
+)
 from pwv.analysis.comparison.instruments import A_AND_B
 from pwv.analysis.comparison.iwv_series import IwvSeries, series_of, valid_rows
 from pwv.analysis.comparison.matching import (
@@ -24,6 +30,7 @@ from pwv.data.stations import Sites
 from pwv.data.surface import placed
 from pwv.data.table import Table, concat, length, take
 from pwv.data.times import DAY, iso
+from pwv.engine.runner import start_runner
 from pwv.errors import DataError
 from pwv.io.output.atomic import PathLike
 from pwv.io.output.provenance import provenance
@@ -34,7 +41,8 @@ from pwv.io.sources.paths import Paths, as_list
 from pwv.jobs.evidence import as_independent, read_evidence, read_series
 from pwv.jobs.reanalysis import series_at
 from pwv.option_names import option
-from pwv.physics.arrays import thread_count
+from pwv.parallel.tasks import on_threads
+from pwv.parallel.workers import Workers
 from pwv.physics.constants import DEFAULT_CONSTANTS
 from pwv.quality.limits import Limits
 from pwv.quality.soundings import checked_soundings
@@ -59,6 +67,7 @@ def intercompare(
     changes: Paths = None,
     witness: Paths = None,
     threads: int | None = None,
+    scheduler: Any = None,
     **reading: Unpack[ReadKeywords],
 ) -> Intercomparison:
     """Compare two tables of precipitable water vapour (IWV).
@@ -105,28 +114,32 @@ def intercompare(
     options, log, grid = ReadOptions.of(reading), Log(), find_geoid(geoid)
     listed, of_all = Sites(load_stations(stations, options, log)), replace(options, only=())
     files = [InputSet(paths, "results", options, log) for paths in (a, b)]
-    ones, others = _read_both(files, of_all, listed, grid, thread_count(threads))
-    evidence = read_evidence(changes, witness, listed, max_distance, options, log)
-    soundings = _read_soundings(sonde, listed, options, log, threads)
-    if soundings is not None:
-        columns = valid_rows(columns_of(soundings, "pressure", DEFAULT_CONSTANTS, threads))
-        sondes = [as_independent(series) for series in series_of(columns, Sites({}), None)]
-        evidence = evidence._replace(references=[*evidence.references, *sondes])
+    with start_runner(threads, scheduler, modules=["pyarrow.parquet"]) as runner:
+        ones, others = _read_both(files, of_all, listed, grid, runner)
+        evidence = read_evidence(changes, witness, listed, max_distance, options, log)
+        soundings = _read_soundings(sonde, listed, options, log, threads)
+        if soundings is not None:
+            columns = valid_rows(columns_of(soundings, "pressure", DEFAULT_CONSTANTS, threads))
+            sondes = [as_independent(series) for series in series_of(columns, Sites({}), None)]
+            evidence = evidence._replace(references=[*evidence.references, *sondes])
 
-    near = station_pairs(ones, others, max_distance)
-    near = [pair for pair in near if any(options.includes(series.station) for series in pair)]
-    found, advice = _match(near, soundings, matching)
-    if not found:
-        list_problems(log.problems)
-        raise DataError(
-            "\n  ".join(
-                ["no pair was found:", *(list(map(str, advice)) or [_why_none(ones, others)])]
+        near = station_pairs(ones, others, max_distance)
+        near = [pair for pair in near if any(options.includes(series.station) for series in pair)]
+        found, advice = _match(near, soundings, matching, runner)
+        if not found:
+            list_problems(log.problems)
+            raise DataError(
+                "\n  ".join(
+                    ["no pair was found:", *(list(map(str, advice)) or [_why_none(ones, others)])]
+                )
             )
-        )
 
-    pairs, analysed, removed = analyse(
-        concat([m.pairs for m in found]), A_AND_B, evidence, remove_outliers
-    )
+        pairs, analysed, removed = analyse(
+            concat([m.pairs for m in found]), A_AND_B, evidence, remove_outliers, runner
+        )
+        arguments = ((take(pairs, one.rows), A_AND_B, one) for one in analysed)
+        seconds = analysis_time(pairs, len(analysed))
+        described = list(runner.spread(describe_stations, arguments, len(analysed), seconds))
     warnings = grouped_warnings(advice)
     report(warnings, log.problems)
     settings = asdict(matching) | options.described() | {"sonde_given": soundings is not None}
@@ -138,20 +151,21 @@ def intercompare(
         "warnings": warnings,
         "problems": [str(problem) for problem in log.problems],
         "overall": describe_all(pairs, A_AND_B, analysed),
-        "stations": [
-            {**match.about, **describe_stations(take(pairs, one.rows), A_AND_B, one)}
-            for match, one in zip(found, analysed, strict=True)
-        ],
+        "stations": [{**match.about, **own} for match, own in zip(found, described, strict=True)],
     }
-    return Intercomparison(pairs, summary, log.problems, draw_comparison)
+    return Intercomparison(pairs, summary, log.problems, draw_comparison, runner.threads)
 
 
 def _read_both(
-    files: Sequence[InputSet], options: ReadOptions, listed: Sites, geoid: str | None, threads: int
+    files: Sequence[InputSet],
+    options: ReadOptions,
+    listed: Sites,
+    geoid: str | None,
+    workers: Workers,
 ) -> list[list[IwvSeries]]:
     """The series of A and of B. A weather model is evaluated at the other table's stations."""
     grids: list[list[Any]] = [[], []]
-    found = [read_series(files[i], options, listed, geoid, threads, grids[i]) for i in (0, 1)]
+    found = [read_series(files[i], options, listed, geoid, workers, grids[i]) for i in (0, 1)]
     if all(grids):
         raise DataError(
             "both inputs have the grids of a weather model: first make a table from one of them, "
@@ -161,7 +175,7 @@ def _read_both(
         if sources and other:
             sites = {name: np.array([one.site[name] for one in other]) for name in SITE_COLUMNS}
             sites["station"] = np.array([one.station for one in other], object)
-            table = series_at(sources, sites, DEFAULT_CONSTANTS, threads)
+            table = series_at(sources, sites, DEFAULT_CONSTANTS, workers.threads)
             own += series_of(valid_rows(options.within_span(table)), Sites({}), geoid)
     return found
 
@@ -216,42 +230,51 @@ def _pair_warnings(a: IwvSeries, b: IwvSeries, pairs: Table, window: float) -> I
         )
 
 
+def _match_two(
+    a: IwvSeries, b: IwvSeries, soundings: Soundings | None, options: MatchOptions, is_only: bool
+) -> tuple[_Match | None, list[str]]:
+    """Pair the values of two stations. Also return warnings."""
+    rise = float(np.diff(heights_of(a, b))[0])
+    if abs(rise) > options.max_height_difference:
+        limit = option("max_height_difference")
+        return None, [f"the stations are too far apart in height: increase {limit}"]
+    pairs, method, by_scale_height = matched(a, b, soundings, options)
+    if not length(pairs):
+        nearest = f"; {_nearest_times(a, b)}" if is_only else ""
+        return None, [f"the series have no common time within the window{nearest}"]
+    warnings = list(_pair_warnings(a, b, pairs, options.window))
+    if soundings is not None and by_scale_height:
+        warnings.append(
+            f"too few usable soundings are nearby, so the height correction uses {method}"
+        )
+    about = {
+        "station_a": a.station,
+        "station_b": b.station,
+        "distance": float(distance(*a.position, *b.position)),
+        "height_difference": rise,
+        "height_method": method,
+        "height_correction": pairs["height_correction"].mean(),
+    }
+    return _Match(pairs, about), warnings
+
+
 def _match(
-    near: Sequence[tuple[IwvSeries, IwvSeries]], soundings: Soundings | None, options: MatchOptions
+    near: Sequence[tuple[IwvSeries, IwvSeries]],
+    soundings: Soundings | None,
+    options: MatchOptions,
+    workers: Workers,
 ) -> tuple[list[_Match], list[StationWarning]]:
     """Pair the values of nearby stations, in the order of their ids. Also return warnings."""
+    arguments = [(a, b, soundings, options, len(near) == 1) for a, b in near]
+    if soundings is None:
+        seconds = sum(0.002 + 1e-7 * (len(a.time) + len(b.time)) for a, b in near)
+        outcomes = workers.spread(_match_two, arguments, len(near), seconds)
+    else:  # they are too large to send with each pair, and integrating them is compiled code
+        outcomes = on_threads((partial(_match_two, *own) for own in arguments), workers.threads)
     found, advice = [], []
-    for a, b in near:
-        name, rise = f"{a.station} and {b.station}", float(np.diff(heights_of(a, b))[0])
-        if abs(rise) > options.max_height_difference:
-            limit = option("max_height_difference")
-            advice.append(
-                StationWarning(name, f"the stations are too far apart in height: increase {limit}")
-            )
-            continue
-        pairs, method, by_scale_height = matched(a, b, soundings, options)
-        if not length(pairs):
-            nearest = f"; {_nearest_times(a, b)}" if len(near) == 1 else ""
-            advice.append(
-                StationWarning(name, f"the series have no common time within the window{nearest}")
-            )
-            continue
-        apart = float(distance(*a.position, *b.position))
-        advice += [
-            StationWarning(name, text) for text in _pair_warnings(a, b, pairs, options.window)
-        ]
-        if soundings is not None and by_scale_height:
-            advice.append(
-                StationWarning(
-                    name,
-                    f"too few usable soundings are nearby, so the height correction uses {method}",
-                )
-            )
-        about = {"station_a": a.station, "station_b": b.station, "distance": apart}
-        about |= {"height_difference": rise, "height_method": method}
-        found.append(
-            _Match(pairs, about | {"height_correction": pairs["height_correction"].mean()})
-        )
+    for (a, b), (match, warnings) in zip(near, outcomes, strict=True):
+        found += [match] if match else []
+        advice += [StationWarning(f"{a.station} and {b.station}", text) for text in warnings]
     return found, advice
 
 

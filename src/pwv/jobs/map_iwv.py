@@ -19,6 +19,7 @@ from pwv.io.sources.log import Log, list_problems
 from pwv.io.sources.options import ReadOptions, TableKeywords
 from pwv.io.sources.paths import Paths
 from pwv.option_names import option_name
+from pwv.parallel.workers import Workers
 from pwv.physics.arrays import thread_count
 
 if TYPE_CHECKING:
@@ -112,7 +113,8 @@ def map_iwv(
 
     wider = replace(options, start=first, end=last).widened(epochs.margin)
     scan = Scan(("results",), wider, lambda part: _rows(part, sites, epochs, box, max_distance))
-    rows = concat(list(scan.run(files.inputs, files.log, thread_count(threads))))
+    workers = Workers(thread_count(threads), processes=False)
+    rows = concat(list(scan.run(files.inputs, files.log, workers)))
     files.finish()
     list_problems(log.problems)
     means = network_means(rows, epochs)

@@ -72,7 +72,11 @@ def remove_rows(
         conditions = ", ".join(map(option, given))
         raise OptionError(f"say which rows to remove, with at least one of {conditions}")
     which = ReadOptions.of({"only": lists.get("only"), "start": start, "end": end})
-    with start_runner(threads, None, progress) as runner, open_dataset(dataset, None) as opened:
+    with (
+        start_runner(threads, None, progress) as runner,
+        open_dataset(dataset, None) as opened,
+        runner,
+    ):
         about, stored, count = opened.catalogue.about, opened.stored, 0
         if not about:
             raise DataError(f"{os.fspath(dataset)} has no rows")

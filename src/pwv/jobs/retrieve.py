@@ -1,7 +1,9 @@
 """`pwv retrieve`: GNSS delays to IWV, one station and year at a time."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 from pwv.data.frames import to_frame
@@ -16,7 +18,7 @@ from pwv.engine.runner import OnProgress, Run, Runner, is_dataset, start_runner
 from pwv.engine.store import scratch_store
 from pwv.io.output.atomic import PathLike
 from pwv.io.output.provenance import TABLE_VERSION, provenance
-from pwv.io.output.table_files import check_suffix, write_tables
+from pwv.io.output.table_files import check_suffix, encoded_for, write_batches
 from pwv.io.reading.overwriting import keep_inputs
 from pwv.io.sources.log import report
 from pwv.io.sources.options import ReadKeywords
@@ -126,8 +128,8 @@ def retrieve(
     # Whole years are read for a short span, and those need not fit in memory.
     spooled = setup.network.inputs if setup.options.filters else []
     with start_runner(threads) as runner, scratch_store(spooled, runner) as store:
-        retrieval = Retrieval(setup.network, setup.models, runner, to_store=False)
-        table = concat(list(retrieval.tables(store)))
+        retrieval = Retrieval(setup.network, setup.models, runner)
+        table = concat(list(retrieval.results(store, dict)))
     warnings, problems = retrieval.warnings(), setup.log.problems
     report(warnings, problems, retrieval.notes.flag_counts.lines())
     return to_frame(table, warnings=warnings, problems=[str(problem) for problem in problems])
@@ -179,17 +181,18 @@ def retrieve_archive(
     )
     paths = as_list(paths)
     keep_inputs("retrieve", [output], paths, options.met, options.stations, geoid, models)
-    with start_runner(threads, scheduler, progress) as runner:
+    with start_runner(threads, scheduler, progress, ["pyarrow", "pyproj"]) as runner:
         if output is not None and is_dataset(output):
-            with open_dataset(output, "retrieve") as dataset:
+            with open_dataset(output, "retrieve") as dataset, runner:
                 known = known_kinds(dataset.stored)
-                paths, options = for_retrieval(paths, options, output, known)
+                paths, options = for_retrieval(paths, options, output, known, runner)
                 return update_retrievals(dataset, paths, options, runner)
-        paths, options = for_retrieval(paths, options, output)
+        paths, options = for_retrieval(paths, options, output, workers=runner)
         setup = _set_up(paths, options, output)
         retrieval = Retrieval(setup.network, setup.models, runner)
         with scratch_store(setup.network.inputs, runner, output) as store:
-            rows = write_tables(output, retrieval.tables(store), _about(setup))
+            encode = partial(encoded_for, output and os.fspath(output), with_csv_digits=True)
+            rows = write_batches(output, retrieval.results(store, encode), _about(setup))
     report(retrieval.warnings(), setup.log.problems, retrieval.notes.flag_counts.lines())
     return Run(rows, len(setup.network.inputs), 0, setup.log.problems)
 

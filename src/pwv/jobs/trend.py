@@ -1,25 +1,32 @@
 """`pwv trend`: tables of IWV, or of pairs, reduced to monthly series and their trends."""
 
+from functools import partial
 from itertools import chain
-from typing import Unpack
+from typing import Any, Unpack
 
 from pwv.analysis.climate.results import Trend
 from pwv.analysis.climate.trend_tables import quarter_day_means, trend_tables
 from pwv.data.stations import Sites
-from pwv.data.table import concat
+from pwv.data.table import Table, concat
+from pwv.engine.integration import WHOLE_FILE_LIMIT
+from pwv.engine.runner import start_runner
 from pwv.errors import OptionError
 from pwv.io.output.provenance import TABLE_VERSION, provenance
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet
+from pwv.io.sources.document import Part
 from pwv.io.sources.log import Log, list_problems
 from pwv.io.sources.options import ReadKeywords, ReadOptions
 from pwv.io.sources.paths import Paths
 from pwv.jobs.evidence import read_evidence
 from pwv.option_names import option_name
-from pwv.physics.arrays import thread_count
 from pwv.report.files import draw_trend
 
 _REFERENCE_DISTANCE = 50.0  # km
+
+
+def _reduced(part: Part) -> list[Table]:
+    return quarter_day_means(part.data)
 
 
 def trend(
@@ -30,6 +37,7 @@ def trend(
     changes: Paths = None,
     witness: Paths = None,
     threads: int | None = None,
+    scheduler: Any = None,
     **reading: Unpack[ReadKeywords],
 ) -> Trend:
     """Estimate monthly means, anomalies and trends of precipitable water vapour (IWV).
@@ -54,6 +62,7 @@ def trend(
         witness: Reference series: tables of IWV from a third instrument. Homogenisation removes a
             change point only from the series to which it is attributed, by the reference series,
             the known changes or the pairs themselves.
+        scheduler: A Dask `Client` or cluster, or a scheduler's address, to run the tasks on.
 
     Examples:
         >>> import pandas as pd
@@ -67,12 +76,13 @@ def trend(
         raise OptionError(f"{option_name('min_days')} must be 1 to 31")
     options, log = ReadOptions.of(reading), Log()
     files = InputSet(table, "results", options, log)
-    scan = Scan(("results", "delays"), options, lambda part: quarter_day_means(part.data))
-    means = list(chain.from_iterable(scan.run(files.inputs, files.log, thread_count(threads))))
-    files.finish()
-    evidence = read_evidence(changes, witness, Sites({}), _REFERENCE_DISTANCE, options, log)
-    list_problems(log.problems)
-    tables = trend_tables(concat(means), min_days, steps, evidence)
+    scan = Scan(("results", "delays"), options, _reduced, WHOLE_FILE_LIMIT)
+    with start_runner(threads, scheduler, modules=["pyarrow.parquet"]) as runner:
+        means = list(chain.from_iterable(scan.run(files.inputs, files.log, runner)))
+        files.finish()
+        evidence = read_evidence(changes, witness, Sites({}), _REFERENCE_DISTANCE, options, log)
+        list_problems(log.problems)
+        tables = trend_tables(concat(means), min_days, steps, evidence, runner)
     settings = {"min_days": min_days, "steps": steps} | options.described()
     about = provenance("table", TABLE_VERSION, "trend", settings, files.inputs)
-    return Trend(tables, about, log.problems, draw_trend)
+    return Trend(tables, about, log.problems, partial(draw_trend, threads=runner.threads))

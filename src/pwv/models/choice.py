@@ -9,7 +9,7 @@ from pwv.data.geodesy import distance
 from pwv.errors import DataError, OptionError
 from pwv.io.output.atomic import PathLike
 from pwv.models.fitted import Models, read_models, stations_of
-from pwv.models.fitting import StationFit
+from pwv.models.fitting import CrossValidatedFit
 from pwv.models.records import Ranking, StationModels
 from pwv.models.registry import STANDARD, SUPPLIED, Model, find_model
 from pwv.option_names import option, option_name
@@ -79,19 +79,17 @@ def _choose(quantity: str, asked: str | None, station: StationModels | None) -> 
     )
 
 
-def _choose_without(fold: int, quantity: str, asked: str | None, fit: StationFit) -> Choice:
-    whole, selection = _choose(quantity, asked, fit.models), fit.selections[quantity]
-    if whole.entry is None or (selection.shortfall and not whole.entry.terms):
+def _choose_without(fold: int, quantity: str, asked: str | None, fit: CrossValidatedFit) -> Choice:
+    whole, candidates = _choose(quantity, asked, fit.models), fit.coefficients[quantity]
+    if whole.entry is None or (fit.models.fallback and not whole.entry.terms):
         return whole
-    used = selection.blocks.folds != fold
-    name, rms = (asked, whole.sigma) if asked else selection.choose(used)
-    if (candidate := selection.candidates.get(name)) is None:
+    name, rms = (asked, whole.sigma) if asked else fit.choices[quantity][fold]
+    if name not in candidates:
         return whole
-    coefficients = candidate.named(candidate.solve(used[np.newaxis])[0])
-    fallback = candidate.entry.fallback and _choose_without(
-        fold, quantity, candidate.entry.fallback, fit
-    )
-    return Choice(candidate.entry, coefficients, rms, True, fallback or None)
+    entry, terms = find_model(quantity, name), fit.models.rankings[quantity].candidates[name]
+    coefficients = dict(zip(terms.coefficients, candidates[name][fold].tolist(), strict=True))
+    fallback = _choose_without(fold, quantity, entry.fallback, fit) if entry.fallback else None
+    return Choice(entry, coefficients, rms, True, fallback)
 
 
 def standard_choices() -> Choices:
@@ -135,7 +133,7 @@ class ModelRequest:
         station = self._stations[origin.station] if origin else None
         return Choices(_choose("zhd", self.zhd, station), _choose("tm", self.tm, station))
 
-    def without_fold(self, fit: StationFit, fold: int) -> Choices:
+    def without_fold(self, fit: CrossValidatedFit, fold: int) -> Choices:
         """Select and fit the models with one cross-validation fold of the soundings left out."""
         return Choices(
             _choose_without(fold, "zhd", self.zhd, fit), _choose_without(fold, "tm", self.tm, fit)

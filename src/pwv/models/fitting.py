@@ -7,14 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pwv.data.flag_columns import has_any
-from pwv.data.table import Table, groups, length, median_of, numbers, take
+from pwv.data.table import Array, Table, length, median_of, numbers, take
 from pwv.data.times import estimate_launch, iso
 from pwv.flags import UNTIMED
 from pwv.models.records import SITE_KEYS, StationModels
-from pwv.models.registry import REGISTRY
-from pwv.models.selection import ModelSelection
+from pwv.models.registry import REGISTRY, Registry
+from pwv.models.selection import FOLDS, ModelSelection
 from pwv.models.weather import weather_of, with_daily_temperature
 from pwv.option_names import option
+from pwv.physics.constants import Floats
 from pwv.wording import first_few
 
 
@@ -26,7 +27,34 @@ class StationFit(NamedTuple):
     models: StationModels
 
 
-def fit_station(columns: Table, constants: str) -> StationFit:
+class CrossValidatedFit(NamedTuple):
+    """What a comparison keeps of a `StationFit`. It is small, as it is passed between workers."""
+
+    rows: Table  # the time, surface temperature, Tm and ZHD of the soundings
+    folds: Array  # of each row
+    models: StationModels
+    zhd_residuals: dict[str, Floats]  # by candidate
+    # The rest is by quantity, and has an entry for each fold that may be left out.
+    choices: dict[str, list[tuple[str, float]]]  # the selected model, and its RMSE
+    coefficients: dict[str, dict[str, Floats]]  # by candidate, as [fold, term]
+
+    @classmethod
+    def of(cls, fit: StationFit) -> "CrossValidatedFit":
+        used = {quantity: fit.selections[quantity] for quantity in ("zhd", "tm")}
+        return cls(
+            {name: fit.rows[name] for name in ("time", "temperature", "tm", "zhd")},
+            used["tm"].blocks.row_folds,
+            fit.models,
+            {name: own.residuals for name, own in used["zhd"].candidates.items()},
+            {quantity: own.choose_without(range(FOLDS)) for quantity, own in used.items()},
+            {
+                quantity: {name: one.coefficients for name, one in own.candidates.items()}
+                for quantity, own in used.items()
+            },
+        )
+
+
+def fit_station(columns: Table, constants: str, registry: Registry = REGISTRY) -> StationFit:
     """Fit models to one station's integrated soundings, which may include GPT3's `climate_tm`."""
     time = columns["time"]
     launch = estimate_launch(time, columns.get("launch_time", np.full_like(time, "NaT")))
@@ -44,7 +72,10 @@ def fit_station(columns: Table, constants: str) -> StationFit:
     without_delay = replace(weather, zwd=np.full(length(rows), np.nan))
     selections = {
         quantity: ModelSelection(
-            quantity, weather if quantity == "tm" else without_delay, rows[quantity]
+            quantity,
+            weather if quantity == "tm" else without_delay,
+            rows[quantity],
+            registry[quantity].values(),
         )
         for quantity in REGISTRY
     }
@@ -61,11 +92,9 @@ def fit_station(columns: Table, constants: str) -> StationFit:
     return StationFit(rows, selections, models)
 
 
-def fit_stations(columns: Table, constants: str) -> dict[str, StationFit]:
-    return {
-        station: fit_station(take(columns, rows), constants)
-        for station, rows in groups(columns["station"])
-    }
+def fitting_time(stations: int, soundings: int) -> float:
+    """A rough estimate of the seconds that fitting these stations takes."""
+    return 0.01 * stations + 1e-5 * soundings
 
 
 def fallback_warnings(stations: Mapping[str, StationModels]) -> list[str]:

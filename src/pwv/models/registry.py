@@ -52,8 +52,10 @@ class Model(NamedTuple):
         return value
 
 
+Registry = dict[str, dict[str, Model]]  # by quantity and name
+
 # The first of each quantity is its standard model.
-REGISTRY: dict[str, dict[str, Model]] = {
+REGISTRY: Registry = {
     quantity: {entry.name: entry for entry in entries}
     for quantity, entries in {
         "zhd": (
@@ -83,6 +85,10 @@ REGISTRY: dict[str, dict[str, Model]] = {
 }
 STANDARD = {quantity: next(iter(entries)) for quantity, entries in REGISTRY.items()}
 _BUILT_IN = {(quantity, name) for quantity, entries in REGISTRY.items() for name in entries}
+
+
+def has_user_models() -> bool:
+    return sum(map(len, REGISTRY.values())) > len(_BUILT_IN)
 
 
 def find_model(quantity: str, name: str) -> Model:

@@ -1,5 +1,7 @@
 """Fitting one quantity's candidates, and choosing among them by cross-validation in time."""
 
+from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -7,14 +9,15 @@ import numpy as np
 from pwv.data.table import Array, run_starts
 from pwv.data.times import DAY, month_number, seconds
 from pwv.models.records import Ranking, Score
-from pwv.models.registry import REGISTRY, STANDARD, Model
+from pwv.models.registry import STANDARD, Model
 from pwv.models.weather import Weather
 from pwv.physics.constants import Floats
 
 MIN_SOUNDINGS, MIN_MONTHS = 60, 9  # for a local model to be chosen
 _MIN_TO_FIT = 20
 _MOST_LACKING = 0.3  # of the rows
-_FOLDS = 13  # not 12, so that no fold is one calendar month of every year
+FOLDS = 13  # not 12, so that no fold is one calendar month of every year
+NO_FOLD = FOLDS  # in place of a fold to leave out
 _SIGNIFICANCE = 2.2  # standard errors; Student's 97.5 % point for a year of monthly blocks
 # A gain in RMS below these is worth less than 0.1 kg/m², or 0.05 % of IWV.
 _LEAST_GAIN = {"zhd": 0.0005, "zwd": 0.0005, "tm": 0.1}
@@ -36,7 +39,12 @@ class Blocks(NamedTuple):
         starts = run_starts(month_number(time))
         if len(starts) < 6:
             starts = run_starts(seconds(time) // (7 * DAY))
-        return cls(starts, np.diff(starts, append=len(time)), np.arange(len(starts)) % _FOLDS)
+        return cls(starts, np.diff(starts, append=len(time)), np.arange(len(starts)) % FOLDS)
+
+    @property
+    def outside_folds(self) -> Array:
+        """For each fold, and then for `NO_FOLD`, which blocks are not in it."""
+        return np.asarray(self.folds != np.arange(FOLDS + 1)[:, None])
 
     @property
     def row_folds(self) -> Array:
@@ -60,30 +68,43 @@ class Candidate:
                 np.isnan(self.design), np.nanmean(self.design, axis=0), self.design
             )
         self.valid = bool(np.isfinite(self.design).all() and np.isfinite(self.target).all())
-        both = np.nan_to_num(np.column_stack([self.design, self.target]))
+        both = np.column_stack([self.design, self.target])
+        both = both if self.valid else np.zeros_like(both)
         self.products = np.add.reduceat(both[:, :, None] * both[:, None, :], blocks.starts)
 
     def solve(self, used: Array) -> Floats:
         """Coefficients for each row of `used`, a mask over the blocks."""
-        sums = np.tensordot(used.astype(float), self.products, 1)
+        size = self.products.shape[-1]
+        sums = (used.astype(float) @ self.products.reshape(-1, size * size)).reshape(-1, size, size)
         normal, right = sums[:, :-1, :-1], sums[:, :-1, -1:]
         diagonal = np.arange(len(self.names))
         damping = [_DAILY_DAMPING * name.startswith("daily_") for name in self.names]
         normal[:, diagonal, diagonal] += 1e-13 * normal[:, diagonal, diagonal] + 1e-30 + damping
-        return np.linalg.solve(normal, right)[:, :, 0]
+        return (np.linalg.solve(normal, right) if self.names else right)[:, :, 0]
 
-    def by_fold(self, used: Array) -> Floats:
-        """For each fold, the coefficients from the `used` blocks of the other folds."""
-        return self.solve(used & (self.blocks.folds != np.arange(_FOLDS)[:, None]))
+    @cached_property
+    def coefficients(self) -> Floats:
+        """The fit that leaves out each fold. The last one, `NO_FOLD`, uses all blocks."""
+        return self.solve(self.blocks.outside_folds)
 
-    def squares(self, used: Array) -> Floats:
-        """The sum of squared cross-validated errors in each `used` block."""
-        weights = np.append(self.by_fold(used), -np.ones((_FOLDS, 1)), axis=1)[self.blocks.folds]
-        return np.maximum(np.einsum("bi,bij,bj->b", weights, self.products, weights)[used], 0)  # type: ignore[no-any-return]
+    def squares(self, folds: Sequence[int]) -> Floats:
+        """The sum of squared cross-validated errors, as [fold, block].
 
+        Each block is predicted by a fit without its own fold, and without that one of `folds`.
+        """
+        if not self.names:  # a fixed formula has the same errors whatever is left out
+            return np.tile(self.products[:, 0, 0], (len(folds), 1))
+        outside = self.blocks.outside_folds
+        used = outside[list(folds), None] & outside[:FOLDS]
+        fits = self.solve(used.reshape(len(folds) * FOLDS, -1))
+        weights = np.append(fits, -np.ones((len(fits), 1)), axis=1).reshape(len(folds), FOLDS, -1)
+        weights = weights[:, self.blocks.folds]
+        return np.maximum(np.einsum("fbi,bij,fbj->fb", weights, self.products, weights), 0)  # type: ignore[no-any-return]
+
+    @cached_property
     def residuals(self) -> Floats:
-        """Return observed minus predicted, each predicted by a fit that leaves out its fold."""
-        coefficients = self.by_fold(np.ones(len(self.blocks.folds), bool))[self.blocks.row_folds]
+        """Observed minus predicted, each predicted by a fit that leaves out its fold."""
+        coefficients = self.coefficients[self.blocks.row_folds]
         return np.asarray(self.target - np.sum(self.design * coefficients, axis=1))
 
     def named(self, coefficients: Floats) -> dict[str, float]:
@@ -102,51 +123,53 @@ def shortfall(time: Array) -> str:
 class ModelSelection:
     """Cross-validates the models of one quantity at one station. Rows are sorted by time."""
 
-    def __init__(self, quantity: str, weather: Weather, observed: Floats) -> None:
+    def __init__(
+        self, quantity: str, weather: Weather, observed: Floats, models: Iterable[Model]
+    ) -> None:
         self.quantity = quantity
         self.blocks = Blocks.of(weather.time)
         self.shortfall = shortfall(weather.time)
-        self.everything = np.ones(len(self.blocks.starts), bool)
         can_fit = len(observed) >= _MIN_TO_FIT and len(self.blocks.starts) >= 3
-        entries = [
-            e for e in REGISTRY[quantity].values() if len(observed) and (can_fit or not e.terms)
-        ]
+        entries = [e for e in models if len(observed) and (can_fit or not e.terms)]
         found = (Candidate(entry, weather, observed, self.blocks) for entry in entries)
         self.candidates = {
             candidate.entry.name: candidate for candidate in found if candidate.valid
         }
 
-    def choose(self, used: Array) -> tuple[str, float]:
-        """Return the simplest model that is not significantly worse than another, and its RMSE.
+    def choose_without(self, folds: Sequence[int]) -> list[tuple[str, float]]:
+        """The simplest model that is not significantly worse than another, and its RMSE.
 
-        Only the `used` blocks are taken into account.
+        The choice is made once for each of `folds`, with the blocks of that fold left out.
         """
-        standard = STANDARD[self.quantity]
-        if self.shortfall or not self.candidates:
-            return standard, np.nan
-        names = list(self.candidates)
-        squares = np.array([self.candidates[name].squares(used) for name in names])
-        rms = np.sqrt(squares.sum(axis=1) / self.blocks.sizes[used].sum())
+        standard, names = STANDARD[self.quantity], list(self.candidates)
+        if self.shortfall or not names:
+            return [(standard, np.nan)] * len(folds)
+        # The axes are [fold, candidate, block], or [fold, candidate, its rival, block].
+        used = self.blocks.outside_folds[list(folds)]
+        squares = np.stack([own.squares(folds) for own in self.candidates.values()], axis=1)
+        squares *= used[:, None]
+        rms = np.sqrt(squares.sum(axis=2) / (used @ self.blocks.sizes)[:, None])
         # The loss is relative to each block's errors, so that the wettest months do not dominate.
-        loss = (squares[:, None] - squares) / np.maximum(squares[:, None] + squares, 1e-30)
-        error = loss.std(axis=2, ddof=1) / np.sqrt(used.sum())
-        matters = rms[:, None] - rms[None, :] > np.maximum(
-            _LEAST_GAIN[self.quantity], 0.02 * rms[:, None]
-        )
-        beaten = ((loss.mean(axis=2) > _SIGNIFICANCE * error) & matters).any(axis=1)
-        best = min(
-            np.flatnonzero(~beaten),
-            key=lambda i: (len(self.candidates[names[i]].names), names[i] != standard, rms[i]),
-        )
-        return names[best], float(rms[best])
+        own, rival = squares[:, :, None], squares[:, None]
+        loss, among = (own - rival) / np.maximum(own + rival, 1e-30), used[:, None, None]
+        error = loss.std(axis=3, ddof=1, where=among) / np.sqrt(among.sum(axis=3))
+        least = np.maximum(_LEAST_GAIN[self.quantity], 0.02 * rms[:, :, None])
+        matters = rms[:, :, None] - rms[:, None] > least
+        beaten = ((loss.mean(axis=3, where=among) > _SIGNIFICANCE * error) & matters).any(axis=2)
+        complexity = [(len(self.candidates[name].names), name != standard) for name in names]
+        choices = []
+        for errors, is_beaten in zip(rms.tolist(), beaten, strict=True):
+            *_, best = min((complexity[i], errors[i], i) for i in np.flatnonzero(~is_beaten))
+            choices.append((names[best], errors[best]))
+        return choices
 
     def ranking(self) -> Ranking:
         scores = {}
         for name, candidate in self.candidates.items():
-            residuals = candidate.residuals()
+            residuals = candidate.residuals
             scores[name] = Score(
                 rms=float(np.sqrt(np.mean(residuals**2))),
                 bias=float(residuals.mean()),
-                coefficients=candidate.named(candidate.solve(self.everything[None])[0]),
+                coefficients=candidate.named(candidate.coefficients[NO_FOLD]),
             )
-        return Ranking(self.choose(self.everything)[0], scores)
+        return Ranking(self.choose_without([NO_FOLD])[0][0], scores)

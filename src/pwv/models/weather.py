@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pwv.data.table import Array, Table, numbers
+from pwv.data.table import Array, Table, numbers, take
 from pwv.data.times import DAY, HOUR, seconds
 from pwv.physics.constants import Floats
 
@@ -52,20 +52,25 @@ def weather_of(table: Table, constants: str) -> Weather:
     )
 
 
-def with_daily_temperature(table: Table) -> Table:
+def with_daily_temperature(table: Table, rows: Array | slice = slice(None)) -> Table:
     """Add the 24-hour mean temperature to one station's rows, which are sorted by time.
 
     Temperatures are interpolated linearly. The mean is NaN where the 24 hours have a long gap.
+    Only the `rows` are returned.
     """
     time, known = seconds(table["time"]), ~np.isnan(table["temperature"])
-    if known.sum() < 3:
+    at, values = (c if known.all() else c[known] for c in (time, table["temperature"]))
+    table, time = take(table, rows), time[rows]
+    if len(at) < 3:
         return table | {"daily_temperature": np.full(len(time), np.nan)}
-    at, values = time[known], table["temperature"][known]
     steps = np.diff(at)
-    areas = np.append(0, np.cumsum(steps * (values[1:] + values[:-1] - 2 * values[0]) / 2))
-    gaps = np.append(0, np.cumsum(np.where(steps > _LONGEST_GAP, steps, 0)))
+    areas, gaps = np.zeros((2, len(at)))
+    np.cumsum(steps * (values[1:] + values[:-1] - 2 * values[0]) / 2, out=areas[1:])
+    if steps.max() > _LONGEST_GAP:
+        np.cumsum(np.where(steps > _LONGEST_GAP, steps, 0), out=gaps[1:])
     # Launches are not on the minute, so the ends of a record may fall an hour short.
     start, end = (np.clip(time + side * DAY // 2, at[0], at[-1]) for side in (-1, 1))
+    at = at.astype(float)  # once, as `np.interp` needs it
     area, gap = (np.interp(end, at, sums) - np.interp(start, at, sums) for sums in (areas, gaps))
     span = np.where((end - start >= DAY - HOUR) & (gap <= HOUR), end - start, np.nan)
     # Rounded, so that it does not depend on where the rows start.

@@ -8,7 +8,17 @@ import numpy as np
 from pwv.data._series import off_median
 from pwv.data.flag_columns import flagged, no_flags
 from pwv.data.stations import any_height
-from pwv.data.table import Array, Table, along, length, median_of, repeated, run_starts, take
+from pwv.data.table import (
+    Array,
+    Table,
+    along,
+    length,
+    median,
+    median_of,
+    repeated,
+    run_starts,
+    take,
+)
 from pwv.data.times import DAY, HOUR, seconds
 from pwv.flags import Flag
 from pwv.physics.constants import IWV_PER_HECTOPASCAL, Floats
@@ -104,7 +114,7 @@ def _against_height(
     sample = np.flatnonzero(usual)[evenly(time[usual])]
     sample = sample[:: len(sample) // 2000 + 1]
     pressure = values["pressure"][sample]
-    flag, offset = check_pressure_level(time[usual], float(np.median(pressure)), place, limits)
+    flag, offset = check_pressure_level(time[usual], median(pressure), place, limits)
     if not flag:
         return BarometerCheck(flags, "")
     iwv = IWV_PER_HECTOPASCAL * median_of(delay_at(time[sample]) - pressure)
@@ -120,6 +130,11 @@ def _against_height(
             errors = find_errors(time[outliers], rest["pressure"], calm, climate, delay_at, limits)
             flags[outliers] = flagged(errors, Flag.PRESSURE_OUTLIER)
     return BarometerCheck(flags, level_warning(flag, place, flagged_rows=True))
+
+
+def _only(column: Array, kept: Array) -> Array:
+    """The rows that are `kept`, without a copy in the usual case that all are."""
+    return column if kept.all() else column[kept]
 
 
 def check_barometer(
@@ -151,14 +166,14 @@ def check_barometer(
     own |= flagged(is_frozen(time, pressure, thresholds.PRESSURE_FROZEN), Flag.PRESSURE_FROZEN)
 
     warning = ""
-    if (left := np.flatnonzero(own == 0)).size:
-        time, storms = time[left], storms[left]
-        outliers = find_errors(time, pressure[left], storms, climate, delay_at, limits)
+    if (left := own == 0).any():
+        calm = left & ~storms
+        time_left, pressure_left, storms_left = (_only(c, left) for c in (time, pressure, storms))
+        outliers = find_errors(time_left, pressure_left, storms_left, climate, delay_at, limits)
         own[left] = flagged(outliers, Flag.PRESSURE_OUTLIER)
-        calm = left[~storms]
-        values = {name: record[name][known[calm]] for name in ("pressure", "vapour_pressure")}
+        values = {name: _only(record[name][rows], calm) for name in ("pressure", "vapour_pressure")}
         own[calm], warning = _against_height(
-            time[~storms], values, outliers[~storms], place, delay_at, limits
+            _only(time, calm), values, _only(outliers, ~storms_left), place, delay_at, limits
         )
     flags[rows] = own | flagged(out_of_range, Flag.PRESSURE_RANGE)
     return BarometerCheck(flags, warning)

@@ -1,6 +1,7 @@
 """Quality control of one station's zenith total delay (ZTD)."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -25,9 +26,10 @@ def check_delays(delays: Table, pressure: Floats, limits: Limits) -> Array:
     flags = flagged(delays["ztd_sigma"] > limits.ztd_sigma, Flag.ZTD_SIGMA)
     if "ztd_rejected" in delays:
         flags |= flagged(delays["ztd_rejected"], Flag.ZTD_REJECTED)
-    possible = is_possible(delays["ztd"])
+    possible: Any = is_possible(delays["ztd"])
     flags[~possible] |= FlagBits(Flag.ZTD_RANGE)
-    time, ztd = seconds(delays["time"])[possible], delays["ztd"][possible]
+    possible = slice(None) if possible.all() else possible
+    time, ztd = seconds(delays["time"])[possible], np.ascontiguousarray(delays["ztd"][possible])
     spikes = off_median(time, ztd, thresholds.MEDIAN_REACH, limits.ztd_spike)
     if spikes.any():  # the eye of a cyclone is a spike in the ZTD, but not in the wet delay
         wet = ztd - DELAY_PER_HECTOPASCAL * pressure[possible]
@@ -59,6 +61,6 @@ class DelayInHectopascals:
         time, ztd = self._known
         if not time.size:
             return np.full(len(at), np.nan)
-        after = np.searchsorted(time, at).clip(0, time.size - 1)
+        after = np.minimum(np.searchsorted(time, at), time.size - 1)
         nearest = np.minimum(np.abs(time[after] - at), np.abs(at - time[np.maximum(after - 1, 0)]))
         return np.where(nearest <= HOUR, np.interp(at, time, ztd), np.nan)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pwv.data.flag_columns import flagged
-from pwv.data.table import Array, Table
+from pwv.data.table import Array, Table, quantiles
 from pwv.flags import Flag
 from pwv.io.sources.log import logger
 from pwv.models.choice import Origin
@@ -24,12 +24,14 @@ def check_retrieval(
     sigma: Floats,
 ) -> Array:
     """Flags for the epochs that lack an input of the retrieval, or whose IWV is impossible."""
+    impossible = (iwv < -thresholds.NEGATIVE_SIGMAS * sigma) | (iwv > thresholds.IWV_RANGE[1])
+    if not (np.isnan(iwv).any() or np.isnan(epochs["latitude"]).any()):
+        return flagged(impossible, Flag.IWV_RANGE)
     no_pressure = np.isnan(zhd) & (np.isnan(epochs["pressure"]) | zhd_supplied)
     # A model may fail because the temperature or the humidity is missing.
     failed = np.isnan(tm) | (np.isnan(zhd) & ~no_pressure)
     no_humidity = failed & np.isnan(epochs["vapour_pressure"]) & ~np.isnan(epochs["temperature"])
     no_humidity &= ~(np.isnan(tm) & (tm_supplied | no_pressure))
-    impossible = (iwv < -thresholds.NEGATIVE_SIGMAS * sigma) | (iwv > thresholds.IWV_RANGE[1])
     return (
         flagged(np.isnan(epochs["latitude"]) & ~zhd_supplied, Flag.NO_POSITION)
         | flagged(no_pressure, Flag.NO_PRESSURE)
@@ -83,9 +85,10 @@ def reported_iwv_warning(table: Table) -> str:
     """A warning if the retrieved IWV has a constant offset from the data provider's, else ""."""
     difference = table["iwv"] - table["iwv_reported"]
     difference = difference[~np.isnan(difference)]
-    if difference.size < 10:
+    # Counting is much faster than sorting, and usually shows that the median is small.
+    if difference.size < 10 or np.mean(np.abs(difference) <= thresholds.REPORTED_IWV) > 0.5:
         return ""
-    low, middle, high = np.percentile(difference, [25, 50, 75])
+    low, middle, high = quantiles(difference, [0.25, 0.5, 0.75])
     if abs(middle) <= thresholds.REPORTED_IWV or low * high <= 0:
         return ""
     return (

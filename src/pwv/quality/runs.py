@@ -11,7 +11,13 @@ from pwv.quality import thresholds
 def is_frozen(time: Array, values: Floats, duration: int) -> Array:
     """Which values belong to a run of equal values that lasts `duration` seconds or more."""
     frozen = np.zeros(len(time), bool)
-    held = (values[1:] == values[:-1]) & (np.diff(time) <= thresholds.FROZEN_STEP)
+    held = values[1:] == values[:-1]
+    # A run that is long enough fills one of these groups, which most records never do.
+    size = (thresholds.FROZEN_COUNT - 1) // 2
+    groups = [held[start::size][: len(held) // size] for start in range(size)]
+    if not np.logical_and.reduce(groups).any():
+        return frozen
+    held &= np.diff(time) <= thresholds.FROZEN_STEP
     first, last = np.flatnonzero(np.diff(held, prepend=False, append=False)).reshape(-1, 2).T
     lasting = (time[last] - time[first] >= duration) & (last - first + 1 >= thresholds.FROZEN_COUNT)
     for start, end in zip(first[lasting], last[lasting], strict=True):

@@ -8,9 +8,15 @@ import numpy as np
 
 from pwv.data.flag_columns import no_flags
 from pwv.data.soundings import Soundings, apply_quality, with_quality
-from pwv.data.surface import sounding_diagnostics, without_diagnostics
+from pwv.data.surface import (
+    DIAGNOSTIC_COLUMNS,
+    SOUNDING_COLUMNS,
+    sounding_diagnostics,
+    without_diagnostics,
+)
 from pwv.data.table import Table, groups, length, put, take
 from pwv.data.times import seconds
+from pwv.parallel.workers import HERE, Workers
 from pwv.quality import thresholds
 from pwv.quality._sounding_checks import FIELDS, check_against_record
 from pwv.quality.limits import Limits
@@ -30,20 +36,34 @@ def check_soundings(soundings: Table, record: StationRecord | None, limits: Limi
     return {"flags": flags, "height_shift": shift}
 
 
-def check_stations(soundings: Table, limits: Limits) -> Table:
+def check_station(soundings: Table, limits: Limits) -> Table:
+    """The flags and height shifts for the whole record of one station."""
+    return check_soundings(soundings, make_record(representative_soundings(soundings)), limits)
+
+
+def checking_time(stations: int, soundings: int) -> float:
+    """A rough estimate of the seconds that checking these records takes."""
+    return 0.002 * stations + 1e-6 * soundings
+
+
+def check_stations(soundings: Table, limits: Limits, workers: Workers = HERE) -> Table:
     """The flags and height shifts for the whole records of any number of stations."""
     size = length(soundings)
     quality = {"flags": no_flags(size), "height_shift": np.zeros(size)}
     alone = np.ones(size, bool)
-    for _, rows in groups(soundings["station"]):
-        if len(alone[rows]) >= thresholds.FEWEST_SOUNDINGS:
-            own = take(soundings, rows)
-            put(
-                quality,
-                rows,
-                check_soundings(own, make_record(representative_soundings(own)), limits),
-            )
-            alone[rows] = False
+    records = [
+        rows
+        for _, rows in groups(soundings["station"])
+        if len(alone[rows]) >= thresholds.FEWEST_SOUNDINGS
+    ]
+    needed = {name: soundings[name] for name in (*SOUNDING_COLUMNS, *DIAGNOSTIC_COLUMNS)}
+    arguments = ((take(needed, rows), limits) for rows in records)
+    found = workers.spread(
+        check_station, arguments, len(records), checking_time(len(records), size)
+    )
+    for rows, own in zip(records, found, strict=True):
+        put(quality, rows, own)
+        alone[rows] = False
     if alone.any():
         put(quality, alone, check_soundings(take(soundings, alone), None, limits))
     return quality

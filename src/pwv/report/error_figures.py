@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pwv.analysis.comparison.results import Comparison, Result
-from pwv.analysis.comparison.summary import SEASONS
+from pwv.analysis.comparison.sonde_findings import SEASONS
 from pwv.data.table import length, take
 from pwv.data.times import MONTH_NAMES
 from pwv.errors import check_choice

@@ -3,25 +3,38 @@
 import os
 from functools import partial
 
-from pwv.analysis.climate.results import Trend
-from pwv.analysis.comparison.results import Result
+from pwv.analysis.climate.results import Trend, by_series
+from pwv.analysis.comparison.results import Result, pairs_of
+from pwv.data.table import length
 from pwv.io.output.atomic import PathLike, file_name
+from pwv.models.registry import has_user_models
+from pwv.parallel.workers import Workers
+
+_MOST_PAIRS_SENT = 2_000_000  # with more, a copy in each worker would need too much memory
 
 
-def draw_comparison(result: Result, folder: PathLike, report: bool, figures: str | None) -> None:
-    from pwv.report import page
+def draw_comparison(
+    result: Result, folder: PathLike, report: bool, figures: str | None, threads: int
+) -> None:
+    from pwv.report import page, plots
 
-    if report:
-        page.write_page(result, os.path.join(folder, "report.html"))
-    if figures:
-        page.save_figures(result, os.path.join(folder, "figures"), figures)
+    processes = not has_user_models() and length(pairs_of(result)) <= _MOST_PAIRS_SENT
+    with Workers(threads, processes=processes) as workers:
+        if report:
+            page.write_report(result, folder, workers)
+        if figures:
+            plots.save_figures(result, os.path.join(folder, "figures"), figures, workers)
 
 
-def draw_trend(result: Trend, folder: PathLike, kind: str) -> None:
+def draw_trend(result: Trend, folder: PathLike, kind: str, threads: int = 1) -> None:
     from pwv.report import style, trend_figures
 
-    for station, series in zip(result.table["station"], result.table["series"], strict=True):
-        draw = partial(trend_figures.trend, result, station=station, series=series)
-        name = "_".join(map(file_name, station.split("/")))
-        path = os.path.join(folder, f"{name}_{series}.{kind}")
-        style.save(style.drawn(draw, (7.5, 3.8)), path, kind)
+    def path(station: str, series: str) -> str:
+        return os.path.join(folder, "_".join([*map(file_name, station.split("/")), series]))
+
+    figures = (
+        (path(station, series), partial(trend_figures.trend, part, series=series), (7.5, 3.8))
+        for station, series, part in by_series(result)
+    )
+    with Workers(threads) as workers:
+        style.save_all(figures, len(result.table), kind, workers)

@@ -1,173 +1,41 @@
-"""Writing report.html, a single page with all of its figures embedded."""
+"""Writing report.html, with all of its figures embedded.
 
-import base64
-import io
+With more than a few pairs of stations, each pair gets a short page of its own.
+"""
+
 import json
 import os
-from collections.abc import Callable, Collection
-from functools import partial
-from typing import Any, NamedTuple
+from functools import cache
+from typing import Any
+from urllib.parse import quote
 
-import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from pwv.analysis.comparison.reasons import explanations
-from pwv.analysis.comparison.results import Comparison, Result, instruments_of_result, pairs_of
-from pwv.io.output.atomic import PathLike, atomic, file_name
+from pwv.analysis.comparison.results import (
+    Comparison,
+    Result,
+    by_station_pair,
+    instruments_of_result,
+    network_part,
+    pairs_of,
+)
+from pwv.io.output.atomic import PathLike, atomic
+from pwv.io.sources.inputs import STATION_PAGES
+from pwv.io.sources.log import logger
 from pwv.option_names import option
+from pwv.parallel.workers import Workers
 from pwv.report import error_figures as errors
-from pwv.report import findings, words
-from pwv.report import paper_figures as paper
-from pwv.report import period_figures as periods
-from pwv.report.style import SIZE, WIDE, as_image, drawn, save
+from pwv.report import findings, light_charts, plots, words
+from pwv.report.style import DRAWING_TIME
 from pwv.report.views import stations_in
-from pwv.wording import number
+from pwv.wording import first_few, number
 
-# With more pairs of stations than _FULL, each section shows only the brief set of figures. With
-# more than _BRIEF, it shows none.
-_FULL, _BRIEF = 3, 30
-_BRIEF_SET = ("difference_series", "scatter")
-_POOLED_SET = ("scatter", "iwv_density", "by_month", "by_hour", "budget", "ztd_densities")
-_OF_ANY_TWO = ("difference_series", "iwv_series", "iwv_density", "scatter", "by_month", "by_hour")
+_MOST_ON_ONE_PAGE = 3  # pairs of stations
+_PAGE_TIME = 0.02  # s, roughly
 
 
-class Plot(NamedTuple):
-    """One figure of the report: the function that draws it, its caption and its size."""
-
-    draw: Callable[..., Any]
-    caption: str
-    size: tuple[float, float] = SIZE
-    paper_number: int | None = None  # of the corresponding figure in Kablak (2011)
-
-
-PLOTS = {
-    "difference_series": Plot(
-        periods.difference_series,
-        "The difference in IWV against time. The band is the fitted standard deviation. Each "
-        "dotted line is a change point, labelled with the instrument to which it is attributed. "
-        "The shading around it is the 95 % confidence interval of its date.",
-        WIDE,
-    ),
-    "ztd_series": Plot(
-        paper.ztd_series,
-        "Zenith total delay by three methods, over the 30 days with most pairs.",
-        paper_number=1,
-    ),
-    "ztd_densities": Plot(
-        paper.ztd_densities,
-        "Probability densities of the differences in zenith total delay.",
-        paper_number=2,
-    ),
-    "zhd_series": Plot(
-        paper.zhd_series,
-        "Zenith hydrostatic delay from the radiosonde and from the models.",
-        paper_number=3,
-    ),
-    "zhd_residuals": Plot(
-        paper.zhd_residuals,
-        "Zenith hydrostatic delay from the radiosonde minus that from each model.",
-        paper_number=4,
-    ),
-    "tm_fit": Plot(
-        paper.tm_fit, "Weighted mean temperature against surface temperature.", paper_number=5
-    ),
-    "iwv_series": Plot(paper.iwv_series, "IWV from both instruments.", paper_number=6),
-    "iwv_density": Plot(
-        paper.iwv_density,
-        "Probability density of the differences in bins of 0.5 kg/m², with a fitted Gaussian.",
-        paper_number=7,
-    ),
-    "scatter": Plot(
-        errors.scatter,
-        "IWV from one instrument against the other. The dashed line is an orthogonal regression.",
-    ),
-    "by_month": Plot(errors.by_month, "Bias and standard deviation in each calendar month."),
-    "by_hour": Plot(errors.by_hour, "Bias and standard deviation at each hour of the day."),
-    "ranking_tm": Plot(
-        errors.model_ranking, "Models of Tm, ranked by cross-validation over blocks of time."
-    ),
-    "ranking_zhd": Plot(
-        partial(errors.model_ranking, quantity="zhd"),
-        "Models of ZHD. A simpler model is kept unless another improves on it by at least 0.5 mm.",
-    ),
-    "ranking_zwd": Plot(
-        partial(errors.model_ranking, quantity="zwd"),
-        "Models of ZWD that use only surface meteorology.",
-    ),
-    "budget": Plot(
-        errors.budget,
-        "The error budget. It does not include the effect of the two instruments sampling "
-        "different air.",
-    ),
-    "inversions_temperature": Plot(
-        errors.inversions, "Frequency of temperature inversions, by height above the ground."
-    ),
-    "inversions_humidity": Plot(
-        partial(errors.inversions, kind="humidity"),
-        "Frequency of vapour pressure inversions, by height above the ground.",
-    ),
-}
-
-
-def _network_plots(result: Result) -> dict[str, Plot]:
-    count = len(result.summary["stations"])
-    if count == 1:
-        return {}
-    height = float(np.clip(1 + 0.17 * count, SIZE[1], 18)) if count <= 100 else 6.0
-    plots = {
-        "bias_map": Plot(
-            periods.bias_map, "The bias of each pair of stations, in its last period."
-        ),
-        "bias_intervals": Plot(
-            periods.bias_intervals,
-            "The biases with their 95 % confidence intervals.",
-            (SIZE[0], height),
-        ),
-        "shared_drift": Plot(
-            periods.shared_drift,
-            "The variation of the difference at each pair of stations, and the part they share.",
-        ),
-    }
-    if np.isnan(pairs_of(result)["latitude"]).all():
-        del plots["bias_map"]
-    return plots
-
-
-def _plots(result: Result) -> dict[str, Plot]:
-    """The figures of one pair of stations. Only `compare` numbers them as Kablak (2011) does."""
-    if not isinstance(result, Comparison):
-        return {name: PLOTS[name] for name in _OF_ANY_TWO}
-    return {
-        name: p._replace(caption=f"Fig. {p.paper_number}. {p.caption}") if p.paper_number else p
-        for name, p in PLOTS.items()
-    }
-
-
-def _embedded(result: Result, plot: Plot, **which: Any) -> dict[str, Any]:
-    image = as_image(drawn(partial(plot.draw, result, **which), plot.size), 150)
-    image.save(buffer := io.BytesIO(), "png")
-    data = base64.b64encode(buffer.getvalue()).decode()
-    return {"caption": plot.caption, "data": data, "width": image.width, "height": image.height}
-
-
-def _section(result: Result, entry: Any, shown: Collection[str]) -> dict[str, Any]:
-    instruments = instruments_of_result(result)
-    first, second = stations = stations_in(entry, instruments)
-    plots = {name: plot for name, plot in _plots(result).items() if name in shown}
-    has_sonde = isinstance(result, Comparison)
-    return {
-        "title": f"GNSS {second} against radiosonde {first}"
-        if has_sonde
-        else f"{second} (B) against {first} (A)",
-        "found": entry,
-        "sonde": result.summary["sondes"][first] if has_sonde else None,
-        "findings": findings.findings(entry, instruments),
-        "figures": {
-            name: _embedded(result, plot, station=stations) for name, plot in plots.items()
-        },
-    }
-
-
+@cache
 def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("pwv.report", "templates"),
@@ -195,43 +63,102 @@ def _environment() -> Environment:
     return environment
 
 
-def write_page(result: Result, path: PathLike) -> None:
-    entries, plots = result.summary["stations"], _plots(result)
-    shown = plots if len(entries) <= _FULL else _BRIEF_SET if len(entries) <= _BRIEF else ()
-    pooled = [name for name in _POOLED_SET if name in plots and len(entries) > 1]
-    text = (
+def _rendered(template: str, result: Result, **content: Any) -> str:
+    return (
         _environment()
-        .get_template("page.html")
+        .get_template(template)
         .render(
             summary=result.summary,
             instruments=instruments_of_result(result),
             has_sonde=isinstance(result, Comparison),
-            findings=findings.overall_findings(result),
-            sections=[_section(result, entry, shown) for entry in entries],
-            network={
-                name: _embedded(result, plot) for name, plot in _network_plots(result).items()
-            },
-            pooled={name: _embedded(result, plots[name]) for name in pooled},
-            abridged=len(entries) > _FULL,
+            **content,
         )
     )
+
+
+def _write(path: PathLike, text: str, durable: bool = True) -> None:
     with (
-        atomic(path) as partial_path,
+        atomic(path, durable) as partial_path,
         open(partial_path, "w", encoding="utf-8", errors="replace") as file,
     ):
         file.write(text)
 
 
-def save_figures(result: Result, folder: PathLike, kind: str) -> None:
-    for name, plot in _network_plots(result).items():
-        save(
-            drawn(partial(plot.draw, result), plot.size),
-            os.path.join(folder, f"{name}.{kind}"),
-            kind,
+def _section(result: Result, entry: Any, figures: dict[str, Any]) -> dict[str, Any]:
+    instruments, has_sonde = instruments_of_result(result), isinstance(result, Comparison)
+    first, second = stations_in(entry, instruments)
+    return {
+        "title": f"GNSS {second} against radiosonde {first}"
+        if has_sonde
+        else f"{second} (B) against {first} (A)",
+        "found": entry,
+        "sonde": result.summary["sondes"][first] if has_sonde else None,
+        "findings": findings.findings(entry, instruments),
+        "figures": figures,
+    }
+
+
+def _station_page(part: Result) -> str:
+    entry, instruments = part.summary["stations"][0], instruments_of_result(part)
+    charts = light_charts.charts_of(pairs_of(part), entry, instruments)
+    return _rendered("station.html", part, section=_section(part, entry, charts))
+
+
+def _write_station_pages(result: Result, folder: str, workers: Workers) -> list[str]:
+    """Return the names of the pages' files."""
+    instruments = instruments_of_result(result)
+    entries = result.summary["stations"]
+    names = [f"{plots.stem_of(stations_in(entry, instruments))}.html" for entry in entries]
+    parts = ((part,) for _, part in by_station_pair(result))
+    pages = workers.spread(_station_page, parts, len(names), _PAGE_TIME * len(names))
+    for name, text in zip(names, pages, strict=True):
+        _write(os.path.join(folder, name), text, durable=False)
+    return names
+
+
+def _note_old_pages(folder: str, names: list[str]) -> None:
+    if os.path.isdir(folder) and (old := sorted(set(os.listdir(folder)) - set(names))):
+        logger.warning(
+            "%s has pages from an earlier run, which are not results of this one: %s",
+            folder,
+            first_few(old, 3),
         )
-    for entry in result.summary["stations"]:
-        stations = stations_in(entry, instruments_of_result(result))
-        prefix = "_".join(map(file_name, stations))
-        for name, plot in _plots(result).items():
-            figure = drawn(partial(plot.draw, result, station=stations), plot.size)
-            save(figure, os.path.join(folder, f"{prefix}_{name}.{kind}"), kind)
+
+
+def _figures(result: Result, with_stations: bool, workers: Workers) -> list[dict[str, Any]]:
+    """The figures of the network, of all pairs together, and then of each pair of stations."""
+    network = network_part(result)
+    sets: list[tuple[dict[str, plots.Plot], Result, tuple[str, str] | None]] = [
+        (plots.network_plots(result), network, None),
+        (plots.pooled_plots(result), network, None),
+    ]
+    if with_stations:
+        own = plots.station_plots(result)
+        sets += [(own, part, stations) for stations, part in by_station_pair(result)]
+    arguments = [(plot, part, which) for own, part, which in sets for plot in own.values()]
+    found = workers.spread(plots.embedded, arguments, len(arguments), DRAWING_TIME * len(arguments))
+    return [{name: next(found) for name in own} for own, _, _ in sets]
+
+
+def write_report(result: Result, folder: PathLike, workers: Workers) -> None:
+    entries = result.summary["stations"]
+    is_one_page = len(entries) <= _MOST_ON_ONE_PAGE
+    network, pooled, *of_stations = _figures(result, is_one_page, workers)
+    pages = os.path.join(os.path.expanduser(folder), STATION_PAGES)
+    if is_one_page:
+        sections = [_section(result, *own) for own in zip(entries, of_stations, strict=True)]
+        names, links = [], [f"#pair-{number}" for number in range(1, len(entries) + 1)]
+    else:
+        sections, names = [], _write_station_pages(result, pages, workers)
+        links = [f"{STATION_PAGES}/{quote(name)}" for name in names]
+    _note_old_pages(pages, names)
+    text = _rendered(
+        "page.html",
+        result,
+        findings=findings.overall_findings(result),
+        sections=sections,
+        links=links,
+        network=network,
+        pooled=pooled,
+    )
+    _write(os.path.join(folder, "report.html"), text)

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pwv.analysis.comparison.results import Comparison, Result
-from pwv.analysis.comparison.summary import local_zhd
+from pwv.analysis.comparison.sonde_findings import local_zhd
 from pwv.analysis.statistics.agreement import gaussian
 from pwv.analysis.statistics.result_types import Density
 from pwv.data.table import Array, length, take
-from pwv.models.fitting import StationFit
+from pwv.models.fitting import CrossValidatedFit
 from pwv.models.registry import model
 from pwv.report.style import (
     BLUE,
@@ -91,13 +91,13 @@ def ztd_densities(result: Comparison, ax: Axes | None = None, *, station: Statio
     return finish(ax, "Difference in ZTD (mm)", "Probability density (1/mm)")
 
 
-def _zhd_residuals(fit: StationFit) -> list[tuple[Array, str, str, str]]:
-    candidates = fit.selections["zhd"].candidates
+def _zhd_residuals(fit: CrossValidatedFit) -> list[tuple[Array, str, str, str]]:
+    residuals = fit.zhd_residuals
     shown = [
         ("saastamoinen", "Saastamoinen", ORANGE, "x"),
-        (local_zhd(fit), "Local model", BLUE, "o"),
+        (local_zhd(fit.models), "Local model", BLUE, "o"),
     ]
-    return [(candidates[name].residuals(), *style) for name, *style in shown if name in candidates]  # type: ignore[misc]
+    return [(residuals[name], *style) for name, *style in shown if name in residuals]  # type: ignore[misc]
 
 
 def zhd_series(result: Comparison, ax: Axes | None = None, *, station: Station = None) -> Axes:

@@ -1,16 +1,18 @@
 """The colours, sizes and layout that all figures share."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from pwv.data.table import Array
 from pwv.io.output.atomic import PathLike, atomic
+from pwv.parallel.workers import Workers
 
 # Okabe and Ito's colours, which readers with any common colour blindness tell apart.
 BLUE, ORANGE, GREEN, RED, SKY, GREY = (
@@ -23,6 +25,8 @@ BLUE, ORANGE, GREEN, RED, SKY, GREY = (
 )
 IWV = "IWV (kg/m²)"
 SIZE, WIDE = (5.4, 3.5), (9.0, 3.8)
+DRAWING_TIME = 0.2  # s for one figure, roughly
+Draw = Callable[[Axes], Any]
 _MOST_POINTS = 30_000
 
 
@@ -72,9 +76,10 @@ def literal(name: str) -> str:
     return name.replace("$", r"\$")
 
 
-def drawn(draw: Callable[[Axes], Any], size: tuple[float, float] = SIZE) -> Figure:
+def drawn(draw: Draw, size: tuple[float, float] = SIZE) -> Figure:
     """Draw on a new figure without pyplot, which keeps global state and may open a window."""
-    figure = Figure(size, layout="constrained")
+    figure = Figure(size)
+    figure.set_layout_engine("tight", pad=0.4)  # "constrained" would measure every label twice
     draw(figure.add_subplot())
     return figure
 
@@ -84,13 +89,33 @@ def save(figure: Figure, path: PathLike, kind: str) -> None:
         figure.savefig(partial, format=kind, dpi=200)
 
 
+def _as_file(path: str, draw: Draw, size: tuple[float, float], kind: str) -> tuple[str, bytes]:
+    drawn(draw, size).savefig(buffer := io.BytesIO(), format=kind, dpi=200)
+    return f"{path}.{kind}", buffer.getvalue()
+
+
+def save_all(
+    figures: Iterable[tuple[str, Draw, tuple[float, float]]],
+    count: int,
+    kind: str,
+    workers: Workers,
+) -> None:
+    """Draw and save `count` figures. Each has a path without a suffix, a function and a size."""
+    arguments = ((*figure, kind) for figure in figures)
+    for path, content in workers.spread(_as_file, arguments, count, DRAWING_TIME * count):
+        with atomic(path) as partial, open(partial, "wb") as file:
+            file.write(content)
+
+
 def as_image(figure: Figure, dpi: int) -> Any:
     """A Pillow image with a palette, a third the size of one in full colour."""
     from PIL import Image
 
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=dpi, pil_kwargs={"compress_level": 0})
-    return Image.open(buffer).convert("RGB").quantize(192, Image.Quantize.MAXCOVERAGE)
+    figure.set_dpi(dpi)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()  # type: ignore[no-untyped-call]  # `savefig` would draw it twice
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba()))  # type: ignore[no-untyped-call]
+    return image.convert("RGB").quantize(192, Image.Quantize.MAXCOVERAGE)
 
 
 def thinned(size: int) -> slice:

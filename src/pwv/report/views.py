@@ -14,7 +14,7 @@ from pwv.analysis.comparison.results import (
 from pwv.analysis.comparison.summary_types import SondeFindings
 from pwv.data.table import Table
 from pwv.errors import OptionError
-from pwv.models.fitting import StationFit
+from pwv.models.fitting import CrossValidatedFit
 from pwv.report.words import capital
 
 Station = str | tuple[str, str] | None
@@ -69,7 +69,7 @@ def _sonde_entry(result: Comparison, station: Station) -> Any:
     return _entry(result, station)
 
 
-def fit_view(result: Comparison, station: Station, at_antenna: bool = False) -> StationFit:
+def fit_view(result: Comparison, station: Station, at_antenna: bool = False) -> CrossValidatedFit:
     entry = _sonde_entry(result, station)
     return fit_of(result, (entry["sonde_station"], entry["gnss_station"]), at_antenna)
 

@@ -1,7 +1,7 @@
 """The result of `trend`."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from pwv.analysis.comparison.results import FIGURE_FORMATS
@@ -55,3 +55,18 @@ class Trend:
             write_tables(os.path.join(folder, f"{name}.csv"), [table], self._about)
         if figures is not None:
             self._draw(self, folder, figures)
+
+
+def by_series(result: Trend) -> Iterator[tuple[str, str, Trend]]:
+    """Each station and series, with a part of the result that is small enough to send to a worker.
+
+    The part can only be drawn.
+    """
+    for station, table in result.table.groupby("station", sort=False):
+        part = object.__new__(Trend)
+        part.table = table
+        part.monthly, part.steps = (
+            rows[rows["station"] == station] for rows in (result.monthly, result.steps)
+        )
+        for series in table["series"]:
+            yield str(station), series, part

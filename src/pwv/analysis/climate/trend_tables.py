@@ -1,6 +1,5 @@
 """The tables that `pwv trend` writes: each station's monthly means, change points and trends."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +24,7 @@ from pwv.data.times import DAY
 from pwv.errors import DataError
 from pwv.io.sources.log import logger
 from pwv.option_names import option, option_name
+from pwv.parallel.workers import Workers
 from pwv.quality.retrievals import valid_iwv
 
 # A series that is not compared with anything counts as the second instrument of a pair.
@@ -181,11 +181,9 @@ def _change_point_table(station: _Station, history: History) -> Table:
     }
 
 
-def _station_tables(
-    station: _Station, history: History, min_days: int
-) -> Iterator[tuple[str, Table]]:
+def _station_tables(station: _Station, history: History, min_days: int) -> list[tuple[str, Table]]:
     change_points, attributions, _ = history
-    yield "steps", _change_point_table(station, history)
+    tables = [("steps", _change_point_table(station, history))]
     for i, (name, series) in enumerate(station.series.items()):
         monthly = monthly_means(*series, min_days)
         if not len(monthly.month):
@@ -196,7 +194,7 @@ def _station_tables(
                 min_days,
                 option("min_days"),
             )
-            return
+            break
         if i == 0:
             _warn_if_incomplete(station.name, monthly)
         if name in station.instruments.values:
@@ -209,12 +207,12 @@ def _station_tables(
             removed = [name == "iwv_difference" or a.side is not None for a in attributions]
             homogenised = by_refitting(monthly, change_points, removed)
         trend, months = _fit_series(station.name, name, monthly, change_points.day, homogenised)
-        yield "trends", trend
-        yield "monthly", months
+        tables += [("trends", trend), ("monthly", months)]
+    return tables
 
 
 def trend_tables(
-    means: Table, min_days: int, search: bool | None, evidence: Evidence
+    means: Table, min_days: int, search: bool | None, evidence: Evidence, workers: Workers
 ) -> dict[str, Table]:
     """Build the three tables from the output of `quarter_day_means`.
 
@@ -239,12 +237,14 @@ def trend_tables(
         }
         histories.update(
             zip(
-                alike, histories_of(list(alike.values()), evidence, instruments.labels), strict=True
+                alike,
+                histories_of(list(alike.values()), evidence, instruments.labels, workers),
+                strict=True,
             )
         )
-    for station in stations:
-        history = histories.get(station.name, NO_HISTORY)
-        for name, table in _station_tables(station, history, min_days):
+    arguments = ((one, histories.get(one.name, NO_HISTORY), min_days) for one in stations)
+    for tables in workers.spread(_station_tables, arguments, len(stations), 0.01 * len(stations)):
+        for name, table in tables:
             found[name].append(table)
     if not found["trends"]:
         raise DataError(

@@ -8,6 +8,7 @@ from pwv.data.table import Array, Table, length, numbers
 from pwv.data.times import seconds
 from pwv.errors import OptionError
 from pwv.flags import REJECTED_PRESSURE
+from pwv.models.weather import with_daily_temperature
 from pwv.option_names import option_name
 
 _AVERAGED = (
@@ -51,23 +52,29 @@ def around_launches(epochs: Table, launch: Array, window: float) -> Table:
     time, at = seconds(epochs["time"]), seconds(launch)
     first = np.searchsorted(time, at - window - WINDOW_SLACK)
     end = np.searchsorted(time, at + window + WINDOW_SLACK, "right")
+    # Most epochs are in no window. An empty window still needs one epoch, for the position.
+    is_needed = np.zeros(len(time), bool)
+    is_needed[np.minimum(first, len(time) - 1)] = True
+    for start, stop in zip(first.tolist(), end.tolist(), strict=True):
+        is_needed[start:stop] = True
+    needed = np.flatnonzero(is_needed)
+    epochs = with_daily_temperature(epochs, needed)
+    first, end = np.searchsorted(needed, first), np.searchsorted(needed, end)
     valid = is_usable(without(epochs["flags"], REJECTED_PRESSURE))
     complete = is_usable(epochs["flags"]) & (~np.isnan(epochs["pressure"]) | epochs["zhd_trusted"])
     counts = [window_sums(mask, first, end) for mask in (complete, valid)]
     has_pressure = counts[0] > 0
 
-    means: Table = {}
-    for name in _AVERAGED:
-        values = numbers(epochs, name)
-        options = []
-        for mask in (complete, valid):
-            used = mask & ~np.isnan(values)
-            count = window_sums(used, first, end)
-            options.append(
-                window_sums(np.where(used, values, 0), first, end)
-                / np.where(count > 0, count, np.nan)
-            )
-        means[name] = np.where(has_pressure, *options)
+    def mean(values: Array, among: Array) -> Array:
+        if not (used := among & ~np.isnan(values)).any():
+            return np.full(len(at), np.nan)
+        count, total = (window_sums(v, first, end) for v in (used, np.where(used, values, 0)))
+        return np.asarray(total / np.where(count > 0, count, np.nan))
+
+    means = {name: mean(numbers(epochs, name), complete) for name in _AVERAGED}
+    if (delay_alone := ~has_pressure & (counts[1] > 0)).any():
+        for name in _AVERAGED:
+            means[name][delay_alone] = mean(numbers(epochs, name), valid)[delay_alone]
     means["pressure"][~has_pressure] = np.nan
 
     # The position and the source of pressure are taken from one epoch of each window.

@@ -25,8 +25,9 @@ from pwv.analysis.statistics import agreement as stats
 from pwv.analysis.statistics.calibration import VarianceModel, calibrate
 from pwv.analysis.statistics.drift import Daily, fit_drift, shared_drift
 from pwv.analysis.statistics.time_means import daily_means, mean_by, slot_of
-from pwv.data.table import Array, Table, length, median_of, split, take
+from pwv.data.table import Array, Table, length, median, median_of, put, split, take
 from pwv.data.times import DAY, HOUR, iso, month_number, seconds
+from pwv.parallel.workers import Workers
 from pwv.physics.constants import Floats
 
 OUTLIER_SIGMAS = 4.0
@@ -68,37 +69,62 @@ def _record(pairs: Table, instruments: Instruments) -> PairRecord:
     )
 
 
+def analysis_time(pairs: Table, station_pairs: int) -> float:
+    """A rough estimate of the seconds that one step of the analysis takes."""
+    return 0.01 * station_pairs + 5e-6 * length(pairs)
+
+
+def _by_period(
+    time: Array, difference: Floats, level: Floats, change_days: Array
+) -> tuple[Table, list[VarianceModel]]:
+    """The columns that the analysis adds for one pair of stations, and its variance models."""
+    period = np.searchsorted(change_days, slot_of(time) // 4, side="right").astype(np.int32)
+    sigma, variance_models = calibrate(time, difference, level, period)
+    medians = np.array([median(difference[own]) for _, own in split(period)])
+    off = np.abs(difference - medians[period])
+    outlier = (off > OUTLIER_SIGMAS * sigma) & (len(time) >= _FEWEST_FOR_OUTLIERS)
+    return {"outlier": outlier, "period": period + 1, "difference_sigma": sigma}, variance_models
+
+
 def _analyse(
-    pairs: Table, instruments: Instruments, evidence: Evidence
+    pairs: Table, instruments: Instruments, evidence: Evidence, workers: Workers
 ) -> tuple[Table, list[Analysed]]:
     groups = [rows for _, rows in split(instruments.codes(pairs))]
     records = [_record(take(pairs, rows), instruments) for rows in groups]
-    histories = histories_of(records, evidence, instruments.labels)
-    size, level, found = length(pairs), level_of(pairs, instruments), []
-    period, sigma, outlier = np.zeros(size, np.int32), np.zeros(size), np.zeros(size, bool)
-    for rows, history in zip(groups, histories, strict=True):
-        time, difference = pairs["time"][rows], pairs["iwv_difference"][rows]
-        period[rows] = np.searchsorted(history.change_points.day, slot_of(time) // 4, side="right")
-        sigma[rows], variance_models = calibrate(time, difference, level[rows], period[rows])
-        medians = np.array([np.median(difference[own]) for _, own in split(period[rows])])
-        off = np.abs(difference - medians[period[rows]])
-        outlier[rows] = (off > OUTLIER_SIGMAS * sigma[rows]) & (len(time) >= _FEWEST_FOR_OUTLIERS)
-        found.append(Analysed(rows, history, variance_models))
-    return pairs | {"outlier": outlier, "period": period + 1, "difference_sigma": sigma}, found
+    histories = histories_of(records, evidence, instruments.labels, workers)
+    size, level, analysed = length(pairs), level_of(pairs, instruments), []
+    arguments = (
+        (pairs["time"][rows], pairs["iwv_difference"][rows], level[rows], own.change_points.day)
+        for rows, own in zip(groups, histories, strict=True)
+    )
+    found = workers.spread(_by_period, arguments, len(groups), analysis_time(pairs, len(groups)))
+    added = {
+        "outlier": np.zeros(size, bool),
+        "period": np.zeros(size, np.int32),
+        "difference_sigma": np.zeros(size),
+    }
+    for rows, history, (columns, variance_models) in zip(groups, histories, found, strict=True):
+        put(added, rows, columns)
+        analysed.append(Analysed(rows, history, variance_models))
+    return pairs | added, analysed
 
 
 def analyse(
-    pairs: Table, instruments: Instruments, evidence: Evidence, remove_outliers: bool
+    pairs: Table,
+    instruments: Instruments,
+    evidence: Evidence,
+    remove_outliers: bool,
+    workers: Workers,
 ) -> tuple[Table, list[Analysed], Array]:
     """Detect change points and outliers in pairs that are sorted by stations and time.
 
     Returns the pairs with the columns `period`, `difference_sigma` and `outlier`, the analysis of
     each pair of stations, and the indices of the rows that were removed as outliers.
     """
-    pairs, found = _analyse(pairs, instruments, evidence)
+    pairs, found = _analyse(pairs, instruments, evidence, workers)
     removed = np.flatnonzero(pairs["outlier"] & remove_outliers)
     if removed.size:
-        pairs, found = _analyse(take(pairs, ~pairs["outlier"]), instruments, evidence)
+        pairs, found = _analyse(take(pairs, ~pairs["outlier"]), instruments, evidence, workers)
         pairs["outlier"][:] = False
     return pairs, found, removed
 
@@ -124,7 +150,7 @@ def _calibration(pairs: Table, instruments: Instruments) -> Calibration:
         pairs["difference_sigma"],
         level_of(pairs, instruments),
     )
-    dry = level < np.median(level)
+    dry = level < median(level)
     found: Calibration = {
         **_coverage(off, sigma),  # type: ignore[typeddict-item]  # mypy misses what is optional
         "dry": _coverage(off[dry], sigma[dry]),
@@ -136,7 +162,8 @@ def _calibration(pairs: Table, instruments: Instruments) -> Calibration:
 
 
 def _day_and_night(pairs: Table) -> DayAndNight:
-    pairs = take(pairs, ~np.isnan(pairs["latitude"] + pairs["longitude"]))
+    if (unplaced := np.isnan(pairs["latitude"] + pairs["longitude"])).any():
+        pairs = take(pairs, ~unplaced)
     day = sun_is_up(pairs.get("launch_time", pairs["time"]), pairs["latitude"], pairs["longitude"])
     difference = pairs["iwv_difference"]
     return {
@@ -154,23 +181,30 @@ def daily_difference(pairs: Table) -> Daily:
     return daily_means(*mean_by(slot_of(pairs["time"]), pairs["iwv_difference"])[:2])
 
 
-def describe(pairs: Table, instruments: Instruments) -> Difference:
-    """The statistics of any set of analysed pairs."""
-    time, difference = pairs["time"], pairs["iwv_difference"]
-    first, second = (pairs[name] for name in instruments.values)
-    classes = (level_of(pairs, instruments) // _IWV_CLASS).astype(int).clip(0) * _IWV_CLASS
-    found: Any = {
-        **stats.agreement(time, first, second),
+def _shared_statistics(pairs: Table, instruments: Instruments) -> dict[str, Any]:
+    """The statistics that are given both for a whole record and for each of its periods."""
+    time = pairs["time"]
+    return {
+        **stats.agreement(time, *(pairs[name] for name in instruments.values)),
         "start": iso(time.min()),
         "end": iso(time.max()),
+        "day_minus_night": _day_and_night(pairs),
+        "calibration": _calibration(pairs, instruments),
+    }
+
+
+def _describe(pairs: Table, instruments: Instruments, shared: dict[str, Any]) -> Difference:
+    """The statistics of any set of analysed pairs."""
+    time, difference, first = pairs["time"], pairs["iwv_difference"], pairs[instruments.values[0]]
+    classes = (level_of(pairs, instruments) // _IWV_CLASS).astype(int).clip(0) * _IWV_CLASS
+    found: Any = {
+        **shared,
         instruments.values[0]: {"min": first.min(), "mean": first.mean(), "max": first.max()},
         "outliers": int(pairs["outlier"].sum()),
         "by_month": _by("month", month_number(time) % 12 + 1, difference),
         "by_hour": _by("hour", hours_of(time), difference),
         "by_iwv": _by("from", classes, difference),
-        "day_minus_night": _day_and_night(pairs),
         "distribution": stats.density(difference, _IWV_BIN),
-        "calibration": _calibration(pairs, instruments),
     }
     described: Difference = found
     return described
@@ -205,15 +239,12 @@ def _period(
     instruments: Instruments,
     variance_model: VarianceModel,
     references: Sequence[ReferenceSeries],
+    shared: dict[str, Any],
 ) -> Period:
-    time = pairs["time"]
+    """`shared` is the result of `_shared_statistics` for these pairs."""
     found: Period = {
-        **stats.agreement(time, *(pairs[name] for name in instruments.values)),  # type: ignore[typeddict-item]  # mypy misses that own_errors is optional
-        "start": iso(time.min()),
-        "end": iso(time.max()),
-        "day_minus_night": _day_and_night(pairs),
+        **shared,  # type: ignore[typeddict-item]
         "scatter": dict(variance_model._asdict()),
-        "calibration": _calibration(pairs, instruments),
         "drift": fit_drift(*daily_difference(pairs)),
     }
     if own_errors := _own_errors(pairs, instruments, references):
@@ -239,16 +270,15 @@ def change_point_entries(history: History, keys: Sequence[str]) -> list[ChangePo
 
 def describe_stations(pairs: Table, instruments: Instruments, analysed: Analysed) -> Difference:
     """The statistics of one pair of stations, with its periods and change points."""
-    found = describe(pairs, instruments)
-    found["periods"] = [
-        _period(
-            take(pairs, rows),
-            instruments,
-            analysed.variance_models[code - 1],
-            analysed.history.references,
+    whole, periods = _shared_statistics(pairs, instruments), []
+    for code, rows in split(pairs["period"]):
+        own, variance_model = take(pairs, rows), analysed.variance_models[code - 1]
+        shared = whole if length(own) == length(pairs) else _shared_statistics(own, instruments)
+        periods.append(
+            _period(own, instruments, variance_model, analysed.history.references, shared)
         )
-        for code, rows in split(pairs["period"])
-    ]
+    found = _describe(pairs, instruments, whole)
+    found["periods"] = periods
     found["steps"] = change_point_entries(analysed.history, instruments.keys)
     return found
 
@@ -257,7 +287,8 @@ def describe_all(
     pairs: Table, instruments: Instruments, analysed: Sequence[Analysed]
 ) -> Difference:
     """The statistics of all pairs of stations together, with the drift that they share."""
-    found = describe(pairs, instruments)
-    if drift := shared_drift([daily_difference(take(pairs, one.rows)) for one in analysed]):
+    found = _describe(pairs, instruments, _shared_statistics(pairs, instruments))
+    series = {name: pairs[name] for name in ("time", "iwv_difference")}
+    if drift := shared_drift([daily_difference(take(series, one.rows)) for one in analysed]):
         found["shared_drift"] = drift
     return found

@@ -24,6 +24,7 @@ from pwv.data.table import Table, length
 from pwv.data.times import DAY, seconds
 from pwv.io.sources.log import logger
 from pwv.option_names import option
+from pwv.parallel.workers import Workers
 
 _SAME_ANTENNA = 0.02  # km
 # A reference series is a copy of an instrument's series if the standard deviation between them is
@@ -139,8 +140,8 @@ def _reference_series(
     return found
 
 
-def _changes(record: PairRecord, logged: Table) -> list[KnownChange]:
-    found = sonde_changes(record.series["humidity"]) if "humidity" in record.series else []
+def _logged_changes(record: PairRecord, logged: Table) -> list[KnownChange]:
+    found = []
     for row in range(length(logged)):
         station, time = logged["station"][row], logged["time"][row : row + 1]
         sides = [
@@ -162,23 +163,20 @@ def _changes(record: PairRecord, logged: Table) -> list[KnownChange]:
     return found
 
 
-def _history_of(
-    record: PairRecord, others: Sequence[PairRecord], evidence: Evidence, labels: Sequence[str]
-) -> History:
-    """Detect and attribute the change points of one pair of stations.
-
-    `others` are the pairs with the same first station, which are used as reference series.
-    """
+def _detect_and_attribute(
+    record: PairRecord,
+    logged: list[KnownChange],
+    references: list[ReferenceSeries],
+    labels: Sequence[str],
+) -> tuple[ChangePoints, list[Attribution]]:
     difference, first = record.series["difference"], record.series.get("first")
-    changes = _changes(record, evidence.changes)
+    changes = sonde_changes(record.series["humidity"]) if "humidity" in record.series else []
+    changes += logged
     level = daily_means(*first)[1] if first else None
     change_points = find_change_points(
         *daily_means(*difference), [change.day for change in changes], level
     )
-    references = _reference_series(record, others, evidence)
-    return History(
-        change_points, attribute(change_points, difference, references, changes, labels), references
-    )
+    return change_points, attribute(change_points, difference, references, changes, labels)
 
 
 def _warn_of_unused(
@@ -201,11 +199,22 @@ def _warn_of_unused(
 
 
 def histories_of(
-    records: Sequence[PairRecord], evidence: Evidence, labels: Sequence[str]
+    records: Sequence[PairRecord], evidence: Evidence, labels: Sequence[str], workers: Workers
 ) -> list[History]:
+    """Detect and attribute the change points of each pair of stations.
+
+    The other pairs with the same first station are used as reference series.
+    """
     by_first: dict[str, list[PairRecord]] = {}
     for record in records:
         by_first.setdefault(record.stations[FIRST], []).append(record)
-    found = [_history_of(r, by_first[r.stations[FIRST]], evidence, labels) for r in records]
-    _warn_of_unused(records, found, evidence)
-    return found
+    references = [_reference_series(r, by_first[r.stations[FIRST]], evidence) for r in records]
+    arguments = (
+        (record, _logged_changes(record, evidence.changes), own, labels)
+        for record, own in zip(records, references, strict=True)
+    )
+    seconds = sum(0.01 + 2e-5 * len(record.series["difference"].slot) for record in records)
+    found = workers.spread(_detect_and_attribute, arguments, len(records), seconds)
+    histories = [History(*result, own) for result, own in zip(found, references, strict=True)]
+    _warn_of_unused(records, histories, evidence)
+    return histories

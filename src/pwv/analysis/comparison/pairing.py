@@ -26,11 +26,12 @@ from pwv.data.table import (
 )
 from pwv.errors import check_choice
 from pwv.models.choice import ModelRequest
-from pwv.models.fitting import StationFit, fit_station
+from pwv.models.fitting import CrossValidatedFit, fit_station
 from pwv.models.formulas import saastamoinen_zhd, saastamoinen_zwd, zhd_per_hectopascal
 from pwv.models.records import SITE_KEYS
 from pwv.models.selection import shortfall
 from pwv.models.weather import weather_of
+from pwv.parallel.workers import Workers
 from pwv.physics.constants import IWV_PER_HECTOPASCAL
 from pwv.physics.heights import pressure_ratio
 from pwv.quality import thresholds
@@ -48,11 +49,11 @@ Cutter = Callable[[Array, Array, Array], Table]
 class Fits(NamedTuple):
     """The models of ZHD and Tm that were fitted to the soundings of a comparison."""
 
-    sondes: Mapping[str, StationFit]
+    sondes: Mapping[str, CrossValidatedFit]
     # By radiosonde station and antenna, for the antennas whose height needs separate models.
-    antennas: Mapping[tuple[str, str], StationFit]
+    antennas: Mapping[tuple[str, str], CrossValidatedFit]
 
-    def of(self, sonde: str, antenna: str) -> StationFit:
+    def of(self, sonde: str, antenna: str) -> CrossValidatedFit:
         return self.antennas.get((sonde, antenna)) or self.sondes[sonde]
 
 
@@ -116,52 +117,79 @@ def _with_sonde_met(
 
 def _station_pairs(sonde: Table, epochs: Table) -> Iterator[tuple[str, str, Array]]:
     ids = {"sonde_station": sonde["station"], "gnss_station": epochs["station"]}
+    everything = np.arange(length(epochs))
     for _, rows in split(SONDE_AND_GNSS.codes(ids)):
-        at = np.arange(length(epochs))[rows]
+        at = everything[rows]
         yield sonde["station"][at[0]], epochs["station"][at[0]], at
 
 
-def _fit_at_antennas(
+def _fit_at_antenna(
     sonde: Table, column: Table, epochs: Table, constants: str
-) -> dict[tuple[str, str], StationFit]:
-    """Fit separate models for the antennas that are far above or below the launch site.
+) -> CrossValidatedFit | None:
+    """Fit separate models, if the antenna is far above or below the launch site.
 
     They use the soundings from the antenna's height upwards, and the surface meteorology measured
     at the antenna: a thermometer on a hill has a daily cycle that the free air at its height lacks.
     """
-    fits = {}
-    for name, antenna, at in _station_pairs(sonde, epochs):
-        if not abs(median_of(column["height"][at] - sonde["height"][at])) > _OWN_FIT:
-            continue
-        rows, own = take(column, at), take(epochs, at)
-        rows |= {key: own[key] for key in ("latitude", "longitude", "climate_tm")}
-        rows["usable"] = rows["usable"] & sonde["usable"][at]
-        measured = rows["usable"] & own["independent"] & ~np.isnan(own["temperature"])
-        if not shortfall(np.sort(own["time"][measured])):
-            measured_columns = ("temperature", "vapour_pressure", "daily_temperature")
-            rows = take(rows | {key: own[key] for key in measured_columns}, measured)
-        if not (fit := fit_station(rows, constants)).models.fallback:
-            fits[name, antenna] = fit
-    return fits
+    if not abs(median_of(column["height"] - sonde["height"])) > _OWN_FIT:
+        return None
+    rows = column | {key: epochs[key] for key in ("latitude", "longitude", "climate_tm")}
+    rows["usable"] = rows["usable"] & sonde["usable"]
+    measured = rows["usable"] & epochs["independent"] & ~np.isnan(epochs["temperature"])
+    if not shortfall(np.sort(epochs["time"][measured])):
+        measured_columns = ("temperature", "vapour_pressure", "daily_temperature")
+        rows = take(rows | {key: epochs[key] for key in measured_columns}, measured)
+    fit = fit_station(rows, constants)
+    return None if fit.models.fallback else CrossValidatedFit.of(fit)
 
 
-def _retrieve(epochs: Table, sonde: Table, fits: Fits, request: ModelRequest) -> Table:
+def _retrieve_station_pair(
+    sonde: Table, column: Table, epochs: Table, sonde_fit: CrossValidatedFit, request: ModelRequest
+) -> tuple[Table, CrossValidatedFit | None]:
     """Retrieve IWV with the user's models, or else with cross-validated ones.
 
     A cross-validated model was selected and fitted without the block of time that holds the pair.
+    The antenna's own models are returned too, if it needs them.
     """
-    tables, order = [], []
-    for name, antenna, at in _station_pairs(sonde, epochs):
-        fit = fits.of(name, antenna)
-        site = [median_of(epochs[key][at]) for key in SITE_KEYS]
+    antenna_fit = _fit_at_antenna(sonde, column, epochs, request.constants)
+    fit = antenna_fit or sonde_fit
+    if request.given:
+        site = [median_of(epochs[key]) for key in SITE_KEYS]
         origin = request.nearest(*(fit.models.site if np.isnan(site).any() else site))
-        given = request.choices(origin) if request.given else None
-        folds = np.append(fit.selections["tm"].blocks.row_folds, 0)
-        for fold, part in split(folds[np.searchsorted(fit.rows["time"], epochs["time"][at])]):
-            choices = given or request.without_fold(fit, fold)
-            tables.append(to_iwv(take(epochs, at[part]), choices, request.constants))
-            order.append(at[part])
-    return take(concat(tables), np.argsort(np.concatenate(order)))
+        return to_iwv(epochs, request.choices(origin), request.constants), antenna_fit
+    folds = np.append(fit.folds, 0)
+    tables, order = [], []
+    for fold, rows in split(folds[np.searchsorted(fit.rows["time"], epochs["time"])]):
+        tables.append(
+            to_iwv(take(epochs, rows), request.without_fold(fit, fold), request.constants)
+        )
+        order.append(np.arange(length(epochs))[rows])
+    return take(concat(tables), np.argsort(np.concatenate(order))), antenna_fit
+
+
+def _retrieve(
+    sonde: Table,
+    column: Table,
+    epochs: Table,
+    sonde_fits: Mapping[str, CrossValidatedFit],
+    request: ModelRequest,
+    workers: Workers,
+) -> tuple[Table, Fits]:
+    stations = list(_station_pairs(sonde, epochs))
+    launches = {name: sonde[name] for name in ("height", "usable")}
+    arguments = (
+        (take(launches, at), take(column, at), take(epochs, at), sonde_fits[name], request)
+        for name, _, at in stations
+    )
+    seconds = 0.02 * len(stations)
+    tables, antenna_fits = [], {}
+    found = workers.spread(_retrieve_station_pair, arguments, len(stations), seconds)
+    for (name, antenna, _), (table, fit) in zip(stations, found, strict=True):
+        tables.append(table)
+        if fit:
+            antenna_fits[name, antenna] = fit
+    order = np.argsort(np.concatenate([at for *_, at in stations]))
+    return take(concat(tables), order), Fits(sonde_fits, antenna_fits)
 
 
 def _pairs_table(sonde: Table, column: Table, epochs: Table, gnss: Table, constants: str) -> Table:
@@ -215,9 +243,10 @@ def make_pairs(
     means: Table,
     soundings: Table,
     cut: Cutter,
-    sonde_fits: Mapping[str, StationFit],
+    sonde_fits: Mapping[str, CrossValidatedFit],
     request: ModelRequest,
     options: PairOptions,
+    workers: Workers,
 ) -> Paired:
     """Form the pairs from the candidates, each of which is a sounding and a GNSS station near it.
 
@@ -227,8 +256,7 @@ def make_pairs(
     from_sonde = _needs_sonde_met(means, options.sonde_weather)
     column = cut(means["row"], _antenna_pressure(means, from_sonde, constants), means["height"])
     epochs = _with_sonde_met(means, sonde["launch"], column, from_sonde, options.sonde_weather)
-    fits = Fits(sonde_fits, _fit_at_antennas(sonde, column, epochs, constants))
-    gnss = _retrieve(epochs, sonde, fits, request)
+    gnss, fits = _retrieve(sonde, column, epochs, sonde_fits, request, workers)
     reasons = pairing_reasons(means, sonde, column, gnss, from_sonde, options.max_height_difference)
 
     pairs = _pairs_table(sonde, column, epochs, gnss, constants)
@@ -242,7 +270,7 @@ def pressure_offset_warnings(means: Table, soundings: Table) -> list[StationWarn
 
     Such an error passes every test of quality control.
     """
-    sonde = take(soundings, means["row"])
+    sonde = {name: soundings[name][means["row"]] for name in ("height", "pressure", "temperature")}
     rise = means["height"] - sonde["height"]
     expected = sonde["pressure"] * pressure_ratio(sonde["temperature"], 0, rise)
     offset = np.where(np.abs(rise) <= MAX_RISE, means["pressure"] - expected, np.nan)

@@ -1,7 +1,7 @@
 """The results of `compare` and `intercompare`."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, cast
 
@@ -9,25 +9,26 @@ from pwv.analysis.comparison.instruments import A_AND_B, SONDE_AND_GNSS, Instrum
 from pwv.analysis.comparison.pairing import Fits
 from pwv.analysis.comparison.summary_types import Summary
 from pwv.data.frames import to_frame
-from pwv.data.table import Table, take
+from pwv.data.table import Table, split, take
 from pwv.errors import Problem, check_choice
 from pwv.io.output.atomic import PathLike, plain, write_json
 from pwv.io.output.provenance import TABLE_VERSION
 from pwv.io.output.table_files import write_tables
 from pwv.io.sources.log import note_leftover
 from pwv.models.fitted import Models
-from pwv.models.fitting import StationFit
+from pwv.models.fitting import CrossValidatedFit
 
 if TYPE_CHECKING:
     import pandas as pd
 
 SUMMARY_VERSION = 1
 FIGURE_FORMATS = ("png", "svg", "pdf")
+_NETWORK_COLUMNS = ("time", "iwv_difference", "outlier", "latitude", "longitude")
 _PROVENANCE = ("pwv_version", "command", "options", "constants", "input_count", "inputs")
 
-# Draws a result into a folder. The last arguments say whether to write the report, and in which
-# format to save the figures.
-Drawer = Callable[["Comparison | Intercomparison", PathLike, bool, str | None], None]
+# Draws a result into a folder. The last arguments say whether to write the report, in which
+# format to save the figures, and how many cores to use.
+Drawer = Callable[["Comparison | Intercomparison", PathLike, bool, str | None, int], None]
 
 
 class Comparison:
@@ -49,9 +50,10 @@ class Comparison:
         models: Models,
         problems: list[Problem],
         draw: Drawer,
+        threads: int = 1,
     ) -> None:
         """Called by `compare`. It passes `draw`, so this module need not import the report."""
-        self._pairs, self._fits, self._draw = pairs, fits, draw
+        self._pairs, self._fits, self._draw, self._threads = pairs, fits, draw, threads
         self.summary: dict[str, Any] = plain({**about, **summary})
         self.models, self.problems = models, problems
 
@@ -87,10 +89,16 @@ class Intercomparison:
     """
 
     def __init__(
-        self, pairs: Table, summary: Mapping[str, Any], problems: list[Problem], draw: Drawer
+        self,
+        pairs: Table,
+        summary: Mapping[str, Any],
+        problems: list[Problem],
+        draw: Drawer,
+        threads: int = 1,
     ) -> None:
         """Called by `intercompare`."""
-        self._pairs, self._draw, self.problems = pairs, draw, problems
+        self._pairs, self._draw, self._threads = pairs, draw, threads
+        self.problems = problems
         self.summary: dict[str, Any] = plain(dict(summary))
 
     def __repr__(self) -> str:
@@ -121,14 +129,14 @@ def _write(result: Result, folder: PathLike, report: bool, figures: str | None) 
     about = {"format": "pwv-table", "format_version": TABLE_VERSION}
     about |= {key: result.summary[key] for key in _PROVENANCE if key in result.summary}
     write_tables(os.path.join(folder, "pairs.csv"), [result._pairs], about)
-    write_json(os.path.join(folder, "summary.json"), result.summary)
+    write_json(os.path.join(folder, "summary.json"), result.summary, levels=3)
     if isinstance(result, Comparison):
         result.models.write(os.path.join(folder, "models.json"))
     for name, written in (("report.html", report), ("figures", figures)):
         if not written:
             note_leftover(folder, name)
     if report or figures:
-        result._draw(result, folder, report, figures)
+        result._draw(result, folder, report, figures, result._threads)
 
 
 def summary_of(result: Comparison) -> Summary:
@@ -148,5 +156,42 @@ def pairs_of(result: Result, stations: tuple[str, str] | None = None) -> Table:
     return take(pairs, (first == stations[0]) & (second == stations[1]))
 
 
-def fit_of(result: Comparison, stations: tuple[str, str], at_antenna: bool) -> StationFit:
+def by_station_pair(result: Result) -> Iterator[tuple[tuple[str, str], Result]]:
+    """Each pair of stations, with the part of the result that its page and its figures need."""
+    instruments = instruments_of_result(result)
+    groups = split(instruments.codes(result._pairs))
+    for entry, (_, rows) in zip(result.summary["stations"], groups, strict=True):
+        stations = first, second = entry[instruments.stations[0]], entry[instruments.stations[1]]
+        summary = {"stations": [entry], "options": result.summary["options"]}
+        part = _part_of(result, take(result._pairs, rows), summary)
+        if isinstance(result, Comparison) and isinstance(part, Comparison):
+            part.summary["sondes"] = {first: result.summary["sondes"][first]}
+            flags = result.summary["delay_flags"]
+            part.summary["delay_flags"] = {second: flags[second]} if second in flags else {}
+            part._fits = Fits(
+                {first: result._fits.sondes[first]}, {stations: result._fits.of(*stations)}
+            )
+        yield stations, part
+
+
+def network_part(result: Result) -> Result:
+    """The part of the result that the figures of all stations together need."""
+    instruments = instruments_of_result(result)
+    columns = (*instruments.stations, *instruments.values, *_NETWORK_COLUMNS)
+    entries = [
+        {key: entry[key] for key in (*instruments.stations, "n", "bias", "periods", "steps")}
+        for entry in result.summary["stations"]
+    ]
+    summary = {"overall": result.summary["overall"], "stations": entries}
+    return _part_of(result, {name: result._pairs[name] for name in columns}, summary)
+
+
+def _part_of(result: Result, pairs: Table, summary: dict[str, Any]) -> Result:
+    """A result that is small enough to send to a worker. It can only be drawn."""
+    part = object.__new__(type(result))
+    part._pairs, part.summary = pairs, summary
+    return part
+
+
+def fit_of(result: Comparison, stations: tuple[str, str], at_antenna: bool) -> CrossValidatedFit:
     return result._fits.of(*stations) if at_antenna else result._fits.sondes[stations[0]]

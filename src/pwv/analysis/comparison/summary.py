@@ -1,40 +1,40 @@
 """The error analysis of a comparison: the content of summary.json."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from pwv.analysis.comparison.differences import Analysed, describe_all, describe_stations, hours_of
+from pwv.analysis.comparison.differences import (
+    Analysed,
+    analysis_time,
+    describe_all,
+    describe_stations,
+)
 from pwv.analysis.comparison.instruments import SONDE_AND_GNSS
 from pwv.analysis.comparison.pairing import Fits
 from pwv.analysis.comparison.reasons import PairingCounts
 from pwv.analysis.comparison.summary_types import (
     Budget,
     Difference,
-    Inversions,
     SondeFindings,
     StationPair,
     Summary,
     Systematic,
-    ZhdFindings,
 )
 from pwv.analysis.retrieval.conversion import SIGMA_PARTS
 from pwv.analysis.statistics import agreement as stats
 from pwv.data.geodesy import distance
-from pwv.data.soundings import BANDS
-from pwv.data.table import Array, Table, length, median_of, split, take
-from pwv.data.times import month_number
+from pwv.data.table import Array, Table, take
 from pwv.errors import Problem
-from pwv.models.fitting import StationFit
-from pwv.models.records import to_entry
+from pwv.models.records import StationModels, to_entry
+from pwv.parallel.workers import Workers
 from pwv.physics.constants import CONSTANTS
 from pwv.quality.flag_counts import FlagCounts
 
 _DELAY_BIN = 0.005  # m
 _THERMOMETER_BIAS = 0.5  # K; the assumed bias of the radiosondes against which Tm is validated
-SEASONS = ("DJF", "MAM", "JJA", "SON")
 HAT_ASSUMPTION = (
     "The errors of the three series are assumed to be independent. However, a reanalysis "
     "assimilates radiosondes, and may have supplied the pressure and Tm for GNSS. An error that "
@@ -112,87 +112,15 @@ def _with_retrieval(difference: Difference, pairs: Table, constants: str) -> Any
     return found
 
 
-def local_zhd(fit: StationFit) -> str | None:
-    """The local model of ZHD to compare with Saastamoinen's: the selected one, or else "local"."""
-    chosen = fit.models.rankings["zhd"].model
-    name = chosen if chosen.startswith("local") else "local"
-    return name if name in fit.selections["zhd"].candidates else None
-
-
-def _inversions(rows: Table) -> list[Inversions]:
-    seasons = (month_number(rows["nominal_time"]) + 1) % 12 // 3
-    periods = [("all", slice(None)), *((SEASONS[code], at) for code, at in split(seasons))]
-    periods += [(f"{code:02d} UTC", at) for code, at in split(hours_of(rows["nominal_time"]))]
-    found = []
-    for kind in ("temperature", "humidity"):
-        for band in BANDS:
-            for period, at in periods:
-                count, depth, delay = (
-                    rows[f"{kind}_{band}_{m}"][at] for m in ("count", "depth", "delay")
-                )
-                if sounded := int(np.sum(~np.isnan(count))):
-                    has = count > 0
-                    found.append(
-                        Inversions(
-                            kind=kind,
-                            band=band,
-                            period=period,
-                            n=sounded,
-                            frequency=has.sum() / sounded,
-                            depth=depth[has].mean() if has.any() else np.nan,
-                            delay=delay[has].mean() if has.any() else np.nan,
-                        )
-                    )
-    return found
-
-
-def _describe_sonde(fit: StationFit) -> SondeFindings:
-    """The results that need only the soundings of one station."""
-    rows = fit.rows
-    if length(rows) < 3:
-        return {"models": to_entry(fit.models)}
-    residuals = {name: c.residuals() for name, c in fit.selections["zhd"].candidates.items()}
-    zhd: ZhdFindings = {
-        "sonde_minus_model": {name: stats.spread(r) for name, r in residuals.items()}
-    }
-    if local := local_zhd(fit):
-        closer = np.abs(residuals[local]) < np.abs(residuals["saastamoinen"])
-        zhd |= {"local_model": local, "local_closer": int(closer.sum())}
-    line = {}
-    if np.ptp(rows["temperature"]):
-        slope, intercept = np.polyfit(rows["temperature"] - 273.15, rows["tm"] - 273.15, 1)
-        residual_sd = np.std(rows["tm"] - slope * rows["temperature"], ddof=2)
-        line = {
-            "slope": slope,
-            "intercept_celsius": intercept,
-            "sd": residual_sd,
-            "r": stats.correlation(rows["temperature"], rows["tm"]),
-        }
-    heights = rows["scale_height"][~np.isnan(rows["scale_height"])]
-    low, high = np.percentile(heights, [5, 95]) if heights.size else (np.nan, np.nan)
-    return {
-        "models": to_entry(fit.models),
-        "zhd": zhd,
-        "tm_line": line,
-        "iwv_correlation": {
-            name: stats.correlation(rows[name], rows["iwv"])
-            for name in ("temperature", "vapour_pressure", "relative_humidity")
-        },
-        "scale_height": {"p05": low, "median": median_of(heights), "p95": high},
-        "ztd_sigma": {
-            "min": rows["ztd_sigma"].min(),
-            "median": median_of(rows["ztd_sigma"]),
-            "max": rows["ztd_sigma"].max(),
-        },
-        "inversions": _inversions(rows),
-    }
-
-
 def _describe_station_pair(
-    pairs: Table, analysed: Analysed, fits: Fits, constants: str
+    pairs: Table,
+    analysed: Analysed,
+    models: tuple[StationModels, StationModels | None],
+    constants: str,
 ) -> StationPair:
+    """`models` are those of the radiosonde station, and any that were fitted at the antenna."""
     sonde, gnss = pairs["sonde_station"][0], pairs["gnss_station"][0]
-    latitude, longitude, height = fits.sondes[sonde].models.site
+    latitude, longitude, height = models[0].site
     apart = distance(latitude, longitude, pairs["latitude"][0], pairs["longitude"][0])
     found: StationPair = {
         "sonde_station": sonde,
@@ -200,9 +128,23 @@ def _describe_station_pair(
         "distance": float(apart),
         "height_difference": float(np.median(pairs["height"])) - height,
     } | _with_retrieval(describe_stations(pairs, SONDE_AND_GNSS, analysed), pairs, constants)
-    if own := fits.antennas.get((sonde, gnss)):
-        found["models"] = to_entry(own.models)
+    if models[1]:
+        found["models"] = to_entry(models[1])
     return found
+
+
+def _describe_station_pairs(
+    pairs: Table, analysed: Sequence[Analysed], fits: Fits, constants: str, workers: Workers
+) -> list[StationPair]:
+    def arguments(one: Analysed) -> tuple[Any, ...]:
+        own = take(pairs, one.rows)
+        sonde, gnss = own["sonde_station"][0], own["gnss_station"][0]
+        at_antenna = fits.antennas.get((sonde, gnss))
+        return own, one, (fits.sondes[sonde].models, at_antenna and at_antenna.models), constants
+
+    count = len(analysed)
+    seconds = analysis_time(pairs, count)
+    return list(workers.spread(_describe_station_pair, map(arguments, analysed), count, seconds))
 
 
 def summarise(
@@ -210,12 +152,18 @@ def summarise(
     analysed: Sequence[Analysed],
     *,
     fits: Fits,
+    sondes: Mapping[str, SondeFindings],
     constants: str,
     counts: PairingCounts,
     delays: FlagCounts,
     warnings: list[str],
     problems: Sequence[Problem],
+    workers: Workers,
 ) -> Summary:
+    overall, stations = workers.meanwhile(
+        lambda: _with_retrieval(describe_all(pairs, SONDE_AND_GNSS, analysed), pairs, constants),
+        lambda: _describe_station_pairs(pairs, analysed, fits, constants, workers),
+    )
     return {
         "soundings": counts.total,
         "paired_soundings": counts.paired,
@@ -224,9 +172,7 @@ def summarise(
         "delay_flags": delays.by_station(set(pairs["gnss_station"])),
         "warnings": warnings,
         "problems": [str(problem) for problem in problems],
-        "overall": _with_retrieval(describe_all(pairs, SONDE_AND_GNSS, analysed), pairs, constants),
-        "stations": [
-            _describe_station_pair(take(pairs, one.rows), one, fits, constants) for one in analysed
-        ],
-        "sondes": {station: _describe_sonde(fit) for station, fit in fits.sondes.items()},
+        "overall": overall,
+        "stations": stations,
+        "sondes": {station: sondes[station] for station in fits.sondes},
     }

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pwv.analysis.retrieval._conversion import convert
 from pwv.analysis.retrieval.surface_met import best_of, from_file
 from pwv.data.flag_columns import is_usable
 from pwv.data.schema import SITE_COLUMNS
@@ -14,14 +15,14 @@ from pwv.models.choice import Choice, Choices, standard_choices
 from pwv.models.formulas import zhd_per_hectopascal
 from pwv.models.registry import SUPPLIED
 from pwv.models.weather import Weather, weather_of
-from pwv.physics.constants import Floats, constants_named
+from pwv.physics.constants import R_VAPOUR, Floats, constants_named
 from pwv.quality.limits import Limits
 from pwv.quality.retrievals import check_retrieval
 
 # Formal errors of 1 mm are common, while solutions of different centres differ by 4 mm.
 ZTD_SIGMA_FLOOR = 0.004  # m
 # Bevis et al. (1994): the uncertainties of k1, k2' and k3.
-_K1_SIGMA, _K2_SIGMA, _K3_SIGMA = 0.05, 2.2, 1200.0
+_CONSTANT_SIGMAS = 0.05, 2.2, 1200.0
 SIGMA_PARTS = ("iwv_sigma_ztd", "iwv_sigma_pressure", "iwv_sigma_tm", "iwv_sigma_constants")
 
 
@@ -55,11 +56,6 @@ def _apply(choice: Choice, weather: Weather, supplied: Floats, prefer: Array) ->
     return _Applied(value, taken, pick(names, codes), sigma)
 
 
-def _in_quadrature(first: Floats | float, *others: Floats | float) -> Floats:
-    """Ten times as fast as `np.hypot`, whose care for overflow is not needed here."""
-    return np.asarray(np.sqrt(sum((part * part for part in others), first * first)))
-
-
 def to_iwv(epochs: Table, choices: Choices, constants: str) -> Table:
     """Retrieve IWV and its uncertainty at each epoch.
 
@@ -78,23 +74,20 @@ def to_iwv(epochs: Table, choices: Choices, constants: str) -> Table:
     tm, tm_supplied, tm_model, model_sigma = _apply(
         choices.tm, replace(weather, zwd=zwd), epochs["tm"], np.ones(length(epochs), bool)
     )
-    per_iwv = k.delay_per_iwv(tm)
-    iwv = zwd / per_iwv
-
-    slope = k.k2_prime + k.k3 / tm
-    tm_sigma = np.where(tm_supplied, epochs["tm_sigma"], model_sigma)
-    from_pressure = (
-        zhd_per_hectopascal(epochs["latitude"], height, constants) * epochs["pressure_sigma"]
+    iwv, sigma, *parts = convert(
+        zwd=zwd,
+        zhd=zhd,
+        tm=tm,
+        ztd_sigma=epochs["ztd_sigma"],
+        pressure_sigma=epochs["pressure_sigma"],
+        zhd_per_hectopascal=zhd_per_hectopascal(epochs["latitude"], height, constants),
+        zhd_sigma=np.broadcast_to(np.asarray(zhd_sigma, float), len(zwd)),
+        tm_sigma=np.where(tm_supplied, epochs["tm_sigma"], model_sigma),
+        constants=(k.k1, k.k2_prime, k.k3),
+        constant_sigmas=_CONSTANT_SIGMAS,
+        gas_constant=R_VAPOUR,
+        ztd_sigma_floor=ZTD_SIGMA_FLOOR,
     )
-    from_k3 = iwv * _in_quadrature(_K2_SIGMA, _K3_SIGMA / tm) / slope
-    parts = (
-        np.fmax(epochs["ztd_sigma"], ZTD_SIGMA_FLOOR) / per_iwv,
-        _in_quadrature(from_pressure, zhd_sigma) / per_iwv,
-        np.abs(iwv) * k.k3 / tm**2 / slope * tm_sigma,
-        _in_quadrature(zhd * _K1_SIGMA / k.k1 / per_iwv, from_k3),
-    )
-    blank = 0 * iwv  # NaN where there is no IWV
-    sigma = _in_quadrature(*parts) + blank
 
     flags = epochs["flags"] | check_retrieval(
         epochs,
@@ -114,7 +107,7 @@ def to_iwv(epochs: Table, choices: Choices, constants: str) -> Table:
         "iwv_sigma": sigma,
         "usable": is_usable(flags),
         "flags": flags,
-        **{name: part + blank for name, part in zip(SIGMA_PARTS, parts, strict=True)},
+        **dict(zip(SIGMA_PARTS, parts, strict=True)),
         **{name: epochs[name] for name in ("ztd_sigma", "pressure", "temperature", "met_source")},
         "zhd_model": zhd_model,
         "tm_model": tm_model,

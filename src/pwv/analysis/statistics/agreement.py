@@ -1,37 +1,61 @@
 """Bias, standard deviation, RMSE and other measures of the agreement between two series."""
 
+import math
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
 from pwv.analysis.statistics.result_types import Agreement, Contrast, Density, Spread
-from pwv.data.table import Array
+from pwv.data.table import Array, median
 from pwv.data.times import DAY, seconds
 from pwv.physics.constants import Floats
 
 _RESAMPLES = 1000
+_MOST_STEPS, _NARROWEST = 200, 0.05  # of the fit of a Gaussian; the second is in bins
 _MAD_TO_SD = 1.4826
 
 
-def student(freedom: float) -> float:
-    """The 97.5 % point of Student's t."""
-    from scipy.special import stdtrit
+@cache
+def _quadrature() -> tuple[Floats, Floats]:
+    return np.polynomial.legendre.leggauss(48)
 
-    return float(stdtrit(freedom, 0.975))
+
+@lru_cache(maxsize=64)
+def student(freedom: float) -> float:
+    """The 97.5 % point of Student's t, for at least one degree of freedom.
+
+    Importing SciPy for it would take longer than the statistics of a station. With t = √ν tan θ,
+    the density of θ is proportional to cos θ to the power ν - 1. Newton's method inverts it.
+    """
+    scale = 2 * math.exp(math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2)) / math.pi**0.5
+    nodes, weights = _quadrature()
+    angle = math.atan(1.9 / freedom**0.5)
+    for _ in range(12):
+        within = scale * angle / 2 * (weights @ np.cos(angle * (nodes + 1) / 2) ** (freedom - 1))
+        angle += (0.95 - within) / (scale * math.cos(angle) ** (freedom - 1))
+    return float(freedom**0.5 * math.tan(angle))
 
 
 def robust_sd(values: Floats) -> float:
-    return _MAD_TO_SD * float(np.median(np.abs(values - np.median(values))))
+    return _MAD_TO_SD * median(np.abs(values - median(values))) if len(values) else np.nan
 
 
 def spread(difference: Floats) -> Spread:
     known = difference[~np.isnan(difference)]
-    return {
-        "n": len(known),
-        "bias": known.mean() if len(known) else np.nan,
-        "sd": known.std(ddof=1) if len(known) > 1 else np.nan,
-        "rms": np.sqrt(np.mean(known**2)) if len(known) else np.nan,
-    }
+    if not (count := len(known)):
+        return {"n": 0, "bias": np.nan, "sd": np.nan, "rms": np.nan}
+    bias = known.sum() / count
+    squares = np.square(known - bias).sum()
+    sd = np.sqrt(squares / (count - 1)) if count > 1 else np.nan
+    return {"n": count, "bias": bias, "sd": sd, "rms": np.sqrt(squares / count + bias**2)}
+
+
+@cache
+def _draws(blocks: int) -> Floats:
+    """How often each block is drawn, as [block, resample]."""
+    random = np.random.default_rng(0)
+    return random.multinomial(blocks, np.full(blocks, 1 / blocks), _RESAMPLES).T.astype(float)
 
 
 def _block_sums(time: Array, rows: Floats) -> tuple[Array, Array] | None:
@@ -45,8 +69,7 @@ def _block_sums(time: Array, rows: Floats) -> tuple[Array, Array] | None:
         return None
     count = int(np.clip(round(np.sqrt(len(days))), 6, 30))
     sums = np.array([np.bincount(day * count // len(days), row, count) for row in rows])
-    draws = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), _RESAMPLES)
-    return sums, sums @ draws.T
+    return sums, sums @ _draws(count)
 
 
 def _half_width(resampled: Floats, blocks: int) -> float:
@@ -107,7 +130,7 @@ def agreement(time: Array, reference: Floats, other: Floats) -> Agreement:
                 half = _half_width(to(resampled), blocks[0].shape[1])
                 intervals[name] = back(to(found[name]) + np.array([-half, half])).tolist()
         relative = 100 * difference[reference > 0] / reference[reference > 0]
-    median, robust = float(np.median(difference)), robust_sd(difference)
+    middle, robust = median(difference), robust_sd(difference)
     return {
         "n": len(x),
         "bias": found["bias"],
@@ -116,9 +139,9 @@ def agreement(time: Array, reference: Floats, other: Floats) -> Agreement:
         "r": found["r"],
         "slope": found["slope"],
         "intercept": found["intercept"],
-        "median": median,
+        "median": middle,
         "robust_sd": robust,
-        "robust_rms": np.hypot(median, robust),
+        "robust_rms": np.hypot(middle, robust),
         "rank_r": correlation(_ranks(reference), _ranks(other)),
         "relative_bias": relative.mean() if relative.size else np.nan,
         "relative_error": np.abs(relative).mean() if relative.size else np.nan,
@@ -143,31 +166,47 @@ def density(difference: Floats, width: float) -> Density:
 
     It is scaled to a probability density, the m / (n Δd) of Kablak (2011).
     """
-    from scipy.optimize import least_squares
-
     known = difference[~np.isnan(difference)]
-    centre = np.median(known) if known.size else 0.0
+    centre = median(known) if known.size else 0.0
     bins = np.floor(known[np.abs(known - centre) < 200 * width] / width).astype(int)
     first = bins.min() if bins.size else 0
     values = np.bincount(bins - first) / (max(known.size, 1) * width)
     centres = (first + 0.5 + np.arange(len(values))) * width
     found = Density(width=width, centres=centres.tolist(), density=values.tolist(), gaussian=None)
     if known.size >= 10 and len(values) >= 3:
-        # In units of the bin, where the solver's tolerances make sense.
-        def misfit(guess: Floats) -> Floats:
-            return gaussian(centres / width, *guess) - values * width
-
-        fit = least_squares(
-            misfit,
-            [centre / width, max(robust_sd(known) / width, 0.5)],
-            bounds=([-np.inf, 0.05], np.inf),
-        )
-        found["gaussian"] = {
-            "centre": fit.x[0] * width,
-            "sd": fit.x[1] * width,
-            "misfit": np.sqrt(np.mean(fit.fun**2)) / width,
-        }
+        guess = centre / width, max(robust_sd(known) / width, 0.5)
+        middle, sd, squares = _fit_gaussian(centres / width, values * width, *guess)
+        misfit = np.sqrt(squares / len(values)) / width
+        found["gaussian"] = {"centre": middle * width, "sd": sd * width, "misfit": misfit}
     return found
+
+
+def _fit_gaussian(x: Floats, y: Floats, centre: float, sd: float) -> tuple[float, float, float]:
+    """The centre, standard deviation and sum of squared residuals, with `x` in units of the bin.
+
+    The method is Levenberg and Marquardt's. SciPy's solver takes twenty times as long.
+    """
+    curve, damping = gaussian(x, centre, sd), 1e-3
+    squares = float((y - curve) @ (y - curve))
+    for _ in range(_MOST_STEPS):
+        z = (x - centre) / sd
+        slopes = curve / sd * np.array([z, z * z - 1])
+        (a, b), (_, c) = (slopes @ slopes.T).tolist()
+        u, v = (slopes @ (y - curve)).tolist()
+        a, c = a + damping * (a + c), c + damping * (a + c)
+        if not (determinant := a * c - b * b) > 0:
+            break
+        new_centre = centre + (c * u - b * v) / determinant
+        new_sd = max(sd + (a * v - b * u) / determinant, sd / 2, _NARROWEST)
+        if abs(new_centre - centre) + abs(new_sd - sd) < 1e-7 * sd:
+            break
+        new_curve = gaussian(x, new_centre, new_sd)
+        if (new_squares := float((y - new_curve) @ (y - new_curve))) < squares:
+            centre, sd, curve, squares = new_centre, new_sd, new_curve, new_squares
+            damping /= 10
+        else:
+            damping = max(10 * damping, 1e-3)
+    return centre, sd, squares
 
 
 def gaussian(x: Floats, centre: float, sd: float) -> Floats:

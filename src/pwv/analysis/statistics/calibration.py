@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwv.data.table import Array, split
+from pwv.data.table import Array, quantiles, split
 from pwv.data.times import DAY, seconds
 from pwv.models.selection import Blocks
 from pwv.physics.constants import Floats
@@ -39,10 +39,10 @@ def fit_variance_model(residuals: Floats, iwv: Floats) -> VarianceModel:
         return VarianceModel(0.0, 0.0)
     usual = level.mean() or 1.0
     shapes = _SHARES[:, None] + (1 - _SHARES[:, None]) * level / usual
-    clipped = squares
+    clipped, log_shapes = squares, np.log(shapes).mean(axis=1)
     for _ in range(3):
         scales = (clipped / shapes).sum(axis=1) / (len(squares) - 1)
-        best = np.argmin(np.log(scales) + np.log(shapes).mean(axis=1))
+        best = np.argmin(np.log(scales) + log_shapes)
         if (clipped <= (limit := _CLIP_SIGMAS**2 * scales[best] * shapes[best])).all():
             break
         clipped = np.minimum(squares, limit)
@@ -63,7 +63,8 @@ def _about_biases(difference: Floats, period: Array) -> Floats:
     residuals = np.empty(len(difference))
     for _, rows in split(period):
         own = difference[rows]
-        residuals[rows] = own - np.clip(own, *np.percentile(own, [2, 98])).mean()
+        low, high = quantiles(own, [0.02, 0.98])
+        residuals[rows] = own - own.clip(low, high).mean()
     return residuals
 
 

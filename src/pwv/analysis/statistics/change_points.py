@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pwv.analysis.statistics._partition import optimal_partition
 from pwv.analysis.statistics.agreement import robust_sd
 from pwv.data.table import Array
 from pwv.physics.constants import Floats
@@ -23,23 +24,6 @@ _KNOWN_SIGMAS = 4.0  # by which the level must move at a known change
 _SLOW_VARIANCE_IN_A_YEAR = 10.0
 _LEAST_SD = 0.01  # so that the rounding of equal series makes no change points
 _SLACK = 7  # days by which the date of a known change may be wrong
-
-
-def _partition(values: Floats, weights: Floats, penalty: float) -> list[int]:
-    """The starts of the later segments that minimise weighted squares plus penalties."""
-    size = len(values)
-    weight, total = (np.append(0, np.cumsum(v)) for v in (weights, weights * values))
-    cost, previous = np.full(size + 1, np.inf), np.zeros(size + 1, int)
-    cost[0] = 0
-    for end in range(_SHORTEST, size + 1):
-        starts = slice(end - _SHORTEST + 1)
-        options = cost[starts] - (total[end] - total[starts]) ** 2 / (weight[end] - weight[starts])
-        previous[end] = options.argmin()
-        cost[end] = options[previous[end]] + penalty
-    cuts = [size]
-    while cuts[-1]:
-        cuts.append(int(previous[cuts[-1]]))
-    return cuts[-2:0:-1]
 
 
 def lag_one(index: Array, residuals: Floats) -> float:
@@ -163,7 +147,8 @@ def _search(
             inflation = max((1 + rho) / (1 - rho), _slow_variance_factor(day, values - regular, sd))
         # Outliers are clipped, so that a single day is not mistaken for two change points.
         clipped = values - regular - residuals + np.clip(residuals, -4 * sd, 4 * sd)
-        found = _partition(clipped, sd**-2.0, _PENALTY * np.log(len(day)) * inflation)
+        penalty = _PENALTY * np.log(len(day)) * inflation
+        found = optimal_partition(clipped, sd**-2.0, penalty, _SHORTEST)
         if (found == cuts and attempt) or attempt == 5:
             break
         cuts = found

@@ -14,11 +14,20 @@ def slot_of(time: Array) -> Array:
     return np.asarray((seconds(time) + _SLOT // 2) // _SLOT)
 
 
+def _distinct(keys: Array) -> tuple[Array, Array]:
+    """The sorted distinct keys, and each key's index into them. Times are mostly sorted already."""
+    if len(keys) < 2 or not (keys[1:] >= keys[:-1]).all():
+        return np.unique(keys, return_inverse=True)
+    is_new = np.ones(len(keys), bool)
+    is_new[1:] = keys[1:] != keys[:-1]
+    return keys[is_new], is_new.cumsum() - 1
+
+
 def mean_by(
     keys: Array, values: Floats, weights: Floats | None = None
 ) -> tuple[Array, Array, Array]:
     """The distinct keys, the mean at each, and its weight."""
-    distinct, inverse = np.unique(keys, return_inverse=True)
+    distinct, inverse = _distinct(keys)
     weights = np.ones(len(keys)) if weights is None else weights
     total = np.bincount(inverse, weights, len(distinct))
     return distinct, np.bincount(inverse, weights * values, len(distinct)) / total, total
@@ -31,10 +40,11 @@ def hour_offsets(group: Array, hour: Array, values: Floats) -> tuple[Floats, boo
     overlap enough to determine the offsets of all observed quarters.
     """
     both = np.column_stack([hour[:, None] == np.arange(4), values])
-    inverse = np.unique(group, return_inverse=True)[1]
-    both -= np.array([mean_by(group, column)[1] for column in both.T]).T[inverse]
+    inverse = _distinct(group)[1]
+    means = np.array([np.bincount(inverse, column) for column in both.T]) / np.bincount(inverse)
+    both -= means.T[inverse]
     offsets, _, rank, _ = np.linalg.lstsq(both[:, :4], both[:, 4], rcond=1e-9)
-    return offsets, bool(rank >= len(set(hour)) - 1)
+    return offsets, bool(rank >= len(set(hour.tolist())) - 1)
 
 
 def daily_means(slot: Array, values: Floats) -> tuple[Array, Floats]:

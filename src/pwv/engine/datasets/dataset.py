@@ -176,9 +176,10 @@ class Dataset:
             entries |= {name: StoredFile() for name in new}
             self._save()
         about = {"format": "pwv-table", "format_version": TABLE_VERSION} | self.catalogue.about
-        outcomes = runner.map(partial(partition.write, scratch, about) for partition in stale)
+        calls = (partial(partition.write, scratch, about) for partition in stale)
+        outcomes = runner.map(calls, sum(partition.seconds for partition in stale))
         advance = runner.meter("writing", len(stale))
-        for (name, recipe, _), (written, own_notes) in zip(stale, outcomes, strict=True):
+        for (name, recipe, *_), (written, own_notes) in zip(stale, outcomes, strict=True):
             advance(1)
             if self._would_lose_rows(name, written):
                 held_back.append(name)

@@ -14,7 +14,8 @@ from pwv.engine.datasets.catalogue import REVISION
 from pwv.engine.row_hashes import MODULUS
 from pwv.engine.run_notes import Piece, RunNotes
 from pwv.io.output.atomic import plain, sync, writing_to
-from pwv.io.output.table_files import write_parquet
+from pwv.io.output.parquet.files import write_parquet
+from pwv.io.output.parquet.row_groups import RowGroup, encode_rows
 
 
 class Partition(NamedTuple):
@@ -23,19 +24,21 @@ class Partition(NamedTuple):
     name: str  # its path in the dataset
     recipe: str
     pieces: Callable[[], Iterable[Callable[[], Piece]]]  # there is at least one
+    seconds: float  # a rough estimate of the time that it takes
+    with_csv_digits: bool = False
 
     def write(self, scratch: str, about: Mapping[str, Any]) -> tuple[str, RunNotes]:
         """Write it to the scratch folder. Return its path and its notes."""
         path, notes = os.path.join(scratch, os.urandom(12).hex()), RunNotes()
 
-        def tables() -> Iterator[Table]:
+        def groups() -> Iterator[RowGroup]:
             for make in self.pieces():
                 piece = make()
                 notes.add(piece.notes)
-                yield piece.rows
+                yield encode_rows(piece.rows, self.with_csv_digits)
 
         with writing_to(scratch):
-            write_parquet(path, tables(), about)
+            write_parquet(path, groups(), about)
             sync(path)
         return path, notes
 

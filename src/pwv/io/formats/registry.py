@@ -160,6 +160,7 @@ def format_of(head: bytes) -> Format:
     """Recognise a format. The second, longer look is for a long header or a damaged start."""
     for size in (1024, 16384):
         start = head[:size]
-        if found := next((entry for entry in FORMATS if entry.test(start)), None):
-            return found
+        for entry in FORMATS:
+            if entry.test(start):
+                return entry
     return _TABLE

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from pwv.data.soundings import offsets_of
-from pwv.data.table import NO_TIME, Array, Table, coded, factorize, is_uniform, pick, uniform
+from pwv.data.table import NO_TIME, Array, Table, factorize, pick, uniform
 
 
 def _bits(values: Array) -> Any:
@@ -32,10 +32,9 @@ def dictionary(codes: Array, names: Sequence[str]) -> Any:
     return pa.DictionaryArray.from_arrays(wrap(pa.int32(), codes), strings, safe=False)
 
 
-def to_arrow(name: str, column: Array) -> Any:
-    """Convert a column to the form that users see: flags by name, times in UTC, NaN as null."""
-    if labels := coded(name, column):
-        return dictionary(*labels)
+def _to_arrow(column: Array) -> Any:
+    if column.dtype == object:
+        return dictionary(*factorize(column))
     if column.dtype.kind == "M":
         microseconds = column.astype("datetime64[s]", copy=False).view(np.int64) * 1_000_000
         return wrap(pa.timestamp("us", "UTC"), microseconds, np.isnat(column))
@@ -47,35 +46,9 @@ def to_arrow(name: str, column: Array) -> Any:
     )
 
 
-def _packed(column: Array) -> Any:
-    if len(column) > 1 and is_uniform(column) and column.dtype != object:
-        run = [wrap(pa.int64(), np.array([len(column)])), _packed(column[:1])]
-        kind = pa.run_end_encoded(pa.int64(), run[1].type)
-        return pa.Array.from_buffers(kind, len(column), [None], children=run)
-    if column.dtype == object:
-        return dictionary(*factorize(column))
-    stored = column.view(np.int64) if column.dtype.kind == "M" else column
-    return wrap(pa.from_numpy_dtype(column.dtype), stored)
-
-
-def pack(table: Table) -> bytes:
-    """Serialise a table as compressed Arrow IPC. `unpack` restores it."""
-    arrays = [_packed(column) for column in table.values()]
-    batch = pa.RecordBatch.from_arrays(arrays, names=list(table))
-    sink = pa.BufferOutputStream()
-    options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
-    with pa.ipc.new_stream(sink, batch.schema, options=options) as writer:
-        writer.write_batch(batch)
-    return bytes(sink.getvalue())
-
-
 def to_plain_arrow(table: Table) -> Any:
     """Convert a table with its values unchanged. `from_plain_arrow` restores it."""
-    arrays = [
-        dictionary(*factorize(column)) if column.dtype == object else to_arrow("", column)
-        for column in table.values()
-    ]
-    return pa.Table.from_arrays(arrays, names=list(table))
+    return pa.Table.from_arrays(list(map(_to_arrow, table.values())), names=list(table))
 
 
 def from_plain_arrow(arrow: Any) -> Table:
@@ -116,6 +89,7 @@ def _unpacked(array: Any) -> Array:
 
 
 def unpack(data: bytes) -> Table:
+    """Read a chunk of the stages that datasets of format versions 1 and 2 have."""
     batch = pa.ipc.open_stream(
         data, options=pa.ipc.IpcReadOptions(use_threads=False)
     ).read_next_batch()

@@ -64,15 +64,33 @@ def file_name(station: str) -> str:
 
 def plain(value: Any) -> Any:
     """`value` in JSON's own types; NaN becomes null."""
+    if type(value) in (str, int):  # the commonest values are tested first
+        return value
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
     if isinstance(value, dict):
         return {str(key): plain(item) for key, item in value.items()}
     if hasattr(value, "tolist"):
         return plain(value.tolist())
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return value
 
 
-def write_json(path: PathLike, content: Any, indent: int | None = 1) -> None:
+def _indented(value: Any, levels: int, margin: str = "\n") -> str:
+    """JSON with a line for each item of the first `levels` levels.
+
+    Python's own indenting takes ten times as long, and gives each number of a list its own line.
+    """
+    if not (levels and value and isinstance(value, dict | list)):
+        return json.dumps(value)
+    inner = margin + " "
+    if isinstance(value, list):
+        return f"[{','.join(inner + _indented(item, levels - 1, inner) for item in value)}{margin}]"
+    items = (f"{inner}{json.dumps(k)}: {_indented(v, levels - 1, inner)}" for k, v in value.items())
+    return f"{{{','.join(items)}{margin}}}"
+
+
+def write_json(path: PathLike, content: Any, levels: int = 8) -> None:
     with atomic(path) as partial, open(partial, "w", encoding="utf-8") as file:
-        file.write(json.dumps(plain(content), indent=indent) + "\n")
+        file.write(_indented(plain(content), levels) + "\n")

@@ -124,7 +124,7 @@ def created(path: str, about: Mapping[str, Any]) -> Iterator[Any]:
         raise OSError(f"{error}; check whether the disk is full") from None
 
 
-def write_rows(path: str, tables: Iterable[Table], provenance: Mapping[str, Any]) -> None:
+def write_rows(path: str, tables: Iterable[Table], provenance: Mapping[str, Any]) -> int:
     with created(path, global_attributes(provenance)) as dataset:
         start = 0
         for table in map(_with_flag_words, tables):
@@ -146,6 +146,7 @@ def write_rows(path: str, tables: Iterable[Table], provenance: Mapping[str, Any]
                     dataset[name][start : start + len(column)] = stored(column)
                 dataset.sync()
             start += length(table)
+    return start
 
 
 def as_dataset(

@@ -10,17 +10,19 @@ from typing import Any
 
 from pwv.data.soundings import join, level_counts
 from pwv.data.table import concat, length
-from pwv.io.reading.parallel import in_order
 from pwv.io.reading.parts import Reader
 from pwv.io.sources.document import Part
 from pwv.io.sources.inputs import Input
 from pwv.io.sources.log import Log
 from pwv.io.sources.options import ReadOptions
+from pwv.parallel.tasks import on_threads
+from pwv.parallel.workers import Workers
 
 Progress = Callable[[int], None]  # is called with the number of bytes that were just read
 Transform = Callable[[Part], Any]
 
 _TASK_FILES, _TASK_BYTES = 256, 1 << 20
+_CLUSTER_TASK_BYTES = 1 << 24
 _BATCH_ROWS = 1 << 15
 # Reading tiny files is nearly all Python code, so threads would only lose time competing for the
 # interpreter lock.
@@ -45,6 +47,20 @@ def plan_tasks(
         total += item.size
     if task:
         yield task
+
+
+def _exceeds(task: Sequence[Input], size: int) -> bool:
+    return len(task) == 1 and not 0 < task[0].size <= size  # 0 stands for unknown
+
+
+def is_local(inputs: Sequence[Input]) -> bool:
+    """Whether another process can read the inputs. A URL may need this one's logins."""
+    return not any(item.in_memory or item.is_remote for item in inputs)
+
+
+def reading_time(inputs: Sequence[Input]) -> float:
+    """A rough estimate in seconds, between the speeds for plain and for compressed files."""
+    return sum(item.size / 30e6 + 1e-4 for item in inputs)
 
 
 def _rows(part: Part) -> int:
@@ -100,6 +116,8 @@ class Scan:
         tiny = size < _TINY * len(inputs) and not any("://" in item.name for item in inputs)
         with _ONE_AT_A_TIME if tiny else nullcontext():
             results = [self.transform(part) for part in batched(reader.parts(inputs))]
+        if all(isinstance(result, Part) for result in results):
+            results = list(batched(results))  # a transform may have made them small
         return results, reader.log(), size
 
     def _piece(self, piece: Callable[[], Part], size: int) -> tuple[list[Any], Log, int]:
@@ -114,32 +132,46 @@ class Scan:
             del positions[:-1]
         yield lambda: ([], reader, item.size - reported)
 
-    def run(
-        self, inputs: Sequence[Input], log: Log, threads: int, progress: Progress | None = None
-    ) -> Iterator[Any]:
-        """Yield the transformed parts.
-
-        With on_error="raise", stop at the first task with a problem.
-        """
-        tasks = list(plan_tasks(inputs))
-        if len(tasks) < 2 and sum(item.size for item in inputs) <= _TASK_BYTES:
+    def _on_threads(self, tasks: list[list[Input]], threads: int) -> Iterator[Any]:
+        if len(tasks) < 2 and sum(item.size for item in tasks[0]) <= _TASK_BYTES:
             threads = 1
         # With few files, threads can only be kept busy by sharing each file.
         limit = _TASK_BYTES if threads == 1 or len(tasks) < 2 * threads else self.whole_file_limit
 
         def calls() -> Iterator[Callable[[], Any]]:
             for task in tasks:
-                if len(task) == 1 and not 0 < task[0].size <= limit:  # 0 stands for unknown
+                if _exceeds(task, limit):
                     yield from self._piecewise(task[0], threads > 1)
                 else:
                     yield partial(self.task, task)
 
-        return self.collect(in_order(calls(), threads), log, progress)
+        return on_threads(calls(), threads)
 
-    def collect(
-        self, outcomes: Iterable[Any], log: Log, progress: Progress | None
+    def _outcomes(self, inputs: Sequence[Input], workers: Workers) -> Iterator[Any]:
+        if workers.client is not None:
+            tasks = plan_tasks(inputs, size=_CLUSTER_TASK_BYTES)
+            yield from workers.elsewhere(partial(self.task, task) for task in tasks)
+            return
+
+        def may_leave(task: list[Input]) -> bool:
+            return is_local(task) and not _exceeds(task, self.whole_file_limit)
+
+        for is_movable, group in groupby(plan_tasks(inputs), may_leave):
+            own = list(group)
+            is_enough = is_movable and len(own) >= 2 * workers.threads
+            if is_enough and workers.are_separate(sum(map(reading_time, own))):
+                yield from workers.elsewhere(partial(self.task, task) for task in own)
+            else:
+                yield from self._on_threads(own, workers.threads)
+
+    def run(
+        self, inputs: Sequence[Input], log: Log, workers: Workers, progress: Progress | None = None
     ) -> Iterator[Any]:
-        for results, found, size in outcomes:
+        """Yield the transformed parts.
+
+        With on_error="raise", stop at the first task with a problem.
+        """
+        for results, found, size in self._outcomes(inputs, workers):
             # A reader arrives after all of its pieces, so its log is now complete.
             log.extend(found.log() if isinstance(found, Reader) else found)
             if self.options.on_error == "raise" and log.problems:

@@ -15,6 +15,7 @@ from pwv.io.sources.inputs import DATASET_STATE, Input, file_names, numbered
 from pwv.io.sources.log import Log
 from pwv.io.sources.options import ReadOptions
 from pwv.io.sources.paths import NO_FILES, Paths, as_list, find_inputs
+from pwv.parallel.workers import Workers
 from pwv.physics.arrays import thread_count
 
 DELAY_KINDS = ("delays", "stations")  # A coordinate (CRD) file may be next to the delays.
@@ -105,8 +106,9 @@ def _read_all(
     files: InputSet, kinds: Collection[str], options: ReadOptions, threads: int | None
 ) -> dict[str, list[Any]]:
     scan = Scan(kinds, replace(options, keeps_all=True))
-    found = defaultdict(list)
-    for part in scan.run(files.inputs, files.log, thread_count(threads)):
+    # Sending the rows back from other processes would take as long as reading them.
+    found, workers = defaultdict(list), Workers(thread_count(threads), processes=False)
+    for part in scan.run(files.inputs, files.log, workers):
         found[part.kind].append(part.data)
     files.finish()
     return found

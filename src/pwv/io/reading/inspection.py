@@ -12,13 +12,13 @@ from pwv.data.soundings import meta_of
 from pwv.data.table import NO_TIME, Table, factorize, length
 from pwv.errors import ReadError
 from pwv.io.formats.grids.files import times_of
-from pwv.io.reading.parallel import in_order
 from pwv.io.reading.parts import Reader
 from pwv.io.sources.document import KINDS, Part
 from pwv.io.sources.inputs import Input
 from pwv.io.sources.log import Log
 from pwv.io.sources.options import ReadKeywords, ReadOptions
 from pwv.io.sources.paths import Paths, find_inputs
+from pwv.parallel.tasks import on_threads
 from pwv.physics.arrays import thread_count
 from pwv.wording import readable
 
@@ -134,7 +134,7 @@ def inspect(
     calls = (
         partial(_inspect, item, options) for item in find_inputs(paths, log, options.stdin_name)
     )
-    rows = [row for found in in_order(calls, thread_count(threads)) for row in found]
+    rows = [row for found in on_threads(calls, thread_count(threads)) for row in found]
     rows += _rows_of(log, {})
     kinds: dict[str, Any] = {"rows": np.int64, "start": "datetime64[s]", "end": "datetime64[s]"}
     return to_frame(

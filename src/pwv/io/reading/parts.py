@@ -31,7 +31,7 @@ _NOT_DATA = re.compile(
     r"[^/]*\.(md|rst|md5|sha\d*|sfv|sig|asc|pdf|docx?|png|jpe?g|gif|svg|py|sh|r|ipynb|json|log|idx))$"
 )
 _NOT_A_DATA_FILE = "not a data file"
-_MAX_JOINED = 128
+_MAX_JOINED, _LEAST_DIVIDED = 128, 16
 _SAMPLED_MEMBERS = 16
 _CHECKSUM = re.compile(rb"\s*([0-9a-fA-F]{32,128}\b|(MD5|SHA\d+) ?\()")
 
@@ -206,7 +206,8 @@ class Reader:
         return self._guarded(document, _from_file(document, member), item.tag)
 
     def _joinable(self, member: Member) -> Format | None:
-        if not member.whole or member.head[:1] not in (b"#", b"%"):
+        start = member.head[:256]
+        if not member.whole or not (start[:1] in (b"#", b"%") or b"\n%" in start):
             return None
         found = format_of(member.head)
         return found if found.read_joined and found.kind in self.kinds else None
@@ -214,14 +215,17 @@ class Reader:
     def _hold(self, found: Format, member: Member, item: Input) -> Iterator[Callable[[], Part]]:
         if self._held and (self._held[0][0] is not found or len(self._held) == _MAX_JOINED):
             yield from self.release()
-        self._held.append((found, member._replace(rest=iter(()), path=None), item))
+        if member.path:
+            member = member._replace(rest=iter(()), path=None)
+        self._held.append((found, member, item))
 
     def release(self) -> Iterator[Callable[[], Part]]:
-        """Read the waiting small files as one.
-
-        If that finds a problem, read each file separately, so that the problem names its file.
-        """
+        """Read the waiting small files as one."""
         held, self._held = self._held, []
+        yield from self._together(held)
+
+    def _together(self, held: list[tuple[Format, Member, Input]]) -> Iterator[Callable[[], Part]]:
+        """If the files have a problem, they are divided until it can name its own file."""
         if len(held) > 1 and (read_joined := held[0][0].read_joined):
             document = Document(Member("", b"", iter(()), None, False), self.kinds, self.options)
             with suppress(Unreadable):
@@ -230,13 +234,13 @@ class Reader:
                 if rows == counts.sum() and not (document.problems() or document.remarks):
                     self._log.read += len(held)
                     tags = [item.tag for _, _, item in held]
-                    yield partial(
-                        _finished,
-                        part,
-                        self.options,
-                        None if None in tags else np.repeat(np.array(tags), counts),
-                    )
+                    tag = tags[0] if len(set(tags)) == 1 else np.repeat(np.array(tags), counts)
+                    yield partial(_finished, part, self.options, None if None in tags else tag)
                     return
+        if len(held) > _LEAST_DIVIDED:
+            for start in range(0, len(held), _LEAST_DIVIDED):
+                yield from self._together(held[start : start + _LEAST_DIVIDED])
+            return
         for _, member, item in held:
             yield from self._alone(member, item)
 

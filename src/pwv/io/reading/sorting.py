@@ -6,12 +6,15 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
+from pwv.io.reading.batches import reading_time
+from pwv.io.reading.overwriting import written_by
 from pwv.io.reading.parts import kinds_in
 from pwv.io.sources.document import KINDS
-from pwv.io.sources.inputs import DATASET_STATE, SIDECAR, Input
+from pwv.io.sources.inputs import DATASET_STATE, SIDECAR, STATION_PAGES, Input
 from pwv.io.sources.log import Log, logger
 from pwv.io.sources.options import ReadOptions
 from pwv.io.sources.paths import Paths, as_list, find_inputs
+from pwv.parallel.workers import HERE, Workers
 from pwv.wording import counted, first_few
 
 UNKNOWN = ""  # the kind of a file that cannot be read, or that is not data
@@ -58,18 +61,31 @@ def _in_dataset(item: Input, known: dict[str, bool]) -> bool:
     return known[folder] and item.name.endswith(".parquet")
 
 
-def _is_report_or_credits(item: Input) -> bool:
-    """Whether pwv wrote the file as a report or as credits.
+def _is_not_input(item: Input) -> bool:
+    """Whether pwv wrote the file as a report, as credits, or as the truth of a simulation.
 
     Any other web page is an error message that was saved in place of data.
     """
     folder, name = os.path.split(item.location)
-    is_report = name == "report.html" and os.path.exists(os.path.join(folder, "summary.json"))
-    return is_report or name == "CREDITS.md"
+    if name.endswith(".html"):
+        if os.path.basename(folder) == STATION_PAGES:
+            folder, name = os.path.dirname(folder), "report.html"
+        return name == "report.html" and os.path.exists(os.path.join(folder, "summary.json"))
+    return name == "CREDITS.md" or (name == "truth.csv" and written_by(item.location) == "simulate")
+
+
+def _kinds_of(item: Input, options: ReadOptions) -> set[str]:
+    with suppress(OSError):
+        return kinds_in(item, options)
+    return {UNKNOWN}
 
 
 def sort_folders(
-    folders: Paths, options: ReadOptions, output: Any = None, known: KnownKinds = lambda _: None
+    folders: Paths,
+    options: ReadOptions,
+    output: Any = None,
+    known: KnownKinds = lambda _: None,
+    workers: Workers = HERE,
 ) -> Sorted:
     """Classify the files by reading the start of each, unless its kinds are `known`.
 
@@ -78,12 +94,18 @@ def sort_folders(
     by_kind: dict[str, list[Input]] = defaultdict(list)
     log, datasets = Log(), dict[str, bool]()
     own = os.path.abspath(os.path.expanduser(output)) if output is not None else None
-    for item in find_inputs(as_list(folders), log):
-        if item.location == own or _in_dataset(item, datasets) or _is_report_or_credits(item):
-            continue
-        kinds = {UNKNOWN}
-        with suppress(OSError):
-            kinds = known(item) or kinds_in(item, options)
+    items = [
+        item
+        for item in find_inputs(as_list(folders), log)
+        if not (item.location == own or _in_dataset(item, datasets) or _is_not_input(item))
+    ]
+    known_kinds = [known(item) for item in items]
+    unknown = [item for item, kinds in zip(items, known_kinds, strict=True) if not kinds]
+    # The files will be read next, so that time counts when deciding whether to start workers.
+    arguments = ((item, options) for item in unknown)
+    found = workers.spread(_kinds_of, arguments, len(unknown), reading_time(unknown))
+    for item, kinds in zip(items, known_kinds, strict=True):
+        kinds = kinds or next(found)
         # a geoid grid, whatever its tags say
         if os.path.basename(item.name).startswith("us_nga_egm"):
             kinds = {"geoid"}

@@ -14,6 +14,7 @@ cdef extern from "digits.h" nogil:
 
 cdef extern from "aligned.h" nogil:
     enum: PATTERN_FIELDS
+    enum: PATTERN_OVERRUN
     ctypedef struct Field:
         int start
         int end
@@ -167,8 +168,7 @@ def scan_words(const unsigned char[::1] text, int columns, int label, bytes comm
         while line < stop:
             lines += 1
             if (
-                0 < pattern.size <= stop - line - 8
-                and line - start >= 8
+                0 < pattern.size <= stop - line - PATTERN_OVERRUN
                 and (label or memchr(marks, line[0], mark_count) == NULL)
                 and read_aligned(&pattern, line, &values[0, rows], room, columns)
             ):

@@ -1,27 +1,32 @@
 /* A fast parser for aligned lines, where each line has the same layout as the one before.
  *
  * A pattern is learnt from a line that was read in full. A later line fits if it differs only in
- * the last few bytes of each field, and those are then read a word at a time. The numbers are
+ * the last few bytes of each field, and those are then read eight bytes at a time. The numbers are
  * exactly those that the general parser gives. A line that does not fit goes to that parser.
  */
 #pragma once
 
 #include "digits.h"
 
-enum { PATTERN_BYTES = 256, PATTERN_FIELDS = 40 };
+enum { PATTERN_BYTES = 256, PATTERN_FIELDS = 40, PATTERN_OVERRUN = 16 };
 
 typedef struct {
     int start, end; /* within the line */
-    int decimals;   /* -1 without a point */
-    int width;      /* the bytes that may differ, less the point */
+    /* Of the eight bytes that end the field: those that may differ before a point, and the rest. */
+    uint64_t before_point, after_point;
     double scale;
 } Field;
 
+/* Each array is a mask over the line, except `text`. */
 typedef struct {
     ptrdiff_t size; /* with the newline; 0 while there is no pattern */
     int count;
     Field fields[PATTERN_FIELDS];
-    unsigned char text[PATTERN_BYTES], fixed[PATTERN_BYTES];
+    unsigned char text[PATTERN_BYTES];
+    unsigned char fixed[PATTERN_BYTES];     /* must be as in `text` */
+    unsigned char digit[PATTERN_BYTES];     /* must be a digit */
+    unsigned char leading[PATTERN_BYTES];   /* may be a digit, a blank or a minus */
+    unsigned char continued[PATTERN_BYTES]; /* unless it is a blank, a digit must follow */
 } Pattern;
 
 /* The caller has set each field's start and end. `label` bytes precede them, and then a blank if
@@ -30,47 +35,90 @@ static inline void learn_pattern(Pattern* pattern, const unsigned char* line, pt
                                  ptrdiff_t label, int parted, ptrdiff_t count) {
     pattern->size = 0;
     if (size > PATTERN_BYTES || count > PATTERN_FIELDS) return;
+    memset(pattern->text, 0, PATTERN_BYTES);
     memset(pattern->fixed, 0, PATTERN_BYTES);
+    memset(pattern->digit, 0, PATTERN_BYTES);
+    memset(pattern->leading, 0, PATTERN_BYTES);
+    memset(pattern->continued, 0, PATTERN_BYTES);
     memset(pattern->fixed, 0xff, size);
     memcpy(pattern->text, line, size);
     int free_from = (int)label + parted;
     for (Field* field = pattern->fields; field < pattern->fields + count; ++field) {
-        const unsigned char* point = memchr(line + field->start, '.', field->end - field->start);
-        const int most = point ? 8 : 7;
-        const int from = field->end - most > free_from ? field->end - most : free_from;
+        const unsigned char* found = memchr(line + field->start, '.', field->end - field->start);
+        const int point = found ? (int)(found - line) : -1;
+        const int from = field->end - 8 > free_from ? field->end - 8 : free_from;
         if (field->start < from) return;
-        memset(pattern->fixed + from, 0, field->end - from);
-        if (point) pattern->fixed[point - line] = 0xff;
-        field->decimals = point ? (int)(line + field->end - point) - 1 : -1;
-        field->width = field->end - from - (point != NULL);
+        const int last = field->end - 1 - (point == field->end - 1); /* the last digit */
+        field->before_point = field->after_point = 0;
         field->scale = 1;
-        for (int i = 0; i < field->decimals; ++i) field->scale *= 10;
+        for (int at = from; at < field->end; ++at) {
+            if (at == point) continue;
+            const int is_decimal = found && at > point;
+            const uint64_t byte = (uint64_t)0xff << 8 * (at - field->end + 8);
+            *(found && !is_decimal ? &field->before_point : &field->after_point) |= byte;
+            pattern->fixed[at] = 0;
+            if (is_decimal) field->scale *= 10;
+            if (is_decimal || at == last) {
+                pattern->digit[at] = 0xff;
+            } else {
+                pattern->leading[at] = 0xff;
+                pattern->continued[at] = at + 1 == point ? 0 : 0xff;
+            }
+        }
         free_from = field->end + 1;
     }
     pattern->count = (int)count;
     pattern->size = size;
 }
 
+typedef unsigned char Sixteen __attribute__((vector_size(16)));
+
+static inline Sixteen sixteen_at(const unsigned char* text) {
+    Sixteen bytes;
+    memcpy(&bytes, text, 16);
+    return bytes;
+}
+
+enum { MINUS_MARK = 0x80 };
+
+/* Whether `line` fits. `digits` gets the value of each digit, MINUS_MARK for a minus, and else 0. */
+static inline int fits_pattern(const Pattern* pattern, const unsigned char* line,
+                               unsigned char* digits) {
+    Sixteen bad = {0};
+    for (ptrdiff_t i = 0; i < pattern->size; i += 16) {
+        const Sixteen text = sixteen_at(line + i), value = text - '0';
+        const Sixteen is_digit = (Sixteen)(value < 10), is_blank = (Sixteen)(text == ' '),
+                      is_minus = (Sixteen)(text == '-'),
+                      before_digit = (Sixteen)((Sixteen)(sixteen_at(line + i + 1) - '0') < 10);
+        bad |= (text ^ sixteen_at(pattern->text + i)) & sixteen_at(pattern->fixed + i);
+        bad |= ~is_digit & sixteen_at(pattern->digit + i);
+        bad |= ~(is_digit | is_blank | is_minus) & sixteen_at(pattern->leading + i);
+        bad |= ~(is_blank | before_digit) & sixteen_at(pattern->continued + i);
+        const Sixteen cleaned = (value & is_digit) | (is_minus & MINUS_MARK);
+        memcpy(digits + i, &cleaned, 16);
+    }
+    uint64_t halves[2];
+    memcpy(halves, &bad, 16);
+    return !(halves[0] | halves[1]);
+}
+
 /* Whether `line` fits; its first `wanted` numbers are then in `values`, `stride` apart.
- * The text must reach 8 bytes before the line, and 8 beyond the pattern's size. */
+ * The text must reach PATTERN_OVERRUN bytes beyond the pattern's size. */
 static inline int read_aligned(const Pattern* pattern, const unsigned char* line, double* values,
                                ptrdiff_t stride, ptrdiff_t wanted) {
-    uint64_t bad = 0;
-    for (ptrdiff_t i = 0; i < pattern->size; i += 8) {
-        bad |= (word_at(line + i) ^ word_at(pattern->text + i)) & word_at(pattern->fixed + i);
-    }
-    if (bad) return 0;
-    for (int k = 0; k < pattern->count; ++k) {
+    unsigned char digits[8 + PATTERN_BYTES]; /* a field's eight bytes may start before the line */
+    memset(digits, 0, 8);
+    if (!fits_pattern(pattern, line, digits + 8)) return 0;
+    const uint64_t marks = MINUS_MARK * (uint64_t)0x0101010101010101u;
+    const ptrdiff_t count = pattern->count < wanted ? pattern->count : wanted;
+    for (ptrdiff_t k = 0; k < count; ++k) {
         const Field* field = &pattern->fields[k];
-        uint64_t word = word_at(line + field->end - 8);
-        if (field->decimals >= 0) { /* what stands before the point moves up over it */
-            const uint64_t before = ~(uint64_t)0 >> 8 * field->decimals;
-            word = (word & ~before) | (word << 8 & before);
-        }
-        const Integer number = integer_in(word, field->width, &bad);
-        bad |= number.digits < field->decimals;
-        const double size = (double)number.size / field->scale;
-        if (k < wanted) values[k * stride] = size * (double)(1 - 2 * number.minus);
+        uint64_t word = word_at(digits + field->end), bits;
+        word = (word & field->after_point) | (word & field->before_point) << 8;
+        double number = (double)(int64_t)eight_digits(word & ~marks) / field->scale;
+        memcpy(&bits, &number, 8);
+        bits |= (uint64_t)((word & marks) != 0) << 63; /* the sign */
+        memcpy(values + k * stride, &bits, 8);
     }
-    return !bad;
+    return 1;
 }

@@ -1,6 +1,7 @@
 """Safe use of the C libraries that read netCDF, BUFR and GRIB files."""
 
 import atexit
+import os
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
@@ -27,10 +28,10 @@ def load_eccodes() -> Any:
 
 
 @cache
-def _logs() -> tuple[IO[bytes], IO[bytes]]:
+def _logs(process: int) -> tuple[IO[bytes], IO[bytes]]:
     """A file for ecCodes' error messages, and the standard error stream.
 
-    Both stay open, because ecCodes keeps pointers to them.
+    Both stay open, because ecCodes keeps pointers to them. A forked process needs its own.
     """
     files = tempfile.TemporaryFile("a+b", 0), open(2, "wb", 0, closefd=False)  # noqa: SIM115
     atexit.register(files[0].close)
@@ -43,7 +44,7 @@ def captured_errors(codes: Any) -> Iterator[Callable[[], str]]:
 
     Yields a function that returns the first of those messages.
     """
-    log, stderr = _logs()
+    log, stderr = _logs(os.getpid())
 
     def first() -> str:
         log.seek(0)

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
-from isal import igzip_lib
+from isal import igzip_lib, isal_zlib
 
 from pwv.io.sources.limits import (
     FREE_EXPANSION,
@@ -34,6 +34,8 @@ Blocks = Iterator[bytes]
 HEAD = 1 << 16  # bytes by which a format is recognised
 BLOCK = 1 << 19  # bytes; a block and the arrays parsed from it fit in a core's cache
 _LONGEST_HEADER = 1 << 12  # of a gzip member, with its file name
+_STORED, _DEFLATED = 0, 8  # the usual methods of zip
+_LOCAL_HEADER = struct.Struct("<4s22xHH")  # of a zip member: its signature and two lengths
 # Sheet names that do not identify a station: a program's default, a year or a month.
 _PLAIN_SHEET = re.compile(
     r"(?i)(sheet|tabelle|feuil(le)?|hoja|foglio|planilha|blad|arkusz|лист|data|daten)[ _]?\d*|"
@@ -175,21 +177,21 @@ def _zipped(
     if info.flag_bits & 1:
         raise Unreadable("the zip member is encrypted: unzip the archive with its password first")
     try:
-        if info.compress_type == zipfile.ZIP_STORED:
+        if info.compress_type == _STORED:
             with archive.open(info) as stored:
                 yield from _read(stored, budget if top else None)
             return
         # zipfile inflates with zlib, at a quarter of isal's speed, and does not limit the output of
         # the other methods.
         file.seek(info.header_offset)
-        signature, name_size, extra_size = struct.unpack("<4s22xHH", file.read(30))
+        signature, name_size, extra_size = _LOCAL_HEADER.unpack(file.read(_LOCAL_HEADER.size))
         if signature != b"PK\x03\x04":
             raise zipfile.BadZipFile("it is not at the position that the zip directory gives")
         file.seek(name_size + extra_size, io.SEEK_CUR)
     except (zipfile.BadZipFile, struct.error, EOFError, ValueError, NotImplementedError) as error:
         raise Corrupt(f"the zip member is corrupt ({error})") from None
     packed = _read(file, budget if top else None, info.compress_size)
-    if info.compress_type == zipfile.ZIP_DEFLATED:
+    if info.compress_type == _DEFLATED:
         engine = igzip_lib.IgzipDecompressor(flag=igzip_lib.DECOMP_GZIP_NO_HDR)
         yield from _expand(packed, engine, budget)
         if engine.crc != info.CRC:
@@ -204,7 +206,52 @@ def _zipped(
         )
 
 
-def _zip_members(file: IO[bytes], budget: _Budget, top: bool) -> Iterator[tuple[str, Blocks]]:
+def _inflated(data: bytes, flag: int) -> bytes | None:
+    """The content of one short and complete stream, or else None."""
+    engine = igzip_lib.IgzipDecompressor(flag=flag)
+    text = engine.decompress(data, HEAD)
+    return text if engine.eof and not engine.unused_data else None
+
+
+def _small_member(file: IO[bytes], info: "zipfile.ZipInfo") -> tuple[bytes, bool] | None:
+    """Unpack a small member, and a gzip file inside it, in one step. Also say if it had one.
+
+    NGL's archives have hundreds of such members. Any irregular member gives None, and is then read
+    layer by layer, which names its fault.
+    """
+    if info.flag_bits & 1 or info.compress_type not in (_STORED, _DEFLATED):
+        return None
+    if max(info.compress_size, info.file_size) >= HEAD:
+        return None
+    try:
+        file.seek(info.header_offset)
+        signature, name_size, extra_size = _LOCAL_HEADER.unpack(file.read(_LOCAL_HEADER.size))
+        data: bytes | None = file.read(name_size + extra_size + info.compress_size)[
+            name_size + extra_size :
+        ]
+        if data and info.compress_type == _DEFLATED:
+            data = _inflated(data, igzip_lib.DECOMP_DEFLATE)
+        if not data or signature != b"PK\x03\x04" or isal_zlib.crc32(data) != info.CRC:
+            return None
+        if not data.startswith(b"\x1f\x8b"):
+            return data, False
+        text = _inflated(data, igzip_lib.DECOMP_GZIP)
+    except Exception:  # reading it layer by layer meets the same error, and explains it
+        return None
+    return (text, True) if text else None
+
+
+def _spent(text: bytes, packed: int, budget: _Budget) -> Blocks:
+    budget.read += packed
+    budget.spend(len(text))
+    yield text
+
+
+# A member of an archive: its name, its bytes, and the number of layers that were taken off it.
+_Members = Iterator[tuple[str, Blocks, int]]
+
+
+def _zip_members(file: IO[bytes], budget: _Budget, top: bool) -> _Members:
     import zipfile
 
     try:
@@ -218,11 +265,16 @@ def _zip_members(file: IO[bytes], budget: _Budget, top: bool) -> Iterator[tuple[
             "the file is an office document, but not a workbook: save its table as CSV"
         )
     for info in sorted(archive.infolist(), key=lambda info: info.filename):
-        if not info.filename.endswith("/"):
-            yield info.filename, _zipped(archive, file, info, budget, top)
+        if info.filename.endswith("/"):
+            continue
+        if top and (small := _small_member(file, info)):
+            text, was_gzip = small
+            yield info.filename, _spent(text, info.compress_size, budget), 1 + was_gzip
+        else:
+            yield info.filename, _zipped(archive, file, info, budget, top), 1
 
 
-def _tar_members(file: IO[bytes], budget: _Budget, top: bool) -> Iterator[tuple[str, Blocks]]:
+def _tar_members(file: IO[bytes], budget: _Budget, top: bool) -> _Members:
     import tarfile
 
     def content(stream: IO[bytes]) -> Blocks:
@@ -235,7 +287,7 @@ def _tar_members(file: IO[bytes], budget: _Budget, top: bool) -> Iterator[tuple[
         with tarfile.open(fileobj=file, mode="r:") as archive:
             for info in archive:
                 if info.isfile() and not info.issparse() and (stream := archive.extractfile(info)):
-                    yield info.name, content(stream)
+                    yield info.name, content(stream), 1
     except tarfile.TarError as error:
         raise Unreadable(f"the tar archive is truncated or corrupt ({error})") from None
 
@@ -304,11 +356,11 @@ def _unwrap(member: Member, depth: int, budget: _Budget) -> Iterator[Member]:
             with seekable(member) as file:
                 names = 0
                 members = _zip_members if is_zip else _tar_members
-                for name, blocks in members(file, budget, depth == 0):
+                for name, blocks, layers in members(file, budget, depth == 0):
                     names += 1
                     budget.spend(512)  # so that very many empty members also reach the limit
                     inner = Member(f"{member.name}/{name}", b"", blocks, None, True)
-                    yield from _unwrap(inner, depth + 1, budget)
+                    yield from _unwrap(inner, depth + layers, budget)
                 if not names:
                     raise Unreadable("the archive is empty")
     except Unreadable as failure:
@@ -329,4 +381,5 @@ def open_members(name: str, path: str, on_read: Callable[[int], None]) -> Iterat
 
     with open(path, "rb") as file:
         for member in _unwrap(Member(name, b"", _read(file, budget), path, False), 0, budget):
-            yield member._replace(rest=watched(member.rest))
+            on_read(budget.read)
+            yield member if member.whole else member._replace(rest=watched(member.rest))

@@ -31,13 +31,16 @@ static inline uint64_t word_at(const unsigned char* text) {
     return word;
 }
 
-typedef struct {
-    int64_t size, minus;
-    int digits;
-} Integer;
+/* The number whose decimal digits are the bytes of `word`, the first of them lowest. */
+static inline uint64_t eight_digits(uint64_t word) {
+    word = (word * 2561 >> 8) & 0x00ff00ff00ff00ffu;
+    word = (word * 6553601 >> 16) & 0x0000ffff0000ffffu;
+    return word * 42949672960001u >> 32;
+}
 
-/* The right-aligned integer in the last `width` bytes (1 to 7) of `word`. */
-static inline Integer integer_in(uint64_t word, int width, uint64_t* bad) {
+/* The right-aligned signed integer in the `width` bytes (1 to 7) that end at `end`. */
+static inline int64_t field_before(const unsigned char* end, int width, uint64_t* bad) {
+    uint64_t word = word_at(end - 8);
     const uint64_t ones = 0x0101010101010101u;
     const uint64_t inside = ~(uint64_t)0 << (64 - 8 * width);
     word = ((word & inside) | (0x20 * ones & ~inside)) ^ 0x30 * ones;
@@ -47,14 +50,6 @@ static inline Integer integer_in(uint64_t word, int width, uint64_t* bad) {
     const uint64_t prefix = (word ^ 0x10 * ones) << digit_bits;
     const int64_t minus = prefix == (uint64_t)('-' ^ ' ') << 56;
     *bad |= (prefix & (uint64_t)(minus - 1)) | (digit_bits == 0);
-    word &= ~(~(uint64_t)0 >> digit_bits);
-    word = (word * 2561 >> 8) & 0x00ff00ff00ff00ffu;
-    word = (word * 6553601 >> 16) & 0x0000ffff0000ffffu;
-    return (Integer){(int64_t)(word * 42949672960001u >> 32), minus, digit_bits / 8};
-}
-
-/* The signed integer in the `width` bytes that end at `end`. */
-static inline int64_t field_before(const unsigned char* end, int width, uint64_t* bad) {
-    const Integer number = integer_in(word_at(end - 8), width, bad);
-    return (number.size ^ -number.minus) + number.minus;
+    const int64_t size = (int64_t)eight_digits(word & ~(~(uint64_t)0 >> digit_bits));
+    return (size ^ -minus) + minus;
 }

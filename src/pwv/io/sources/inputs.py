@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 DATASET_STATE = "_pwv"  # a dataset's own folder, which holds no input
+STATION_PAGES = "report-stations"  # the folder of a report's pages, next to report.html
 SIDECAR = ".meta.json"
 # The suffixes that wget, curl scripts, browsers, WinSCP and aria2 give to an unfinished download.
 _UNFINISHED = re.compile(

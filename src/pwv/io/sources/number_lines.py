@@ -91,7 +91,7 @@ def with_valid_time(document: Document, table: Table, lines: Array) -> Table:
 
 def positive(values: Array) -> Array:
     """Where a quantity cannot be zero or negative, such a value is a code for "missing"."""
-    return np.where(values > 0, values, np.nan)
+    return values if values.min(initial=1) > 0 else np.where(values > 0, values, np.nan)
 
 
 def celsius(values: Array) -> Array:

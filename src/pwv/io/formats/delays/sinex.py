@@ -18,19 +18,29 @@ from pwv.io.formats.delays.sinex_header import (
     sites_table,
 )
 from pwv.io.sources._scan import count_lines
-from pwv.io.sources.document import Chunk, Document, Part, Pieces
+from pwv.io.sources.document import Chunk, Document, Part, Pieces, quote
 from pwv.io.sources.limits import MAX_WHOLE, Unreadable
 from pwv.io.sources.number_lines import celsius, percent, positive, read_words, with_valid_time
 from pwv.physics.humidity import to_relative_humidity
 
 _OPEN, _CLOSE = b"+TROP/SOLUTION", b"-TROP/SOLUTION"
 _COMMENT = re.compile(rb"(?m)^\*.*EPOCH.*")
+_DIGIT = re.compile(rb"\d")
 _ELLIPSIS = re.compile(rb"(?m)^ ?\.\.\.(?=\s*$)")
 _SPAN = re.compile(rb"%=TRO \S+ \S+ \S+ \S+ (\d+):(\d+):(\d+) (\d+):(\d+):(\d+)")
 
 
 def is_sinex(head: bytes) -> bool:
-    return head.lstrip().startswith(b"%=TRO")
+    return head.lstrip().startswith(b"%=TRO") or b"\n%=TRO " in head[:1024]
+
+
+def _numbers_before_header(text: bytes) -> bytes:
+    """The text before the header, if it has any digit and so may be data.
+
+    Text without digits is skipped in silence. NGL's scripts leave such messages in many files.
+    """
+    before = text[: max(text.find(b"%=TRO"), 0)]
+    return before if _DIGIT.search(before) else b""
 
 
 def _is_unwanted(document: Document) -> bool:
@@ -71,7 +81,8 @@ def _parse(
     for name, (place, divisor) in layout.fields.items():
         values = rows.values[3 + place]
         table[name] = values / divisor
-        table[name][values <= -999] = np.nan
+        if values.min(initial=0) <= -999:
+            table[name][values <= -999] = np.nan
     if "ztd" not in table:
         table["ztd"] = table["zhd"] + table["zwd"]
     for name in {"ztd", "zhd", "pressure", "tm"} & set(table):
@@ -88,7 +99,10 @@ def _parse(
         table["relative_humidity"] = to_relative_humidity(positive(vapour), table["temperature"])
     if sites:
         codes, names = factorize(rows.labels)
-        keys = np.searchsorted(ends, rows.lines) * len(names) + codes if ends else codes
+        keys = codes
+        if ends:
+            rows_in_file = np.diff(np.searchsorted(rows.lines, ends, side="right"), prepend=0)
+            keys = np.repeat(np.arange(len(ends)) * len(names), rows_in_file) + codes
         starts = run_starts(keys)
         distinct, runs = np.unique(keys[starts], return_inverse=True)
         known = [
@@ -117,6 +131,8 @@ def _find_line(text: bytes, start: bytes, at: int) -> int:
 def read(document: Document) -> Pieces:
     if _is_unwanted(document):
         return
+    if before := _numbers_before_header(document.head):
+        document.problem(1, f"the text before the header %=TRO is not read: {quote(before)}")
     header, line, solved = "", 0, False
     layout: Layout | None = None
     sites: SiteMap = {}
@@ -157,24 +173,30 @@ def read(document: Document) -> Pieces:
         yield Part("stations", sites_table(late))
 
 
+def _comment_lines(text: bytes, start: int, end: int) -> int:
+    count, star = 0, text.find(b"*", start, end)
+    while star >= 0:
+        count += text[star - 1] == ord("\n")
+        star = text.find(b"*", star + 1, end)
+    return count
+
+
 def read_joined(document: Document, texts: Sequence[bytes]) -> tuple[Part, Array]:
     """Read several small files with the same columns at once, and count the rows of each."""
-    headers, bodies, layouts = [], [], []
+    headers, bodies, layouts, lines, rows = [], [], [], [], []
     for text in texts:
-        header, _, rest = text.partition(b"\n" + _OPEN)
-        body, closed, tail = rest.partition(b"\n" + _CLOSE)
-        comment = _COMMENT.search(body, 0, 2000)
-        headers.append(header.decode("latin-1"))
-        layouts.append(read_layout(headers[-1], comment[0].decode("latin-1") if comment else ""))
-        if not closed or b"+" in tail or layouts[-1] != layouts[0]:
+        opening = text.find(b"\n" + _OPEN)
+        start = text.find(b"\n", opening + 1) + 1
+        end = _find_line(text, _CLOSE, start)
+        if opening < 0 or end < 0 or text.find(b"+", end) >= 0 or _numbers_before_header(text):
             raise Unreadable("the files must be read one by one")
-        bodies.append(body.partition(b"\n")[2] + b"\n")
-    lines = np.array([count_lines(body) for body in bodies])
-    part = _parse(
-        document,
-        Chunk(b"".join(bodies), 0, False),
-        layouts[0],
-        read_sites(headers),
-        np.cumsum(lines).tolist(),
-    )
-    return part, lines - [body.count(b"\n*") + body.startswith(b"*") for body in bodies]
+        headers.append(text[text.find(b"%=TRO") : opening].decode("latin-1"))
+        comment = _COMMENT.search(text, start, min(start + 2000, end))
+        layouts.append(read_layout(headers[-1], comment[0].decode("latin-1") if comment else ""))
+        if layouts[-1] != layouts[0]:
+            raise Unreadable("the files must be read one by one")
+        bodies.append(memoryview(text)[start:end])
+        lines.append(count_lines(bodies[-1]))
+        rows.append(lines[-1] - _comment_lines(text, start, end))
+    chunk, ends = Chunk(b"".join(bodies), 0, False), np.cumsum(lines).tolist()
+    return _parse(document, chunk, layouts[0], read_sites(headers), ends), np.array(rows)

@@ -1,8 +1,10 @@
 """Parsing of the header blocks of SINEX_TRO: columns, units, time system and station positions."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -51,15 +53,29 @@ class Layout(NamedTuple):
     gps_time: bool
 
 
-def _block(text: str, name: str) -> list[str]:
-    if (start := text.find(f"\n+{name}")) < 0:
+def _block_text(header: str, name: str) -> str:
+    if (start := header.find(f"\n+{name}")) < 0:
+        return ""
+    return header[start + 1 : header.find("\n-", start) % (len(header) + 1)]
+
+
+def _block(header: str, name: str) -> list[str]:
+    if not (text := _block_text(header, name)):
         return []
-    body = text[start + 1 : text.find("\n-", start) % (len(text) + 1)]
-    return [line for line in body.split("\n")[1:] if line.strip() and line[0] != "*"]
+    return [line for line in text.split("\n")[1:] if line.strip() and line[0] != "*"]
 
 
 def read_layout(header: str, comment: str) -> Layout:
     """Find the layout from the header, and from `comment`, the line that opens the solution."""
+    is_ngl = header[:100].split(None, 3)[2:3] == ["NGL"]
+    # The daily files of a provider repeat this block, so it is interpreted only once.
+    description = _block_text(header, "TROP/DESCRIPTION")
+    if description and header.count("\n+TROP/DESCRIPTION") == 1:
+        return _cached_layout(description, comment, is_ngl)
+    return _layout(header, comment, is_ngl)
+
+
+def _layout(header: str, comment: str, is_ngl: bool) -> Layout:
     names = " ".join(_NAMES.findall(header)).split()
     units = " ".join(_UNITS.findall(header)).split()
     comment_names = comment.split()[2:]
@@ -70,8 +86,9 @@ def read_layout(header: str, comment: str) -> Layout:
         and len(names) in (0, len(comment_names))
     ):
         names, units = comment_names, []
-        # NGL's README states that the two gradient columns are exchanged.
-        if header.lstrip().split(None, 3)[2:3] == ["NGL"]:
+        # NGL's README states that the two gradient columns are exchanged, so north is first. Some
+        # of its files name them in that order, with the same data.
+        if is_ngl and [name for name in names if name in _OTHER_GRADIENT][:1] == ["TGETOT"]:
             names = [_OTHER_GRADIENT.get(name, name) for name in names]
     if not ("TROTOT" in names or {"TRODRY", "TROWET"} <= set(names)):
         raise Unreadable(
@@ -113,12 +130,16 @@ def read_layout(header: str, comment: str) -> Layout:
     return Layout(len(names), fields, bool(system and system[1].startswith("G")))
 
 
+_cached_layout = lru_cache(maxsize=16)(_layout)
+
+
 def _angle(degrees: str, minutes: str, seconds: str) -> float:
     size = abs(int(degrees)) + abs(int(minutes)) / 60 + float(seconds) / 3600
     return -size if "-" in degrees + minutes else size
 
 
-def _listed_site(line: str) -> list[float] | None:
+@lru_cache(maxsize=1024)
+def _listed_site(line: str) -> tuple[float, ...] | None:
     numbers = [float(n) for n in _DECIMAL.findall(line[47:])]
     if dms := _DMS.search(line[42:]):
         site = [_angle(*dms.groups()[3:6]), _angle(*dms.groups()[:3]), np.nan, float(dms[7])]
@@ -132,7 +153,7 @@ def _listed_site(line: str) -> list[float] | None:
     if site[2] == 0 or site[2] <= -999 or abs(site[2] - site[3]) > 120:
         site[2] = np.nan
     site[1] -= 360 * (site[1] > 180)
-    return site if any(site[:2]) and abs(site[0]) <= 90 else None
+    return tuple(site) if any(site[:2]) and abs(site[0]) <= 90 else None
 
 
 def _eccentricities(header: str) -> dict[str, float]:
@@ -164,13 +185,14 @@ def read_sites(headers: Sequence[str]) -> SiteMap:
     listed_above_xyz = {}  # how far SITE/ID lies above the XYZ
     for file, header in enumerate(headers):
         for line in _block(header, "SITE/ID"):
-            if site := _listed_site(line):
-                sites[file, line.split()[0]] = site
+            if position := _listed_site(line):
+                sites[file, line.split()[0]] = list(position)
         found |= {(file, name): xyz for name, xyz in _coordinates(header).items()}
     if found:
         exact = from_cartesian(*np.array(list(found.values()), float).T)
-        for key, latitude, longitude, height in zip(found, *exact.values(), strict=True):
-            if not np.isnan(height):
+        columns = (values.tolist() for values in exact.values())
+        for key, latitude, longitude, height in zip(found, *columns, strict=True):
+            if not math.isnan(height):
                 _, _, above_sea, listed = sites.get(key, UNKNOWN_SITE)
                 sites[key] = [latitude, longitude, above_sea, height]
                 listed_above_xyz[key] = listed - height

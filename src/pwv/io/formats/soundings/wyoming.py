@@ -28,7 +28,7 @@ _TABLE_ENDS = (
     *(b"Indicies", b"SLAT", b"SLON", b"SELV", b"Sounding Indices", b"\n#", b"\n%", b"\n----------"),
 )
 _FACT = re.compile(
-    rb"(?i)(?:station (number|latitude|longitude|elevation)|(latitude|longitude|observation time))"
+    rb"(station number|latitude|longitude|station elevation|observation time)"
     rb"(?::|\s|</?t[dr][^>]*>)+([-\d*][-\d.*/]*)[\s<]"
 )
 # A level that has lost its column alignment. A dew point is always followed by the relative
@@ -111,17 +111,20 @@ def _section(text: bytes, title: re.Match[bytes] | None, at: int, end: int, name
         )
     stop = end
     for mark in _TABLE_ENDS:
-        if (found_at := text.find(mark, columns.end(), stop)) >= 0:
+        # Searching for one byte is many times faster, and the table has no letters.
+        start = text.find(mark.lstrip()[:1], columns.end(), stop)
+        if start >= 0 and (found_at := text.find(mark, max(start - 1, columns.end()), stop)) >= 0:
             stop = found_at
-    found = [*_FACT.findall(text, at, columns.start()), *_FACT.findall(text, stop, end)]
-    facts = {(key or other).lower(): value for key, other, value in reversed(found)}
+    around = text[at : columns.start()].lower(), text[stop:end].lower()  # faster than (?i)
+    found = [fact for part in around for fact in _FACT.findall(part)]
+    facts = dict(reversed(found))
     words = text[at : title.start()].rpartition(b">")[2].lstrip(b"#% ").split() if title else []
-    station = facts.get(b"number") or (title and title[1]) or b"".join(words[:1])
+    station = facts.get(b"station number") or (title and title[1]) or b"".join(words[:1])
     return _Section(
         at,
         _date(title, facts.get(b"observation time", b"")),
         (station.zfill(5) if station.isdigit() else station).decode("latin-1") or name,
-        tuple(_number(facts.get(key)) for key in (b"latitude", b"longitude", b"elevation")),
+        tuple(_number(facts.get(key)) for key in (b"latitude", b"longitude", b"station elevation")),
         (columns.end(), stop),
         _spans(text, columns),
         stop < end and not text.startswith(b"\n-", stop),

@@ -1,0 +1,204 @@
+"""The jobs that users run in bulk, as whole processes, in turns with release 0.2.0.
+
+Two separate processes on the halves of an input show what a second core can give on this machine.
+The runs at ten times the size need about 20 GB of disk.
+"""
+
+import shutil
+import subprocess
+import sys
+import time
+
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+from pandas.testing import assert_frame_equal
+from test_archives import peak_megabytes
+from workloads import igra_zips, inflate, inflate_days, ngl_zips
+
+import pwv
+
+ROUNDS = 3
+
+
+@pytest.fixture
+def folder(tmp_path):
+    yield tmp_path
+    shutil.rmtree(tmp_path)
+
+
+def together(*commands):
+    """A call that runs the commands at the same time. Each starts with its interpreter."""
+
+    def run():
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        running = [
+            subprocess.Popen([python, "-m", "pwv", *map(str, arguments)], **quiet)
+            for python, *arguments in commands
+        ]
+        assert not any([process.wait() for process in running])  # noqa: C419
+
+    return run
+
+
+def half(folder, number):
+    """A folder with links to the first or the second half of the files."""
+    files = sorted(folder.iterdir())
+    (part := folder.with_name(f"{folder.name}-half-{number}")).mkdir()
+    for path in (files[: len(files) // 2], files[len(files) // 2 :])[number]:
+        (part / path.name).hardlink_to(path)
+    return part
+
+
+class Job:
+    """One command, in the several ways that it is raced."""
+
+    def __init__(self, folder, command, inputs, suffix, *options):
+        """`inputs` maps an option, or "" for the positional argument, to a folder."""
+        self._folder, self._start = folder, [command, *options]
+        self._inputs, self._suffix = inputs, suffix
+
+    def output(self, name):
+        return self._folder / f"{name}{self._suffix}"
+
+    def arguments(self, name, threads, inputs=None):
+        paths = [word for pair in (inputs or self._inputs).items() for word in pair if word]
+        return [*self._start, *paths, "-o", self.output(name), "--threads", threads]
+
+    def on(self, threads, python=sys.executable, name=None):
+        return together([python, *self.arguments(name or f"threads-{threads}", threads)])
+
+    def on_halves(self):
+        halves = [{key: half(path, n) for key, path in self._inputs.items()} for n in (0, 1)]
+        return together(
+            *([sys.executable, *self.arguments(f"half-{n}", 1, halves[n])] for n in (0, 1))
+        )
+
+
+def two_cores(times):
+    return (
+        f"{times['two']:.1f} s; {times['two'] / times['halves']:.2f}× the time of two processes "
+        "on the halves"
+    )
+
+
+def assert_same_rows(new, old):
+    """Results are rounded, so a different order of operations may change their last digit."""
+    for name in pq.read_schema(old).names:
+        found, expected = (pd.read_parquet(path, columns=[name]) for path in (new, old))
+        assert_frame_equal(found, expected, rtol=0, atol=1.1e-4 if "iwv" in name else 1e-12)
+
+
+def test_ngl(data, folder, second_python, race, report):
+    job = Job(folder, "retrieve", {"": (zips := ngl_zips(data, folder, 17))}, ".parquet")
+    times = race(
+        job.on(1),
+        ROUNDS,
+        old=job.on(1, second_python, "old"),
+        unpack=lambda: inflate_days(zips.iterdir()),
+        two=job.on(2),
+        halves=job.on_halves(),
+    )
+    assert_same_rows(job.output("threads-1"), job.output("old"))
+    assert job.output("threads-1").read_bytes() == job.output("threads-2").read_bytes()
+    report(
+        "NGL's zips to Parquet, 51 station-years, one core",
+        f"{times['pwv']:.1f} s; {times['old'] / times['pwv']:.2f}× release 0.2.0; "
+        f"{times['pwv'] / times['unpack']:.1f}× the time of only unpacking",
+    )
+    report("  on two cores", two_cores(times))
+
+
+def test_simulated_years(folder, second_python, race, report):
+    pwv.simulate(folder, stations=50, only="gnss")
+    job = Job(folder, "retrieve", {"": folder / "gnss"}, ".parquet")
+    times = race(job.on(1), ROUNDS, old=job.on(1, second_python, "old"))
+    assert_same_rows(job.output("threads-1"), job.output("old"))
+    report(
+        "50 simulated yearly files with barometers to Parquet, one core",
+        f"{times['pwv']:.1f} s; {times['old'] / times['pwv']:.2f}× release 0.2.0",
+    )
+
+
+def test_zipped_igra(folder, race, report):
+    job = Job(folder, "integrate", {"": (zips := igra_zips(folder, 30))}, ".parquet")
+    times = race(
+        job.on(1),
+        ROUNDS,
+        isal=lambda: inflate(zips.iterdir()),
+        two=job.on(2),
+        halves=job.on_halves(),
+    )
+    assert_frame_equal(
+        *(pd.read_parquet(job.output(f"threads-{n}")) for n in (1, 2)), check_exact=True
+    )
+    report(
+        "Zipped IGRA v2 to Parquet, 2.1 GB of text, one core",
+        f"{times['pwv']:.1f} s; {times['pwv'] / times['isal']:.1f}× the time of only inflating",
+    )
+    report("  on two cores", two_cores(times))
+
+
+def comparison(folder, stations, *options):
+    pwv.simulate(folder, stations=stations)
+    return Job(
+        folder, "compare", {"--sonde": folder / "sonde", "--gnss": folder / "gnss"}, "", *options
+    )
+
+
+def test_compare(folder, second_python, race, report):
+    job = comparison(folder, 40, "--no-report")
+    times = race(
+        job.on(1),
+        ROUNDS,
+        old=job.on(2, second_python, "old"),
+        two=job.on(2),
+        halves=job.on_halves(),
+    )
+    one, two, old = (job.output(name) / "pairs.csv" for name in ("threads-1", "threads-2", "old"))
+    assert one.read_bytes() == two.read_bytes()
+    assert_frame_equal(pd.read_csv(one), pd.read_csv(old), rtol=0, atol=1.1e-4)
+    report("`compare` of 40 simulated stations, one year, one core", f"{times['pwv']:.1f} s")
+    report(
+        "  on two cores", f"{two_cores(times)}; {times['old'] / times['two']:.2f}× release 0.2.0"
+    )
+
+
+def test_tucson_with_its_report(data, folder, second_python, race, report):
+    tucson = data / "tucson"
+    inputs = {"--sonde": "sonde", "--gnss": "gnss/SA46*", "--stations": "stations.csv"}
+    job = Job(folder, "compare", {key: tucson / name for key, name in inputs.items()}, "")
+    times = race(job.on(2), ROUNDS, old=job.on(2, second_python, "old"))
+    pairs = (pd.read_csv(job.output(name) / "pairs.csv") for name in ("threads-2", "old"))
+    assert_frame_equal(*pairs, rtol=0, atol=1.1e-4)
+    report(
+        "`compare` of Tucson's nine years, with the report, two cores",
+        f"{times['pwv']:.1f} s; {times['old'] / times['pwv']:.2f}× release 0.2.0",
+    )
+
+
+def test_the_start_of_a_small_run(data, folder, second_python, race, report):
+    small = min((data / "tucson/sonde/2018").iterdir())
+    job = Job(folder, "integrate", {"": small}, ".csv")
+    times = race(job.on(2), 11, old=job.on(2, second_python, "old"))
+    report(
+        "`integrate` of one small file",
+        f"{times['pwv']:.2f} s; {times['old'] / times['pwv']:.2f}× release 0.2.0",
+    )
+
+
+@pytest.mark.parametrize("name", ["NGL", "IGRA", "compare"])
+def test_ten_times_the_size(name, data, folder, report):
+    if name == "NGL":
+        job = Job(folder, "retrieve", {"": ngl_zips(data, folder, 170, quickly=True)}, ".parquet")
+    elif name == "IGRA":
+        job = Job(folder, "integrate", {"": igra_zips(folder, 300, quickly=True)}, ".parquet")
+    else:
+        job = comparison(folder, 400)
+    start = time.perf_counter()
+    peak = peak_megabytes(*job.arguments("large", 2))
+    seconds = time.perf_counter() - start
+    report(
+        f"{name} at ten times the size, two cores",
+        f"{seconds:.0f} s; at most {peak} MB in a process",
+    )

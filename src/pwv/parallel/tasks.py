@@ -1,0 +1,72 @@
+"""Tasks that run elsewhere, but whose results and messages arrive as if they had run here."""
+
+import logging
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextvars import ContextVar
+from functools import partial
+from typing import Any, TypeVar
+
+from pwv.option_names import for_same_caller
+
+T = TypeVar("T")
+Call = Callable[[], T]
+
+_logger = logging.getLogger("pwv")
+_held_messages = ContextVar[list[tuple[int, str]] | None]("held_messages", default=None)
+
+
+def _is_logged_at_once(record: logging.LogRecord) -> bool:
+    if (held := _held_messages.get()) is not None:
+        held.append((record.levelno, record.getMessage()))
+    return held is None
+
+
+_logger.addFilter(_is_logged_at_once)
+
+
+def _with_messages(call: Call[T]) -> tuple[T, list[tuple[int, str]]]:
+    messages: list[tuple[int, str]] = []
+    token = _held_messages.set(messages)
+    try:
+        return call(), messages
+    finally:
+        _held_messages.reset(token)
+
+
+def _result_of(future: Any) -> Any:
+    result, messages = future.result()
+    for level, text in messages:
+        _logger.log(level, "%s", text)
+    return result
+
+
+def submit_in_order(
+    submit: Callable[[Any], Any], calls: Iterable[Call[T]], ahead: int
+) -> Iterator[T]:
+    """Yield the results in order. At most `ahead` calls run or wait, which bounds the memory."""
+    pending: deque[Any] = deque()
+    try:
+        for call in calls:
+            pending.append(submit(for_same_caller(partial(_with_messages, call))))
+            if len(pending) >= ahead:
+                yield _result_of(pending.popleft())
+        while pending:
+            yield _result_of(pending.popleft())
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+THREAD_NAME = "pwv-task"
+
+
+def on_threads(calls: Iterable[Call[T]], threads: int) -> Iterator[T]:
+    """Run the calls on threads of this process, and yield their results in order."""
+    if threads == 1:
+        yield from (call() for call in calls)
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(threads, thread_name_prefix=THREAD_NAME) as pool:
+        yield from submit_in_order(pool.submit, calls, 2 * threads + 1)

@@ -1,0 +1,37 @@
+"""Settings for a process that pwv has to itself: the command line, or a worker.
+
+A library must not change them in its caller's process.
+"""
+
+import ctypes
+import gc
+import os
+import sys
+
+# pwv's matrices are tiny, and idle BLAS threads would spin on the cores that it needs.
+ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1"}
+_is_own_process = False
+
+
+def _keep_freed_memory() -> None:
+    """Stop glibc from returning each batch's memory to the system, which causes page faults."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        trim_threshold, mmap_threshold = -1, -3
+        mallopt(trim_threshold, 64 << 20)
+        mallopt(mmap_threshold, 32 << 20)
+
+
+def take_over_process() -> None:
+    global _is_own_process
+    _is_own_process = True
+    _keep_freed_memory()
+    for name, value in ENVIRONMENT.items():
+        os.environ.setdefault(name, value)
+    # A run makes many objects while it imports, and few cycles after.
+    gc.set_threshold(100_000)
+    # Threads that come back from compiled code should not wait long for one that imports.
+    sys.setswitchinterval(0.0005)
+
+
+def is_own_process() -> bool:
+    return _is_own_process

@@ -1,0 +1,135 @@
+"""Chooses where the tasks of a job run."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+from itertools import chain, islice, starmap
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+
+from pwv.errors import PwvError
+from pwv.option_names import for_same_caller
+from pwv.parallel.tasks import THREAD_NAME, Call, on_threads, submit_in_order
+from pwv.parallel.tuning import is_own_process
+
+if TYPE_CHECKING:
+    from pwv.parallel.processes import ProcessPool
+
+T = TypeVar("T")
+U = TypeVar("U")
+# The seconds of work from which worker processes save more time than their start costs.
+WORTH_A_FORK, WORTH_AN_INTERPRETER = 0.3, 3.0
+_TASK_SECONDS = 0.25  # shorter calls are sent in groups, because each sending costs milliseconds
+
+
+def _call(call: Call[T]) -> T:
+    return call()
+
+
+def _call_each(function: Callable[..., T], arguments: Sequence[Sequence[Any]]) -> list[T]:
+    return [function(*own) for own in arguments]
+
+
+def _shrinking_groups(items: Iterator[T], count: int, most: int, slots: int) -> Iterator[list[T]]:
+    """Groups of at most `most` items. The last are small, so that all workers finish together."""
+    while group := list(islice(items, max(min(most, count // (2 * slots)), 1))):
+        count -= len(group)
+        yield group
+
+
+class Workers:
+    """The cores or the cluster of one run. Results always come in the order of their calls.
+
+    Threads share one interpreter lock, so a large job uses worker processes. Each step of a job
+    gives a rough estimate of its time on one core, and the processes start when the sum is enough.
+    """
+
+    def __init__(
+        self,
+        threads: int = 1,
+        client: Any = None,
+        processes: bool = True,
+        modules: Sequence[str] = (),
+    ) -> None:
+        """`client` is a Dask client. `processes` is false if the calls must stay in this one.
+
+        `modules` are slow to import and needed by the calls. Forked workers inherit them.
+        """
+        self.threads, self.client, self._modules = threads, client, modules
+        self._may_start = processes and threads > 1
+        self._pool: ProcessPool | None = None
+        self._seconds = 0.0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def stop(self) -> None:
+        """End any worker processes, so that they write no more files."""
+        pool, self._pool = self._pool, None
+        if pool:
+            pool.stop()
+
+    def are_separate(self, seconds: float) -> bool:
+        """Whether a step of that many seconds runs outside this process. It may start workers."""
+        if self.client is not None:
+            return True
+        self._seconds += seconds
+        enough = WORTH_A_FORK if is_own_process() else WORTH_AN_INTERPRETER
+        if self._may_start and self._seconds >= enough:
+            from pwv.parallel import processes
+
+            self._may_start = False
+            with suppress(OSError, RuntimeError, PwvError):  # threads then do the work
+                if processes.can_start():
+                    self._pool = processes.ProcessPool(self.threads, self._modules)
+        return self._pool is not None
+
+    def _slots(self) -> int:
+        """How many calls can run at the same time."""
+        return self.threads if self.client is None else max(sum(self.client.nthreads().values()), 2)
+
+    def elsewhere(self, calls: Iterable[Call[T]]) -> Iterator[T]:
+        """Run calls in the worker processes or on the cluster, after `are_separate` was true."""
+        ahead = 2 * self._slots() + 1
+        if self._pool:
+            return submit_in_order(self._pool.submit, calls, ahead)
+        return submit_in_order(partial(self.client.submit, _call, pure=False), calls, ahead)
+
+    def map(self, calls: Iterable[Call[T]], seconds: float) -> Iterator[T]:
+        """Run calls that together take about `seconds`, and are partly compiled code."""
+        if self.are_separate(seconds):
+            return self.elsewhere(calls)
+        return on_threads(calls, self.threads)
+
+    def spread(
+        self,
+        function: Callable[..., T],
+        arguments: Iterable[Sequence[Any]],
+        count: int,
+        seconds: float,
+    ) -> Iterator[T]:
+        """Call `function` with each of `count` sets of arguments, which takes about `seconds`.
+
+        It is mostly Python code, so threads would not help.
+        """
+        if count < 2 or not self.are_separate(seconds):
+            return starmap(function, arguments)
+        most = int(_TASK_SECONDS * count / max(seconds, _TASK_SECONDS))
+        groups = _shrinking_groups(iter(arguments), count, most, self._slots())
+        return chain.from_iterable(self.elsewhere(partial(_call_each, function, g) for g in groups))
+
+    def meanwhile(self, own: Call[T], waiting: Call[U]) -> tuple[T, U]:
+        """Do this process's `own` work during a call that mostly waits for the workers."""
+        if not (self._pool or self.client):
+            return own(), waiting()
+        from concurrent.futures import ThreadPoolExecutor
+
+        with ThreadPoolExecutor(1, THREAD_NAME) as thread:
+            future = thread.submit(for_same_caller(own))
+            result = waiting()
+            return future.result(), result
+
+
+HERE = Workers()  # runs every call at once, in the calling thread
