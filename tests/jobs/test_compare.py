@@ -6,6 +6,7 @@ import pickle
 import re
 import shutil
 import subprocess
+from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
@@ -198,13 +199,18 @@ document.title = JSON.stringify({
   named: d.body.innerText.includes('=<script>')})"></iframe>"""
 
 
-@pytest.mark.parametrize(("stations", "images"), [(1, 17), (4, 9 + 2 * 4)])
+@pytest.mark.parametrize(("stations", "images"), [(1, 17), (4, 9)])
 def test_the_page_in_a_browser_at_a_phones_width(stations, images, soundings, delays, tmp_path):
     if not (browser := shutil.which("chromium") or shutil.which("google-chrome")):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
     names = [f"=<script>$_{number}</script>" for number in range(stations)]
     pwv.compare(soundings, pd.concat(delays.assign(station=name) for name in names)).write(tmp_path)
-    assert not re.search(r'(src|href)="(?!data:|#)', (tmp_path / "report.html").read_text())
+    links = re.findall(r'(?:src|href)="(?!data:|#)(.*?)"', (tmp_path / "report.html").read_text())
+    assert len(links) == (stations if stations > 3 else 0)
+    for link in links:
+        own = (tmp_path / unquote(link)).read_text()
+        assert (own.count('<svg class="chart"'), own.count("<script")) == (2, 0)
+        assert len(own) < 80_000
     assert pd.read_csv(tmp_path / "pairs.csv").gnss_station[0] == "'" + names[0]
     assert pwv.read_table(tmp_path / "pairs.csv").gnss_station[0] == names[0]
 
@@ -234,7 +240,7 @@ def test_the_page_in_a_browser_at_a_phones_width(stations, images, soundings, de
         "overflow": 0,
         "images": images,
         "scripts": 0,
-        "sections": stations * (stations > 1),
+        "sections": 0,
         "named": True,
     }
 

@@ -98,3 +98,9 @@ def test_a_launch_from_two_providers_is_paired_once(simulated, write):
         for more in ([], [again])
     )
     assert twice.time.tolist() == once.time.tolist()
+
+
+def test_the_truth_of_a_simulation_is_not_input(simulated):
+    assert len(pwv.retrieve(simulated, end="2020-01-02")) == 2 * 2 * 48
+    inputs = pwv.compare(simulated, end="2020-01").summary["inputs"]
+    assert not [entry for entry in inputs if entry["name"].endswith("truth.csv")]

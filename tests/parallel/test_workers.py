@@ -9,10 +9,12 @@ import sys
 import textwrap
 import threading
 import time
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from unittest.mock import Mock
 
+import matplotlib
 import pytest
 from pandas.testing import assert_frame_equal
 
@@ -21,6 +23,7 @@ from pwv.data.table import is_uniform, uniform
 from pwv.models.registry import REGISTRY
 from pwv.parallel import processes, workers
 from pwv.parallel.workers import Workers
+from pwv.report.files import draw_trend
 
 LONG = 1000.0  # an estimate of seconds, for which workers always start
 # The command line, in which any run is large enough for workers.
@@ -204,3 +207,29 @@ def test_workers_end_with_a_run_that_is_stopped(number, network, tmp_path):
     assert not list((tmp_path / "tmp").iterdir())
     left = [path.suffix for path in (tmp_path / "out").iterdir()]
     assert left == [".partial"] * (number == signal.SIGKILL)
+
+
+def test_work_goes_on_without_room_for_its_messages():
+    """A limit on the size of files stands in for a full disk. One call and one result exceed it."""
+    script = """
+import functools, resource
+from pwv.parallel import tuning, workers
+tuning.take_over_process()
+resource.setrlimit(resource.RLIMIT_FSIZE, (9999, 9999))
+with workers.Workers(2) as own:
+    calls = [functools.partial(len, bytes(99999)), functools.partial(bytes, 99999)]
+    size, data = own.map(calls, 1000)
+print(size, len(data))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script]) == b"99999 99999\n"
+
+
+def test_the_callers_open_files_and_style_are_used(network, pools, tmp_path):
+    with ExitStack() as stack:
+        files = [stack.enter_context(path.open()) for path in sorted((network / "gnss").iterdir())]
+        paths = [f"/dev/fd/{file.fileno()}" for file in files]
+        result = pwv.trend(pwv.retrieve(paths[:2], threads=1), threads=1)
+        assert pwv.retrieve_archive(paths, tmp_path / "a.parquet", threads=2).rows == 5 * 17568
+    with matplotlib.rc_context({"axes.facecolor": "#123456"}):
+        draw_trend(result, tmp_path, "svg", threads=2)
+    assert ["#123456" in path.read_text() for path in tmp_path.glob("*.svg")] == [True, True]

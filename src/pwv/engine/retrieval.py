@@ -90,7 +90,7 @@ class Task:
         return Partition(name, recipe, self.pieces, work.seconds, with_csv_digits=True)
 
 
-class _Group(NamedTuple):
+class _PieceGroup(NamedTuple):
     """Consecutive pieces of results that one worker makes and encodes together."""
 
     pieces: list[Callable[[], Piece]]
@@ -103,19 +103,19 @@ class _Group(NamedTuple):
         return encode(concat([piece.rows for piece in made])), notes, self.finished
 
 
-def _groups(tasks: list[Task]) -> Iterator[_Group]:
+def _groups(tasks: list[Task]) -> Iterator[_PieceGroup]:
     """Short station-years share a group, because small row groups make a Parquet file slow."""
     held: list[Callable[[], Piece]] = []
     rows = finished = 0
     for task in tasks:
         for piece in task.pieces():
             if rows >= ROW_GROUP or finished >= _MOST_IN_GROUP:
-                yield _Group(held, finished)
+                yield _PieceGroup(held, finished)
                 held, rows, finished = [], 0, 0
             held.append(piece)
             rows += sum(block.rows for block in task.work.delays)
         finished += 1
-    yield _Group(held, finished)
+    yield _PieceGroup(held, finished)
 
 
 class Retrieval:

@@ -26,7 +26,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pwv.errors import OutputError, PwvError
+from pwv.errors import PwvError
 from pwv.option_names import option
 from pwv.parallel import tuning
 from pwv.parallel.tasks import THREAD_NAME, Call
@@ -62,8 +62,10 @@ def _put(path: str, value: Any) -> None:
     try:
         with open(path, "wb") as file:
             _Pickler(file, pickle.HIGHEST_PROTOCOL).dump(value)
-    except OSError as error:
-        raise OutputError(f"cannot write {os.path.dirname(path)}: {error.strerror}") from None
+    except OSError:
+        with suppress(OSError):
+            os.unlink(path)
+        raise
 
 
 def _take(path: str) -> Any:
@@ -116,14 +118,20 @@ def _worker_lost() -> PwvError:
 class _Pending(NamedTuple):
     """A call that was sent to the workers."""
 
-    future: "Future[None]"
+    future: "Future[None] | None"  # None if it could not be sent
     path: str
+    call: Call[Any]
 
     def result(self) -> Any:
+        """If the temporary folder has no room for the call or its result, it is made here."""
         try:
-            self.future.result()
+            is_done = self.future is not None and self.future.result() is None
+        except OSError:
+            is_done = False
         except BrokenExecutor:
             raise _worker_lost() from None
+        if not is_done:
+            return self.call()
         result, error = _take(self.path)
         if error is not None:
             raise error
@@ -166,14 +174,17 @@ class ProcessPool:
     def submit(self, call: Call[Any]) -> _Pending:
         assert self._executor
         self._sent += 1
-        _put(path := os.path.join(self._folder, str(self._sent)), call)
+        path = os.path.join(self._folder, str(self._sent))
         try:
+            _put(path, call)
             future = self._executor.submit(_run, path)
+        except OSError:
+            return _Pending(None, path, call)
         except BrokenExecutor:
             raise _worker_lost() from None
         self._unfinished.add(future)
         future.add_done_callback(self._unfinished.discard)
-        return _Pending(future, path)
+        return _Pending(future, path, call)
 
     def stop(self, at_once: bool = False) -> None:
         """End the workers, without waiting for calls that are still running."""

@@ -6,7 +6,6 @@ from functools import partial
 from itertools import chain, islice, starmap
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-from pwv.errors import PwvError
 from pwv.option_names import for_same_caller
 from pwv.parallel.tasks import THREAD_NAME, Call, on_threads, submit_in_order
 from pwv.parallel.tuning import is_own_process
@@ -81,7 +80,7 @@ class Workers:
             from pwv.parallel import processes
 
             self._may_start = False
-            with suppress(OSError, RuntimeError, PwvError):  # threads then do the work
+            with suppress(OSError, RuntimeError):  # threads then do the work
                 if processes.can_start():
                     self._pool = processes.ProcessPool(self.threads, self._modules)
         return self._pool is not None

@@ -7,7 +7,6 @@ from pwv.analysis.climate.results import Trend, by_series
 from pwv.analysis.comparison.results import Result, pairs_of
 from pwv.data.table import length
 from pwv.io.output.atomic import PathLike, file_name
-from pwv.models.registry import has_user_models
 from pwv.parallel.workers import Workers
 
 _MOST_PAIRS_SENT = 2_000_000  # with more, a copy in each worker would need too much memory
@@ -16,9 +15,9 @@ _MOST_PAIRS_SENT = 2_000_000  # with more, a copy in each worker would need too 
 def draw_comparison(
     result: Result, folder: PathLike, report: bool, figures: str | None, threads: int
 ) -> None:
-    from pwv.report import page, plots
+    from pwv.report import page, plots, style
 
-    processes = not has_user_models() and length(pairs_of(result)) <= _MOST_PAIRS_SENT
+    processes = length(pairs_of(result)) <= _MOST_PAIRS_SENT and not style.has_callers_style()
     with Workers(threads, processes=processes) as workers:
         if report:
             page.write_report(result, folder, workers)
@@ -36,5 +35,5 @@ def draw_trend(result: Trend, folder: PathLike, kind: str, threads: int = 1) -> 
         (path(station, series), partial(trend_figures.trend, part, series=series), (7.5, 3.8))
         for station, series, part in by_series(result)
     )
-    with Workers(threads) as workers:
+    with Workers(threads, processes=not style.has_callers_style()) as workers:
         style.save_all(figures, len(result.table), kind, workers)

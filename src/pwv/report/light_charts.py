@@ -18,7 +18,7 @@ _MOST_POINTS = 1500
 _LEFT, _RIGHT, _TOP, _BOTTOM = 62, 16, 10, 48  # the margins, in the units of the picture
 
 
-class _Axis(NamedTuple):
+class _ChartAxis(NamedTuple):
     """The range, ticks and label of one axis."""
 
     low: float
@@ -40,12 +40,12 @@ class _Line(NamedTuple):
     is_dashed: bool = False
 
 
-def _number_axis(low: float, high: float, label: str) -> _Axis:
+def _number_axis(low: float, high: float, label: str) -> _ChartAxis:
     margin = 0.05 * (high - low) or 1.0
     low, high = low - margin, high + margin
     values = ticker.MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high)
     ticks = {value: f"{round(value, 9) + 0.0:g}".replace("-", "−") for value in values}
-    return _Axis(low, high, ticks, label)
+    return _ChartAxis(low, high, ticks, label)
 
 
 def _days(time: Any) -> Any:
@@ -54,7 +54,7 @@ def _days(time: Any) -> Any:
     return dates.date2num(moment)  # type: ignore[no-untyped-call]
 
 
-def _time_axis(days: Array) -> _Axis:
+def _time_axis(days: Array) -> _ChartAxis:
     margin = 0.02 * np.ptp(days) or 1.0
     low, high = days.min() - margin, days.max() + margin
     library: Any = dates
@@ -62,12 +62,12 @@ def _time_axis(days: Array) -> _Axis:
     values = locator.tick_values(*library.num2date([low, high]))
     formatter = library.ConciseDateFormatter(locator)
     ticks = dict(zip(values, formatter.format_ticks(values), strict=True))
-    return _Axis(low, high, ticks, f"Time (UTC) {formatter.get_offset()}")
+    return _ChartAxis(low, high, ticks, f"Time (UTC) {formatter.get_offset()}")
 
 
 def _chart(
     size: tuple[int, int],
-    axes: tuple[_Axis, _Axis],
+    axes: tuple[_ChartAxis, _ChartAxis],
     points: tuple[Array, Array],
     lines: list[_Line],
     caption: str,
@@ -81,7 +81,7 @@ def _chart(
     def y(values: Any) -> Any:
         return np.rint(bottom - (bottom - _TOP) * up.share(values)).astype(int).tolist()
 
-    def ticks(axis: _Axis, place: Any) -> list[tuple[int, str]]:
+    def ticks(axis: _ChartAxis, place: Any) -> list[tuple[int, str]]:
         return [(place(at), text) for at, text in axis.ticks.items() if axis.low <= at <= axis.high]
 
     dots = dict.fromkeys(zip(x(points[0]), y(points[1]), strict=True))

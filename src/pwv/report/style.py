@@ -4,6 +4,7 @@ import io
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
@@ -27,6 +28,7 @@ IWV = "IWV (kg/m²)"
 SIZE, WIDE = (5.4, 3.5), (9.0, 3.8)
 DRAWING_TIME = 0.2  # s for one figure, roughly
 Draw = Callable[[Axes], Any]
+_NOT_STYLE = ("backend", "backend_fallback", "interactive")
 _MOST_POINTS = 30_000
 
 
@@ -74,6 +76,12 @@ def broken(time: Array, values: Array, gap: int) -> tuple[Array, Array]:
 def literal(name: str) -> str:
     """Escape a name, so that matplotlib does not read it as a formula."""
     return name.replace("$", r"\$")
+
+
+def has_callers_style() -> bool:
+    """Whether the calling program has changed matplotlib's settings, which a worker would lack."""
+    now, usual = (dict(dict.items(rc)) for rc in (matplotlib.rcParams, matplotlib.rcParamsOrig))
+    return any(now[key] != usual.get(key) for key in now if key not in _NOT_STYLE)
 
 
 def drawn(draw: Draw, size: tuple[float, float] = SIZE) -> Figure:

@@ -7,7 +7,8 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import IO, Any
+from weakref import WeakSet
 
 from pwv.engine.datasets.catalogue import (
     COPY,
@@ -39,6 +40,18 @@ def _state_folder(folder: str, may_be_new: bool) -> str:
     return os.path.join(folder, DATASET_STATE)
 
 
+_held_locks: WeakSet[IO[Any]] = WeakSet()
+
+
+def _leave_locks_to_parent() -> None:
+    """A forked worker would otherwise hold the lock for a moment after its run is killed."""
+    for lock in list(_held_locks):
+        lock.close()
+
+
+os.register_at_fork(after_in_child=_leave_locks_to_parent)
+
+
 @contextmanager
 def _locked(state: str, writing: bool) -> Iterator[None]:
     """The system frees the lock when its process ends, however that happens."""
@@ -52,6 +65,7 @@ def _locked(state: str, writing: bool) -> Iterator[None]:
         except BlockingIOError:
             folder = os.path.dirname(state)
             raise OutputError(f"another run is using {folder}: try again when it ends") from None
+        _held_locks.add(lock)
         yield
 
 
@@ -71,7 +85,7 @@ def open_dataset(path: PathLike, command: str | None) -> Iterator[Dataset]:
         os.makedirs(state := _state_folder(folder, command is not None), exist_ok=True)
         with _locked(state, True), removed_after(os.path.join(state, "scratch")) as scratch:
             shutil.rmtree(scratch, ignore_errors=True)
-            os.mkdir(scratch)
+            os.makedirs(scratch, exist_ok=True)
             for name in glob.glob(".*.partial", root_dir=state):
                 os.unlink(os.path.join(state, name))
             if not (content := read_copy(folder, MAIN)) and (content := read_copy(folder, COPY)):

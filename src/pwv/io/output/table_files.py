@@ -73,7 +73,9 @@ def _write_csv(file: IO[bytes], batches: Iterable[CsvRows]) -> int:
     for number, batch in enumerate(batches):
         if number == 0:
             file.write(",".join(batch.names).encode() + b"\n")
-        file.write(batch.text)
+        left = memoryview(batch.text)
+        while left:  # an unbuffered standard output may take only a part
+            left = left[file.write(left) :]
         rows += batch.rows
     file.flush()
     return rows

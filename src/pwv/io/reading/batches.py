@@ -54,8 +54,12 @@ def _exceeds(task: Sequence[Input], size: int) -> bool:
 
 
 def is_local(inputs: Sequence[Input]) -> bool:
-    """Whether another process can read the inputs. A URL may need this one's logins."""
-    return not any(item.in_memory or item.is_remote for item in inputs)
+    """Whether another process can read the inputs.
+
+    A URL may need this one's logins, and a path such as /dev/fd/3 means one of its open files.
+    """
+    own_paths = ("/dev/fd/", "/dev/stdin", "/proc/")
+    return not any(i.in_memory or i.is_remote or i.location.startswith(own_paths) for i in inputs)
 
 
 def reading_time(inputs: Sequence[Input]) -> float:
