@@ -18,7 +18,7 @@ from pwv.report.paper_figures import (
     ztd_series,
 )
 from pwv.report.period_figures import bias_intervals, bias_map, difference_series, shared_drift
-from pwv.report.trend_figures import trend
+from pwv.report.trend_figures import diurnal_cycle, seasonal_cycle, trend
 
 __all__ = [
     "bias_intervals",
@@ -27,12 +27,14 @@ __all__ = [
     "by_hour",
     "by_month",
     "difference_series",
+    "diurnal_cycle",
     "inversions",
     "iwv_density",
     "iwv_map",
     "iwv_series",
     "model_ranking",
     "scatter",
+    "seasonal_cycle",
     "shared_drift",
     "tm_fit",
     "trend",

@@ -61,6 +61,10 @@ class Flag(enum.IntFlag):
     ZTD_REJECTED = 1 << 41
     POSITION_CONFLICT = 1 << 42
     TIME_UNKNOWN = 1 << 43
+    ZTD_DISPLACED = 1 << 44
+    ZTD_NOISY = 1 << 45
+    ZTD_SEASON = 1 << 46
+    ZTD_NEIGHBOURS = 1 << 47
 
 
 # These flags only inform. Every other flag rejects its row.
@@ -79,6 +83,15 @@ INFORMATIONAL_FLAGS = (
     | Flag.TIME_UNKNOWN
 )
 REJECTING_FLAGS = int(~INFORMATIONAL_FLAGS)
+# A row with one of these has no result, so they cannot be turned off.
+MISSING_INPUT = (
+    Flag.TOO_FEW_LEVELS
+    | Flag.NO_HUMIDITY
+    | Flag.DAMAGED
+    | Flag.NO_POSITION
+    | Flag.NO_PRESSURE
+    | Flag.NO_TEMPERATURE
+)
 UNTIMED = Flag.HOUR_UNKNOWN | Flag.TIME_UNKNOWN
 REJECTED_PRESSURE = (
     Flag.PRESSURE_RANGE

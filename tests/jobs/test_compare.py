@@ -141,7 +141,7 @@ def test_a_handful_of_pairs(count, soundings, delays, tmp_path):
 
 def test_large_input_takes_the_same_way(result, simulated, monkeypatch):
     monkeypatch.setattr("pwv.engine.store._MEMORY_BYTES", 0)
-    monkeypatch.setattr("pwv.engine.two_passes._KEPT_LEVELS", 0)
+    monkeypatch.setattr("pwv.engine.sounding_parcels._BATCH_LEVELS", 1)
     assert_frame_equal(
         pwv.compare(simulated / "sonde", simulated / "gnss", only=[SONDE, "S001"]).pairs,
         result.pairs,
@@ -149,9 +149,10 @@ def test_large_input_takes_the_same_way(result, simulated, monkeypatch):
     assert_frame_equal(pickle.loads(pickle.dumps(result)).pairs, result.pairs)
 
 
-@pytest.mark.parametrize(
-    "name", [name for name in pwv.figures.__all__ if name not in ("trend", "iwv_map")]
-)
+OF_OTHER_RESULTS = {"trend", "seasonal_cycle", "diurnal_cycle", "iwv_map"}
+
+
+@pytest.mark.parametrize("name", sorted(set(pwv.figures.__all__) - OF_OTHER_RESULTS))
 def test_figures_draw_on_an_axes_with_units(name, result):
     ax = Figure().add_subplot()
     of_network = name in ("bias_intervals", "bias_map", "shared_drift")

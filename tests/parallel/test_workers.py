@@ -232,4 +232,4 @@ def test_the_callers_open_files_and_style_are_used(network, pools, tmp_path):
         assert pwv.retrieve_archive(paths, tmp_path / "a.parquet", threads=2).rows == 5 * 17568
     with matplotlib.rc_context({"axes.facecolor": "#123456"}):
         draw_trend(result, tmp_path, "svg", threads=2)
-    assert ["#123456" in path.read_text() for path in tmp_path.glob("*.svg")] == [True, True]
+    assert {"#123456" in path.read_text() for path in tmp_path.glob("*.svg")} == {True}

@@ -194,12 +194,12 @@ def test_the_span_changes_no_flag():
 
 def test_limits_are_set_and_recorded(cli, tmp_path):
     table, _ = station(2)
-    table.assign(ztd_sigma=np.where(table.index < 24, 0.012, 0.002)).to_csv(tmp_path / "a.csv")
+    table.assign(ztd_sigma=np.where(table.index < 24, 0.009, 0.002)).to_csv(tmp_path / "a.csv")
     output = tmp_path / "out.csv"
     assert "ABCD: 96 rows, 100 % usable" in cli("retrieve", tmp_path / "a.csv").err
-    outcome = cli("retrieve", tmp_path / "a.csv", "--limit", "ztd_sigma=0.01", "-o", output)
+    outcome = cli("retrieve", tmp_path / "a.csv", "--limit", "ztd_sigma=0.008", "-o", output)
     assert "ABCD: 96 rows, 75 % usable; rejected: 24 by ztd_sigma" in outcome.err
-    assert '"ztd_sigma": 0.01' in output.with_suffix(".csv.meta.json").read_text()
+    assert '"ztd_sigma": 0.008' in output.with_suffix(".csv.meta.json").read_text()
     for wrong in ("sigma=1", "ztd_sigma=x", "ztd_sigma=-1", "ztd_sigma=15", "ztd_sigma"):
         assert cli("retrieve", tmp_path / "a.csv", "--limit", wrong).status == 2
 

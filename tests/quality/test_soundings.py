@@ -225,3 +225,14 @@ LASTING = {
 @pytest.mark.parametrize("fault", LASTING)
 def test_bad_soundings_in_a_row_do_not_confirm_each_other(levels, fault, count):
     assert with_run(levels, count, LASTING[fault]) == list(range(100, 100 + count))
+
+
+@pytest.mark.parametrize("rise", [130, 220])
+def test_a_run_of_heights_that_are_too_high_is_not_a_move(data, rise):
+    soundings = pwv.read_soundings(data / "soundings/igra2/AUM00011035-data.txt.gz")
+    truth = soundings.integrate()
+    levels = soundings.levels.copy()
+    levels.loc[levels.sounding.between(100, 169), "geopotential_height"] += rise
+    found = pwv.read_soundings(levels.drop(columns="sounding")).integrate()[100:170]
+    assert found["flags"].str.contains("height_replaced").all()
+    assert (found.height - truth.height[100:170]).abs().max() < 10

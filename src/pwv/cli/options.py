@@ -178,8 +178,8 @@ Limit = Annotated[
     Option(
         metavar="NAME=VALUE",
         rich_help_panel=_SCIENCE,
-        help="Change a threshold of the quality control, as in ztd_sigma=0.02. This "
-        "option may be repeated.",
+        help="Change a threshold of the quality control, as in ztd_spike=0.03, or turn a test off, "
+        "as in humidity_gap=off. This option may be repeated.",
     ),
 ]
 Scheduler = Annotated[

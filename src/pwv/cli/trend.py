@@ -7,7 +7,8 @@ from typer import Option
 
 import pwv
 from pwv.cli import options as o
-from pwv.cli.terminal import finish, print_table
+from pwv.cli.terminal import finish, print_table, printable
+from pwv.wording import StationWarning, grouped_warnings
 
 EXAMPLE = "pwv trend out/pairs.csv -o trend"
 
@@ -40,8 +41,8 @@ def command(
         bool | None,
         Option(
             "--steps/--no-steps",
-            help="Detect change points. By default this is done for pairs, and when --changes "
-            "or --witness is given.",
+            help="Detect change points. By default this is done for pairs, for soundings, and when "
+            "--changes or --witness is given.",
             show_default=False,
         ),
     ] = None,
@@ -58,10 +59,11 @@ def command(
     The trend is in kg/m² per decade, with its 95 % confidence interval (CI). The homogenised trend
     is the trend after removing the change points that are attributed to the instrument.
     """
+    from pwv.analysis.climate.results import TABLES
     from pwv.io.reading.overwriting import keep_inputs
 
     if output:
-        names = ("trends.csv", "monthly.csv", "steps.csv")
+        names = [f"{name}.csv" for name in TABLES]
         keep_inputs(
             "trend", [os.path.join(output, name) for name in names], paths, changes, witness
         )
@@ -89,6 +91,9 @@ def command(
     print_table(
         ("station", "series", "months", "kg/m² per decade (95 % CI)", "homogenised"), rows, left=2
     )
+    verdicts = result.table.drop_duplicates("station").query("homogeneity != ''")
+    if lines := grouped_warnings(map(StationWarning, verdicts.station, verdicts.homogeneity)):
+        print("", *(printable(f"Homogeneity of {line}.") for line in lines), sep="\n")
     if len(result.steps):
         print()
         found = (

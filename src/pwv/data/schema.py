@@ -48,6 +48,9 @@ COLUMNS = {
     "iwv_above": ColumnDescription(
         _WATER, "integrated water vapour estimated above the highest level with humidity"
     ),
+    "lowest_humidity": ColumnDescription(
+        "%", "lowest relative humidity from 20 hPa above the ground up to 300 hPa"
+    ),
     "levels": ColumnDescription("1", "number of levels with a pressure and a temperature"),
     "method": ColumnDescription("", "method of integration"),
     "constants": ColumnDescription("", "set of refractivity constants"),
@@ -109,6 +112,9 @@ COLUMNS = {
     ),
     "zhd_sonde": ColumnDescription("m", "zenith hydrostatic delay of the sounding"),
     "zhd_gnss": ColumnDescription("m", "zenith hydrostatic delay used for GNSS"),
+    "zhd_error": ColumnDescription(
+        "m", "zenith hydrostatic delay used for GNSS minus that from the sounding's pressure"
+    ),
     "zwd_sonde": ColumnDescription("m", "zenith wet delay of the sounding"),
     "zwd_gnss": ColumnDescription("m", "zenith wet delay from GNSS"),
     "tm_sonde": ColumnDescription("K", "weighted mean temperature of the sounding"),

@@ -41,9 +41,9 @@ LEVEL_DIAGNOSTICS = (
     "instability",
 )
 _SITE = ("latitude", "longitude", "height", "surface_pressure")
-# The last two are the result of the checks against the station's record. They are kept here so that
+# The last three come from the checks against the station's record. They are kept here so that
 # a slice of the soundings keeps them.
-_OPTIONAL = ("input", "listed_height", "record_flags", "height_shift")
+_OPTIONAL = ("input", "listed_height", "record_flags", "height_shift", "ignored_flags")
 _EARTH_RADIUS = 6.37e6  # m
 
 
@@ -169,7 +169,9 @@ class Soundings:
         if surface_height is not None:
             site["height_shift"] = np.zeros(len(self))
         placed = with_meta(self, self._meta | site)
-        return to_frame(columns_of(placed, method, constants, threads, bottom=bottom, top=top))
+        columns = columns_of(placed, method, constants, threads, True, bottom=bottom, top=top)
+        columns = with_sensor_indicators(columns, self)
+        return to_frame({name: columns[name] for name in columns if name not in LEVEL_DIAGNOSTICS})
 
     def inversions(
         self, *, constants: str = DEFAULT_CONSTANTS, threads: int | None = None
@@ -237,29 +239,32 @@ def level_counts(soundings: Soundings) -> Array:
     return np.diff(soundings._offsets)
 
 
-def with_quality(soundings: Soundings, quality: Table) -> Soundings:
+def with_quality(soundings: Soundings, quality: Table, ignored: int) -> Soundings:
     """The soundings with the flags and height shifts from the checks against their record.
 
     Flags from an earlier check are kept, because it used a record that was at least as long.
+    `ignored` are the flags whose tests are turned off.
     """
     meta = soundings._meta
     flags = quality["flags"] | meta.get("record_flags", FlagBits(0))
     shift = np.where(
         quality["height_shift"] != 0, quality["height_shift"], meta.get("height_shift", 0)
     )
-    return with_meta(
-        soundings, meta | {"record_flags": flags, "height_shift": np.nan_to_num(shift)}
-    )
+    checked = {"record_flags": flags, "height_shift": np.nan_to_num(shift)}
+    if ignored:
+        checked["ignored_flags"] = np.full(len(flags), ignored, FlagBits)
+    return with_meta(soundings, meta | checked)
 
 
-def apply_quality(columns: Table, quality: Table, cut: Any) -> Table:
+def apply_quality(columns: Table, quality: Table, cut: Any, ignored: Any) -> Table:
     """Apply the flags and height shifts in `quality` to integrated columns.
 
-    `cut` says whether the columns start at a level that the user chose.
+    `cut` says whether the columns start at a level that the user chose. `ignored` are the flags
+    whose tests are turned off.
     """
     # A column that starts above the first level is not harmed by a missing surface.
     excused = flagged(cut & ~has_any(columns["flags"], Flag.EXTRAPOLATED), Flag.NO_SURFACE)
-    flags = columns["flags"] | quality["flags"] & ~excused
+    flags = (columns["flags"] | quality["flags"] & ~excused) & ~np.asarray(ignored, FlagBits)
     shift = quality["height_shift"]
     zhd_correction = 2 * shift / _EARTH_RADIUS * columns["zhd"]  # gravity falls with height
     return columns | {
@@ -350,7 +355,7 @@ def columns_of(
     for name in {"bottom", "bottom_height"} & set(ends):
         cut |= ~np.isnan(per_profile(name, ends[name], cut.shape))
     quality = {"flags": meta["record_flags"], "height_shift": meta["height_shift"]}
-    return apply_quality(columns, quality, cut)
+    return apply_quality(columns, quality, cut, meta.get("ignored_flags", 0))
 
 
 def _diagnostics_table(values: Array) -> Table:
@@ -389,13 +394,22 @@ def uncertainty_of(
     return table
 
 
+def with_sensor_indicators(columns: Table, soundings: Soundings) -> Table:
+    """Add the columns in which a new humidity sensor shows. `columns` must have the diagnostics."""
+    return columns | {
+        "stratospheric_humidity": stratospheric_humidity(soundings),
+        "lowest_humidity": columns["driest"].astype(float),
+    }
+
+
 def stratospheric_humidity(soundings: Soundings) -> Array:
     """Each sounding's geometric mean of relative humidity from 70 to 30 hPa, in %.
 
     It differs between types of humidity sensor, so it reveals a change of radiosonde.
     """
     p, t, e = (soundings._levels[name] for name in LEVELS[:3])
-    rows = np.flatnonzero((p <= 70) & (p >= 30) & (e > 0))
+    rows = np.flatnonzero((p <= 70) & (p >= 30))
+    rows = rows[e[rows] > 0]
     sounding_index = np.searchsorted(soundings._offsets, rows, side="right") - 1
     logarithms = np.log(to_relative_humidity(e[rows], t[rows]))
     total, count = (np.bincount(sounding_index, w, len(soundings)) for w in (logarithms, None))

@@ -1,6 +1,6 @@
 """Loads one station-year: its delays, and every source of its surface meteorology."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -17,7 +17,18 @@ from pwv.data.duplicates import Conflicts, one_per_epoch
 from pwv.data.flag_columns import flagged
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import Sites, complete_heights
-from pwv.data.table import Table, condensed, factorize, is_uniform, length, numbers, take, uniform
+from pwv.data.table import (
+    Array,
+    Table,
+    concat,
+    condensed,
+    factorize,
+    is_uniform,
+    length,
+    numbers,
+    take,
+    uniform,
+)
 from pwv.data.times import seconds
 from pwv.engine.blocks import MARGIN, Block, load_rows
 from pwv.engine.grid_weather import finest_climatology, model_series
@@ -25,7 +36,10 @@ from pwv.engine.station_years import MetSeries, StationYear
 from pwv.flags import Flag
 from pwv.option_names import option
 from pwv.physics.constants import Floats
+from pwv.physics.plausibility import ZTD_SIGMA_LIMIT
+from pwv.quality.delays import is_possible
 from pwv.quality.positions import check_positions, mislabelled_height
+from pwv.quality.runs import evenly
 
 _Resolve = Callable[[Table], Table]  # leaves one row for each epoch
 
@@ -82,6 +96,21 @@ def _met_record(
     return MetRecord(series.station, series.source, complete_heights(rows, geoid), series.distance)
 
 
+def _neighbours(work: StationYear) -> Iterator[tuple[Array, Floats]]:
+    """The times and delays of the nearby antennas. Each block is thinned, to bound the memory."""
+    for blocks in work.neighbours:
+        samples = []
+        for block in blocks:
+            rows = one_per_epoch(block.load(), ())
+            rows = take(rows, is_possible(rows["ztd"]))
+            samples.append(take(rows, evenly(seconds(rows["time"]))))
+        rows = one_per_epoch(concat(samples), ())
+        start, end = work.span
+        time = seconds(rows["time"])
+        if (inside := (time >= start - MARGIN) & (time < end + MARGIN)).any():
+            yield time[inside], rows["ztd"][inside]
+
+
 class Epochs(NamedTuple):
     """One station-year's epochs after quality control, ready for the retrieval of water vapour."""
 
@@ -93,7 +122,7 @@ class Epochs(NamedTuple):
 
 def epochs_of(work: StationYear, options: MetOptions, span: tuple[int, int]) -> Epochs:
     """Conflicting duplicates are reported within `span`, which no other task reports."""
-    duplicates, limit = Conflicts(), options.limits.ztd_sigma
+    duplicates, limit = Conflicts(), options.limits.ztd_sigma or ZTD_SIGMA_LIMIT
     resolve = partial(
         one_per_epoch, keys=(), conflicts=duplicates, reported=span, sigma_limit=limit
     )
@@ -106,8 +135,9 @@ def epochs_of(work: StationYear, options: MetOptions, span: tuple[int, int]) -> 
         finest_climatology(work),
         work.met_given,
     )
-    epochs, met_warnings = with_surface_met(delays, sources, options)
-    if conflict:  # a conflict matters only to a pressure that was reduced from elsewhere
+    epochs, met_warnings = with_surface_met(delays, sources, partial(_neighbours, work), options)
+    if conflict and not options.limits.off & Flag.POSITION_CONFLICT:
+        # A conflict matters only to a pressure that was reduced from elsewhere.
         own = ["file", "", *(r.source for r in sources.records if r.distance is None)]
         codes, names = factorize(epochs["met_source"])
         from_elsewhere = np.array([name not in own or name == "sounding" for name in names])[codes]

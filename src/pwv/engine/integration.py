@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pwv.data.duplicates import Conflicts, duplicate_soundings, without_origin
-from pwv.data.soundings import Soundings, columns_of, join, meta_of
+from pwv.data.soundings import Soundings, columns_of, join, meta_of, with_sensor_indicators
 from pwv.data.stations import Sites
 from pwv.data.surface import (
     DIAGNOSTIC_COLUMNS,
@@ -69,6 +69,7 @@ class Integration:
         ends |= {} if self.height is None else {"bottom_height": self.height}
         table = columns_of(thinned, self.method, self.constants, 1, whole, **ends)
         table |= reported_surface(soundings) if whole else diagnostic_columns(soundings, 1)
+        table = with_sensor_indicators(table, soundings)
         tag = {name: column for name, column in meta_of(soundings).items() if name == "input"}
         return Part("results", table | tag)
 
@@ -118,7 +119,7 @@ def checked_tables(
         qualities = check_stream(distinct(), step.limits, workers)
         for quality, table in zip(qualities, distinct(), strict=True):
             rest = {name: table[name] for name in table if name not in DIAGNOSTIC_COLUMNS}
-            yield options.within_span(with_quality_flags(rest, quality, step.is_cut))
+            yield options.within_span(with_quality_flags(rest, quality, step.limits, step.is_cut))
 
 
 def _station_rows(blocks: list[Block], step: Integration, options: ReadOptions) -> Piece:

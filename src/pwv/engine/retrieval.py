@@ -66,7 +66,7 @@ class Task:
             advice.append(
                 f"the Tm model bevis-gpt3 needs the GPT3 grid. Give that file with {option('met')}"
             )
-        table = to_iwv(epochs, self.choices, self.options.constants)
+        table = to_iwv(epochs, self.choices, self.options.constants, self.options.limits)
         advice += what_is_lacking(table["flags"], sources, epochs)
         if warning := reported_iwv_warning(table):
             advice.append(warning)

@@ -30,7 +30,8 @@ class RunNotes:
         self.conflicts.add(other.conflicts)
 
     def warnings(self, file_names: Mapping[int, str]) -> list[str]:
-        return [*grouped_warnings(self.advice), *self.conflicts.warnings(file_names)]
+        conflicts = self.conflicts.warnings(file_names)
+        return [*grouped_warnings(self.advice), *conflicts, *self.flag_counts.warnings()]
 
 
 class Piece(NamedTuple):

@@ -15,6 +15,7 @@ from pwv.data.table import Array, Table, numbers, take
 from pwv.engine.blocks import GRID_COLUMNS, GRIDS, MARGIN, Block, load_rows
 from pwv.io.sources.options import ReadOptions
 from pwv.option_names import option
+from pwv.quality.thresholds import MOST_NEIGHBOURS, NEIGHBOUR_DISTANCE
 
 _NEIGHBOURS = 4
 
@@ -42,6 +43,7 @@ class StationYear(NamedTuple):
     own_sites: Table  # the same, from station lists that were found among the input files
     other_positions: list[Array]  # further rows for this station in the user's stations files
     met_given: bool
+    neighbours: list[list[Block]]  # the delays of the nearest other antennas
     site: tuple[float, ...] = ()  # `SITE_COLUMNS` of the antenna, if it has a weather model
 
     @property
@@ -51,13 +53,14 @@ class StationYear(NamedTuple):
     @property
     def seconds(self) -> float:
         """A rough estimate of the time that its quality control and conversion take."""
-        return 0.005 + 5e-7 * sum(block.rows for block in self.blocks())
+        return 0.005 + 5e-7 * sum(block.rows for block in self.delays) * (1 + len(self.series))
 
     def blocks(self) -> list[Block]:
         return [
             *self.delays,
             *(block for series in self.series for block in series.blocks),
             *self.grids,
+            *(block for blocks in self.neighbours for block in blocks),
         ]
 
 
@@ -128,6 +131,14 @@ def _met_during(year: int, own: Sequence[MetSeries], near: Sequence[MetSeries]) 
     return [*having(own), *islice(having(near), _NEIGHBOURS)]
 
 
+def _nearest_antennas(
+    apart: Array, delays: list[list[Block]], own: list[Block]
+) -> list[list[Block]]:
+    """The delays of the other antennas that are near enough to share the weather, nearest first."""
+    near = np.flatnonzero(apart <= NEIGHBOUR_DISTANCE)
+    return [delays[i] for i in near[np.argsort(apart[near], kind="stable")] if delays[i] is not own]
+
+
 def _lone_table(year: int, unnamed: Sequence[MetSeries]) -> list[MetSeries]:
     """The year's meteorological table without a station id or position, if there is just one."""
     found = _met_during(year, unnamed, [])
@@ -167,8 +178,11 @@ def plan(
         unnamed = [records[i] for i in unplaced if _is_unnamed(records[i])]
 
     work, notes = [], []
-    for (station, _), delays in antennas.items():
-        position = directory.position(station, delays)
+    all_delays = list(antennas.values())
+    positions = [directory.position(station, delays) for (station, _), delays in antennas.items()]
+    antenna_places = np.array(positions).reshape(-1, 2).T
+    for ((station, _), delays), position in zip(antennas.items(), positions, strict=True):
+        others = _nearest_antennas(distance(*position, *antenna_places), all_delays, delays)
         apart = distance(*position, *places.T)
         own = [
             i for i in by_short_id[short_id(station)] if same_station(records[i].station, station)
@@ -202,6 +216,7 @@ def plan(
                     own_sites,
                     directory.later_rows(station),
                     bool(records or grids),
+                    list(islice(filter(None, (_during(o, year) for o in others)), MOST_NEIGHBOURS)),
                 )
             )
     if not work:

@@ -23,7 +23,7 @@ class Store:
 
     def __init__(self, folder: str | None = None) -> None:
         """With no folder, blocks stay in memory."""
-        self._folder = folder
+        self.folder = folder
         self._blocks: dict[str, list[Block]] = {}
         self._file_names: dict[int, str] = {}
 
@@ -32,18 +32,18 @@ class Store:
         blocks = self._blocks[role] = []
         inputs = numbered(inputs, len(self._file_names) + 1)
         self._file_names |= file_names(inputs)
-        if held := [item for item in inputs if item.in_memory or self._folder is None]:
+        if held := [item for item in inputs if item.in_memory or self.folder is None]:
             blocks += into_blocks(runner.scan(scan, held, log))
-        if self._folder is not None:
+        if self.folder is not None:
             files = [item for item in inputs if not item.in_memory]
-            write = partial(write_stage, self._folder)
+            write = partial(write_stage, self.folder)
             for _, written, found in stage_inputs(scan, files, write, runner):
                 blocks += written
                 log.extend(found)
 
     def keep(self, blocks: Iterable[Block]) -> Iterable[Block]:
         """Hold rows that were derived from the inputs."""
-        return list(blocks) if self._folder is None else write_stage(self._folder, blocks)
+        return list(blocks) if self.folder is None else write_stage(self.folder, blocks)
 
     def file_names(self) -> dict[int, str]:
         return self._file_names

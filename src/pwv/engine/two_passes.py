@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 from pwv.data.soundings import Soundings, level_counts
 from pwv.engine.runner import Runner
 from pwv.errors import DataError
-from pwv.io.reading.batches import Scan, Transform
+from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet
 from pwv.io.sources.log import Log
 
@@ -20,11 +20,9 @@ class TwoPasses(Generic[T]):
     """Gives the same batches of soundings twice.
 
     `scan` gives each batch together with a further value, which only the first pass returns.
-    `batch_alone` is its transform without that value.
     """
 
-    def __init__(self, scan: Scan, batch_alone: Transform, files: InputSet, runner: Runner) -> None:
-        self._batch_alone = batch_alone
+    def __init__(self, scan: Scan, files: InputSet, runner: Runner) -> None:
         self._scan, self._files, self._runner = scan, files, runner
         self._kept: list[Soundings] | None = []
         self._sizes: list[int] = []
@@ -46,8 +44,8 @@ class TwoPasses(Generic[T]):
             yield from self._kept
             return
         options = replace(self._scan.options, on_error="skip")
-        scan = replace(self._scan, options=options, transform=self._batch_alone)
-        batches = self._runner.scan(scan, self._files.inputs, Log())
+        scan = replace(self._scan, options=options)
+        batches = (batch for batch, _ in self._runner.scan(scan, self._files.inputs, Log()))
         for batch, size in zip_longest(batches, self._sizes):
             if batch is None or len(batch) != size:
                 raise DataError(

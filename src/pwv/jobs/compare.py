@@ -2,27 +2,27 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, replace
+from operator import itemgetter
 from typing import Any, Literal, NamedTuple, Unpack
 
 import numpy as np
 
-from pwv.analysis.comparison.differences import analyse
 from pwv.analysis.comparison.instruments import SONDE_AND_GNSS
 from pwv.analysis.comparison.pair_history import Evidence
-from pwv.analysis.comparison.pairing import Fits, PairOptions, make_pairs, pressure_offset_warnings
-from pwv.analysis.comparison.reasons import PairingCounts, explanations, without_outliers
+from pwv.analysis.comparison.pairing import Fits, PairOptions
+from pwv.analysis.comparison.reasons import explanations
 from pwv.analysis.comparison.results import SUMMARY_VERSION, Comparison
-from pwv.analysis.comparison.sonde_findings import fit_sondes
-from pwv.analysis.comparison.summary import summarise
+from pwv.analysis.comparison.summary import describe_overall
 from pwv.analysis.comparison.summary_types import Summary
-from pwv.analysis.retrieval.gpt3 import with_climate_tm
 from pwv.data.stations import Sites
-from pwv.data.table import Table, groups, length, take
+from pwv.data.table import Table, concat, take
 from pwv.data.times import iso
 from pwv.engine.antennas import Antennas
 from pwv.engine.integration import Integration
-from pwv.engine.launches import Launches
+from pwv.engine.launches import SondeOptions
 from pwv.engine.runner import OnProgress, Runner, start_runner
+from pwv.engine.sites import SiteOptions, SiteResults, compare_sites, sites_of
+from pwv.engine.sounding_parcels import NearSoundings, ParcelMaker
 from pwv.engine.store import Store, scratch_store
 from pwv.errors import DataError
 from pwv.io.output.atomic import PathLike
@@ -36,20 +36,16 @@ from pwv.jobs.evidence import read_evidence
 from pwv.jobs.folders import for_comparison
 from pwv.jobs.options import RetrievalOptions
 from pwv.jobs.setup import Setup, set_up
-from pwv.models.choice import ModelRequest
 from pwv.models.fitted import Models, make_models
 from pwv.models.fitting import (
     CrossValidatedFit,
     fallback_warnings,
     height_method_warning,
 )
-from pwv.models.registry import has_user_models
-from pwv.parallel.workers import HERE
 from pwv.physics.column import Method
 from pwv.physics.sensors import Sensor, as_sensor
-from pwv.quality.retrievals import far_model_warning
 from pwv.report.files import draw_comparison
-from pwv.wording import StationWarning, grouped_warnings
+from pwv.wording import grouped_warnings
 
 
 def compare(
@@ -75,7 +71,7 @@ def compare(
     geoid: PathLike | None = None,
     met_distance: float = 50.0,
     met_gap: float | None = None,
-    limits: Mapping[str, float] | None = None,
+    limits: Mapping[str, float | str] | None = None,
     threads: int | None = None,
     scheduler: Any = None,
     progress: OnProgress | None = None,
@@ -158,7 +154,7 @@ def compare(
     job = _ComparisonRun(setup, files, step, pairing, as_sensor(sensor), evidence)
     with (
         start_runner(threads, scheduler, progress) as runner,
-        scratch_store(setup.network.inputs, runner) as store,
+        scratch_store([*setup.network.inputs, *files.inputs], runner) as store,
     ):
         return _compare(job, store, runner)
 
@@ -175,91 +171,75 @@ class _ComparisonRun(NamedTuple):
 
 
 def _compare(job: _ComparisonRun, store: Store, runner: Runner) -> Comparison:
-    """Run the comparison. Equation and figure numbers are those of Kablak (2011)."""
-    request = job.setup.models
-    modelling = HERE if has_user_models() else runner  # a cluster does not know such models
-    antennas = Antennas(job.setup.network, store, runner)
+    """Read both sides, compare each site with `compare_site`, and join the results."""
+    setup, problems = job.setup, job.setup.log.problems
+    antennas = Antennas(setup.network, store, runner)
+    reading = setup.options if antennas.only_names_sondes else replace(setup.options, only=())
+    positions = np.array(list(antennas.positions.values()))
+    maker = ParcelMaker(job.step.sites, positions, job.pairing.max_distance, reading, store.folder)
+    near = maker.read(job.files, runner)
 
-    # Delays, Tm and IWV of each sounding near an antenna (eq. 2 to 5, 7, 9).
-    launches = _read_launches(job, antennas, runner)
-    soundings = launches.table
-    counts = PairingCounts(soundings, launches.far)
+    sonde_options = SondeOptions(job.step, job.sensor, reading)
+    options = SiteOptions(sonde_options, setup.network.met_options, setup.models, job.pairing)
+    found = compare_sites(sites_of(near.parcels, antennas.years), options, job.evidence, runner)
+    found.counts.reasons.update(near.far)
+    warnings = _warnings(found, antennas, file_names(job.files.inputs))
+    if not found.pairs:
+        list_problems(problems)
+        raise DataError(_why_no_pairs(found, near, antennas, warnings))
 
-    # Local models of ZHD and Tm from those soundings (eq. 10).
-    distinct = with_climate_tm(take(soundings, counts.distinct), antennas.climatology())
-    sonde_fits, sonde_findings = fit_sondes(distinct, request.constants, modelling)
-
-    # GNSS around each launch, turned into IWV (eq. 6), beside the column above the antenna.
-    means = antennas.around_launches(soundings, counts.eligible, job.pairing)
-    warnings = _station_warnings(antennas, means, soundings, sonde_fits, request)
-    warnings += antennas.conflicts.warnings(antennas.file_names)
-    warnings += launches.conflicts.warnings(file_names(job.files.inputs))
-    paired = None
-    if means:
-        paired = make_pairs(
-            means, soundings, launches.from_antenna, sonde_fits, request, job.pairing, modelling
-        )
-        counts.settle(means["row"], paired.reasons)
-    if paired is None or not length(paired.pairs):
-        list_problems(job.setup.log.problems)
-        raise DataError(_why_no_pairs(counts, launches, antennas, warnings))
-
-    # How well the two agree, and why (fig. 2 and 7).
-    pairs, analysed, removed = analyse(
-        paired.pairs, SONDE_AND_GNSS, job.evidence, job.pairing.remove_outliers, runner
-    )
-    counts.settle(means["row"], without_outliers(paired.reasons, paired.candidates[removed]))
-    used = {station: sonde_fits[station] for station, _ in groups(pairs["sonde_station"])}
-    fits, problems = paired.fits._replace(sondes=used), job.setup.log.problems
-    warnings += _model_warnings(job, used, pairs)
+    pairs = concat(found.pairs)
+    if (np.diff(codes := SONDE_AND_GNSS.codes(pairs)) < 0).any():
+        pairs = take(pairs, np.argsort(codes, kind="stable"))
+    stations = sorted(found.stations, key=itemgetter(*SONDE_AND_GNSS.stations))
+    antenna_ids = {entry["gnss_station"] for entry in stations}
+    job.evidence.warn_if_unused({*found.sondes, *antenna_ids}, found.uses_references)
+    fits = Fits(dict(sorted(found.sonde_fits.items())), dict(sorted(found.antenna_fits.items())))
+    warnings += _model_warnings(job, fits.sondes, pairs)
     report(warnings, problems)
-    summary = summarise(
-        pairs,
-        analysed,
-        fits=fits,
-        sondes=sonde_findings,
-        constants=request.constants,
-        counts=counts,
-        delays=antennas.flag_counts,
-        warnings=warnings,
-        problems=problems,
-        workers=runner,
-    )
+    summary: Summary = {
+        "soundings": found.counts.paired + found.counts.reasons.total(),
+        "paired_soundings": found.counts.paired,
+        "left_out": found.counts.left_out(),
+        "sounding_flags": dict(found.counts.rejecting_flags),
+        "delay_flags": found.gnss_notes.flag_counts.by_station(antenna_ids),
+        "warnings": warnings,
+        "problems": [str(problem) for problem in problems],
+        "overall": describe_overall(pairs, setup.models.constants),
+        "stations": stations,
+        "sondes": dict(sorted(found.sondes.items())),
+    }
     return _result(job, pairs, fits, summary, runner.threads)
 
 
-def _read_launches(job: _ComparisonRun, antennas: Antennas, runner: Runner) -> Launches:
-    options = job.setup.options
-    if not antennas.only_names_sondes:
-        options = replace(options, only=())
-    positions = np.array(list(antennas.positions.values()))
-    reach = job.pairing.max_distance
-    return Launches(
-        job.files,
-        options,
-        step=job.step,
-        positions=positions,
-        reach=reach,
-        sensor=job.sensor,
-        runner=runner,
-    )
+def _warnings(found: SiteResults, antennas: Antennas, sonde_files: dict[int, str]) -> list[str]:
+    sonde, gnss = found.sonde_notes, found.gnss_notes
+    return [
+        *antennas.notes,
+        *grouped_warnings(sonde.advice + antennas.advice + gnss.advice),
+        *sonde.flag_counts.warnings(),
+        *gnss.flag_counts.warnings(),
+        *gnss.conflicts.warnings(antennas.file_names),
+        *sonde.conflicts.warnings(sonde_files),
+    ]
 
 
-def _station_warnings(
-    antennas: Antennas,
-    means: Table,
-    soundings: Table,
-    fits: Mapping[str, CrossValidatedFit],
-    request: ModelRequest,
-) -> list[str]:
-    advice = []
-    if means and request.given:
-        for station, fit in fits.items():
-            if warning := far_model_warning(request.nearest(*fit.models.site)):
-                advice.append(StationWarning(station, warning))
-    if means:
-        advice += pressure_offset_warnings(means, soundings)
-    return antennas.notes + grouped_warnings(advice + antennas.advice)
+def _why_no_pairs(
+    found: SiteResults, near: NearSoundings, antennas: Antennas, warnings: list[str]
+) -> str:
+    left_out = found.counts.left_out()
+    lines = [f"{count} soundings: {explanations()[name]}" for name, count in left_out.items()]
+    if not left_out:
+        lines.append("no sounding matches the selected stations and times")
+    elif "too_far" in left_out and not found.sonde_notes.rows:
+        lines.append(f"the nearest GNSS station is {near.least_distance:.1f} km away")
+    elif max(left_out, key=left_out.__getitem__) == "no_common_time":
+        first, last = antennas.span()
+        lines.append(
+            f"the soundings span {iso(min(found.times))} to {iso(max(found.times))}, the delays "
+            f"{iso(first)} to {iso(last)}"
+        )
+    return "\n  ".join(["no sounding could be paired with GNSS delays:", *lines, *warnings])
 
 
 def _model_warnings(
@@ -271,25 +251,6 @@ def _model_warnings(
     if is_local and (given.method if given else job.step.method) == "height":
         warnings.append(height_method_warning())
     return warnings
-
-
-def _why_no_pairs(
-    counts: PairingCounts, launches: Launches, antennas: Antennas, warnings: list[str]
-) -> str:
-    left_out = counts.left_out()
-    lines = [f"{count} soundings: {explanations()[name]}" for name, count in left_out.items()]
-    if not left_out:
-        lines.append("no sounding matches the selected stations and times")
-    elif "too_far" in left_out and not length(launches.table):
-        lines.append(f"the nearest GNSS station is {launches.least_distance:.1f} km away")
-    elif max(left_out, key=left_out.__getitem__) == "no_common_time":
-        time, (first, last) = launches.table["time"], antennas.span()
-        time = time[~np.isnat(time)]
-        lines.append(
-            f"the soundings span {iso(time.min())} to {iso(time.max())}, the delays "
-            f"{iso(first)} to {iso(last)}"
-        )
-    return "\n  ".join(["no sounding could be paired with GNSS delays:", *lines, *warnings])
 
 
 def _result(

@@ -31,7 +31,7 @@ def fit(
     constants: str | None = None,
     standard_levels: bool = False,
     height: float | None = None,
-    limits: Mapping[str, float] | None = None,
+    limits: Mapping[str, float | str] | None = None,
     threads: int | None = None,
     scheduler: Any = None,
     progress: OnProgress | None = None,

@@ -46,7 +46,7 @@ def integrate_archive(
     bottom: float | None = None,
     top: float | None = None,
     standard_levels: bool = False,
-    limits: Mapping[str, float] | None = None,
+    limits: Mapping[str, float | str] | None = None,
     threads: int | None = None,
     scheduler: Any = None,
     progress: OnProgress | None = None,

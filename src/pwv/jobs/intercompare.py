@@ -12,11 +12,13 @@ from pwv.analysis.comparison.differences import (
     analysis_time,
     describe_all,
     describe_stations,
+    uses_references,
 )
 from pwv.analysis.comparison.instruments import A_AND_B
 from pwv.analysis.comparison.iwv_series import IwvSeries, series_of, valid_rows
 from pwv.analysis.comparison.matching import (
     MatchOptions,
+    clock_warnings,
     heights_of,
     interval_of,
     matched,
@@ -140,6 +142,8 @@ def intercompare(
         arguments = ((take(pairs, one.rows), A_AND_B, one) for one in analysed)
         seconds = analysis_time(pairs, len(analysed))
         described = list(runner.spread(describe_stations, arguments, len(analysed), seconds))
+    ids = {match.about[name] for match in found for name in A_AND_B.stations}
+    evidence.warn_if_unused(ids, uses_references(analysed))
     warnings = grouped_warnings(advice)
     report(warnings, log.problems)
     settings = asdict(matching) | options.described() | {"sonde_given": soundings is not None}
@@ -150,7 +154,7 @@ def intercompare(
         "outliers_removed": len(removed),
         "warnings": warnings,
         "problems": [str(problem) for problem in log.problems],
-        "overall": describe_all(pairs, A_AND_B, analysed),
+        "overall": describe_all(pairs, A_AND_B),
         "stations": [{**match.about, **own} for match, own in zip(found, described, strict=True)],
     }
     return Intercomparison(pairs, summary, log.problems, draw_comparison, runner.threads)
@@ -242,7 +246,7 @@ def _match_two(
     if not length(pairs):
         nearest = f"; {_nearest_times(a, b)}" if is_only else ""
         return None, [f"the series have no common time within the window{nearest}"]
-    warnings = list(_pair_warnings(a, b, pairs, options.window))
+    warnings = list(_pair_warnings(a, b, pairs, options.window)) + clock_warnings(a, b)
     if soundings is not None and by_scale_height:
         warnings.append(
             f"too few usable soundings are nearby, so the height correction uses {method}"

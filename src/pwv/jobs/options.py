@@ -21,7 +21,7 @@ class JobOptions:
     """The options that all jobs share. Each field is the public keyword of the same name."""
 
     stations: Paths = None
-    limits: Mapping[str, float] | None = None
+    limits: Mapping[str, float | str] | None = None
     reading: ReadKeywords = field(default_factory=ReadKeywords)
 
     def __post_init__(self) -> None:

@@ -29,7 +29,7 @@ def iter_soundings(
     paths: Paths,
     *,
     stations: Paths = None,
-    limits: Mapping[str, float] | None = None,
+    limits: Mapping[str, float | str] | None = None,
     threads: int | None = None,
     **reading: Unpack[ReadKeywords],
 ) -> Iterator[Soundings]:
@@ -48,13 +48,13 @@ def iter_soundings(
     files = InputSet(paths, "soundings", options, log)
     scan = Scan(("soundings",), options.at_any_time(), partial(_with_diagnostics, sites))
     runner = Runner(thread_count(threads), processes=False)
-    passes = TwoPasses[Table](scan, lambda part: placed(part.data, sites), files, runner)
+    passes = TwoPasses[Table](scan, files, runner)
     diagnostics = (found for batch, found in passes.first() if len(batch))
-    qualities = check_stream(diagnostics, Limits.of(limits))
+    qualities = check_stream(diagnostics, chosen := Limits.of(limits))
     first = list(islice(qualities, 1))
     list_problems(problems := log.problems)
     for batch, quality in zip(filter(len, passes.again()), chain(first, qualities), strict=True):
-        if len(batch := _within_span(with_quality(batch, quality), options)):
+        if len(batch := _within_span(with_quality(batch, quality, chosen.off), options)):
             batch.problems, problems = problems, []
             yield batch
     if problems:
@@ -77,7 +77,7 @@ def read_soundings(
     paths: Paths,
     *,
     stations: Paths = None,
-    limits: Mapping[str, float] | None = None,
+    limits: Mapping[str, float | str] | None = None,
     threads: int | None = None,
     **reading: Unpack[ReadKeywords],
 ) -> Soundings:

@@ -63,7 +63,7 @@ def retrieve(
     geoid: PathLike | None = None,
     met_distance: float = 50.0,
     met_gap: float | None = None,
-    limits: Mapping[str, float] | None = None,
+    limits: Mapping[str, float | str] | None = None,
     threads: int | None = None,
     **reading: Unpack[ReadKeywords],
 ) -> "pd.DataFrame":
@@ -149,7 +149,7 @@ def retrieve_archive(
     geoid: PathLike | None = None,
     met_distance: float = 50.0,
     met_gap: float | None = None,
-    limits: Mapping[str, float] | None = None,
+    limits: Mapping[str, float | str] | None = None,
     threads: int | None = None,
     scheduler: Any = None,
     progress: OnProgress | None = None,

@@ -4,8 +4,9 @@ from functools import partial
 from itertools import chain
 from typing import Any, Unpack
 
+from pwv.analysis.climate.reduction import reduced
 from pwv.analysis.climate.results import Trend
-from pwv.analysis.climate.trend_tables import quarter_day_means, trend_tables
+from pwv.analysis.climate.trend_tables import trend_tables
 from pwv.data.stations import Sites
 from pwv.data.table import Table, concat
 from pwv.engine.integration import WHOLE_FILE_LIMIT
@@ -26,7 +27,7 @@ _REFERENCE_DISTANCE = 50.0  # km
 
 
 def _reduced(part: Part) -> list[Table]:
-    return quarter_day_means(part.data)
+    return reduced(part.data)
 
 
 def trend(
@@ -56,9 +57,11 @@ def trend(
             tables. Rows that failed quality control are left out. Pairs give three series: GNSS,
             the radiosonde, and their difference.
         min_days: A month is used only if it has data on this many days at the same time of day.
-        steps: Whether to detect change points. By default this is done only in the difference of
-            pairs, where the weather cancels, or if `changes` or `witness` is given.
+        steps: Whether to detect change points in the values. By default this is done only in the
+            difference of pairs, where the weather cancels, or if `changes` or `witness` is given.
+            A table of soundings is also tested for a new sensor, unless this is false.
         changes: Known changes of equipment: a table of station, time and change, or site logs.
+            In a single series, a shift is fitted at each of them.
         witness: Reference series: tables of IWV from a third instrument. Homogenisation removes a
             change point only from the series to which it is attributed, by the reference series,
             the known changes or the pairs themselves.

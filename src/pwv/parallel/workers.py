@@ -6,15 +6,13 @@ from functools import partial
 from itertools import chain, islice, starmap
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-from pwv.option_names import for_same_caller
-from pwv.parallel.tasks import THREAD_NAME, Call, on_threads, submit_in_order
+from pwv.parallel.tasks import Call, on_threads, submit_in_order
 from pwv.parallel.tuning import is_own_process
 
 if TYPE_CHECKING:
     from pwv.parallel.processes import ProcessPool
 
 T = TypeVar("T")
-U = TypeVar("U")
 # The seconds of work from which worker processes save more time than their start costs.
 WORTH_A_FORK, WORTH_AN_INTERPRETER = 0.3, 3.0
 _TASK_SECONDS = 0.25  # shorter calls are sent in groups, because each sending costs milliseconds
@@ -85,13 +83,13 @@ class Workers:
                     self._pool = processes.ProcessPool(self.threads, self._modules)
         return self._pool is not None
 
-    def _slots(self) -> int:
+    def slots(self) -> int:
         """How many calls can run at the same time."""
         return self.threads if self.client is None else max(sum(self.client.nthreads().values()), 2)
 
     def elsewhere(self, calls: Iterable[Call[T]]) -> Iterator[T]:
         """Run calls in the worker processes or on the cluster, after `are_separate` was true."""
-        ahead = 2 * self._slots() + 1
+        ahead = 2 * self.slots() + 1
         if self._pool:
             return submit_in_order(self._pool.submit, calls, ahead)
         return submit_in_order(partial(self.client.submit, _call, pure=False), calls, ahead)
@@ -116,19 +114,8 @@ class Workers:
         if count < 2 or not self.are_separate(seconds):
             return starmap(function, arguments)
         most = int(_TASK_SECONDS * count / max(seconds, _TASK_SECONDS))
-        groups = _shrinking_groups(iter(arguments), count, most, self._slots())
+        groups = _shrinking_groups(iter(arguments), count, most, self.slots())
         return chain.from_iterable(self.elsewhere(partial(_call_each, function, g) for g in groups))
-
-    def meanwhile(self, own: Call[T], waiting: Call[U]) -> tuple[T, U]:
-        """Do this process's `own` work during a call that mostly waits for the workers."""
-        if not (self._pool or self.client):
-            return own(), waiting()
-        from concurrent.futures import ThreadPoolExecutor
-
-        with ThreadPoolExecutor(1, THREAD_NAME) as thread:
-            future = thread.submit(for_same_caller(own))
-            result = waiting()
-            return future.result(), result
 
 
 HERE = Workers()  # runs every call at once, in the calling thread

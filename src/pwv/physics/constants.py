@@ -19,6 +19,7 @@ LAPSE_RATE = 0.0065  # K/m
 # These approximations are good enough for quality control and for messages.
 DELAY_PER_HECTOPASCAL = 0.00228  # m of ZHD
 IWV_PER_HECTOPASCAL = 0.36  # kg/m² of error in IWV for each hPa of error in pressure
+IWV_PER_DELAY = IWV_PER_HECTOPASCAL / DELAY_PER_HECTOPASCAL  # kg/m² for each m
 
 
 class Constants(NamedTuple):

@@ -9,7 +9,7 @@ from pwv.physics.constants import Floats
 
 MOST_FRACTION = 1.2  # a relative humidity above this is in %
 ZTD_RANGE = (0.9, 3.0)  # m
-ZTD_SIGMA_LIMIT = 0.015  # m; the default limit of the formal error
+ZTD_SIGMA_LIMIT = 0.015  # m; the limit of the formal error, if the station's usual one is unknown
 PRESSURE_ANYWHERE = (450, 1090)  # hPa, at a station of unknown height
 
 

@@ -98,7 +98,7 @@ cdef class Checker:
     cdef bint has_record
     # The fields of `StationRecord`.
     cdef const int64_t[::1] time, block_start
-    cdef const float[::1] pressure, departure, wettest, persistent_error
+    cdef const float[::1] pressure, departure, wettest, persistent_error, raised
     cdef const float[::1] block_height, block_pressure, block_sd
     cdef const float[:, ::1] season, season_sd
     cdef const float[::1] column_sd
@@ -109,8 +109,8 @@ cdef class Checker:
         self.temperature_scale = LONE_OUTLIER.size / limits.temperature_outlier
         self.has_record = record is not None
         if record is not None:
-            series = record.series
-            self.time, self.pressure, self.departure, self.wettest, self.persistent_error = series
+            self.time, self.pressure, self.departure, self.wettest = record.series[:4]
+            self.persistent_error, self.raised = record.series[4:]
             self.block_start, self.block_height, self.block_pressure, self.block_sd = record.ground
             self.season, self.season_sd, self.column_sd = record.seasons
 
@@ -195,8 +195,10 @@ cdef class Checker:
         cdef double water = 100 / 9.81 * gap * sounding.specific_humidity  # kg/m²
         cdef bint fits_gap = fabs(deficit - gap) < fabs(deficit)
         cdef bint refuted = not fits_gap and beyond(fabs(deficit - gap), sd, REFUTED)
+        cdef bint in_raised_run = self.has_record and self.raised[at] != 0 and rise > AT_GROUND
+        refuted = refuted or (in_raised_run and deficit < gap + REFUTED.sigmas * sd)
         cdef bint confirmed = not refuted
-        if claims_ground:
+        if claims_ground and not refuted:
             confirmed = fits_gap and deficit > REFUTED.sigmas * sd
 
         if self.starts_too_low(sounding, site, at):

@@ -21,6 +21,7 @@ from pwv.data.table import (
 )
 from pwv.data.times import DAY, HOUR, seconds
 from pwv.flags import Flag
+from pwv.physics.climate import mean_pressure
 from pwv.physics.constants import IWV_PER_HECTOPASCAL, Floats
 from pwv.physics.heights import standard_pressure
 from pwv.physics.plausibility import PRESSURE_ANYWHERE
@@ -132,6 +133,26 @@ def _against_height(
     return BarometerCheck(flags, level_warning(flag, place, flagged_rows=True))
 
 
+def _unsupported(record: Table, valid: Array, place: BarometerSite) -> Array:
+    """The scattered readings without support, in a record that mostly has no valid pressure.
+
+    They cannot confirm each other. So each must be near the long stretches of valid readings, or
+    else near the mean pressure at the station's height. `valid` are their rows.
+    """
+    day = seconds(record["time"]) // DAY
+    days = day[valid][run_starts(day[valid])]
+    if not valid.size or 2 * len(days) >= len(run_starts(day)):
+        return valid[:0]
+    stretch = days - np.arange(len(days))
+    _, which, sizes = np.unique(stretch, return_inverse=True, return_counts=True)
+    scattered = np.isin(day[valid], days[sizes[which] < thresholds.SCATTERED_DAYS])
+    pressure = record["pressure"][valid]
+    usual = median_of(pressure[~scattered])
+    if scattered.all() and not np.isnan(place.latitude + place.height):
+        usual = mean_pressure(place.latitude, place.height)
+    return valid[scattered & (np.abs(pressure - usual) > thresholds.HEIGHT_OFFSET)]
+
+
 def _only(column: Array, kept: Array) -> Array:
     """The rows that are `kept`, without a copy in the usual case that all are."""
     return column if kept.all() else column[kept]
@@ -176,4 +197,6 @@ def check_barometer(
             _only(time, calm), values, _only(outliers, ~storms_left), place, delay_at, limits
         )
     flags[rows] = own | flagged(out_of_range, Flag.PRESSURE_RANGE)
+    if 2 * np.count_nonzero(valid := flags[rows] == 0) < len(flags):
+        flags[_unsupported(record, known[valid & ~storms], place)] = Flag.PRESSURE_OUTLIER
     return BarometerCheck(flags, warning)

@@ -7,38 +7,96 @@ import numpy as np
 
 from pwv.data._series import off_median
 from pwv.data.flag_columns import FlagBits, flagged
-from pwv.data.table import Array, Table
-from pwv.data.times import HOUR, seconds
+from pwv.data.table import Array, Table, median, split
+from pwv.data.times import HOUR, month_number, seconds
 from pwv.flags import Flag
 from pwv.physics.constants import DELAY_PER_HECTOPASCAL, Floats
-from pwv.physics.plausibility import ZTD_RANGE
+from pwv.physics.plausibility import ZTD_RANGE, ZTD_SIGMA_LIMIT
 from pwv.quality import thresholds
+from pwv.quality.daily_solutions import day_starts, displaced_days, noisy_days
 from pwv.quality.limits import Limits
-from pwv.quality.runs import is_frozen
+from pwv.quality.runs import evenly, is_frozen
+from pwv.quality.wet_delays import Neighbours, WetDelays, check_wet_delays
 
 
 def is_possible(ztd: Floats) -> Array:
     return np.asarray((ztd > ZTD_RANGE[0]) & (ztd < ZTD_RANGE[1]))
 
 
-def check_delays(delays: Table, pressure: Floats, limits: Limits) -> Array:
-    """The flags of each epoch. `pressure` is NaN where there is no valid pressure."""
-    flags = flagged(delays["ztd_sigma"] > limits.ztd_sigma, Flag.ZTD_SIGMA)
-    if "ztd_rejected" in delays:
-        flags |= flagged(delays["ztd_rejected"], Flag.ZTD_REJECTED)
-    possible: Any = is_possible(delays["ztd"])
-    flags[~possible] |= FlagBits(Flag.ZTD_RANGE)
-    possible = slice(None) if possible.all() else possible
-    time, ztd = seconds(delays["time"])[possible], np.ascontiguousarray(delays["ztd"][possible])
-    spikes = off_median(time, ztd, thresholds.MEDIAN_REACH, limits.ztd_spike)
+def _sigma_limits(time: Array, sigma: Floats, limits: Limits) -> Floats | float:
+    """The largest accepted formal error, from the station's median in each quarter of a year."""
+    if limits.ztd_sigma is not None:
+        return limits.ztd_sigma
+    least = min(limits.ztd_sigma_ratio * thresholds.ZTD_SIGMA_FLOOR, ZTD_SIGMA_LIMIT)
+    if not (sigma > least).any():
+        return least
+    rows = evenly(time)
+    rows = rows[~np.isnan(sigma[rows])]
+    if len(rows) < thresholds.FEWEST_SIGMAS:
+        return ZTD_SIGMA_LIMIT * limits.ztd_sigma_ratio / Limits.ztd_sigma_ratio
+    usual = np.empty(len(time))
+    quarter = month_number(time.view("datetime64[s]")) // 3
+    for code, own in split(quarter):
+        sample = sigma[rows[quarter[rows] == code]]
+        usual[own] = median(sample if len(sample) >= thresholds.FEWEST_SIGMAS else sigma[rows])
+    return limits.ztd_sigma_ratio * np.maximum(usual, thresholds.ZTD_SIGMA_FLOOR)
+
+
+def _frozen(time: Array, ztd: Floats, limits: Limits) -> Array:
+    """Delays that are rounded to a centimetre stay equal for hours in any calm weather."""
+    frozen = is_frozen(time, ztd, limits.ztd_frozen * HOUR)
+    if frozen.any() and len(steps := np.unique(np.rint(ztd * 1e4).astype(np.int64))) > 2:
+        resolution = np.gcd.reduce(np.diff(steps)) / 1e4
+        scale = (
+            np.clip(resolution, thresholds.FROZEN_RESOLUTION, 0.01) / thresholds.FROZEN_RESOLUTION
+        )
+        return is_frozen(time, ztd, limits.ztd_frozen * HOUR * scale)
+    return frozen
+
+
+def _spikes(delays: WetDelays, limits: Limits) -> Array:
+    time, ztd = delays.time, delays.ztd
+    spikes: Array = off_median(time, ztd, thresholds.MEDIAN_REACH, limits.ztd_spike)
     if spikes.any():  # the eye of a cyclone is a spike in the ZTD, but not in the wet delay
-        wet = ztd - DELAY_PER_HECTOPASCAL * pressure[possible]
+        wet = ztd - delays.zhd
         known = ~np.isnan(wet)
         bound = 0.75 * limits.ztd_spike
         spikes[known] &= off_median(time[known], wet[known], thresholds.MEDIAN_REACH, bound)
-    frozen = is_frozen(time, ztd, thresholds.ZTD_FROZEN)
-    flags[possible] |= flagged(spikes, Flag.ZTD_SPIKE) | flagged(frozen, Flag.ZTD_FROZEN)
-    return flags
+    return spikes
+
+
+def _broken_days(time: Array, ztd: Floats, limits: Limits) -> Array:
+    """The flags of whole days. A dense record is thinned, as it is when read in pieces."""
+    rows = evenly(time)
+    sample = (time, ztd) if len(rows) == len(time) else (time[rows], ztd[rows])
+    starts = day_starts(sample[0])
+    flags = flagged(displaced_days(*sample, starts, limits.ztd_displaced), Flag.ZTD_DISPLACED)
+    flags |= flagged(noisy_days(*sample, starts, limits.ztd_noisy), Flag.ZTD_NOISY)
+    return np.repeat(flags, np.diff(rows[starts], append=len(time)))
+
+
+def check_delays(delays: Table, met: Table, neighbours: Neighbours, limits: Limits) -> Array:
+    """The flags of each epoch. `met` has the valid pressure, a supplied ZHD and the temperature."""
+    time, sigma = seconds(delays["time"]), delays["ztd_sigma"]
+    flags = flagged(sigma > _sigma_limits(time, sigma, limits), Flag.ZTD_SIGMA)
+    if "ztd_rejected" in delays:
+        flags |= flagged(delays["ztd_rejected"], Flag.ZTD_REJECTED)
+    possible = is_possible(delays["ztd"])
+    flags[~possible] |= FlagBits(Flag.ZTD_RANGE)
+    if possible.any():
+        rows: Any = slice(None) if possible.all() else possible
+        zhd = np.where(
+            np.isnan(met["pressure"]), met["zhd"], DELAY_PER_HECTOPASCAL * met["pressure"]
+        )
+        columns = time, delays["ztd"], zhd, met["temperature"]
+        own = WetDelays(*(np.ascontiguousarray(column[rows]) for column in columns))
+        flags[rows] |= (
+            flagged(_spikes(own, limits), Flag.ZTD_SPIKE)
+            | flagged(_frozen(own.time, own.ztd, limits), Flag.ZTD_FROZEN)
+            | _broken_days(own.time, own.ztd, limits)
+            | check_wet_delays(own, neighbours, limits)
+        )
+    return np.asarray(limits.applied(flags) | flagged(np.isnan(delays["ztd"]), Flag.ZTD_RANGE))
 
 
 class DelayInHectopascals:

@@ -9,9 +9,13 @@ import numpy as np
 from pwv.data.flag_columns import FlagBits
 from pwv.data.table import Table, groups
 from pwv.flags import REJECTING_FLAGS, flag_names
-from pwv.wording import counted
+from pwv.option_names import option
+from pwv.quality.limits import TESTS
+from pwv.quality.thresholds import FEWEST_FOR_SHARE, MOST_REJECTED
+from pwv.wording import counted, first_few
 
 _MOST_STATIONS, _MOST_REASONS = 12, 3
+_DOUBTFUL = set(TESTS) - {"ztd_range"}  # a missing or impossible delay is never valid
 
 
 class FlagCounts:
@@ -52,6 +56,25 @@ class FlagCounts:
             for name, counts in sorted(self._rows.items())
             if name in stations
         }
+
+    def warnings(self) -> list[str]:
+        """A warning for each test that rejects a large share of some station's rows."""
+        heavy = defaultdict(list)
+        for station, counts in sorted(self._rows.items()):
+            for name, count in _reasons(counts).items():
+                share = count / counts.total()
+                if (
+                    name in _DOUBTFUL
+                    and share > MOST_REJECTED
+                    and counts.total() >= FEWEST_FOR_SHARE
+                ):
+                    heavy[name].append(f"{station} ({100 * share:.0f} %)")
+        return [
+            f"the test {name} rejects over a tenth of the rows of {first_few(stations, 4)}. This "
+            "may bias their means. If those rows are valid, keep them with "
+            f"{option('limits', {name: 'off'})}"
+            for name, stations in heavy.items()
+        ]
 
     def lines(self) -> list[str]:
         """A line for each station. A large network gets a total, and its worst stations."""

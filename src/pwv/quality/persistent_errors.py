@@ -6,7 +6,7 @@ neighbours share.
 
 import numpy as np
 
-from pwv.data.table import Array
+from pwv.data.table import Array, median, median_of
 from pwv.quality import thresholds
 
 
@@ -27,10 +27,11 @@ def _runs(time: Array, values: Array, inside: Array) -> list[tuple[Array, Array]
     return found
 
 
-def persistent_temperature_errors(time: Array, departure: Array) -> Array:
+def persistent_temperature_errors(time: Array, departure: Array, sd: Array) -> Array:
     """For each sounding, the size of the persistent error that it is part of, over the limit.
 
     A run counts only if it begins or ends with a step, because real weather changes gradually.
+    It must also be rare in its season, whose `sd` is large where warm air invades the polar night.
     """
     each, mean, step = thresholds.PERSISTENT_ERROR
     sizes = np.zeros(len(time), np.float32)
@@ -38,7 +39,8 @@ def persistent_temperature_errors(time: Array, departure: Array) -> Array:
         if np.fmax.reduce(off) > mean:
             for rows, ends in _runs(time, off, off > each):
                 largest = np.max(off[ends[:, 0]] - off[ends[:, 1]], initial=0)
-                sizes[rows] = min(off[rows].mean() / mean, largest / step)
+                least = np.fmax(mean, thresholds.PERSISTENT_SIGMAS * sd[rows].mean())
+                sizes[rows] = min(off[rows].mean() / least, largest / step)
     return sizes
 
 
@@ -50,3 +52,27 @@ def humidity_around(time: Array, wettest: Array, usual: Array) -> Array:
         if len(ends):
             around[rows] = wettest[ends[:, 1]].min()
     return around
+
+
+def raised_heights(time: Array, height: Array, pressure: Array) -> Array:
+    """Which soundings belong to a run whose heights are too high for its first pressures.
+
+    The weather hides this in one sounding. A run that truly starts higher has a lower pressure than
+    the soundings around it.
+    """
+    rise, raised = height - median_of(height), np.zeros(len(time), bool)
+    is_high = rise > thresholds.AT_GROUND
+    if is_high.sum() < thresholds.FEWEST_SOUNDINGS:
+        return raised
+    others = np.flatnonzero(np.abs(rise) <= thresholds.AT_GROUND)
+    for rows, _ in _runs(time, rise, is_high):
+        at, reach = np.searchsorted(others, rows[0]), 2 * thresholds.GROUND_BLOCK
+        around = pressure[others[max(at - reach, 0) : at + reach]]
+        if min(len(rows), len(around)) < thresholds.FEWEST_SOUNDINGS:
+            continue
+        deficit = median(around) - median(pressure[rows])
+        gap = median(rise[rows]) * median(around) / thresholds.SCALE_HEIGHT
+        independent = min(len(rows), 1 + np.ptp(time[rows]) / thresholds.WEATHER_MEMORY)
+        sigma = around.std() / independent**0.5
+        raised[rows] = deficit < gap / 2 and gap - deficit > thresholds.RAISED_SIGMAS * sigma
+    return raised

@@ -10,6 +10,7 @@ from pwv.models.choice import Origin
 from pwv.option_names import option
 from pwv.physics.constants import IWV_PER_HECTOPASCAL, Floats
 from pwv.quality import thresholds
+from pwv.quality.limits import Limits
 from pwv.wording import counted
 
 
@@ -22,9 +23,11 @@ def check_retrieval(
     tm_supplied: Array,
     iwv: Floats,
     sigma: Floats,
+    limits: Limits,
 ) -> Array:
     """Flags for the epochs that lack an input of the retrieval, or whose IWV is impossible."""
-    impossible = (iwv < -thresholds.NEGATIVE_SIGMAS * sigma) | (iwv > thresholds.IWV_RANGE[1])
+    impossible = (iwv < -thresholds.NEGATIVE_SIGMAS * sigma) | (iwv > limits.iwv_range)
+    impossible &= not limits.off & Flag.IWV_RANGE
     if not (np.isnan(iwv).any() or np.isnan(epochs["latitude"]).any()):
         return flagged(impossible, Flag.IWV_RANGE)
     no_pressure = np.isnan(zhd) & (np.isnan(epochs["pressure"]) | zhd_supplied)

@@ -8,7 +8,7 @@ from pwv.physics.constants import Floats
 from pwv.quality import thresholds
 
 
-def is_frozen(time: Array, values: Floats, duration: int) -> Array:
+def is_frozen(time: Array, values: Floats, duration: float) -> Array:
     """Which values belong to a run of equal values that lasts `duration` seconds or more."""
     frozen = np.zeros(len(time), bool)
     held = values[1:] == values[:-1]

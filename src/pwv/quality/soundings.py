@@ -70,18 +70,21 @@ def check_stations(soundings: Table, limits: Limits, workers: Workers = HERE) ->
 
 
 def checked_soundings(soundings: Soundings, limits: Limits, threads: int | None) -> Soundings:
-    return with_quality(soundings, check_stations(sounding_diagnostics(soundings, threads), limits))
+    quality = check_stations(sounding_diagnostics(soundings, threads), limits)
+    return with_quality(soundings, quality, limits.off)
 
 
-def with_quality_flags(table: Table, quality: Table, cut: bool) -> Table:
+def with_quality_flags(table: Table, quality: Table, limits: Limits, cut: bool) -> Table:
     """Apply the result of the checks to integrated columns, and drop their diagnostics."""
     shift = quality["height_shift"]
     if "applied_shift" in table:  # an earlier check has already shifted these heights
         shift = np.where(shift != 0, shift - np.nan_to_num(table["applied_shift"]), 0)
-    return apply_quality(without_diagnostics(table), quality | {"height_shift": shift}, cut)
+    return apply_quality(
+        without_diagnostics(table), quality | {"height_shift": shift}, cut, limits.off
+    )
 
 
 def checked_columns(table: Table, limits: Limits, cut: bool = False) -> Table:
     if "first_pressure" not in table:  # the rows were checked before they were stored
         return table
-    return with_quality_flags(table, check_stations(table, limits), cut)
+    return with_quality_flags(table, check_stations(table, limits), limits, cut)

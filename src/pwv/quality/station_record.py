@@ -14,7 +14,11 @@ from pwv.data.table import Array, Table, length, median_of, run_starts, take
 from pwv.data.times import YEAR, seconds
 from pwv.physics.heights import standard_pressure
 from pwv.quality import thresholds
-from pwv.quality.persistent_errors import humidity_around, persistent_temperature_errors
+from pwv.quality.persistent_errors import (
+    humidity_around,
+    persistent_temperature_errors,
+    raised_heights,
+)
 from pwv.quality.robust import statistics_in
 
 _TEMPERATURES = tuple(f"temperature_{level}" for level in REFERENCE_LEVELS)
@@ -43,6 +47,7 @@ class SoundingSeries(NamedTuple):
     departure: Array  # K from the seasonal medians, averaged over the levels
     wettest: Array  # %, the highest humidity, with which the neighbours are compared
     persistent_error: Array  # over 1 in a run of soundings that are too warm or cold
+    raised: Array  # 1 in a run of soundings whose heights are too high, and otherwise 0
 
 
 class Ground(NamedTuple):
@@ -139,10 +144,14 @@ def _without_starts_aloft(
     return np.where(enough, rest.median[0], implied), np.where(enough, rest.sd[0], median_of(sd))
 
 
-def _find_ground(soundings: Table) -> Ground:
+def _own_heights(soundings: Table) -> Array:
     height = soundings["reported_height"]
     for name in ("stated_height", "recovered_height"):
         height = np.where(np.isnan(height), soundings[name], height)
+    return height
+
+
+def _find_ground(soundings: Table, height: Array) -> Ground:
     trusted = ~soundings["unmarked"] | soundings["marked"]
     kept = trusted if trusted.sum() >= thresholds.FEWEST_SOUNDINGS else slice(None)
     time, first = seconds(soundings["time"])[kept], soundings["first_pressure"][kept]
@@ -162,7 +171,7 @@ def _find_ground(soundings: Table) -> Ground:
     return Ground(time[edges[:-1]], heights, pressure, sd)
 
 
-def _find_seasons(soundings: Table) -> tuple[Seasons, SoundingSeries]:
+def _find_seasons(soundings: Table, raised: Array) -> tuple[Seasons, SoundingSeries]:
     bins, year = thresholds.SEASON_BINS, int(YEAR)
     part = seconds(soundings["time"]) % year * bins // year
     order, counts = (
@@ -187,14 +196,16 @@ def _find_seasons(soundings: Table) -> tuple[Seasons, SoundingSeries]:
     count = known.sum(axis=0, dtype=np.float32)
     departure = levels.sum(axis=0, where=known) / np.where(count >= 2, count, np.nan)
     time = seconds(soundings["time"])
+    departure_sd = by_season(departure[None])[1][0]
     columns = (
         time,
         soundings["first_pressure"],
         departure,
         humidity_around(time, soundings["wettest"], median[-2, part]),
-        persistent_temperature_errors(time, departure),
+        persistent_temperature_errors(time, departure, departure_sd[part]),
+        raised.astype(np.float32),
     )
-    seasons = Seasons(median, sd, by_season(departure[None])[1][0])
+    seasons = Seasons(median, sd, departure_sd)
     return seasons, SoundingSeries(*map(np.ascontiguousarray, columns))
 
 
@@ -205,5 +216,8 @@ def make_record(soundings: Table) -> StationRecord | None:
         soundings = take(soundings, here)
     if length(soundings) < thresholds.FEWEST_SOUNDINGS:
         return None
-    seasons, compared = _find_seasons(soundings)
-    return StationRecord(position, compared, _find_ground(soundings), seasons)
+    height = _own_heights(soundings)
+    raised = raised_heights(seconds(soundings["time"]), height, soundings["first_pressure"])
+    seasons, compared = _find_seasons(soundings, raised)
+    ground = _find_ground(soundings, np.where(raised, np.nan, height))
+    return StationRecord(position, compared, ground, seasons)

@@ -11,7 +11,27 @@ REACH = 14 * DAY
 MEDIAN_REACH = 2 * HOUR  # half the window of the running median that shows a spike
 FROZEN_COUNT, FROZEN_STEP = 12, 3 * HOUR  # the fewest epochs of a frozen run, and its longest gap
 
-ZTD_FROZEN = 4 * HOUR
+# A station's own delays
+ZTD_SIGMA_FLOOR = 0.004  # m; solutions of different centres differ by this, whatever they state
+FEWEST_SIGMAS = 48  # epochs from which a station's usual formal error is known
+FROZEN_RESOLUTION = 0.0017  # m; delays that are rounded more coarsely may stay equal for longer
+JUMP_SIGMAS = 4.0  # times the station's usual jump at midnight
+DISPLACED_DAYS, DISPLACED_DAYS_AT_GAP = 10, 3  # the most, with both ends seen and with one
+NOISE_RATIO, FEWEST_IN_DAY = 3.0, 12  # times the season's noise, and the fewest epochs of a day
+LEAST_SEASON_SD = 0.015  # m of ZTD
+# An excursion lasts while ZTD is this many standard deviations from its season. It is tested if it
+# reaches the second number.
+EXCURSION_SIGMAS, SUSPECT_SIGMAS = 2.5, 4.0
+MOST_WATER = (30.0, 75.0)  # kg/m²: the range of the IWV that a season can rule out
+CYCLONE_ZHD = 0.018  # m, or 8 hPa, by which ZHD falls in a cyclone, whose water is not tested
+NEIGHBOUR_DISTANCE, MOST_NEIGHBOURS = 30.0, 3  # km, and antennas
+MOST_REJECTED, FEWEST_FOR_SHARE = 0.1, 50  # one test's share of a station's rows, for a warning
+
+# Clocks
+LEAST_LAG, LAG_GAIN, FEWEST_FOR_LAG = 2, 0.15, 100  # hours, a share of the misfit, and changes
+TIDE_PEAK, TIDE_TOLERANCE = 9.8, 1.6  # hours of local solar time
+TIDE_AMPLITUDE = (0.15, 6.0)  # the least hPa, and standard errors
+TIDE_LATITUDE, FEWEST_TIDE_DAYS = 60.0, 20  # nearer the poles, the tide does not follow the sun
 
 PRESSURE_RANGE = (0.90, 1.06)  # as shares of the pressure of the standard atmosphere
 PRESSURE_CONSTANT = 0.5  # hPa; a source that varies less than this cannot reject another
@@ -46,6 +66,7 @@ CYCLONE_DURATION, CYCLONE_WET_DELAY = 40 * HOUR, 90.0
 # A barometer against its height, and against other sources
 CLIMATE_SD, SEASON_SD, GEOID_SD = 3.0, 5.0, 4.0  # hPa
 HEIGHT_OFFSET = 14.0  # hPa, or 5 kg/m²; a smaller offset may come from a wrong height
+SCATTERED_DAYS = 7  # a shorter stretch of readings is scattered, if most days have no valid reading
 SOURCE_SIGMAS = 4.0
 BAROMETER_OFFSET = 2.5  # hPa from another source, from which a warning is given
 REPORTED_IWV = 2.0  # kg/m² from the data provider's IWV, from which a warning is given
@@ -81,6 +102,7 @@ LOW_START = (25.0, 5.0)  # too low, for a sounding without heights
 IMPOSSIBLE_START = (70.0, 7.0)  # too low, whatever its heights are
 HIGH_START = (35.0, 5.0)
 REFUTED = (6.0, 3.0)  # from the pressure that its own height implies
+RAISED_SIGMAS = 2.5  # standard errors by which the pressure of a run must refute its heights
 SCALE_HEIGHT = 8400.0  # m
 
 FEW_IN_SEASON = (15, 4.0)  # with fewer than 15 soundings, the standard deviation is at least 4 K
@@ -92,6 +114,7 @@ LONE_OUTLIER = (8.0, 2.0)  # from the median of its neighbours
 # Limits in K for a run of soundings that depart from their season: the departure of each, their
 # mean departure, and the step at one end of the run.
 PERSISTENT_ERROR = (7.0, 11.0, 9.0)
+PERSISTENT_SIGMAS = 2.5  # standard deviations of the season, which that mean must also exceed
 COLD_ALLOWANCE = 1.4  # cut-off lows make the cold side wider
 
 STUCK_WET = (90.0, 12.0)  # % at every level aloft, and % above saturation over ice

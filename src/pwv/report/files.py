@@ -28,12 +28,14 @@ def draw_comparison(
 def draw_trend(result: Trend, folder: PathLike, kind: str, threads: int = 1) -> None:
     from pwv.report import style, trend_figures
 
-    def path(station: str, series: str) -> str:
-        return os.path.join(folder, "_".join([*map(file_name, station.split("/")), series]))
-
-    figures = (
-        (path(station, series), partial(trend_figures.trend, part, series=series), (7.5, 3.8))
-        for station, series, part in by_series(result)
-    )
+    figures = []
+    for station, series, part in by_series(result):
+        path = os.path.join(folder, "_".join([*map(file_name, station.split("/")), series]))
+        figures.append((path, partial(trend_figures.trend, part, series=series), (7.5, 3.8)))
+        cycles = {"seasonal": trend_figures.seasonal_cycle}
+        if (part.diurnal["series"] == series).any():
+            cycles["diurnal"] = trend_figures.diurnal_cycle
+        for name, draw in cycles.items():
+            figures.append((f"{path}_{name}", partial(draw, part, series=series), style.SIZE))
     with Workers(threads, processes=not style.has_callers_style()) as workers:
-        style.save_all(figures, len(result.table), kind, workers)
+        style.save_all(figures, len(figures), kind, workers)

@@ -11,6 +11,7 @@ from pwv.analysis.comparison.summary_types import Difference, Period
 from pwv.analysis.statistics.change_points import resolves_seasons
 from pwv.analysis.statistics.result_types import Agreement, Drift
 from pwv.analysis.statistics.time_means import slot_of
+from pwv.physics.constants import DELAY_PER_HECTOPASCAL, IWV_PER_DELAY
 from pwv.report.words import MODEL_NAMES, capital, interval
 from pwv.wording import counted, number
 
@@ -20,6 +21,9 @@ _LEAST_CONTRAST, _LEAST_DRIFT = 0.2, 0.5
 _NOTICEABLE = 0.1  # kg/m² between a change point's size and the change of the bias
 _SHORT_RECORD = 1.5 * 365  # days below which a drift cannot be separated from the seasonal cycle
 _TOO_MANY, _TOO_FEW = 0.8, 0.55  # of the differences within one sigma, where 0.68 is right
+
+
+_FEWEST_FOR_ZHD, _LEAST_ZHD_EFFECT = 10, 0.5  # pairs and kg/m², for a ZHD error to be named
 
 
 def _excludes_zero(bounds: Sequence[float | None] | None) -> bool:
@@ -225,6 +229,31 @@ def _calibration(found: Difference) -> list[str]:
     return [text]
 
 
+def _pressure_errors(periods: Sequence[Period]) -> list[str]:
+    """Name an error of the ZHD in the periods where it matters."""
+    lines = []
+    for period in periods:
+        error = period.get("zhd_error")
+        if not error or error["n"] < _FEWEST_FOR_ZHD or error["bias"] is None:
+            continue
+        if abs(effect := -IWV_PER_DELAY * error["bias"]) < _LEAST_ZHD_EFFECT:
+            continue
+        bias = period["bias"] or 0
+        role = (
+            "and so causes most of the bias"
+            if bias and 0.5 < effect / bias < 2
+            else "and so is one of the parts of the bias"
+        )
+        lines.append(
+            f"The ZHD used for GNSS differs by {number(error['bias'], 1, True, 1000)} mm from that "
+            f"of the soundings{_during(period, periods)}, which corresponds to "
+            f"{number(error['bias'] / DELAY_PER_HECTOPASCAL, 1, sign=True)} hPa. If the "
+            f"soundings' pressure and both heights are right, this changes the IWV from GNSS by "
+            f"{number(effect, sign=True)} kg/m², {role}."
+        )
+    return lines
+
+
 def _of_retrieval(found: Any) -> list[str]:
     """The findings that only a comparison of GNSS with radiosondes has."""
     if "systematic" not in found:
@@ -248,6 +277,7 @@ def findings(found: Difference, instruments: Instruments) -> list[str]:
         _overall_statistics(found, instruments),
         *_period_statistics(periods),
         *change_point_sentences(found, instruments),
+        *_pressure_errors(periods),
         *_drifts(periods),
         *_day_and_night(periods, instruments),
         *_calibration(found),

@@ -1,15 +1,19 @@
-"""The figure of a series' monthly anomalies and their trend."""
+"""The figures of a series' monthly anomalies and trend, and of its cycles."""
+
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from pwv.analysis.climate.results import Trend
+from pwv.data.times import MONTH_NAMES
 from pwv.errors import OptionError
 from pwv.report.style import (
     BLUE,
     GREY,
     ORANGE,
     RED,
+    SKY,
     axes_or_current,
     broken,
     finish,
@@ -29,6 +33,25 @@ _TITLES = {
 }
 
 
+def _row_of(result: Trend, station: str | None, series: str | None) -> Any:
+    """The row of the table of trends. Without `station` and `series`, it is the first."""
+    table = result.table
+    table = table[
+        (table["station"] == (station or table["station"]))
+        & (table["series"] == (series or table["series"]))
+    ]
+    if table.empty:
+        wanted = f"series {series}" if series else "series"
+        raise OptionError(
+            f"this result has no {wanted}" + (f" of station {station}" if station else "")
+        )
+    return table.iloc[0]
+
+
+def _rows_of(table: Any, row: Any) -> Any:
+    return table[(table["station"] == row["station"]) & (table["series"] == row["series"])]
+
+
 def trend(
     result: Trend,
     ax: Axes | None = None,
@@ -40,20 +63,8 @@ def trend(
 
     Without `station` and `series`, the first series of the result is drawn.
     """
-    table, ax = result.table, axes_or_current(ax)
-    table = table[
-        (table["station"] == (station or table["station"]))
-        & (table["series"] == (series or table["series"]))
-    ]
-    if table.empty:
-        wanted = f"series {series}" if series else "series"
-        raise OptionError(
-            f"this result has no {wanted}" + (f" of station {station}" if station else "")
-        )
-    row = table.iloc[0]
-    months = result.monthly[
-        (result.monthly["station"] == row["station"]) & (result.monthly["series"] == row["series"])
-    ]
+    row, ax = _row_of(result, station, series), axes_or_current(ax)
+    months = _rows_of(result.monthly, row)
     time = months["time"].dt.tz_localize(None).to_numpy()
     ax.plot(
         *broken(time, months["anomaly"].to_numpy(), 32),
@@ -84,3 +95,32 @@ def trend(
         f"{_TITLES[row['series']]} anomaly (kg/m²)",
         1,
     )
+
+
+def seasonal_cycle(
+    result: Trend, ax: Axes | None = None, *, station: str | None = None, series: str | None = None
+) -> Axes:
+    """The mean of each calendar month, and its standard deviation from year to year."""
+    row, ax = _row_of(result, station, series), axes_or_current(ax)
+    cycle = _rows_of(result.seasonal, row)
+    label = "Mean ± standard deviation between years"
+    sd = cycle["sd"].fillna(0)
+    ax.errorbar(
+        cycle["month"], cycle["mean"], sd, fmt="o", color=BLUE, ecolor=SKY, capsize=3, label=label
+    )
+    ax.set_xticks(range(1, 13), [name.title() for name in MONTH_NAMES], fontsize=9)
+    ax.set_xlim(0.4, 12.6)
+    return finish(ax, f"{literal(row['station'])}: month", f"{_TITLES[row['series']]} (kg/m²)")
+
+
+def diurnal_cycle(
+    result: Trend, ax: Axes | None = None, *, station: str | None = None, series: str | None = None
+) -> Axes:
+    """Each hour's mean departure from the mean of all observed hours."""
+    row, ax = _row_of(result, station, series), axes_or_current(ax)
+    cycle = _rows_of(result.diurnal, row)
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    ax.plot(cycle["hour"], cycle["anomaly"], "o-" if len(cycle) >= 8 else "o", color=BLUE)
+    ax.set(xticks=range(0, 24, 3), xlim=(-1, 24))
+    across = f"{literal(row['station'])}: hour (UTC)"
+    return finish(ax, across, f"{_TITLES[row['series']]} − daily mean (kg/m²)")

@@ -11,6 +11,7 @@ from pwv.errors import Problem, check_choice
 from pwv.io.output.atomic import PathLike
 from pwv.io.output.table_files import write_tables
 
+TABLES = ("trends", "monthly", "steps", "seasonal", "diurnal")
 # Draws a result's figures into a folder, in a format.
 TrendDrawer = Callable[["Trend", PathLike, str], None]
 
@@ -24,6 +25,8 @@ class Trend:
         table: A row per station and series, with its trend per decade.
         monthly: A row per month.
         steps: A row per change point.
+        seasonal: A row per calendar month, with the mean seasonal cycle.
+        diurnal: A row per hour of the day, with the mean diurnal cycle.
         problems: Input that was skipped as unreadable.
     """
 
@@ -37,15 +40,14 @@ class Trend:
         """Called by `trend`, which passes `draw` so that this module need not import the report."""
         self._draw = draw
         self._tables, self._about, self.problems = tables, about, problems
-        self.table, self.monthly, self.steps = (
-            to_frame(tables[name]) for name in ("trends", "monthly", "steps")
-        )
+        frames = (to_frame(tables[name]) for name in TABLES)
+        self.table, self.monthly, self.steps, self.seasonal, self.diurnal = frames
 
     def __repr__(self) -> str:
         return f"<Trend: {len(self.table)} series, {len(self.steps)} change points>"
 
     def write(self, folder: PathLike, *, figures: str | None = "png") -> None:
-        """Write trends.csv, monthly.csv, steps.csv and a figure of each series.
+        """Write the tables as CSV, and figures of the trend and the cycles of each series.
 
         `figures` is the format of the figures: "png", "svg" or "pdf". With None, none are drawn.
         """
@@ -65,8 +67,8 @@ def by_series(result: Trend) -> Iterator[tuple[str, str, Trend]]:
     for station, table in result.table.groupby("station", sort=False):
         part = object.__new__(Trend)
         part.table = table
-        part.monthly, part.steps = (
-            rows[rows["station"] == station] for rows in (result.monthly, result.steps)
-        )
+        for name in TABLES[1:]:
+            rows = getattr(result, name)
+            setattr(part, name, rows[rows["station"] == station])
         for series in table["series"]:
             yield str(station), series, part

@@ -1,13 +1,18 @@
-"""The tables that `pwv trend` writes: each station's monthly means, change points and trends."""
+"""The tables of `pwv trend`: each station's monthly means, cycles, change points and trends."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pwv.analysis.climate.cycles import diurnal_cycle, seasonal_cycle
 from pwv.analysis.climate.homogenisation import Homogenised, by_refitting, of_instrument
+from pwv.analysis.climate.lone_series import INDICATORS, homogeneity, with_dated_changes
 from pwv.analysis.climate.monthly import Monthly, anomalies, monthly_means
-from pwv.analysis.comparison.attribution import QuarterDayMeans
-from pwv.analysis.comparison.differences import RECORDED, change_point_entries
+from pwv.analysis.climate.reduction import EVIDENCE, HOURS, MONTHS, QUARTERS, labels
+from pwv.analysis.climate.results import TABLES
+from pwv.analysis.climate.selection import MonthlyValues, selection_warnings, share_of
+from pwv.analysis.comparison.attribution import KnownChange, QuarterDayMeans
+from pwv.analysis.comparison.differences import change_point_entries
 from pwv.analysis.comparison.instruments import Instruments, instruments_of
 from pwv.analysis.comparison.pair_history import (
     NO_HISTORY,
@@ -15,17 +20,18 @@ from pwv.analysis.comparison.pair_history import (
     History,
     PairRecord,
     histories_of,
+    logged_changes,
 )
-from pwv.analysis.statistics.time_means import mean_by, slot_of
+from pwv.analysis.statistics.time_means import mean_by
 from pwv.analysis.statistics.trends import MIN_MONTHS, fit_trend, month_starts
 from pwv.data.stations import merge_ids
-from pwv.data.table import Array, Table, concat, groups, length, median_of, numbers, take, text
+from pwv.data.table import Array, Table, concat, groups, length, median_of, take
 from pwv.data.times import DAY
 from pwv.errors import DataError
 from pwv.io.sources.log import logger
 from pwv.option_names import option, option_name
 from pwv.parallel.workers import Workers
-from pwv.quality.retrievals import valid_iwv
+from pwv.wording import counted
 
 # A series that is not compared with anything counts as the second instrument of a pair.
 _SINGLE_SERIES = Instruments(
@@ -36,55 +42,40 @@ _SINGLE_SERIES = Instruments(
 )
 
 
-def _series_in(table: Table) -> tuple[tuple[Array, Array], Table]:
-    """The station ids of the two instruments, and the table's series by column name.
+class _Station(NamedTuple):
+    """One station, or pair of stations, with the series for which trends are fitted."""
 
-    In a table of one instrument, the first ids are empty.
-    """
-    blank = text("", length(table))
-    single = table.get("station", blank)
-    if instruments := instruments_of(table):
-        first, second = instruments.values
-        series = {"iwv_difference": table[second] - table[first]}
-        series |= {name: table[name] for name in instruments.values}
-        is_named = instruments.stations[1] in table
-        ids = table.get(instruments.stations[0], single) if is_named else blank
-        return (ids, table.get(instruments.stations[1], single)), series
-    for name in ("iwv", "iwv_difference"):
-        if name in table:
-            return (blank, single), {name: table[name]}
-    raise DataError(
-        "the table has no IWV: a trend needs a column iwv, or the columns iwv_gnss and iwv_sonde. "
-        "Run `pwv retrieve` or `pwv compare` first"
-    )
+    name: str
+    series: dict[str, QuarterDayMeans]  # those that get a trend
+    instruments: Instruments
+    record: PairRecord
+    hourly: dict[str, tuple[Array, Array, Array]]  # each series by month and hour, with counts
+    selection: dict[str, MonthlyValues]  # for `selection_warnings`
+    indicators: dict[str, QuarterDayMeans]  # of a new sensor, in a lone record of soundings
+
+    @property
+    def is_lone(self) -> bool:
+        return "iwv_difference" not in self.series
 
 
-def quarter_day_means(table: Table) -> list[Table]:
-    """Reduce a table to means over six hours, which need little memory however dense it is."""
-    (first, second), series = _series_in(table)
-    valid = valid_iwv(table, *([name for name in series if name != "iwv_difference"] or series))
-    if len(series) > 1:
-        series |= {name: table[name] for name in RECORDED.values() if name in table}
-    station = np.where(first == "", second, first + "/" + second) if len(series) > 1 else second
-    place = {name: numbers(table, name) for name in ("latitude", "longitude")}
-    rows = take(
-        series | place | {"slot": slot_of(table["time"]), "first": first, "second": second}, valid
-    )
-    reduced = []
-    for name, at in groups(station[valid]):
-        own = take(rows, at)
-        ids = {"station": name, "first": own["first"][0], "second": own["second"][0]}
-        for label in series:
-            known = ~np.isnan(own[label])
-            slot, value, count = mean_by(own["slot"][known], own[label][known])
-            site = {axis: np.full(len(slot), median_of(own[axis])) for axis in place}
-            labels = _labels(len(slot), series=label, **ids)
-            reduced.append({"slot": slot, "value": value, "count": count, **site, **labels})
-    return reduced
-
-
-def _labels(size: int, **labels: str) -> Table:
-    return {name: text(label, size) for name, label in labels.items()}
+def _station_of(name: str, means: Table) -> _Station:
+    by_kind: dict[str, dict[str, Any]] = {QUARTERS: {}, HOURS: {}, MONTHS: {}}
+    for kind, rows in groups(means["kind"]):
+        own = take(means, rows)
+        for label, at in groups(own["series"]):
+            by_kind[kind][label] = mean_by(*(own[key][at] for key in ("key", "value", "count")))
+    series = {label: QuarterDayMeans(*own[:2]) for label, own in by_kind[QUARTERS].items()}
+    evidence = {key: series.pop(column) for key, column in EVIDENCE.items() if column in series}
+    instruments = instruments_of(series) or _SINGLE_SERIES
+    recorded, indicators = {"difference": series.get("iwv_difference") or series["iwv"]}, {}
+    if instruments == _SINGLE_SERIES:
+        indicators = {key: evidence[key] for key in INDICATORS if key in evidence}
+    else:
+        recorded |= evidence | {"first": series[instruments.values[0]]}
+    position = median_of(means["latitude"]), median_of(means["longitude"])
+    record = PairRecord((means["first"][0], means["second"][0]), position, recorded)
+    selection = {label: MonthlyValues(*own) for label, own in by_kind[MONTHS].items()}
+    return _Station(name, series, instruments, record, by_kind[HOURS], selection, indicators)
 
 
 def _warn_if_incomplete(station: str, monthly: Monthly) -> None:
@@ -104,13 +95,13 @@ def _warn_if_incomplete(station: str, monthly: Monthly) -> None:
 
 
 def _fit_series(
-    station: str, name: str, monthly: Monthly, days: Array, homogenised: Homogenised
+    station: _Station, name: str, monthly: Monthly, days: Array, homogenised: Homogenised
 ) -> tuple[Table, Table]:
     """One series' rows of trends.csv and monthly.csv. `days` are the dates of its change points."""
     time, count = month_starts(monthly.month), len(monthly.month)
     plain, line = fit_trend(monthly.month, monthly.mean, days[:0])
     with_offsets, offsets = fit_trend(monthly.month, monthly.mean, days)
-    trend = _labels(1, station=station, series=name) | {
+    trend = labels(1, station=station.name, series=name) | {
         "start": time[:1],
         "end": time[-1:],
         "months": np.array([count], np.int32),
@@ -120,7 +111,7 @@ def _fit_series(
         **{f"{key}_with_steps": with_offsets[key] for key in ("trend", "low", "high")},
         **{f"{key}_homogenised": column for key, column in homogenised.trend.items()},
     }
-    months = _labels(count, station=station, series=name) | {
+    months = labels(count, station=station.name, series=name) | {
         "time": time,
         "days": monthly.days,
         "mean": monthly.mean,
@@ -130,36 +121,9 @@ def _fit_series(
         "mean_homogenised": homogenised.mean,
         "anomaly_homogenised": anomalies(monthly._replace(mean=homogenised.mean)),
         "fit_homogenised": homogenised.fit,
+        "usable_share": share_of(station.selection["usable"], monthly.month),
     }
     return trend, months
-
-
-class _Station(NamedTuple):
-    """One station, or pair of stations, with the series for which trends are fitted."""
-
-    name: str
-    series: dict[str, QuarterDayMeans]  # those that get a trend
-    instruments: Instruments
-    record: PairRecord
-
-
-def _station_of(name: str, means: Table) -> _Station:
-    series = {
-        label: QuarterDayMeans(*mean_by(*(means[k][rows] for k in ("slot", "value", "count")))[:2])
-        for label, rows in groups(means["series"])
-    }
-    recorded = {key: series.pop(column) for key, column in RECORDED.items() if column in series}
-    instruments = instruments_of(series) or _SINGLE_SERIES
-    recorded["difference"] = series.get("iwv_difference") or series["iwv"]
-    if instruments is not _SINGLE_SERIES:
-        recorded["first"] = series[instruments.values[0]]
-    position = median_of(means["latitude"]), median_of(means["longitude"])
-    return _Station(
-        name,
-        series,
-        instruments,
-        PairRecord((means["first"][0], means["second"][0]), position, recorded),
-    )
 
 
 def _change_point_table(station: _Station, history: History) -> Table:
@@ -171,7 +135,7 @@ def _change_point_table(station: _Station, history: History) -> Table:
         "latest": change_points.likely[:, 1],
     }
     times = {name: (day * DAY).astype("datetime64[s]") for name, day in days.items()}
-    return _labels(len(entries), station=station.name) | {
+    return labels(len(entries), station=station.name) | {
         "time": times.pop("time"),
         "size": change_points.size,
         "size_sigma": change_points.sigma,
@@ -181,69 +145,118 @@ def _change_point_table(station: _Station, history: History) -> Table:
     }
 
 
-def _station_tables(station: _Station, history: History, min_days: int) -> list[tuple[str, Table]]:
+def _homogenised(station: _Station, name: str, monthly: Monthly, history: History) -> Homogenised:
     change_points, attributions, _ = history
+    if name in station.instruments.values:
+        side = station.instruments.values.index(name)
+        return of_instrument(monthly, change_points, attributions, side)
+    # In the IWV of a single instrument, a change point that is not attributed to the instrument may
+    # be a real change of the climate, so it is kept.
+    removed = [name == "iwv_difference" or own.side is not None for own in attributions]
+    return by_refitting(monthly, change_points, removed)
+
+
+def _note_unused_changes(station: _Station, history: History, logged: list[KnownChange]) -> None:
+    """In a difference, a known change counts only if the difference shifts there."""
+    used = {text for attribution in history.attributions for text in attribution.evidence}
+    if unused := [change for change in logged if change.text not in used]:
+        logger.warning(
+            "%s: nothing is adjusted at %s (%s), because the data show no significant shift there, "
+            "or are too few on one side",
+            station.name,
+            counted(len(unused), "known change"),
+            option("changes"),
+        )
+
+
+def _station_tables(
+    station: _Station, history: History | None, logged: list[KnownChange], min_days: int
+) -> list[tuple[str, Table]]:
+    """`history` is None if no change point was searched for in the values themselves."""
+    means = {name: monthly_means(*series, min_days) for name, series in station.series.items()}
+    was_searched, history, first = (
+        history is not None,
+        history or NO_HISTORY,
+        next(iter(means.values())),
+    )
+    if not len(first.month):
+        logger.warning(
+            "%s: no trend is fitted, because no month has data at the same time of day on %d days "
+            "(%s)",
+            station.name,
+            min_days,
+            option("min_days"),
+        )
+        return [("steps", _change_point_table(station, history))]
+    _warn_if_incomplete(station.name, first)
+    if station.is_lone:
+        history = with_dated_changes(station.name, history, logged, station.indicators, first)
+    else:
+        _note_unused_changes(station, history, logged)
+    verdict = ""
+    if len(first.month) >= MIN_MONTHS:
+        verdict = homogeneity(history, was_searched, bool(station.indicators))
+        for warning in selection_warnings(first, station.selection):
+            logger.warning("%s: %s", station.name, warning)
     tables = [("steps", _change_point_table(station, history))]
-    for i, (name, series) in enumerate(station.series.items()):
-        monthly = monthly_means(*series, min_days)
-        if not len(monthly.month):
-            logger.warning(
-                "%s: no trend is fitted, because no month has data at the same time of day on "
-                "%d days (%s)",
-                station.name,
-                min_days,
-                option("min_days"),
-            )
-            break
-        if i == 0:
-            _warn_if_incomplete(station.name, monthly)
-        if name in station.instruments.values:
-            homogenised = of_instrument(
-                monthly, change_points, attributions, station.instruments.values.index(name)
-            )
-        else:
-            # In the IWV of a single instrument, a change point that is not attributed to the
-            # instrument may be a real change of the climate, so it is kept.
-            removed = [name == "iwv_difference" or a.side is not None for a in attributions]
-            homogenised = by_refitting(monthly, change_points, removed)
-        trend, months = _fit_series(station.name, name, monthly, change_points.day, homogenised)
-        tables += [("trends", trend), ("monthly", months)]
+    for name, monthly in means.items():
+        homogenised = _homogenised(station, name, monthly, history)
+        trend, months = _fit_series(station, name, monthly, history.change_points.day, homogenised)
+        tables += [("trends", trend | labels(1, homogeneity=verdict)), ("monthly", months)]
+        cycles = {
+            "seasonal": seasonal_cycle(monthly._replace(mean=homogenised.mean)),
+            "diurnal": diurnal_cycle(*station.hourly[name], min_days),
+        }
+        for kind, cycle in cycles.items():
+            tables.append((kind, labels(length(cycle), station=station.name, series=name) | cycle))
     return tables
+
+
+def _histories(
+    stations: list[_Station], evidence: Evidence, workers: Workers
+) -> dict[str, History]:
+    found: dict[str, History] = {}
+    for instruments in dict.fromkeys(station.instruments for station in stations):
+        alike = {own.name: own.record for own in stations if own.instruments == instruments}
+        histories = histories_of(list(alike.values()), evidence, instruments.labels, workers)
+        found.update(zip(alike, histories, strict=True))
+    if stations:
+        ids = {name for station in stations for name in station.record.stations}
+        evidence.warn_if_unused(ids, any(history.uses_references for history in found.values()))
+    return found
 
 
 def trend_tables(
     means: Table, min_days: int, search: bool | None, evidence: Evidence, workers: Workers
 ) -> dict[str, Table]:
-    """Build the three tables from the output of `quarter_day_means`.
+    """Build the tables from the output of `reduction.reduced`.
 
-    `search` says whether to detect change points. With None, they are detected in differences, and
-    in any series if known changes or reference series are given.
+    `search` says whether to detect change points in the values. With None, they are detected in
+    differences, and in any series if known changes or reference series are given.
     """
-    found: dict[str, list[Table]] = {"trends": [], "monthly": [], "steps": []}
     names = groups(merge_ids(means["station"])) if length(means) else ()
-    stations = [_station_of(name, take(means, rows)) for name, rows in names]
+    own_means = ((name, take(means, rows)) for name, rows in names)
+    stations = [_station_of(name, own) for name, own in own_means if QUARTERS in own["kind"]]
     has_evidence = bool(length(evidence.changes) or evidence.references)
-    searched = [
-        station
-        for station in stations
-        if search or (search is None and (has_evidence or "iwv_difference" in station.series))
-    ]
-    histories: dict[str, History] = {}
-    for instruments in {station.instruments for station in searched}:
-        alike = {
-            station.name: station.record
-            for station in searched
-            if station.instruments is instruments
-        }
-        histories.update(
-            zip(
-                alike,
-                histories_of(list(alike.values()), evidence, instruments.labels, workers),
-                strict=True,
+    if search is False:
+        if has_evidence:
+            logger.warning(
+                "%s and %s are not used, because the detection of change points is turned off",
+                option_name("changes"),
+                option_name("witness"),
             )
-        )
-    arguments = ((one, histories.get(one.name, NO_HISTORY), min_days) for one in stations)
-    for tables in workers.spread(_station_tables, arguments, len(stations), 0.01 * len(stations)):
+        stations = [station._replace(indicators={}) for station in stations]
+        evidence = evidence._replace(changes={})
+    searched = [
+        own for own in stations if search or (search is None and (has_evidence or not own.is_lone))
+    ]
+    histories = _histories(searched, evidence, workers)
+    arguments = (
+        (own, histories.get(own.name), logged_changes(own.record, evidence.changes), min_days)
+        for own in stations
+    )
+    found: dict[str, list[Table]] = {name: [] for name in TABLES}
+    for tables in workers.spread(_station_tables, arguments, len(stations), 0.02 * len(stations)):
         for name, table in tables:
             found[name].append(table)
     if not found["trends"]:

@@ -1,7 +1,8 @@
 """Attribution of each change point to the first instrument, to the second, or to neither.
 
-A difference is the second instrument minus the first. Two kinds of evidence show which of them
-changed: an independent reference series, and a known change of equipment at that time.
+A difference is the second instrument minus the first. Three kinds of evidence show which of them
+changed: an independent reference series, a known change of equipment at that time, and a change in
+the error of the pressure that GNSS used.
 """
 
 from collections.abc import Sequence
@@ -12,7 +13,7 @@ import numpy as np
 from pwv.analysis.statistics.change_points import ChangePoints, find_change_points
 from pwv.analysis.statistics.time_means import daily_means
 from pwv.data.table import Array
-from pwv.physics.constants import Floats
+from pwv.physics.constants import DELAY_PER_HECTOPASCAL, IWV_PER_DELAY, Floats
 from pwv.wording import number
 
 FIRST, SECOND = 0, 1
@@ -164,12 +165,35 @@ def _attribute_by_known_changes(
     return attributions
 
 
+def _attribute_by_zhd(zhd_error: QuarterDayMeans, change_points: ChangePoints) -> list[Attribution]:
+    """Attribute to GNSS each change point that a change in the error of its ZHD explains."""
+    own, attributions = (
+        find_change_points(*daily_means(zhd_error.slot, 1000 * zhd_error.values)),
+        [],
+    )
+    for i, size in enumerate(change_points.size):
+        jump, sigma = _jump(own, change_points, i)
+        effect = -IWV_PER_DELAY * jump / 1000
+        if not (abs(jump) > 3 * sigma and 0.5 < effect / size < 2):
+            attributions.append(Attribution(None, []))
+            continue
+        text = (
+            f"relative to the soundings, the zenith hydrostatic delay used for GNSS changes by "
+            f"{number(jump, 1, sign=True)} mm, as if its pressure changed by "
+            f"{number(jump / 1000 / DELAY_PER_HECTOPASCAL, 1, sign=True)} hPa, which explains "
+            f"{number(effect, 1, sign=True)} kg/m²"
+        )
+        attributions.append(Attribution(SECOND, [text]))
+    return attributions
+
+
 def attribute(
     change_points: ChangePoints,
     difference: QuarterDayMeans,
     references: Sequence[ReferenceSeries],
     changes: Sequence[KnownChange],
     names: Sequence[str],
+    zhd_error: QuarterDayMeans | None,
 ) -> list[Attribution]:
     """Attribute each change point. If the evidence is conflicting, the instrument is unknown."""
     if not change_points.day.size:
@@ -178,6 +202,8 @@ def attribute(
         _attribute_by_reference(reference, difference, change_points, names)
         for reference in references
     ]
+    if zhd_error:
+        by_reference.append(_attribute_by_zhd(zhd_error, change_points))
     found = []
     for i in range(len(change_points.day)):
         candidates = [

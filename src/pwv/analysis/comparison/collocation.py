@@ -10,6 +10,7 @@ from pwv.errors import OptionError
 from pwv.flags import REJECTED_PRESSURE
 from pwv.models.weather import with_daily_temperature
 from pwv.option_names import option_name
+from pwv.quality.clocks import at_lags
 
 _AVERAGED = (
     "ztd",
@@ -47,11 +48,15 @@ def around_launches(epochs: Table, launch: Array, window: float) -> Table:
     """The mean of the valid epochs within `window` seconds of each launch.
 
     Epochs with a pressure are preferred; without any, the delay alone is averaged.
-    `has_epochs`, `has_delay` and `has_pressure` say how much each window holds.
+    `has_epochs`, `has_delay` and `has_pressure` say how much each window holds. `ztd_at_lags`
+    has a column for each lag of the test for a wrong clock.
     """
     time, at = seconds(epochs["time"]), seconds(launch)
     first = np.searchsorted(time, at - window - WINDOW_SLACK)
     end = np.searchsorted(time, at + window + WINDOW_SLACK, "right")
+    is_valid = is_usable(without(epochs["flags"], REJECTED_PRESSURE))
+    series = (time, epochs["ztd"]) if is_valid.all() else (time[is_valid], epochs["ztd"][is_valid])
+    ztd_at_lags = at_lags(*series, at)
     # Most epochs are in no window. An empty window still needs one epoch, for the position.
     is_needed = np.zeros(len(time), bool)
     is_needed[np.minimum(first, len(time) - 1)] = True
@@ -60,7 +65,7 @@ def around_launches(epochs: Table, launch: Array, window: float) -> Table:
     needed = np.flatnonzero(is_needed)
     epochs = with_daily_temperature(epochs, needed)
     first, end = np.searchsorted(needed, first), np.searchsorted(needed, end)
-    valid = is_usable(without(epochs["flags"], REJECTED_PRESSURE))
+    valid = is_valid[needed]
     complete = is_usable(epochs["flags"]) & (~np.isnan(epochs["pressure"]) | epochs["zhd_trusted"])
     counts = [window_sums(mask, first, end) for mask in (complete, valid)]
     has_pressure = counts[0] > 0
@@ -91,6 +96,7 @@ def around_launches(epochs: Table, launch: Array, window: float) -> Table:
         "barometer_flagged": barometer,
         "has_epochs": end > first,
         "has_delay": counts[1] > 0,
+        "ztd_at_lags": ztd_at_lags,
     }
 
 

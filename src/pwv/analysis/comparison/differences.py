@@ -34,7 +34,11 @@ OUTLIER_SIGMAS = 4.0
 _FEWEST_FOR_OUTLIERS, _FEWEST_TRIPLES = 10, 30
 _IWV_BIN, _IWV_CLASS = 0.5, 10  # kg/m²
 # The columns of the pairs that help attribution, by their names in a `PairRecord`.
-RECORDED = {"reanalysis": "iwv_reanalysis", "humidity": "stratospheric_humidity"}
+RECORDED = {
+    "reanalysis": "iwv_reanalysis",
+    "humidity": "stratospheric_humidity",
+    "zhd": "zhd_error",
+}
 
 
 class Analysed(NamedTuple):
@@ -127,6 +131,10 @@ def analyse(
         pairs, found = _analyse(take(pairs, ~pairs["outlier"]), instruments, evidence, workers)
         pairs["outlier"][:] = False
     return pairs, found, removed
+
+
+def uses_references(analysed: Sequence[Analysed]) -> bool:
+    return any(one.history.uses_references for one in analysed)
 
 
 def departures(pairs: Table, instruments: Instruments) -> Floats:
@@ -247,6 +255,8 @@ def _period(
         "scatter": dict(variance_model._asdict()),
         "drift": fit_drift(*daily_difference(pairs)),
     }
+    if "zhd_error" in pairs:
+        found["zhd_error"] = stats.spread(pairs["zhd_error"])
     if own_errors := _own_errors(pairs, instruments, references):
         found["own_errors"] = own_errors
     return found
@@ -283,12 +293,11 @@ def describe_stations(pairs: Table, instruments: Instruments, analysed: Analysed
     return found
 
 
-def describe_all(
-    pairs: Table, instruments: Instruments, analysed: Sequence[Analysed]
-) -> Difference:
+def describe_all(pairs: Table, instruments: Instruments) -> Difference:
     """The statistics of all pairs of stations together, with the drift that they share."""
     found = _describe(pairs, instruments, _shared_statistics(pairs, instruments))
     series = {name: pairs[name] for name in ("time", "iwv_difference")}
-    if drift := shared_drift([daily_difference(take(series, one.rows)) for one in analysed]):
+    daily = [daily_difference(take(series, rows)) for _, rows in split(instruments.codes(pairs))]
+    if drift := shared_drift(daily):
         found["shared_drift"] = drift
     return found

@@ -1,6 +1,6 @@
 """The change points of each pair of stations, and the evidence for their attribution."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +41,7 @@ class PairRecord(NamedTuple):
 
     stations: tuple[str, str]
     position: tuple[float, float]  # of the second
-    # The keys are "difference", and any of "first", "reanalysis" and "humidity".
+    # The keys are "difference", and any of "first", "reanalysis", "humidity" and "zhd".
     series: Mapping[str, QuarterDayMeans]
 
 
@@ -61,6 +61,40 @@ class Evidence(NamedTuple):
     references: Sequence[IndependentSeries]
     reach: float  # km within which a reference series is used
 
+    def near(self, positions: Sequence[tuple[float, float]]) -> "Evidence":
+        """The evidence for stations at these positions. Distant series lose their values."""
+        places, nothing = np.array(positions).T, QuarterDayMeans(np.zeros(0, int), np.zeros(0))
+        # A station's position may vary a little, so the limit is generous.
+        is_far = [
+            (distance(*own.position, *places) > 2 * self.reach + 10).all()
+            for own in self.references
+        ]
+        return self._replace(
+            references=[
+                own._replace(series=nothing) if far else own
+                for own, far in zip(self.references, is_far, strict=True)
+            ]
+        )
+
+    def warn_if_unused(self, stations: Collection[str], uses_references: bool) -> None:
+        logged = set(self.changes.get("station", ()))
+        if (
+            logged
+            and all(logged)
+            and not any(same_station(a, b) for a in stations if a for b in logged)
+        ):
+            logger.warning(
+                "the known changes (%s) are not used, because they name none of these stations",
+                option("changes"),
+            )
+        if self.references and not uses_references:
+            logger.warning(
+                "no reference series can be used to attribute change points: it must lie within "
+                "%g km of a pair of stations, and have data in %d of the same six-hour intervals",
+                self.reach,
+                _FEWEST_COMMON,
+            )
+
 
 class History(NamedTuple):
     """The change points of one pair of stations, their attribution, and the reference series."""
@@ -68,6 +102,11 @@ class History(NamedTuple):
     change_points: ChangePoints
     attributions: list[Attribution]
     references: list[ReferenceSeries]
+
+    @property
+    def uses_references(self) -> bool:
+        """Whether it has one of the reference series that the user gave."""
+        return not all(reference.is_simultaneous for reference in self.references)
 
 
 NO_HISTORY = History(find_change_points(np.zeros(0, np.int64), np.zeros(0)), [], [])
@@ -140,7 +179,7 @@ def _reference_series(
     return found
 
 
-def _logged_changes(record: PairRecord, logged: Table) -> list[KnownChange]:
+def logged_changes(record: PairRecord, logged: Table) -> list[KnownChange]:
     found = []
     for row in range(length(logged)):
         station, time = logged["station"][row], logged["time"][row : row + 1]
@@ -176,26 +215,10 @@ def _detect_and_attribute(
     change_points = find_change_points(
         *daily_means(*difference), [change.day for change in changes], level
     )
-    return change_points, attribute(change_points, difference, references, changes, labels)
-
-
-def _warn_of_unused(
-    records: Sequence[PairRecord], histories: Sequence[History], evidence: Evidence
-) -> None:
-    ids = {name for record in records for name in record.stations if name}
-    logged = set(evidence.changes.get("station", ()))
-    if logged and all(logged) and not any(same_station(a, b) for a in ids for b in logged):
-        logger.warning(
-            "the known changes (%s) are not used, because they name none of these stations",
-            option("changes"),
-        )
-    if evidence.references and all(w.is_simultaneous for h in histories for w in h.references):
-        logger.warning(
-            "no reference series can be used to attribute change points: it must lie within "
-            "%g km of a pair of stations, and have data in %d of the same six-hour intervals",
-            evidence.reach,
-            _FEWEST_COMMON,
-        )
+    zhd_error = record.series.get("zhd")
+    return change_points, attribute(
+        change_points, difference, references, changes, labels, zhd_error
+    )
 
 
 def histories_of(
@@ -210,11 +233,9 @@ def histories_of(
         by_first.setdefault(record.stations[FIRST], []).append(record)
     references = [_reference_series(r, by_first[r.stations[FIRST]], evidence) for r in records]
     arguments = (
-        (record, _logged_changes(record, evidence.changes), own, labels)
+        (record, logged_changes(record, evidence.changes), own, labels)
         for record, own in zip(records, references, strict=True)
     )
     seconds = sum(0.01 + 2e-5 * len(record.series["difference"].slot) for record in records)
     found = workers.spread(_detect_and_attribute, arguments, len(records), seconds)
-    histories = [History(*result, own) for result, own in zip(found, references, strict=True)]
-    _warn_of_unused(records, histories, evidence)
-    return histories
+    return [History(*result, own) for result, own in zip(found, references, strict=True)]

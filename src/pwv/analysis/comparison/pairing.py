@@ -7,17 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from pwv.analysis.comparison.collocation import check_pairing_limits
+from pwv.analysis.comparison.gnss_errors import zhd_error
 from pwv.analysis.comparison.instruments import SONDE_AND_GNSS
 from pwv.analysis.comparison.reasons import PAIRED, pairing_reasons
 from pwv.analysis.retrieval.conversion import SIGMA_PARTS, to_iwv
-from pwv.analysis.retrieval.surface_met import BAROMETER_SIGMA, MAX_RISE, SOUNDING_SIGMA
+from pwv.analysis.retrieval.surface_met import BAROMETER_SIGMA, SOUNDING_SIGMA
 from pwv.data.flag_columns import no_flags
 from pwv.data.table import (
     Array,
     Table,
     concat,
     factorize,
-    groups,
     length,
     median_of,
     split,
@@ -32,10 +32,7 @@ from pwv.models.records import SITE_KEYS
 from pwv.models.selection import shortfall
 from pwv.models.weather import weather_of
 from pwv.parallel.workers import Workers
-from pwv.physics.constants import IWV_PER_HECTOPASCAL
-from pwv.physics.heights import pressure_ratio
-from pwv.quality import thresholds
-from pwv.wording import StationWarning
+from pwv.quality.limits import Limits
 
 SONDE_WEATHER = ("stations", "gaps", "never")
 # An antenna this many metres above or below the launch site gets its own models. Tm changes by
@@ -144,7 +141,12 @@ def _fit_at_antenna(
 
 
 def _retrieve_station_pair(
-    sonde: Table, column: Table, epochs: Table, sonde_fit: CrossValidatedFit, request: ModelRequest
+    sonde: Table,
+    column: Table,
+    epochs: Table,
+    sonde_fit: CrossValidatedFit,
+    request: ModelRequest,
+    limits: Limits,
 ) -> tuple[Table, CrossValidatedFit | None]:
     """Retrieve IWV with the user's models, or else with cross-validated ones.
 
@@ -156,12 +158,12 @@ def _retrieve_station_pair(
     if request.given:
         site = [median_of(epochs[key]) for key in SITE_KEYS]
         origin = request.nearest(*(fit.models.site if np.isnan(site).any() else site))
-        return to_iwv(epochs, request.choices(origin), request.constants), antenna_fit
+        return to_iwv(epochs, request.choices(origin), request.constants, limits), antenna_fit
     folds = np.append(fit.folds, 0)
     tables, order = [], []
     for fold, rows in split(folds[np.searchsorted(fit.rows["time"], epochs["time"])]):
         tables.append(
-            to_iwv(take(epochs, rows), request.without_fold(fit, fold), request.constants)
+            to_iwv(take(epochs, rows), request.without_fold(fit, fold), request.constants, limits)
         )
         order.append(np.arange(length(epochs))[rows])
     return take(concat(tables), np.argsort(np.concatenate(order))), antenna_fit
@@ -173,12 +175,13 @@ def _retrieve(
     epochs: Table,
     sonde_fits: Mapping[str, CrossValidatedFit],
     request: ModelRequest,
+    limits: Limits,
     workers: Workers,
 ) -> tuple[Table, Fits]:
     stations = list(_station_pairs(sonde, epochs))
     launches = {name: sonde[name] for name in ("height", "usable")}
     arguments = (
-        (take(launches, at), take(column, at), take(epochs, at), sonde_fits[name], request)
+        (take(launches, at), take(column, at), take(epochs, at), sonde_fits[name], request, limits)
         for name, _, at in stations
     )
     seconds = 0.02 * len(stations)
@@ -219,6 +222,7 @@ def _pairs_table(sonde: Table, column: Table, epochs: Table, gnss: Table, consta
             for name in ("ztd", "zhd", "zwd", "tm")
             for side, table in (("sonde", column), ("gnss", gnss))
         },
+        "zhd_error": zhd_error(gnss, sonde, constants),
         "ztd_surface": saastamoinen_zhd(surface) + saastamoinen_zwd(surface),
         **{name: gnss[name] for name in ("pressure", "temperature", "latitude", "longitude")},
         "height": np.where(np.isnan(epochs["height"]), column["height"], epochs["height"]),
@@ -246,42 +250,22 @@ def make_pairs(
     sonde_fits: Mapping[str, CrossValidatedFit],
     request: ModelRequest,
     options: PairOptions,
+    limits: Limits,
     workers: Workers,
 ) -> Paired:
     """Form the pairs from the candidates, each of which is a sounding and a GNSS station near it.
 
     `means` has a row for each candidate. Its column "row" is the index into `soundings`.
     """
+    means = {name: column for name, column in means.items() if column.ndim == 1}
     sonde, constants = take(soundings, means["row"]), request.constants
     from_sonde = _needs_sonde_met(means, options.sonde_weather)
     column = cut(means["row"], _antenna_pressure(means, from_sonde, constants), means["height"])
     epochs = _with_sonde_met(means, sonde["launch"], column, from_sonde, options.sonde_weather)
-    gnss, fits = _retrieve(sonde, column, epochs, sonde_fits, request, workers)
+    gnss, fits = _retrieve(sonde, column, epochs, sonde_fits, request, limits, workers)
     reasons = pairing_reasons(means, sonde, column, gnss, from_sonde, options.max_height_difference)
 
     pairs = _pairs_table(sonde, column, epochs, gnss, constants)
     order = np.lexsort((pairs["time"], SONDE_AND_GNSS.codes(pairs)))
     order = order[reasons[order] == PAIRED]
     return Paired(take(pairs, order), order, reasons, fits)
-
-
-def pressure_offset_warnings(means: Table, soundings: Table) -> list[StationWarning]:
-    """Warn of a constant pressure error, which only the soundings can reveal.
-
-    Such an error passes every test of quality control.
-    """
-    sonde = {name: soundings[name][means["row"]] for name in ("height", "pressure", "temperature")}
-    rise = means["height"] - sonde["height"]
-    expected = sonde["pressure"] * pressure_ratio(sonde["temperature"], 0, rise)
-    offset = np.where(np.abs(rise) <= MAX_RISE, means["pressure"] - expected, np.nan)
-    return [
-        StationWarning(
-            station,
-            f"the pressure at the antenna differs by {found:+.1f} hPa from that of the soundings, "
-            f"which changes IWV by about {-IWV_PER_HECTOPASCAL * found:+.1f} kg/m². Check the "
-            "barometer's calibration, that it does not report sea-level pressure, and the "
-            "antenna's height above sea level",
-        )
-        for station, rows in groups(means["station"])
-        if abs(found := median_of(offset[rows])) > thresholds.BAROMETER_OFFSET
-    ]

@@ -4,6 +4,7 @@ A candidate is a sounding together with one GNSS station near it.
 """
 
 from collections import Counter
+from dataclasses import dataclass, field
 from itertools import chain
 
 import numpy as np
@@ -78,14 +79,28 @@ def _first_that_holds(*tests: tuple[str, Array]) -> Array:
     return np.select([where for _, where in tests], [_CODES[name] for name, _ in tests], PAIRED)
 
 
+@dataclass
 class PairingCounts:
-    """Counts the soundings that gave a pair, and the others by the reason that they gave none.
+    """Counts the soundings that gave a pair, and the others by the reason that they gave none."""
 
-    `soundings` are those near a GNSS station; `far` counts the others, by reason.
-    """
+    paired: int = 0
+    reasons: Counter[str] = field(default_factory=Counter)
+    rejecting_flags: Counter[str] = field(default_factory=Counter)  # of the rejected soundings
 
-    def __init__(self, soundings: Table, far: Counter[str]) -> None:
-        self._soundings, self._far = soundings, far
+    def add(self, other: "PairingCounts") -> None:
+        self.paired += other.paired
+        self.reasons.update(other.reasons)
+        self.rejecting_flags.update(other.rejecting_flags)
+
+    def left_out(self) -> dict[str, int]:
+        return {name: self.reasons[name] for name in _CODES if self.reasons[name]}
+
+
+class SoundingReasons:
+    """For each sounding near a GNSS station, whether it gave a pair, or else why not."""
+
+    def __init__(self, soundings: Table) -> None:
+        self._soundings = soundings
         own = _first_that_holds(
             ("duplicate", soundings["duplicate"]),
             ("unusable_sounding", ~soundings["usable"]),
@@ -101,24 +116,12 @@ class PairingCounts:
         self._codes[rows] = 0
         np.maximum.at(self._codes, rows, codes)
 
-    @property
-    def total(self) -> int:
-        return len(self._codes) + self._far.total()
-
-    @property
-    def paired(self) -> int:
-        return int(np.sum(self._codes == PAIRED))
-
-    def left_out(self) -> dict[str, int]:
-        counts = np.bincount(self._codes, minlength=PAIRED)
-        found = {name: self._far[name] + int(counts[code]) for name, code in _CODES.items()}
-        return {name: count for name, count in found.items() if count}
-
-    def rejecting_flags(self) -> dict[str, int]:
-        """The number of rejected soundings that have each rejecting flag."""
+    def counts(self) -> PairingCounts:
+        by_code = np.bincount(self._codes, minlength=PAIRED + 1).tolist()
         flags = self._soundings["flags"][self._codes == _CODES["unusable_sounding"]]
         names = (flag_names(bits & REJECTING_FLAGS).split("|") for bits in flags.tolist())
-        return dict(Counter(chain.from_iterable(names)))
+        reasons = Counter({name: by_code[code] for name, code in _CODES.items()})
+        return PairingCounts(by_code[PAIRED], reasons, Counter(chain.from_iterable(names)))
 
 
 def pairing_reasons(

@@ -1,7 +1,7 @@
 """The error analysis of a comparison: the content of summary.json."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,24 +14,20 @@ from pwv.analysis.comparison.differences import (
 )
 from pwv.analysis.comparison.instruments import SONDE_AND_GNSS
 from pwv.analysis.comparison.pairing import Fits
-from pwv.analysis.comparison.reasons import PairingCounts
 from pwv.analysis.comparison.summary_types import (
     Budget,
     Difference,
-    SondeFindings,
+    PairStatistics,
     StationPair,
-    Summary,
     Systematic,
 )
 from pwv.analysis.retrieval.conversion import SIGMA_PARTS
 from pwv.analysis.statistics import agreement as stats
 from pwv.data.geodesy import distance
 from pwv.data.table import Array, Table, take
-from pwv.errors import Problem
 from pwv.models.records import StationModels, to_entry
 from pwv.parallel.workers import Workers
-from pwv.physics.constants import CONSTANTS
-from pwv.quality.flag_counts import FlagCounts
+from pwv.physics.constants import CONSTANTS, IWV_PER_DELAY
 
 _DELAY_BIN = 0.005  # m
 _THERMOMETER_BIAS = 0.5  # K; the assumed bias of the radiosondes against which Tm is validated
@@ -70,7 +66,11 @@ def _systematic(pairs: Table, constants: str) -> Systematic:
     tm_bias = np.hypot(np.mean(pairs["tm_gnss"] - pairs["tm_sonde"]), _THERMOMETER_BIAS)
     parts = {
         "constants": pairs["iwv_sigma_constants"].mean(),
-        "pressure": pairs["iwv_sigma_pressure"].mean(),
+        # The soundings may show that the pressure is worse than its source is assumed to be.
+        "pressure": np.fmax(
+            pairs["iwv_sigma_pressure"].mean(),
+            abs(stats.spread(pairs["zhd_error"])["bias"] or 0) * IWV_PER_DELAY,
+        ),
         "tm": abs(iwv) * tm_bias / tm,
     }
     own = CONSTANTS[constants]
@@ -97,6 +97,7 @@ def _with_retrieval(difference: Difference, pairs: Table, constants: str) -> Any
         "zhd_models": _counts(pairs["zhd_model"]),
         "tm_models": _counts(pairs["tm_model"]),
         "tm_error": stats.spread(pairs["tm_gnss"] - pairs["tm_sonde"]),
+        "zhd_error": stats.spread(pairs["zhd_error"]),
         "ztd": {
             name: {**stats.spread(d), "distribution": stats.density(d, _DELAY_BIN)}
             for name, d in delays.items()
@@ -133,7 +134,7 @@ def _describe_station_pair(
     return found
 
 
-def _describe_station_pairs(
+def describe_station_pairs(
     pairs: Table, analysed: Sequence[Analysed], fits: Fits, constants: str, workers: Workers
 ) -> list[StationPair]:
     def arguments(one: Analysed) -> tuple[Any, ...]:
@@ -147,32 +148,6 @@ def _describe_station_pairs(
     return list(workers.spread(_describe_station_pair, map(arguments, analysed), count, seconds))
 
 
-def summarise(
-    pairs: Table,
-    analysed: Sequence[Analysed],
-    *,
-    fits: Fits,
-    sondes: Mapping[str, SondeFindings],
-    constants: str,
-    counts: PairingCounts,
-    delays: FlagCounts,
-    warnings: list[str],
-    problems: Sequence[Problem],
-    workers: Workers,
-) -> Summary:
-    overall, stations = workers.meanwhile(
-        lambda: _with_retrieval(describe_all(pairs, SONDE_AND_GNSS, analysed), pairs, constants),
-        lambda: _describe_station_pairs(pairs, analysed, fits, constants, workers),
-    )
-    return {
-        "soundings": counts.total,
-        "paired_soundings": counts.paired,
-        "left_out": counts.left_out(),
-        "sounding_flags": counts.rejecting_flags(),
-        "delay_flags": delays.by_station(set(pairs["gnss_station"])),
-        "warnings": warnings,
-        "problems": [str(problem) for problem in problems],
-        "overall": overall,
-        "stations": stations,
-        "sondes": {station: sondes[station] for station in fits.sondes},
-    }
+def describe_overall(pairs: Table, constants: str) -> PairStatistics:
+    found: PairStatistics = _with_retrieval(describe_all(pairs, SONDE_AND_GNSS), pairs, constants)
+    return found

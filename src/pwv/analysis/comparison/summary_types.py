@@ -68,6 +68,7 @@ class Period(Agreement):
     scatter: dict[str, Figure]
     calibration: Calibration
     drift: Drift | None
+    zhd_error: NotRequired[Spread]
     own_errors: NotRequired[dict[str, Any]]
 
 
@@ -122,6 +123,7 @@ class PairStatistics(Difference):
     zhd_models: dict[str, int]
     tm_models: dict[str, int]
     tm_error: Spread
+    zhd_error: Spread
     ztd: dict[str, DelayDifference]
     budget: Budget
     systematic: Systematic

@@ -18,9 +18,8 @@ from pwv.models.weather import Weather, weather_of
 from pwv.physics.constants import R_VAPOUR, Floats, constants_named
 from pwv.quality.limits import Limits
 from pwv.quality.retrievals import check_retrieval
+from pwv.quality.thresholds import ZTD_SIGMA_FLOOR
 
-# Formal errors of 1 mm are common, while solutions of different centres differ by 4 mm.
-ZTD_SIGMA_FLOOR = 0.004  # m
 # Bevis et al. (1994): the uncertainties of k1, k2' and k3.
 _CONSTANT_SIGMAS = 0.05, 2.2, 1200.0
 SIGMA_PARTS = ("iwv_sigma_ztd", "iwv_sigma_pressure", "iwv_sigma_tm", "iwv_sigma_constants")
@@ -56,7 +55,7 @@ def _apply(choice: Choice, weather: Weather, supplied: Floats, prefer: Array) ->
     return _Applied(value, taken, pick(names, codes), sigma)
 
 
-def to_iwv(epochs: Table, choices: Choices, constants: str) -> Table:
+def to_iwv(epochs: Table, choices: Choices, constants: str, limits: Limits) -> Table:
     """Retrieve IWV and its uncertainty at each epoch.
 
     `epochs` holds the delays after quality control, the station's position, and the columns of
@@ -97,6 +96,7 @@ def to_iwv(epochs: Table, choices: Choices, constants: str) -> Table:
         tm_supplied=tm_supplied,
         iwv=iwv,
         sigma=sigma,
+        limits=limits,
     )
     return {
         **{name: epochs[name] for name in ("station", "time", "ztd")},
@@ -121,5 +121,8 @@ def no_epochs(constants: str) -> Table:
     nothing = {"station": text("", 0), "time": np.full(0, NO_TIME)}
     nothing |= dict.fromkeys(("ztd", "ztd_sigma", *SITE_COLUMNS), np.empty(0))
     return to_iwv(
-        nothing | best_of([from_file(nothing, Limits())], 0), standard_choices(), constants
+        nothing | best_of([from_file(nothing, Limits())], 0),
+        standard_choices(),
+        constants,
+        Limits(),
     )

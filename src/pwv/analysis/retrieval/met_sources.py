@@ -21,6 +21,7 @@ from pwv.quality.delays import check_delays
 from pwv.quality.limits import Limits
 from pwv.quality.pressure_sources import PressureSource, cross_check
 from pwv.quality.runs import is_constant
+from pwv.quality.wet_delays import Neighbours
 
 
 def geoid_advice() -> str:
@@ -177,6 +178,7 @@ def _cross_check_pressures(named: Sequence[_Named], time: Array, limits: Limits)
     if len(sources) < 2:
         return []
     contradicted, warnings = cross_check(seconds(time), sources, limits)
+    contradicted &= not limits.off & Flag.PRESSURE_DISAGREES
     for item, wrong in zip(checked, contradicted, strict=True):
         values = item.estimate.values
         values["flags"] = values["flags"] | flagged(wrong, Flag.PRESSURE_DISAGREES)
@@ -195,7 +197,7 @@ def _in_order_of_use(named: Sequence[_Named]) -> list[surface_met.Estimate]:
 
 
 def with_surface_met(
-    delays: Table, sources: MetSources, options: MetOptions
+    delays: Table, sources: MetSources, neighbours: Neighbours, options: MetOptions
 ) -> tuple[Table, list[str]]:
     """Add flags and the columns of `surface_met.best_of` to the delays. Also return warnings."""
     advice: list[str] = []
@@ -205,13 +207,13 @@ def with_surface_met(
         *_from_grids(sources, delays, options, advice),
     ]
     advice += [
-        f"the pressure of {n.name} {n.estimate.warning}" for n in named if n.estimate.warning
+        f"the pressure of {n.name} {warning}" for n in named for warning in n.estimate.warnings
     ]
     advice += _cross_check_pressures(named, delays["time"], options.limits)
     estimates = _in_order_of_use(named)
     found = surface_met.best_of(estimates, length(delays))
     valid = np.where(has_any(found["flags"], REJECTED_PRESSURE), np.nan, found["pressure"])
-    found["flags"] |= check_delays(delays, valid, options.limits)
+    found["flags"] |= check_delays(delays, found | {"pressure": valid}, neighbours, options.limits)
     for source, values, _ in estimates:
         if source == "reanalysis" and "iwv" in values:
             found["iwv_reanalysis"] = values["iwv"]

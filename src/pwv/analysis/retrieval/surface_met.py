@@ -22,7 +22,8 @@ from pwv.physics.constants import LAPSE_RATE, Floats
 from pwv.physics.heights import from_altimeter, pressure_ratio, standard_temperature
 from pwv.physics.humidity import saturation_pressure
 from pwv.quality import thresholds
-from pwv.quality.barometers import BarometerCheck, check_barometer
+from pwv.quality.barometers import check_barometer
+from pwv.quality.clocks import tide_warning
 from pwv.quality.delays import DelayInHectopascals
 from pwv.quality.limits import Limits
 from pwv.quality.runs import is_stuck_thermometer
@@ -53,7 +54,7 @@ class Estimate(NamedTuple):
 
     source: str
     values: Table
-    warning: str = ""  # completes the sentence "the pressure of SOURCE ..."
+    warnings: Sequence[str] = ()  # each completes the sentence "the pressure of SOURCE ..."
 
 
 def _within(values: Floats, bounds: tuple[float, float]) -> Floats:
@@ -78,21 +79,31 @@ def _possible(table: Table) -> Table:
 
 def _checked_pressure(
     record: Table, values: Table, delays: Table, limits: Limits
-) -> BarometerCheck:
-    return check_barometer(
+) -> tuple[Array, list[str]]:
+    """The flags of each reading, and warnings."""
+    flags, warning = check_barometer(
         values | {"time": record["time"]}, record, DelayInHectopascals(delays), limits
     )
+    flags, warnings = limits.applied(flags), [warning]
+    if (valid := (flags == 0) & ~np.isnan(values["pressure"])).any():
+        # A sensor without a position of its own is near the antenna.
+        site = record if not np.isnan(record["longitude"][0]) else delays
+        position = median_of(site["latitude"]), median_of(site["longitude"])
+        readings = seconds(record["time"]), values["pressure"]
+        readings = readings if valid.all() else (readings[0][valid], readings[1][valid])
+        warnings.append(tide_warning(*readings, *position))
+    return flags, list(filter(None, warnings))
 
 
 def from_file(delays: Table, limits: Limits) -> Estimate:
     """The surface meteorology that the delay file itself contains."""
     values = _possible(delays)
     sigma = _reduce_from_sea_level(delays, values) or BAROMETER_SIGMA
-    values["flags"], warning = _checked_pressure(delays, values, delays, limits)
+    values["flags"], warnings = _checked_pressure(delays, values, delays, limits)
     values["pressure_sigma"] = uniform(sigma, length(delays))
     split = delays["ztd"] - numbers(delays, "zwd")
     values["zhd"] = np.where(np.isnan(numbers(delays, "zhd")), split, numbers(delays, "zhd"))
-    return Estimate("file", values, warning)
+    return Estimate("file", values, warnings)
 
 
 def interpolate(time: Array, values: Floats, at: Array, gap: float) -> tuple[Floats, Floats]:
@@ -176,9 +187,9 @@ def from_series(
     else:
         site = {}
     sigma = _reduce_from_sea_level(series | site, values) or sigma
-    rejecting, warning = _checked_pressure(series | site, values, antenna, limits)
+    rejecting, warnings = _checked_pressure(series | site, values, antenna, limits)
     if source in MODELS:  # a model has no sensor to fail
-        rejecting, warning = rejecting & FlagBits(Flag.PRESSURE_RANGE | Flag.PRESSURE_FROZEN), ""
+        rejecting, warnings = rejecting & FlagBits(Flag.PRESSURE_RANGE | Flag.PRESSURE_FROZEN), []
     values["pressure"] = np.where(rejecting == 0, values["pressure"], np.nan)
     found = {
         name: interpolate(series["time"], column, antenna["time"], gap)
@@ -209,7 +220,7 @@ def from_series(
         following = np.minimum(np.searchsorted(series["time"], antenna["time"]), len(rejecting) - 1)
         close = np.abs(seconds(series["time"])[following] - seconds(antenna["time"])) <= gap
         flags |= np.where(np.isnan(at["pressure"]) & close, rejecting[following], 0)
-    return Estimate(source, at | {"flags": flags}, warning)
+    return Estimate(source, at | {"flags": flags}, warnings)
 
 
 def from_model(

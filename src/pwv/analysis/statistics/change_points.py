@@ -16,6 +16,7 @@ from pwv.physics.constants import Floats
 
 _SHORTEST = 60  # days with data between two change points
 _PENALTY = 2.5  # times ln(n); on noise alone, under 2 % of ten-year series get a change point
+_SECOND_START = 0.5  # the share of that penalty from which the search starts again
 _HARMONICS = 3
 _NEAREST = 30  # days with data between a change point and a known change that is tested
 _WINDOW = 730  # days to either side of a change point in which its size is measured alone
@@ -131,15 +132,15 @@ def _fit(day: Array, values: Floats, sd: Floats, regressors: list[Floats], cuts:
     return _Fit(solution[first:], covariance[first:, first:], values - design @ solution, regular)
 
 
-def _search(
-    day: Array, values: Floats, regressors: list[Floats]
+def _settle(
+    day: Array, values: Floats, regressors: list[Floats], cuts: list[int]
 ) -> tuple[list[int], Deseasonalised]:
+    """Starting from `cuts`, estimate the noise and the change points in turn until they agree."""
     season = (day / 365.25 % 1 * 12).astype(int)
     # At first the change points are unknown, so the noise is judged from day to day.
     sd = _seasonal_sd(season, np.diff(values, prepend=values[1]) / np.sqrt(2))
-    cuts: list[int] = []
     inflation = 1.0
-    for attempt in range(6):
+    for attempt in range(1 if cuts else 0, 6):
         _, _, residuals, regular = _fit(day, values, sd, regressors, cuts)
         if attempt:
             sd = _seasonal_sd(season, residuals)
@@ -153,6 +154,22 @@ def _search(
             break
         cuts = found
     return cuts, Deseasonalised(day, clipped, sd**-2.0 / inflation)
+
+
+def _search(
+    day: Array, values: Floats, regressors: list[Floats]
+) -> tuple[list[int], Deseasonalised]:
+    """A missed change point looks like noise, which then hides it. So a second start has more."""
+    cuts, levels = _settle(day, values, regressors, [])
+    if not cuts or not resolves_seasons(day):
+        return cuts, levels
+    penalty = _SECOND_START * _PENALTY * np.log(len(day))
+    more = optimal_partition(levels.values, levels.weights, penalty, _SHORTEST)
+    if len(more) > len(cuts):
+        other = _settle(day, values, regressors, more)
+        if len(other[0]) > len(cuts):
+            return other
+    return cuts, levels
 
 
 def _search_with_drift(

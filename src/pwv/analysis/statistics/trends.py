@@ -1,5 +1,7 @@
 """The linear trend of a monthly series, with its confidence interval."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pwv.analysis.statistics.agreement import student
@@ -33,17 +35,18 @@ def trends_of(month: Array, series: Floats) -> Floats:
     return np.asarray(np.linalg.pinv(_design(month, month[:0]))[0] @ series)
 
 
-def fit_trend(month: Array, mean: Floats, change_days: Array) -> tuple[Table, Floats]:
-    """Fit a linear trend together with the seasonal cycle and an offset at each change point.
+class _TrendFit(NamedTuple):
+    """A least-squares fit whose errors are a first-order autoregression."""
 
-    Returns one row (trend, low and high per decade, and autocorrelation) and the fitted anomalies.
-    The 95 % confidence interval treats the residuals as a first-order autoregression.
-    """
-    size = len(month)
-    found = dict.fromkeys(("trend", "low", "high", "autocorrelation"), np.nan)
-    if size < MIN_MONTHS:
-        return {name: np.array([value]) for name, value in found.items()}, np.full(size, np.nan)
-    design = _design(month, change_days)
+    design: Floats
+    solution: Floats  # the trend, the shifts, and then the twelve calendar months
+    covariance: Floats
+    autocorrelation: float
+    freedom: float
+
+
+def _fit(month: Array, mean: Floats, change_days: Array) -> _TrendFit:
+    size, design = len(month), _design(month, change_days)
     inverse = np.linalg.pinv(design)
     solution = inverse @ mean
     residuals = mean - design @ solution
@@ -54,7 +57,27 @@ def fit_trend(month: Array, mean: Floats, change_days: Array) -> tuple[Table, Fl
     correlation = rho ** np.abs(month[:, None] - month)
     variance = residuals @ residuals / (size - np.sum((design @ inverse) * correlation))
     freedom = max(size * (1 - rho) / (1 + rho) - 2 - len(change_days), 2)
-    half = student(freedom) * np.sqrt(variance * inverse[0] @ correlation @ inverse[0])
+    return _TrendFit(design, solution, variance * inverse @ correlation @ inverse.T, rho, freedom)
+
+
+def fit_shifts(month: Array, mean: Floats, change_days: Array) -> tuple[Floats, Floats]:
+    """The size of the shift at each change point, fitted with the trend, and their covariance."""
+    fit, shifts = _fit(month, mean, change_days), slice(1, 1 + len(change_days))
+    return fit.solution[shifts], fit.covariance[shifts, shifts]
+
+
+def fit_trend(month: Array, mean: Floats, change_days: Array) -> tuple[Table, Floats]:
+    """Fit a linear trend together with the seasonal cycle and an offset at each change point.
+
+    Returns one row (trend, low and high per decade, and autocorrelation) and the fitted anomalies.
+    The 95 % confidence interval treats the residuals as a first-order autoregression.
+    """
+    size = len(month)
+    found = dict.fromkeys(("trend", "low", "high", "autocorrelation"), np.nan)
+    if size < MIN_MONTHS:
+        return {name: np.array([value]) for name, value in found.items()}, np.full(size, np.nan)
+    design, solution, covariance, rho, freedom = _fit(month, mean, change_days)
+    half = student(freedom) * np.sqrt(covariance[0, 0])
     found = {
         "trend": solution[0],
         "low": solution[0] - half,

@@ -21,6 +21,8 @@ from pwv.models.fitted import Models, read_models
 from pwv.option_names import option, option_name
 
 NEEDS_STATIONS = "needs_stations"  # is kept by a migration that could not recover the stations
+# Release 0.2.0 did not record this limit if it was given, because it was the default.
+_FORMER_DEFAULT = {"ztd_sigma": 0.015}
 _MAY_CHANGE = ("stations", "models", "geoid", "stdin_name")
 
 
@@ -44,11 +46,18 @@ class StoredOptions:
             f"of that input. Give {option(keyword)} once more"
         )
 
+    def _is_from_0_2(self) -> bool:
+        """Whether an earlier release read all the inputs. Each stamp ends with its revision."""
+        stamps = [file.stamp for file in self._catalogue.inputs.values()]
+        return not any(int(s.rpartition(":r")[2]) > 3 for s in stamps if ":r" in s)
+
     def bind(self, about: Mapping[str, Any]) -> None:
         """Take the provenance of the run, unless the dataset was made with other options."""
         about = plain({key: about[key] for key in PROVENANCE if key in about})
         now = about["options"]
         was = self.earlier or now
+        if now.get("limits") == was.get("limits", {}) | _FORMER_DEFAULT and self._is_from_0_2():
+            was = was | {"limits": now["limits"]}
         if changes := [
             f"{option_name(key)} was {was.get(key)}, now {now.get(key)}"
             for key in sorted(was | now)

@@ -1,0 +1,103 @@
+"""The change points of one instrument's IWV, which has no second instrument to compare with.
+
+The weather hides most shifts in such a series. So their dates come from known changes and from the
+indicators of a new sensor, and a shift is fitted at each date whether it is significant or not.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pwv.analysis.climate.monthly import Monthly
+from pwv.analysis.climate.sensor_changes import DatedChange, merged, sensor_changes
+from pwv.analysis.comparison.attribution import SECOND, Attribution, KnownChange, QuarterDayMeans
+from pwv.analysis.comparison.pair_history import History
+from pwv.analysis.statistics.trends import MIN_MONTHS, fit_shifts, shares_after
+from pwv.io.sources.log import logger
+from pwv.option_names import option
+from pwv.wording import counted, first_few
+
+_FEWEST_MONTHS = 3  # with data between two shifts, or between a shift and an end of the record
+INDICATORS = {"humidity": "stratospheric_humidity", "lowest": "lowest_humidity"}
+
+
+def _date(day: int) -> str:
+    return str(np.datetime64(int(day), "D"))
+
+
+def _separable(station: str, changes: list[DatedChange], monthly: Monthly) -> list[DatedChange]:
+    """Join the changes that are too close for a shift between them, and drop those at the ends."""
+    after = shares_after(monthly.month, np.array([change.day for change in changes])).sum(axis=0)
+    kept: list[DatedChange] = []
+    last, dropped = float(len(monthly.month)), []
+    for change, months in zip(changes, after, strict=True):
+        if min(last - months, months) >= _FEWEST_MONTHS:
+            kept.append(change)
+            last = months
+        elif kept and months >= _FEWEST_MONTHS:
+            kept[-1] = kept[-1]._replace(
+                latest=change.latest, evidence=kept[-1].evidence + change.evidence
+            )
+        else:
+            dropped.append(_date(change.day))
+    if dropped:
+        logger.warning(
+            "%s: no shift is fitted at %s, because fewer than %d months with data lie on one side",
+            station,
+            first_few(dropped, 4),
+            _FEWEST_MONTHS,
+        )
+    return kept
+
+
+def with_dated_changes(
+    station: str,
+    history: History,
+    logged: list[KnownChange],
+    indicators: Mapping[str, QuarterDayMeans],
+    monthly: Monthly,
+) -> History:
+    """Add the known changes and the sensor changes to those that were detected in the IWV."""
+    known = [DatedChange(change.day, change.day, change.day, [change.text]) for change in logged]
+    changes = merged(known, sensor_changes(indicators))
+    if not changes or len(monthly.month) < MIN_MONTHS:
+        return history
+    found = history.change_points
+    entries = [
+        (change, Attribution(SECOND, change.evidence))
+        for change in _separable(station, changes, monthly)
+    ]
+    # A detected change point that none of these explains keeps its own attribution.
+    for day, likely, possible, attribution in zip(
+        found.day, found.likely, found.possible, history.attributions, strict=True
+    ):
+        if not any(possible[0] - 60 <= own.day <= possible[1] + 60 for own, _ in entries):
+            entries.append((DatedChange(day, likely[0], likely[1], []), attribution))
+    entries.sort(key=lambda entry: entry[0].day)
+    days = np.array([change.day for change, _ in entries], np.int64)
+    ranges = np.array([(own.earliest, own.latest) for own, _ in entries], np.int64).reshape(-1, 2)
+    sizes, covariance = fit_shifts(monthly.month, monthly.mean, days)
+    change_points = found._replace(
+        day=days,
+        size=sizes,
+        sigma=np.sqrt(np.diag(covariance)),
+        covariance=covariance,
+        likely=ranges,
+        possible=ranges,
+    )
+    return History(change_points, [attribution for _, attribution in entries], history.references)
+
+
+def homogeneity(history: History, was_searched: bool, has_indicators: bool) -> str:
+    """What is known about the homogeneity of a series, in one sentence."""
+    if count := len(history.attributions):
+        dates = first_few([_date(day) for day in history.change_points.day], 4)
+        return f"{counted(count, 'change point')}, at {dates}: use the homogenised trend"
+    if has_indicators:
+        return "the soundings show no change of the humidity sensor, but a small one may remain"
+    if was_searched:
+        return "no change point was detected, but a small one may remain"
+    return (
+        "not tested for changes of equipment, which can cause a false trend. Give known changes "
+        f"with {option('changes')}, or use pairs from `pwv compare`"
+    )

@@ -1,0 +1,95 @@
+"""Reduces tables of IWV to the few means that `pwv trend` needs, however dense they are."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pwv.analysis.climate.lone_series import INDICATORS
+from pwv.analysis.comparison.differences import RECORDED
+from pwv.analysis.comparison.instruments import instruments_of
+from pwv.analysis.statistics.time_means import mean_by, slot_of
+from pwv.data.flag_columns import has_any
+from pwv.data.table import Array, Table, groups, length, median_of, numbers, take, text
+from pwv.data.times import DAY, HOUR, month_number, seconds
+from pwv.errors import DataError
+from pwv.flags import Flag
+from pwv.quality.retrievals import valid_iwv
+from pwv.quality.thresholds import IWV_RANGE
+
+# The means are by quarter of a day, by hour, or by month.
+QUARTERS, HOURS, MONTHS = "quarters", "hours", "months"
+EVIDENCE = RECORDED | INDICATORS  # the further columns that are kept, by their short names
+# Such a sounding lacks a part of its water, so its IWV does not show whether the air was dry.
+_PARTIAL_COLUMN = Flag.NO_SURFACE | Flag.HUMIDITY_STARTS_HIGH | Flag.HUMIDITY_ENDS_LOW
+
+
+def _series_in(table: Table) -> tuple[tuple[Array, Array], Table]:
+    """The station ids of the two instruments, and the table's series by column name.
+
+    In a table of one instrument, the first ids are empty.
+    """
+    blank = text("", length(table))
+    single = table.get("station", blank)
+    if instruments := instruments_of(table):
+        first, second = instruments.values
+        series = {"iwv_difference": table[second] - table[first]}
+        series |= {name: table[name] for name in instruments.values}
+        is_named = instruments.stations[1] in table
+        ids = table.get(instruments.stations[0], single) if is_named else blank
+        return (ids, table.get(instruments.stations[1], single)), series
+    for name in ("iwv", "iwv_difference"):
+        if name in table:
+            return (blank, single), {name: table[name]}
+    raise DataError(
+        "the table has no IWV: a trend needs a column iwv, or the columns iwv_gnss and iwv_sonde. "
+        "Run `pwv retrieve` or `pwv compare` first"
+    )
+
+
+def labels(size: int, **labels: str) -> Table:
+    return {name: text(label, size) for name, label in labels.items()}
+
+
+def _means(rows: Table, names: list[str]) -> Iterator[tuple[str, str, Array, Array]]:
+    """For one station: each kind of mean, its name, and the keys and values to average."""
+    valid = take(rows, rows["valid"])
+    slot, hour = slot_of(valid["time"]), (seconds(valid["time"]) + HOUR // 2) // HOUR
+    cell = month_number((hour // 24 * DAY).astype("datetime64[s]")) * 24 + hour % 24
+    for name in names:
+        yield QUARTERS, name, slot, valid[name]
+        yield HOURS, name, cell, valid[name]
+    for name in sorted(set(EVIDENCE.values()) & set(rows)):
+        yield QUARTERS, name, slot, valid[name]
+    # The months are those of the quarter days, so that each month with a mean has a share.
+    month = month_number((slot_of(rows["time"]) // 4 * DAY).astype("datetime64[s]"))
+    yield MONTHS, "usable", month, rows["valid"].astype(float)
+    if "is_whole" in rows:
+        possible = rows["is_whole"] & (rows["iwv"] > 0) & (rows["iwv"] < IWV_RANGE[1])
+        for name, own in (("accepted", rows["valid"]), ("rejected", ~rows["valid"] & possible)):
+            yield MONTHS, name, month[own], rows["iwv"][own]
+
+
+def reduced(table: Table) -> list[Table]:
+    """The means of each station, as rows with a kind, a series, a key, a value and a count."""
+    (first, second), series = _series_in(table)
+    valid = valid_iwv(table, *([name for name in series if name != "iwv_difference"] or series))
+    station = np.where(first == "", second, first + "/" + second) if len(series) > 1 else second
+    kept = {*EVIDENCE.values(), "time"}
+    rows = series | {name: table[name] for name in kept & set(table)} | {"valid": valid}
+    if {"iwv", "humidity_top", "flags"} <= set(table):  # soundings
+        rows["is_whole"] = ~has_any(table["flags"], _PARTIAL_COLUMN)
+    place = {name: numbers(table, name) for name in ("latitude", "longitude")}
+    rows |= place | {"first": first, "second": second, "station": station}
+    if (undated := np.isnat(table["time"])).any():
+        rows = take(rows, ~undated)
+    found = []
+    for name, at in groups(rows["station"]) if length(rows) else ():
+        own = take(rows, at)
+        ids = {"station": name, "first": own["first"][0], "second": own["second"][0]}
+        site = {axis: median_of(own[axis]) for axis in place}
+        for kind, label, keys, values in _means(own, list(series)):
+            key, value, count = mean_by(keys[~np.isnan(values)], values[~np.isnan(values)])
+            means = {"key": key, "value": value, "count": count}
+            means |= {axis: np.full(len(key), degrees) for axis, degrees in site.items()}
+            found.append(means | labels(len(key), kind=kind, series=label, **ids))
+    return found

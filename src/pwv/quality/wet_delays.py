@@ -1,0 +1,129 @@
+"""Finds wet delays that a station's season or its neighbours rule out, such as a runaway's.
+
+A large departure from the season is not enough, because the onset of a monsoon is one too. The
+amount of water must also be implausible, or the neighbours must contradict it.
+"""
+
+from collections.abc import Callable, Iterable
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from pwv.data.flag_columns import flagged
+from pwv.data.table import Array, median, median_of, quantiles, run_starts
+from pwv.data.times import DAY, HOUR
+from pwv.flags import Flag
+from pwv.physics.constants import IWV_PER_DELAY, ZERO_CELSIUS, Floats
+from pwv.quality import thresholds
+from pwv.quality.limits import Limits
+from pwv.quality.robust import statistics_in
+
+_BLOCK = 5 * DAY  # the step of the season's statistics
+_FEWEST_HOURS = 96
+
+# Gives the times and the valid ZTD of each neighbouring antenna. It is called only when needed.
+Neighbours = Callable[[], Iterable[tuple[Array, Floats]]]
+
+
+class WetDelays(NamedTuple):
+    """One station's possible delays, with the surface values that bound them. NaN is unknown."""
+
+    time: Array  # s
+    ztd: Floats
+    zhd: Floats
+    temperature: Floats
+
+
+class _Season(NamedTuple):
+    """The usual ZTD of a station during the weeks around each block of days."""
+
+    starts: Array  # the first row of each block
+    median: Floats
+    sd: Floats
+
+    @classmethod
+    def of(cls, time: Array, ztd: Floats) -> "_Season":
+        hourly = run_starts(time // HOUR)
+        hours, values = time[hourly], ztd[hourly]
+        blocks = run_starts(hours // _BLOCK)
+        middles = hours[blocks] // _BLOCK * _BLOCK + _BLOCK // 2
+        edges = np.searchsorted(hours, [middles - thresholds.REACH, middles + thresholds.REACH])
+        usual = statistics_in([values], *edges)
+        centre = np.where(usual.count[0] >= _FEWEST_HOURS, usual.median[0], np.nan)
+        return cls(hourly[blocks], centre, np.fmax(usual.sd[0], thresholds.LEAST_SEASON_SD))
+
+    def at(self, rows: Array) -> tuple[Floats, Floats]:
+        block = np.searchsorted(self.starts, rows, side="right") - 1
+        return self.median[block], self.sd[block]
+
+
+def _most_water(temperature: Floats) -> float:
+    """The IWV that is implausible in a season with these surface temperatures.
+
+    A saturated column holds about 13 kg/m² at 0 °C, and 7 % more for each K. Air aloft may be
+    warmer than the ground, so the season's warmest hours are used, with a margin.
+    """
+    known = temperature[~np.isnan(temperature)]
+    warmest = quantiles(known, [0.99])[0] - ZERO_CELSIUS if known.size else np.inf
+    return float(np.clip(13 * 1.07 ** (warmest + 8), *thresholds.MOST_WATER))
+
+
+def _is_too_wet(delays: WetDelays, rows: slice) -> bool:
+    """Whether an excursion reaches an implausible amount of water, outside any cyclone."""
+    time, ztd, zhd, temperature = delays
+    reach = [time[rows.start] - thresholds.REACH, time[rows.stop - 1] + thresholds.REACH]
+    around = slice(*np.searchsorted(time, reach))
+    usual_zhd = median_of(zhd[around])
+    if np.fmin.reduce(zhd[rows]) < usual_zhd - thresholds.CYCLONE_ZHD:
+        return False
+    own_zhd = np.where(np.isnan(zhd[rows]), usual_zhd, zhd[rows])
+    return bool(IWV_PER_DELAY * np.max(ztd[rows] - own_zhd) > _most_water(temperature[around]))
+
+
+def _excursions(time: Array, rows: Array, departure: Floats) -> list[slice]:
+    """Divide the rows that depart from their season into runs on one side of it."""
+    is_new = (np.diff(rows) > 1) | (np.diff(departure > 0) != 0) | (np.diff(time[rows]) > DAY)
+    edges = [0, *(np.flatnonzero(is_new) + 1).tolist(), len(rows)]
+    return [slice(start, end) for start, end in pairwise(edges)]
+
+
+def _of_neighbours(neighbours: Neighbours, at: Array) -> Floats:
+    """Each neighbour's departure from its own season, as [neighbour, time]."""
+    found = [np.full(len(at), np.nan)]
+    for time, ztd in neighbours():
+        nearest = np.searchsorted(time, at - HOUR // 2).clip(0, len(time) - 1)
+        departure = ztd[nearest] - _Season.of(time, ztd).at(nearest)[0]
+        found.append(np.where(np.abs(time[nearest] - at) <= HOUR // 2, departure, np.nan))
+    return np.array(found)
+
+
+def check_wet_delays(delays: WetDelays, neighbours: Neighbours, limits: Limits) -> Array:
+    """The flags `ztd_season` and `ztd_neighbours`."""
+    time, ztd = delays.time, delays.ztd
+    season, flags = _Season.of(time, ztd), flagged(np.zeros(len(time), bool), Flag.ZTD_SEASON)
+    highest, lowest = (f.reduceat(ztd, season.starts) for f in (np.maximum, np.minimum))
+    largest = np.maximum(highest - season.median, season.median - lowest)
+    suspect = min(thresholds.SUSPECT_SIGMAS, limits.ztd_season)
+    least = min(limits.ztd_neighbours, Limits.ztd_neighbours)
+    if not (largest > np.maximum(suspect * season.sd, least)).any():
+        return flags
+    usual, sd = season.at(np.arange(len(time)))
+    rows = np.flatnonzero(np.abs(ztd - usual) > thresholds.EXCURSION_SIGMAS * sd)
+    departure, sd = (ztd - usual)[rows], sd[rows]
+    is_suspect = np.abs(departure) > np.maximum(suspect * sd, least)
+    runs = [run for run in _excursions(time, rows, departure) if is_suspect[run].any()]
+    others = _of_neighbours(neighbours, time[rows])
+    # The neighbour that agrees best decides, so that a faulty one rejects nothing else.
+    apart = np.fmin.reduce(np.abs(others - departure))
+    is_calm = np.fmin.reduce(np.abs(others)) < np.abs(departure) / 2
+    for run in runs:
+        own, core = slice(rows[run][0], rows[run][-1] + 1), is_suspect[run]
+        disagreement = median_of(apart[run][core])
+        if disagreement > limits.ztd_neighbours and is_calm[run][core].any():
+            flags[own] |= np.uint64(Flag.ZTD_NEIGHBOURS)
+        is_shared = disagreement < median(np.abs(departure[run][core])) / 2
+        is_extreme = (departure[run] > limits.ztd_season * sd[run]).any()
+        if is_extreme and not is_shared and _is_too_wet(delays, own):
+            flags[own] |= np.uint64(Flag.ZTD_SEASON)
+    return flags
