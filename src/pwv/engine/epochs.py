@@ -100,15 +100,16 @@ def _neighbours(work: StationYear) -> Iterator[tuple[Array, Floats]]:
     """The times and delays of the nearby antennas. Each block is thinned, to bound the memory."""
     for blocks in work.neighbours:
         samples = []
-        for block in blocks:
+        for block in sorted(blocks, key=lambda block: block.first):
             rows = one_per_epoch(block.load(), ())
-            rows = take(rows, is_possible(rows["ztd"]))
+            rows = take({name: rows[name] for name in ("time", "ztd")}, is_possible(rows["ztd"]))
             samples.append(take(rows, evenly(seconds(rows["time"]))))
-        rows = one_per_epoch(concat(samples), ())
-        start, end = work.span
-        time = seconds(rows["time"])
-        if (inside := (time >= start - MARGIN) & (time < end + MARGIN)).any():
-            yield time[inside], rows["ztd"][inside]
+        rows, (start, end) = concat(samples), work.span
+        order = np.argsort(seconds(rows["time"]), kind="stable")
+        time, ztd = seconds(rows["time"])[order], rows["ztd"][order]
+        inside = slice(*np.searchsorted(time, [start - MARGIN, end + MARGIN]))
+        if time[inside].size:
+            yield time[inside], ztd[inside]
 
 
 class Epochs(NamedTuple):

@@ -88,13 +88,18 @@ def _excursions(time: Array, rows: Array, departure: Floats) -> list[slice]:
     return [slice(start, end) for start, end in pairwise(edges)]
 
 
-def _of_neighbours(neighbours: Neighbours, at: Array) -> Floats:
-    """Each neighbour's departure from its own season, as [neighbour, time]."""
+def _of_neighbours(neighbours: Neighbours, at: Array, own: Floats, tolerance: Floats) -> Floats:
+    """Each neighbour's departure from its own season, as [neighbour, time].
+
+    Once one of them confirms the station's `own` departures, the others need not be read.
+    """
     found = [np.full(len(at), np.nan)]
     for time, ztd in neighbours():
         nearest = np.searchsorted(time, at - HOUR // 2).clip(0, len(time) - 1)
         departure = ztd[nearest] - _Season.of(time, ztd).at(nearest)[0]
         found.append(np.where(np.abs(time[nearest] - at) <= HOUR // 2, departure, np.nan))
+        if (np.isinf(tolerance) | (np.abs(found[-1] - own) < tolerance)).all():
+            break
     return np.array(found)
 
 
@@ -113,7 +118,8 @@ def check_wet_delays(delays: WetDelays, neighbours: Neighbours, limits: Limits) 
     departure, sd = (ztd - usual)[rows], sd[rows]
     is_suspect = np.abs(departure) > np.maximum(suspect * sd, least)
     runs = [run for run in _excursions(time, rows, departure) if is_suspect[run].any()]
-    others = _of_neighbours(neighbours, time[rows])
+    tolerance = np.where(is_suspect, least / 2, np.inf)
+    others = _of_neighbours(neighbours, time[rows], departure, tolerance)
     # The neighbour that agrees best decides, so that a faulty one rejects nothing else.
     apart = np.fmin.reduce(np.abs(others - departure))
     is_calm = np.fmin.reduce(np.abs(others)) < np.abs(departure) / 2
