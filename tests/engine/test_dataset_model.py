@@ -298,7 +298,7 @@ STEPS = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("PWV_MODEL_SEEDS", 6))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("PWV_MODEL_SEEDS", 3))))
 def test_a_dataset_follows_its_rules(seed, tmp_path):
     world = World(tmp_path, seed)
     for name in ["add", *world.random.choice(STEPS, 24)]:

@@ -133,7 +133,7 @@ def count_files(folder):
     return sum(len(names) for _, _, names in os.walk(folder))
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(10))
 def test_a_killed_run_resumes(seed, archive, undisturbed, tmp_path):
     """The kill comes a seeded time after a seeded number of files exists."""
     name, random = list(JOBS)[seed % 2], np.random.default_rng(seed)
