@@ -219,5 +219,5 @@ def make_record(soundings: Table) -> StationRecord | None:
     height = _own_heights(soundings)
     raised = raised_heights(seconds(soundings["time"]), height, soundings["first_pressure"])
     seasons, compared = _find_seasons(soundings, raised)
-    ground = _find_ground(soundings, np.where(raised, np.nan, height))
+    ground = _find_ground(soundings, np.where(raised, median_of(height), height))
     return StationRecord(position, compared, ground, seasons)
