@@ -30,8 +30,9 @@ struct EndWeights {
 EndWeights end_weights(double p0, double p1, double t0, double t1) {
     const double over_sum = 1 / (t0 + t1), a = saturation_rise(over_sum, (t1 - t0) * over_sum);
     const double x = (p0 - p1) / (p0 + p1), xx = x * x, aa = a * a;
-    const double thickness =
-        xx < 0.003 ? 2 * x * (1 + xx * (1.0 / 3 + xx * (1.0 / 5 + xx * (1.0 / 7)))) : std::log(p0 / p1);
+    const double thickness = xx < 0.003
+                                 ? 2 * x * (1 + xx * (1.0 / 3 + xx * (1.0 / 5 + xx * (1.0 / 7))))
+                                 : std::log(p0 / p1);
     if (aa > 0.25) {
         return {thickness * (std::expm1(a) - a) / aa, thickness * (std::expm1(-a) + a) / aa};
     }

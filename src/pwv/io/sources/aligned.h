@@ -81,7 +81,7 @@ static inline Sixteen sixteen_at(const unsigned char* text) {
 
 enum { MINUS_MARK = 0x80 };
 
-/* Whether `line` fits. `digits` gets the value of each digit, MINUS_MARK for a minus, and else 0. */
+/* Whether `line` fits. `digits` gets the value of each digit, MINUS_MARK for a minus, or 0. */
 static inline int fits_pattern(const Pattern* pattern, const unsigned char* line,
                                unsigned char* digits) {
     Sixteen bad = {0};
