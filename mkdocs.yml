@@ -52,6 +52,7 @@ nav:
       - reference.md
       - citing.md
   - Project:
+      - CHANGELOG.md
       - validation.md
       - performance.md
       - architecture.md

@@ -264,7 +264,7 @@ class Lanes {
         const auto add_layer = [&](const LaneLevel& upper, Singles depth) {
             const Singles dt = upper.temperature - lower.temperature;
             const Singles sum_t = lower.temperature + upper.temperature;
-            const auto means = exceeds(magnitude(dt), limit::max_cooling)
+            const auto means = exceeds(magnitude(dt), float(limit::max_cooling))
                                    ? steep_means(lower, upper, depth, sums.vapour)
                                    : layer_means(lower.vapour, upper.vapour, dt, 1 / sum_t);
             const Singles sum_p = lower.pressure + upper.pressure;

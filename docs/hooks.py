@@ -20,6 +20,7 @@ import pwv
 ROOT = Path(__file__).resolve().parents[1]
 # The files beside docs/ that pages may link to, and their names on the site.
 OUTSIDE = {
+    "CHANGELOG.md": "CHANGELOG.md",
     "CONTRIBUTING.md": "CONTRIBUTING.md",
     "LICENSE": "LICENSE.txt",
     "CITATION.cff": "CITATION.cff",

@@ -28,7 +28,24 @@ jobs:
       - run: make bench-short
       - run: make fuzz FUZZ_ROUNDS=1500
       - run: make test
+      - run: make test-clang
       - run: make dist-check
+
+  versions:
+    if: github.event_name != 'pull_request'
+    runs-on: ubuntu-latest
+    strategy:
+      fail-fast: false
+      matrix:
+        target: [test-newest, test-oldest]
+    env:
+      PWV_DATA_OPTIONAL: "1"
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: make ${{ matrix.target }}
 
   benchmarks:
     if: github.event_name != 'pull_request'

@@ -1,10 +1,12 @@
 """What a dataset keeps, remembers and gives up. All data are simulated."""
 
+import errno
 import json
 import os
 import shutil
 import struct
 from pathlib import Path
+from unittest.mock import Mock
 
 import pandas as pd
 import pytest
@@ -359,3 +361,15 @@ def test_verify_writes_nothing():
     before = {path: path.stat().st_mtime_ns for path in Path().rglob("*")}
     assert pwv.verify_dataset("ds") == []
     assert {path: path.stat().st_mtime_ns for path in Path().rglob("*")} == before
+
+
+def test_too_many_open_files_are_not_called_damage(tmp_path, write, monkeypatch):
+    first, second = (
+        write(f"{day}.csv", day_of_delays(start=day).to_csv(index=False))
+        for day in ("2020-01-01", "2020-01-02")
+    )
+    pwv.retrieve_archive(first, f"{tmp_path}/iwv/")
+    refusal = OSError(errno.EMFILE, "Too many open files")
+    monkeypatch.setattr("pyarrow.parquet.ParquetFile", Mock(side_effect=refusal))
+    with pytest.raises((OSError, pwv.OutputError), match="many open files"):
+        pwv.retrieve_archive(second, f"{tmp_path}/iwv/", threads=1)

@@ -8,7 +8,7 @@ from typer import Argument, Option
 import pwv
 from pwv.cli import options as o
 from pwv.cli.findings import print_findings
-from pwv.cli.terminal import finish, progress_bar
+from pwv.cli.terminal import finish, progress_bar, show
 from pwv.errors import OptionError, check_choice
 from pwv.option_names import name_folder
 
@@ -23,7 +23,7 @@ def _print_summary(result: "Comparison") -> None:
     summary = result.summary
     reasons = ", ".join(f"{count} {name}" for name, count in summary["left_out"].items())
     paired = f"{summary['paired_soundings']} of {summary['soundings']} soundings paired"
-    print(f"\n{paired}; left out: {reasons}" if reasons else f"\n{paired}")
+    show(f"\n{paired}; left out: {reasons}" if reasons else f"\n{paired}")
 
 
 @o.reads_files

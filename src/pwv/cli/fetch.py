@@ -6,7 +6,7 @@ from typer import Option
 
 import pwv
 from pwv.cli import options as o
-from pwv.cli.terminal import finish, printable, progress_bar, say
+from pwv.cli.terminal import finish, printable, progress_bar, say, show
 from pwv.errors import OptionError
 from pwv.wording import counted
 
@@ -21,9 +21,8 @@ def _check_providers() -> None:
 
     failed = []
     for key, what, url, problem in probe_providers():
-        print(
+        show(
             printable(f"{key}, {what}: {f'FAILED: {url}: {problem}' if problem else 'ok'}"),
-            flush=True,
         )
         failed += [url] if problem else []
     if failed:
@@ -208,7 +207,7 @@ def command(
             **sources,
         )
     if dry_run:
-        print(*done.files, sep="\n")
+        show(*done.files)
     else:
         missing = f"; {len(done.problems)} missing" if done.problems else ""
         files = counted(len(done.files), "file")

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from pwv.cli.terminal import print_table, printable
+from pwv.cli.terminal import print_table, printable, show
 from pwv.wording import number
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def _rows(entries: Sequence[Any], columns: Sequence[str]) -> Iterable[tuple[Any,
 
 def _print_list(lines: Iterable[str]) -> None:
     for line in lines:
-        print(textwrap.fill(printable(line), 88, initial_indent="- ", subsequent_indent="  "))
+        show(textwrap.fill(printable(line), 88, initial_indent="- ", subsequent_indent="  "))
 
 
 def print_findings(result: "Result") -> None:
@@ -41,10 +41,10 @@ def print_findings(result: "Result") -> None:
 
     instruments, entries = instruments_of_result(result), result.summary["stations"]
     first, second = instruments.names
-    print(f"Integrated water vapour (IWV), {second} minus {first}, in kg/m²:")
+    show(f"Integrated water vapour (IWV), {second} minus {first}, in kg/m²:")
     titles = (first, second, "from", "to", "km", "pairs", "bias", "standard deviation", "RMSE", "r")
     print_table(titles, _rows(entries, instruments.stations), left=4)
-    print()
+    show()
     _print_list(overall_findings(result))
     for entry in entries if 1 < len(entries) <= _MOST_LISTED else ():
         name = " and ".join(entry[column] for column in instruments.stations)

@@ -7,7 +7,7 @@ from typer import Option
 
 import pwv
 from pwv.cli import options as o
-from pwv.cli.terminal import finish, printable, say
+from pwv.cli.terminal import finish, printable, say, show
 from pwv.wording import counted, first_few
 
 EXAMPLE = "pwv inspect downloads/"
@@ -43,7 +43,7 @@ def _description(files: Any) -> str:
 
 
 def _show(heading: str, files: Any) -> None:
-    print(printable(f"{heading}\n{textwrap.indent(_description(files), '  ')}"))
+    show(printable(f"{heading}\n{textwrap.indent(_description(files), '  ')}"))
 
 
 def _sum_up(table: Any) -> None:
@@ -55,9 +55,9 @@ def _sum_up(table: Any) -> None:
         path = files["path"].iloc[0]
         _show(path if len(files) == 1 else f"{len(files)} files like {path}", files)
     if rest := sum(map(len, groups[_MOST_GROUPS:])):
-        print(f"and {counted(rest, 'more file')}")
+        show(f"and {counted(rest, 'more file')}")
     counts = ", ".join(f"{n} {status}" for status, n in table["status"].value_counts().items())
-    print(f"{len(table)} files: {counts}. --each lists them all.")
+    show(f"{len(table)} files: {counts}. --each lists them all.")
 
 
 @o.reads_files

@@ -11,8 +11,9 @@ import typer
 from typer.core import TyperArgument, TyperCommand, TyperGroup
 
 from pwv import __version__, _core
-from pwv.cli.terminal import say, showing_log
+from pwv.cli.terminal import say, show, showing_log
 from pwv.errors import OptionError, PwvError, ReadError
+from pwv.io.output.atomic import writing_to
 from pwv.option_names import on_command_line
 
 COMMANDS = (
@@ -56,7 +57,7 @@ class _Group(_WithoutTypes, TyperGroup):
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(f"pwv {__version__} ({_core.simd()} kernel)")
+        show(f"pwv {__version__} ({_core.simd()} kernel)")
         raise typer.Exit
 
 
@@ -110,15 +111,16 @@ def run(arguments: list[str]) -> int:
             try:
                 app(arguments, prog_name="pwv")
             finally:
-                sys.stdout.flush()
+                with writing_to("the standard output"):
+                    sys.stdout.flush()
     except SystemExit as stop:
         # Typer exits with status 1 on a closed pipe, but `pwv ... | head` is not a failure.
         return 0 if isinstance(stop.__context__, BrokenPipeError) else int(stop.code or 0)
     except BrokenPipeError:
         return 0
     except OSError as error:  # errors in input and output files arrive as PwvError
-        what = error.filename or "cannot write the standard output"
-        say(f"pwv: error: {what}: {error.strerror or error}")
+        where = f"{error.filename}: " if error.filename else ""
+        say(f"pwv: error: {where}{error.strerror or error}")
         return 1
     except ReadError as error:
         for problem in error.problems:

@@ -8,7 +8,7 @@ from typer import Option
 
 import pwv
 from pwv.cli import options as o
-from pwv.cli.terminal import finish, printable
+from pwv.cli.terminal import finish, printable, show
 
 EXAMPLE = "pwv map iwv.parquet --time 2024-02-10T12:00 -o map"
 
@@ -91,7 +91,7 @@ def command(
     else:
         note_leftover(output, "map.gif")
     about = dataset.attrs
-    print(
+    show(
         printable(
             f"{dataset.sizes['time']} epochs from {dataset.sizes['station']} stations "
             f"were mapped at a height of {about['reference_height']:.0f} m\nthe "
@@ -101,7 +101,7 @@ def command(
         )
     )
     if math.isfinite(sigma := about["station_iwv_sigma"]):
-        print(
+        show(
             f"each station's own uncertainty is about {sigma:.1f} kg/m²; cross-validation "
             "cannot detect errors that all stations share"
         )

@@ -6,6 +6,7 @@ from typer import Option
 
 import pwv
 from pwv.cli import options as o
+from pwv.cli.terminal import show
 
 EXAMPLE = "pwv simulate --stations 3 --years 2 -o simulated"
 
@@ -49,4 +50,4 @@ def command(
         only=only,  # type: ignore[arg-type]
         threads=threads,
     )
-    print(f"Simulated data, not observations, are in {output}; truth.csv holds the true values.")
+    show(f"Simulated data, not observations, are in {output}; truth.csv holds the true values.")

@@ -8,12 +8,20 @@ from typing import Any
 
 import typer
 
+from pwv.io.output.atomic import writing_to
+
 UNREADABLE = 3
 
 
 def printable(text: str) -> str:
     """Replace control characters, so that names from files cannot control the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+
+
+def show(*lines: str) -> None:
+    """Print lines on the standard output."""
+    with writing_to("the standard output"):
+        print(*lines, sep="\n", flush=True)
 
 
 def say(text: str) -> None:
@@ -53,7 +61,7 @@ def print_table(titles: Sequence[str], rows: Iterable[Sequence[Any]], left: int)
     cells = [list(titles), *([printable(str(cell)) for cell in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
-        print(
+        show(
             "  ".join(
                 cell.ljust(w) if i < left else cell.rjust(w)
                 for i, (cell, w) in enumerate(zip(row, widths, strict=True))

@@ -7,7 +7,7 @@ from typer import Option
 
 import pwv
 from pwv.cli import options as o
-from pwv.cli.terminal import finish, print_table, printable
+from pwv.cli.terminal import finish, print_table, printable, show
 from pwv.wording import StationWarning, grouped_warnings
 
 EXAMPLE = "pwv trend out/pairs.csv -o trend"
@@ -93,9 +93,9 @@ def command(
     )
     verdicts = result.table.drop_duplicates("station").query("homogeneity != ''")
     if lines := grouped_warnings(map(StationWarning, verdicts.station, verdicts.homogeneity)):
-        print("", *(printable(f"Homogeneity of {line}.") for line in lines), sep="\n")
+        show("", *(printable(f"Homogeneity of {line}.") for line in lines))
     if len(result.steps):
-        print()
+        show()
         found = (
             (
                 r.station,

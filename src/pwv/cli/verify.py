@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Argument, Exit
 
 import pwv
-from pwv.cli.terminal import printable
+from pwv.cli.terminal import printable, show
 
 EXAMPLE = "pwv verify iwv/"
 
@@ -17,5 +17,5 @@ def command(
 ) -> None:
     """Check every file of a dataset against its checksum. The exit status is 1 after damage."""
     if problems := pwv.verify_dataset(dataset):
-        print(printable("\n".join(map(str, problems))))
+        show(printable("\n".join(map(str, problems))))
         raise Exit(1)

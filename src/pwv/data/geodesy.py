@@ -114,7 +114,7 @@ def undulation(grid: str, latitude: Array, longitude: Array) -> Array:
     try:
         shift = _transform(definition, *points)[2]
     except ProjError:
-        reason = "the file is not a geoid grid in the GTX or GeoTIFF format"
+        reason = "PROJ cannot read the file as a geoid grid in the GTX or GeoTIFF format"
         raise ReadError([Problem(grid, None, reason)]) from None
     shift[~np.isfinite(shift + latitude[starts] + longitude[starts])] = np.nan
     return np.repeat(shift, np.diff(starts, append=len(latitude)))

@@ -5,6 +5,7 @@ file's metadata list the blocks. Any Parquet reader can open it.
 """
 
 import base64
+import errno
 import json
 import os
 import zlib
@@ -26,6 +27,16 @@ from pwv.io.output.atomic import sync, writing_to
 STAGE_ROWS = 1 << 20  # a file is closed when it has this many
 CUT = -1  # in the column `withdrawn`, for a row that was cut from its file
 _ORIGIN_TYPES = {"delivery": np.int32, "earlier": bool, "withdrawn": np.int32}
+
+_REFUSALS = (
+    errno.EACCES,
+    errno.EPERM,
+    errno.EMFILE,
+    errno.ENFILE,
+    errno.ENOMEM,
+    errno.ENOSPC,
+    errno.EDQUOT,
+)
 
 
 class Damaged(OutputError):
@@ -189,13 +200,21 @@ def write_stages(folder: str, blocks: Iterable[Block]) -> list[Written]:
     return writer.close()
 
 
+def is_fault_of_system(error: Exception) -> bool:
+    """Whether an error says nothing about a stage's content, as a lack of memory or rights does."""
+    is_refusal = isinstance(error, OSError) and error.errno in _REFUSALS
+    return is_refusal or isinstance(error, MemoryError)
+
+
 @contextmanager
 def _reading(path: str) -> Iterator[None]:
     import pyarrow as pa
 
     try:
         yield
-    except (OSError, ValueError, KeyError, TypeError, zlib.error, pa.ArrowException):
+    except (OSError, ValueError, KeyError, TypeError, zlib.error, pa.ArrowException) as error:
+        if is_fault_of_system(error):
+            raise
         raise Damaged(path) from None
 
 

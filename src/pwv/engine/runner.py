@@ -83,10 +83,10 @@ def _client_of(scheduler: Any) -> Iterator[Any]:
         )
     try:
         from distributed import Client
-    except ImportError:
+    except ImportError as error:
         raise OptionError(
-            f"{option_name('scheduler')} needs Dask, which is not installed. Install pwv with its "
-            "extra for Dask, pwv[dask]"
+            f"{option_name('scheduler')} needs Dask, which cannot be loaded ({error}). Install pwv "
+            "with its extra for Dask, pwv[dask]"
         ) from None
     try:
         client = Client(scheduler, set_as_default=False)  # type: ignore[no-untyped-call]

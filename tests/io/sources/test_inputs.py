@@ -12,6 +12,7 @@ import threading
 import zipfile
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from unittest.mock import Mock
 
 import ncompress
 import pytest
@@ -180,3 +181,11 @@ def test_limits_under_a_memory_cap(words, write):
     )
     assert outcome.returncode == 1
     assert words in outcome.stderr
+
+
+def test_a_lack_of_memory_is_not_called_corruption(write, monkeypatch):
+    decompressor = Mock(eof=False, needs_input=True, decompress=Mock(side_effect=MemoryError))
+    monkeypatch.setattr("bz2.BZ2Decompressor", lambda: decompressor)
+    with pytest.raises((pwv.ReadError, MemoryError)) as caught:
+        pwv.read_delays(write("a.csv.bz2", bz2.compress(b"time,ztd\n2020-01-01,2.4\n")))
+    assert "corrupt" not in str(caught.value)

@@ -3,6 +3,7 @@
 import gzip
 import zipfile
 from datetime import date, datetime, time
+from unittest.mock import Mock
 
 import more_samples
 import openpyxl
@@ -61,6 +62,16 @@ def test_each_kind_of_workbook(suffix, tmp_path, write):
     assert rows_of(pwv.read_delays(tmp_path / "c.zip")) == EXPECTED
     with pytest.raises(pwv.ReadError, match="truncated"):
         pwv.read_delays(write(f"d.{suffix}", path.read_bytes()[:1500]))
+
+
+def test_a_warning_of_the_library_is_not_blamed_on_the_workbook(tmp_path, monkeypatch):
+    def deprecated(file):
+        raise DeprecationWarning("an argument will change")
+
+    path = save(tmp_path / "a.xlsx", {"One": ROWS})
+    monkeypatch.setattr("python_calamine.CalamineWorkbook", Mock(from_filelike=deprecated))
+    with pytest.raises(DeprecationWarning):
+        pwv.read_delays(path)
 
 
 def test_a_fault_names_its_sheet_and_row(tmp_path):

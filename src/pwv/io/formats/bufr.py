@@ -70,7 +70,7 @@ def _messages(document: Document, codes: Any, file: Any) -> Iterator[Part]:
             except (codes.CodesInternalError, Unreadable) as error:
                 cause = first_error() or str(error)
                 if "descriptor" in cause:  # only ecCodes' own messages have this word
-                    cause += "; ecCodes needs the data provider's local tables"
+                    cause += ". Check whether ecCodes has the data provider's local tables"
                 document.problem(None, f"message {number} is skipped: {cause}")
             finally:
                 codes.codes_release(handle)

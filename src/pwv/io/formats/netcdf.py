@@ -8,7 +8,7 @@ from pwv.io.formats.grids.labelled import Variable, is_gridded
 from pwv.io.formats.soundings import arm, gruan
 from pwv.io.sources.c_libraries import LOCK
 from pwv.io.sources.document import Document, OtherKind, Part, Pieces
-from pwv.io.sources.limits import Unreadable, check_expansion
+from pwv.io.sources.limits import Unreadable, check_expansion, library_failure
 from pwv.option_names import option
 
 
@@ -96,8 +96,9 @@ def read(document: Document) -> Pieces:
             with LOCK:
                 part = _whole_part(document, path)
             yield from [part] if part else _table_parts(document, path)
-        except (OSError, RuntimeError, KeyError, IndexError, AttributeError, ValueError) as error:
-            cause = error.strerror if isinstance(error, OSError) else error
+        except (OSError, RuntimeError) as error:  # as the netCDF library reports its errors
+            raise library_failure("the netCDF file", error) from None
+        except (KeyError, IndexError, AttributeError, ValueError) as error:
             raise Unreadable(
-                f"the netCDF file is truncated, corrupt or incomplete ({cause})"
+                f"the content of the netCDF file cannot be interpreted ({error!r})"
             ) from None

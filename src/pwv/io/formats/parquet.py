@@ -7,7 +7,7 @@ from typing import Any
 
 from pwv.io.output.provenance import check_version
 from pwv.io.sources.document import Document, Pieces
-from pwv.io.sources.limits import Unreadable, check_expansion
+from pwv.io.sources.limits import check_expansion, library_failure
 from pwv.io.tables.raw_table import RawTable
 
 
@@ -48,5 +48,7 @@ def read(document: Document) -> Pieces:
         try:
             with pq.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False) as file:
                 yield from parts_of(document, _pieces(document, file, os.path.getsize(path)))
+        except MemoryError:  # pyarrow's is an `ArrowException` too
+            raise
         except (pa.ArrowException, OSError, ValueError) as error:
-            raise Unreadable(f"the Parquet file is truncated or corrupt ({error})") from None
+            raise library_failure("the Parquet file", error) from None

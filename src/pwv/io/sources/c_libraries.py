@@ -20,9 +20,10 @@ def load_eccodes() -> Any:
         # Loaded after ecCodes, pyproj binds to the other copy of PROJ that ecCodes bundles.
         import pyproj  # noqa: F401, I001
         import eccodes
-    except (ImportError, RuntimeError):
+    except (ImportError, RuntimeError) as error:
         raise Unreadable(
-            "reading BUFR and GRIB files needs ecCodes: install pwv[eccodes]"
+            f"reading BUFR and GRIB files needs ecCodes, which cannot be loaded ({error}): "
+            "install pwv[eccodes]"
         ) from None
     return eccodes
 

@@ -11,6 +11,7 @@ import struct
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from lzma import LZMAError
 from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 from isal import igzip_lib, isal_zlib
@@ -23,6 +24,7 @@ from pwv.io.sources.limits import (
     Corrupt,
     Truncated,
     Unreadable,
+    library_failure,
 )
 from pwv.io.sources.workbooks import is_workbook, sheets_of
 
@@ -87,7 +89,7 @@ def _expand(blocks: Blocks, engine: Any, budget: _Budget) -> Blocks:
         data = next(blocks, None) if engine.needs_input else b""
         try:
             out = engine.decompress(data or b"", size)
-        except Exception as error:  # isal, bz2 and lzma each raise their own exceptions
+        except (isal_zlib.error, OSError, LZMAError) as error:  # bz2 raises `OSError`
             raise Corrupt(f"the compressed data are corrupt ({error})") from None
         if data is None and not out and not engine.eof:
             raise Truncated("the file is truncated: its compressed data end early")
@@ -250,10 +252,12 @@ def _zip_members(file: IO[bytes], budget: _Budget, top: bool) -> _Members:
 
     try:
         archive = zipfile.ZipFile(file)
-    except (zipfile.BadZipFile, ValueError, NotImplementedError):
+    except zipfile.BadZipFile:
         raise Unreadable(
             "the zip archive is truncated or corrupt: it has no valid directory"
         ) from None
+    except (ValueError, NotImplementedError) as error:
+        raise library_failure("the zip archive", error) from None
     if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
         raise Unreadable(
             "the file is an office document, but not a workbook: save its table as CSV"
@@ -276,7 +280,7 @@ def _tar_members(file: IO[bytes], budget: _Budget, top: bool) -> _Members:
     def content(stream: IO[bytes]) -> Blocks:
         try:
             yield from _read(stream, budget if top else None)
-        except tarfile.TarError:
+        except tarfile.ReadError:  # within a member, only its early end raises this
             raise Truncated("the tar archive is truncated") from None
 
     try:
@@ -285,7 +289,7 @@ def _tar_members(file: IO[bytes], budget: _Budget, top: bool) -> _Members:
                 if info.isfile() and not info.issparse() and (stream := archive.extractfile(info)):
                     yield info.name, content(stream), 1
     except tarfile.TarError as error:
-        raise Unreadable(f"the tar archive is truncated or corrupt ({error})") from None
+        raise library_failure("the tar archive", error) from None
 
 
 def _sheets(workbook: Member) -> Iterator[Member]:

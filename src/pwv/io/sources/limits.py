@@ -36,6 +36,12 @@ class Corrupt(Unreadable):
     """The compressed data are damaged. The data before that point may be wrong too."""
 
 
+def library_failure(what: str, error: BaseException) -> Unreadable:
+    """The error for a file that a library refuses. It quotes the library, and claims no cause."""
+    said = getattr(error, "strerror", None) or str(error) or type(error).__name__
+    return Unreadable(f"{what} cannot be read ({said}). Check whether the file is truncated")
+
+
 def check_expansion(unpacked: int, packed: int) -> None:
     """Apply the expansion limit to a format with its own compression. Sizes are in bytes."""
     if unpacked > max(FREE_EXPANSION, MAX_EXPANSION * packed):

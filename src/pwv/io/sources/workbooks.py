@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 from typing import IO, Any
 
-from pwv.io.sources.limits import MAX_CELLS, Unreadable, check_expansion
+from pwv.io.sources.limits import MAX_CELLS, Unreadable, check_expansion, library_failure
 
 _OLE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 _OFFICE_PARTS = (b"[Content_Types].xml", b"_rels/", b"docProps/", b"xl/", b"customXml/")
@@ -67,19 +67,25 @@ def _as_text(rows: list[list[Any]]) -> bytes:
 
 def sheets_of(file: IO[bytes]) -> Iterator[tuple[str, bytes]]:
     """The name and the text of each sheet that is not empty."""
-    from python_calamine import CalamineWorkbook
+    import zipfile
+    import zlib
+
+    from python_calamine import CalamineError, CalamineWorkbook, PasswordError
 
     try:
         _check_size(file)
         file.seek(0)
         book = CalamineWorkbook.from_filelike(file)
         for name in book.sheet_names:
-            text = _as_text(book.get_sheet_by_name(name).to_python(skip_empty_area=False))
+            sheet = book.get_sheet_by_name(name, load_merged_cells=False)
+            text = _as_text(sheet.to_python(skip_empty_area=False))
             if text.strip():
                 yield name, text
-    except (Unreadable, KeyboardInterrupt, SystemExit, GeneratorExit, MemoryError):
+    except PasswordError:
+        raise Unreadable("the workbook is protected by a password: save it without one") from None
+    except BaseException as error:
+        is_panic = type(error).__name__ == "PanicException"  # Rust's; it cannot be imported
+        of_the_file = CalamineError, zipfile.BadZipFile, zlib.error, OverflowError
+        if is_panic or isinstance(error, of_the_file):
+            raise library_failure("the workbook", error) from None
         raise
-    except BaseException as error:  # a Rust panic is not an `Exception`
-        raise Unreadable(
-            f"the workbook is truncated, corrupt or protected by a password ({error})"
-        ) from None

@@ -89,7 +89,7 @@ def from_arrays(
             return _cells(
                 names.get(place, ""), values if is_arrow else pa.array(values, from_pandas=True)
             )
-        except (pa.ArrowException, TypeError) as error:
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError, TypeError) as error:
             raise Unreadable(
                 f"column {titles[place]!r} does not hold only numbers, only times or only "
                 f"text ({error})"

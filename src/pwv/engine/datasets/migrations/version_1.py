@@ -23,7 +23,7 @@ from pwv.engine.datasets.migrations.old_stages import grid_row, read_chunk, read
 from pwv.engine.datasets.partitions import read_partition
 from pwv.engine.datasets.stored_files import STAGES, StoredFiles, by_series
 from pwv.engine.datasets.stored_options import NEEDS_STATIONS
-from pwv.engine.parquet_stages import StageWriter, Written, all_contents
+from pwv.engine.parquet_stages import StageWriter, Written, all_contents, is_fault_of_system
 from pwv.engine.row_hashes import checksum, text_hash
 from pwv.io.output.atomic import plain
 from pwv.io.sources.inputs import is_url
@@ -53,7 +53,9 @@ def _take_stages(stored: StoredFiles) -> None:
         try:
             index = json.loads(read_index(stored.path(name := f"{STAGES}/{name}")))
             indexes[name] = index["inputs"], index["blocks"]
-        except (OSError, ValueError, KeyError, TypeError):
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            if is_fault_of_system(error):
+                raise
             catalogue.files[name] = StoredFile()  # which will be found damaged
     latest = {(row[0], row[1]): row for inputs, _ in indexes.values() for row in inputs}
     for name, (inputs, blocks) in indexes.items():
@@ -62,7 +64,9 @@ def _take_stages(stored: StoredFiles) -> None:
             written = _converted(
                 stored.scratch, stored.path(name), blocks, np.array(files, np.int32)
             )
-        except (OSError, ValueError, KeyError, IndexError):
+        except (OSError, ValueError, KeyError, IndexError) as error:
+            if is_fault_of_system(error):
+                raise
             catalogue.files[name] = StoredFile()
             continue
         stored.add(written)

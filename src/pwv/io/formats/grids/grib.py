@@ -67,8 +67,10 @@ def _decoding() -> Iterator[Any]:
     with captured_errors(codes):
         try:
             yield codes
-        except (codes.CodesInternalError, EOFError) as error:
-            raise Unreadable(f"the grid is truncated or corrupt ({error})") from None
+        except (codes.PrematureEndOfFileError, EOFError):
+            raise Unreadable("the file is truncated: it ends inside a GRIB message") from None
+        except codes.CodesInternalError as error:
+            raise Unreadable(f"ecCodes cannot decode a GRIB message ({error})") from None
 
 
 def _get(codes: Any, message: Any, key: str) -> Any:
