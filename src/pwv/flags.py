@@ -65,6 +65,11 @@ class Flag(enum.IntFlag):
     ZTD_NOISY = 1 << 45
     ZTD_SEASON = 1 << 46
     ZTD_NEIGHBOURS = 1 << 47
+    PRESSURE_CLIMATOLOGY = 1 << 48
+    PRESSURE_GAP = 1 << 49
+    HEIGHT_KIND = 1 << 50
+    CLOCK = 1 << 51
+    IWV_SIGMA = 1 << 52
 
 
 # These flags only inform. Every other flag rejects its row.
@@ -81,6 +86,7 @@ INFORMATIONAL_FLAGS = (
     | Flag.LAUNCH_HUMIDITY_JUMP
     | Flag.HEIGHT_REPLACED
     | Flag.TIME_UNKNOWN
+    | Flag.PRESSURE_CLIMATOLOGY
 )
 REJECTING_FLAGS = int(~INFORMATIONAL_FLAGS)
 # A row with one of these has no result, so they cannot be turned off.

@@ -23,6 +23,7 @@ class _Caller(NamedTuple):
 
 _IN_PYTHON = _Caller()
 _caller = ContextVar("caller", default=_IN_PYTHON)
+OTHER_FILES = "default"  # among time zones by file, it names the zone that is given without a file
 # The keywords whose flag has another name.
 _FLAGS = {
     "titles": "column",
@@ -51,7 +52,7 @@ def option(keyword: str, value: object = None) -> str:
         return flag
     if isinstance(value, Mapping):
         pairs = ((key, one) for key in value for one in _each(value[key]))
-        return " ".join(f"{flag} {key}={shlex.quote(one)}" for key, one in pairs)
+        return " ".join(f"{flag} {shlex.quote(str(key))}={shlex.quote(one)}" for key, one in pairs)
     return " ".join(f"{flag} {shlex.quote(one)}" for one in _each(value))
 
 

@@ -142,3 +142,19 @@ def test_coasts_are_drawn_where_the_package_is(monkeypatch):
     assert lines(177, 183, -19, -15)[0][:, 0].max() > 181  # Fiji, across the date line
     monkeypatch.setattr("pwv.report.coasts.find_spec", lambda name: None)
     assert lines(-6, -5, 35.5, 36.5) == []
+
+
+def test_kinds_of_height_are_not_mixed(caplog):
+    time = pd.Timestamp("2020-01-01", tz="UTC")
+    place = {
+        "latitude": [50, 50.2, 50.4, 50.1, 50.3, 50.5],
+        "longitude": [10, 10.4, 10.1, 10.6, 10.8, 10.5],
+    }
+    table = pd.DataFrame(
+        {"station": list("ABCDEF"), "time": time, "iwv": 20 + np.arange(6) / 5} | place
+    )
+    table = table.assign(height=[*[100.0] * 5, np.nan], height_ellipsoid=150.0)
+    assert pwv.map_iwv(table).station_height.values.tolist() == [150] * 6
+    table.loc[:3, "height_ellipsoid"] = np.nan
+    assert pwv.map_iwv(table).station_id.values.tolist() == list("ABCDE")
+    assert "F: left out of the map" in caplog.text

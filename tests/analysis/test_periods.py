@@ -72,8 +72,12 @@ def test_without_evidence_a_step_is_unknown_and_widens_both_trends():
     rows = result.table.set_index("series")
     assert rows.high["iwv_sonde"] > rows.low["iwv_sonde"] > TREND
     for name in ("iwv_sonde", "iwv_gnss"):
-        assert rows.trend_homogenised[name] == pytest.approx(rows.trend[name])
-        assert rows.low_homogenised[name] < TREND < rows.high_homogenised[name]
+        assert rows.trend_best[name] == pytest.approx(rows.trend[name])
+        assert rows.low_best[name] < TREND < rows.high_best[name]
+        assert (rows.basis[name], np.isnan(rows.trend_homogenised[name])) == (
+            "interval widened",
+            True,
+        )
 
 
 def test_a_jump_of_the_reference_series_is_no_change_point():
@@ -166,10 +170,13 @@ def test_evidence_that_cannot_serve_gets_a_warning(caplog):
     assert "witness= was not used: a reference series must lie within" in caplog.text
 
 
-def test_a_lone_series_step_widens_its_interval():
+def test_a_lone_series_step_is_fitted_but_not_called_homogenised():
     _, reference = instruments(10, [("third", "2015-01-01", 4.0)])
     row = pwv.trend(reference, steps=True).table.iloc[0]
-    assert row.low_homogenised < TREND < row.low
+    assert row.low_best < TREND < row.high_best < row.low
+    assert (row.basis, np.isnan(row.trend_homogenised)) == ("change points fitted", True)
+    assert "difference=True" in row.homogeneity
+    assert np.isnan(pwv.trend(reference).table.trend_homogenised.item())
 
 
 def scattered(seed, size):
@@ -218,3 +225,26 @@ def test_a_station_that_starts_late_brings_no_shared_drift():
 
 if __name__ == "__main__":
     print("right, wrong, covered:", trial(300))
+
+
+def test_a_real_difference_of_two_instruments(data, cli):
+    path = data / "more/series/gnss_minus_era5_bces.csv.gz"
+    lone = pwv.trend(path, only="BCES", steps=True).table.iloc[0]
+    assert (np.isnan(lone.trend_homogenised), lone.trend_best) == (True, lone.trend_with_steps)
+    stated = pwv.trend(path, only="BCES", difference=True).table.iloc[0]
+    assert (stated.basis, stated.trend_homogenised) == (
+        "homogenised",
+        pytest.approx(lone.trend_best),
+    )
+    # ERA5 and GNSS share the climate, so the true trend of their difference is nearly 0.
+    assert stated.low_best < 0 < stated.high_best
+    assert "homogenised" not in cli("trend", path, "--station", "BCES", "--steps").out
+
+
+def test_other_observing_hours_do_not_make_a_trend():
+    time = pd.date_range("2010", "2020", freq="D", tz="UTC", inclusive="left")
+    is_late = time.year >= 2015
+    iwv = 20 + 2 * is_late + np.random.default_rng(0).normal(0, 1, len(time))
+    time += pd.to_timedelta(12 * is_late, "h")
+    row = pwv.trend(pd.DataFrame({"station": "A", "time": time, "iwv": iwv})).table.iloc[0]
+    assert row.low_best < 0 < row.high_best < row.low

@@ -103,7 +103,9 @@ def test_kinds_of_height_are_never_mixed(write):
     """The barometer is at 235 m on the ellipsoid; sea level is at 45 m, so the antenna at 245."""
     rinex = write("abcd.rnx", samples.RINEX)
     unknown = pwv.retrieve(delays(), met=rinex)
-    assert (unknown.pressure[0], unknown["flags"][0]) == (990, "height_assumed")
+    assert (unknown.pressure[0], unknown["flags"][0]) == (990, "height_assumed|height_kind")
+    assert not unknown.usable.any()
+    assert pwv.retrieve(delays(), met=rinex, limits={"height_kind": "off"}).usable[0]
     assert "geoid=" in unknown.attrs["warnings"][0]
     grid = write("flat.gtx", struct.pack(">4d2i9f", 47, 14, 1, 1, 3, 3, *[45.0] * 9))
     known = pwv.retrieve(delays(), met=rinex, geoid=grid)

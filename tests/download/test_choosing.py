@@ -122,7 +122,7 @@ def test_a_table_from_pwv_stations(providers, cli):
 
 
 def test_a_region_from_nothing_to_its_report(providers, cli):
-    """The stations are real. Their soundings and delays are simulated, and the same everywhere."""
+    """The stations are real. Their soundings and delays are simulated, in one atmosphere."""
     region, span = "5,45,25,55", {"start": "2021-06-01", "end": "2021-06-06"}
     sondes, antennas = lists_of(providers)
     stations = planned(region=region, pairs=True, **span)
@@ -135,8 +135,11 @@ def test_a_region_from_nothing_to_its_report(providers, cli):
             text = text.replace(" 481900   150000", place)
             providers.files[m.igra_path(station)] = m.zipped({f"{station}-data.txt": text})
         else:
-            place = antennas.latitude[station], antennas.longitude[station], 250.0
+            place = antennas.loc[station, ["latitude", "longitude", "height"]].to_list()
             rows = m.steady_delays("2021-06-01", 6)
+            # The soundings have 990 hPa at 200 m above sea level, which is 245 m here.
+            hydrostatic = 0.002277 * 990 * np.exp(-(place[2] - 245) / 8400)
+            rows["ztd"] = hydrostatic + rows.zwd
             providers.files[m.ngl_path(station, 2021)] = m.ngl_year(station, place, rows)
 
     call = ("fetch", "--region", region, "--pairs", "--start", span["start"], "--end", span["end"])

@@ -80,9 +80,14 @@ def test_the_reason_names_the_file_and_reaches_the_result(write, cli):
     (warning,) = pwv.retrieve(path, units={"ztd": "cm"}).attrs["warnings"]
     assert warning == f"units={{'ztd': 'cm'}} was not used: in {path}, column 'ztd_mm' is in mm"
     stations = write("s.csv", "station,lat,lon,height\nB,1,2,3\n")
-    options = ["--timezone", "+01:00", "--met-gap", 5, "--stations", stations]
+    options = ["--timezone", "other.csv=+01:00", "--met-gap", 5, "--stations", stations]
     outcome = cli("retrieve", path, *options, "--limit", "ground_rise=100")
-    for flag in ("--timezone +01:00", "--met-gap 5.0", "--stations", "--limit ground_rise=100"):
+    for flag in (
+        "--timezone other.csv=+01:00",
+        "--met-gap 5.0",
+        "--stations",
+        "--limit ground_rise=100",
+    ):
         assert f"{flag} was not used" in outcome.err.replace(f" {stations}", "")
 
 

@@ -5,6 +5,8 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import red_noise
+from matplotlib.figure import Figure
 
 import pwv
 
@@ -54,11 +56,57 @@ def test_unknown_heights_get_a_warning():
     assert "taken to be at one height" in " ".join(pwv.intercompare(a, b).summary["warnings"])
 
 
-def test_another_unit_daily_means_and_repeated_times_get_warnings(caplog):
+def test_another_unit_is_refused():
     a, b = series("AAAA", "1h"), series("BBBB", "24h")
-    pwv.intercompare(a, pd.concat([b.assign(iwv=b.iwv / 10), b[:3]]))
-    for words in ("times the other", "taken as instants", "6 rows share their time"):
-        assert words in caplog.text
+    with pytest.raises(pwv.DataError, match="10 times the other"):
+        pwv.intercompare(a, b.assign(iwv=b.iwv / 10))
+
+
+def test_rows_that_contradict_each_other_give_no_pair(caplog):
+    a, b = series("AAAA", "1h"), series("BBBB", "24h")
+    pairs = pwv.intercompare(a, pd.concat([b, b[:3].assign(iwv=b.iwv + 9)])).pairs
+    assert pairs.time.tolist() == b.time[3:].tolist()
+    assert "6 rows share their time" in caplog.text
+
+
+def test_daily_means_are_not_taken_for_instants():
+    a = series("AAAA", "1h")
+    a["iwv"] += 3 * red_noise(np.random.default_rng(0), len(a), 0.9)
+    means = a.assign(iwv=a.iwv.groupby(a.time.dt.floor("D")).transform("mean"))[::24]
+    with pytest.raises(pwv.DataError, match="as means over 1 d"):
+        pwv.intercompare(a, means)
+    at_noon = means.assign(time=means.time + pd.Timedelta("12h"))
+    assert pwv.intercompare(a, at_noon, window=720).summary["overall"]["sd"] < 0.2
+    assert pwv.intercompare(a, a[::24]).summary["overall"]["sd"] < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("height_a", "height_b", "cause"),
+    [
+        ({"height": 700.0}, {"height_ellipsoid": 750.0}, "one height is above sea level"),
+        ({"height": 700.0}, {}, "height difference is unknown"),
+    ],
+)
+def test_stations_whose_height_difference_is_unknown_are_refused(height_a, height_b, cause):
+    a, b = (series(name, "1h")[["station", "time", "iwv"]] for name in "AB")
+    a = a.assign(latitude=32.0, longitude=10.0, **height_a)
+    b = b.assign(latitude=32.2, longitude=10.0, **height_b)
+    with pytest.raises(pwv.DataError, match=cause):
+        pwv.intercompare(a, b)
+    assert len(pwv.intercompare(a, b.assign(station="A", latitude=32.0)).pairs) == len(a)
+
+
+def test_a_height_that_the_stations_file_contradicts_is_refused():
+    site = {"latitude": 32.0, "longitude": 10.0, "height": 700.0}
+    a, b = (series(name, "1h")[["station", "time", "iwv"]].assign(**site) for name in "AB")
+    listed = pd.DataFrame([site | {"station": "B", "height": 790.0}])
+    with pytest.raises(pwv.DataError, match="contradict each other by 90 m"):
+        pwv.intercompare(a, b, stations=listed)
+    result = pwv.intercompare(a, b, stations=listed, limits={"position_conflict": "off"})
+    assert (result.summary["stations"][0]["height_difference"], result.summary["warnings"]) == (
+        90,
+        [],
+    )
 
 
 def test_a_photometers_day_meets_a_daily_value():
@@ -100,3 +148,24 @@ def test_the_command_gives_periods_and_a_report(cli, tmp_path):
     assert "The change is attributed to A" in (tmp_path / "out/report.html").read_text()
     assert set(pwv.read_table(tmp_path / "out/pairs.csv").period) == {1, 2}
     assert pwv.trend(tmp_path / "out/pairs.csv", witness=c).steps.instrument.item() == "a"
+
+
+def test_a_networks_table_and_map_show_the_whole_record(tmp_path):
+    first = series("AAAA", "6h", days=900)
+    noise = np.random.default_rng(0).normal(0, 0.3, len(first))
+    changed = first.assign(station="BBBB", iwv=first.iwv + noise + 3 * (first.index < 2400))
+    result = pwv.intercompare(
+        first, pd.concat([changed, first.assign(station="CCCC", iwv=first.iwv + noise)])
+    )
+    assert len(result.summary["stations"][0]["periods"]) == 2
+    assert pwv.figures.bias_map(result, Figure().subplots()).collections[0].get_array()[
+        0
+    ] == pytest.approx(2, abs=0.02)
+    result.write(tmp_path)
+    row = (
+        (tmp_path / "report.html")
+        .read_text()
+        .partition("AAAA, BBBB</a></th>")[2]
+        .partition("</tr>")[0]
+    )
+    assert f"<td>{len(first)}</td>" in row

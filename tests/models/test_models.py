@@ -146,11 +146,15 @@ def test_mixed_and_damaged_input(tmp_path, write):
             pwv.read_models(write("bad.json", text))
 
 
-def test_a_model_that_lacks_its_humidity_says_so(simulated):
+def test_a_model_that_lacks_its_humidity_falls_back_or_says_so(simulated, monkeypatch):
     delays = pwv.read_delays(simulated / "gnss", end="2020-01-02")[
         ["station", "time", "ztd", "pressure", "temperature", "latitude", "longitude", "height"]
     ]
     table = pwv.retrieve(delays, models=pwv.fit(simulated / "sonde"), zhd="local-weather")
+    assert (table.usable.all(), set(table.zhd_model)) == (True, {"local"})
+    monkeypatch.setitem(REGISTRY, "tm", dict(REGISTRY["tm"]))
+    pwv.register_model("tm", "moist", lambda weather: 270 + weather.vapour_pressure)
+    table = pwv.retrieve(delays, tm="moist")
     assert set(table["flags"]) == {"no_humidity"}
     assert "needs the humidity" in table.attrs["warnings"][0]
 

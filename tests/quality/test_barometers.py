@@ -231,3 +231,43 @@ def test_a_stuck_thermometer_gives_no_tm():
     stuck = (hours > 500) & (hours < 700)
     table["temperature"] = np.where(stuck, 233.25, 298 + 3 * np.sin(hours * np.pi / 12))
     assert pwv.retrieve(table).usable.tolist() == (~stuck).tolist()
+
+
+@pytest.mark.parametrize("eye", EYES)
+def test_a_hurricane_passes_although_a_model_misses_its_eye(eye):
+    table, hours = station(30)
+    near = hours - 360
+    broad = -12 * np.exp(-((near / 20) ** 2))
+    storm = with_surface_met(table, broad - 55 * EYES[eye](near), 0.1 * np.exp(-((near / 18) ** 2)))
+    coarse = neighbour(with_surface_met(table, broad), "ERA5").assign(source="reanalysis")
+    found = pwv.retrieve(storm, met=coarse)
+    assert found.usable.mean() > 0.99
+    assert (found.pressure - storm.pressure)[found.usable].abs().max() < 6
+
+
+def test_an_offset_that_nothing_settles_enters_the_uncertainty():
+    table, hours = station()
+    for is_off in (hours >= 0, hours > 1000):
+        found = pwv.retrieve(with_fault(table, 4 * is_off), met=neighbour(table, "WXA"))
+        assert found.usable.all()
+        assert found.iwv_sigma_pressure[is_off].min() == pytest.approx(4 * 0.36, rel=0.05)
+    assert found.iwv_sigma_pressure[hours < 900].max() < 0.2
+
+
+def test_kitts_barometer_that_fails_in_the_afternoons(data):
+    """The reference is the pressure of Tucson's soundings at the height of KITT."""
+    kitt = pd.DataFrame(
+        {"station": ["KITT"], "latitude": 31.958, "longitude": -111.6, "height": 2090}
+    )
+    table = pwv.retrieve(data / "networks/kitt/KITTdy_2018.plt.gz", stations=kitt).query("usable")
+    levels = pwv.read_soundings(data / "tucson/sonde/2018").levels.dropna(
+        subset="geopotential_height"
+    )
+    aloft = levels.groupby("time")[["geopotential_height", "pressure"]].apply(
+        lambda own: np.interp(2090, own.geopotential_height, own.pressure)
+    )
+    error = table.pressure - np.interp(
+        table.time.astype("int64"), aloft.index.astype("int64"), aloft
+    )
+    assert len(table) > 400
+    assert ((error - error.median()).abs() > 6).mean() < 0.02

@@ -236,3 +236,13 @@ def test_a_run_of_heights_that_are_too_high_is_not_a_move(data, rise):
     found = pwv.read_soundings(levels.drop(columns="sounding")).integrate()[100:170]
     assert found["flags"].str.contains("height_replaced").all()
     assert (found.height - truth.height[100:170]).abs().max() < 10
+
+
+def test_cotonous_raised_heights_are_not_a_move(data):
+    """The station is at 5 m, where the pressure is 1012 hPa. The 1000 hPa level is 105 m up."""
+    listed = data / "soundings/igra2-station-list.txt"
+    table = pwv.read_soundings(data / "networks/cotonou", stations=listed).integrate()
+    usable = table[table.usable]
+    assert len(usable) >= 1300
+    assert usable.height[usable.pressure > 1005].max() < 60
+    assert usable.height.max() < 115

@@ -14,14 +14,14 @@ _MOST_LISTED = 3  # pairs of stations up to which the change points are listed
 
 
 def _rows(entries: Sequence[Any], columns: Sequence[str]) -> Iterable[tuple[Any, ...]]:
-    """A row for each period, because a single bias would hide the change points."""
+    """A row for each whole record, and then for each of its periods between change points."""
     for entry in entries:
-        for period in entry["periods"]:
+        for period in [entry, *(entry["periods"] if entry["steps"] else ())]:
             yield (
-                *(entry[name] for name in columns),
+                *(entry[name] if period is entry else "" for name in columns),
                 period["start"][:10],
                 period["end"][:10],
-                number(entry["distance"], 1),
+                number(entry["distance"], 1) if period is entry else "",
                 period["n"],
                 number(period["bias"], sign=True),
                 number(period["sd"]),

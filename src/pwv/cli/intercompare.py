@@ -74,6 +74,7 @@ def command(
     changes: o.Changes = None,
     witness: o.ReferenceSeries = None,
     geoid: o.Geoid = None,
+    limit: o.Limit = None,
     scheduler: o.Scheduler = None,
     **reading: Any,
 ) -> None:
@@ -101,6 +102,7 @@ def command(
         remove_outliers=remove_outliers,
         changes=changes,
         witness=witness,
+        limits=o.limits(limit),
         scheduler=scheduler,
         **reading,
     )

@@ -9,6 +9,7 @@ import typer
 from typer import Option
 
 from pwv.errors import OptionError
+from pwv.option_names import OTHER_FILES
 
 _READING, _RUNNING, _WEATHER, _SCIENCE = (
     "Reading",
@@ -216,6 +217,13 @@ def _titles(given: list[str] | None) -> dict[str, Any]:
     return {name: several[0] if len(several) == 1 else several for name, several in titles.items()}
 
 
+def _zones(given: list[str]) -> str | dict[str, str] | None:
+    """Parse --timezone. A file's name may contain an equals sign, but a zone does not."""
+    parts = (text.rpartition("=") for text in given)
+    zones = {name or OTHER_FILES: zone for name, _, zone in parts}
+    return zones if set(zones) - {OTHER_FILES} else zones.get(OTHER_FILES)
+
+
 def limits(given: list[str] | None) -> dict[str, Any]:
     return _pairs("--limit", given)
 
@@ -291,12 +299,13 @@ def _reading(
         ),
     ] = None,
     timezone: Annotated[
-        str | None,
+        list[str] | None,
         Option(
-            metavar="ZONE",
+            metavar="[FILE=]ZONE",
             rich_help_panel=_READING,
-            help="Use this time zone for tables in local time, and for meteorological tables "
-            "that state no zone, as in America/Edmonton or -07:00.",
+            help="Use this time zone, such as America/Edmonton or -07:00, for tables in local "
+            "time. If the input has several tables, name the file, a pattern of files, or the "
+            "kind of data, as in ztd.csv=-07:00 or delays=UTC. This option may be repeated.",
         ),
     ] = None,
     decimal: Annotated[
@@ -344,7 +353,7 @@ def _reading(
         "titles": _titles(column),
         "units": _pairs("--unit", unit),
         "date_format": date_format,
-        "timezone": timezone,
+        "timezone": _zones(timezone or []),
         "decimal": decimal,
         "encoding": encoding,
         "stdin_name": stdin_name,

@@ -13,10 +13,6 @@ from pwv.wording import StationWarning, grouped_warnings
 EXAMPLE = "pwv trend out/pairs.csv -o trend"
 
 
-def _slope(value: Any, high: Any) -> str:
-    return f"{value:+.2f} ± {high - value:.2f}" if value == value else "-"
-
-
 def _range(value: Any, low: Any, high: Any) -> str:
     return f"{value:+.2f} ({low:+.2f} to {high:+.2f})" if value == value else "-"
 
@@ -46,6 +42,14 @@ def command(
             show_default=False,
         ),
     ] = None,
+    difference: Annotated[
+        bool,
+        Option(
+            "--difference",
+            help="Treat the series as a difference of two instruments, such as GNSS minus ERA5. "
+            "Its change points are then detected and removed.",
+        ),
+    ] = False,
     figures: Annotated[
         str, Option(metavar="png|svg|pdf|none", help="Save the figures in this format.")
     ] = "png",
@@ -56,8 +60,8 @@ def command(
 ) -> None:
     """Estimate monthly means and the trend of precipitable water vapour (IWV).
 
-    The trend is in kg/m² per decade, with its 95 % confidence interval (CI). The homogenised trend
-    is the trend after removing the change points that are attributed to the instrument.
+    The trend is in kg/m² per decade, with its 95 % confidence interval (CI). It allows for the
+    change points. The column "basis" says how, and the plain trend ignores them.
     """
     from pwv.analysis.climate.results import TABLES
     from pwv.io.reading.overwriting import keep_inputs
@@ -71,6 +75,7 @@ def command(
         paths,
         min_days=min_days,
         steps=steps,
+        difference=difference,
         changes=changes,
         witness=witness,
         scheduler=scheduler,
@@ -83,14 +88,14 @@ def command(
             r.station,
             r.series,
             r.months,
-            _slope(r.trend, r.high),
-            _range(r.trend_homogenised, r.low_homogenised, r.high_homogenised) if r.steps else "",
+            _range(r.trend_best, r.low_best, r.high_best),
+            r.basis,
+            _range(r.trend, r.low, r.high) if r.basis != "plain" else "",
         )
         for r in result.table.itertuples()
     )
-    print_table(
-        ("station", "series", "months", "kg/m² per decade (95 % CI)", "homogenised"), rows, left=2
-    )
+    titles = ("station", "series", "months", "kg/m² per decade (95 % CI)", "basis", "plain trend")
+    print_table(titles, rows, left=2)
     verdicts = result.table.drop_duplicates("station").query("homogeneity != ''")
     if lines := grouped_warnings(map(StationWarning, verdicts.station, verdicts.homogeneity)):
         show("", *(printable(f"Homogeneity of {line}.") for line in lines))

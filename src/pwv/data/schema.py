@@ -86,6 +86,9 @@ COLUMNS = {
         _WATER, "integrated water vapour reported by the data provider"
     ),
     "met_source": ColumnDescription("", "source of the pressure"),
+    "pressure_interval": ColumnDescription(
+        "h", "time between the readings from which the pressure was interpolated"
+    ),
     "zhd_model": ColumnDescription("", "model of the zenith hydrostatic delay"),
     "tm_model": ColumnDescription("", "model of the weighted mean temperature"),
     # Pairs

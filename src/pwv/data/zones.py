@@ -2,6 +2,7 @@
 
 import re
 from datetime import datetime, timedelta, timezone, tzinfo
+from enum import StrEnum
 
 import numpy as np
 
@@ -11,6 +12,16 @@ from pwv.errors import OptionError
 from pwv.option_names import option_name
 
 _OFFSET = re.compile(r"(?:UTC|GMT)?([-+])(\d\d?)(?::?(\d\d))?")
+
+
+class ZoneSource(StrEnum):
+    """Where the time zone of an input came from. Datasets store these values."""
+
+    TABLE = "table"  # its header or the type of its column
+    OFFSETS = "offsets"  # each time ends in Z or in an offset
+    USER = "user"  # an option or a declaration gave a zone, and the times were converted
+    USER_UTC = "user_utc"  # the same, where the zone is UTC
+    ASSUMED = "assumed"  # nothing states it, so the times are taken as UTC
 
 
 def is_offset(name: str) -> bool:
@@ -31,6 +42,11 @@ def find_zone(name: str) -> tzinfo:
             f"{option_name('timezone')} must be a name such as America/Edmonton, or an offset "
             f"from UTC such as -07:00; got {name!r}"
         ) from None
+
+
+def is_utc(name: str) -> bool:
+    zone = find_zone(name)
+    return not any(zone.utcoffset(datetime(2020, month, 1)) for month in (1, 7))
 
 
 def _offset(moment: datetime, zone: tzinfo, standard: bool) -> float:

@@ -44,7 +44,7 @@ class Antennas:
         if not self._work:
             raise DataError(no_delays_message())
         self._work = network.with_models(self._work, store, runner)
-        self.file_names = store.file_names()
+        self.inputs = network.input_files(store)
         self.years = [list(own) for _, own in groupby(self._work, lambda item: item.station)]
         self.positions = {item.station: item.position for item in self._work}
         self.advice = [
@@ -68,12 +68,12 @@ def _average(
     for piece, span in pieces_of(work):
         own = slice(*np.searchsorted(seconds(launch), span))
         if own.stop > own.start:
-            table, _, advice, conflicts = epochs_of(piece, options, span)
+            table, _, findings = epochs_of(piece, options, span)
             means.append(around_launches(table, launch[own], window) | {"row": rows[own]})
             asked = np.clip([seconds(launch)[0] - DAY, seconds(launch)[-1] + DAY], *span)
             counted = take(table, slice(*np.searchsorted(seconds(table["time"]), asked)))
-            warnings = [StationWarning(work.station, text) for text in advice]
-            notes.add(RunNotes.of(counted, warnings, conflicts))
+            notes.add(findings)
+            notes.add(RunNotes.of(counted))
     return Piece(concat(means), notes)
 
 

@@ -6,7 +6,7 @@ are kept in memory, or in a file that is called a stage.
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple, Protocol
 
@@ -32,6 +32,8 @@ class StoredChunk(Hashable, Protocol):
     """A part of a stage that is read at once."""
 
     def read(self) -> Table: ...
+
+    def columns(self) -> Collection[str]: ...
 
 
 @lru_cache(maxsize=32)
@@ -72,6 +74,15 @@ class Block(NamedTuple):
 
     def meets(self, options: ReadOptions) -> bool:
         return options.overlaps(np.datetime64(self.first, "s"), np.datetime64(self.last, "s"))
+
+    def columns(self) -> Collection[str]:
+        return self.place.keys() if isinstance(self.place, dict) else self.place.chunk.columns()
+
+    def has_values(self, *names: str) -> bool:
+        """Whether one of these columns has a value. The rows are loaded only if it exists."""
+        present = [name for name in names if name in self.columns()]
+        table = self.load() if present else {}
+        return any(not np.isnan(table[name]).all() for name in present)
 
     def load(self) -> Table:
         if isinstance(self.place, dict):

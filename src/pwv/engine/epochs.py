@@ -6,110 +6,54 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwv.analysis.retrieval.met_sources import (
-    MetOptions,
-    MetRecord,
-    MetSources,
-    site_of,
-    with_surface_met,
-)
+from pwv.analysis.retrieval.met_sources import MetOptions, MetRecord, MetSources, with_surface_met
 from pwv.data.duplicates import Conflicts, one_per_epoch
-from pwv.data.flag_columns import flagged
 from pwv.data.schema import SITE_COLUMNS
-from pwv.data.stations import Sites, complete_heights
-from pwv.data.table import (
-    Array,
-    Table,
-    concat,
-    condensed,
-    factorize,
-    is_uniform,
-    length,
-    median_of,
-    numbers,
-    take,
-    uniform,
-)
+from pwv.data.table import Array, Table, along, concat, condensed, length, numbers, take, uniform
 from pwv.data.times import seconds
 from pwv.engine.blocks import MARGIN, Block, load_rows
 from pwv.engine.grid_weather import finest_climatology, model_series
-from pwv.engine.station_years import MetSeries, StationYear
-from pwv.flags import Flag
-from pwv.option_names import option
+from pwv.engine.placement import placed_antenna, placed_sensor
+from pwv.engine.run_notes import RunNotes
+from pwv.engine.station_years import StationYear
 from pwv.physics.constants import Floats
 from pwv.physics.plausibility import ZTD_SIGMA_LIMIT
+from pwv.quality.clocks import IN_UTC, tide_lag
 from pwv.quality.delays import is_possible
-from pwv.quality.positions import check_positions, mislabelled_height
 from pwv.quality.runs import evenly
+from pwv.wording import StationWarning
 
-_NOTABLE_RISE = 10.0  # m, which changes the IWV by about 0.4 kg/m²
 _Resolve = Callable[[Table], Table]  # leaves one row for each epoch
 
 
-def _load(work: StationYear, station: str, blocks: Sequence[Block], resolve: _Resolve) -> Table:
-    """The rows of one station for the year and its margins, with the positions from the files."""
+def _load(
+    work: StationYear, station: str, blocks: Sequence[Block], resolve: _Resolve, options: MetOptions
+) -> Table:
+    """The rows of one station for the year and its margins, with the number of each row's file."""
     table = load_rows(blocks)
     start, end = work.span
     inside = (seconds(table["time"]) >= start - MARGIN) & (seconds(table["time"]) < end + MARGIN)
     table = table if inside.all() else take(table, inside)
-    table = condensed(resolve(table), SITE_COLUMNS)
-    table["station"] = uniform(station, length(table), object)
-    return Sites(work.own_sites).place(table, override=False)
-
-
-def _positions(table: Table) -> list[Floats]:
-    """The positions of the first and last rows, and of the rows with extreme coordinates."""
-    rows = {0, length(table) - 1}
-    for name in SITE_COLUMNS:
-        column = table[name]
-        if not is_uniform(column):
-            low, high = np.fmin.reduce(column), np.fmax.reduce(column)
-            rows |= {int(np.argmax(column == low)), int(np.argmax(column == high))}
-    return [np.array([table[name][row] for name in SITE_COLUMNS]) for row in sorted(rows)]
-
-
-def _placed_delays(
-    work: StationYear, options: MetOptions, resolve: _Resolve
-) -> tuple[Table, bool, list[str]]:
-    """The delays with the antenna's position, whether its positions conflict, and warnings."""
-    delays = _load(work, work.station, work.delays, resolve)
-    others, sites, advice = [*work.other_positions, *_positions(delays)], work.sites, []
-    listed = np.array([sites[name][0] for name in SITE_COLUMNS])
-    if mislabelled_height(listed, others):
-        advice.append(
-            f"the height in the stations file ({option('stations')}) equals the station's "
-            "ellipsoidal height from another source, so it is used as an ellipsoidal height. "
-            "Rename that column to height_ellipsoid"
+    table["file"] = table["input"]
+    if confirmed := list(options.files_in_utc):
+        table["file"] = along(
+            lambda file: np.where(np.isin(file, confirmed), IN_UTC, file), table["file"]
         )
-        sites = take(sites, [0]) | {"height": np.full(1, np.nan), "height_ellipsoid": listed[2:3]}
-    delays = complete_heights(Sites(sites).place(delays, override=True), options.geoid)
-    conflict, position_warnings = check_positions(
-        np.array(site_of(delays)), others, options.geoid, options.limits
-    )
-    return delays, conflict, advice + position_warnings
+    table = condensed(resolve(table), SITE_COLUMNS)
+    return table | {"station": uniform(station, length(table), object)}
 
 
-def _replaced_height_warning(stated: Table, placed: Table) -> list[str]:
-    """A sensor with the antenna's id also gets the antenna's row of the stations file."""
-    for name in SITE_COLUMNS[2:]:
-        own, listed = median_of(stated[name]), median_of(placed[name])
-        if abs(own - listed) > _NOTABLE_RISE:
-            return [
-                f"the surface meteorology states a height of {own:.0f} m, but {listed:.0f} m from "
-                f"the stations file ({option('stations')}) is used. If the sensor really is at "
-                "its stated height, give it a station id that differs from the antenna's"
-            ]
-    return []
-
-
-def _met_record(
-    work: StationYear, series: MetSeries, geoid: str | None, resolve: _Resolve, advice: list[str]
-) -> MetRecord:
-    stated = _load(work, series.station, series.blocks, resolve)
-    rows = Sites(work.sites).place(stated, override=True)
-    if series.distance is None and series.source != "sounding":
-        advice += _replaced_height_warning(stated, rows)
-    return MetRecord(series.station, series.source, complete_heights(rows, geoid), series.distance)
+def _with_lag_nearby(
+    rows: Table, work: StationYear, adjacent: Sequence[Block], options: MetOptions
+) -> Table:
+    """Add the error of the barometer's clock in the adjacent years, for a year that is short."""
+    lag = None
+    if adjacent:
+        other = load_rows(adjacent)
+        other = take(other, ~np.isin(other["input"], list(options.files_in_utc)))
+        other = one_per_epoch({name: other[name] for name in ("time", "pressure")}, ())
+        lag = tide_lag(seconds(other["time"]), other["pressure"], *work.position)
+    return rows | {"lag_nearby": uniform(lag or 0, length(rows), np.int8)}
 
 
 def _neighbours(work: StationYear) -> Iterator[tuple[Array, Floats]]:
@@ -134,8 +78,7 @@ class Epochs(NamedTuple):
 
     rows: Table  # the flagged delays and the meteorology at the antenna, with the margins
     sources: MetSources
-    advice: list[str]
-    conflicts: Conflicts
+    notes: RunNotes  # its warnings, without any rows
 
 
 def epochs_of(work: StationYear, options: MetOptions, span: tuple[int, int]) -> Epochs:
@@ -144,20 +87,35 @@ def epochs_of(work: StationYear, options: MetOptions, span: tuple[int, int]) -> 
     resolve = partial(
         one_per_epoch, keys=(), conflicts=duplicates, reported=span, sigma_limit=limit
     )
-    delays, conflict, advice = _placed_delays(work, options, resolve)
+    delays = _load(work, work.station, work.delays, resolve, options)
+    delays, doubt, advice = placed_antenna(work, delays, options)
+    delays = _with_lag_nearby(delays, work, work.adjacent_delays, options)
     delays["ztd_sigma"] = numbers(delays, "ztd_sigma")
-    records = [_met_record(work, series, options.geoid, resolve, advice) for series in work.series]
+    records = []
+    for series in work.series:
+        if length(rows := _load(work, series.station, series.blocks, resolve, options)):
+            rows, sensor_doubt, warnings = placed_sensor(work, series, rows, options)
+            rows = _with_lag_nearby(rows, work, series.adjacent, options)
+            advice += warnings
+            records.append(
+                MetRecord(
+                    series.station,
+                    series.source,
+                    rows,
+                    series.distance,
+                    sensor_doubt,
+                    series.is_site_assumed,
+                )
+            )
     sources = MetSources(
-        [record for record in records if length(record.rows)],
+        records,
         model_series(work),
         finest_climatology(work),
         work.met_given,
+        work.has_barometer,
+        doubt,
     )
-    epochs, met_warnings = with_surface_met(delays, sources, partial(_neighbours, work), options)
-    if conflict and not options.limits.off & Flag.POSITION_CONFLICT:
-        # A conflict matters only to a pressure that was reduced from elsewhere.
-        own = ["file", "", *(r.source for r in sources.records if r.distance is None)]
-        codes, names = factorize(epochs["met_source"])
-        from_elsewhere = np.array([name not in own or name == "sounding" for name in names])[codes]
-        epochs["flags"] |= flagged(from_elsewhere, Flag.POSITION_CONFLICT)
-    return Epochs(epochs, sources, advice + met_warnings, duplicates)
+    epochs, findings = with_surface_met(delays, sources, partial(_neighbours, work), options)
+    notes = RunNotes(conflicts=duplicates, clocks=findings.clocks)
+    notes.advice = [StationWarning(work.station, text) for text in advice + findings.warnings]
+    return Epochs(epochs, sources, notes)

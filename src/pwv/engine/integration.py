@@ -129,7 +129,7 @@ def _station_rows(blocks: list[Block], step: Integration, options: ReadOptions) 
     soundings = take(soundings, np.lexsort([soundings["launch_time"], soundings["time"]]))
     # The empty table gives every partition the same columns, whichever release stored its rows.
     table = concat([step.blank(), step.checked(soundings, options)])
-    return Piece(table, RunNotes.of(table, [], conflicts))
+    return Piece(table, RunNotes.of(table, conflicts))
 
 
 def _one_piece(make: Callable[[], Piece]) -> list[Callable[[], Piece]]:

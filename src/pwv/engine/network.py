@@ -6,7 +6,9 @@ from pwv.analysis.retrieval.met_sources import MetOptions
 from pwv.data.surface import surface_met_of
 from pwv.data.table import Table
 from pwv.data.times import DAY
+from pwv.data.zones import ZoneSource, is_utc
 from pwv.engine.blocks import MARGIN
+from pwv.engine.datasets.catalogue import ZONES
 from pwv.engine.datasets.dataset import Dataset
 from pwv.engine.extraction import Extraction
 from pwv.engine.runner import Runner
@@ -17,7 +19,9 @@ from pwv.io.reading.gather import DELAY_KINDS, InputSet, side_options
 from pwv.io.sources.document import Part
 from pwv.io.sources.inputs import Input
 from pwv.io.sources.log import Log
+from pwv.io.sources.option_use import Usage
 from pwv.io.sources.options import ReadOptions
+from pwv.quality.clock_advice import InputFiles
 
 LAUNCH_REACH = DAY  # s between a sounding's time and the epochs that it may pair with
 _MET_KINDS = ("met", "soundings", "reanalysis", "climatology")
@@ -56,6 +60,19 @@ class Network:
         met = Scan(_MET_KINDS, side_options(self.options), _as_surface_met), "met", self.met
         return [delays, met] if self.met.inputs or self.met.log.problems else [delays]
 
+    def with_zone_settled(self, runner: Runner, *others: InputSet) -> "Network":
+        """A zone that is given for no file in particular is for the delays, unless another input
+        takes it. A dataset does not do this, because its inputs change from run to run.
+        """
+        zone = self.options.timezone
+        if not zone or is_utc(zone):
+            return self
+        if any(
+            files.takes_zone(side_options(self.options), runner) for files in (self.met, *others)
+        ):
+            return self
+        return replace(self, options=self.options.with_zone_for("delays"))
+
     def stage(self, store: Store, runner: Runner) -> None:
         for scan, role, files in self.readings():
             scan = replace(scan, transform=_without_gradients) if role == "delays" else scan
@@ -65,7 +82,35 @@ class Network:
     def stage_every_station(self, store: Store, runner: Runner) -> None:
         """Read the delays again, ignoring `only`. Their problems have already been reported."""
         scan = Scan(DELAY_KINDS, replace(self._whole_years, only=()))
-        store.add(scan, "delays", self.delays.inputs, runner, Log())
+        log = Log()
+        store.add(scan, "delays", self.delays.inputs, runner, log)
+        self.delays.log.usage.extend(log.usage)
+
+    def staged_options(self, store: Store | Dataset) -> MetOptions:
+        """`met_options`, with what the reading of the inputs has shown."""
+        zones = self.delays.log.usage.zones | self.met.log.usage.zones
+        if isinstance(store, Dataset):
+            kept = store.catalogue.kept.get(ZONES, {})
+            zones = {int(number): ZoneSource(source) for number, (source, _) in kept.items()}
+        known = Usage(zones=zones)
+        return replace(
+            self.met_options,
+            files_in_utc=frozenset(known.files_with(ZoneSource.USER_UTC)),
+            files_with_offsets=frozenset(known.files_with(ZoneSource.OFFSETS)),
+        )
+
+    def input_files(self, store: Store | Dataset) -> InputFiles:
+        has_zone = bool(self.options.timezone or self.options.zones)
+        if isinstance(store, Dataset):
+            roles: dict[str, list[int]] = {"delays": [], "met": []}
+            for number, file in store.catalogue.inputs.items():
+                roles[file.role].append(number)
+            return InputFiles(store.catalogue.file_names(), roles, (), has_zone)
+        met, delays = (
+            own.log.usage.files_with(ZoneSource.ASSUMED) for own in (self.met, self.delays)
+        )
+        taking_zone = () if self.options.timezone else met or delays
+        return InputFiles(store.file_names(), store.roles, taking_zone, has_zone)
 
     def plan(self, store: Store | Dataset, margin: int = 0) -> tuple[list[StationYear], list[str]]:
         """The station-years within `margin` seconds of the time span, and any warnings."""

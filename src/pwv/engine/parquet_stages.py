@@ -232,6 +232,10 @@ class _RowGroup(NamedTuple):
     path: str
     number: int
 
+    def columns(self) -> list[str]:
+        with _reading(self.path):
+            return list(_footer(self.path).schema.names)
+
     def read(self) -> Table:
         import pyarrow.parquet as pq
 

@@ -11,8 +11,11 @@ from pwv.analysis.retrieval.conversion import no_epochs, to_iwv
 from pwv.analysis.retrieval.met_sources import MetOptions
 from pwv.analysis.retrieval.missing_inputs import what_is_lacking
 from pwv.data.flag_columns import FlagBits
-from pwv.data.table import Table, concat, take
+from pwv.data.stations import any_height
+from pwv.data.table import Table, concat, median_of, take
 from pwv.data.times import seconds
+from pwv.data.zones import ZoneSource
+from pwv.engine.datasets.catalogue import ZONES
 from pwv.engine.datasets.dataset import Dataset
 from pwv.engine.datasets.partitions import Partition, digest, recipe_of
 from pwv.engine.dense import pieces_of
@@ -26,13 +29,15 @@ from pwv.flags import Flag
 from pwv.io.output.atomic import file_name
 from pwv.io.output.table_files import ROW_GROUP
 from pwv.io.sources.options import ReadOptions
-from pwv.models.choice import Choices, ModelRequest
+from pwv.models.choice import Choices, ModelRequest, Origin
 from pwv.models.fingerprint import fingerprint
 from pwv.models.fitting import height_method_warning
 from pwv.models.registry import REGISTRY
 from pwv.models.weather import with_daily_temperature
 from pwv.option_names import option
-from pwv.quality.retrievals import far_model_warning, reported_iwv_warning
+from pwv.physics.heights import standard_height
+from pwv.quality.clock_advice import InputFiles, clock_warnings
+from pwv.quality.retrievals import far_model_warning
 from pwv.wording import StationWarning
 
 T = TypeVar("T")
@@ -45,36 +50,43 @@ class Task:
 
     work: StationYear
     options: MetOptions
-    choices: Choices
+    models: ModelRequest
     span: ReadOptions
-    far: str  # the warning, if its models were fitted far away
 
     def pieces(self) -> Iterator[Callable[[], Piece]]:
         for work, span in pieces_of(self.work):
             yield partial(replace(self, work=work)._make, span)
 
+    def _origin(self, epochs: Table) -> Origin | None:
+        """Where the models were fitted. An antenna without a height is placed by its pressure."""
+        height = median_of(any_height(epochs))
+        if np.isnan(height):
+            height = standard_height(median_of(epochs["pressure"]))
+        return self.models.nearest(*self.work.position, height)
+
     def _make(self, span: tuple[int, int]) -> Piece:
-        epochs, sources, advice, conflicts = epochs_of(self.work, self.options, span)
-        if self.choices.tm.entry and self.choices.tm.entry.terms:
+        epochs, sources, notes = epochs_of(self.work, self.options, span)
+        origin, advice = self._origin(epochs), []
+        choices = self.models.choices(origin)
+        if choices.tm.entry and choices.tm.entry.terms:
             epochs = with_daily_temperature(epochs)
         epochs = take(epochs, slice(*np.searchsorted(seconds(epochs["time"]), span)))
         epochs = self.span.within_span(epochs)
-        if self.far:
+        if warning := far_model_warning(origin):
             epochs["flags"] = epochs["flags"] | FlagBits(Flag.MODEL_FAR)
-            advice.append(self.far)
-        if self.choices.tm.entry == REGISTRY["tm"]["bevis-gpt3"] and sources.climatology is None:
+            advice.append(warning)
+        if choices.tm.entry == REGISTRY["tm"]["bevis-gpt3"] and sources.climatology is None:
             advice.append(
                 f"the Tm model bevis-gpt3 needs the GPT3 grid. Give that file with {option('met')}"
             )
-        table = to_iwv(epochs, self.choices, self.options.constants, self.options.limits)
+        table = to_iwv(epochs, choices, self.options.constants, self.options.limits)
         advice += what_is_lacking(table["flags"], sources, epochs)
-        if warning := reported_iwv_warning(table):
-            advice.append(warning)
-        warnings = [StationWarning(self.work.station, text) for text in advice]
-        return Piece(table, RunNotes.of(table, warnings, conflicts))
+        notes.advice += [StationWarning(self.work.station, text) for text in advice]
+        notes.add(RunNotes.of(table))
+        return Piece(table, notes)
 
     def partition(self, common: str) -> Partition:
-        """`common` is a hash of the models and the geoid."""
+        """`common` is a hash of the models, the geoid and the declarations of UTC."""
         work = self.work
         distances = [series.distance for series in work.series]
         recipe = recipe_of(
@@ -84,6 +96,7 @@ class Task:
             work.position,
             work.other_positions,
             distances,
+            work.has_barometer,
             common,
         )
         name = f"{file_name(work.station)}/{work.year}.parquet"
@@ -124,19 +137,24 @@ class Retrieval:
     def __init__(self, network: Network, models: ModelRequest, runner: Runner) -> None:
         self._network, self._models, self._runner = network, models, runner
         self._general: list[str] = []
-        self._file_names: dict[int, str] = {}
+        self._inputs = InputFiles({}, {})
+        self._choices: list[Choices] = []
         self.notes = RunNotes()
 
     def _tasks(self, store: Store | Dataset) -> list[Task]:
         work, self._general = self._network.plan(store)
-        tasks = []
-        for item in work:
-            origin = self._models.nearest(*item.position, item.sites["height"][0])
-            choices, far = self._models.choices(origin), far_model_warning(origin)
-            met_options, span = self._network.met_options, self._network.options
-            tasks.append(Task(item, met_options, choices, span, far))
+        self._inputs, options = (
+            self._network.input_files(store),
+            self._network.staged_options(store),
+        )
+        tasks = [
+            Task(item, options, self._models.around(*item.position), self._network.options)
+            for item in work
+        ]
+        # Only a dataset needs them later, but a model that cannot be used must stop every run.
+        self._choices = [one for task in tasks for one in task.models.possible_choices()]
         given = self._models.given
-        if given and given.method == "height" and any(t.choices.zhd.coefficients for t in tasks):
+        if given and given.method == "height" and any(c.zhd.coefficients for c in self._choices):
             self._general.append(height_method_warning())
         return tasks
 
@@ -149,9 +167,9 @@ class Retrieval:
 
         The input is read at once, so that an error in it is raised before any output is written.
         """
+        self._network = self._network.with_zone_settled(self._runner)
         self._network.stage(store, self._runner)
-        tasks, self._file_names = self._tasks(store), store.file_names()
-        tasks = self._with_models(tasks, store)
+        tasks = self._with_models(self._tasks(store), store)
         return (
             self._run(tasks, encode) if tasks else iter([encode(no_epochs(self._models.constants))])
         )
@@ -167,12 +185,14 @@ class Retrieval:
 
     def update(self, dataset: Dataset, geoid_checksums: list[str]) -> None:
         dataset.add(self._network.readings(), self._runner)
-        tasks, self._file_names = self._tasks(dataset), dataset.catalogue.file_names()
-        used = {choice.entry for task in tasks for choice in task.choices if choice.entry}
+        tasks = self._tasks(dataset)
+        used = {choice.entry for choices in self._choices for choice in choices if choice.entry}
+        zones = dataset.catalogue.kept.get(ZONES, {}).values()
         common = digest(
             dataset.catalogue.about["options"]["models"],
             geoid_checksums,
             sorted(filter(None, map(fingerprint, used))),
+            sorted({declared for source, declared in zones if source == ZoneSource.USER_UTC}),
         )
         partitions = [task.partition(common) for task in tasks]
         by_name = {one.name: task for one, task in zip(partitions, tasks, strict=True)}
@@ -184,4 +204,5 @@ class Retrieval:
         dataset.update(partitions, self._runner, self.notes, prepare)
 
     def warnings(self) -> list[str]:
-        return [*self._general, *self.notes.warnings(self._file_names)]
+        clocks = clock_warnings(self.notes.clocks, self._inputs)
+        return [*self._general, *clocks, *self.notes.warnings(self._inputs.names)]

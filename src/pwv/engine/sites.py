@@ -4,14 +4,14 @@ A site is a radiosonde station with the antennas near it. Two that share an ante
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from pwv.analysis.comparison.differences import analyse, used_options
-from pwv.analysis.comparison.gnss_errors import clock_warnings, pressure_offset_warnings
+from pwv.analysis.comparison.gnss_errors import pressure_offsets, wrong_clocks
 from pwv.analysis.comparison.instruments import SONDE_AND_GNSS
 from pwv.analysis.comparison.pair_history import Evidence
 from pwv.analysis.comparison.pairing import PairOptions, make_pairs
@@ -21,8 +21,8 @@ from pwv.analysis.comparison.summary import describe_station_pairs
 from pwv.analysis.comparison.summary_types import SondeFindings, StationPair
 from pwv.analysis.retrieval.gpt3 import with_climate_tm
 from pwv.analysis.retrieval.met_sources import MetOptions
-from pwv.data.stations import merged_ids
-from pwv.data.table import Table, groups, length, take
+from pwv.data.stations import any_height, merged_ids
+from pwv.data.table import Table, groups, length, median_of, take
 from pwv.engine.antennas import means_around_launches
 from pwv.engine.grid_weather import finest_climatology
 from pwv.engine.launches import Launches, SondeOptions
@@ -109,11 +109,14 @@ def sites_of(parcels: list[Parcel], antennas: Sequence[list[StationYear]]) -> li
     return list(sites.values())
 
 
-def _far_models(fits: dict[str, CrossValidatedFit], request: ModelRequest) -> list[StationWarning]:
-    texts = {
-        name: far_model_warning(request.nearest(*fit.models.site)) for name, fit in fits.items()
-    }
-    return [StationWarning(name, text) for name, text in texts.items() if text]
+def _far_models(means: Table, request: ModelRequest) -> Iterator[StationWarning]:
+    for station, rows in groups(means["station"]):
+        site = [
+            median_of(column[rows])
+            for column in (means["latitude"], means["longitude"], any_height(means))
+        ]
+        if text := far_model_warning(request.nearest(*site)):
+            yield StationWarning(station, text)
 
 
 def compare_site(
@@ -126,7 +129,7 @@ def compare_site(
     # Delays, Tm and IWV of each sounding (eq. 2 to 5, 7, 9).
     launches = Launches(site.parcels, options.sonde, workers)
     soundings, reasons = launches.table, SoundingReasons(launches.table)
-    found.sonde_notes = RunNotes.of(soundings, [], launches.conflicts)
+    found.sonde_notes = RunNotes.of(soundings, launches.conflicts)
     if (time := soundings["time"][~np.isnat(soundings["time"])]).size:
         found.times = [time.min(), time.max()]
 
@@ -137,14 +140,17 @@ def compare_site(
     found.counts = reasons.counts()
     if not means:
         return found
-    advice = pressure_offset_warnings(means, soundings) + clock_warnings(means, soundings)
+    means["pressure_offset"], advice = pressure_offsets(means, soundings, options.met.limits)
+    is_mistimed, clocks = wrong_clocks(means, soundings, options.met.limits)
+    means["is_mistimed"] |= is_mistimed
+    found.gnss_notes.clocks += clocks
 
     # Local models of ZHD and Tm (eq. 10). With them, the IWV from GNSS (eq. 6) beside that of the
     # column above the antenna.
     climatology = finest_climatology(site.antennas[0])
     distinct = with_climate_tm(take(soundings, reasons.distinct), climatology)
     fits, findings = fit_sondes(distinct, request.constants, modelling)
-    found.sonde_notes.advice = _far_models(fits, request) + advice
+    found.sonde_notes.advice = [*_far_models(means, request), *advice]
     paired = make_pairs(
         means,
         soundings,

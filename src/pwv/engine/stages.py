@@ -31,6 +31,10 @@ class _Chunk(NamedTuple):
 
     path: str
     offset: int
+    names: tuple[str, ...]
+
+    def columns(self) -> tuple[str, ...]:
+        return self.names
 
     def read(self) -> Table:
         with open(self.path, "rb") as file:
@@ -44,7 +48,7 @@ def write_stage(folder: str, blocks: Iterable[Block]) -> list[Block]:
     with writing_to(folder), open(path, "wb") as file:
         for chunk in in_chunks(blocks):
             table = concat([block.load() for block in chunk])
-            stored += located(chunk, _Chunk(path, file.tell()))
+            stored += located(chunk, _Chunk(path, file.tell(), tuple(table)))
             columns = {name: packed(column) for name, column in table.items()}
             pickle.dump(columns, file, pickle.HIGHEST_PROTOCOL)
     return stored

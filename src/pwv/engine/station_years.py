@@ -1,9 +1,9 @@
 """Divides delays and surface meteorology into station-years, which are processed independently."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from itertools import islice
-from typing import NamedTuple
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import chain, islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,9 +15,10 @@ from pwv.data.table import Array, Table, numbers, take
 from pwv.engine.blocks import GRID_COLUMNS, GRIDS, MARGIN, Block, load_rows
 from pwv.io.sources.options import ReadOptions
 from pwv.option_names import option
-from pwv.quality.thresholds import MOST_NEIGHBOURS, NEIGHBOUR_DISTANCE
+from pwv.quality.thresholds import MOST_NEIGHBOURS, NEIGHBOUR_DISTANCE, OWN_SENSOR, TIDE_FILE_SPAN
 
 _NEIGHBOURS = 4
+_TESTABLE = 2 * TIDE_FILE_SPAN
 
 
 class MetSeries(NamedTuple):
@@ -27,6 +28,8 @@ class MetSeries(NamedTuple):
     source: str
     blocks: list[Block]
     distance: float | None = None  # km; None at the GNSS station itself
+    is_site_assumed: bool = False  # nothing says where it was measured
+    adjacent: Sequence[Block] = ()  # see `_adjacent`
 
 
 class StationYear(NamedTuple):
@@ -36,6 +39,7 @@ class StationYear(NamedTuple):
     year: int
     position: tuple[float, float]
     delays: list[Block]
+    adjacent_delays: list[Block]  # see `_adjacent`
     series: list[MetSeries]
     grids: list[Block]
     columns: list[Block]  # the series of weather models at the antenna
@@ -43,6 +47,7 @@ class StationYear(NamedTuple):
     own_sites: Table  # the same, from station lists that were found among the input files
     other_positions: list[Array]  # further rows for this station in the user's stations files
     met_given: bool
+    has_barometer: bool  # of its own, in any year; it is only found out if a climatology is given
     neighbours: list[list[Block]]  # the delays of the nearest other antennas
     site: tuple[float, ...] = ()  # `SITE_COLUMNS` of the antenna, if it has a weather model
 
@@ -58,7 +63,8 @@ class StationYear(NamedTuple):
     def blocks(self) -> list[Block]:
         return [
             *self.delays,
-            *(block for series in self.series for block in series.blocks),
+            *self.adjacent_delays,
+            *(block for series in self.series for block in (*series.blocks, *series.adjacent)),
             *self.grids,
             *(block for blocks in self.neighbours for block in blocks),
         ]
@@ -89,10 +95,14 @@ class _Directory:
     def _lists(self, is_antenna: bool) -> tuple[Sites, Sites]:
         return self._of_antennas if is_antenna else (self._listed, self._found)
 
-    def position(self, station: str, blocks: Sequence[Block]) -> tuple[float, float]:
+    def position(
+        self, station: str, blocks: Sequence[Block], own_first: bool = False
+    ) -> tuple[float, float]:
         own = min((tuple(b.site) for b in blocks if None not in b.site), default=(np.nan, np.nan))
         listed, found = self._lists(blocks[0].kind == "delays")
-        options = (listed.find(station)[:2], own, found.find(station)[:2])
+        options: list[Any] = [listed.find(station)[:2], own, found.find(station)[:2]]
+        if own_first:
+            options.insert(0, own)
         latitude, longitude = next(
             (o for o in options if not np.isnan(np.array(o, float)).any()), own
         )
@@ -127,13 +137,25 @@ def _during(blocks: Sequence[Block], year: int) -> list[Block]:
     ]
 
 
+def _adjacent(blocks: Sequence[Block], year: int) -> list[Block]:
+    """The pressures of the years into which a record continues, if it is short in this year.
+
+    Its clock could otherwise not be tested.
+    """
+    own = _during(blocks, year)
+    if max(block.last for block in own) - min(block.first for block in own) >= _TESTABLE:
+        return []
+    years = {block.year for block in own} - {year}
+    return [block for block in blocks if block.year in years and "pressure" in block.columns()]
+
+
 def _met_during(year: int, own: Sequence[MetSeries], near: Sequence[MetSeries]) -> list[MetSeries]:
     """The records with data in that year: the station's own, then its nearest neighbours'."""
 
     def having(records: Sequence[MetSeries]) -> Iterator[MetSeries]:
         for record in records:
             if blocks := _during(record.blocks, year):
-                yield record._replace(blocks=blocks)
+                yield record._replace(blocks=blocks, adjacent=_adjacent(record.blocks, year))
 
     return [*having(own), *islice(having(near), _NEIGHBOURS)]
 
@@ -144,12 +166,6 @@ def _nearest_antennas(
     """The delays of the other antennas that are near enough to share the weather, nearest first."""
     near = np.flatnonzero(apart <= NEIGHBOUR_DISTANCE)
     return [delays[i] for i in near[np.argsort(apart[near], kind="stable")] if delays[i] is not own]
-
-
-def _lone_table(year: int, unnamed: Sequence[MetSeries]) -> list[MetSeries]:
-    """The year's meteorological table without a station id or position, if there is just one."""
-    found = _met_during(year, unnamed, [])
-    return found if len(found) == 1 else []
 
 
 def _is_unnamed(record: MetSeries) -> bool:
@@ -163,71 +179,125 @@ def no_delays_message() -> str:
     )
 
 
+def _has_barometer(blocks: Iterable[Block]) -> bool:
+    return any(block.has_values("pressure", "sea_level_pressure", "altimeter") for block in blocks)
+
+
+class _Sensors:
+    """The records of surface meteorology, from which each antenna takes its own and nearby ones."""
+
+    def __init__(
+        self,
+        blocks: Sequence[Block],
+        directory: _Directory,
+        antennas: Collection[str],
+        reach: float,
+    ) -> None:
+        self.records = [MetSeries(*key, own) for key, own in _by_record(blocks, "met").items()]
+        self.notes: list[str] = []
+        self._reach, self._by_id = reach, defaultdict(list)
+        antenna_ids, places = set(map(id_key, antennas)), []
+        for number, record in enumerate(self.records):
+            self._by_id[id_key(record.station)].append(number)
+            # A list's row with an antenna's id describes that antenna.
+            own_first = id_key(record.station) in antenna_ids
+            places.append(directory.position(record.station, record.blocks, own_first))
+        self._places = np.array(places).reshape(-1, 2)
+        unplaced = np.flatnonzero(np.isnan(self._places[:, 0])) if len(antennas) == 1 else ()
+        self._unnamed = [self.records[i] for i in unplaced if _is_unnamed(self.records[i])]
+
+    def of_antenna(
+        self, station: str, position: tuple[float, float]
+    ) -> tuple[list[MetSeries], list[MetSeries]]:
+        """The antenna's own records, and those of its neighbours with the nearest first."""
+        apart, own = distance(*position, *self._places.T), []
+        for i in self._by_id[id_key(station)]:
+            if not same_station(self.records[i].station, station):
+                continue
+            if not apart[i] > OWN_SENSOR:
+                own.append(i)
+            elif apart[i] > self._reach:
+                self.notes.append(
+                    f"the surface meteorology of {self.records[i].station} has the id of the GNSS "
+                    f"station {station}, but is not used for it, because it was measured "
+                    f"{apart[i]:.0f} km away. If they are one station, correct its position"
+                )
+        close = np.argsort(apart, kind="stable")[: np.sum(apart <= self._reach)]
+        near = [self.records[i]._replace(distance=float(apart[i])) for i in close if i not in own]
+        return [self.records[i] for i in own], near
+
+    def lone_table(self, station: str, year: int) -> list[MetSeries]:
+        """The year's table without a station id or position, if there is just one."""
+        tables = _met_during(year, self._unnamed, [])
+        if len(tables) != 1:
+            return []
+        self.notes.append(
+            f"the meteorological table {tables[0].station} names no station, so its sensors are "
+            f"assumed to be at the antenna of {station}, the only GNSS station. If they are "
+            f"elsewhere, give their position with {option('stations')}"
+        )
+        return [tables[0]._replace(is_site_assumed=True)]
+
+    def none_used_message(self) -> str:
+        return (
+            f"the surface meteorology of {', '.join(own.station for own in self.records[:5])} "
+            "is not used for any GNSS station. It must cover the same years as the delays. It "
+            "must also have the id of a GNSS station (in a table, in the column station), or a "
+            f"position ({option('stations')}) within {self._reach:g} km of one "
+            f"({option('met_distance')})"
+        )
+
+
 def plan(
     blocks: Sequence[Block], listed: Table, options: MetOptions, span: ReadOptions
 ) -> tuple[list[StationYear], list[str]]:
     """The station-years, sorted by station and year, and warnings about how inputs were used."""
     directory = _Directory(listed, blocks)
-    records = [MetSeries(*key, found) for key, found in _by_record(blocks, "met").items()]
-    places = np.array([directory.position(r.station, r.blocks) for r in records]).reshape(-1, 2)
-    by_id = defaultdict(list)
-    for i, record in enumerate(records):
-        by_id[id_key(record.station)].append(i)
+    antennas = {station: own for (station, _), own in _by_record(blocks, "delays").items()}
+    sensors = _Sensors(blocks, directory, antennas, options.met_distance)
     grids = [block for block in blocks if block.kind in GRIDS]
+    has_climatology = any(block.kind == "climatology" for block in grids)
     columns = defaultdict(list)
     for block in blocks:
         if block.kind == GRID_COLUMNS:
             columns[id_key(block.station), block.year].append(block)
 
-    antennas, unnamed = _by_record(blocks, "delays"), []
-    if len(antennas) == 1:
-        unplaced = np.flatnonzero(np.isnan(places[:, 0]))
-        unnamed = [records[i] for i in unplaced if _is_unnamed(records[i])]
-
-    work, notes = [], []
-    all_delays = list(antennas.values())
-    positions = [directory.position(station, delays) for (station, _), delays in antennas.items()]
+    work, all_delays = [], list(antennas.values())
+    positions = [directory.position(station, delays) for station, delays in antennas.items()]
     antenna_places = np.array(positions).reshape(-1, 2).T
-    for ((station, _), delays), position in zip(antennas.items(), positions, strict=True):
+    for (station, delays), position in zip(antennas.items(), positions, strict=True):
         others = _nearest_antennas(distance(*position, *antenna_places), all_delays, delays)
-        apart = distance(*position, *places.T)
-        own = [i for i in by_id[id_key(station)] if same_station(records[i].station, station)]
-        close = np.argsort(apart, kind="stable")[: np.sum(apart <= options.met_distance)]
-        near = [records[i]._replace(distance=float(apart[i])) for i in close if i not in own]
+        own, near = sensors.of_antenna(station, position)
+        own_blocks = chain(*(record.blocks for record in own), delays)
+        has_barometer = has_climatology and _has_barometer(own_blocks)
         for year in sorted({block.year for block in delays if block.meets(span)}):
-            series = _met_during(year, [records[i] for i in own], near)
-            if not own and (lone := _lone_table(year, unnamed)):
-                series = lone + series
-                notes.append(
-                    f"the meteorological table {lone[0].station} names no station, so its sensors "
-                    f"are assumed to be at the antenna of {station}, the only GNSS station. If "
-                    f"they are elsewhere, give their position with {option('stations')}"
-                )
+            series = _met_during(year, own, near)
+            if not own:
+                series = sensors.lone_table(station, year) + series
             sites, own_sites = directory.rows([station, *(record.station for record in series)])
+            neighbours = filter(None, (_during(other, year) for other in others))
+            extracted = columns[id_key(station), year]
             work.append(
                 StationYear(
-                    station,
-                    year,
-                    position,
-                    _during(delays, year),
-                    series,
-                    _during(grids, year),
-                    [b for b in columns[id_key(station), year] if same_station(b.station, station)],
-                    sites,
-                    own_sites,
-                    directory.later_rows(station),
-                    bool(records or grids),
-                    list(islice(filter(None, (_during(o, year) for o in others)), MOST_NEIGHBOURS)),
+                    station=station,
+                    year=year,
+                    position=position,
+                    delays=_during(delays, year),
+                    adjacent_delays=_adjacent(delays, year),
+                    series=series,
+                    grids=_during(grids, year),
+                    columns=[block for block in extracted if same_station(block.station, station)],
+                    sites=sites,
+                    own_sites=own_sites,
+                    other_positions=directory.later_rows(station),
+                    met_given=bool(sensors.records or grids),
+                    has_barometer=has_barometer,
+                    neighbours=list(islice(neighbours, MOST_NEIGHBOURS)),
                 )
             )
     if not work:
         return work, [no_delays_message()]
-    if records and not any(item.series for item in work):
-        return work, [
-            f"the surface meteorology of {', '.join(record.station for record in records[:5])} "
-            "is not used for any GNSS station. It must cover the same years as the delays. It "
-            "must also have the id of a GNSS station (in a table, in the column station), or a "
-            f"position ({option('stations')}) within {options.met_distance:g} km of one "
-            f"({option('met_distance')})"
-        ]
-    return work, list(dict.fromkeys(notes))
+    notes = list(dict.fromkeys(sensors.notes))
+    if sensors.records and not any(item.series for item in work):
+        return work, [*notes, sensors.none_used_message()]
+    return work, notes

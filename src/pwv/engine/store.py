@@ -26,12 +26,14 @@ class Store:
         self.folder = folder
         self._blocks: dict[str, list[Block]] = {}
         self._file_names: dict[int, str] = {}
+        self.roles: dict[str, list[int]] = {}  # the numbers of each role's inputs
 
     def add(self, scan: Scan, role: str, inputs: Sequence[Input], runner: Runner, log: Log) -> None:
         """Read inputs into blocks, which replace any earlier blocks of the same role."""
         blocks = self._blocks[role] = []
         inputs = numbered(inputs, len(self._file_names) + 1)
         self._file_names |= file_names(inputs)
+        self.roles[role] = list(file_names(inputs))
         if held := [item for item in inputs if item.in_memory or self.folder is None]:
             blocks += into_blocks(runner.scan(scan, held, log))
         if self.folder is not None:

@@ -46,6 +46,7 @@ from pwv.models.fitting import (
 )
 from pwv.physics.column import Method
 from pwv.physics.sensors import Sensor, as_sensor
+from pwv.quality.clock_advice import clock_warnings
 from pwv.report.files import draw_comparison
 from pwv.wording import grouped_warnings
 
@@ -181,7 +182,8 @@ class _ComparisonRun(NamedTuple):
 def _compare(job: _ComparisonRun, store: Store, runner: Runner) -> Comparison:
     """Read both sides, compare each site with `compare_site`, and join the results."""
     setup, problems = job.setup, job.setup.log.problems
-    antennas = Antennas(setup.network, store, runner)
+    network = setup.network.with_zone_settled(runner, job.files)
+    antennas = Antennas(network, store, runner)
     # A list among the delay files may have the radiosonde stations too.
     if found_lists := load_rows(block for block in store.blocks() if block.kind == "stations"):
         sites = Sites(concat([setup.network.listed, found_lists]))
@@ -192,7 +194,9 @@ def _compare(job: _ComparisonRun, store: Store, runner: Runner) -> Comparison:
     near = maker.read(job.files, runner)
 
     sonde_options = SondeOptions(job.step, job.sensor, reading)
-    options = SiteOptions(sonde_options, setup.network.met_options, setup.models, job.pairing)
+    soundings_fill = job.pairing.sonde_weather != "never"
+    met_options = replace(network.staged_options(store), soundings_fill=soundings_fill)
+    options = SiteOptions(sonde_options, met_options, setup.models, job.pairing)
     found = compare_sites(sites_of(near.parcels, antennas.years), options, job.evidence, runner)
     found.counts.reasons.update(near.far)
     warnings = _warnings(found, antennas, file_names(job.files.inputs))
@@ -228,10 +232,11 @@ def _warnings(found: SiteResults, antennas: Antennas, sonde_files: dict[int, str
     sonde, gnss = found.sonde_notes, found.gnss_notes
     return [
         *antennas.notes,
+        *clock_warnings(gnss.clocks, antennas.inputs),
         *grouped_warnings(sonde.advice + antennas.advice + gnss.advice),
         *sonde.flag_counts.warnings(),
         *gnss.flag_counts.warnings(),
-        *gnss.conflicts.warnings(antennas.file_names),
+        *gnss.conflicts.warnings(antennas.inputs.names),
         *sonde.conflicts.warnings(sonde_files),
     ]
 

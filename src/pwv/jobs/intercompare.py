@@ -1,13 +1,19 @@
 """`pwv intercompare`: compare any two tables of precipitable water vapour (IWV)."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
+from pwv.analysis.comparison.comparability import (
+    averaging_problem,
+    height_problem,
+    mistimed,
+    unit_problem,
+)
 from pwv.analysis.comparison.differences import (
     analyse,
     analysis_time,
@@ -19,9 +25,7 @@ from pwv.analysis.comparison.instruments import A_AND_B
 from pwv.analysis.comparison.iwv_series import IwvSeries, series_of, valid_rows
 from pwv.analysis.comparison.matching import (
     MatchOptions,
-    clock_warnings,
     heights_of,
-    interval_of,
     matched,
     station_pairs,
 )
@@ -32,14 +36,17 @@ from pwv.data.soundings import Soundings, columns_of, join
 from pwv.data.stations import Sites
 from pwv.data.surface import placed
 from pwv.data.table import Table, concat, length, take
-from pwv.data.times import DAY, iso
+from pwv.data.times import iso
+from pwv.data.zones import ZoneSource
 from pwv.engine.runner import start_runner
 from pwv.errors import DataError, OptionError
+from pwv.flags import Flag
 from pwv.io.output.atomic import PathLike
 from pwv.io.output.provenance import provenance
 from pwv.io.reading.gather import InputSet, gather, load_stations, side_options
+from pwv.io.sources.inputs import numbered
 from pwv.io.sources.log import Log, list_problems, report
-from pwv.io.sources.option_use import note_used, reports_unused_options
+from pwv.io.sources.option_use import note_entries, note_used, reports_unused_options
 from pwv.io.sources.options import ReadKeywords, ReadOptions
 from pwv.io.sources.paths import Paths, as_list
 from pwv.jobs.evidence import as_independent, read_evidence, read_series
@@ -52,8 +59,6 @@ from pwv.quality.limits import Limits
 from pwv.quality.soundings import checked_soundings
 from pwv.report.files import draw_comparison
 from pwv.wording import StationWarning, grouped_warnings
-
-_OTHER_UNIT = 4.0  # a ratio of two means that no instrument's error explains
 
 
 @reports_unused_options
@@ -71,6 +76,7 @@ def intercompare(
     remove_outliers: bool = False,
     changes: Paths = None,
     witness: Paths = None,
+    limits: Mapping[str, float | str] | None = None,
     threads: int | None = None,
     scheduler: Any = None,
     **reading: Unpack[ReadKeywords],
@@ -101,6 +107,7 @@ def intercompare(
             but over at most half of the sparser series' interval.
         scale_height: The height in m over which IWV falls by a factor of e. It is used where there
             are too few soundings.
+        limits: Turns off the tests `clock` and `position_conflict`, as in `{"clock": "off"}`.
 
     Returns:
         The pairs and their statistics, in kg/m².
@@ -120,7 +127,13 @@ def intercompare(
     options, log, grid = ReadOptions.of(reading), Log(), find_geoid(geoid)
     listed = Sites(load_stations(stations, options, log))
     readings = _readings(a, b, replace(options, only=()))
+    is_one_table = readings[0] != readings[1]
+    readings = [_with_zone_of(side, own) for side, own in zip("ab", readings, strict=True)]
+    tests = Limits.of(limits)
+    note_entries("limits", "clock", "position_conflict", "position_difference")
     files = [InputSet(paths, "results", options, log) for paths in (a, a if b is None else b)]
+    for own in files:
+        own.inputs = numbered(own.inputs)
     with start_runner(threads, scheduler, modules=["pyarrow.parquet"]) as runner:
         ones, others = _read_both(files, readings, listed, grid, runner)
         evidence = read_evidence(changes, witness, listed, max_distance, options, log)
@@ -131,12 +144,13 @@ def intercompare(
             evidence = evidence._replace(references=[*evidence.references, *sondes])
 
         near = station_pairs(ones, others, max_distance)
-        if is_one_table := readings[0] != readings[1]:
+        if is_one_table:
             near = [(one, other) for one, other in near if one.station == other.station]
         near = [pair for pair in near if any(options.includes(series.station) for series in pair)]
-        found, advice = _match(near, soundings, matching, runner)
-        if is_one_table:  # Both columns are of one place, wherever that is.
-            advice = [one for one in advice if one.text not in _unknown_places()]
+        _note_zones(files)
+        if any(own.log.usage.files_with(ZoneSource.USER_UTC) for own in files):
+            tests = replace(tests, off=tests.off | Flag.CLOCK)
+        found, advice = _match(near, soundings, _Rules(matching, tests, is_one_table), runner)
         if not found:
             list_problems(log.problems)
             raise DataError(
@@ -157,6 +171,7 @@ def intercompare(
     warnings = grouped_warnings(advice)
     report(warnings, log.problems)
     settings = asdict(matching) | options.described() | {"sonde_given": soundings is not None}
+    settings |= Limits.of(limits).described()
     about = provenance(
         "summary", SUMMARY_VERSION, "intercompare", settings, [*files[0].inputs, *files[1].inputs]
     )
@@ -182,6 +197,19 @@ def _readings(a: Paths, b: Paths, options: ReadOptions) -> list[ReadOptions]:
             f"{option('titles', {'iwv': ['NAME_A', 'NAME_B']})}"
         )
     return [options, options]
+
+
+def _with_zone_of(side: str, options: ReadOptions) -> ReadOptions:
+    """A zone for the side "a" or "b" applies to all of its files."""
+    zones = {"results" if key == side else key: zone for key, zone in options.zones.items()}
+    return replace(options, zones=zones)
+
+
+def _note_zones(files: Sequence[InputSet]) -> None:
+    sides = zip("ab", files, strict=True)
+    note_entries(
+        "timezone", *(side for side, own in sides if ("timezone", "results") in own.log.usage.used)
+    )
 
 
 def _read_both(
@@ -232,50 +260,53 @@ def _nearest_times(a: IwvSeries, b: IwvSeries) -> str:
     return f"their nearest usable values are at {iso(a.time[row])} and {iso(around[side, row])}"
 
 
-def _unknown_places() -> tuple[str, str]:
-    return (
-        "the distance between the stations is unknown: give their positions with "
-        f"{option('stations')}",
-        "the height difference is unknown, so the stations are taken to be at one "
-        "height, although 100 m change IWV by about 5 %. Give heights of the same "
-        f"kind with {option('stations')}, or give {option('geoid')}",
-    )
+class _Rules(NamedTuple):
+    """What decides whether two series are paired."""
+
+    options: MatchOptions
+    limits: Limits
+    is_one_table: bool  # both columns are then of one place, wherever that is
 
 
-def _pair_warnings(a: IwvSeries, b: IwvSeries, pairs: Table, window: float) -> Iterator[str]:
-    no_distance, no_height = _unknown_places()
+def _place_warnings(a: IwvSeries, b: IwvSeries) -> list[str]:
+    """About two stations that are taken to be at one place, because nothing tells them apart."""
+    warnings = []
     if np.isnan(distance(*a.position, *b.position)):
-        yield no_distance
+        warnings.append(
+            "the distance between the stations is unknown: give their positions with "
+            f"{option('stations')}"
+        )
     if np.isnan(sum(heights_of(a, b))):
-        yield no_height
-    less, more = sorted(pairs[name].mean() for name in A_AND_B.values)
-    if more > _OTHER_UNIT * less > 0:
-        yield (
-            f"the mean of one series is {more / less:.0f} times the other: check the "
-            "units, and state them in the column names"
+        warnings.append(
+            "the height difference is unknown, so the stations are taken to be at one height, as "
+            "two instruments of one site are. If they are not, give their heights with "
+            f"{option('stations')}"
         )
-    dense, sparse = sorted((interval_of(a), interval_of(b)))
-    is_matched = a.is_daylight_mean or b.is_daylight_mean or 120 * window >= sparse
-    if sparse >= DAY and sparse >= 2 * dense and not is_matched:
-        yield (
-            "values a day or more apart are taken as instants: if they are daily means, "
-            f"set their times to noon and give {option('window', 720)}"
-        )
+    return warnings
 
 
 def _match_two(
-    a: IwvSeries, b: IwvSeries, soundings: Soundings | None, options: MatchOptions, is_only: bool
+    a: IwvSeries, b: IwvSeries, soundings: Soundings | None, rules: _Rules, is_only: bool
 ) -> tuple[_Match | None, list[str]]:
-    """Pair the values of two stations. Also return warnings."""
-    rise = float(np.diff(heights_of(a, b))[0])
+    """Pair the values of two stations. Also return warnings, or why they cannot be paired."""
+    options, rise = rules.options, float(np.diff(heights_of(a, b))[0])
     if abs(rise) > options.max_height_difference:
         limit = option("max_height_difference")
         return None, [f"the stations are too far apart in height: increase {limit}"]
+    if not rules.is_one_table and (problem := height_problem(a, b, rules.limits)):
+        return None, [problem]
     pairs, method, by_scale_height = matched(a, b, soundings, options)
     if not length(pairs):
         nearest = f"; {_nearest_times(a, b)}" if is_only else ""
         return None, [f"the series have no common time within the window{nearest}"]
-    warnings = list(_pair_warnings(a, b, pairs, options.window)) + clock_warnings(a, b)
+    if problem := unit_problem(pairs) or averaging_problem(a, b, options.window):
+        return None, [problem]
+    warnings = [] if rules.is_one_table else _place_warnings(a, b)
+    if not rules.limits.off & Flag.CLOCK:
+        is_mistimed, clock_warnings = mistimed(a, b, pairs["time"])
+        pairs, warnings = take(pairs, ~is_mistimed), warnings + clock_warnings
+        if is_mistimed.all():
+            return None, clock_warnings
     if soundings is not None and by_scale_height:
         warnings.append(
             f"too few usable soundings are nearby, so the height correction uses {method}"
@@ -294,11 +325,11 @@ def _match_two(
 def _match(
     near: Sequence[tuple[IwvSeries, IwvSeries]],
     soundings: Soundings | None,
-    options: MatchOptions,
+    rules: _Rules,
     workers: Workers,
 ) -> tuple[list[_Match], list[StationWarning]]:
     """Pair the values of nearby stations, in the order of their ids. Also return warnings."""
-    arguments = [(a, b, soundings, options, len(near) == 1) for a, b in near]
+    arguments = [(a, b, soundings, rules, len(near) == 1) for a, b in near]
     if soundings is None:
         seconds = sum(0.002 + 1e-7 * (len(a.time) + len(b.time)) for a, b in near)
         outcomes = workers.spread(_match_two, arguments, len(near), seconds)

@@ -86,8 +86,9 @@ def retrieve(
             geoid in a folder are used too, unless `met`, `stations` or `geoid` is given.
         met: Surface meteorology: the table from `read_met`, or paths, which may include reanalyses
             and a GPT3 grid. Each epoch uses the source with the smallest uncertainty, which may be
-            the delay file itself.
-        stations: Station positions, as a table or paths. They override those in the files.
+            the delay file itself. GPT3 gives the pressure only at a station that has no other.
+        stations: Station positions, as a table or paths. They replace those in the files, except
+            for the height that a meteorological sensor states.
         models: The result of `fit`, or its models.json. Each GNSS station uses the models of the
             nearest fitted station.
         zhd: The name of a ZHD model, or "supplied" for the values in the files. The default is the

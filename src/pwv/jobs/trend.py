@@ -28,8 +28,8 @@ from pwv.report.files import draw_trend
 _REFERENCE_DISTANCE = 50.0  # km
 
 
-def _reduced(part: Part) -> list[Table]:
-    return reduced(part.data)
+def _reduced(is_difference: bool, part: Part) -> list[Table]:
+    return reduced(part.data, is_difference)
 
 
 @reports_unused_options
@@ -38,6 +38,7 @@ def trend(
     *,
     min_days: int = 10,
     steps: bool | None = None,
+    difference: bool = False,
     changes: Paths = None,
     witness: Paths = None,
     threads: int | None = None,
@@ -63,6 +64,8 @@ def trend(
         steps: Whether to detect change points in the values. By default this is done only in the
             difference of pairs, where the weather cancels, or if `changes` or `witness` is given.
             A table of soundings is also tested for a new sensor, unless this is false.
+        difference: Whether the column iwv is a difference of two instruments, such as GNSS minus
+            a reanalysis. Every change point in it is then removed, because none can be real.
         changes: Known changes of equipment: a table of station, time and change, or site logs.
             In a single series, a shift is fitted at each of them. The default is the changes.csv
             that `fetch` wrote into the table's folder, or into the folder above it.
@@ -82,16 +85,22 @@ def trend(
     if not 1 <= min_days <= 31:
         raise OptionError(f"{option_name('min_days')} must be 1 to 31")
     options, log, table = ReadOptions.of(reading), Log(), as_list(table)
+    if changes is None and witness is None:
+        options = options.with_zone_for("results")
     if changes is None and steps is not False:
         changes = fetched_changes(table)
     files = InputSet(table, "results", options, log)
-    scan = Scan(("results", "delays"), options, _reduced, WHOLE_FILE_LIMIT)
+    scan = Scan(("results", "delays"), options, partial(_reduced, difference), WHOLE_FILE_LIMIT)
     with start_runner(threads, scheduler, modules=["pyarrow.parquet"]) as runner:
         means = list(chain.from_iterable(scan.run(files.inputs, files.log, runner)))
         files.finish()
         evidence = read_evidence(changes, witness, Sites({}), _REFERENCE_DISTANCE, options, log)
         list_problems(log.problems)
         tables = trend_tables(concat(means), min_days, steps, evidence, runner)
-    settings = {"min_days": min_days, "steps": steps} | options.described()
+    settings = {
+        "min_days": min_days,
+        "steps": steps,
+        "difference": difference,
+    } | options.described()
     about = provenance("table", TABLE_VERSION, "trend", settings, files.inputs)
     return Trend(tables, about, log.problems, partial(draw_trend, threads=runner.threads))

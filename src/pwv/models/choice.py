@@ -1,6 +1,8 @@
 """Decide which ZHD and Tm models a retrieval uses, with their coefficients and uncertainty."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +21,9 @@ from pwv.physics.constants import DEFAULT_CONSTANTS, Floats, constants_named
 # RMS of a Tm model away from any station's own soundings (Bevis et al. 1992 give 4.74 K).
 _UNTESTED = {"tm": 4.7, "zhd": 0.0}
 _KM_PER_METRE = 0.001
+# The error in K that a Tm model gains away from its own station. The first is measured on soundings
+# of Tucson that were cut at 360 and 1360 m, and the others between 20 stations on three continents.
+_TM_PER_METRE, _TM_PER_KM, _MOST_BY_DISTANCE = 0.004, 0.0025, 6.0
 
 
 class Choice(NamedTuple):
@@ -57,13 +62,32 @@ def _check_asked(quantity: str, asked: Any) -> None:
         find_model(quantity, asked)
 
 
+def _selected(quantity: str, ranking: Ranking) -> str:
+    """The selected model, unless its own score is worse than that of the standard one."""
+    selected, standard = (ranking.candidates.get(n) for n in (ranking.model, STANDARD[quantity]))
+    is_worse = selected and standard and selected.rms > standard.rms
+    return STANDARD[quantity] if is_worse else ranking.model
+
+
+def _carried(choice: Choice, origin: Origin) -> Choice:
+    """A Tm model with the uncertainty that it has at a distance from where it was tested."""
+    by_distance = min(_TM_PER_KM * origin.distance, _MOST_BY_DISTANCE)
+    by_height = _TM_PER_METRE * np.nan_to_num(origin.rise)
+    sigma = float(np.sqrt(choice.sigma**2 + by_distance**2 + by_height**2))
+    if not choice.coefficients:  # a global formula is no worse than its global score
+        sigma = min(sigma, max(float(choice.sigma), _UNTESTED["tm"]))
+    return choice._replace(
+        sigma=sigma, fallback=choice.fallback and _carried(choice.fallback, origin)
+    )
+
+
 def _choose(quantity: str, asked: str | None, station: StationModels | None) -> Choice:
     """Use the model that the user named, else the station's selected one, else the standard."""
     if asked == SUPPLIED:
         return Choice(None, {}, _UNTESTED[quantity], True)
     ranking = station.rankings[quantity] if station else Ranking("", {})
     tested = station is not None and not station.fallback
-    chosen = ranking.model if tested else None
+    chosen = _selected(quantity, ranking) if tested else None
     entry = find_model(quantity, asked or chosen or STANDARD[quantity])
     score = ranking.candidates.get(entry.name)
     if entry.terms and station is None:
@@ -106,6 +130,7 @@ def _by_row(alike: Sequence[Choice], which: Array) -> Choice:
     )
 
 
+@cache
 def standard_choices() -> Choices:
     return Choices(_choose("zhd", None, None), _choose("tm", None, None))
 
@@ -137,7 +162,7 @@ class ModelRequest:
         if not self._stations:
             return None
         sites = np.array([models.site for models in self._stations.values()])
-        apart = np.nan_to_num(distance(latitude, longitude, sites[:, 0], sites[:, 1]), nan=np.inf)
+        apart = self._distances(latitude, longitude)
         # If models were fitted for one place at several heights, the nearest height is used.
         rises = np.nan_to_num(np.abs(height - sites[:, 2]))
         i = int(np.argmin(apart + _KM_PER_METRE * rises))
@@ -145,7 +170,33 @@ class ModelRequest:
 
     def choices(self, origin: Origin | None) -> Choices:
         station = self._stations[origin.station] if origin else None
-        return Choices(_choose("zhd", self.zhd, station), _choose("tm", self.tm, station))
+        zhd, tm = _choose("zhd", self.zhd, station), _choose("tm", self.tm, station)
+        return Choices(zhd, _carried(tm, origin) if origin else tm)
+
+    def around(self, latitude: float, longitude: float) -> "ModelRequest":
+        """The request with only the stations that can be the nearest, whatever the height is.
+
+        It is small enough to send with each task.
+        """
+        if len(self._stations) < 2 and not self.given:
+            return self
+        apart = self._distances(latitude, longitude)
+        near = np.flatnonzero(apart <= apart.min() + _KM_PER_METRE * 9000)
+        names, narrowed = list(self._stations), copy(self)
+        narrowed.given, narrowed._stations = (
+            None,
+            {names[i]: self._stations[names[i]] for i in near},
+        )
+        return narrowed
+
+    def possible_choices(self) -> list[Choices]:
+        """The choices at each station. It raises an error if a model that was named is lacking."""
+        origins = [Origin(name, 0.0, 0.0) for name in self._stations]
+        return [self.choices(origin) for origin in origins] or [self.choices(None)]
+
+    def _distances(self, latitude: float, longitude: float) -> Floats:
+        sites = np.array([models.site for models in self._stations.values()])
+        return np.nan_to_num(distance(latitude, longitude, sites[:, 0], sites[:, 1]), nan=np.inf)
 
     def cross_validated(
         self, fit: CrossValidatedFit, folds: Array

@@ -115,6 +115,6 @@ def height_method_warning() -> str:
     return (
         "the local zenith hydrostatic delay (ZHD) model was fitted to soundings that were "
         "integrated over height. With sparse levels that method overestimates ZHD by up to 1 cm. "
-        "The model has learned this error, and lowers the GNSS IWV by up to 1.5 kg/m². Use the "
-        f"default method, or give {option('zhd', 'saastamoinen')}"
+        "The model has learned this error, and lowers the GNSS IWV by up to 1.5 kg/m², which is "
+        f"added to the uncertainty. Use the default method, or give {option('zhd', 'saastamoinen')}"
     )

@@ -62,8 +62,8 @@ REGISTRY: Registry = {
             Model("saastamoinen", formulas.saastamoinen_zhd),
             Model("hopfield", formulas.hopfield_zhd),
             Model("local", terms=formulas.zhd_scale),
-            Model("local-weather", terms=formulas.zhd_weather),
-            Model("local-seasonal", terms=formulas.zhd_seasonal),
+            Model("local-weather", terms=formulas.zhd_weather, fallback="local"),
+            Model("local-seasonal", terms=formulas.zhd_seasonal, fallback="local"),
         ),
         "zwd": (
             Model("saastamoinen", formulas.saastamoinen_zwd),

@@ -139,7 +139,8 @@ class ModelSelection:
     def choose_without(self, folds: Sequence[int]) -> list[tuple[str, float]]:
         """The simplest model that is not significantly worse than another, and its RMSE.
 
-        The choice is made once for each of `folds`, with the blocks of that fold left out.
+        A model with a larger RMSE than the standard one is never chosen. The choice is made once
+        for each of `folds`, with the blocks of that fold left out.
         """
         standard, names = STANDARD[self.quantity], list(self.candidates)
         if self.shortfall or not names:
@@ -156,6 +157,8 @@ class ModelSelection:
         least = np.maximum(_LEAST_GAIN[self.quantity], 0.02 * rms[:, :, None])
         matters = rms[:, :, None] - rms[:, None] > least
         beaten = ((loss.mean(axis=3, where=among) > _SIGNIFICANCE * error) & matters).any(axis=2)
+        if standard in names:
+            beaten |= rms > rms[:, [names.index(standard)]]
         complexity = [(len(self.candidates[name].names), name != standard) for name in names]
         choices = []
         for errors, is_beaten in zip(rms.tolist(), beaten, strict=True):

@@ -32,6 +32,11 @@ def standard_pressure(height: Floats) -> Floats:
     return 1013.25 * (standard_temperature(height) / 288.15) ** _EXPONENT
 
 
+def standard_height(pressure: float) -> float:
+    """The inverse of `standard_pressure`."""
+    return float(288.15 / LAPSE_RATE * (1 - np.abs(pressure / 1013.25) ** (1 / _EXPONENT)))
+
+
 def from_altimeter(setting: Floats, height: Floats) -> Floats:
     """Convert an altimeter setting to station pressure, with the ICAO standard atmosphere."""
     fall = 1013.25 ** (1 / _EXPONENT) * LAPSE_RATE * height / 288.15

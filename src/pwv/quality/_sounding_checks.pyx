@@ -180,6 +180,12 @@ cdef class Checker:
             return False
         return sounding.unmarked != 0 or not self.was_approached(at, site.pressure, deficit)
 
+    cdef inline uint64_t starts_above_ground(self, double rise, double water) noexcept nogil:
+        """The flag of a first level `rise` m above the ground, with `water` kg/m² beneath it."""
+        if rise > self.ground_rise or water > self.ground_water:
+            return NO_SURFACE
+        return SURFACE_UNMARKED
+
     cdef uint64_t check_ground(
         self, Sounding* sounding, Site site, Py_ssize_t at, double* shift
     ) noexcept nogil:
@@ -204,9 +210,14 @@ cdef class Checker:
         if self.starts_too_low(sounding, site, at):
             return NO_SURFACE
         if confirmed and implied > AT_GROUND:
-            if implied > self.ground_rise or water > self.ground_water:
-                return NO_SURFACE
-            return SURFACE_UNMARKED
+            return self.starts_above_ground(implied, water)
+        # Its heights are wrong, but its pressure may still show that it lacks the lowest layer.
+        cdef double by_pressure = deficit * SCALE_HEIGHT / sounding.pressure
+        if refuted and not claims_ground and rise > by_pressure > AT_GROUND:
+            if site.by_record and deficit > REFUTED.sigmas * sd:
+                shift[0] = by_pressure - rise
+                water = 100 / 9.81 * deficit * sounding.specific_humidity
+                return HEIGHT_REPLACED | self.starts_above_ground(by_pressure, water)
         if rise < 0 and not (claims_ground or refuted):
             return 0  # its first levels are extrapolated below the ground
         if site.by_record and beyond(-deficit, sd, HIGH_START):

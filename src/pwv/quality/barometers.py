@@ -21,7 +21,7 @@ from pwv.data.table import (
 )
 from pwv.data.times import DAY, HOUR, seconds
 from pwv.flags import Flag
-from pwv.physics.climate import mean_pressure
+from pwv.physics.climate import mean_pressure, weather_sd
 from pwv.physics.constants import IWV_PER_HECTOPASCAL, Floats
 from pwv.physics.heights import standard_pressure
 from pwv.physics.plausibility import PRESSURE_ANYWHERE
@@ -34,6 +34,7 @@ from pwv.quality.pressure_level import (
     level_warning,
 )
 from pwv.quality.pressure_record import Climate, DelayAt, find_climate, find_errors, find_storms
+from pwv.quality.robust import statistics_of
 from pwv.quality.runs import evenly, is_frozen
 
 
@@ -42,6 +43,7 @@ class BarometerCheck(NamedTuple):
 
     flags: Array
     warning: str  # it continues "the pressure of SOURCE"; empty if there is no warning
+    refutes_height: bool = False  # the delays confirm the barometer, which does not fit its height
 
 
 def _count_near(time: Array, events: Array, reach: int) -> Array:
@@ -120,7 +122,7 @@ def _against_height(
         return BarometerCheck(flags, "")
     iwv = IWV_PER_HECTOPASCAL * median_of(delay_at(time[sample]) - pressure)
     if height_is_suspect(iwv, offset, median_of(values["vapour_pressure"][sample])):
-        return BarometerCheck(flags, level_warning(flag, place, flagged_rows=False))
+        return BarometerCheck(flags, level_warning(flag, place, flagged_rows=False), True)
     flags[usual] = flag
     # Where most of a record is wrong, its outliers may be the valid part.
     if outliers.any() and time[outliers][-1] - time[outliers][0] > DAY:
@@ -151,6 +153,41 @@ def _unsupported(record: Table, valid: Array, place: BarometerSite) -> Array:
     if scattered.all() and not np.isnan(place.latitude + place.height):
         usual = mean_pressure(place.latitude, place.height)
     return valid[scattered & (np.abs(pressure - usual) > thresholds.HEIGHT_OFFSET)]
+
+
+def _in_failing_bursts(
+    time: Array, pressure: Floats, place: BarometerSite, delay_at: DelayAt, limits: Limits
+) -> Array:
+    """The doubtful readings of a barometer that reports in short bursts, and often fails in them.
+
+    So many errors spoil the record's median and standard deviation. A burst is therefore accepted
+    only if it is steady, and near the other steady ones.
+    """
+    doubtful = np.zeros(len(time), bool)
+    after_gap = np.diff(time) > thresholds.BURST_GAP
+    share, fewest = thresholds.FAILING_BURSTS
+    if after_gap.sum() < fewest:
+        return doubtful
+    starts = np.flatnonzero(np.append(True, after_gap))
+    sizes = np.diff(starts, append=len(time))
+    is_burst = time[starts + sizes - 1] - time[starts] < thresholds.BURST_SPAN
+    if is_burst.sum() < fewest:
+        return doubtful
+    # A change that the ZTD shows too is weather.
+    steps = np.fmin(np.abs(np.diff(pressure)), np.abs(np.diff(pressure - delay_at(time))))
+    steps /= np.maximum(np.diff(time) / HOUR, 1)
+    largest_step = np.maximum.reduceat(np.append(np.where(after_gap, 0, steps), 0), starts)
+    fails = is_burst & (largest_step > limits.pressure_spike)
+    if fails.sum() < max(fewest, share * np.sum(is_burst & (sizes > 1))):
+        return doubtful
+    is_steady = largest_step < limits.pressure_spike / 2
+    level = np.add.reduceat(pressure, starts) / sizes
+    if is_steady.any():
+        usual = statistics_of(level[is_steady])
+        least = thresholds.PRESSURE_SD[0]
+        sd = np.clip(usual.sd, least, max(least, weather_sd(place.latitude)))
+        is_steady &= np.abs(level - usual.median) <= thresholds.ERRATIC_SIGMAS * sd
+    return np.repeat(is_burst & ~is_steady, sizes)
 
 
 def _only(column: Array, kept: Array) -> Array:
@@ -186,17 +223,22 @@ def check_barometer(
     )
     own |= flagged(is_frozen(time, pressure, thresholds.PRESSURE_FROZEN), Flag.PRESSURE_FROZEN)
 
-    warning = ""
+    bursts = _in_failing_bursts(time, pressure, place, delay_at, limits)
+    own |= flagged(bursts, Flag.PRESSURE_ERRATIC)
+    if bursts.any() and not bursts.all():
+        climate = find_climate(time[~bursts], pressure[~bursts], place.latitude)
+
+    warning, refutes_height = "", False
     if (left := own == 0).any():
         calm = left & ~storms
         time_left, pressure_left, storms_left = (_only(c, left) for c in (time, pressure, storms))
         outliers = find_errors(time_left, pressure_left, storms_left, climate, delay_at, limits)
         own[left] = flagged(outliers, Flag.PRESSURE_OUTLIER)
         values = {name: _only(record[name][rows], calm) for name in ("pressure", "vapour_pressure")}
-        own[calm], warning = _against_height(
+        own[calm], warning, refutes_height = _against_height(
             _only(time, calm), values, _only(outliers, ~storms_left), place, delay_at, limits
         )
     flags[rows] = own | flagged(out_of_range, Flag.PRESSURE_RANGE)
     if 2 * np.count_nonzero(valid := flags[rows] == 0) < len(flags):
         flags[_unsupported(record, known[valid & ~storms], place)] = Flag.PRESSURE_OUTLIER
-    return BarometerCheck(flags, warning)
+    return BarometerCheck(flags, warning, refutes_height)

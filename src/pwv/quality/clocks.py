@@ -1,6 +1,6 @@
 """Finds series whose times are not UTC, as when local time is read as UTC.
 
-pwv only warns of this, and never shifts a time by itself.
+Their rows are rejected. pwv never shifts a time by itself.
 """
 
 from typing import NamedTuple
@@ -9,13 +9,12 @@ import numpy as np
 
 from pwv.data.table import Array, split
 from pwv.data.times import DAY, HOUR, month_number
-from pwv.option_names import option
 from pwv.physics.constants import Floats
 from pwv.quality import thresholds
-from pwv.wording import first_few
 
 LAGS = np.arange(-14, 15)  # hours, as far as time zones go
 _NO_LAG = len(LAGS) // 2
+IN_UTC = 0  # in place of a file's number: the user confirms its times, so they are not tested
 
 
 def sampled(time: Array, values: Floats, at: Array) -> Floats:
@@ -34,44 +33,51 @@ def at_lags(time: Array, values: Floats, at: Array) -> Array:
     return sampled(time, values, at[:, None] + HOUR * LAGS).astype(np.float32)
 
 
-def _best_lag(time: Array, reference: Floats, lagged: Array) -> int:
+def _best_lag(
+    time: Array, reference: Floats, lagged: Array, least: float, gain: float
+) -> int | None:
     """The hours by which the second series runs ahead of the reference; 0 unless that is clear.
 
-    Changes of the difference are used, so that its bias and its seasonal cycle do not matter.
+    It is None if the values are too few. Changes of the difference are used, so that its bias and
+    its seasonal cycle do not matter.
     """
     changes = np.abs(np.diff(lagged - reference[:, None], axis=0))
-    changes = changes[(np.diff(time) <= 26 * HOUR) & ~np.isnan(changes).any(axis=1)]
+    is_close = np.diff(time.view(np.int64)) <= 26 * HOUR
+    changes = changes[is_close & ~np.isnan(changes).any(axis=1)]
     if len(changes) < thresholds.FEWEST_FOR_LAG:
-        return 0
+        return None
     misfit = changes.mean(axis=0)
     best = int(np.argmin(misfit))
-    is_clear = misfit[best] < (1 - thresholds.LAG_GAIN) * misfit[_NO_LAG]
-    return int(LAGS[best]) if is_clear and abs(LAGS[best]) >= thresholds.LEAST_LAG else 0
+    is_clear = misfit[best] < (1 - gain) * misfit[_NO_LAG]
+    return int(LAGS[best]) if is_clear and abs(LAGS[best]) >= least else 0
 
 
-def _zone(hours: int) -> str:
-    return option("timezone", f"{hours:+03d}:00")
+def clock_lags(time: Array, reference: Floats, lagged: Array, apart: float) -> Array:
+    """For each time, the hours by which the second series is ahead; 0 where its clock passes.
 
-
-def lag_warnings(
-    time: Array, reference: Floats, lagged: Array, names: tuple[str, str]
-) -> list[str]:
-    """Warn of the years in which two series agree far better after one of them is shifted.
-
-    `time` rises. `lagged` is the second series from `at_lags`, and `names` name the two series.
+    `time` rises, and `lagged` is the second series from `at_lags`. Each calendar year is tested.
+    A year that passes is also tested by quarters, in case the clock changed. A year with too few
+    values gets the result of the year before or after it. The series are `apart` km from each
+    other, and a lag in which the weather can travel that far does not count.
     """
-    years: dict[int, list[str]] = {}
-    for year, rows in split(month_number(time) // 12):
-        if lag := _best_lag(time[rows].view(np.int64), reference[rows], lagged[rows]):
-            years.setdefault(lag, []).append(str(1970 + year))
-    first, second = names
-    return [
-        f"a clock seems wrong in {first_few(own, 4)}: the times of {second} appear to be "
-        f"{abs(lag)} hours {'later' if lag > 0 else 'earlier'} than those of {first} for the same "
-        f"weather. No time was changed. If {second} is in local time, read its table with "
-        f"{_zone(lag)}; if {first} is, read that with {_zone(-lag)}"
-        for lag, own in years.items()
-    ]
+    least = np.fmax(thresholds.LEAST_LAG, apart / thresholds.SLOW_WEATHER)
+
+    def lag_in(rows: Array | slice, gain: float) -> int | None:
+        return _best_lag(time[rows], reference[rows], lagged[rows], least, gain)
+
+    month = month_number(time)
+    years = dict(split(month // 12))
+    by_year = {year: lag_in(rows, thresholds.LAG_GAIN) for year, rows in years.items()}
+    lags = np.zeros(len(time), int)
+    for year, rows in years.items():
+        if by_year[year] is None:
+            lags[rows] = by_year.get(year - 1) or by_year.get(year + 1) or 0
+        else:
+            lags[rows] = by_year[year]
+    for quarter, rows in split(month // 3):
+        if by_year[quarter // 4] == 0:
+            lags[rows] = lag_in(rows, thresholds.QUARTER_LAG_GAIN) or 0
+    return lags
 
 
 class Tide(NamedTuple):
@@ -89,7 +95,8 @@ def pressure_tide(time: Array, pressure: Floats, longitude: float) -> Tide | Non
     # This difference doubles a wave of 12 hours, and removes the slow changes of the weather.
     bend = hourly - (np.roll(hourly, 6) + np.roll(hourly, -6)) / 2
     waves = (bend.reshape(-1, 24) * np.exp(2j * np.pi * np.arange(24) / 12)).sum(axis=1)[1:-1] / 24
-    if len(waves := waves[~np.isnan(waves)]) < thresholds.FEWEST_TIDE_DAYS:
+    waves = waves[~np.isnan(waves)]
+    if len(waves) < thresholds.FEWEST_TIDE_DAYS:
         return None
     # A few wrong days would dominate the mean, so the farthest tenth is left out.
     distance = np.abs(waves - complex(np.median(waves.real), np.median(waves.imag)))
@@ -99,22 +106,56 @@ def pressure_tide(time: Array, pressure: Floats, longitude: float) -> Tide | Non
     return Tide(float(abs(mean)), float(waves.std() / len(waves) ** 0.5), float(peak))
 
 
-def tide_warning(time: Array, pressure: Floats, latitude: float, longitude: float) -> str:
-    """A warning that continues "the pressure of SOURCE", if the tide comes at the wrong time."""
-    if not abs(latitude) < thresholds.TIDE_LATITUDE or np.isnan(longitude) or len(time) < 2:
-        return ""
-    tide = pressure_tide(time, pressure, longitude)
+def _solar_offset(longitude: float) -> float:
+    return (longitude + 180) % 360 / 15 - 12
+
+
+def small_lag(hours: int, longitude: float) -> int:
+    """The small lag that has the same tide as `hours`; 0 if there is none, or for local time."""
+    nearest = (hours + 6) % 12 - 6
+    is_local = abs(hours - _solar_offset(longitude)) <= thresholds.ZONE_FROM_SUN
+    return nearest if abs(nearest) <= thresholds.MOST_SMALL_LAG and not is_local else 0
+
+
+def tide_lag(time: Array, pressure: Floats, latitude: float, longitude: float) -> int | None:
+    """The hours by which a barometer's clock is ahead of UTC; None unless its tide is clear."""
+    valid = ~np.isnan(pressure)
+    if not abs(latitude) < thresholds.TIDE_LATITUDE or np.isnan(longitude) or valid.sum() < 2:
+        return None
+    readings = (time, pressure) if valid.all() else (time[valid], pressure[valid])
+    tide = pressure_tide(*readings, longitude)
     least, sigmas = thresholds.TIDE_AMPLITUDE
     if tide is None or tide.amplitude < max(least, sigmas * tide.sigma):
-        return ""
+        return None
     late = (tide.peak - thresholds.TIDE_PEAK + 6) % 12 - 6
     if abs(late) < thresholds.TIDE_TOLERANCE:
-        return ""
+        return 0
     # The tide cannot tell offsets that are 12 hours apart. The local one is the likely one.
-    local = (longitude + 180) % 360 / 15 - 12
-    hours = round(min((late - 12, late, late + 12), key=lambda offset: abs(offset - local)))
-    return (
-        "has its 12-hour tide at the wrong time of day, so its clock seems wrong by about "
-        f"{hours:+d} hours. No time was changed. If its table is in local time, give the zone, "
-        f"such as {_zone(hours)}. Otherwise check the station's longitude"
-    )
+    local = _solar_offset(longitude)
+    return round(min((late - 12, late, late + 12), key=lambda offset: abs(offset - local)))
+
+
+def tide_lags(
+    time: Array, pressure: Floats, file: Array, position: tuple[float, float], nearby: int
+) -> dict[int, int]:
+    """The files of one barometer whose tide comes at the wrong time, with the error in hours.
+
+    `time` is in s, and `file` has the number of each reading's input. A long file is tested alone,
+    because it may have another clock than the rest. Shorter ones are tested together. If they are
+    too short, they get the lag of the long files, or else `nearby`, that of the adjacent year.
+    """
+    if np.isnan(pressure).all():
+        return {}
+    files = {number: rows for number, rows in split(file) if number != IN_UTC}
+    in_short_file = file != IN_UTC
+    lags: dict[int, int | None] = {}
+    for number, rows in files.items() if len(files) > 1 else ():
+        if time[rows][-1] - time[rows][0] >= thresholds.TIDE_FILE_SPAN:
+            lags[number] = tide_lag(time[rows], pressure[rows], *position)
+            in_short_file[rows] = False
+    lag = tide_lag(time, np.where(in_short_file, pressure, np.nan), *position)
+    if lag is None:
+        of_long_files = set(lags.values())
+        lag = of_long_files.pop() if len(of_long_files) == 1 else nearby
+    lags = dict.fromkeys(files, lag) | lags
+    return {number: hours for number, hours in lags.items() if hours}

@@ -15,7 +15,8 @@ from pwv.quality.thresholds import FEWEST_FOR_SHARE, MOST_REJECTED
 from pwv.wording import counted, first_few
 
 _MOST_STATIONS, _MOST_REASONS = 12, 3
-_DOUBTFUL = set(TESTS) - {"ztd_range"}  # a missing or impossible delay is never valid
+# A missing or impossible delay is never valid. The other two have warnings of their own.
+_DOUBTFUL = set(TESTS) - {"ztd_range", "clock", "position_conflict"}
 
 
 class FlagCounts:

@@ -49,6 +49,8 @@ class Limits:
     ztd_season: float = 5.0  # standard deviations above the season's median
     ztd_neighbours: float = 0.080  # m from the neighbouring stations
     iwv_range: float = IWV_RANGE[1]  # kg/m², for GNSS
+    iwv_sigma: float = 5.0  # kg/m²; GPT3 stays just below it in the storm tracks
+    iwv_reported: float = 2.0  # kg/m² from the data provider's IWV, from which that is a doubt
     pressure_spike: float = 2.5  # hPa from the running median
     pressure_jump: float = 6.0  # hPa between two readings
     pressure_difference: float = 6.0  # hPa between two sources
@@ -80,6 +82,10 @@ class Limits:
         if {"ztd_sigma", "ztd_sigma_ratio"} <= set(values):
             raise OptionError("give either the limit ztd_sigma or ztd_sigma_ratio")
         return cls(**values)
+
+    @property
+    def tests_positions(self) -> bool:
+        return not self.off & Flag.POSITION_CONFLICT and self.position_difference < math.inf
 
     def applied(self, flags: Array) -> Array:
         """The flags, without those whose tests are turned off."""

@@ -4,14 +4,27 @@ A position is the four values of `SITE_COLUMNS`, with NaN for an unknown value.
 """
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pwv.data.geodesy import distance, undulation
+from pwv.data.table import Array
 from pwv.option_names import option
 from pwv.physics.constants import Floats
 from pwv.quality import thresholds
 from pwv.quality.limits import Limits
+
+
+class PositionDoubt(NamedTuple):
+    """What the conflicts between a station's positions do to its pressure.
+
+    Each field is one value, or one for each epoch.
+    """
+
+    reduced: Any = 0.0  # hPa of possible error in a pressure that is reduced to this position
+    is_conflict: Any = False  # whether such a pressure is rejected
+    latitude: Any = 0.0  # hPa, the error that a wrong latitude causes in the ZHD of any pressure
 
 
 def mislabelled_height(listed: Floats, others: Sequence[Floats]) -> bool:
@@ -21,48 +34,77 @@ def mislabelled_height(listed: Floats, others: Sequence[Floats]) -> bool:
     return any(abs(listed[2] - other[3]) < thresholds.SAME_HEIGHT for other in others)
 
 
-def _apart(a: Floats, b: Floats) -> tuple[float, float]:
-    """The horizontal distance in km, and the difference in height in m.
+def height_gap(a: Any, b: Any) -> Array:
+    """The difference in m between the heights of two positions; 0 if nothing shows one.
 
-    An orthometric and an ellipsoidal height may differ by the geoid undulation, up to 110 m.
+    An orthometric and an ellipsoidal height count only beyond the largest geoid undulation.
     """
-    rise = np.fmax(abs(a[2] - b[2]), abs(a[3] - b[3]))
-    if np.isnan(rise):
-        rise = np.fmax(abs(a[2] - b[3]), abs(a[3] - b[2])) - 110
-    return float(distance(a[0], a[1], b[0], b[1])), float(rise)
+    alike = np.fmax(np.abs(a[2] - b[2]), np.abs(a[3] - b[3]))
+    unlike = np.fmax(np.abs(a[2] - b[3]), np.abs(a[3] - b[2])) - thresholds.LARGEST_UNDULATION
+    return np.asarray(np.fmax(np.where(np.isnan(alike), unlike, alike), 0))
 
 
-def check_positions(
-    used: Floats, others: Sequence[Floats], geoid: str | None, limits: Limits
-) -> tuple[bool, list[str]]:
-    """Whether another position conflicts with the one that is used, and the warnings.
+def geoid_misfit(position: Floats, geoid: str | None) -> float:
+    """The m by which the two heights of a position contradict the geoid; 0 if that is little."""
+    if not geoid or np.isnan(position).any():
+        return 0.0
+    misfit = abs(position[3] - position[2] - undulation(geoid, position[:1], position[1:2])[0])
+    return float(misfit) if misfit > thresholds.GEOID_MISFIT else 0.0
 
-    In a conflict, a pressure that was reduced to this position from elsewhere is doubtful.
+
+def is_conflict(apart: Any, rise: Any, limits: Limits) -> Any:
+    """Whether two positions, `apart` km and `rise` m from each other, cannot both be used."""
+    scale = limits.position_difference / Limits.position_difference
+    conflict = (apart > limits.position_difference) | (rise > scale * thresholds.POSITION_RISE)
+    return conflict & limits.tests_positions
+
+
+def _gravity_error(latitude: Any, other: Any) -> Any:
+    """The hPa that change Saastamoinen's ZHD as much as the other latitude would."""
+    change = np.cos(np.radians(2 * latitude)) - np.cos(np.radians(2 * other))
+    return np.nan_to_num(1000 * 0.00266 * np.abs(change))
+
+
+def position_doubt(
+    used: Floats, others: Sequence[Any], geoid: str | None, limits: Limits
+) -> tuple[PositionDoubt, list[str]]:
+    """Compare the position that is used with the others. Also return warnings.
+
+    One of the `others` may have a column for each coordinate, with the position of each epoch.
     """
-    conflict, warnings = False, []
+    apart, rise, latitude = np.zeros(()), np.zeros(()), np.zeros(())
     for other in others:
-        apart, rise = _apart(used, other)
-        if apart > thresholds.POSITION_WARNING[0]:
-            gap = f"{apart:.0f} km apart"
-        elif rise > thresholds.POSITION_WARNING[1]:
-            gap = f"{rise:.0f} m apart in height"
-        else:
-            continue
+        apart = np.fmax(apart, distance(used[0], used[1], other[0], other[1]))
+        rise = np.fmax(rise, height_gap(used, other))
+        latitude = np.fmax(latitude, _gravity_error(used[0], other[0]))
+    warnings = []
+    if apart.max() > thresholds.POSITION_WARNING[0]:
+        warnings.append(_two_positions(f"{apart.max():.0f} km apart", used))
+    elif rise.max() > thresholds.POSITION_WARNING[1]:
+        warnings.append(_two_positions(f"{rise.max():.0f} m apart in height", used))
+    if misfit := geoid_misfit(used, geoid):
+        rise = np.fmax(rise, misfit)
         warnings.append(
-            f"two positions of this station are {gap}. The one that is used has latitude "
-            f"{used[0]:.3f}, longitude {used[1]:.3f} and height "
-            f"{used[3] if np.isnan(used[2]) else used[2]:.0f} m. Check the stations file "
-            f"({option('stations')}), and check that no two stations share this id"
+            "the difference between the station's ellipsoidal and orthometric heights is "
+            f"{misfit:.0f} m from the geoid undulation. Check which height is above sea level and "
+            "which is above the ellipsoid"
         )
-        scale = limits.position_difference / Limits.position_difference
-        conflict |= apart > limits.position_difference or rise > scale * thresholds.POSITION_RISE
-    del warnings[2:]
-    if geoid and not np.isnan(used).any():
-        misfit = used[3] - used[2] - undulation(geoid, used[:1], used[1:2])[0]
-        if abs(misfit) > thresholds.GEOID_MISFIT:
-            warnings.append(
-                "the difference between the station's ellipsoidal and orthometric heights is "
-                f"{abs(misfit):.0f} m from the geoid undulation. Check which height is above sea "
-                "level and which is above the ellipsoid"
-            )
-    return conflict, warnings
+    if not warnings or not limits.tests_positions:
+        return PositionDoubt(), warnings
+    error = np.hypot(thresholds.PRESSURE_PER_KM * apart, thresholds.PRESSURE_PER_METRE * rise)
+    conflict = is_conflict(apart, rise, limits)
+    effect = "is rejected" if np.any(conflict) else "gets a larger uncertainty"
+    warnings[-1] += (
+        f". A pressure that must be reduced to this position {effect}. If the position is right, "
+        f"give {option('limits', {'position_conflict': 'off'})}"
+    )
+    return PositionDoubt(error, conflict, latitude), warnings
+
+
+def _two_positions(gap: str, used: Floats) -> str:
+    return (
+        f"two positions of this station are {gap}. The one that is used has latitude "
+        f"{used[0]:.3f}, longitude {used[1]:.3f} and height "
+        f"{used[3] if np.isnan(used[2]) else used[2]:.0f} m. Check the stations file "
+        f"({option('stations')}), and check that no two stations share this id"
+    )

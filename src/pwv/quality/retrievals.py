@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pwv.data.flag_columns import flagged
-from pwv.data.table import Array, Table, quantiles
+from pwv.data.flag_columns import flagged, is_usable
+from pwv.data.table import Array, Table, median_of, quantiles
 from pwv.flags import Flag
 from pwv.io.sources.log import logger
 from pwv.models.choice import Origin
@@ -25,11 +25,15 @@ def check_retrieval(
     sigma: Floats,
     limits: Limits,
 ) -> Array:
-    """Flags for the epochs that lack an input of the retrieval, or whose IWV is impossible."""
+    """Flags for the epochs that lack an input, or whose IWV is impossible or too uncertain."""
     impossible = (iwv < -thresholds.NEGATIVE_SIGMAS * sigma) | (iwv > limits.iwv_range)
-    impossible &= not limits.off & Flag.IWV_RANGE
+    flags = flagged(impossible, Flag.IWV_RANGE)
+    if (is_uncertain := sigma > limits.iwv_sigma).any():
+        # The other flags name the cause, and this one would only repeat them.
+        flags |= flagged(is_uncertain & is_usable(epochs["flags"]), Flag.IWV_SIGMA)
+    flags = limits.applied(flags)
     if not (np.isnan(iwv).any() or np.isnan(epochs["latitude"]).any()):
-        return flagged(impossible, Flag.IWV_RANGE)
+        return flags
     no_pressure = np.isnan(zhd) & (np.isnan(epochs["pressure"]) | zhd_supplied)
     # A model may fail because the temperature or the humidity is missing.
     failed = np.isnan(tm) | (np.isnan(zhd) & ~no_pressure)
@@ -40,23 +44,23 @@ def check_retrieval(
         | flagged(no_pressure, Flag.NO_PRESSURE)
         | flagged(failed & ~no_humidity, Flag.NO_TEMPERATURE)
         | flagged(no_humidity, Flag.NO_HUMIDITY)
-        | flagged(impossible, Flag.IWV_RANGE)
+        | flags
     )
 
 
-def valid_iwv(table: Table, *names: str) -> Array:
+def valid_iwv(
+    table: Table, *names: str, bounds: tuple[float, float] = thresholds.IWV_RANGE
+) -> Array:
     """Which rows are usable. Tables from other software have no flags, so the range is checked."""
     values = np.array([table[name] for name in names])
     usable = ~np.isnan(values).any(axis=0) & table.get("usable", True)
     usable &= ~np.isnat(table["time"])
-    impossible = usable & (
-        (values < thresholds.IWV_RANGE[0]) | (values > thresholds.IWV_RANGE[1])
-    ).any(axis=0)
+    impossible = usable & ((values < bounds[0]) | (values > bounds[1])).any(axis=0)
     if impossible.any():
         logger.warning(
             "an impossible IWV (outside %g to %g kg/m²) is left out in %s, first at %sZ. "
             "Check the unit of IWV and the code for missing values",
-            *thresholds.IWV_RANGE,
+            *bounds,
             counted(int(impossible.sum()), "row"),
             table["time"][impossible][0],
         )
@@ -79,24 +83,35 @@ def far_model_warning(origin: Origin | None) -> str:
     else:
         return ""
     return (
-        f"{problem}. Local models are valid only near their own station. For a global model of the "
-        f"weighted mean temperature (Tm), give {option('tm', 'bevis-gpt3')}"
+        f"{problem}. Local models are valid only near their own station, so the uncertainty is "
+        "larger. For a global model of the weighted mean temperature (Tm), give "
+        f"{option('tm', 'bevis-gpt3')}"
     )
 
 
-def reported_iwv_warning(table: Table) -> str:
-    """A warning if the retrieved IWV has a constant offset from the data provider's, else ""."""
-    difference = table["iwv"] - table["iwv_reported"]
-    difference = difference[~np.isnan(difference)]
-    # Counting is much faster than sorting, and usually shows that the median is small.
-    if difference.size < 10 or np.mean(np.abs(difference) <= thresholds.REPORTED_IWV) > 0.5:
-        return ""
-    low, middle, high = quantiles(difference, [0.25, 0.5, 0.75])
-    if abs(middle) <= thresholds.REPORTED_IWV or low * high <= 0:
-        return ""
-    return (
+def reported_iwv_offset(
+    iwv: Floats, reported: Floats, sigma: Floats, limits: Limits
+) -> tuple[float, str]:
+    """The constant offset from the data provider's IWV that `sigma` does not cover, and a warning.
+
+    The offset is 0 if there is none, or if no error of the pressure could cause the difference.
+    """
+    both = ~np.isnan(iwv + reported)
+    if both.sum() < 10:
+        return 0.0, ""
+    iwv, reported = iwv[both], reported[both]
+    low, middle, high = quantiles(iwv - reported, [0.25, 0.5, 0.75])
+    if abs(middle) <= max(limits.iwv_reported, 2 * median_of(sigma[both])) or low * high <= 0:
+        return 0.0, ""
+    text = (
         f"the retrieved IWV differs from the IWV in the delay file by a median of {middle:+.0f} "
-        f"kg/m². A pressure error of {-round(middle) / IWV_PER_HECTOPASCAL:+.0f} hPa would have "
-        "this effect, but pwv cannot tell which of the two is wrong. Check the unit of the file's "
-        "IWV and the station height, and check that the pressure is not sea-level pressure"
+        "kg/m². "
+    )
+    # An error of the pressure shifts the IWV, but does not change how much it varies.
+    if not iwv.std() / 3 < reported.std() < 3 * iwv.std():
+        return 0.0, text + "The file's IWV varies quite differently: check its unit"
+    return middle, text + (
+        f"A pressure error of {-round(middle) / IWV_PER_HECTOPASCAL:+.0f} hPa would have this "
+        "effect, but pwv cannot tell which of the two is wrong. Check the station height, and "
+        "check that the pressure is not sea-level pressure"
     )

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from pwv.data.table import Array, median_of, run_starts
-from pwv.data.times import DAY
+from pwv.data.table import Array, run_starts
 from pwv.physics.constants import Floats
 from pwv.quality import thresholds
 
@@ -31,23 +30,6 @@ def is_constant(time: Array, pressure: Floats) -> bool:
     if not known.any() or np.ptp(time[known]) < 2 * thresholds.PRESSURE_FROZEN:
         return False
     return bool(np.ptp(pressure[known]) < thresholds.PRESSURE_CONSTANT)
-
-
-def is_stuck_thermometer(time: Array, temperature: Floats) -> Array:
-    """Which temperatures are frozen at a value far from the readings around them.
-
-    A placeholder that never varies passes, and so does a calm day recorded in whole degrees.
-    """
-    stuck = np.zeros(len(time), bool)
-    if not np.fmax.reduce(temperature, initial=0) > np.fmin.reduce(temperature, initial=999):
-        return stuck
-    frozen = is_frozen(time, temperature, thresholds.PRESSURE_FROZEN)
-    varying = np.where(frozen, np.nan, temperature)
-    for start, end in np.flatnonzero(np.diff(frozen, prepend=False, append=False)).reshape(-1, 2):
-        near = slice(*np.searchsorted(time, [time[start] - 2 * DAY, time[end - 1] + 2 * DAY]))
-        off = np.abs(temperature[start:end] - median_of(varying[near]))
-        stuck[start:end] = off > thresholds.TEMPERATURE_STUCK
-    return stuck
 
 
 def evenly(time: Array) -> Array:

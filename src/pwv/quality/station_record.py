@@ -123,7 +123,12 @@ def _ground_heights(height: Array, pressure: Array, listed: float, marked: bool)
     main_pressure = median_of(pressure[there]) if there.any() else standard_pressure(np.array(main))
     found = pressure - main_pressure
     misfit = np.abs(found - main_pressure * np.expm1((main - height) / thresholds.SCALE_HEIGHT))
-    unmoved = (misfit > thresholds.MOVE_MISFIT) & (misfit > np.abs(found))
+    # In the tropics the pressure varies so little that a far smaller misfit rules out a move.
+    least, most = thresholds.MOVE_MISFIT
+    tolerance = most
+    if there.sum() >= thresholds.FEWEST_SOUNDINGS:
+        tolerance = np.clip(thresholds.MOVE_SIGMAS * pressure[there].std(), least, most)
+    unmoved = (misfit > tolerance) & (misfit > np.abs(found))
     return np.where(there | unmoved | np.isnan(height), main, height)
 
 

@@ -29,9 +29,15 @@ MOST_REJECTED, FEWEST_FOR_SHARE = 0.1, 50  # one test's share of a station's row
 
 # Clocks
 LEAST_LAG, LAG_GAIN, FEWEST_FOR_LAG = 2, 0.15, 100  # hours, a share of the misfit, and changes
+QUARTER_LAG_GAIN = 0.25  # in one season, a mountain's daily cycle gains 0.16 against a valley's
+SLOW_WEATHER = 20.0  # km/h; most weather systems move faster
 TIDE_PEAK, TIDE_TOLERANCE = 9.8, 1.6  # hours of local solar time
 TIDE_AMPLITUDE = (0.15, 6.0)  # the least hPa, and standard errors
 TIDE_LATITUDE, FEWEST_TIDE_DAYS = 60.0, 20  # nearer the poles, the tide does not follow the sun
+# Hours: the largest error of a clock that counts as small, and how far a zone lies from solar time.
+MOST_SMALL_LAG, ZONE_FROM_SUN = 4, 2.5
+TIDE_INTERVAL = 3.1  # hours between readings, up to which interpolation keeps 80 % of the tide
+TIDE_FILE_SPAN = 60 * DAY  # a file this long shows the tide by itself
 
 PRESSURE_RANGE = (0.90, 1.06)  # as shares of the pressure of the standard atmosphere
 PRESSURE_CONSTANT = 0.5  # hPa; a source that varies less than this cannot reject another
@@ -68,18 +74,33 @@ CLIMATE_SD, SEASON_SD, GEOID_SD = 3.0, 5.0, 4.0  # hPa
 HEIGHT_OFFSET = 14.0  # hPa, or 5 kg/m²; a smaller offset may come from a wrong height
 SCATTERED_DAYS = 7  # a shorter stretch of readings is scattered, if most days have no valid reading
 SOURCE_SIGMAS = 4.0
-BAROMETER_OFFSET = 2.5  # hPa from another source, from which a warning is given
-REPORTED_IWV = 2.0  # kg/m² from the data provider's IWV, from which a warning is given
+BAROMETER_OFFSET = 2.5  # hPa from another source, from which an offset enters the uncertainty
+# A disagreement that reaches this many hPa stands out from the changes of the wet delay.
+DEEP_DISAGREEMENT = 20.0
+# hPa; three times this is the largest error of height that the test of a barometer's level misses
+ASSUMED_SITE_SIGMA = 4.0
+
+# A barometer that reports only in short bursts, which are too short for a running median
+BURST_GAP, BURST_SPAN = 3 * HOUR, 12 * HOUR  # the least gap around a burst, and its longest span
+FAILING_BURSTS = (0.2, 5)  # the share and number of unsteady bursts that show a failing barometer
 
 # Two positions of one station
-POSITION_WARNING = (2.0, 30.0)  # km and m
-POSITION_RISE = 100.0  # m of height; the horizontal limit is in limits.py
+PRESSURE_PER_KM, PRESSURE_PER_METRE = 0.015, 0.12  # hPa, horizontally and in height
+POSITION_WARNING = (2.0, 10.0)  # km and m, from which the difference enters the uncertainty
+POSITION_RISE = 30.0  # m of height, or 1.3 kg/m²; the horizontal limit is in limits.py
+LARGEST_UNDULATION = 110.0  # m
+OWN_SENSOR = 10.0  # km; coordinates that are rounded to a tenth of a degree stay within this
 SAME_HEIGHT = 0.5  # m; two heights this close are the same number under two names
 GEOID_MISFIT = 10.0  # m
 
 TEMPERATURE_RANGE = (180, 335)  # K, at the surface
 # K from the readings around it, for a temperature that is frozen for a day.
 TEMPERATURE_STUCK = 15.0
+TEMPERATURE_FROZEN = HUMIDITY_FROZEN = 3 * DAY  # longer than calm weather or fog
+DRIEST_AIR = 0.5  # % of relative humidity at the surface; deserts reach about 1 %
+# K from Bevis's model. Hot plateaus reach -16, and the inversions of the polar night +21.
+TM_DEPARTURE = (-20.0, 30.0)
+TM_FALLBACK_SIGMAS = 3.0  # by which a model may differ from its simpler form, in the latter's RMSE
 TM_RANGE = (180, 320)  # K
 IWV_RANGE = (-15.0, 100.0)  # kg/m²; the first is three times the largest uncertainty
 NEGATIVE_SIGMAS = 3
@@ -94,7 +115,9 @@ NEIGHBOUR_REACH = 26 * HOUR
 GROUND_BLOCK = 30  # consecutive soundings from which the ground of their time is found
 SAME_GROUND = 30.0  # m by which heights of one site differ between sources
 AT_GROUND = 50.0  # m
-MOVE_MISFIT = 12.0  # hPa; a new height counts as a move only if the pressure fits it this well
+# A new height counts as a move only if the pressure fits it within this many standard deviations
+# of the blocks' pressures, which is kept within a range in hPa.
+MOVE_SIGMAS, MOVE_MISFIT = 4.0, (5.0, 12.0)
 BLOCK_DEFICIT = 40.0  # hPa below the pressure that the record implies; such a sounding starts aloft
 USUAL_PRESSURE_SD = 12.0  # hPa, where only the standard atmosphere is known
 # Limits for the first pressure's distance from the usual one, in hPa and standard deviations.

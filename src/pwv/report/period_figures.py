@@ -118,31 +118,35 @@ def _label(entry: Any, result: Result) -> str:
 
 
 def bias_intervals(result: Result, ax: Axes | None = None) -> Axes:
-    """The bias of each pair of stations in each period, with its 95 % confidence interval."""
+    """The bias of each pair of stations, and of its periods, with 95 % confidence intervals."""
     ax = axes_or_current(ax)
     entries = sorted(result.summary["stations"], key=lambda entry: entry["bias"])
+
+    def draw(statistics: Any, place: float, colour: str, size: float) -> None:
+        if None not in (bounds := statistics["intervals"].get("bias", [None])):
+            ax.plot(bounds, [place] * 2, color=colour, linewidth=size / 3)
+        ax.plot(statistics["bias"], place, "o", color=colour, markersize=size)
+
     for row, entry in enumerate(entries):
-        offsets = np.linspace(-0.3, 0.3, len(entry["periods"]) + 2)[1:-1] * 1.5
-        for offset, period in zip(offsets, entry["periods"], strict=True):
-            colour = BLUE if period is entry["periods"][-1] else SKY
-            if None not in (bounds := period["intervals"].get("bias", [None])):
-                ax.plot(bounds, [row + offset] * 2, color=colour, linewidth=1.4)
-            ax.plot(period["bias"], row + offset, "o", color=colour, markersize=4.5)
+        periods = entry["periods"] if entry["steps"] else []
+        for offset, period in zip(np.linspace(0.15, 0.5, len(periods)), periods, strict=True):
+            draw(period, row + offset, SKY, 3)
+        draw(entry, row, BLUE, 5)
     if any(entry["steps"] for entry in entries):
-        ax.plot([], [], "o-", color=SKY, label="Earlier periods")
-        ax.plot([], [], "o-", color=BLUE, label="Last period")
+        ax.plot([], [], "o-", color=BLUE, label="Whole record")
+        ax.plot([], [], "o-", color=SKY, markersize=3, label="Periods between change points")
     ax.axvline(0, color=GREY, linewidth=0.8)
     is_named = len(entries) <= 100
     names = [_label(entry, result) for entry in entries] if is_named else []
     ax.set_yticks(range(len(names)), names, fontsize=8 if len(entries) > _MOST_NAMED else 10)
-    ax.set_ylim(len(entries) - 0.4, -0.6)
+    ax.set_ylim(len(entries) - 0.3, -0.6)
     return finish(
         ax, view(result, None, pooled=True).difference, "" if is_named else "Pairs of stations"
     )
 
 
 def bias_map(result: Result, ax: Axes | None = None) -> Axes:
-    """Each pair of stations' bias in its last period, at the place of the second station."""
+    """Each pair of stations' bias over its whole record, at the place of the second station."""
     ax, instruments, entries = (
         axes_or_current(ax),
         instruments_of_result(result),
@@ -156,7 +160,7 @@ def bias_map(result: Result, ax: Axes | None = None) -> Axes:
     longitude, latitude = np.array(places).T
     if np.ptp(np.nan_to_num(longitude % 360)) < np.ptp(np.nan_to_num(longitude)) - 1:
         longitude = longitude % 360  # across the date line
-    biases = np.array([entry["periods"][-1]["bias"] for entry in entries])
+    biases = np.array([entry["bias"] for entry in entries])
     most = max(float(np.percentile(np.abs(biases), 98)), 0.1)
     size = 130 if len(entries) <= _MOST_NAMED else 40
     dots = ax.scatter(

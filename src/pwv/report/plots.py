@@ -112,7 +112,7 @@ def network_plots(result: Result) -> dict[str, Plot]:
     height = float(np.clip(1 + 0.17 * count, SIZE[1], 18)) if count <= 100 else 6.0
     plots = {
         "bias_map": Plot(
-            periods.bias_map, "The bias of each pair of stations, in its last period."
+            periods.bias_map, "The bias of each pair of stations, over its whole record."
         ),
         "bias_intervals": Plot(
             periods.bias_intervals,

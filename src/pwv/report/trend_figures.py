@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 
 from pwv.analysis.climate.results import Trend
@@ -30,6 +29,13 @@ _TITLES = {
     "iwv": "IWV",
     "iwv_a": "IWV of A",
     "iwv_b": "IWV of B",
+}
+# For each basis of the best trend, its label and the column of its fitted anomalies.
+_BEST_TRENDS = {
+    "plain": ("Trend", "fit"),
+    "interval widened": ("Trend", "fit"),
+    "homogenised": ("Homogenised", "fit_homogenised"),
+    "change points fitted": ("With change points", "fit_with_steps"),
 }
 
 
@@ -59,7 +65,7 @@ def trend(
     station: str | None = None,
     series: str | None = None,
 ) -> Axes:
-    """Monthly anomalies and their trend, before and after homogenisation.
+    """Monthly anomalies and their trend, with and without allowing for the change points.
 
     Without `station` and `series`, the first series of the result is drawn.
     """
@@ -73,19 +79,20 @@ def trend(
         linewidth=0.7,
         markersize=4,
     )
-    if is_adjusted := not np.allclose(months["mean"], months["mean_homogenised"]):
+    if row["basis"] == "homogenised":
         anomalies = broken(time, months["anomaly_homogenised"].to_numpy(), 32)
         ax.plot(*anomalies, color=ORANGE, linewidth=0.7, alpha=0.7)
-    lines = [("", "Trend", BLUE, "-"), ("_homogenised", "Homogenised", ORANGE, "--")]
-    for suffix, label, colour, style in (
-        lines[: 1 + is_adjusted] if months["fit"].notna().any() else ()
-    ):
+    label, fit = _BEST_TRENDS[row["basis"]]
+    lines = [("_best", label, fit, BLUE if fit == "fit" else ORANGE, "-")]
+    if fit != "fit":
+        lines.append(("", "Plain trend", "fit", BLUE, "--"))
+    for suffix, label, fit, colour, style in lines if months["fit"].notna().any() else ():
         bounds = interval([row[f"low{suffix}"], row[f"high{suffix}"]], 1, sign=True)
         slope = (
             f"{label}: {number(row[f'trend{suffix}'], sign=True)} kg/m² per decade "
             f"(95 % confidence interval {bounds})"
         )
-        ax.plot(time, months[f"fit{suffix}"], style, color=colour, label=slope)
+        ax.plot(time, months[fit], style, color=colour, label=slope)
     for change_point in result.steps[result.steps["station"] == row["station"]]["time"]:
         ax.axvline(change_point.tz_localize(None), color=RED, linewidth=0.8, linestyle=":")
     time_axis(ax)
@@ -116,11 +123,22 @@ def seasonal_cycle(
 def diurnal_cycle(
     result: Trend, ax: Axes | None = None, *, station: str | None = None, series: str | None = None
 ) -> Axes:
-    """Each hour's mean departure from the mean of all observed hours."""
+    """Each hour's mean departure from the mean of all observed hours, with its standard error."""
     row, ax = _row_of(result, station, series), axes_or_current(ax)
     cycle = _rows_of(result.diurnal, row)
     ax.axhline(0, color=GREY, linewidth=0.8)
-    ax.plot(cycle["hour"], cycle["anomaly"], "o-" if len(cycle) >= 8 else "o", color=BLUE)
+    style, label = "o-" if len(cycle) >= 8 else "o", "Mean ± standard error"
+    sigma = cycle["anomaly_sigma"].fillna(0)
+    ax.errorbar(
+        cycle["hour"],
+        cycle["anomaly"],
+        sigma,
+        fmt=style,
+        color=BLUE,
+        ecolor=SKY,
+        capsize=3,
+        label=label,
+    )
     ax.set(xticks=range(0, 24, 3), xlim=(-1, 24))
     across = f"{literal(row['station'])}: hour (UTC)"
     return finish(ax, across, f"{_TITLES[row['series']]} − daily mean (kg/m²)")

@@ -49,6 +49,10 @@ FLAG_WORDS = {
     "pressure_height": "The pressure does not fit the height",
     "pressure_sea_level": "The pressure is sea-level pressure, not station pressure",
     "pressure_disagrees": "Other sources contradict the pressure",
+    "pressure_gap": "Only a climatology fills this gap in the measured pressure",
+    "height_kind": "The heights of the sensor and the antenna are of different kinds",
+    "clock": "A test shows that the times are not in UTC",
+    "iwv_sigma": "The uncertainty of the IWV is too large",
     "iwv_range": "The IWV is impossible",
 }
 

@@ -76,12 +76,3 @@ def test_each_joined_file_has_its_own_row_of_units(write):
     )
     found = pwv.read_met(write("a.csv", text)).temperature
     assert found.tolist() == pytest.approx([314.15, 314.15, 278.15])
-
-
-def test_a_sensors_height_is_not_replaced_in_silence(write):
-    delays = write("z.csv", "station,time,ztd\nABCD,2024-06-01 12:00,2.35\n")
-    listed = write("s.csv", "station,latitude,longitude,height\nABCD,50.4,8.2,1100\n")
-    for height in (1105, 1200):
-        met = f"station,time,height,pressure\nABCD,2024-06-01 12:00,{height},880\n"
-        found = pwv.retrieve(delays, met=write("m.csv", met), stations=listed)
-        assert ("height of 1200 m, but 1100 m" in str(found.attrs["warnings"])) == (height == 1200)

@@ -20,7 +20,7 @@ def seasonal_cycle(monthly: Monthly) -> Table:
 
 
 def diurnal_cycle(cell: Array, mean: Floats, days: Floats, min_days: int) -> Table:
-    """Each hour's departure from the mean of the observed hours.
+    """Each hour's departure from the mean of the observed hours, with its standard error.
 
     A `cell` is 24 times a month plus an hour. Only hours of the same month are compared, so that a
     change of the observing hours does not look like a diurnal cycle.
@@ -35,4 +35,11 @@ def diurnal_cycle(cell: Array, mean: Floats, days: Floats, min_days: int) -> Tab
         which = np.unique(month, return_inverse=True)[1]
         both -= np.array([mean_by(month, column)[1] for column in both.T]).T[which]
     anomaly = np.linalg.lstsq(both[:, :-1], both[:, -1], rcond=1e-9)[0]
-    return {"hour": hours.astype(np.int32), "months": number.astype(np.int32), "anomaly": anomaly}
+    # Each hour's standard error comes from how its departure varies from month to month.
+    squares = np.bincount(np.searchsorted(hours, hour), (both[:, -1] - both[:, :-1] @ anomaly) ** 2)
+    return {
+        "hour": hours.astype(np.int32),
+        "months": number.astype(np.int32),
+        "anomaly": anomaly,
+        "anomaly_sigma": np.sqrt(squares / np.where(number > 1, number * (number - 1), np.nan)),
+    }

@@ -21,6 +21,8 @@ class Homogenised(NamedTuple):
     mean: Floats  # of each month, at the level of the last period
     trend: Table  # one row of trend, low and high
     fit: Floats
+    removed: int  # change points
+    remaining: int  # those that may belong to this series, but were not removed
 
 
 def of_instrument(
@@ -46,7 +48,8 @@ def of_instrument(
     possible_shifts = (trend_per_size * change_points.size)[unattributed]
     low = row["trend"] - half + possible_shifts[possible_shifts < 0].sum()
     high = row["trend"] + half + possible_shifts[possible_shifts > 0].sum()
-    return Homogenised(mean, {"trend": row["trend"], "low": low, "high": high}, fit)
+    trend = {"trend": row["trend"], "low": low, "high": high}
+    return Homogenised(mean, trend, fit, int(own.sum()), int(unattributed.sum()))
 
 
 def by_refitting(
@@ -64,4 +67,5 @@ def by_refitting(
     other = fit_trend(monthly.month, monthly.mean, change_points.day)[0]
     trend = {"trend": row["trend"], "low": np.minimum(row["low"], other["low"])}
     trend["high"] = np.maximum(row["high"], other["high"])
-    return Homogenised(monthly.mean - (offsets - offsets[-1]), trend, line)
+    mean = monthly.mean - (offsets - offsets[-1])
+    return Homogenised(mean, trend, line, len(days), len(removed) - len(days))

@@ -9,10 +9,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from pwv.analysis.climate.monthly import Monthly
+from pwv.analysis.climate.selection import MonthlyValues, share_change
 from pwv.analysis.climate.sensor_changes import DatedChange, merged, sensor_changes
 from pwv.analysis.comparison.attribution import SECOND, Attribution, KnownChange, QuarterDayMeans
 from pwv.analysis.comparison.pair_history import History
-from pwv.analysis.statistics.trends import MIN_MONTHS, fit_shifts, shares_after
+from pwv.analysis.statistics.trends import MIN_MONTHS, fit_shifts, month_starts, shares_after
+from pwv.data.times import DAY, seconds
 from pwv.io.sources.log import logger
 from pwv.option_names import option
 from pwv.wording import counted, first_few
@@ -50,16 +52,32 @@ def _separable(station: str, changes: list[DatedChange], monthly: Monthly) -> li
     return kept
 
 
+def _sampling_changes(monthly: Monthly, usable: MonthlyValues) -> list[DatedChange]:
+    """The dates from which the monthly means are taken over other hours or other weather."""
+    reasons = dict.fromkeys(monthly.new_hours.tolist(), "the observing hours change")
+    if change := share_change(usable, monthly):
+        reasons[change.month] = change.text
+    days = seconds(month_starts(np.array(list(reasons), int))) // DAY
+    dated = zip(days.tolist(), reasons.values(), strict=True)
+    return [DatedChange(day, day, day, [text]) for day, text in dated]
+
+
 def with_dated_changes(
     station: str,
     history: History,
     logged: list[KnownChange],
     indicators: Mapping[str, QuarterDayMeans],
     monthly: Monthly,
+    usable: MonthlyValues | None,
 ) -> History:
-    """Add the known changes and the sensor changes to those that were detected in the IWV."""
+    """Add the changes of equipment and of sampling to those that were detected in the IWV.
+
+    Without the `usable` share, changes of sampling are left out.
+    """
     known = [DatedChange(change.day, change.day, change.day, [change.text]) for change in logged]
     changes = merged(known, sensor_changes(indicators))
+    if usable:
+        changes = merged(changes, _sampling_changes(monthly, usable))
     if not changes or len(monthly.month) < MIN_MONTHS:
         return history
     found = history.change_points
@@ -88,11 +106,20 @@ def with_dated_changes(
     return History(change_points, [attribution for _, attribution in entries], history.references)
 
 
-def homogeneity(history: History, was_searched: bool, has_indicators: bool) -> str:
+def homogeneity(history: History, was_searched: bool, has_indicators: bool, is_lone: bool) -> str:
     """What is known about the homogeneity of a series, in one sentence."""
     if count := len(history.attributions):
         dates = first_few([_date(day) for day in history.change_points.day], 4)
-        return f"{counted(count, 'change point')}, at {dates}: use the homogenised trend"
+        text = f"{counted(count, 'change point')}, at {dates}"
+        if not (unknown := sum(own.side is None for own in history.attributions)):
+            return f"{text}: use the homogenised trend"
+        text += f"; {unknown} could not be attributed to an instrument"
+        if is_lone:
+            text += (
+                ", and may be real. If the series is a difference of two instruments, give "
+                f"{option('difference', True)}"
+            )
+        return text
     if has_indicators:
         return "the soundings show no change of the humidity sensor, but a small one may remain"
     if was_searched:

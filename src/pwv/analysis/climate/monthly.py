@@ -20,7 +20,8 @@ class Monthly(NamedTuple):
     month: Array  # since January 1970
     mean: Floats
     days: Array
-    hours_overlap: bool  # whether every change of the observing hours could be corrected for
+    # The months from which other hours are observed, where that could not be corrected for.
+    new_hours: Array
 
 
 def monthly_means(slot: Array, values: Floats, min_days: int) -> Monthly:
@@ -37,9 +38,10 @@ def monthly_means(slot: Array, values: Floats, min_days: int) -> Monthly:
         mean[rows] -= offsets[hour[rows]]
         overlap &= connected
     months, means, _ = mean_by(month, mean)
-    return Monthly(
-        months, means, np.array([days[month == m].max() for m in months], np.int32), overlap
-    )
+    most_days = np.array([days[month == m].max() for m in months], np.int32)
+    observed = np.bincount(np.searchsorted(months, month), 2.0**hour)  # a bit for each quarter
+    is_new = np.diff(observed) != 0
+    return Monthly(months, means, most_days, months[1:][is_new & (not overlap)])
 
 
 def anomalies(monthly: Monthly) -> Floats:

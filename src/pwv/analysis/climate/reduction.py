@@ -9,12 +9,12 @@ from pwv.analysis.comparison.differences import RECORDED
 from pwv.analysis.comparison.instruments import instruments_of
 from pwv.analysis.statistics.time_means import mean_by, slot_of
 from pwv.data.flag_columns import has_any
-from pwv.data.table import Array, Table, groups, length, median_of, numbers, take, text
+from pwv.data.table import Array, Table, factorize, groups, length, median_of, numbers, take, text
 from pwv.data.times import DAY, HOUR, month_number, seconds
 from pwv.errors import DataError
 from pwv.flags import Flag
 from pwv.quality.retrievals import valid_iwv
-from pwv.quality.thresholds import IWV_RANGE
+from pwv.quality.thresholds import IWV_RANGE, TIDE_INTERVAL
 
 # The means are by quarter of a day, by hour, or by month.
 QUARTERS, HOURS, MONTHS = "quarters", "hours", "months"
@@ -23,7 +23,7 @@ EVIDENCE = RECORDED | INDICATORS  # the further columns that are kept, by their 
 _PARTIAL_COLUMN = Flag.NO_SURFACE | Flag.HUMIDITY_STARTS_HIGH | Flag.HUMIDITY_ENDS_LOW
 
 
-def _series_in(table: Table) -> tuple[tuple[Array, Array], Table]:
+def _series_in(table: Table, is_difference: bool) -> tuple[tuple[Array, Array], Table]:
     """The station ids of the two instruments, and the table's series by column name.
 
     In a table of one instrument, the first ids are empty.
@@ -39,11 +39,26 @@ def _series_in(table: Table) -> tuple[tuple[Array, Array], Table]:
         return (ids, table.get(instruments.stations[1], single)), series
     for name in ("iwv", "iwv_difference"):
         if name in table:
-            return (blank, single), {name: table[name]}
+            return (blank, single), {"iwv_difference" if is_difference else name: table[name]}
     raise DataError(
         "the table has no IWV: a trend needs a column iwv, or the columns iwv_gnss and iwv_sonde. "
         "Run `pwv retrieve` or `pwv compare` first"
     )
+
+
+def _resolves_tide(table: Table) -> Array:
+    """Which rows of a retrieval have a pressure that follows its 12-hour tide.
+
+    Without the tide, the hydrostatic delay's own daily cycle appears in the IWV.
+    """
+    if "pressure_interval" in table:
+        return np.asarray(table["pressure_interval"] <= TIDE_INTERVAL)
+    if "met_source" not in table:
+        return np.ones(length(table), bool)
+    # The table was stored without that column. A pair has the pressure of its own sounding.
+    coarse = ["gpt3", "vmf1", "vmf3", *([] if "iwv_sonde" in table else ["sounding"])]
+    codes, names = factorize(table["met_source"])
+    return np.asarray(~np.isin(names, coarse)[codes] & ~np.isnan(numbers(table, "pressure")))
 
 
 def labels(size: int, **labels: str) -> Table:
@@ -57,7 +72,9 @@ def _means(rows: Table, names: list[str]) -> Iterator[tuple[str, str, Array, Arr
     cell = month_number((hour // 24 * DAY).astype("datetime64[s]")) * 24 + hour % 24
     for name in names:
         yield QUARTERS, name, slot, valid[name]
-        yield HOURS, name, cell, valid[name]
+        is_resolved = valid["resolves_tide"] | (name == "iwv_sonde")
+        yield HOURS, name, cell[is_resolved], valid[name][is_resolved]
+    yield MONTHS, "tide", cell // 24, valid["resolves_tide"].astype(float)
     for name in sorted(set(EVIDENCE.values()) & set(rows)):
         yield QUARTERS, name, slot, valid[name]
     # The months are those of the quarter days, so that each month with a mean has a share.
@@ -69,14 +86,18 @@ def _means(rows: Table, names: list[str]) -> Iterator[tuple[str, str, Array, Arr
             yield MONTHS, name, month[own], rows["iwv"][own]
 
 
-def reduced(table: Table) -> list[Table]:
+def reduced(table: Table, is_difference: bool = False) -> list[Table]:
     """The means of each station, as rows with a kind, a series, a key, a value and a count."""
-    (first, second), series = _series_in(table)
-    valid = valid_iwv(table, *([name for name in series if name != "iwv_difference"] or series))
+    (first, second), series = _series_in(table, is_difference)
+    if measured := [name for name in series if name != "iwv_difference"]:
+        valid = valid_iwv(table, *measured)
+    else:
+        valid = valid_iwv(table | series, *series, bounds=(-IWV_RANGE[1], IWV_RANGE[1]))
     station = np.where(first == "", second, first + "/" + second) if len(series) > 1 else second
     kept = {*EVIDENCE.values(), "time"}
     rows = series | {name: table[name] for name in kept & set(table)} | {"valid": valid}
-    if {"iwv", "humidity_top", "flags"} <= set(table):  # soundings
+    rows["resolves_tide"] = _resolves_tide(table)
+    if {"iwv", "humidity_top", "flags"} <= set(table) and not is_difference:  # soundings
         rows["is_whole"] = ~has_any(table["flags"], _PARTIAL_COLUMN)
     place = {name: numbers(table, name) for name in ("latitude", "longitude")}
     rows |= place | {"first": first, "second": second, "station": station}

@@ -38,23 +38,28 @@ def _gaps(monthly: Monthly) -> Iterator[str]:
         )
 
 
-def _shifts(usable: MonthlyValues, monthly: Monthly) -> Iterator[str]:
+class ShareChange(NamedTuple):
+    """A lasting change in the usable share of the rows."""
+
+    month: int
+    text: str
+
+
+def share_change(usable: MonthlyValues, monthly: Monthly) -> ShareChange | None:
     """Months before the first mean or after the last, as of pilot balloons, cannot bias a trend."""
     inside = (usable.month >= monthly.month[0]) & (usable.month <= monthly.month[-1])
     usable = MonthlyValues(*(column[inside] for column in usable))
     size = len(usable.month)
     if size < 2 * _SHORTEST:
-        return
+        return None
     before = np.arange(_SHORTEST, size - _SHORTEST + 1)
     sums = np.cumsum(usable.mean - usable.mean.mean())[before - 1]
     cut = before[np.argmax(sums**2 / (before * (size - before)))]
     earlier, later = usable.mean[:cut].mean(), usable.mean[cut:].mean()
-    if abs(later - earlier) >= _LEAST_SHIFT:
-        yield (
-            f"the usable share of the rows changes from {100 * earlier:.0f} to {100 * later:.0f} % "
-            f"in {_name(usable.month[cut])}. If rejection depends on the weather, this causes a "
-            "false trend. See the column usable_share of monthly.csv"
-        )
+    if abs(later - earlier) < _LEAST_SHIFT:
+        return None
+    text = f"the usable share of the rows changes from {100 * earlier:.0f} to {100 * later:.0f} %"
+    return ShareChange(int(usable.month[cut]), text)
 
 
 def _rejected(monthly: Monthly, accepted: MonthlyValues, rejected: MonthlyValues) -> Iterator[str]:
@@ -87,7 +92,12 @@ def share_of(usable: MonthlyValues, month: Array) -> Floats:
 
 def selection_warnings(monthly: Monthly, counted: dict[str, MonthlyValues]) -> list[str]:
     """`counted` has the "usable" share, and for soundings the "accepted" and "rejected" IWV."""
-    warnings = [*_gaps(monthly), *_shifts(counted["usable"], monthly)]
+    warnings = list(_gaps(monthly))
+    if change := share_change(counted["usable"], monthly):
+        warnings.append(
+            f"{change.text} in {_name(change.month)}. If rejection depends on the weather, this "
+            "causes a false trend. See the column usable_share of monthly.csv"
+        )
     if "rejected" in counted and "accepted" in counted:
         warnings += _rejected(monthly, counted["accepted"], counted["rejected"])
     return warnings

@@ -41,6 +41,8 @@ _SINGLE_SERIES = Instruments(
     ("the reference", "the station"),
     ("reference", "station"),
 )
+_ESTIMATE = ("trend", "low", "high")
+_NOTABLE_SHARE = 0.1  # of the epochs, for a warning
 
 
 class _Station(NamedTuple):
@@ -53,6 +55,7 @@ class _Station(NamedTuple):
     hourly: dict[str, tuple[Array, Array, Array]]  # each series by month and hour, with counts
     selection: dict[str, MonthlyValues]  # for `selection_warnings`
     indicators: dict[str, QuarterDayMeans]  # of a new sensor, in a lone record of soundings
+    allows_for_sampling: bool = True  # whether a change of the sampling gets a shift
 
     @property
     def is_lone(self) -> bool:
@@ -87,30 +90,50 @@ def _warn_if_incomplete(station: str, monthly: Monthly) -> None:
             count,
             MIN_MONTHS,
         )
-    if not monthly.hours_overlap:
+    if monthly.new_hours.size:
         logger.warning(
             "%s: the observing hours change with no overlap, so the daily cycle cannot be "
-            "removed and may appear as a trend",
+            "removed and may appear in the plain trend",
             station,
         )
 
 
+def _best_trend(is_paired: bool, homogenised: Homogenised, with_steps: Table) -> tuple[Table, str]:
+    """The trend that allows for all change points, and how it does so.
+
+    The IWV of one instrument in a pair does not need shifts fitted to it, because the difference
+    gives their sizes far better.
+    """
+    if homogenised.remaining and not is_paired:
+        return with_steps, "change points fitted"
+    if homogenised.removed:
+        return homogenised.trend, "homogenised"
+    return homogenised.trend, "interval widened" if homogenised.remaining else "plain"
+
+
 def _fit_series(
-    station: _Station, name: str, monthly: Monthly, days: Array, homogenised: Homogenised
+    station: _Station, name: str, monthly: Monthly, history: History, was_searched: bool
 ) -> tuple[Table, Table]:
-    """One series' rows of trends.csv and monthly.csv. `days` are the dates of its change points."""
-    time, count = month_starts(monthly.month), len(monthly.month)
+    """One series' rows of trends.csv and monthly.csv."""
+    time, count, days = month_starts(monthly.month), len(monthly.month), history.change_points.day
     plain, line = fit_trend(monthly.month, monthly.mean, days[:0])
-    with_offsets, offsets = fit_trend(monthly.month, monthly.mean, days)
+    with_steps, offsets = fit_trend(monthly.month, monthly.mean, days)
+    homogenised = _homogenised(station, name, monthly, history)
+    best, basis = _best_trend(name in station.instruments.values, homogenised, with_steps)
+    # A series from which nothing was removed is homogeneous only if it was tested, and passed.
+    is_homogeneous = homogenised.removed or (was_searched and not homogenised.remaining)
+    blank = 0 if is_homogeneous else np.nan
     trend = labels(1, station=station.name, series=name) | {
         "start": time[:1],
         "end": time[-1:],
         "months": np.array([count], np.int32),
         "mean": monthly.mean.mean(keepdims=True),
+        **{f"{key}_best": best[key] for key in _ESTIMATE},
+        **labels(1, basis=basis),
         **plain,
         "steps": np.array([len(days)], np.int32),
-        **{f"{key}_with_steps": with_offsets[key] for key in ("trend", "low", "high")},
-        **{f"{key}_homogenised": column for key, column in homogenised.trend.items()},
+        **{f"{key}_with_steps": with_steps[key] for key in _ESTIMATE},
+        **{f"{key}_homogenised": homogenised.trend[key] + blank for key in _ESTIMATE},
     }
     months = labels(count, station=station.name, series=name) | {
         "time": time,
@@ -121,10 +144,27 @@ def _fit_series(
         "fit_with_steps": offsets,
         "mean_homogenised": homogenised.mean,
         "anomaly_homogenised": anomalies(monthly._replace(mean=homogenised.mean)),
-        "fit_homogenised": homogenised.fit,
+        "fit_homogenised": homogenised.fit + blank,
         "usable_share": share_of(station.selection["usable"], monthly.month),
     }
     return trend, months
+
+
+def _diurnal_cycle(station: _Station, name: str, min_days: int) -> Table:
+    no_hours = np.zeros(0, np.int64), np.zeros(0), np.zeros(0)
+    return diurnal_cycle(*station.hourly.get(name, no_hours), min_days)
+
+
+def _warn_of_coarse_pressure(station: _Station) -> None:
+    tide = station.selection["tide"]
+    if (share := 1 - np.average(tide.mean, weights=tide.count)) > _NOTABLE_SHARE:
+        logger.warning(
+            "%s: %.0f %% of the epochs are left out of the diurnal cycle, because their pressure "
+            "is not given at least every 3 hours. It then lacks the 12-hour tide, which would "
+            "appear in the IWV",
+            station.name,
+            100 * share,
+        )
 
 
 def _change_point_table(station: _Station, history: History) -> Table:
@@ -190,23 +230,27 @@ def _station_tables(
         )
         return [("steps", _change_point_table(station, history))]
     _warn_if_incomplete(station.name, first)
+    _warn_of_coarse_pressure(station)
     if station.is_lone:
-        history = with_dated_changes(station.name, history, logged, station.indicators, first)
+        usable = station.selection["usable"] if station.allows_for_sampling else None
+        history = with_dated_changes(
+            station.name, history, logged, station.indicators, first, usable
+        )
     else:
         _note_unused_changes(station, history, logged)
     verdict = ""
     if len(first.month) >= MIN_MONTHS:
-        verdict = homogeneity(history, was_searched, bool(station.indicators))
+        verdict = homogeneity(history, was_searched, bool(station.indicators), station.is_lone)
         for warning in selection_warnings(first, station.selection):
             logger.warning("%s: %s", station.name, warning)
     tables = [("steps", _change_point_table(station, history))]
     for name, monthly in means.items():
-        homogenised = _homogenised(station, name, monthly, history)
-        trend, months = _fit_series(station, name, monthly, history.change_points.day, homogenised)
+        is_tested = was_searched or bool(station.indicators)
+        trend, months = _fit_series(station, name, monthly, history, is_tested)
         tables += [("trends", trend | labels(1, homogeneity=verdict)), ("monthly", months)]
         cycles = {
-            "seasonal": seasonal_cycle(monthly._replace(mean=homogenised.mean)),
-            "diurnal": diurnal_cycle(*station.hourly[name], min_days),
+            "seasonal": seasonal_cycle(monthly._replace(mean=months["mean_homogenised"])),
+            "diurnal": _diurnal_cycle(station, name, min_days),
         }
         for kind, cycle in cycles.items():
             tables.append((kind, labels(length(cycle), station=station.name, series=name) | cycle))
@@ -240,7 +284,9 @@ def trend_tables(
     if search is False:
         for keyword in ("changes", "witness"):
             note_unused(keyword, "the detection of change points is turned off")
-        stations = [station._replace(indicators={}) for station in stations]
+        stations = [
+            station._replace(indicators={}, allows_for_sampling=False) for station in stations
+        ]
         evidence = evidence._replace(changes={})
     searched = [
         own for own in stations if search or (search is None and (has_evidence or not own.is_lone))

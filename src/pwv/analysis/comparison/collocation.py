@@ -7,7 +7,7 @@ from pwv.data.schema import SITE_COLUMNS
 from pwv.data.table import Array, Table, length, numbers
 from pwv.data.times import seconds
 from pwv.errors import OptionError
-from pwv.flags import REJECTED_PRESSURE
+from pwv.flags import REJECTED_PRESSURE, Flag
 from pwv.models.weather import with_daily_temperature
 from pwv.option_names import option_name
 from pwv.quality.clocks import at_lags
@@ -15,12 +15,17 @@ from pwv.quality.clocks import at_lags
 _AVERAGED = (
     "ztd",
     "ztd_sigma",
+    "ztd_doubt",
     "pressure",
     "pressure_sigma",
+    "pressure_interval",
+    "position_sigma",
+    "position_conflict",
     "temperature",
     "vapour_pressure",
     "tm",
     "tm_sigma",
+    "least_tm_sigma",
     "daily_temperature",
     "climate_tm",
     "zhd",
@@ -55,7 +60,11 @@ def around_launches(epochs: Table, launch: Array, window: float) -> Table:
     first = np.searchsorted(time, at - window - WINDOW_SLACK)
     end = np.searchsorted(time, at + window + WINDOW_SLACK, "right")
     is_valid = is_usable(without(epochs["flags"], REJECTED_PRESSURE))
-    series = (time, epochs["ztd"]) if is_valid.all() else (time[is_valid], epochs["ztd"][is_valid])
+    # The soundings give the error of a clock better than the tide, which cannot see 12 hours.
+    is_tested = is_usable(without(epochs["flags"], REJECTED_PRESSURE | Flag.CLOCK))
+    series = (
+        (time, epochs["ztd"]) if is_tested.all() else (time[is_tested], epochs["ztd"][is_tested])
+    )
     ztd_at_lags = at_lags(*series, at)
     # Most epochs are in no window. An empty window still needs one epoch, for the position.
     is_needed = np.zeros(len(time), bool)
@@ -89,12 +98,16 @@ def around_launches(epochs: Table, launch: Array, window: float) -> Table:
     )
     barometer = window_sums(has_any(epochs["flags"], REJECTED_PRESSURE), first, end) > 0
     return means | {
-        **{name: epochs[name][representative] for name in ("station", "met_source", *SITE_COLUMNS)},
+        **{
+            name: epochs[name][representative]
+            for name in ("station", "met_source", "file", *SITE_COLUMNS)
+        },
         "zhd_trusted": has_pressure & np.isnan(means["pressure"]),
         "epochs": np.where(has_pressure, *counts).astype(np.int32),
         "has_pressure": has_pressure,
         "barometer_flagged": barometer,
         "has_epochs": end > first,
+        "is_mistimed": window_sums(has_any(epochs["flags"], Flag.CLOCK), first, end) > 0,
         "has_delay": counts[1] > 0,
         "ztd_at_lags": ztd_at_lags,
     }

@@ -12,7 +12,11 @@ from pwv.data.times import estimate_launch, seconds
 from pwv.errors import DataError
 from pwv.io.sources.log import logger
 from pwv.physics.constants import Floats
+from pwv.quality.positions import geoid_misfit, height_gap
 from pwv.quality.retrievals import valid_iwv
+from pwv.wording import counted
+
+_CONFLICT = 1.0  # kg/m² from the mean of the rows of one time; two solutions differ by less
 
 
 class IwvSeries(NamedTuple):
@@ -24,6 +28,7 @@ class IwvSeries(NamedTuple):
     iwv: Floats
     is_daylight_mean: bool
     is_profile: bool  # integrated from levels
+    height_doubt: float  # m by which its heights contradict each other
 
     @property
     def position(self) -> tuple[float, float]:
@@ -45,36 +50,52 @@ def valid_rows(table: Table) -> Table:
     return take(rows | {"station": table["station"], "time": time}, valid_iwv(table, "iwv"))
 
 
+def _one_value_per_time(station: str, rows: Table) -> tuple[Array, Floats]:
+    """The mean of the rows at each time, without the times at which they contradict each other."""
+    time, iwv, _ = mean_by(seconds(rows["time"]), rows["iwv"])
+    if len(time) == length(rows):
+        return time, iwv
+    place = np.searchsorted(time, seconds(rows["time"]))
+    off = np.abs(rows["iwv"] - iwv[place])
+    is_conflict = np.bincount(place, off > _CONFLICT, len(time)) > 0
+    if (off > 0.01).any():
+        logger.warning(
+            "%s: %d rows share their time with a different value of IWV. The mean is used, except "
+            "at %s where a value is over %g kg/m² from it",
+            station,
+            (off > 0.01).sum(),
+            counted(int(is_conflict.sum()), "time"),
+            _CONFLICT,
+        )
+    return time[~is_conflict], iwv[~is_conflict]
+
+
 def series_of(rows: Table, listed: Sites, geoid: str | None) -> list[IwvSeries]:
     """Split the rows from `valid_rows` by station, and average rows that have the same time.
 
     Positions in `listed` replace those in the rows.
     """
-    found = []
+    series = []
     for station, at in groups(merge_ids(rows["station"])) if length(rows) else ():
         own = take(rows, at)
-        site = {name: np.array([median_of(own[name])]) for name in SITE_COLUMNS}
-        site = listed.place(site | {"station": np.array([station], object)}, override=True)
+        time, iwv = _one_value_per_time(station, own)
+        if not time.size:
+            continue
+        stated = {name: np.array([median_of(own[name])]) for name in SITE_COLUMNS}
+        site = listed.place(stated | {"station": np.array([station], object)}, override=True)
         site = complete_heights(site, geoid)
-        time, iwv, _ = mean_by(seconds(own["time"]), own["iwv"])
-        if (
-            off := np.abs(own["iwv"] - iwv[np.searchsorted(time, seconds(own["time"]))])
-        ).max() > 0.01:
-            logger.warning(
-                "%s: %d rows share their time with a different value of IWV, so the mean is used",
-                station,
-                (off > 0.01).sum(),
-            )
-        place = {name: float(site[name][0]) for name in SITE_COLUMNS}
-        is_mean = bool((own["daylight_mean"] == 1).all())
-        found.append(
+        used, in_rows = (
+            np.array([one[name][0] for name in SITE_COLUMNS]) for one in (site, stated)
+        )
+        series.append(
             IwvSeries(
-                station,
-                place,
-                time.astype("datetime64[s]"),
-                iwv,
-                is_mean,
-                bool(own["profile"].all()),
+                station=station,
+                site=dict(zip(SITE_COLUMNS, used.tolist(), strict=True)),
+                time=time.astype("datetime64[s]"),
+                iwv=iwv,
+                is_daylight_mean=bool((own["daylight_mean"] == 1).all()),
+                is_profile=bool(own["profile"].all()),
+                height_doubt=max(float(height_gap(used, in_rows)), geoid_misfit(used, geoid)),
             )
         )
-    return found
+    return series

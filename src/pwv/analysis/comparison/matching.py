@@ -13,16 +13,14 @@ from pwv.analysis.comparison.collocation import (
     window_sums,
 )
 from pwv.analysis.comparison.iwv_series import IwvSeries
-from pwv.analysis.statistics.time_means import slot_of
 from pwv.data.geodesy import distance
 from pwv.data.soundings import Soundings, columns_of, meta_of
 from pwv.data.stations import same_station
-from pwv.data.table import Array, Table, groups, median_of, run_starts, text
+from pwv.data.table import Array, Table, groups, median_of, text
 from pwv.data.times import DAY, month_number, seconds
 from pwv.errors import OptionError
 from pwv.option_names import option_name
 from pwv.physics.constants import DEFAULT_CONSTANTS, Floats
-from pwv.quality.clocks import at_lags, lag_warnings
 
 _SAME_HEIGHT = 1.0  # m
 _SONDE_REACH = 300.0  # km within which soundings represent a site's humidity profile
@@ -96,18 +94,6 @@ def at_common_times(a: IwvSeries, b: IwvSeries, window: float) -> Table:
         "iwv_b": means if a_leads else own,
         "epochs": (end - first)[found].astype(np.int32),
     }
-
-
-def clock_warnings(a: IwvSeries, b: IwvSeries) -> list[str]:
-    """Warn if the two series agree far better after one of them is shifted in time."""
-    a_leads = interval_of(a) >= interval_of(b)
-    sparse, dense = (a, b) if a_leads else (b, a)
-    if sparse.is_daylight_mean or (interval_of(sparse) > DAY * 0.9 and not sparse.is_profile):
-        return []  # daily means have no time of day
-    rows = run_starts(slot_of(sparse.time))  # the weather must change between two values
-    time = sparse.time[rows]
-    lagged = at_lags(seconds(dense.time), dense.iwv, seconds(time))
-    return lag_warnings(time, sparse.iwv[rows], lagged, ("A", "B") if a_leads else ("B", "A"))
 
 
 class HeightReduction(NamedTuple):

@@ -28,7 +28,6 @@ from pwv.errors import check_choice
 from pwv.models.choice import ModelRequest
 from pwv.models.fitting import CrossValidatedFit, fit_station
 from pwv.models.formulas import saastamoinen_zhd, saastamoinen_zwd, zhd_per_hectopascal
-from pwv.models.records import SITE_KEYS
 from pwv.models.selection import shortfall
 from pwv.models.weather import weather_of
 from pwv.parallel.workers import Workers
@@ -103,7 +102,10 @@ def _with_sonde_met(
     size = length(means)
     epochs = means | {"time": launch, "flags": no_flags(size)}
     epochs["pressure"] = np.where(from_sonde, column["pressure"], epochs["pressure"])
-    epochs["pressure_sigma"] = np.where(from_sonde, SOUNDING_SIGMA, epochs["pressure_sigma"])
+    own_sigma = np.hypot(means["pressure_sigma"], means["pressure_offset"])
+    sonde_sigma = np.hypot(SOUNDING_SIGMA, np.nan_to_num(means["position_sigma"]))
+    epochs["pressure_sigma"] = np.where(from_sonde, sonde_sigma, own_sigma)
+    epochs["pressure_interval"] = np.where(from_sonde, 0, means["pressure_interval"])
     epochs["met_source"] = np.where(from_sonde, text("sounding", size), epochs["met_source"])
     # Temperature and humidity affect only Tm or a small term, so the sounding's may fill gaps.
     gaps = np.isnan(epochs["temperature"]) & np.isnan(epochs["tm"]) & (mode != "never")
@@ -156,7 +158,9 @@ def _retrieve_station_pair(
     antenna_fit = _fit_at_antenna(sonde, column, epochs, request.constants)
     fit = antenna_fit or sonde_fit
     if request.given:
-        site = [median_of(epochs[key]) for key in SITE_KEYS]
+        site = [
+            median_of(own) for own in (epochs["latitude"], epochs["longitude"], column["height"])
+        ]
         origin = request.nearest(*(fit.models.site if np.isnan(site).any() else site))
         return to_iwv(epochs, request.choices(origin), request.constants, limits), antenna_fit
     folds = np.append(fit.folds, 0)[np.searchsorted(fit.rows["time"], epochs["time"])]
@@ -222,7 +226,10 @@ def _pairs_table(sonde: Table, column: Table, epochs: Table, gnss: Table, consta
         },
         "zhd_error": zhd_error(gnss, sonde, constants),
         "ztd_surface": saastamoinen_zhd(surface) + saastamoinen_zwd(surface),
-        **{name: gnss[name] for name in ("pressure", "temperature", "latitude", "longitude")},
+        **{
+            name: gnss[name]
+            for name in ("pressure", "pressure_interval", "temperature", "latitude", "longitude")
+        },
         "height": np.where(np.isnan(epochs["height"]), column["height"], epochs["height"]),
         "stratospheric_humidity": sonde["stratospheric_humidity"],
         # An error of the constants is the same at every epoch, so it affects only the bias.
@@ -258,10 +265,13 @@ def make_pairs(
     means = {name: column for name, column in means.items() if column.ndim == 1}
     sonde, constants = take(soundings, means["row"]), request.constants
     from_sonde = _needs_sonde_met(means, options.sonde_weather)
-    column = cut(means["row"], _antenna_pressure(means, from_sonde, constants), means["height"])
+    bottom = _antenna_pressure(means, from_sonde, constants)
+    column = cut(means["row"], bottom, means["height"])
     epochs = _with_sonde_met(means, sonde["launch"], column, from_sonde, options.sonde_weather)
     gnss, fits = _retrieve(sonde, column, epochs, sonde_fits, request, limits, workers)
-    reasons = pairing_reasons(means, sonde, column, gnss, from_sonde, options.max_height_difference)
+    reasons = pairing_reasons(
+        means | {"bottom": bottom}, sonde, column, gnss, from_sonde, options.max_height_difference
+    )
 
     pairs = _pairs_table(sonde, column, epochs, gnss, constants)
     order = np.lexsort((pairs["time"], SONDE_AND_GNSS.codes(pairs)))

@@ -24,9 +24,11 @@ _REASONS = (
     "hour_unknown",
     "height_difference",
     "no_common_time",
+    "clock",
     "gnss_flagged",
     "no_pressure",
     "no_antenna_height",
+    "position_conflict",
     "unusable_from_antenna",
     "no_iwv",
     "outlier",
@@ -52,6 +54,11 @@ def explanations() -> dict[str, str]:
             "there is no common time: no GNSS epoch lies within the window around the launch "
             f"({option('window')})"
         ),
+        "clock": "a test shows that the times of GNSS or of the soundings are not in UTC",
+        "position_conflict": (
+            "the sounding must be integrated from the antenna's height, but the positions of the "
+            "antenna contradict each other"
+        ),
         "gnss_flagged": (
             "every GNSS epoch in the window was rejected, because its ZTD or pressure is flagged"
         ),
@@ -66,7 +73,10 @@ def explanations() -> dict[str, str]:
         "unusable_from_antenna": (
             "the part of the sounding above the antenna was rejected by quality control"
         ),
-        "no_iwv": "the IWV from GNSS is impossible, or the temperature needed for it is missing",
+        "no_iwv": (
+            "the IWV from GNSS is impossible or too uncertain, or the temperature needed for it is "
+            "missing"
+        ),
         "outlier": f"the pair was removed as an outlier ({option('remove_outliers', True)})",
     }
 
@@ -131,14 +141,17 @@ def pairing_reasons(
 
     The tables have a row for each: GNSS around the launch, the sounding, its column from the
     antenna up, and the retrieval. `from_sonde` marks those that take the sounding's pressure.
+    `means["bottom"]` is the pressure at which a column starts, or NaN if it starts at a height.
     """
     lacking = ~means["has_pressure"] & ~from_sonde
     return _first_that_holds(
         ("height_difference", np.abs(means["height"] - sonde["height"]) > max_rise),
         ("no_common_time", ~means["has_epochs"]),
+        ("clock", means["is_mistimed"]),
         ("gnss_flagged", ~means["has_delay"] | (lacking & means["barometer_flagged"])),
         ("no_pressure", lacking),
         ("no_antenna_height", from_sonde & np.isnan(means["height"])),
+        ("position_conflict", (means["position_conflict"] > 0) & np.isnan(means["bottom"])),
         # Where the antenna's height is unknown, it follows from the antenna's pressure.
         ("height_difference", np.abs(column["height"] - sonde["height"]) > max_rise),
         ("unusable_from_antenna", ~column["usable"]),

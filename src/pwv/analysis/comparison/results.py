@@ -179,7 +179,10 @@ def network_part(result: Result) -> Result:
     instruments = instruments_of_result(result)
     columns = (*instruments.stations, *instruments.values, *_NETWORK_COLUMNS)
     entries = [
-        {key: entry[key] for key in (*instruments.stations, "n", "bias", "periods", "steps")}
+        {
+            key: entry[key]
+            for key in (*instruments.stations, "n", "bias", "intervals", "periods", "steps")
+        }
         for entry in result.summary["stations"]
     ]
     summary = {"overall": result.summary["overall"], "stations": entries}

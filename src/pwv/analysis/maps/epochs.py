@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pwv.analysis.statistics.time_means import mean_by
-from pwv.data.stations import Sites, any_height
+from pwv.data.schema import SITE_COLUMNS
+from pwv.data.stations import Sites
 from pwv.data.table import Array, Table, factorize, groups, length, median_of, numbers, take, text
 from pwv.data.times import HOUR, seconds
 from pwv.errors import DataError
@@ -18,7 +19,7 @@ from pwv.wording import first_few
 
 _WINDOW = HOUR // 2 + 30  # s; the 30 s allow for the offset of GPS time from UTC
 _SITE = ("latitude", "longitude", "height")
-_KEPT = ("station", "iwv", "iwv_sigma", "met_source", *_SITE)
+_KEPT = ("station", "iwv", "iwv_sigma", "met_source", *SITE_COLUMNS)
 
 
 class MapEpochs(NamedTuple):
@@ -55,19 +56,26 @@ def near_epochs(table: Table, sites: Sites, epochs: MapEpochs) -> Table:
     if "iwv" not in table:
         raise DataError("the table has no column iwv, which a map needs: run `pwv retrieve` first")
     table = sites.place(table, override=True)
-    table["height"] = any_height(table)
     offset = seconds(table["time"]) - epochs.origin
     epoch = (offset + epochs.step // 2) // epochs.step
     valid = (np.abs(offset - epoch * epochs.step) <= _WINDOW) & valid_iwv(table, "iwv")
     return take({name: table[name] for name in _KEPT if name in table} | {"epoch": epoch}, valid)
 
 
+def _with_one_kind_of_height(rows: Table) -> Table:
+    """The rows with the kind of height that most stations have. The two differ by up to 100 m."""
+    codes = factorize(rows["station"])[0]
+    counts = [len(np.unique(codes[~np.isnan(rows[kind])])) for kind in SITE_COLUMNS[2:]]
+    return rows if counts[0] >= counts[1] else rows | {"height": rows["height_ellipsoid"]}
+
+
 def _placed(rows: Table) -> Table:
+    rows = _with_one_kind_of_height(rows)
     placed = ~np.isnan(sum(numbers(rows, name) for name in _SITE))
     if not placed.all():
         logger.warning(
-            "%s: left out of the map, because the position or the height is unknown. Give "
-            "both with %s",
+            "%s: left out of the map, because the position or the height is unknown, or the "
+            "height is of another kind than those of the other stations. Give both with %s",
             first_few(list(factorize(rows["station"][~placed])[1]), 20),
             option("stations"),
         )

@@ -1,24 +1,27 @@
 """Converting ZTD and surface meteorology to IWV and its uncertainty (Kablak 2011, eq. 6)."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pwv.analysis.retrieval._conversion import convert
-from pwv.analysis.retrieval.surface_met import best_of, from_file
+from pwv.analysis.retrieval.best_source import best_of
+from pwv.analysis.retrieval.surface_met import from_file
 from pwv.data.flag_columns import is_usable
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import any_height
-from pwv.data.table import NO_TIME, Array, Table, length, numbers, pick, text, uniform
+from pwv.data.table import NO_TIME, Array, Table, along, length, numbers, pick, text, uniform
 from pwv.models.choice import Choice, Choices, standard_choices
-from pwv.models.formulas import zhd_per_hectopascal
+from pwv.models.formulas import saastamoinen_zhd, zhd_per_hectopascal
 from pwv.models.registry import SUPPLIED
 from pwv.models.weather import Weather, weather_of
 from pwv.physics.constants import R_VAPOUR, Floats, constants_named
 from pwv.quality.limits import Limits
 from pwv.quality.retrievals import check_retrieval
-from pwv.quality.thresholds import ZTD_SIGMA_FLOOR
+from pwv.quality.thermometers import is_implausible_tm
+from pwv.quality.thresholds import TM_FALLBACK_SIGMAS, ZTD_SIGMA_FLOOR
 
 # Bevis et al. (1994): the uncertainties of k1, k2' and k3.
 _CONSTANT_SIGMAS = 0.05, 2.2, 1200.0
@@ -26,64 +29,124 @@ SIGMA_PARTS = ("iwv_sigma_ztd", "iwv_sigma_pressure", "iwv_sigma_tm", "iwv_sigma
 
 
 class _Applied(NamedTuple):
-    """ZHD or Tm at each epoch, with its source and its uncertainty."""
+    """ZHD or Tm at each epoch, with the name of its model and that model's uncertainty."""
 
     value: Floats
-    supplied: Array  # where it is the supplied one
-    model: Array  # each row's name
     sigma: Floats | float
+    names: list[str]
+    codes: Array  # each epoch's index into `names`
+
+    @classmethod
+    def of(cls, name: str, value: Floats, sigma: Floats | float) -> "_Applied":
+        return cls(value, sigma, [name], uniform(0, len(value), np.int8))
+
+    def replaced(self, where: Array, other: "_Applied") -> "_Applied":
+        if not where.any():
+            return self
+        if where.all():
+            return other
+        return _Applied(
+            np.where(where, other.value, self.value),
+            np.where(where, other.sigma, self.sigma),
+            [*self.names, *other.names],
+            np.where(where, other.codes + len(self.names), self.codes),
+        )
+
+    def is_supplied(self) -> Array:
+        return along((np.array(self.names) == SUPPLIED).take, self.codes)
+
+    def models(self) -> Array:
+        missing = np.isnan(self.value)
+        return pick(
+            [*self.names, ""], np.where(missing, -1, self.codes) if missing.any() else self.codes
+        )
 
 
-def _apply(choice: Choice, weather: Weather, supplied: Floats, prefer: Array) -> _Applied:
-    """Evaluate the chosen model, and use the supplied values where they take precedence."""
-    if choice.entry is None:
-        value, taken = supplied, np.ones(len(supplied), bool)
-        return _Applied(value, taken, pick([SUPPLIED, ""], np.isnan(value) * 1), choice.sigma)
+def _evaluated(choice: Choice, weather: Weather) -> _Applied:
+    assert choice.entry
     value = choice.entry.evaluate(weather, choice.coefficients)
-    sigma: Floats | float = choice.sigma
-    if not np.isnan(value).any() and np.isnan(supplied).all():
-        model = uniform(choice.entry.name, len(value), object)
-        return _Applied(value, np.zeros(len(value), bool), model, sigma)
-    if not choice.is_explicit and prefer.all() and not np.isnan(supplied).any():
-        return _Applied(supplied, prefer, uniform(SUPPLIED, len(value), object), sigma)
-    names, codes = [choice.entry.name, SUPPLIED, ""], np.zeros(len(value), np.int8)
-    if (fallback := choice.fallback) and fallback.entry and (lacking := np.isnan(value)).any():
-        value = np.where(lacking, fallback.entry.evaluate(weather, fallback.coefficients), value)
-        names, codes[lacking] = [*names, fallback.entry.name], len(names)
-        sigma = np.where(lacking, fallback.sigma, sigma)
-    taken = prefer & ~np.isnan(supplied) & (np.isnan(value) | (not choice.is_explicit))
-    value = np.where(taken, supplied, value)
-    codes = np.where(np.isnan(value), 2, np.where(taken, 1, codes))
-    return _Applied(value, taken, pick(names, codes), sigma)
+    return _Applied.of(choice.entry.name, value, choice.sigma)
+
+
+def _modelled_zhd(choice: Choice, weather: Weather) -> _Applied:
+    zhd = _evaluated(choice, weather)
+    if choice.coefficients:
+        # Saastamoinen's model is exact to 0.3 mm, so a fit that departs from it has learned an
+        # error of its soundings, such as that of the height method.
+        zhd = zhd._replace(sigma=np.hypot(zhd.sigma, zhd.value - saastamoinen_zhd(weather)))
+    if choice.fallback and (lacking := np.isnan(zhd.value)).any():
+        return zhd.replaced(lacking, _modelled_zhd(choice.fallback, weather))
+    return zhd
+
+
+def _modelled_tm(choice: Choice, weather: Weather) -> _Applied:
+    """Where the model lacks an input or gives an implausible value, a simpler one is used."""
+    tm, standard = _evaluated(choice, weather), standard_choices().tm
+    if choice.entry == standard.entry:
+        return tm
+    if choice.fallback:
+        simpler = _modelled_tm(choice.fallback, weather)
+        is_near = np.abs(tm.value - simpler.value) <= TM_FALLBACK_SIGMAS * simpler.sigma
+        tm = tm.replaced(~is_near, simpler)
+    if (implausible := is_implausible_tm(tm.value, weather.temperature)).any():
+        return tm.replaced(implausible, _evaluated(standard, weather))
+    return tm
+
+
+def _apply(
+    choice: Choice, by_model: Callable[[], _Applied], supplied: _Applied, prefer: Array
+) -> _Applied:
+    """The chosen model, with the supplied values where they take precedence."""
+    if choice.entry is None:
+        return supplied
+    is_available = prefer & ~np.isnan(supplied.value)
+    if not choice.is_explicit and is_available.all():
+        return supplied
+    modelled = by_model()
+    if choice.is_explicit:
+        is_available &= np.isnan(modelled.value)
+    return modelled.replaced(is_available, supplied)
 
 
 def to_iwv(epochs: Table, choices: Choices, constants: str, limits: Limits) -> Table:
     """Retrieve IWV and its uncertainty at each epoch.
 
     `epochs` holds the delays after quality control, the station's position, and the columns of
-    `surface_met.best_of`.
+    `best_of`.
     """
     k = constants_named(constants)
     height = any_height(epochs)
     weather = weather_of(
         epochs | {"height": height, "zwd": np.full(len(height), np.nan)}, constants
     )
-    zhd, zhd_supplied, zhd_model, zhd_sigma = _apply(
-        choices.zhd, weather, epochs["zhd"], epochs["zhd_trusted"]
+    zhd = _apply(
+        choices.zhd,
+        lambda: _modelled_zhd(choices.zhd, weather),
+        _Applied.of(SUPPLIED, epochs["zhd"], 0.0),  # its error is in `pressure_sigma`
+        epochs["zhd_trusted"],
     )
-    zwd = epochs["ztd"] - zhd
-    tm, tm_supplied, tm_model, model_sigma = _apply(
-        choices.tm, replace(weather, zwd=zwd), epochs["tm"], np.ones(length(epochs), bool)
+    zwd = epochs["ztd"] - zhd.value
+    tm = _apply(
+        choices.tm,
+        lambda: _modelled_tm(choices.tm, replace(weather, zwd=zwd)),
+        _Applied.of(SUPPLIED, epochs["tm"], epochs["tm_sigma"]),
+        np.ones(length(epochs), bool),
     )
+    ztd_sigma = epochs["ztd_sigma"]
+    if "ztd_doubt" in epochs:
+        ztd_sigma = np.hypot(
+            np.fmax(ztd_sigma, ZTD_SIGMA_FLOOR), np.nan_to_num(epochs["ztd_doubt"])
+        )
+    least_tm_sigma = np.where(tm.is_supplied(), 0, epochs["least_tm_sigma"])
     iwv, sigma, *parts = convert(
         zwd=zwd,
-        zhd=zhd,
-        tm=tm,
-        ztd_sigma=epochs["ztd_sigma"],
+        zhd=zhd.value,
+        tm=tm.value,
+        ztd_sigma=ztd_sigma,
         pressure_sigma=epochs["pressure_sigma"],
         zhd_per_hectopascal=zhd_per_hectopascal(epochs["latitude"], height, constants),
-        zhd_sigma=np.broadcast_to(np.asarray(zhd_sigma, float), len(zwd)),
-        tm_sigma=np.where(tm_supplied, epochs["tm_sigma"], model_sigma),
+        zhd_sigma=np.broadcast_to(np.asarray(zhd.sigma, float), len(zwd)),
+        tm_sigma=np.fmax(tm.sigma, least_tm_sigma),
         constants=(k.k1, k.k2_prime, k.k3),
         constant_sigmas=_CONSTANT_SIGMAS,
         gas_constant=R_VAPOUR,
@@ -92,27 +155,28 @@ def to_iwv(epochs: Table, choices: Choices, constants: str, limits: Limits) -> T
 
     flags = epochs["flags"] | check_retrieval(
         epochs,
-        zhd=zhd,
-        zhd_supplied=zhd_supplied,
-        tm=tm,
-        tm_supplied=tm_supplied,
+        zhd=zhd.value,
+        zhd_supplied=zhd.is_supplied(),
+        tm=tm.value,
+        tm_supplied=tm.is_supplied(),
         iwv=iwv,
         sigma=sigma,
         limits=limits,
     )
     return {
         **{name: epochs[name] for name in ("station", "time", "ztd")},
-        "zhd": zhd,
+        "zhd": zhd.value,
         "zwd": zwd,
-        "tm": tm,
+        "tm": tm.value,
         "iwv": iwv,
         "iwv_sigma": sigma,
         "usable": is_usable(flags),
         "flags": flags,
         **dict(zip(SIGMA_PARTS, parts, strict=True)),
         **{name: epochs[name] for name in ("ztd_sigma", "pressure", "temperature", "met_source")},
-        "zhd_model": zhd_model,
-        "tm_model": tm_model,
+        "pressure_interval": epochs["pressure_interval"],
+        "zhd_model": zhd.models(),
+        "tm_model": tm.models(),
         "iwv_reported": numbers(epochs, "iwv"),
         **{name: epochs[name] for name in SITE_COLUMNS},
     }

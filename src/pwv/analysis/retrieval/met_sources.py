@@ -9,18 +9,27 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pwv.analysis.retrieval import surface_met
-from pwv.data.flag_columns import flagged, has_any
+from pwv.analysis.retrieval.best_source import best_of
+from pwv.analysis.retrieval.pressure_doubts import (
+    NamedEstimate,
+    add_doubt,
+    cross_check,
+    doubt_by_reported_iwv,
+    reject_climatology_in_gaps,
+)
+from pwv.data.flag_columns import FlagBits, has_any, without
 from pwv.data.schema import SITE_COLUMNS
-from pwv.data.stations import any_height
 from pwv.data.table import Array, Table, length, median_of
-from pwv.data.times import seconds
+from pwv.data.times import HOUR, seconds
 from pwv.errors import OptionError
 from pwv.flags import REJECTED_PRESSURE, Flag
 from pwv.option_names import fetch_command, option, option_name
-from pwv.quality.delays import check_delays
+from pwv.quality.clock_advice import WrongClock
+from pwv.quality.clocks import sampled, small_lag
+from pwv.quality.delays import check_delays, is_possible
 from pwv.quality.limits import Limits
-from pwv.quality.pressure_sources import PressureSource, cross_check
-from pwv.quality.runs import is_constant
+from pwv.quality.positions import PositionDoubt
+from pwv.quality.thresholds import MOST_SMALL_LAG
 from pwv.quality.wet_delays import Neighbours
 
 
@@ -45,6 +54,9 @@ class MetOptions:
     met_gap: float | None  # hours; None for each source's own
     limits: Limits
     zhd_supplied: bool = False  # whether the user asked for the ZHD of the input files
+    soundings_fill: bool = False  # whether soundings supply what is not measured, and not GPT3
+    files_in_utc: frozenset[int] = frozenset()  # the inputs whose times the user has confirmed
+    files_with_offsets: frozenset[int] = frozenset()  # those that write the zone with each time
 
     def __post_init__(self) -> None:
         if not self.met_distance >= 0:
@@ -61,9 +73,12 @@ class MetOptions:
 
         Only the geoid's file name is given, since its folder differs between machines.
         """
-        plain = {k: value for k, value in vars(self).items() if k not in ("limits", "zhd_supplied")}
-        geoid = self.geoid and os.path.basename(self.geoid)
-        return plain | {"geoid": geoid} | self.limits.described()
+        return {
+            "constants": self.constants,
+            "geoid": self.geoid and os.path.basename(self.geoid),
+            "met_distance": self.met_distance,
+            "met_gap": self.met_gap,
+        } | self.limits.described()
 
 
 class MetRecord(NamedTuple):
@@ -73,6 +88,8 @@ class MetRecord(NamedTuple):
     source: str
     rows: Table
     distance: float | None  # km; None at the GNSS station itself
+    doubt: PositionDoubt  # about its own position
+    is_site_assumed: bool  # nothing says where it was measured
 
 
 class MetSources(NamedTuple):
@@ -82,14 +99,15 @@ class MetSources(NamedTuple):
     models: dict[str, Table] | None  # the series of each kind of weather model at the antenna
     climatology: Array | None
     given: bool  # whether the run has any surface meteorology besides that in the delay files
+    has_barometer: bool  # whether the station has one of its own, in any year
+    doubt: PositionDoubt  # about the antenna's position
 
 
-class _Named(NamedTuple):
-    """An estimate of the surface meteorology, with the name of its source for messages."""
+class Findings(NamedTuple):
+    """What the tests of one station-year have to tell the user."""
 
-    name: str  # for messages
-    estimate: surface_met.Estimate
-    is_neighbour: bool = False
+    warnings: list[str]
+    clocks: list[WrongClock]
 
 
 def site_of(delays: Table) -> list[float]:
@@ -98,22 +116,23 @@ def site_of(delays: Table) -> list[float]:
 
 def _from_records(
     records: Sequence[MetRecord], delays: Table, options: MetOptions, advice: list[str]
-) -> Iterator[_Named]:
+) -> Iterator[NamedEstimate]:
     out_of_reach = []
-    for station, source, rows, apart in records:
+    for station, source, rows, apart, doubt, is_assumed in records:
         rise = median_of(surface_met.rise_to(delays, rows))
-        has_height = not np.isnan(any_height(rows)).all()
-        if np.isnan(rise) and (apart is not None or has_height):
+        estimate = surface_met.from_series(
+            source, rows, delays, apart, options.met_gap, options.limits
+        )
+        is_assumed_here = has_any(estimate.values["flags"], Flag.HEIGHT_ASSUMED).any()
+        if np.isnan(rise) and (apart is not None or is_assumed_here):
             advice.append(
                 f"the antenna's height cannot be compared with that of the meteorological station "
                 f"{station}: {geoid_advice()}"
             )
         elif abs(rise) > surface_met.MAX_RISE:
             out_of_reach.append(station)
-        estimate = surface_met.from_series(
-            source, rows, delays, apart, options.met_gap, options.limits
-        )
-        yield _Named(f"{station} ({source})", estimate, apart is not None)
+        add_doubt(estimate.values, doubt)
+        yield NamedEstimate(f"{station} ({source})", estimate, apart is not None, is_assumed)
     if out_of_reach:
         advice.append(
             f"the surface meteorology of {', '.join(out_of_reach)} is not used, because it was "
@@ -138,13 +157,15 @@ def _why_no_model(site: Sequence[float]) -> str:
 
 def _from_grids(
     sources: MetSources, delays: Table, options: MetOptions, advice: list[str]
-) -> Iterator[_Named]:
+) -> Iterator[NamedEstimate]:
     if sources.models is None and sources.climatology is None:
         return
     site = site_of(delays)
     for source, series in (sources.models or {}).items():
         estimate = surface_met.from_model(source, series, delays, options.met_gap, options.limits)
-        yield _Named("the reanalysis" if source == "reanalysis" else source.upper(), estimate)
+        yield NamedEstimate(
+            "the reanalysis" if source == "reanalysis" else source.upper(), estimate
+        )
     if sources.models == {}:
         advice.append(f"the weather model is not used, because {_why_no_model(site)}")
     if sources.climatology is None:
@@ -155,42 +176,12 @@ def _from_grids(
             f"with {option('stations')}"
         )
     else:
-        yield _Named(
+        yield NamedEstimate(
             "GPT3", surface_met.from_climatology(sources.climatology, site, delays["time"])
         )
 
 
-def _cross_check_pressures(named: Sequence[_Named], time: Array, limits: Limits) -> list[str]:
-    """Flag the pressures that the other sources contradict, and return warnings.
-
-    A climatology takes no part in this check.
-    """
-    if len(named) < 2:
-        return []
-    checked, sources = [], []
-    for item in named:
-        source, values, _ = item.estimate
-        if source == "gpt3" or np.isnan(values["pressure"]).all():
-            continue
-        valid = np.where(has_any(values["flags"], REJECTED_PRESSURE), np.nan, values["pressure"])
-        if is_constant(seconds(time), valid):
-            continue
-        is_barometer = source not in (*surface_met.MODELS, "sounding")
-        checked.append(item)
-        sources.append(PressureSource(item.name, valid, values["pressure_sigma"], is_barometer))
-    if len(sources) < 2:
-        return []
-    contradicted, warnings = cross_check(seconds(time), sources, limits)
-    contradicted &= not limits.off & Flag.PRESSURE_DISAGREES
-    for item, wrong in zip(checked, contradicted, strict=True):
-        values = item.estimate.values
-        values["flags"] = values["flags"] | flagged(wrong, Flag.PRESSURE_DISAGREES)
-        if item.is_neighbour:  # so that it stays out of the blend
-            values["pressure"] = np.where(wrong, np.nan, values["pressure"])
-    return warnings
-
-
-def _in_order_of_use(named: Sequence[_Named]) -> list[surface_met.Estimate]:
+def _in_order_of_use(named: Sequence[NamedEstimate]) -> list[surface_met.Estimate]:
     """The station's own records, then its neighbours blended into one estimate, then the grids."""
     estimates = []
     for is_neighbour, items in groupby(named, lambda item: item.is_neighbour):
@@ -199,27 +190,103 @@ def _in_order_of_use(named: Sequence[_Named]) -> list[surface_met.Estimate]:
     return estimates
 
 
+def _antenna_doubt(
+    named: Sequence[NamedEstimate], doubt: PositionDoubt, limits: Limits
+) -> PositionDoubt:
+    """A barometer at the antenna may show that the antenna's only height is wrong."""
+    is_refuted = any(item.estimate.refutes_height for item in named)
+    if is_refuted and limits.tests_positions:
+        return doubt._replace(is_conflict=True)
+    return doubt
+
+
+def _with_small_lags(
+    in_file: surface_met.Estimate, delays: Table, options: MetOptions, advice: list[str]
+) -> tuple[surface_met.Estimate, Array | None]:
+    """Turn a small error of the clock into an error of ZTD, in a file that writes its zone.
+
+    Its times are then not local times that were read as UTC, unless the error is the local offset.
+    """
+    longitude = median_of(delays["longitude"]) if in_file.clock_lags else np.nan
+    small = {
+        file: hours
+        for file, lag in in_file.clock_lags.items()
+        if file in options.files_with_offsets and (hours := small_lag(lag, longitude))
+    }
+    if not small:
+        return in_file, None
+    is_kept = np.isin(delays["file"], list(small))
+    flags = in_file.values["flags"]
+    flags[is_kept] = without(flags[is_kept], Flag.CLOCK)
+    hours = max(small.values(), key=abs)
+    time, ztd = seconds(delays["time"]), np.where(is_possible(delays["ztd"]), delays["ztd"], np.nan)
+    change = (sampled(time, ztd, time + hours * HOUR) - ztd)[is_kept]
+    advice.append(
+        "the delay file states its time zone, but the 12-hour tide of its pressure comes up to "
+        f"{MOST_SMALL_LAG} hours {'late' if hours > 0 else 'early'}. The usual change of the delay "
+        "in that time is added to the uncertainty. Check the file's times and the station's "
+        f"longitude. If they are right, give {option('timezone', {'delays': 'UTC'})}"
+    )
+    others = {file: lag for file, lag in in_file.clock_lags.items() if file not in small}
+    doubt = is_kept * np.sqrt(np.nansum(change**2) / max(np.isfinite(change).sum(), 1))
+    return in_file._replace(clock_lags=others), doubt
+
+
+def _wrong_clocks(station: str, named: Sequence[NamedEstimate]) -> Iterator[WrongClock]:
+    for item in named:
+        role, lags = "delays" if item is named[0] else "met", item.estimate.clock_lags
+        for hours in set(lags.values()):
+            files = frozenset(file for file in lags if lags[file] == hours)
+            yield WrongClock(station, role, files, hours)
+
+
 def with_surface_met(
     delays: Table, sources: MetSources, neighbours: Neighbours, options: MetOptions
-) -> tuple[Table, list[str]]:
-    """Add flags and the columns of `surface_met.best_of` to the delays. Also return warnings."""
+) -> tuple[Table, Findings]:
+    """Add flags and the columns of `best_of` to the delays.
+
+    The columns `position_sigma` and `position_conflict` tell what a pressure from elsewhere would
+    suffer at each epoch, if there is a doubt about the antenna's position.
+    """
     advice: list[str] = []
+    size, limits = length(delays), options.limits
+    in_file, ztd_doubt = _with_small_lags(
+        surface_met.from_file(delays, limits), delays, options, advice
+    )
     named = [
-        _Named("the delay file", surface_met.from_file(delays, options.limits)),
+        NamedEstimate("the delay file", in_file),
         *_from_records(sources.records, delays, options, advice),
         *_from_grids(sources, delays, options, advice),
     ]
     advice += [
-        f"the pressure of {n.name} {warning}" for n in named for warning in n.estimate.warnings
+        f"the pressure of {n.name} {n.estimate.warning}" for n in named if n.estimate.warning
     ]
-    advice += _cross_check_pressures(named, delays["time"], options.limits)
-    estimates = _in_order_of_use(named)
-    found = surface_met.best_of(estimates, length(delays), options.zhd_supplied)
-    valid = np.where(has_any(found["flags"], REJECTED_PRESSURE), np.nan, found["pressure"])
-    found["flags"] |= check_delays(delays, found | {"pressure": valid}, neighbours, options.limits)
-    for source, values, _ in estimates:
-        if source == "reanalysis" and "iwv" in values:
-            found["iwv_reanalysis"] = values["iwv"]
-        if source == "gpt3":
-            found["climate_tm"] = values["tm"]
-    return delays | found, advice
+    extra: Table = {} if ztd_doubt is None else {"ztd_doubt": ztd_doubt}
+    for item in named:
+        if item.estimate.source == "reanalysis" and "iwv" in item.estimate.values:
+            extra["iwv_reanalysis"] = item.estimate.values["iwv"]
+        if item.estimate.source == surface_met.CLIMATOLOGY:
+            extra["climate_tm"] = item.estimate.values["tm"]
+    if "climate_tm" in extra and options.soundings_fill:
+        named.pop()
+
+    doubt = _antenna_doubt(named, sources.doubt, limits)
+    for item in named:
+        if item.estimate.is_reduced:
+            add_doubt(item.estimate.values, doubt)
+    if np.any(doubt.reduced) or np.any(doubt.is_conflict):
+        extra["position_sigma"] = np.broadcast_to(doubt.reduced, size)
+        extra["position_conflict"] = np.broadcast_to(doubt.is_conflict, size)
+    advice += cross_check(named, delays, options.constants, limits)
+    reject_climatology_in_gaps(named, sources.has_barometer, limits)
+
+    met = best_of(_in_order_of_use(named), size, options.zhd_supplied)
+    if np.any(doubt.latitude):
+        met["pressure_sigma"] = np.hypot(met["pressure_sigma"], doubt.latitude)
+    valid = np.where(has_any(met["flags"], REJECTED_PRESSURE), np.nan, met["pressure"])
+    met["flags"] |= check_delays(delays, met | {"pressure": valid}, neighbours, limits)
+    if in_file.clock_lags:  # the delays have the same clock as their barometer
+        met["flags"] |= in_file.values["flags"] & FlagBits(Flag.CLOCK)
+    epochs = delays | met | extra
+    advice += doubt_by_reported_iwv(epochs, in_file.values, options.constants, limits)
+    return epochs, Findings(advice, list(_wrong_clocks(delays["station"][0], named)))

@@ -19,10 +19,13 @@ from pwv.io.sources.inputs import DATASET_STATE, stamp_of
 
 DATASET_VERSION = 3
 # Raise this when a release reads or checks files differently. Datasets then read them again.
-REVISION = 5
+REVISION = 6
 MAIN, COPY = "dataset.json", "dataset.copy"  # the copy is compressed
 # In `Catalogue.kept`: a `pwv remove` that has changed rows, until the results are written again.
 UNFINISHED = "unfinished_removal"
+# In `Catalogue.kept`: for the inputs whose zone matters to the test of clocks, the `ZoneSource`
+# and the hash of their declarations.
+ZONES = "zones"
 PROVENANCE = ("pwv_version", "command", "options", "constants", "models")
 
 

@@ -9,8 +9,9 @@ from contextlib import suppress
 import numpy as np
 
 from pwv.data.table import split, take
+from pwv.data.zones import ZoneSource
 from pwv.engine.blocks import GRID_COLUMNS, load_rows
-from pwv.engine.datasets.catalogue import REVISION, InputFile
+from pwv.engine.datasets.catalogue import REVISION, ZONES, InputFile
 from pwv.engine.datasets.migrations.old_removals import recover_removed_rows
 from pwv.engine.datasets.removal import MEASURED, RowCount
 from pwv.engine.datasets.rules import RowFinder, redeliver
@@ -139,6 +140,13 @@ class Intake:
             file.paths = [*(known for known in file.paths if known != path), path]
             file.relative = self._relative(item)
 
+    def _note_zone(self, number: int, item: Input, source: ZoneSource | None) -> None:
+        kept = self._stored.catalogue.kept
+        kept.get(ZONES, {}).pop(str(number), None)
+        if source in (ZoneSource.USER_UTC, ZoneSource.OFFSETS):
+            declarations = text_hash("".join(file.text for file in item.formats)) % 10**9
+            kept.setdefault(ZONES, {})[str(number)] = [source, declarations]
+
     def take(self, inputs: Sequence[Input], written: list[Written], log: Log) -> None:
         """Store the rows that were read from `inputs`, whose tags number these deliveries."""
         delivered, problems = all_contents(stage.inputs for stage in written), log.by_input(inputs)
@@ -149,6 +157,7 @@ class Intake:
             number = self._known[tag] or self._by_content.pop(contents, tag)
             self._note_path(file := self._files.setdefault(number, InputFile(self._role)), item)
             file.stamp, file.inode = _stamp(item), item.inode
+            self._note_zone(number, item, log.usage.zones.get(tag))
             file.problems = [problem._asdict() for problem in problems[item.name]]
             if contents is None and file.contents and not file.problems:
                 cause = "the file has no rows now. The rows that it delivered earlier stay"

@@ -11,7 +11,7 @@ from pwv.data.table import Table, concat
 from pwv.errors import DataError, Problem, ReadError
 from pwv.io.output.atomic import PathLike
 from pwv.io.reading.batches import Scan
-from pwv.io.sources.document import KINDS
+from pwv.io.sources.document import KINDS, Part
 from pwv.io.sources.inputs import DATASET_STATE, Input, file_names, numbered
 from pwv.io.sources.log import Log
 from pwv.io.sources.option_use import note_listed
@@ -57,6 +57,14 @@ class InputSet:
             raise DataError(f"found no {KINDS[self._kind]}{hint}")
         self._run_log.extend(self.log)
 
+    def takes_zone(self, options: ReadOptions, workers: Workers) -> bool:
+        """Whether one of the inputs uses `options.timezone`. They are read to find that out."""
+        scan, log = Scan((self._kind,), replace(options, on_error="skip"), _nothing), Log()
+        for _ in scan.run(self.inputs, log, workers):
+            if ("timezone", "") in log.usage.used:
+                break
+        return ("timezone", "") in log.usage.used
+
     def report(self, problems: list[Problem], is_update: bool) -> None:
         """Add the problems that were found after reading, if they are in this run's files."""
         by_input = Log(problems=problems).by_input(self.inputs)
@@ -78,6 +86,10 @@ class InputSet:
         self.log.read += not needed
         self.log.settle(self._on_error)
         self._run_log.extend(self.log)
+
+
+def _nothing(_: Part) -> None:
+    return None
 
 
 def _without_output(inputs: list[Input], output: PathLike) -> list[Input]:

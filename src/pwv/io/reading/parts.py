@@ -16,12 +16,12 @@ from pwv.errors import Problem
 from pwv.io.formats.grids.files import claim
 from pwv.io.formats.grids.labelled import is_gridded, variables_of
 from pwv.io.formats.registry import Format, format_of
+from pwv.io.reading.time_zones import with_users_zone
 from pwv.io.sources.containers import Member, open_members
 from pwv.io.sources.document import KINDS, Document, OtherKind, Part, Pieces, quote
 from pwv.io.sources.inputs import Input, describe
 from pwv.io.sources.limits import Unreadable
 from pwv.io.sources.log import Log
-from pwv.io.sources.option_use import Usage
 from pwv.io.sources.options import ReadOptions
 from pwv.io.sources.paths import local_file
 from pwv.io.tables.raw_table import NotRecognised
@@ -68,15 +68,17 @@ def _is_not_data(document: Document, head: bytes, error: Unreadable) -> bool:
     return isinstance(error, NotRecognised) and bool(is_text or _is_spare_sheet(document))
 
 
-def _finished(
-    piece: Part | Callable[[], Part], options: ReadOptions, tag: Any, usage: Usage
-) -> Part:
+def _finished(piece: Part | Callable[[], Part], document: Document, tag: Any) -> Part:
     """Parse a piece if necessary, tag its rows with their input, and apply the filters."""
     kind, data, _ = piece if isinstance(piece, Part) else piece()
+    options, usage = document.options, document.usage
     usage.kinds.add(kind)
     if kind in ("reanalysis", "climatology"):
         return Part(kind, data, tag)
     rows = meta_of(data) if kind == "soundings" else data
+    if "time" in rows:
+        rows = with_users_zone(document, rows, tag)
+        data = with_meta(data, rows) if kind == "soundings" else rows
     if options.notes_stations and kind not in ("stations", "changes"):
         for name in STATION_COLUMNS & set(rows):
             usage.stations.update(factorize(rows[name])[1])
@@ -125,8 +127,14 @@ def _format_after_junk(document: Document) -> Format | None:
     return None
 
 
-def _options_for(item: Input, options: ReadOptions) -> ReadOptions:
-    return replace(options, formats=options.formats + item.formats) if item.formats else options
+def _options_for(item: Input, options: ReadOptions, kinds: Collection[str]) -> ReadOptions:
+    """The options with the declarations and the time zone of this input."""
+    if item.formats:
+        options = replace(options, formats=options.formats + item.formats)
+    if key := options.zone_key(item, next(iter(kinds))):
+        zone = options.zones[key]
+        options = replace(options, timezone=zone, zones={key: zone}, is_zone_of_file=True)
+    return options
 
 
 def _from_file(document: Document, member: Member) -> Pieces:
@@ -157,7 +165,7 @@ def kinds_in(item: Input, options: ReadOptions) -> set[str]:
                 break
             if _ABOUT_DATA.search(member.name[len(item.name) :] or item.name):
                 continue
-            document = Document(member, KINDS, _options_for(item, options), False)
+            document = Document(member, KINDS, _options_for(item, options, KINDS), False)
             document.kind = format_of(member.head).kind or ""
             if not document.kind:
                 try:
@@ -196,7 +204,7 @@ class Reader:
                     if (document.origin, tag) in self._grids:  # one part stands for a whole archive
                         continue
                     self._grids.add((document.origin, tag))
-                yield partial(_finished, piece, self.options, tag, document.usage)
+                yield partial(_finished, piece, document, tag)
             document.parts += not document.problems()
         except Unreadable as error:
             not_data = _is_not_data(document, document.head, error)
@@ -219,9 +227,8 @@ class Reader:
         """
         if item.in_memory:
             yield from self.release()
-            document = Document(
-                Member(item.name, b"", iter(()), None, False), self.kinds, self.options
-            )
+            options = _options_for(item, self.options, self.kinds)
+            document = Document(Member(item.name, b"", iter(()), None, False), self.kinds, options)
             yield from self._guarded(document, _from_memory(document, item.location), item.tag)
             return
         try:
@@ -230,7 +237,7 @@ class Reader:
                     inner = member.name[len(item.name) :] or item.name.rpartition("/")[2]
                     if (member.in_archive or not item.named) and _ABOUT_DATA.search(inner):
                         self._log.skipped_files.append(Problem(member.name, None, _NOT_A_DATA_FILE))
-                    elif hold and (found := self._joinable(member)):
+                    elif hold and not self.options.zones and (found := self._joinable(member)):
                         yield from self._hold(found, member, item)
                     else:
                         yield from self.release()
@@ -241,7 +248,9 @@ class Reader:
             self._log.problems.append(Problem(item.name, None, describe(error)))
 
     def _alone(self, member: Member, item: Input) -> Iterator[Callable[[], Part]]:
-        document = Document(member, self.kinds, _options_for(item, self.options), item.named)
+        document = Document(
+            member, self.kinds, _options_for(item, self.options, self.kinds), item.named
+        )
         document.origin = item.location if item.stamp and not item.is_remote else None
         return self._guarded(document, _from_file(document, member), item.tag)
 
@@ -275,13 +284,8 @@ class Reader:
                     self._log.read += len(held)
                     tags = [item.tag for _, _, item in held]
                     tag = tags[0] if len(set(tags)) == 1 else np.repeat(np.array(tags), counts)
-                    yield partial(
-                        _finished,
-                        part,
-                        self.options,
-                        None if None in tags else tag,
-                        self._log.usage,
-                    )
+                    document.usage = self._log.usage
+                    yield partial(_finished, part, document, None if None in tags else tag)
                     return
         if len(held) > _LEAST_DIVIDED:
             for start in range(0, len(held), _LEAST_DIVIDED):

@@ -66,7 +66,8 @@ def read_delays(
         (48, True)
     """
     log, conflicts = Log(), Conflicts()
-    found, names = gather_numbered(paths, DELAY_KINDS, ReadOptions.of(reading), log, threads)
+    options = ReadOptions.of(reading).with_zone_for("delays")
+    found, names = gather_numbered(paths, DELAY_KINDS, options, log, threads)
     table = tidy_delays(found["delays"], conflicts)
     report(conflicts.warnings(names), [])
     if found["stations"]:
@@ -138,7 +139,5 @@ def read_table(
         >>> len(pwv.read_table("columns.parquet", only="ZZM00000001", end="2020-01"))
         62
     """
-    log = Log()
-    return _frame(
-        concat(gather(paths, ("results",), ReadOptions.of(reading), log, threads)["results"]), log
-    )
+    log, options = Log(), ReadOptions.of(reading).with_zone_for("results")
+    return _frame(concat(gather(paths, ("results",), options, log, threads)["results"]), log)

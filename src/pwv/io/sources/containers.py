@@ -89,7 +89,7 @@ def _expand(blocks: Blocks, engine: Any, budget: _Budget) -> Blocks:
         data = next(blocks, None) if engine.needs_input else b""
         try:
             out = engine.decompress(data or b"", size)
-        except (isal_zlib.error, OSError, LZMAError) as error:  # bz2 raises `OSError`
+        except (isal_zlib.error, LZMAError, OSError) as error:  # type: ignore[misc]
             raise Corrupt(f"the compressed data are corrupt ({error})") from None
         if data is None and not out and not engine.eof:
             raise Truncated("the file is truncated: its compressed data end early")

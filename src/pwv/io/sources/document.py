@@ -11,6 +11,7 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+from pwv.data.zones import ZoneSource
 from pwv.errors import Problem
 from pwv.io.sources._scan import count_lines
 from pwv.io.sources.containers import Blocks, Member, seekable
@@ -127,6 +128,8 @@ class Document:
         self.remarks: list[Problem] = []
         self.usage = Usage()
         self.outline: Outline | None = None
+        # How its reader found the time zone. It is None where the format's specification sets it.
+        self.zone: ZoneSource | None = None
         self._member = member
         self._problems: list[Problem] = []
         self._unlisted: list[int] = []
@@ -158,11 +161,16 @@ class Document:
 
     def uses(self, keyword: str, entry: str = "") -> None:
         """Record that a reading option took effect, or that the file already agrees with it."""
-        self.usage.used.add((keyword, entry))
+        self.usage.used.add(self._key(keyword, entry))
 
     def passes_over(self, keyword: str, reason: str, entry: str = "") -> None:
         """Record why a reading option does not apply. It is shown if no other file uses it."""
-        self.usage.reasons.setdefault((keyword, entry), Problem(self.name, None, reason))
+        self.usage.reasons.setdefault(self._key(keyword, entry), Problem(self.name, None, reason))
+
+    def _key(self, keyword: str, entry: str) -> tuple[str, str]:
+        if keyword == "timezone" and self.options.is_zone_of_file:
+            (entry,) = self.options.zones
+        return keyword, entry
 
     def problem(self, line: int | None, cause: str) -> None:
         self._problems.append(Problem(self.name, None if line is None else int(line), cause))

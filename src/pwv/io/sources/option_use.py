@@ -14,10 +14,11 @@ from dataclasses import dataclass, field
 from typing import Any, ParamSpec, TypeVar
 
 from pwv.data.stations import id_key, same_station
+from pwv.data.zones import ZoneSource
 from pwv.errors import Problem
 from pwv.io.sources.format_files import format_files
 from pwv.io.sources.inputs import Input
-from pwv.option_names import option
+from pwv.option_names import OTHER_FILES, option
 from pwv.wording import first_few
 
 P = ParamSpec("P")
@@ -28,6 +29,7 @@ _ALWAYS_USED = {
     *("paths", "soundings", "delays", "columns", "table", "a", "b", "output", "draft"),
     *("threads", "scheduler", "progress", "on_error", "method", "constants", "standard_levels"),
     *("bottom", "top", "sensor", "models", "zhd", "tm", "geoid", "height", "min_days", "steps"),
+    "difference",
     *("max_distance", "max_height_difference", "window", "sonde_weather", "remove_outliers"),
     *("step", "resolution", "region"),
     # The job explains for each station why these could not be used.
@@ -55,7 +57,7 @@ _WHY_UNUSED = {
     "scale_height": "no height correction needs it",
     "changes": "none of the changes belongs to these stations and falls within their records",
 }
-_LIMITS_OF_DELAYS = ("ztd_", "pressure_", "iwv_", "position_", "model_", "height_assumed")
+_LIMITS_OF_DELAYS = ("ztd_", "pressure_", "iwv_", "position_", "model_", "height_kind", "clock")
 # An option's keyword, and which of its entries is meant if it can have several.
 Key = tuple[str, str]
 
@@ -69,12 +71,17 @@ class Usage:
     reasons: dict[Key, Problem] = field(default_factory=dict)
     kinds: set[str] = field(default_factory=set)  # of the data that were read
     stations: set[str] = field(default_factory=set)  # of those data, if an option names stations
+    zones: dict[int, ZoneSource] = field(default_factory=dict)  # by the number of the input
 
     def extend(self, other: "Usage") -> None:
         self.used |= other.used
         self.reasons = other.reasons | self.reasons
         self.kinds |= other.kinds
         self.stations |= other.stations
+        self.zones |= other.zones
+
+    def files_with(self, source: ZoneSource) -> set[int]:
+        return {number for number, own in self.zones.items() if own is source}
 
 
 @dataclass
@@ -97,6 +104,11 @@ def collect(usage: Usage) -> None:
 
 def note_used(*keywords: str) -> None:
     collect(Usage({(keyword, "") for keyword in keywords}))
+
+
+def note_entries(keyword: str, *entries: str) -> None:
+    """Note that these entries of an option, such as single limits, were used."""
+    collect(Usage({(keyword, entry) for entry in entries}))
 
 
 def note_unused(keyword: str, reason: str) -> None:
@@ -128,6 +140,8 @@ def _entries(keyword: str, value: Any) -> Iterator[tuple[str, Any]]:
     if keyword == "titles":
         for name, titles in value.items():
             yield from ((str(title).strip().lower(), {name: title}) for title in _each(titles))
+    elif keyword == "timezone" and isinstance(value, Mapping):
+        yield from (("" if key == OTHER_FILES else key, {key: value[key]}) for key in value)
     elif keyword in ("units", "limits"):
         yield from ((name, {name: value[name]}) for name in value)
     elif keyword == "formats":
@@ -148,7 +162,8 @@ def _is_used(job: _Job, keyword: str, entry: str) -> bool:
     if keyword == "stations":
         return len(_unmatched(job.listed, usage.stations)) < len(job.listed)
     if keyword == "limits":
-        return ("delays" if entry.startswith(_LIMITS_OF_DELAYS) else "soundings") in usage.kinds
+        kind = "delays" if entry.startswith(_LIMITS_OF_DELAYS) else "soundings"
+        return kind in usage.kinds or (keyword, entry) in usage.used
     if keyword in ("start", "end"):
         return usage.kinds != {"stations"}
     return (keyword, entry) in usage.used
@@ -177,6 +192,8 @@ def _report(job: _Job, result: Any) -> None:
     for shown, key in () if job.is_update else _unused(job):
         found = job.usage.reasons.get(key)
         reason = found.cause if found else _WHY_UNUSED.get(key[0], "nothing in the input needs it")
+        if key[0] == "timezone" and key[1] and not found:
+            reason = "no input has that name or is of that kind"
         if key[0] == "stations" and not job.usage.stations:
             reason = "no rows of data were read"
         where = f"in {found.path}, " if found and found.path else ""

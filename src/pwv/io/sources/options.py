@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from fnmatch import fnmatchcase
 from typing import Any, Literal, TypedDict
 
 import numpy as np
@@ -14,12 +15,21 @@ from pwv.data.times import SECOND, iso, parse_time
 from pwv.data.zones import find_zone
 from pwv.errors import OptionError, check_choice
 from pwv.io.sources.format_files import FormatFile, format_files
+from pwv.io.sources.inputs import Input
 from pwv.io.sources.option_use import names_stations
-from pwv.option_names import option_name
+from pwv.option_names import OTHER_FILES, option_name
 from pwv.physics.units import DIMENSIONS, conversion
 
 # Stands for an empty list of stations, which must not select all of them.
 _NO_STATION = "(no station)"
+_NOT_RECORDED = (
+    "on_error",
+    "keeps_all",
+    "notes_stations",
+    "zones",
+    "zone_kinds",
+    "is_zone_of_file",
+)
 
 
 class TableKeywords(TypedDict, total=False):
@@ -31,7 +41,7 @@ class TableKeywords(TypedDict, total=False):
     titles: Mapping[str, str | int | Sequence[str | int]] | None
     units: Mapping[str, str] | None
     date_format: str | None
-    timezone: str | None
+    timezone: str | Mapping[str, str] | None
     decimal: Literal[".", ","] | None
     encoding: str | None
     stdin_name: str | None
@@ -64,6 +74,7 @@ class ReadOptions:
     units: Mapping[str, str] = field(default_factory=dict)
     date_format: str | None = None
     timezone: str | None = None
+    zones: Mapping[str, str] = field(default_factory=dict)  # by file name, pattern or kind of data
     decimal: str | None = None
     encoding: str | None = None
     stdin_name: str | None = None
@@ -72,6 +83,9 @@ class ReadOptions:
     notes_stations: bool = False  # an option names stations, so the ids in the data are collected
     needs_time: bool = False  # a dataset identifies soundings by their time
     keeps_all: bool = False  # the caller holds every row, so batches would only add a copy
+    # The kinds of table whose times are in `timezone` if they state no zone.
+    zone_kinds: tuple[str, ...] = ("met",)
+    is_zone_of_file: bool = False  # `timezone` was given for the very file that is being read
 
     @classmethod
     def of(cls, keywords: TableKeywords) -> "ReadOptions":
@@ -86,6 +100,9 @@ class ReadOptions:
         if unknown := set(given) - set(ReadKeywords.__annotations__):
             raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
         given["formats"] = format_files(given.get("formats", ()))
+        if isinstance(zones := given.get("timezone"), Mapping):
+            given["zones"] = {name: zone for name, zone in zones.items() if name != OTHER_FILES}
+            given["timezone"] = zones.get(OTHER_FILES)
         if "titles" in given:  # a column may be given by its number
             given["titles"] = {name: _as_names(own) for name, own in given["titles"].items()}
         return cls(**given, notes_stations=names_stations())
@@ -98,8 +115,9 @@ class ReadOptions:
                 f"{option_name('start')} ({iso(self.start)}) is after {option_name('end')} "
                 f"({iso(self.end)})"
             )
-        if self.timezone is not None:
-            find_zone(self.timezone)
+        for zone in (self.timezone, *self.zones.values()):
+            if zone is not None:
+                find_zone(zone)
         for name, unit in self.units.items():
             check_choice(f"a column named in {option_name('units')}", name, list(DIMENSIONS))
             if conversion(name, unit) is None:
@@ -123,9 +141,26 @@ class ReadOptions:
         """The options that affect a result, for its provenance."""
         moments = {"start": self.start, "end": self.end, "time": self.time}
         times = {name: iso(time) for name, time in moments.items() if time is not None}
-        given = asdict(self) | times | dict.fromkeys(("on_error", "keeps_all", "notes_stations"))
+        given = asdict(self) | times | dict.fromkeys(_NOT_RECORDED)
+        if self.zones:
+            others = {OTHER_FILES: self.timezone} if self.timezone else {}
+            given["timezone"] = {**self.zones, **others}
         given |= {"only": sorted(self.only), "formats": [file.text for file in self.formats]}
         return {name: value for name, value in given.items() if value}
+
+    def zone_key(self, item: Input, kind: str) -> str | None:
+        """The entry of `zones` for an input that is read as `kind`. A file's name has priority."""
+        names = [item.name, os.path.basename(item.name)]
+        if not item.in_memory:
+            names.append(item.location)
+        for key in self.zones:
+            if any(name == key or fnmatchcase(name, key) for name in names):
+                return key
+        return kind if kind in self.zones else None
+
+    def with_zone_for(self, *kinds: str) -> "ReadOptions":
+        """The same options, in which `timezone` also applies to tables of these kinds."""
+        return replace(self, zone_kinds=(*self.zone_kinds, *kinds))
 
     def widened(self, margin: int) -> "ReadOptions":
         """The same options, with the time span extended by `margin` seconds at both ends."""

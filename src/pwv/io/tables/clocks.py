@@ -21,7 +21,7 @@ from pwv.data.times import (
     seconds,
     time_since,
 )
-from pwv.data.zones import find_zone, is_offset, local_to_utc
+from pwv.data.zones import ZoneSource, find_zone, is_offset, is_utc, local_to_utc
 from pwv.errors import OptionError
 from pwv.io.sources.limits import Unreadable
 from pwv.io.tables.cells import CellReader, as_text, blanked, is_time
@@ -74,6 +74,17 @@ def _with_time_of_day(time: Array, elapsed: Any) -> Array:
 
 def _is_clock(column: RawColumn) -> bool:
     return not is_time(column.cells) and bool(matches(as_text(column.cells), r"^\d\d?:\d\d").any())
+
+
+def _states_zone(column: RawColumn) -> bool:
+    """Whether the first time ends in Z or in an offset."""
+    return not is_time(column.cells) and bool(matches(as_text(column.cells)[:1], _HAS_OFFSET).any())
+
+
+def _has_offsets(column: RawColumn) -> bool:
+    """Whether some times are written with an offset from UTC that is not zero."""
+    ahead = r":\d\d(\.\d+)? ?[-+](\d[1-9]|[1-9]\d|00:?[1-9])[\d:]*$"
+    return not is_time(column.cells) and bool(matches(as_text(column.cells), ahead).any())
 
 
 def _as_clock(elapsed: Array) -> Any:
@@ -252,25 +263,58 @@ class Clock:
             return self._from_local(column, time, label.upper(), False)
         return self._by_stated_zone(column, time, stated) if stated else None
 
+    def _as_user_says(self, column: RawColumn, time: Array, zone: str, label: str) -> Array:
+        document = self._reader.document
+        document.uses("timezone")
+        document.zone = ZoneSource.USER_UTC if is_utc(zone) else ZoneSource.USER
+        is_standard = label in _STANDARD_TIME or "standard" in label.lower()
+        return self._from_local(column, time, zone, is_standard)
+
+    def _with_stated_zone(self, column: RawColumn, time: Array, in_utc: Array) -> Array:
+        """`in_utc` are the times by the table's own zone, or by that of its declaration."""
+        document, zone, provider = (
+            self._reader.document,
+            self._options.timezone,
+            self._reader.raw.provider,
+        )
+        is_declared = provider.file and provider.timezone
+        is_written_in_utc = (
+            bool(zone or is_declared)
+            and np.array_equal(time, in_utc, equal_nan=True)
+            and not _has_offsets(column)
+        )
+        # A table that calls its local times UTC can be corrected only by naming that very file.
+        if zone and is_written_in_utc and (self._options.is_zone_of_file or is_utc(zone)):
+            return self._as_user_says(column, time, zone, "")
+        document.zone = ZoneSource.OFFSETS if _states_zone(column) else ZoneSource.TABLE
+        if is_declared and is_written_in_utc:
+            document.zone = ZoneSource.USER_UTC
+        if zone and np.array_equal(local_to_utc(time[:99], zone, True), in_utc[:99], True):
+            document.uses("timezone")
+        document.passes_over("timezone", "the table itself shows the time zone")
+        return in_utc
+
+    def _is_always_utc(self, column: RawColumn) -> bool:
+        """pwv writes UTC. Typed meteorology comes from a program, and is seldom in local time."""
+        is_typed_weather = self._kind == "met" and is_time(column.cells)
+        return is_typed_weather or {"flags", "usable"} <= set(self._found)
+
+    def _takes_zone(self, column: RawColumn, zone: str) -> bool:
+        """Whether the user's zone is meant for this table, which states none."""
+        if self._options.is_zone_of_file or is_utc(zone):
+            return True
+        return self._kind in self._options.zone_kinds and not self._is_always_utc(column)
+
     def _in_utc(self, column: RawColumn, time: Array) -> Array:
         document, zone = self._reader.document, self._options.timezone
-        if (found := self._as_stated(column, time)) is not None:
-            if zone and np.array_equal(local_to_utc(time[:99], zone, True), found[:99], True):
-                document.uses("timezone")
-            document.passes_over("timezone", "the table itself shows the time zone")
-            return found
+        if (in_utc := self._as_stated(column, time)) is not None:
+            return self._with_stated_zone(column, time, in_utc)
         stated = self._found.get("zone")
         label = (
             "".join(as_text(stated.cells)[:1].to_pylist()) if stated else zone_label(column.unit)
         )
-        # Typed times from the caller, and times that pwv wrote, are already in UTC.
-        is_weather = (
-            self._kind == "met" and "flags" not in self._found and not is_time(column.cells)
-        )
-        if zone and (label or is_weather or zone == "UTC"):
-            document.uses("timezone")
-            is_standard = label in _STANDARD_TIME or "standard" in label.lower()
-            return self._from_local(column, time, zone, is_standard)
+        if zone and (label or self._takes_zone(column, zone)):
+            return self._as_user_says(column, time, zone, label)
         if label:
             is_local = re.search(r"(?i)lo[ck]al|standard|^(ls?t|ldt|hnl)$", label)
             cause = "is not in UTC, but in local time" if is_local else f"has the label {label!r}"
@@ -278,12 +322,14 @@ class Clock:
                 f"column {column.title!r} {cause}: give {option('timezone')} with the time zone, "
                 "such as America/Edmonton, -07:00 or UTC"
             )
-        document.passes_over(
-            "timezone",
-            "the times are taken as UTC. The option is for surface meteorology in text, and for "
-            f"times that a table calls local. Rename the column to '{column.title} (local)', or "
-            f"declare the table's timezone in a file for {option('formats')}",
-        )
+        if zone:
+            for_this_file = option("timezone", {document.file_name: zone})
+            document.passes_over(
+                "timezone", f"the times are taken as UTC. If they are local, give {for_this_file}"
+            )
+        document.zone = ZoneSource.OFFSETS if _states_zone(column) else ZoneSource.ASSUMED
+        if self._is_always_utc(column):
+            document.zone = ZoneSource.TABLE
         self.description = "taken as UTC where no offset is written"
         return time
 

@@ -50,9 +50,12 @@ def _cells(name: str, array: Any) -> Any:
     return array.cast(pa.string()).fill_null("")
 
 
+def _type_of(values: Any) -> Any:
+    return getattr(values, "dtype", getattr(values, "type", ""))  # NumPy's, or else Arrow's
+
+
 def _is_duration(values: Any) -> bool:
-    kind = getattr(values, "dtype", getattr(values, "type", ""))  # NumPy's, or else Arrow's
-    return str(kind).startswith(("timedelta", "duration"))
+    return str(_type_of(values)).startswith(("timedelta", "duration"))
 
 
 def from_arrays(
@@ -78,6 +81,8 @@ def from_arrays(
             )
         elif _is_duration(values):
             stated[place] = "s"  # as `_cells` gives it
+        elif getattr(_type_of(values), "tz", None):
+            stated[place] = "UTC"  # likewise
     provider = provider_of(titles, providers_for(document))
     meanings = identify(titles, document.options.titles, provider, standard)
     names = {meaning.place: meaning.name for meaning in meanings}

@@ -161,7 +161,8 @@ def _is_list(reader: ColumnReader) -> bool:
     ids = [reader.labels(column) for column in raw.columns if column.name in ID_COLUMNS]
     are_distinct = any(2 * len(set(own)) > len(own) for own in ids)
     may_be_readings = "time" in has and "x" not in has and unused_column_names(raw)
-    return are_distinct and not (may_be_readings or has & _MEASURED)
+    has_only_positions = bool(ids) and not (has & DATES or unused_column_names(raw))
+    return (are_distinct or has_only_positions) and not (may_be_readings or has & _MEASURED)
 
 
 def _choose_kind(reader: ColumnReader) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pwv.data.table import Array, take, text
 from pwv.data.times import time_since
-from pwv.data.zones import local_to_utc
+from pwv.data.zones import ZoneSource, local_to_utc
 from pwv.io.sources.document import Document, Part, Pieces
 from pwv.io.sources.limits import Unreadable
 from pwv.option_names import option
@@ -40,6 +40,7 @@ def _times(document: Document, seconds: Array, is_utc: bool) -> Array:
     if not zone:
         raise Unreadable(f"the file states that its times are local: give {option('timezone')}")
     document.uses("timezone")
+    document.zone = ZoneSource.USER
     return local_to_utc(time, zone, False)
 
 

@@ -1,0 +1,161 @@
+"""Applies each doubt about a pressure: it enters the uncertainty, or the pressure is rejected.
+
+The functions change the estimates or the chosen meteorology in place, and return warnings.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pwv.analysis.retrieval.best_source import SUPPLIED_ZHD_SIGMA, trusted_zhd
+from pwv.analysis.retrieval.surface_met import CLIMATOLOGY, MODELS, Estimate
+from pwv.data.flag_columns import flagged, has_any, is_usable
+from pwv.data.stations import any_height
+from pwv.data.table import Array, Table, length, take
+from pwv.data.times import seconds
+from pwv.flags import REJECTED_PRESSURE, Flag
+from pwv.models.formulas import bevis_tm, zhd_per_hectopascal
+from pwv.models.weather import weather_of
+from pwv.option_names import option
+from pwv.physics.constants import IWV_PER_HECTOPASCAL, constants_named
+from pwv.quality import thresholds
+from pwv.quality.delays import DelayInHectopascals
+from pwv.quality.limits import Limits
+from pwv.quality.positions import PositionDoubt
+from pwv.quality.pressure_sources import PressureSource, contradicted, unexplained_offsets
+from pwv.quality.retrievals import reported_iwv_offset
+from pwv.quality.runs import evenly, is_constant
+
+_SAMPLE = 2000  # epochs, which are enough for a median
+
+
+class NamedEstimate(NamedTuple):
+    """An estimate of the surface meteorology, with what is known of its source."""
+
+    name: str  # for messages
+    estimate: Estimate
+    is_neighbour: bool = False
+    is_site_assumed: bool = False  # nothing says where it was measured
+
+
+def add_doubt(values: Table, doubt: PositionDoubt) -> None:
+    if np.any(doubt.reduced):
+        values["pressure_sigma"] = np.hypot(values["pressure_sigma"], doubt.reduced)
+    if np.any(doubt.is_conflict):
+        is_rejected = doubt.is_conflict & ~np.isnan(values["pressure"])
+        values["flags"] = values["flags"] | flagged(is_rejected, Flag.POSITION_CONFLICT)
+
+
+def _supplied_zhd(delays: Table, in_file: Table, constants: str) -> PressureSource | None:
+    """The pressure that the delay file's ZHD implies, where that ZHD is meant for a retrieval."""
+    is_trusted = trusted_zhd(in_file)
+    if not is_trusted.any():
+        return None
+    factor = zhd_per_hectopascal(delays["latitude"], any_height(delays), constants)
+    pressure = np.where(is_trusted, in_file["zhd"] / factor, np.nan)
+    sigma = np.full(len(pressure), SUPPLIED_ZHD_SIGMA)
+    return PressureSource(
+        "the zenith hydrostatic delay in the delay file", pressure, sigma, False, False
+    )
+
+
+def cross_check(
+    named: Sequence[NamedEstimate], delays: Table, constants: str, limits: Limits
+) -> list[str]:
+    """Test the sources against each other. A climatology takes no part in this."""
+    if len(named) < 2:
+        return []
+    time, checked, sources = seconds(delays["time"]), [], []
+    for item in named:
+        source, values = item.estimate.source, item.estimate.values
+        if source == CLIMATOLOGY or np.isnan(values["pressure"]).all():
+            continue
+        valid = np.where(is_usable(values["flags"]), values["pressure"], np.nan)
+        if np.isnan(valid).all() or is_constant(time, valid):
+            continue
+        is_barometer = source not in (*MODELS, "sounding")
+        sigma, is_reduced = values["pressure_sigma"], item.estimate.is_reduced
+        checked.append(item)
+        sources.append(PressureSource(item.name, valid, sigma, is_barometer, is_reduced))
+    # Such a ZHD is too coarse to test a weather model, or to reject anything.
+    in_file = named[0].estimate.values
+    has_barometer = any(source.is_barometer for source in sources)
+    supplied = _supplied_zhd(delays, in_file, constants) if has_barometer else None
+    if len(sources) == 1 and not supplied:
+        return _doubt_assumed_site(checked[0])
+    if not sources or limits.off & Flag.PRESSURE_DISAGREES:
+        return []
+
+    wrong, left_out = contradicted(time, sources, DelayInHectopascals(delays), limits)
+    everything = [*sources, supplied] if supplied else sources
+    offsets, warnings = unexplained_offsets(time, everything, left_out)
+    for item, is_wrong, offset in zip(checked, wrong, offsets, strict=False):
+        values = item.estimate.values
+        values["flags"] = values["flags"] | flagged(is_wrong, Flag.PRESSURE_DISAGREES)
+        values["pressure_sigma"] = np.hypot(values["pressure_sigma"], offset)
+    if supplied:
+        in_file["zhd_sigma"] = np.hypot(SUPPLIED_ZHD_SIGMA, offsets[-1])
+    return warnings
+
+
+def _doubt_assumed_site(item: NamedEstimate) -> list[str]:
+    """Without a second source, only a large difference in height shows in the pressure."""
+    if not item.is_site_assumed:
+        return []
+    values = item.estimate.values
+    values["pressure_sigma"] = np.hypot(values["pressure_sigma"], thresholds.ASSUMED_SITE_SIGMA)
+    values["flags"] = values["flags"] | flagged(~np.isnan(values["pressure"]), Flag.HEIGHT_ASSUMED)
+    effect = IWV_PER_HECTOPASCAL * thresholds.ASSUMED_SITE_SIGMA
+    return [
+        f"no other source confirms that {item.name} was measured at the antenna's height, so the "
+        f"uncertainty of IWV includes {effect:.1f} kg/m² for this. If it was, add a column "
+        "station with the antenna's id to that table"
+    ]
+
+
+def reject_climatology_in_gaps(
+    named: Sequence[NamedEstimate], has_barometer: bool, limits: Limits
+) -> None:
+    """A series that changes between measurements and a climatology is not one series."""
+    climatology, measured = named[-1].estimate, [item.estimate.values for item in named[:-1]]
+    if climatology.source != CLIMATOLOGY or limits.off & Flag.PRESSURE_GAP:
+        return
+    has_readings = any(
+        not np.isnan(values["pressure"]).all() or has_any(values["flags"], REJECTED_PRESSURE).any()
+        for values in measured
+    )
+    if has_barometer or has_readings or trusted_zhd(measured[0]).any():
+        climatology.values["flags"] |= flagged(True, Flag.PRESSURE_GAP)
+
+
+def _standard_iwv(epochs: Table, constants: str) -> Array:
+    """IWV by Saastamoinen's and Bevis's models, or by the supplied values."""
+    factor = zhd_per_hectopascal(epochs["latitude"], any_height(epochs), constants)
+    zhd = np.where(epochs["zhd_trusted"], epochs["zhd"], factor * epochs["pressure"])
+    tm = np.where(np.isnan(epochs["tm"]), bevis_tm(weather_of(epochs, constants)), epochs["tm"])
+    return np.asarray((epochs["ztd"] - zhd) / constants_named(constants).delay_per_iwv(tm))
+
+
+def doubt_by_reported_iwv(
+    epochs: Table, in_file: Table, constants: str, limits: Limits
+) -> list[str]:
+    """A constant offset from the data provider's IWV may be an error of the pressure."""
+    if "iwv" not in epochs:
+        return []
+    rows = evenly(seconds(epochs["time"]))
+    rows = rows[:: len(rows) // _SAMPLE + 1]
+    sample = take(epochs, rows)
+    # Where the file's own pressure is rejected, the provider's IWV is not valid either.
+    is_replaced = is_usable(sample["flags"]) & ~is_usable(in_file["flags"][rows])
+    reported = np.where(is_replaced, np.nan, sample["iwv"])
+    sigma = IWV_PER_HECTOPASCAL * sample["pressure_sigma"]
+    offset, warning = reported_iwv_offset(_standard_iwv(sample, constants), reported, sigma, limits)
+    if offset:
+        doubt = np.full(length(epochs), offset / IWV_PER_HECTOPASCAL)
+        epochs["pressure_sigma"] = np.hypot(epochs["pressure_sigma"], doubt)
+        warning += (
+            ". The difference is added to the uncertainty. If the file's IWV is the wrong one, "
+            f"give {option('limits', {'iwv_reported': 'off'})}"
+        )
+    return [warning] if warning else []
