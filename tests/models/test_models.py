@@ -152,6 +152,7 @@ def test_a_model_that_lacks_its_humidity_falls_back_or_says_so(simulated, monkey
     ]
     table = pwv.retrieve(delays, models=pwv.fit(simulated / "sonde"), zhd="local-weather")
     assert (table.usable.all(), set(table.zhd_model)) == (True, {"local"})
+    assert "local-weather needs the humidity" in table.attrs["warnings"][0]
     monkeypatch.setitem(REGISTRY, "tm", dict(REGISTRY["tm"]))
     pwv.register_model("tm", "moist", lambda weather: 270 + weather.vapour_pressure)
     table = pwv.retrieve(delays, tm="moist")

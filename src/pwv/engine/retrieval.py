@@ -9,7 +9,7 @@ import numpy as np
 
 from pwv.analysis.retrieval.conversion import no_epochs, to_iwv
 from pwv.analysis.retrieval.met_sources import MetOptions
-from pwv.analysis.retrieval.missing_inputs import what_is_lacking
+from pwv.analysis.retrieval.missing_inputs import replaced_model, what_is_lacking
 from pwv.data.flag_columns import FlagBits
 from pwv.data.stations import any_height
 from pwv.data.table import Table, concat, median_of, take
@@ -81,6 +81,7 @@ class Task:
             )
         table = to_iwv(epochs, choices, self.options.constants, self.options.limits)
         advice += what_is_lacking(table["flags"], sources, epochs)
+        advice += replaced_model(choices.zhd, epochs)
         notes.advice += [StationWarning(self.work.station, text) for text in advice]
         notes.add(RunNotes.of(table))
         return Piece(table, notes)

@@ -8,6 +8,7 @@ from pwv.data.flag_columns import has_any
 from pwv.data.table import Array, Table, median_of, numbers
 from pwv.data.times import iso
 from pwv.flags import REJECTED_PRESSURE, Flag
+from pwv.models.choice import Choice
 from pwv.option_names import option
 from pwv.wording import first_few
 
@@ -91,3 +92,14 @@ def what_is_lacking(flags: Array, sources: MetSources, delays: Table) -> list[st
             f"{option('tm')}"
         )
     return advice
+
+
+def replaced_model(zhd: Choice, epochs: Table) -> list[str]:
+    """A warning if the chosen model of the ZHD lacks the humidity at every epoch."""
+    has_no_humidity = len(epochs["time"]) > 0 and np.isnan(epochs["vapour_pressure"]).all()
+    if not (has_no_humidity and zhd.entry and zhd.fallback):
+        return []
+    return [
+        f"the ZHD model {zhd.entry.name} needs the humidity at the antenna, which no source has, "
+        f"so the model {zhd.entry.fallback} is used. Add a source with {option('met')}"
+    ]
