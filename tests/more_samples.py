@@ -480,6 +480,12 @@ FILES |= {
         "1,2021-05-31T19:00:00,FM-12,4,99s,21.00s,SYN080\n"
         "1,2021-05-31T23:59:00,SOD  ,6,,,\n",
     ),
+    "NOAA LCD, pressure only": (
+        "lcd.csv",
+        "met",
+        "STATION,observed,HourlyStationPressure,REM\n"
+        "ABCD,2021-05-31T18:00:00,990.0,METAR KABC 010000Z 00000KT\n",
+    ),
     "TMY3": (
         "tmy3.csv",
         "met",
@@ -512,6 +518,7 @@ HINTS = {
     name: {"timezone": "Europe/Vienna"}
     for name in ("Environment Canada", "Environment Canada, in French", "Campbell TOA5", "Meisei")
 }
+HINTS["Campbell TOA5"]["titles"] = {"pressure": "BP_mbar"}
 
 OWN_TABLE = "# a logger\n01.06.21 02:00 9900 59.0\n01.06.21 03:00 -1 60.8\n01.06.21 04:00 9910 0\n"
 OWN_FORMAT = """

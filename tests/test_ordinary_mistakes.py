@@ -192,6 +192,82 @@ def repeated_rows(study):
     study.tables = {name: pd.concat([table, table]) for name, table in study.tables.items()}
 
 
+def as_saved(study, **form):
+    study.tables = {name: table.to_csv(index=False, **form) for name, table in study.tables.items()}
+
+
+def in_local_time(study):
+    """Shift the first sensor's times, and return its file name."""
+    sensor = first_sensor(study)
+    sensor["time"] += pd.Timedelta(hours=study.zone)
+    return next(name for name, table in study.tables.items() if table is sensor)
+
+
+@mistake(harmless=True)
+def saved_by_a_german_spreadsheet(study):
+    as_saved(study, sep=";", decimal=",", date_format="%d.%m.%Y %H:%M")
+
+
+@mistake(harmless=True)
+def american_dates(study):
+    as_saved(study, date_format="%m/%d/%Y %I:%M %p")
+
+
+@mistake(harmless=True)
+def units_left_out_and_one_dropout(study):
+    sensor = first_sensor(study)
+    sensor["pressure (hPa)"] *= study.random.choice([0.1, 1, 100])
+    sensor.loc[study.random.integers(99), ["pressure (hPa)", "temperature (K)"]] = 0
+    sensor.columns = [title.partition(" ")[0] for title in sensor]
+
+
+@mistake()
+def wrong_unit_in_a_column_name(study):
+    quantity, factor = [("pressure (hPa)", 100), ("pressure (hPa)", 0.1)][study.random.integers(2)]
+    first_sensor(study)[quantity] *= factor
+
+
+@mistake(harmless=True)
+def a_count_in_a_comment(study):
+    count = round(first_sensor(study)["pressure (hPa)"].median())
+    first_sensor(study)["pressure (hPa)"] = first_sensor(study)["pressure (hPa)"].round()
+    as_saved(study)
+    study.tables = {name: f"# Rows missing: {count}\n{text}" for name, text in study.tables.items()}
+
+
+@mistake()
+def zone_only_in_a_sentence(study):
+    name = in_local_time(study)
+    as_saved(study)
+    study.tables[name] = f"# The times are in UTC{study.zone:+}\n{study.tables[name]}"
+
+
+@mistake()
+def declaration_with_a_typing_error(study):
+    name = in_local_time(study)
+    keys = f"named = '{name}'\ntitles.presure = 'pressure'\ntimezone = '{study.zone:+03}:00'"
+    study.tables["format.toml"] = f"[Logger]\n{keys}\n"
+
+
+@mistake()
+def sea_level_pressure_called_barometer(study):
+    sea_level_pressure(study)
+    first_sensor(study)["barometer (hPa)"] = first_sensor(study).pop("pressure (hPa)")
+
+
+@mistake(harmless=True)
+def one_file_for_each_day(study):
+    delays = study.tables.pop("ztd.csv")
+    study.tables |= {f"{day}.csv": rows for day, rows in delays.groupby(delays.time.dt.date)}
+
+
+@mistake(harmless=True)
+def earlier_result_in_the_folder(study):
+    delays = study.tables["ztd.csv"][["station", "time", "ztd (m)"]]
+    result = delays.assign(ztd_sigma=1e-4, iwv=1.0, usable=True, flags="", tm_model="bevis")
+    study.tables["z result.csv"] = result.assign(**{"ztd (m)": delays["ztd (m)"] + 0.05})
+
+
 @pytest.mark.parametrize("name", MISTAKES)
 def test_no_usable_value_is_wrong(name, tmp_path):
     make_mistake, barometer, is_harmless = MISTAKES[name]

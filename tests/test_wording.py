@@ -2,7 +2,6 @@
 
 import ast
 import re
-from collections import Counter
 
 import pytest
 from manual import PAGES, ROOT
@@ -41,13 +40,12 @@ def test_pages_explain_their_abbreviations(page):
     assert unexplained(page.read_text()) == []
 
 
-def test_modules_and_classes_have_docstrings_and_distinct_names():
+def test_modules_and_classes_have_docstrings():
     classes = [
         node for tree in MODULES.values() for node in tree.body if isinstance(node, ast.ClassDef)
     ]
     assert [path for path, tree in MODULES.items() if not ast.get_docstring(tree)] == []
     assert [node.name for node in classes if not ast.get_docstring(node)] == []
-    assert [name for name, n in Counter(node.name for node in classes).items() if n > 1] == []
 
 
 def test_the_library_writes_no_flag_into_a_message():

@@ -57,9 +57,8 @@ def test_each_option_takes_effect_or_is_reported(name, write, caplog):
         assert has_effect or is_reported or is_redundant, option
 
 
-@pytest.mark.parametrize("option", [{"decimal": ","}, {"encoding": "cp1251"}])
-def test_options_for_tables_are_reported_for_other_formats(option, write, caplog):
-    pwv.read_delays(write("a.dat", samples.COST), **option)
+def test_an_option_for_tables_is_reported_for_other_formats(write, caplog):
+    pwv.read_delays(write("a.dat", samples.COST), decimal=",")
     assert "was not used: the input has no table of text" in caplog.text
 
 

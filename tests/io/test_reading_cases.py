@@ -148,11 +148,11 @@ def test_nsrdb_is_reduced_from_its_own_height(find):
     assert table.iwv[0] == pytest.approx(11.98, abs=0.05)
 
 
-@pytest.mark.parametrize("units", [{}, {"iwv": "m"}])
-def test_water_vapour_in_metres(units, find, caplog):
-    overall = pwv.intercompare(find("COMO*"), find("LECO*"), units=units).summary["overall"]
+def test_water_vapour_in_metres(find, caplog):
+    with pytest.raises(pwv.ReadError, match=r"given in mm, but .* only in m: .*'iwv': 'm'"):
+        pwv.intercompare(find("COMO*"), find("LECO*"))
+    overall = pwv.intercompare(find("COMO*"), find("LECO*"), units={"iwv": "m"}).summary["overall"]
     assert [overall["bias"], overall["sd"]] == pytest.approx([-0.19, 0.72], abs=0.005)
-    assert ("is read in m, although" in caplog.text) == (not units)
     assert "not used" not in caplog.text
 
 
@@ -281,3 +281,21 @@ def test_small_files_of_era5(names, expected, find):
 def test_a_zip_from_the_climate_data_store(find):
     table = pwv.retrieve(find("ztd.csv"), met=find("cds_zip.nc"), stations=find("st.csv"))
     assert table.iwv[0] == pytest.approx(23.17, abs=0.05)
+
+
+def test_a_surface_geopotential_is_the_ground_of_a_models_profile(find):
+    with xr.open_dataset(path := find("*bucharest_gdas1.nc")) as file:
+        lowest = file.height[:, 0] + file.sfc_geopotential / 9.80665
+    heights = pwv.read_soundings(path).levels.groupby("time").geopotential_height.first()
+    assert heights.tolist() == pytest.approx(lowest.to_numpy(), abs=0.5)
+
+
+def test_sinex_with_the_id_in_lower_case_in_its_header(data):
+    table = pwv.read_delays(data.parent / "cases/scripts/files/lower_case_id/lower.zpd")
+    assert table.latitude[0] == pytest.approx(36.464, abs=0.001)
+
+
+def test_suominets_real_time_file(data):
+    text = pd.read_csv(path := data / "networks/kitt/KITTnrt_2016.plot.gz", sep=r"\s+", header=None)
+    expected = text.groupby(1)[5].last() / 1000
+    assert pwv.read_delays(path).ztd.tolist() == pytest.approx(expected.tolist())

@@ -7,7 +7,6 @@ from enum import StrEnum
 import numpy as np
 
 from pwv.data.table import Array
-from pwv.data.times import seconds, time_since
 from pwv.errors import OptionError
 from pwv.option_names import option_name
 
@@ -49,22 +48,27 @@ def is_utc(name: str) -> bool:
     return not any(zone.utcoffset(datetime(2020, month, 1)) for month in (1, 7))
 
 
-def _offset(moment: datetime, zone: tzinfo, standard: bool) -> float:
-    """The offset from UTC in s; NaN in an hour that a change of the clocks skips or repeats."""
-    first, second = (moment.replace(tzinfo=zone, fold=fold) for fold in (0, 1))
-    offset = first.utcoffset() or timedelta()
-    if standard:
-        # For Ireland, the time zone database treats winter as a negative daylight saving.
-        return (offset - max(first.dst() or timedelta(), timedelta())).total_seconds()
-    return offset.total_seconds() if offset == second.utcoffset() else np.nan
+def _standard_offset(day: datetime, zone: tzinfo) -> float:
+    noon = day.replace(hour=12, tzinfo=zone)
+    # For Ireland, the time zone database treats winter as a negative daylight saving.
+    saving = max(noon.dst() or timedelta(), timedelta())
+    return ((noon.utcoffset() or timedelta()) - saving).total_seconds()
 
 
 def local_to_utc(time: Array, name: str, standard: bool) -> Array:
-    """Convert times from the zone `name`. With `standard`, daylight saving time is ignored."""
-    zone, known = find_zone(name), ~np.isnat(time)
-    quarters, which = np.unique(seconds(time[known]) // 900, return_inverse=True)
-    moments = (900 * quarters).astype("datetime64[s]").tolist()
-    offsets = np.array([_offset(moment, zone, standard) for moment in moments])
-    elapsed = np.full(len(time), np.nan)
-    elapsed[known] = seconds(time[known]) - offsets[which]
-    return time_since("1970", elapsed)
+    """Convert times from the zone `name`. With `standard`, daylight saving time is ignored.
+
+    The result is NaT in an hour that a change of the clocks skips or repeats.
+    """
+    zone = find_zone(name)
+    if (fixed := zone.utcoffset(None)) is not None:
+        return np.asarray(time - np.timedelta64(int(fixed.total_seconds()), "s"))
+    if standard:
+        days, day = np.unique(time.astype("datetime64[D]"), return_inverse=True)
+        moments = days.astype("datetime64[s]").tolist()
+        offsets = [_standard_offset(moment, zone) if moment else 0 for moment in moments]
+        return np.asarray(time - np.array(offsets, np.int64).astype("timedelta64[s]")[day])
+    import pandas as pd
+
+    local = pd.DatetimeIndex(time).tz_localize(name, ambiguous="NaT", nonexistent="NaT")
+    return np.array(local.tz_convert(None), "datetime64[s]")

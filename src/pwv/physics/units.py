@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 
 from pwv.physics.constants import GRAVITY, ZERO_CELSIUS, Floats
 
@@ -70,11 +71,11 @@ DIMENSIONS = {
 }
 
 
+@lru_cache(maxsize=1024)
 def conversion(quantity: str, unit: str) -> Conversion | None:
     """From `unit`, such as "°C" or "0.1 hPa", to pwv's unit of `quantity`; None if unknown."""
-    # A degree sign may have been mangled by a change of encoding.
-    text = re.sub(r"degrees?|â?[°º]|[?\ufffd](?=[cf]?$)", "deg", unit.lower().replace("²", "2"))
-    text = re.sub(r"[\s_*^]|(?<=[a-z])\.", "", text)
+    text = re.sub(r"degrees?|[°º]", "deg", unit.lower().replace("²", "2"))
+    text = re.sub(r"[^\w%/().,+-]|_|(?<=[a-z])\.", "", text)
     known = UNITS[DIMENSIONS[quantity]]
     if text in known:
         return known[text]

@@ -167,9 +167,12 @@ def test_weather_equals_its_text(data, cases):
     np.testing.assert_allclose(asos.temperature, (own.tmpf + 459.67) / 1.8)
 
     own = frame(folder / "SkiSF_MetData.dat.gz", skiprows=[0, 2, 3]).drop_duplicates("TIMESTAMP")
-    logger = pwv.read_met(folder / "SkiSF*", timezone="America/Denver")
+    with pytest.raises(pwv.ReadError, match="may be pressure or sea_level_pressure"):
+        pwv.read_met(folder / "SkiSF*", timezone="America/Denver")  # 990 hPa on a mountain
+    at_sea_level = {"sea_level_pressure": "BP_inHg_Avg"}
+    logger = pwv.read_met(folder / "SkiSF*", timezone="America/Denver", titles=at_sea_level)
     assert times(logger) == (pd.to_datetime(own.TIMESTAMP) + pd.Timedelta("7h")).tolist()
-    np.testing.assert_allclose(logger.pressure, 33.86389 * own.BP_inHg_Avg)
+    np.testing.assert_allclose(logger.sea_level_pressure, 33.86389 * own.BP_inHg_Avg)
     np.testing.assert_allclose(logger.temperature, (own.AirTF_Avg + 459.67) / 1.8)
 
     own, arm = (

@@ -10,8 +10,8 @@ import samples
 from more_samples import FILES, HINTS
 
 import pwv
-from pwv.io.tables.header import split_line
-from pwv.io.tables.providers import built_in_entries
+from pwv.io.tables.declarations.declaration import provider_entries
+from pwv.io.tables.layout.header import split_line
 
 SAMPLES = {name: (name, *entry) for name, entry in samples.FILES.items()} | FILES
 NAMES = ["source", "comment", "wind", "Notes", "record no", "operator", "type", "battery_V", "x1"]
@@ -92,7 +92,7 @@ def test_the_result_is_the_same_or_the_file_is_refused(name, write):
     used, lines = [title for own in quoted for title in own], content.rstrip("\n").split("\n")
     found = None if name in FIXED_ORDER else line_of_names(lines, ignored, used)
     # The columns by which a provider is recognised are not incidental.
-    ignored -= {*KEPT, *built_in_entries().get(told.format, {}).get("known_by", ())}
+    ignored -= {*KEPT, *provider_entries().get(told.format, {}).get("known_by", ())}
     expected = table_of(kind, path, hints)
     random, refusals = np.random.default_rng(zlib.crc32(name.encode())), []
     for _ in range(6):

@@ -19,8 +19,7 @@ def in_pieces(monkeypatch):
         monkeypatch.setattr("pwv.io.sources.containers.BLOCK", 3000)
         monkeypatch.setattr("pwv.io.sources.containers.HEAD", 3000)
         monkeypatch.setattr("pwv.io.sources.document._CHUNK", 3000)
-        monkeypatch.setattr("pwv.io.tables.delimited.PIECE_BYTES", 3000)
-        monkeypatch.setattr("pwv.io.tables.frames.PIECE_ROWS", 70)
+        monkeypatch.setattr("pwv.io.tables.layout.frames.PIECE_ROWS", 70)
 
     return shrink
 

@@ -139,7 +139,7 @@ def test_real_files_are_read_through_a_draft(name, data, tmp_path, monkeypatch):
 
     path = data / "users" / name
     expected = read()
-    monkeypatch.setattr("pwv.io.tables.declarations.all_providers", list)
+    monkeypatch.setattr("pwv.io.tables.declarations.matching.all_providers", list)
     assert pwv.inspect(path, draft=tmp_path / "a.toml").status[0] == "unreadable"
     draft = text = (tmp_path / "a.toml").read_text()
     for pattern, replacement in EDITS[name]:

@@ -10,7 +10,7 @@ from helpers import RESAVED
 from more_samples import FILES, HINTS
 
 import pwv
-from pwv.io.tables.providers import all_providers
+from pwv.io.tables.declarations.declaration import all_providers
 
 TIME = pd.Timestamp("2021-06-01", tz="UTC")
 FACTS = {
@@ -80,14 +80,15 @@ def test_resaved_files_give_the_same(how, write):
 @pytest.mark.parametrize("name", [name for name in HINTS if FILES[name][1] == "met"])
 def test_local_time_is_asked_for(name, write):
     with pytest.raises(pwv.ReadError, match="local time: give timezone="):
-        pwv.read_met(write("a.csv", FILES[name][2]))
+        pwv.read_met(write("a.csv", FILES[name][2]), titles=HINTS[name].get("titles"))
 
 
 def test_a_loggers_barometer_is_in_doubt(write, caplog):
     path = write("a.dat", FILES["Campbell TOA5"][2])
-    pwv.read_met(path, timezone="UTC")
-    assert "may be sea_level_pressure" in caplog.text
-    caplog.clear()
+    with pytest.raises(pwv.ReadError, match="'BP_mbar' may be pressure or sea_level_pressure"):
+        pwv.read_met(path, timezone="UTC")
+    on_a_mountain = write("b.dat", path.read_text().replace("990", "790"))
+    assert pwv.read_met(on_a_mountain, timezone="UTC").pressure[0] == 790
     table = pwv.read_met(path, timezone="UTC", titles={"sea_level_pressure": "BP_mbar"})
     assert (table.sea_level_pressure[0], caplog.text) == (990, "")
     assert table.pressure.isna().all()
@@ -122,7 +123,6 @@ location_id,time,surface_pressure (hPa),temperature_2m (°C)
 
 @pytest.mark.parametrize("make", [more_samples.cls, more_samples.fsl])
 def test_joined_soundings_keep_their_own_headings(make, write, monkeypatch):
-    monkeypatch.setattr("pwv.io.tables.delimited.PIECE_BYTES", 1)
     monkeypatch.setattr("pwv.io.sources.document._CHUNK", 1)
     text = "".join(make(1 + day % 30) for day in range(30)) * 4
     table = pwv.read_soundings(write("all.txt", text)).integrate()
@@ -224,3 +224,45 @@ def test_a_site_log_without_xyz(write):
 def test_formats_that_are_only_named(text, name, write):
     with pytest.raises(pwv.ReadError, match=f"does not read {name}: .*(IGRA v2|as a table)"):
         pwv.read_soundings(write("a.txt", text))
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("NOAA LCD", "DATE", "Observed at"),
+        ("NOAA LCD", "DATE", "datetime"),
+        ("Meisei", "ObsTime", "Time(LT UTC+02.0)"),
+        ("Vaisala DigiCORA, with a list of columns", "    time   sec", "    time   sec since"),
+        ("SuomiNet CSV", ",", "  "),
+    ],
+)
+def test_a_variant_of_a_provider_gives_the_same(name, old, new, write):
+    file_name, kind, content = FILES[name]
+    assert old in content
+    variant = samples.read(kind, write(file_name, content.replace(old, new)))
+    pd.testing.assert_frame_equal(variant, read(name, write))
+
+
+def test_the_older_standard_name_of_water_vapour():
+    import xarray as xr
+
+    attributes = {"standard_name": "atmosphere_water_vapor_content", "units": "kg m-2"}
+    dataset = xr.Dataset({"v": ("time", [23.0], attributes)}, {"time": [TIME.to_datetime64()]})
+    assert pwv.read_table(dataset).iwv.tolist() == [23]
+
+
+def test_radiometrics_leaves_out_rain(write, caplog):
+    records = "".join(
+        f" 4,06/01/21 00:0{minute}:00,201, 288.15, 70.0, 990.0, 260.0,{rain},1\n"
+        f" 5,06/01/21 00:0{minute}:30,301,  {water},  0.164\n"
+        for minute, (rain, water) in enumerate([(1, 6.1), (1, 6.2), (0, 2.4)])
+    )
+    table = pwv.read_table(write("a.csv", FILES["Radiometrics"][2] + records))
+    assert table.iwv.tolist() == pytest.approx([23, 24])
+    assert "2 rows because of rain" in caplog.text
+
+
+def test_a_relative_pressure_is_at_sea_level(write):
+    text = "Time,Relative Pressure (hPa),Absolute Pressure (hPa)\n2021-06-01,1013,990\n"
+    row = pwv.read_met(write("a.csv", text)).iloc[0]
+    assert (row.sea_level_pressure, row.pressure) == (1013, 990)

@@ -24,13 +24,9 @@ SAMPLES = {name: (name, *entry) for name, entry in samples.FILES.items()} | FILE
         ("# Time zone: -7", 19),
         ("timezone,Europe/Vienna", 10),
         ("# TZ = UTC+05:30", 6.5),
-        ("# All times are in local time (UTC+2).", 10),
         ("# Times are UTC; local time is UTC+2", 12),
         ("Time zone: CET (UTC+1)", 11),
         ("# Time zone: UTC (local time is UTC+8)", 12),
-        ("All times are local (Asia/Tokyo)", 3),
-        ("# GMT-5", 17),
-        ("# Times are in MST", 19),
         ("Site,Time Zone,Version\nABCD,-3.5,2", 15.5),
         ("# Downloaded at 2024-03-01 14:00 UTC+1", 12),
     ],
@@ -48,6 +44,12 @@ def test_a_stated_time_zone(heading, hour, write):
         "# Times are local",
         "# Time is in PDT",
         "# Local time",
+        "# All times are in local time (UTC+2).",
+        "All times are local (Asia/Tokyo)",
+        "# GMT-5",
+        "# Times are in MST",
+        "# Sunrise times are given in a separate file in UTC+2",
+        "# Time zone of the head office: UTC+8",
     ],
 )
 def test_a_zone_that_is_not_certain_is_asked_for(heading, write):
@@ -61,7 +63,7 @@ def test_a_zone_that_is_not_certain_is_asked_for(heading, write):
     [
         "# Station: ABCD\n# Latitude: 48°11.4'N\n# Longitude: 15 W\n# Elevation: 200 m a.s.l.",
         "# station = ABCD, lat = 48.19, lon = -15.0, altitude (ft) = 656.168",
-        "# Station ID: ABCD\n# The mast at 48.19N 15.00W, 200 m",
+        "# Station ID: ABCD\n# 48.19N 15.00W, 200 m",
         "# Station: ABCD\n# lat 48.19 lon -15 alt 200m",
         "Station,Latitude,Longitude,Elevation\nABCD,48.19,-15,200",
     ],
@@ -81,10 +83,19 @@ def test_what_is_not_a_stations_height_or_id(write):
 
 @pytest.mark.parametrize(
     "heading",
-    ["# Missing value: -88.8", "# -88.8 = no data", "# A value of -88.8 marks missing data"],
+    ["# Missing value: -88.8", "# -88.8 = no data", "# _FillValue = -88.8"],
 )
 def test_a_stated_code_for_missing_values(heading, write):
     assert pwv.read_met(write("a.csv", f"{heading}\n{MET}")).pressure.isna().tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(
+    "heading",
+    ["Rows missing: 990", "Missing values: 990", "990 = missing", "The mast is at 48.19N 15.00E"],
+)
+def test_a_count_or_a_sentence_states_nothing(heading, write):
+    table = pwv.read_met(write("a.csv", f"# {heading}\n{MET}"))
+    assert (table.pressure[0], "latitude" in table) == (990, False)
 
 
 def test_a_wrong_pressure_does_not_change_the_unit_of_water_vapour(write):

@@ -108,7 +108,6 @@ def test_a_message_leads_to_the_option(content, words, options, write):
         (MET.replace(",70", ""), "line 2: the row has 4 cells where the header has 5"),
         (MET.replace("time", "time (local)"), "not in UTC"),
         (MET.replace("(C)", "(Réaumur)"), "does not know as a unit of temperature"),
-        (MET.replace("0042", "Zürich").encode("cp1252"), "encoding="),
     ],
 )
 def test_refusals(content, words, write):

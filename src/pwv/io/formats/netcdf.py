@@ -78,8 +78,8 @@ def _table_parts(document: Document, path: str) -> Pieces:
     """Read a table in parts. The lock is released while the caller works on a part."""
     import xarray as xr
 
-    from pwv.io.tables.frames import from_dataset
-    from pwv.io.tables.pieces import parts_of
+    from pwv.io.tables.layout.frames import from_dataset
+    from pwv.io.tables.reading import parts_of
 
     with LOCK:
         opened = xr.open_dataset(path, cache=False)

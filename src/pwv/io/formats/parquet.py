@@ -3,29 +3,26 @@
 import json
 import os
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pwv.io.output.provenance import check_version
 from pwv.io.sources.document import Document, Pieces
 from pwv.io.sources.limits import check_expansion, library_failure
-from pwv.io.tables.raw_table import RawTable
+
+if TYPE_CHECKING:
+    from pwv.io.tables.raw_table import RawTable
 
 
 def is_parquet(head: bytes) -> bool:
     return head.startswith(b"PAR1")
 
 
-def _pieces(document: Document, file: Any, size: int) -> Iterator[RawTable]:
-    from pwv.io.tables import frames
-    from pwv.io.tables.column_names import identify
-    from pwv.io.tables.declarations import providers_for
-    from pwv.io.tables.providers import provider_of
+def _pieces(document: Document, file: Any, size: int) -> Iterator["RawTable"]:
+    from pwv.io.tables.layout import frames
 
     about, names = file.metadata, file.schema_arrow.names
     check_version(json.loads((about.metadata or {}).get(b"pwv", "{}")))
-    known = len(
-        identify(names, document.options.titles, provider_of(names, providers_for(document)))
-    )
+    known = len(frames.columns_of(document, names))
     stored = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
     check_expansion(max(8 * known * about.num_rows, stored), size)
     start = 0
@@ -42,7 +39,7 @@ def read(document: Document) -> Pieces:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    from pwv.io.tables.pieces import parts_of
+    from pwv.io.tables.reading import parts_of
 
     with document.as_file() as path:
         try:

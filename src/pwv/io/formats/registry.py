@@ -40,6 +40,7 @@ class Format(NamedTuple):
     # Reads many small files at once, and also returns the number of rows of each. It may raise an
     # error for any irregularity, and the files are then read one by one.
     read_joined: Callable[[Document, Sequence[bytes]], tuple[Part, Array]] | None = None
+    is_binary: bool = False
 
 
 def _is_gtx(head: bytes) -> bool:
@@ -66,22 +67,24 @@ _AS_WRITTEN = "times are taken as UTC"
 _FROM_GPS = "times are converted from GPS time to UTC"
 _ANTENNA = "the antenna's ellipsoidal height is from the marker's XYZ plus the eccentricity"
 _SINEX = f"columns and time system are as the header declares; {_ANTENNA}"
+_BUFR = "times are in UTC; heights are above sea level"
+_RPG = f"the station id is {rpg.STATION!r}"
 FORMATS = (
     Format("SINEX_TRO", "delays", sinex.is_sinex, sinex.read, _SINEX, sinex.read_joined),
     Format("IGRA v2", "soundings", igra.is_data, igra.read, _LEVELS, igra.read_joined),
     *(Format(entry.name, entry.kind, entry.test, entry.read) for entry in UNSUPPORTED),
-    Format("netCDF", None, netcdf.is_netcdf, netcdf.read),
-    Format("Parquet", None, parquet.is_parquet, parquet.read),
-    Format("BUFR", None, bufr.is_bufr, bufr.read, "times are in UTC; heights are above sea level"),
-    Format("RPG IWV", "results", rpg.is_iwv, rpg.read, f"the station id is {rpg.STATION!r}"),
-    Format("GRIB grid", "reanalysis", grib.is_grib, grid_files.reader("GRIB grid")),
+    Format("netCDF", None, netcdf.is_netcdf, netcdf.read, is_binary=True),
+    Format("Parquet", None, parquet.is_parquet, parquet.read, is_binary=True),
+    Format("BUFR", None, bufr.is_bufr, bufr.read, _BUFR, is_binary=True),
+    Format("RPG IWV", "results", rpg.is_iwv, rpg.read, _RPG, is_binary=True),
+    Format("GRIB grid", "reanalysis", grib.is_grib, grid_files.reader("GRIB grid"), is_binary=True),
     Format("VMF grid", "reanalysis", vmf_grid.is_grid, grid_files.reader("VMF grid")),
     Format(
         "VMF orography", "reanalysis", vmf_grid.is_orography, grid_files.reader("VMF orography")
     ),
     Format("ERA5 series", "reanalysis", point_series.is_series, grid_files.reader("ERA5 series")),
-    Format("GTX", "geoid", _is_gtx, _nothing),
-    Format("GeoTIFF", "geoid", _is_geoid_tiff, _nothing),
+    Format("GTX", "geoid", _is_gtx, _nothing, is_binary=True),
+    Format("GeoTIFF", "geoid", _is_geoid_tiff, _nothing, is_binary=True),
     Format("models.json", "models", re.compile(rb'\s*\{\s*"format": "pwv-models"').match, _nothing),
     Format(
         "RINEX met",
@@ -165,12 +168,12 @@ FORMATS = (
 
 
 def _read_table(document: Document) -> Pieces:
-    from pwv.io.tables import delimited  # slow to import, and many runs read no table
+    from pwv.io.tables.reading import read_text  # slow to import, and many runs read no table
 
-    return delimited.read(document)
+    return read_text(document)
 
 
-_TABLE = Format("table", None, bool, _read_table)
+TABLE = Format("table", None, bool, _read_table)
 
 
 def format_of(head: bytes) -> Format:
@@ -180,4 +183,13 @@ def format_of(head: bytes) -> Format:
         for entry in FORMATS:
             if entry.test(start):
                 return entry
-    return _TABLE
+    return TABLE
+
+
+def recognise(document: Document) -> Format:
+    """The format of a file. Unless that is binary, the document then yields UTF-8."""
+    written = document.head
+    found = format_of(written)
+    if not found.is_binary:
+        document.decode()
+    return format_of(document.head) if found is TABLE and document.head != written else found

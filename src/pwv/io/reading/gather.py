@@ -11,6 +11,7 @@ from pwv.data.table import Table, concat
 from pwv.errors import DataError, Problem, ReadError
 from pwv.io.output.atomic import PathLike
 from pwv.io.reading.batches import Scan
+from pwv.io.reading.declared import check_found_declarations, check_given_declarations
 from pwv.io.sources.document import KINDS, Part
 from pwv.io.sources.inputs import DATASET_STATE, Input, file_names, numbered
 from pwv.io.sources.log import Log
@@ -42,11 +43,14 @@ class InputSet:
         if output is not None:
             self.inputs = _without_output(self.inputs, output)
         self._kind, self._on_error, self._run_log = kind, options.on_error, run_log
+        self._options = options
+        check_found_declarations(self.inputs, options)
 
     def finish(self) -> None:
         """Call this after reading. It raises if reading failed, or else extends the run's log."""
         skipped = self.log.skipped_files[:1]
         self.log.settle(self._on_error)
+        check_given_declarations(self._options)
         if not self.log.read:
             hint = f"; skipped {skipped[0]}" if skipped else ""
             if self.log.lists:

@@ -14,6 +14,7 @@ from pwv.data.table import NO_TIME, Table, factorize, length
 from pwv.errors import DataError, OptionError, ReadError
 from pwv.io.formats.grids.files import times_of
 from pwv.io.output.atomic import PathLike, atomic
+from pwv.io.reading.declared import check_found_declarations
 from pwv.io.reading.parts import Reader
 from pwv.io.sources.document import KINDS, Part
 from pwv.io.sources.inputs import Input
@@ -112,7 +113,7 @@ def _inspect(item: Input, options: ReadOptions) -> tuple[list[dict[str, Any]], R
 
 
 def _write_draft(path: PathLike, readers: list[Reader]) -> None:
-    from pwv.io.tables.suggestions import draft_of
+    from pwv.io.tables.drafts import draft_of
 
     if not (text := draft_of([document for reader in readers for document in reader.documents])):
         raise DataError("no draft was written, because the input has no table with rows of data")
@@ -154,6 +155,7 @@ def inspect(
     inputs = find_inputs(paths, log, options.stdin_name)
     if draft is not None and os.path.lexists(os.path.expanduser(draft)):
         raise OptionError(f"{os.fspath(draft)} already exists: give the draft another name")
+    check_found_declarations(inputs, options)
     calls = (partial(_inspect, item, options) for item in inputs)
     rows, readers = [], []
     for found, reader in on_threads(calls, thread_count(threads)):

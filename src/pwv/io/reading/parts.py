@@ -1,71 +1,42 @@
 """Read one input into parts (tables, soundings or grids), and log every problem in it."""
 
-import re
-from collections.abc import Callable, Collection, Iterable, Iterator
+import os
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from pwv.data.schema import STATION_COLUMNS
 from pwv.data.soundings import Soundings, meta_of, with_meta
 from pwv.data.table import factorize, length, take
-from pwv.errors import Problem
+from pwv.errors import OptionError, Problem
 from pwv.io.formats.grids.files import claim
 from pwv.io.formats.grids.labelled import is_gridded, variables_of
-from pwv.io.formats.registry import Format, format_of
+from pwv.io.formats.registry import TABLE, Format, format_of, recognise
+from pwv.io.reading.other_files import ABOUT_DATA, is_not_data
 from pwv.io.reading.time_zones import with_users_zone
 from pwv.io.sources.containers import Member, open_members
-from pwv.io.sources.document import KINDS, Document, OtherKind, Part, Pieces, quote
-from pwv.io.sources.inputs import Input, describe
+from pwv.io.sources.document import Document, OtherKind, Part, Pieces, quote
+from pwv.io.sources.format_files import is_declaration, is_toml
+from pwv.io.sources.inputs import SIDECAR, Input, describe
 from pwv.io.sources.limits import Unreadable
 from pwv.io.sources.log import Log
 from pwv.io.sources.options import ReadOptions
 from pwv.io.sources.paths import local_file
-from pwv.io.tables.raw_table import NotRecognised
+from pwv.io.sources.text import is_ascii
+from pwv.io.tables.errors import NotRecognised
+from pwv.option_names import option
 
-_ABOUT_DATA = re.compile(
-    r"(?i)(^|/)(\.[^/]*|__MACOSX/.*|(read_?me|licen[cs]e|copying|changelog|manifest|checksums?|metadaten|"
-    r"(md5|sha\d*)(sums?)?|thumbs\.db|desktop\.ini|index\.html?)([-_.][^/]*)?)$"
-)
-# Such a file is read if it holds data. If it does not, that is no error.
-_SELDOM_DATA = re.compile(
-    r"(?i)\.(md|rst|md5|sha\d*|sfv|sig|asc|pdf|docx?|png|jpe?g|gif|svg|py|sh|r|ipynb|json|toml|log|idx)$"
-)
-# Of those, these may be a table with unknown columns. In the others, numbers are part of the text.
-_MAY_BE_TABLE = re.compile(r"(?i)\.(asc|log|idx)$")
+if TYPE_CHECKING:
+    from pwv.io.tables.small_files import Headers
+
 _MOST_JUNK_LINES = 5
 _TEXT_KINDS = ("soundings", "delays", "met", "stations")
 _NOT_A_DATA_FILE = "not a data file"
 _MAX_JOINED, _LEAST_DIVIDED = 128, 16
-_SAMPLED_MEMBERS = 16
-_CHECKSUM = re.compile(rb"\s*([0-9a-fA-F]{32,128}\b|(MD5|SHA\d+) ?\()")
-
-
-def _is_prose(head: bytes) -> bool:
-    """Whether the text has many words and few digits.
-
-    A web page does not count as prose: it is an error message that was saved in place of the data.
-    """
-    sample = head[:4096]
-    letters = len(re.findall(rb"[A-Za-z\x80-\xff]", sample))
-    is_page = b"<html" in sample.lower() or b"<!doctype" in sample.lower()
-    return not is_page and b"\0" not in sample and letters > 3 * len(re.findall(rb"\d", sample))
-
-
-def _is_spare_sheet(document: Document) -> bool:
-    return document.is_sheet and not document.name.endswith((".xlsx", ".xls", ".ods"))
-
-
-def _is_not_data(document: Document, head: bytes, error: Unreadable) -> bool:
-    """Whether a file that failed with `error` was never meant as data."""
-    is_table = bool(document.outline and document.outline.has_titles)
-    if not document.kind and _SELDOM_DATA.search(document.name):
-        return not (is_table and _MAY_BE_TABLE.search(document.name))
-    is_text = (_is_prose(head) and not is_table) or _CHECKSUM.match(head)
-    return isinstance(error, NotRecognised) and bool(is_text or _is_spare_sheet(document))
 
 
 def _finished(piece: Part | Callable[[], Part], document: Document, tag: Any) -> Part:
@@ -95,8 +66,8 @@ def _from_memory(document: Document, data: Any) -> Pieces:
         document.claim("Soundings", "soundings")
         yield Part("soundings", data)
         return
-    from pwv.io.tables import frames
-    from pwv.io.tables.pieces import parts_of
+    from pwv.io.tables.layout import frames
+    from pwv.io.tables.reading import parts_of
 
     if hasattr(data, "iloc") and hasattr(data, "columns"):
         yield from parts_of(document, [frames.from_frame(document, data)])
@@ -127,23 +98,24 @@ def _format_after_junk(document: Document) -> Format | None:
     return None
 
 
-def _options_for(item: Input, options: ReadOptions, kinds: Collection[str]) -> ReadOptions:
+def options_for(item: Input, options: ReadOptions, kinds: Collection[str]) -> ReadOptions:
     """The options with the declarations and the time zone of this input."""
     if item.formats:
-        options = replace(options, formats=options.formats + item.formats)
+        options = replace(options, formats=tuple(dict.fromkeys(options.formats + item.formats)))
     if key := options.zone_key(item, next(iter(kinds))):
         zone = options.zones[key]
         options = replace(options, timezone=zone, zones={key: zone}, is_zone_of_file=True)
     return options
 
 
-def _from_file(document: Document, member: Member) -> Pieces:
+def from_file(document: Document, member: Member) -> Pieces:
     if member.failure:
         raise member.failure
+    found_first = recognise(document)
     if not document.head.strip():
         raise Unreadable("the file is empty")
     try:
-        yield from _as_format(document, format_of(document.head))
+        yield from _as_format(document, found_first)
     except NotRecognised:
         if b"\n" not in document.head and b"\0" not in document.head:
             next(document.chunks())  # If the line is too long, this raises a more useful error.
@@ -152,31 +124,31 @@ def _from_file(document: Document, member: Member) -> Pieces:
         yield from _as_format(document, found)
 
 
-def kinds_in(item: Input, options: ReadOptions) -> set[str]:
-    """The kinds of data in a local file, from the start of each member; "" for an unknown kind.
+def is_text_table(document: Document, headers: "Headers | None") -> bool:
+    """Whether the file is in no provider's format, and so may be a table. It is then decoded."""
+    if headers and is_ascii(document.head) and headers.is_repeated(document):
+        return True
+    return recognise(document) is TABLE and b"\0" not in document.head
 
-    A data provider's archive has hundreds of members of one kind, so only the first few are read.
-    """
-    kinds: set[str] = set()
-    with suppress(Unreadable):
-        for number, member in enumerate(open_members(item.name, item.location, lambda _: None)):
-            is_nested = "/" in member.name[len(item.name) + 1 :]
-            if number >= _SAMPLED_MEMBERS and len(kinds) == 1 and not is_nested:
-                break
-            if _ABOUT_DATA.search(member.name[len(item.name) :] or item.name):
-                continue
-            document = Document(member, KINDS, _options_for(item, options, KINDS), False)
-            document.kind = format_of(member.head).kind or ""
-            if not document.kind:
-                try:
-                    next(iter(_from_file(document, member)), None)
-                except Unreadable as error:
-                    if _is_not_data(document, document.head, error):
-                        continue
-            if not (member.in_archive and document.kind == "geoid"):  # PROJ needs a file
-                kinds.add(document.kind)
-        return kinds or {""}
-    return kinds | {""}
+
+def _check_not_declaration(document: Document) -> None:
+    """A declaration in an archive or on a server is found too late to apply to its tables."""
+    text = document.head.decode(errors="replace") if is_toml(document.name) else ""
+    if is_declaration(text) and all(text != file.text for file in document.options.formats):
+        raise OptionError(
+            f"{document.name} declares a format, but pwv uses declarations only in local folders: "
+            f"save it as a file, and give it with {option('formats')}"
+        )
+
+
+class _Small(NamedTuple):
+    """A small file that waits to be read together with similar ones."""
+
+    key: Hashable
+    read_joined: Callable[[Document, Any], tuple[Part, Any]]
+    content: Any  # what `read_joined` takes of this file
+    member: Member
+    item: Input
 
 
 class Reader:
@@ -190,7 +162,8 @@ class Reader:
         self.documents: list[Document] = []
         self._grids: set[tuple[str, int | None]] = set()
         self._log = Log()
-        self._held: list[tuple[Format, Member, Input]] = []
+        self._held: list[_Small] = []
+        self._headers: Headers | None = None
 
     def _guarded(
         self, document: Document, pieces: Pieces, tag: int | None
@@ -205,9 +178,11 @@ class Reader:
                         continue
                     self._grids.add((document.origin, tag))
                 yield partial(_finished, piece, document, tag)
-            document.parts += not document.problems()
+            if not document.problems():  # A valid file counts as read, even without rows.
+                document.parts += 1
         except Unreadable as error:
-            not_data = _is_not_data(document, document.head, error)
+            _check_not_declaration(document)
+            not_data = is_not_data(document, error)
             if not document.named and (isinstance(error, OtherKind) or not_data):
                 reason = _NOT_A_DATA_FILE if not_data else error.cause
                 self._log.skipped_files.append(Problem(document.name, None, reason))
@@ -227,7 +202,7 @@ class Reader:
         """
         if item.in_memory:
             yield from self.release()
-            options = _options_for(item, self.options, self.kinds)
+            options = options_for(item, self.options, self.kinds)
             document = Document(Member(item.name, b"", iter(()), None, False), self.kinds, options)
             yield from self._guarded(document, _from_memory(document, item.location), item.tag)
             return
@@ -235,10 +210,10 @@ class Reader:
             with local_file(item) as path:
                 for member in open_members(item.name, path, on_read):
                     inner = member.name[len(item.name) :] or item.name.rpartition("/")[2]
-                    if (member.in_archive or not item.named) and _ABOUT_DATA.search(inner):
+                    if (member.in_archive or not item.named) and ABOUT_DATA.search(inner):
                         self._log.skipped_files.append(Problem(member.name, None, _NOT_A_DATA_FILE))
-                    elif hold and not self.options.zones and (found := self._joinable(member)):
-                        yield from self._hold(found, member, item)
+                    elif hold and not self.options.zones and (small := self._small(member, item)):
+                        yield from self._hold(small)
                     else:
                         yield from self.release()
                         yield from self._alone(member, item)
@@ -249,50 +224,84 @@ class Reader:
 
     def _alone(self, member: Member, item: Input) -> Iterator[Callable[[], Part]]:
         document = Document(
-            member, self.kinds, _options_for(item, self.options, self.kinds), item.named
+            member, self.kinds, options_for(item, self.options, self.kinds), item.named
         )
         document.origin = item.location if item.stamp and not item.is_remote else None
-        return self._guarded(document, _from_file(document, member), item.tag)
+        return self._guarded(document, from_file(document, member), item.tag)
 
-    def _joinable(self, member: Member) -> Format | None:
-        start = member.head[:256]
-        if not member.whole or not (start[:1] in (b"#", b"%") or b"\n%" in start):
+    def _small(self, member: Member, item: Input) -> _Small | None:
+        """The file as one that can be joined with others, if it is small and of such a format."""
+        if not member.whole or member.failure:
             return None
-        found = format_of(member.head)
-        return found if found.read_joined and found.kind in self.kinds else None
+        path, member, start = (
+            member.path,
+            member._replace(rest=iter(()), path=None),
+            member.head[:256],
+        )
+        if not self._headers and (start[:1] in (b"#", b"%") or b"\n%" in start):
+            found = format_of(member.head)
+            if found.read_joined and found.kind in self.kinds:
+                return _Small(found.name, found.read_joined, member.head, member, item)
+        if path and os.path.exists(path + SIDECAR):  # Its version must be checked.
+            return None
+        with suppress(Unreadable):  # Reading it alone will report the error.
+            return self._small_table(member, item)
+        return None
 
-    def _hold(self, found: Format, member: Member, item: Input) -> Iterator[Callable[[], Part]]:
-        if self._held and (self._held[0][0] is not found or len(self._held) == _MAX_JOINED):
+    def _small_table(self, member: Member, item: Input) -> _Small | None:
+        options = options_for(item, self.options, self.kinds)
+        document = Document(member, self.kinds, options, item.named)
+        if not is_text_table(document, self._headers):
+            self._headers = None
+            return None
+        from pwv.io.tables.small_files import Headers, read_joined
+
+        self._headers = self._headers or Headers()
+        table = self._headers.table_in(document)
+        if table is None:
+            return None
+        return _Small((table.key, item.formats, document.named), read_joined, table, member, item)
+
+    def _hold(self, small: _Small) -> Iterator[Callable[[], Part]]:
+        if self._held and (self._held[0].key != small.key or len(self._held) == _MAX_JOINED):
             yield from self.release()
-        if member.path:
-            member = member._replace(rest=iter(()), path=None)
-        self._held.append((found, member, item))
+        self._held.append(small)
 
     def release(self) -> Iterator[Callable[[], Part]]:
         """Read the waiting small files as one."""
         held, self._held = self._held, []
         yield from self._together(held)
 
-    def _together(self, held: list[tuple[Format, Member, Input]]) -> Iterator[Callable[[], Part]]:
+    def _joined(self, held: list[_Small]) -> Callable[[], Part] | None:
+        """The files as one part, or None if one of them has a problem or a warning."""
+        first = held[0]
+        options = options_for(first.item, self.options, self.kinds)
+        document = Document(first.member, self.kinds, options, first.item.named)
+        try:
+            part, counts = first.read_joined(document, [small.content for small in held])
+        except Unreadable:
+            return None
+        rows = len(part.data) if part.kind == "soundings" else length(part.data)
+        if rows != counts.sum() or document.problems() or document.remarks:
+            return None
+        self._log.read += len(held)
+        document.uses("encoding")
+        self._log.usage.extend(document.usage)
+        document.usage = self._log.usage
+        tags = [small.item.tag for small in held]
+        tag = tags[0] if len(set(tags)) == 1 else np.repeat(np.array(tags), counts)
+        return partial(_finished, part, document, None if None in tags else tag)
+
+    def _together(self, held: list[_Small]) -> Iterator[Callable[[], Part]]:
         """If the files have a problem, they are divided until it can name its own file."""
-        if len(held) > 1 and (read_joined := held[0][0].read_joined):
-            document = Document(Member("", b"", iter(()), None, False), self.kinds, self.options)
-            with suppress(Unreadable):
-                part, counts = read_joined(document, [member.head for _, member, _ in held])
-                rows = len(part.data) if part.kind == "soundings" else length(part.data)
-                if rows == counts.sum() and not (document.problems() or document.remarks):
-                    self._log.read += len(held)
-                    tags = [item.tag for _, _, item in held]
-                    tag = tags[0] if len(set(tags)) == 1 else np.repeat(np.array(tags), counts)
-                    document.usage = self._log.usage
-                    yield partial(_finished, part, document, None if None in tags else tag)
-                    return
-        if len(held) > _LEAST_DIVIDED:
+        if len(held) > 1 and (piece := self._joined(held)):
+            yield piece
+        elif len(held) > _LEAST_DIVIDED:
             for start in range(0, len(held), _LEAST_DIVIDED):
                 yield from self._together(held[start : start + _LEAST_DIVIDED])
-            return
-        for _, member, item in held:
-            yield from self._alone(member, item)
+        else:
+            for small in held:
+                yield from self._alone(small.member, small.item)
 
     def parts(self, items: Iterable[Input]) -> Iterator[Part]:
         """The parts of several inputs, parsed immediately."""
@@ -308,7 +317,8 @@ class Reader:
             log.problems += document.problems()
             log.remarks += document.remarks
             log.usage.extend(document.usage)
-            if document.kind == "stations" != next(iter(self.kinds)) and document.parts:
+            is_list = document.kind == "stations" and next(iter(self.kinds)) != "stations"
+            if is_list and document.parts:
                 # A station list gives positions to the files next to it, but does not count as
                 # their kind of data.
                 log.lists.append(document.name)

@@ -3,12 +3,12 @@
 import os
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from itertools import chain
 from typing import Any
 
-from pwv.io.reading.batches import reading_time
+from pwv.io.reading.batches import plan_tasks, reading_time
 from pwv.io.reading.overwriting import written_by
-from pwv.io.reading.parts import kinds_in
+from pwv.io.reading.probing import kinds_in
 from pwv.io.sources.document import KINDS
 from pwv.io.sources.inputs import DATASET_STATE, SIDECAR, STATION_PAGES, Input
 from pwv.io.sources.log import Log, logger
@@ -76,12 +76,6 @@ def _is_not_input(item: Input) -> bool:
     return name == "CREDITS.md" or (name == "truth.csv" and written_by(item.location) == "simulate")
 
 
-def _kinds_of(item: Input, options: ReadOptions) -> set[str]:
-    with suppress(OSError):
-        return kinds_in(item, options)
-    return {UNKNOWN}
-
-
 def sort_folders(
     folders: Paths,
     options: ReadOptions,
@@ -104,8 +98,8 @@ def sort_folders(
     known_kinds = [known(item) for item in items]
     unknown = [item for item, kinds in zip(items, known_kinds, strict=True) if not kinds]
     # The files will be read next, so that time counts when deciding whether to start workers.
-    arguments = ((item, options) for item in unknown)
-    found = workers.spread(_kinds_of, arguments, len(unknown), reading_time(unknown))
+    tasks = [(task, options) for task in plan_tasks(unknown)]
+    found = chain.from_iterable(workers.spread(kinds_in, tasks, len(tasks), reading_time(unknown)))
     for item, kinds in zip(items, known_kinds, strict=True):
         kinds = kinds or next(found)
         # a geoid grid, whatever its tags say

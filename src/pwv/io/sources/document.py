@@ -3,7 +3,6 @@
 The reader gets the file's text in chunks, and reports its problems and warnings here.
 """
 
-import codecs
 import itertools
 import os
 import re
@@ -28,8 +27,9 @@ from pwv.io.sources.limits import (
 )
 from pwv.io.sources.option_use import Usage
 from pwv.io.sources.options import ReadOptions
+from pwv.io.sources.text import as_utf8
 from pwv.option_names import option
-from pwv.wording import readable
+from pwv.wording import counted, readable
 
 KINDS = {
     "soundings": "soundings",
@@ -79,33 +79,6 @@ class OtherKind(Unreadable):
 
 
 _CHUNK = 1 << 21
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
-
-def _wide_encoding(head: bytes) -> str | None:
-    for mark, name in _BYTE_ORDER_MARKS:
-        if head.startswith(mark):
-            return name
-    for name, text, zeros in (("utf-16-le", 0, 1), ("utf-16-be", 1, 0)):
-        if len(head) >= 32 and not any(head[zeros:32:2]) and min(head[text:32:2]) >= 9:
-            return name
-    return None
-
-
-def _as_plain_text(head: bytes, rest: Blocks) -> tuple[bytes, Blocks]:
-    """Convert UTF-16 and UTF-32 to UTF-8, remove a byte-order mark, and turn lone CRs into LFs."""
-    if encoding := _wide_encoding(head):
-        decode = codecs.getincrementaldecoder(encoding)("replace").decode
-        head, rest = decode(head).encode(), (decode(block).encode() for block in rest)
-    head = head.removeprefix(codecs.BOM_UTF8)
-    if b"\r" in head[:4096] and b"\n" not in head[:-1] and b"\0" not in head:
-        return head.replace(b"\r", b"\n"), (block.replace(b"\r", b"\n") for block in rest)
-    return head, rest
 
 
 class Document:
@@ -124,6 +97,7 @@ class Document:
         self.truncated = False  # if so, this is already reported
         self.origin: str | None = None  # the local file that holds it, perhaps as an archive
         self.parts = 0
+        self.is_paused = False  # whether the lines just read say that the next rows are not valid
         self.shared = False  # whether other threads are available to parse its pieces
         self.remarks: list[Problem] = []
         self.usage = Usage()
@@ -133,7 +107,17 @@ class Document:
         self._member = member
         self._problems: list[Problem] = []
         self._unlisted: list[int] = []
-        self.head, self._rest = _as_plain_text(member.head, member.rest)
+        self._counted_rows: dict[str, int] = {}
+        self.head, self._rest = member.head, member.rest
+
+    def decode(self) -> None:
+        """Convert the text to UTF-8, with lines that end in LF or CR LF."""
+        self.uses("encoding")
+        blocks = as_utf8(self.blocks(), self.options.encoding)
+        self.head, self._rest = next(blocks), blocks
+        if b"\r" in self.head[:4096] and b"\n" not in self.head[:-1]:
+            self.head = self.head.replace(b"\r", b"\n")
+            self._rest = (block.replace(b"\r", b"\n") for block in blocks)
 
     @property
     def file_name(self) -> str:
@@ -204,6 +188,14 @@ class Document:
         """Record a warning, once for each different text. It does not count as a problem."""
         if all(text != remark.cause for remark in self.remarks):
             self.remarks.append(Problem(self.name, line, text))
+
+    def remark_on_rows(self, line: int | None, text: str, count: int) -> None:
+        """One warning for all pieces of a file. In `text`, {} stands for the count of rows."""
+        earlier = self._counted_rows.get(text, 0)
+        total = self._counted_rows[text] = earlier + count
+        old, new = (text.replace("{}", counted(rows, "row")) for rows in (earlier, total))
+        self.remarks = [r._replace(cause=new) if r.cause == old else r for r in self.remarks]
+        self.remark(line, new)
 
     def problems(self) -> list[Problem]:
         listed = sorted(set(self._problems), key=lambda problem: (problem.line or 0, problem.cause))
@@ -278,18 +270,6 @@ class Document:
                 )
         return b"".join(texts)
 
-    def large_chunks(self, size: int) -> Iterator[Chunk]:
-        """Like `chunks`, but joined to about `size` bytes. There is always at least one chunk."""
-        held: list[Chunk] = []
-        for chunk in self.chunks():
-            held.append(chunk)
-            if chunk.last or sum(len(part.text) for part in held) >= size:
-                joined, held = (
-                    Chunk(b"".join(part.text for part in held), held[0].line, chunk.last),
-                    [],
-                )
-                yield joined
-
     def split_header(self, end: bytes) -> tuple[list[str], Iterator[Chunk]]:
         """The lines up to the one that holds `end`, and the chunks after it."""
         chunks = self.chunks()
@@ -299,7 +279,7 @@ class Document:
                 f"the header has no line with {end.decode()}", count_lines(first.text) + 1
             )
         at = first.text.find(b"\n", at) + 1 or len(first.text)
-        header = first.text[:at].decode("latin-1").rstrip("\n").split("\n")
+        header = first.text[:at].decode(errors="replace").rstrip("\n").split("\n")
         return header, itertools.chain([Chunk(first.text[at:], len(header), first.last)], chunks)
 
     @property
@@ -323,5 +303,5 @@ def _check_line(text: bytes, line: int) -> None:
 
 def quote(text: bytes | str) -> str:
     """The start of an invalid line, quoted and safe to print in a message."""
-    shown = (text[:200].decode("latin-1") if isinstance(text, bytes) else text).strip()
+    shown = (text[:200].decode(errors="replace") if isinstance(text, bytes) else text).strip()
     return repr(f"{shown[:60]}..." if len(shown) > 60 else shown)

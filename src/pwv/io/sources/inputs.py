@@ -28,7 +28,7 @@ class Input(NamedTuple):
     named: bool  # whether the user named it, as opposed to a folder or a glob
     inode: str = ""  # identifies a local file even after it is moved or linked
     tag: int | None = None  # if set, each of its rows gets it in a column "input"
-    formats: tuple[FormatFile, ...] = ()  # the declarations in its folder, the nearest first
+    formats: tuple[FormatFile, ...] = ()  # the declarations in and above its folder
 
     @property
     def in_memory(self) -> bool:

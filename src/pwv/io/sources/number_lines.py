@@ -54,7 +54,7 @@ def read_words(
         firsts = np.flatnonzero(new)
         known: dict[bytes, str] = {}
         words = [(text[at : at + 40].split() or [b""])[0] for at in starts[firsts].tolist()]
-        names = [known.setdefault(word, word.decode("latin-1")) for word in words]
+        names = [known.setdefault(word, word.decode(errors="replace")) for word in words]
         labels = repeated(np.array(names, object), firsts, len(new))
     if good.all():
         return Rows(values, found, lines, labels)

@@ -15,8 +15,8 @@ from typing import Any, ParamSpec, TypeVar
 
 from pwv.data.stations import id_key, same_station
 from pwv.data.zones import ZoneSource
-from pwv.errors import Problem
-from pwv.io.sources.format_files import format_files
+from pwv.errors import OptionError, Problem
+from pwv.io.sources.format_files import FormatFile, format_files
 from pwv.io.sources.inputs import Input
 from pwv.option_names import OTHER_FILES, option
 from pwv.wording import first_few
@@ -24,6 +24,8 @@ from pwv.wording import first_few
 P = ParamSpec("P")
 T = TypeVar("T")
 
+_INPUTS = ["paths", "soundings", "delays", "columns", "table", "a", "b", "met", "sonde"]
+_INPUTS += ["stations", "changes", "reference"]
 # These are a job's input and output, or they are part of every result.
 _ALWAYS_USED = {
     *("paths", "soundings", "delays", "columns", "table", "a", "b", "output", "draft"),
@@ -35,7 +37,6 @@ _ALWAYS_USED = {
     # The job explains for each station why these could not be used.
     *("met", "sonde"),
 }
-_NO_TEXT_TABLE = "the input has no table of text"
 _NO_MET = "there is no surface meteorology from other files"
 _WHY_UNUSED = {
     "only": "no data of that station were found",
@@ -46,8 +47,8 @@ _WHY_UNUSED = {
     "units": "no table has a column of that quantity",
     "date_format": "no table has its times as text",
     "timezone": "the input has no table whose times may be local",
-    "decimal": _NO_TEXT_TABLE,
-    "encoding": _NO_TEXT_TABLE,
+    "decimal": "the input has no table of text",
+    "encoding": "the input has no text file",
     "stdin_name": "nothing is read from the standard input or from an open file",
     "formats": "no table fits a format that it declares",
     "stations": "it has none of the stations of the input",
@@ -92,6 +93,7 @@ class _Job:
     usage: Usage = field(default_factory=Usage)
     listed: set[str] = field(default_factory=set)  # the ids in its stations files
     is_update: bool = False
+    inputs: list[Any] = field(default_factory=list)  # the arguments that name its input
 
 
 _job: ContextVar[_Job | None] = ContextVar("job", default=None)
@@ -124,6 +126,15 @@ def note_update() -> None:
     """An update of a dataset skips the unchanged files, which may be those that need an option."""
     if job := _job.get():
         job.is_update = True
+
+
+def unused_formats() -> tuple[list[FormatFile], list[Any]]:
+    """The given declarations that no table has used so far, and all the job's input arguments."""
+    job = _job.get()
+    if job is None or job.is_update:
+        return [], []
+    given = format_files(job.given.get("formats", ()))
+    return [file for file in given if ("formats", file.name) not in job.usage.used], job.inputs
 
 
 def names_stations() -> bool:
@@ -197,6 +208,8 @@ def _report(job: _Job, result: Any) -> None:
         if key[0] == "stations" and not job.usage.stations:
             reason = "no rows of data were read"
         where = f"in {found.path}, " if found and found.path else ""
+        if key[0] == "formats":  # Its table may have been read by the general rules, and wrongly.
+            raise OptionError(f"{shown} was not used: {reason}")
         text = warn_unused(shown, where + reason)
         if isinstance(kept, dict) and "warnings" in kept:
             kept["warnings"].append(text)
@@ -245,6 +258,8 @@ def reports_unused_options(function: Callable[P, T]) -> Callable[P, T]:
     @functools.wraps(function)
     def call(*arguments: P.args, **keywords: P.kwargs) -> T:
         job = _Job(_given(keywords, defaults))
+        named = dict(zip(defaults, arguments, strict=False)) | keywords
+        job.inputs = [named[name] for name in _INPUTS if named.get(name) is not None]
         with _running(job):
             result: Any = function(*arguments, **keywords)
         if inspect.isgenerator(result):

@@ -5,13 +5,12 @@ import os
 import stat
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 from typing import Any
 
 from pwv.errors import OptionError, Problem
-from pwv.io.sources.format_files import FormatFile, declarations_among, declarations_in
+from pwv.io.sources.format_files import DeclarationFinder, FormatFile, is_toml
 from pwv.io.sources.in_memory import held_input, is_held, spooled
 from pwv.io.sources.inputs import (
     DATASET_STATE,
@@ -31,37 +30,34 @@ from pwv.io.sources.secrets import without_secrets
 NO_FILES = "no files found"
 
 Paths = Any  # a file, folder, glob, URL or "-", an open file, a table, or a list of these
-_Beside = Callable[[str], tuple[FormatFile, ...]]  # finds the declarations in a folder
 
 
-def _walk(
-    folder: str, log: Log, seen: set[str], above: tuple[FormatFile, ...] = ()
-) -> Iterator[Input]:
-    """`above` are the declarations of formats in the folders that hold this one."""
+def _is_one_of(path: str, formats: tuple[FormatFile, ...]) -> bool:
+    return is_toml(path) and any(os.path.samefile(path, file.name) for file in formats)
+
+
+def walk(folder: str, log: Log, finder: DeclarationFinder, seen: set[str]) -> Iterator[Input]:
+    """The files in a folder and its subfolders. `seen` are the folders that were listed already."""
     if (real := os.path.realpath(folder)) in seen:
         return
     seen.add(real)
     entries = sorted(os.scandir(folder), key=lambda entry: entry.name)
-    formats = declarations_among(folder, (entry.name for entry in entries)) + above
-    declaring = {file.name for file in formats}
+    formats = finder.of_folder(folder)
     for entry in entries:
         try:
-            if (
-                entry.name == DATASET_STATE
-                or entry.name.endswith(SIDECAR)
-                or entry.path in declaring
-            ):
+            if entry.name == DATASET_STATE or entry.name.endswith(SIDECAR):
                 continue
             if entry.name.startswith(".") or entry.name == "__MACOSX":
                 log.skipped_files.append(Problem(entry.path, None, "it is a hidden file or folder"))
             elif entry.is_dir():
-                yield from _walk(entry.path, log, seen, formats)
+                yield from walk(entry.path, log, finder, seen)
             elif is_unfinished(entry.name):
                 log.skipped_files.append(Problem(entry.path, None, UNFINISHED_DOWNLOAD))
-            elif stat.S_ISREG((status := entry.stat()).st_mode):
-                yield local_input(entry.path, status, False, formats)
-            else:
+            elif not stat.S_ISREG((status := entry.stat()).st_mode):
                 log.skipped_files.append(Problem(entry.path, None, "it is not a regular file"))
+            elif not _is_one_of(entry.path, formats):
+                declared = finder.of_file(entry.path) if entry.is_symlink() else formats
+                yield local_input(entry.path, status, False, declared)
         except OSError as error:
             log.problems.append(Problem(entry.path, None, describe(error)))
 
@@ -70,7 +66,7 @@ def is_glob(path: str) -> bool:
     return not os.path.lexists(path) and any(sign in path for sign in "*?[")
 
 
-def _matches(pattern: str, log: Log, beside: _Beside) -> Iterator[Input]:
+def _matches(pattern: str, log: Log, finder: DeclarationFinder) -> Iterator[Input]:
     for match in sorted(glob.glob(pattern, recursive=True)):
         if match.endswith(SIDECAR) or DATASET_STATE in match.split(os.sep):
             continue
@@ -78,14 +74,16 @@ def _matches(pattern: str, log: Log, beside: _Beside) -> Iterator[Input]:
             if is_unfinished(match) and not is_unfinished(pattern) and not os.path.isdir(match):
                 log.skipped_files.append(Problem(match, None, UNFINISHED_DOWNLOAD))
             else:
-                for item in _expand(match, log, None, beside):
-                    if not any(file.name == item.name for file in item.formats):
-                        yield item._replace(named=False)
+                yield from (
+                    item._replace(named=False) for item in _expand(match, log, None, finder)
+                )
         except OSError as error:
             log.problems.append(Problem(match, None, describe(error)))
 
 
-def _expand(path: str, log: Log, stdin_name: str | None, beside: _Beside) -> Iterator[Input]:
+def _expand(
+    path: str, log: Log, stdin_name: str | None, finder: DeclarationFinder
+) -> Iterator[Input]:
     if path == "-":
         yield spooled(stdin_name or "<stdin>", sys.stdin.buffer)
     elif is_url(path):
@@ -93,11 +91,18 @@ def _expand(path: str, log: Log, stdin_name: str | None, beside: _Beside) -> Ite
 
         yield from find_remote(path, log)
     elif os.path.isdir(path):
-        yield from _walk(path, log, set())
+        # Whoever names a dataset means its files, although pwv wrote them.
+        is_dataset = os.path.isdir(os.path.join(path, DATASET_STATE))
+        for item in walk(path, log, finder, set()):
+            yield (
+                item._replace(named=True) if is_dataset and item.name.endswith(".parquet") else item
+            )
     elif is_glob(path):
-        yield from _matches(path, log, beside)
+        yield from _matches(path, log, finder)
     elif stat.S_ISREG((status := os.stat(path)).st_mode):
-        yield local_input(path, status, True, beside(os.path.dirname(path)))
+        formats = finder.of_file(path)
+        if not _is_one_of(path, formats):  # A shell's pattern includes the declaration itself.
+            yield local_input(path, status, True, formats)
     else:
         with open(path, "rb") as pipe:
             yield spooled(stdin_name or path, pipe)
@@ -110,16 +115,19 @@ def as_list(paths: Paths) -> list[Any]:
     return [paths] if one or is_held(paths) else list(paths)
 
 
-def _found_at(path: str, log: Log, stdin_name: str | None, beside: _Beside) -> list[Input]:
+def _found_at(
+    path: str, log: Log, stdin_name: str | None, finder: DeclarationFinder
+) -> list[Input]:
     before = len(log.problems)
     try:
-        found = list(_expand(path, log, stdin_name, beside))
+        found = list(_expand(path, log, stdin_name, finder))
     except OptionError:
         raise
     except (OSError, ValueError, Unreadable) as error:
         found, cause = [], describe(error)
     else:
-        cause = NO_FILES if not found and len(log.problems) == before else ""
+        is_explained = len(log.problems) > before or is_toml(path)
+        cause = "" if found or is_explained else NO_FILES
     if cause:
         log.problems.append(Problem(without_secrets(path), None, cause))
     return found
@@ -132,12 +140,12 @@ def find_inputs(paths: Paths, log: Log, stdin_name: str | None = None) -> list[I
     """
     inputs: list[Input] = []
     seen: set[Any] = set()
-    beside = cache(declarations_in)
+    finder = DeclarationFinder()
     for given in as_list(paths):
         if isinstance(given, Input):
             inputs.append(given)
         elif isinstance(given, str | bytes | os.PathLike):
-            for item in _found_at(os.path.expanduser(os.fsdecode(given)), log, stdin_name, beside):
+            for item in _found_at(os.path.expanduser(os.fsdecode(given)), log, stdin_name, finder):
                 if item.named or item.location not in seen:
                     inputs.append(item)
                 seen.add(item.location)

@@ -1,5 +1,5 @@
-"""Read users' tables: find their layout, the meaning of each column, and the kind of data.
+"""Reads users' tables. `reading` has the steps, and `description` what they settle once.
 
-In this package a column's `title` is its name as the file writes it (as in the public keyword
-`titles`), and its `name` is the quantity that pwv takes it for, such as `ztd`.
+A column's `title` is its name as the file writes it, as in the public keyword `titles`. Its `name`
+is the quantity that pwv takes it for, such as `ztd`.
 """

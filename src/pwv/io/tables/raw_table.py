@@ -1,29 +1,16 @@
-"""The form of a table after its columns are recognised and before its cells are parsed."""
+"""The form of a table after its columns are recognised and before its cells are converted."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from types import MappingProxyType
-from typing import Any, NamedTuple
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from pwv.data.table import Array
-from pwv.io.sources.limits import Unreadable
-from pwv.io.tables.providers import NO_PROVIDER, ProviderTable
-from pwv.physics.units import Conversion
-
-
-class RawColumn(NamedTuple):
-    """A recognised column whose cells are not yet parsed."""
-
-    name: str  # the quantity, as pwv calls it
-    title: str  # the column name, as the file writes it
-    unit: str
-    cells: Any  # an Arrow array of text, or a NumPy array of numbers, times or booleans
-    alternative: str = ""  # another quantity that the column name may mean
-    is_assumed: bool = False  # whether the unit is not stated, but usual for the data provider
-    missing: tuple[float, ...] = ()  # its own codes for a missing value
-    further_titles: tuple[str, ...] = ()  # of the columns that were joined to this one
+from pwv.io.output.arrow import strings
+from pwv.io.tables.cells import as_text, is_text, taken
+from pwv.io.tables.declarations.declaration import Column, Declaration
 
 
 class Fact(NamedTuple):
@@ -34,66 +21,72 @@ class Fact(NamedTuple):
     unit: str = ""
 
 
-def fact_column(name: str, fact: Fact, size: int) -> RawColumn:
-    import pyarrow as pa
+class SourceFile(NamedTuple):
+    """What is known of the rows of one file, apart from their cells."""
 
-    from pwv.io.tables.arrow_cells import as_scalar
-
-    value = fact.value
-    cells = pa.repeat(as_scalar(value), size) if isinstance(value, str) else np.full(size, value)
-    return RawColumn(name, fact.title, fact.unit, cells)
+    name: str
+    stem: str  # the station's id, if nothing else gives one
+    facts: Mapping[str, Fact]  # by quantity
 
 
 class RawTable(NamedTuple):
-    """A table, or a piece of one, in the form that all table formats are first read into."""
+    """A table, a piece of a large one, or many small files that have the same header."""
 
     format: str
-    columns: list[RawColumn]
+    declaration: Declaration
     titles: list[str]  # all column names, including those that were not recognised
+    columns: list[Column]
     lines: Array  # of each row; for a table that has no lines, the row's number from 1
-    header_line: int | None
-    unplaced: Any = ()  # the lines that could not be split into cells
-    provider: ProviderTable = NO_PROVIDER
-    # What the header says of the time, position and station, for what the columns lack.
-    facts: Mapping[str, Fact] = MappingProxyType({})
+    files: Sequence[SourceFile]
+    file: Array  # each row's index into `files`, in ascending order
+    header_line: int | None = None
+    unsplit: Sequence[int] = ()  # the lines that could not be divided into cells
     missing: tuple[float, ...] = ()  # the codes for a missing value that the header states
     is_numbered: bool = False  # whether the columns that the user gave by number apply to it
 
+    @property
+    def names(self) -> set[str]:
+        return {column.name for column in self.columns}
+
+    @property
+    def facts(self) -> Mapping[str, Fact]:
+        """The facts of the first file. Those of the others differ only in their values."""
+        return self.files[0].facts
+
+    def column(self, name: str) -> Column | None:
+        return next((column for column in self.columns if column.name == name), None)
+
+    def fact_column(self, name: str) -> Column:
+        """A column that gives each row a fact of its file."""
+        fact, values = self.facts[name], [file.facts[name].value for file in self.files]
+        cells = strings(list(map(str, values))) if isinstance(fact.value, str) else np.array(values)
+        return Column(name, fact.unit, fact.title, cells=taken(cells, self.file))
+
+    def rows_of_files(self) -> list[slice]:
+        if len(self.files) == 1:
+            return [slice(None)]
+        edges = np.searchsorted(self.file, np.arange(len(self.files) + 1)).tolist()
+        return [slice(start, end) for start, end in pairwise(edges)]
+
+    def unused_titles(self) -> str:
+        """The first few columns that were not recognised, for a message."""
+        used = {column.title for column in self.columns}
+        return ", ".join([repr(title) for title in self.titles if title and title not in used][:8])
+
 
 def joined(raws: Sequence[RawTable]) -> RawTable:
-    """Join pieces that have the same header into one table."""
-    import pyarrow as pa
-
+    """Join consecutive pieces of one table."""
     columns = []
     for alike in zip(*(raw.columns for raw in raws), strict=True):
-        join = np.concatenate if isinstance(alike[0].cells, np.ndarray) else pa.concat_arrays
-        columns.append(alike[0]._replace(cells=join([column.cells for column in alike])))
-    lines = np.concatenate([raw.lines for raw in raws])
+        parts = [column.cells for column in alike]
+        if any(map(is_text, parts)):  # A piece with a wrong cell has its numbers as text.
+            cells = pa.concat_arrays(list(map(as_text, parts)))
+        else:
+            cells = np.concatenate(parts)
+        columns.append(alike[0]._replace(cells=cells))
     return raws[0]._replace(
-        columns=columns, lines=lines, unplaced=[n for r in raws for n in r.unplaced]
+        columns=columns,
+        lines=np.concatenate([raw.lines for raw in raws]),
+        file=np.concatenate([raw.file for raw in raws]),
+        unsplit=[line for raw in raws for line in raw.unsplit],
     )
-
-
-class NotRecognised(Unreadable):
-    """The file is of no known format, so it may not be data at all."""
-
-
-class UnknownColumns(NotRecognised):
-    """The file holds a table, but too few of its columns are recognised."""
-
-
-class Ambiguous(Unreadable):
-    """The rows so far can be read in two ways. Later rows may show which is right."""
-
-
-@dataclass
-class Conventions:
-    """What earlier pieces of a table have shown, so that all pieces are read in the same way."""
-
-    kind: str = ""
-    decimal: str = ""
-    # The unit that was found, keyed by a column's quantity, column name and stated unit.
-    units: dict[tuple[str, str, str], tuple[str, Conversion]] = field(default_factory=dict)
-    day_first: bool = False
-    month_first: bool = False
-    named_day: np.datetime64 | None = None  # the date in the file's name

@@ -22,7 +22,7 @@ _VOID, _POOR = 1 << 31, 0x40
 def _header(lines: list[bytes], first: int) -> tuple[str, list[float], np.datetime64, int]:
     row = 1
     try:
-        station = lines[row].split()[0].decode("latin-1")
+        station = lines[row].split()[0].decode(errors="replace")
         latitude, longitude, ellipsoid, height = map(float, lines[row := 3].split()[:4])
         date = _START.match(lines[row := 4].strip())
         day, month, year, clock = map(bytes.decode, date.groups() if date else ())

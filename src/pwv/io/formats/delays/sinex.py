@@ -111,7 +111,7 @@ def _parse(
         starts = run_starts(keys)
         distinct, runs = np.unique(keys[starts], return_inverse=True)
         known = [
-            sites.get((key // len(names), names[key % len(names)]), UNKNOWN_SITE)
+            sites.get((key // len(names), names[key % len(names)].upper()), UNKNOWN_SITE)
             for key in distinct.tolist()
         ]
         places = np.array(known).reshape(-1, 4).T[:, runs]
@@ -168,7 +168,7 @@ def read(document: Document) -> Pieces:
             comment = _COMMENT.search(text, at, at + 2000)
             blocks = SinexHeader(header)
             try:
-                layout = read_layout(blocks, comment[0].decode("latin-1") if comment else "")
+                layout = read_layout(blocks, comment[0].decode(errors="replace") if comment else "")
             except Unreadable as error:
                 raise Unreadable(error.cause, line) from None
             sites, solved = read_sites([blocks]), True
@@ -198,7 +198,9 @@ def read_joined(document: Document, texts: Sequence[bytes]) -> tuple[Part, Array
             raise Unreadable("the files must be read one by one")
         headers.append(SinexHeader(text[text.find(b"%=TRO") : opening]))
         comment = _COMMENT.search(text, start, min(start + 2000, end))
-        layouts.append(read_layout(headers[-1], comment[0].decode("latin-1") if comment else ""))
+        layouts.append(
+            read_layout(headers[-1], comment[0].decode(errors="replace") if comment else "")
+        )
         if layouts[-1] != layouts[0]:
             raise Unreadable("the files must be read one by one")
         bodies.append(memoryview(text)[start:end])

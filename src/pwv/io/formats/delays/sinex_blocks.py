@@ -42,7 +42,7 @@ def _fields(match: re.Match[str]) -> Fields:
 
 
 def _find_places(shape: bytes) -> Places:
-    text, blocks = shape.decode("latin-1"), dict[str, slice]()
+    text, blocks = shape.decode("ascii", "replace"), dict[str, slice]()
     titles = list(_TITLE.finditer(text))
     for title, end in zip(titles, [*(t.start() for t in titles[1:]), len(text)], strict=False):
         blocks.setdefault(title[1], slice(title.end(), end))
@@ -75,7 +75,8 @@ class SinexHeader:
 
     def __init__(self, text: bytes) -> None:
         find = _cached_places if len(text) <= _LONGEST_CACHED else _find_places
-        self.text, self.places = text.decode("latin-1"), find(text.translate(_TO_SHAPE))
+        # One character for each byte keeps the places valid.
+        self.text, self.places = text.decode("ascii", "replace"), find(text.translate(_TO_SHAPE))
 
     def block(self, name: str) -> str:
         place = self.places.blocks.get(name)

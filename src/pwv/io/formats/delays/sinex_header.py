@@ -37,7 +37,7 @@ _UNITS = re.compile(r"(?m)^ TROPO PARAMETERS? UNITS:?(.*)")
 _TIME_SYSTEM = re.compile(r"(?m)^ TIME SYSTEM:? +(\S+)")
 _DMS = re.compile(r"(-?\d+) +(\d+) +(\d+\.\d) *(-?\d+)( +\d+| *-\d+) +(\d+\.\d) +(-?\d+\.\d+)\s*$")
 
-# Maps a file's index among those read together, and a station, to the values of SITE_COLUMNS.
+# Maps a file's index among those read together, and an id in upper case, to its SITE_COLUMNS.
 SiteMap = dict[tuple[int, str], list[float]]
 UNKNOWN_SITE = [np.nan] * 4
 
@@ -144,7 +144,7 @@ def _listed_site(line: str) -> tuple[float, ...] | None:
 def _listed_sites(block: str) -> dict[str, tuple[float, ...]]:
     """The positions in SITE/ID, which the daily files of a station repeat."""
     lines = content_lines(block, slice(0, len(block)))
-    return {line[1]: site for line in lines if (site := _listed_site(line[0]))}
+    return {line[1].upper(): site for line in lines if (site := _listed_site(line[0]))}
 
 
 def _eccentricities(header: SinexHeader) -> dict[str, float]:
@@ -157,18 +157,18 @@ def _eccentricities(header: SinexHeader) -> dict[str, float]:
 
     if len(found) > 1:
         found = sorted(found, key=start_of)
-    return {text[station]: float(text[up]) for station, _, _, up in found}
+    return {text[station].upper(): float(text[up]) for station, _, _, up in found}
 
 
 def _coordinates(header: SinexHeader) -> dict[str, list[float]]:
     text, found = header.text, {}
     for station, x, y, z in header.places.coordinates:
-        found[text[station]] = [float(text[x]), float(text[y]), float(text[z])]
+        found[text[station].upper()] = [float(text[x]), float(text[y]), float(text[z])]
     if not header.places.estimates:
         return found
     axes: dict[str, dict[str, float]] = defaultdict(dict)
     for axis, station, value in header.places.estimates:
-        axes[text[station]][text[axis]] = float(text[value].upper().replace("D", "E"))
+        axes[text[station].upper()][text[axis]] = float(text[value].upper().replace("D", "E"))
     return found | {name: [xyz[a] for a in "XYZ"] for name, xyz in axes.items() if len(xyz) == 3}
 
 

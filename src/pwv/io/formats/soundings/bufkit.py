@@ -10,7 +10,7 @@ from pwv.data.table import Table
 from pwv.data.times import civil_time, full_year
 from pwv.io.sources.document import Document, Part, Pieces, quote
 from pwv.io.sources.limits import Unreadable
-from pwv.io.tables.profiles import one_sounding
+from pwv.io.tables.kinds.profiles import one_sounding
 from pwv.physics.constants import ZERO_CELSIUS
 
 is_bufkit = re.compile(rb"(?m)^ ?SNPARM *= *\w+;").search
@@ -63,7 +63,7 @@ def _profile(document: Document, text: str, names: list[str], line: int) -> Part
 
 
 def read(document: Document) -> Pieces:
-    text = document.read().decode("latin-1")
+    text = document.read().decode(errors="replace")
     starts = [match.start() for match in _PROFILE.finditer(text)]
     if not starts:
         raise Unreadable("the file has no profile: no line starts with STID")

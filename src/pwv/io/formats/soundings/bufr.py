@@ -9,7 +9,7 @@ from pwv.flags import Flag
 from pwv.io.formats.bufr_message import Message
 from pwv.io.sources.document import Document, Part
 from pwv.io.sources.limits import Unreadable
-from pwv.io.tables.profiles import first_known, one_sounding
+from pwv.io.tables.kinds.profiles import first_known, one_sounding
 from pwv.physics.constants import GRAVITY
 
 _DESCENT = 309056  # the descriptor sequence of a descending radiosonde

@@ -13,7 +13,7 @@ from pwv.flags import Flag
 from pwv.io.sources.document import Chunk, Document, Part, Pieces, quote
 from pwv.io.sources.limits import Unreadable
 from pwv.io.sources.number_lines import read_words
-from pwv.io.tables.profiles import first_known, one_sounding
+from pwv.io.tables.kinds.profiles import first_known, one_sounding
 
 _START = re.compile(rb"(?m)^ *(?:254|[A-Za-z]\w*) +(\d\d?) +(\d\d?) +([A-Za-z]{3}) +(\d{4}) *\r?$")
 _SITE = re.compile(
@@ -41,7 +41,7 @@ def _launch(start: re.Match[bytes], site: re.Match[bytes]) -> dict[str, Any]:
     shift = (hours * HOUR + minutes * 60 - int(hour) * HOUR + DAY // 2) % DAY - DAY // 2
     # Without E or W, the sign of a longitude is unknown. GSD writes 0 for an unknown release time.
     return {
-        "station": name.decode("latin-1") if int(wmo) in _MISSING else f"{int(wmo):05}",
+        "station": name.decode(errors="replace") if int(wmo) in _MISSING else f"{int(wmo):05}",
         "time": time,
         "launch_time": time + shift * SECOND if 0 < hours * 60 + minutes < 1440 else NO_TIME,
         "latitude": float(latitude) * (-1 if south == b"S" else 1),

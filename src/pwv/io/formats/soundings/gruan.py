@@ -6,7 +6,7 @@ import numpy as np
 
 from pwv.io.formats.soundings.netcdf_sounding import first_attribute, read_sounding
 from pwv.io.sources.document import Document, Part
-from pwv.io.tables.profiles import one_sounding
+from pwv.io.tables.kinds.profiles import one_sounding
 
 _VARIABLES = {"pressure": "press", "temperature": "temp", "relative_humidity": "rh"}
 

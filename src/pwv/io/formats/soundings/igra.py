@@ -21,7 +21,7 @@ from pwv.io.formats.soundings.igra_headers import (
 )
 from pwv.io.sources.document import Chunk, Document, Part, Pieces
 from pwv.io.sources.limits import LONG_LINE, MANY_LEVELS, MAX_LEVELS, MAX_LINE, Unreadable
-from pwv.io.tables.profiles import checked_site
+from pwv.io.tables.kinds.profiles import checked_site
 
 _BATCH_LEVELS = 1 << 17
 is_data = re.compile(HEADER_PATTERN + rb" .{17}[-\d ]{17}\s*$").search
@@ -81,7 +81,7 @@ def _take(document: Document, scanner: _igra.Scanner, whole: bool, last: bool) -
     meta["flags"] |= flagged(damaged, Flag.DAMAGED) | _surface_flags(record, pressure)
     ids = texts[:, 0].astype("S12")
     starts = run_starts(ids)
-    names = np.array([name[1:].decode("latin-1") for name in ids[starts]], object)
+    names = np.array([name[1:].decode(errors="replace") for name in ids[starts]], object)
     meta |= {
         "station": np.repeat(names, np.diff(starts, append=len(ids))),
         "latitude": record["latitude"] / 1e4,

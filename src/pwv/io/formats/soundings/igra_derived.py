@@ -16,7 +16,7 @@ from pwv.io.formats.soundings.igra_headers import (
 )
 from pwv.io.sources.document import Chunk, Document, Part, Pieces
 from pwv.io.sources.number_lines import read_fixed
-from pwv.io.tables.profiles import make_soundings
+from pwv.io.tables.kinds.profiles import make_soundings
 
 is_derived = re.compile(HEADER_PATTERN + rb" [-\d ]{100}").search
 _HEADER_SPANS = ((13, 17), (18, 20), (21, 23), (24, 26), (27, 31), (31, 36))

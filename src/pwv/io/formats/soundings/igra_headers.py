@@ -71,10 +71,10 @@ def report_damage(
 
 
 def ids_at(text: bytes, starts: Array) -> list[str]:
-    return [text[at + 1 : at + 12].decode("latin-1") for at in starts.tolist()]
+    return [text[at + 1 : at + 12].decode(errors="replace") for at in starts.tolist()]
 
 
 def is_unwanted(document: Document) -> bool:
     """Whether the file is of an unwanted station. NOAA names each file after its one station."""
-    station = document.head[1:12].decode("latin-1")
+    station = document.head[1:12].decode(errors="replace")
     return document.file_name.startswith(station) and not document.options.includes(station)

@@ -9,7 +9,7 @@ from pwv.data.times import civil_time
 from pwv.io.sources.document import Chunk, Document, Part, Pieces
 from pwv.io.sources.limits import Unreadable
 from pwv.io.sources.number_lines import read_words
-from pwv.io.tables.profiles import beside_lost, one_sounding
+from pwv.io.tables.kinds.profiles import beside_lost, one_sounding
 
 is_spc = re.compile(rb"(?m)^ *%(TITLE|RAW)%").search
 _NOTES = re.compile(rb"(?m)^ *-{3,} *[A-Za-z]")  # such as the indices below a sounding
@@ -32,7 +32,7 @@ def _launch(document: Document, head: bytes, line: int) -> dict[str, object]:
         year += 1900 if year >= 40 else 2000
     if np.isnat(time := civil_time(year, *clock)[()]):
         raise Unreadable("the sounding's date is impossible", line + 1)
-    meta = {"station": title[1].decode("latin-1") or document.stem, "time": time}
+    meta = {"station": title[1].decode(errors="replace") or document.stem, "time": time}
     if title[7]:
         meta["latitude"] = float(title[7]) * (-1 if title[8] == b"S" else 1)
         meta["longitude"] = float(title[9]) * (-1 if title[10] == b"W" else 1)
@@ -44,9 +44,9 @@ def _stated(heading: bytes) -> dict[str, object]:
 
     Mobile teams copy their ground station's lines there, and the date in the title is a dummy.
     """
-    from pwv.io.tables.facts import launch_facts
+    from pwv.io.tables.layout.facts import launch_facts
 
-    facts = launch_facts(heading.decode("latin-1").split("\n"), "\t")
+    facts = launch_facts(heading.decode(errors="replace").split("\n"))
     found: dict[str, object] = {n: facts[n].value for n in ("latitude", "longitude") if n in facts}
     if "time" in facts and re.fullmatch(
         r"\d{4}-\d\d-\d\d[T ][\d:]{8}", text := str(facts["time"].value)

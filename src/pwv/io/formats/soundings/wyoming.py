@@ -11,7 +11,7 @@ from pwv.data.times import MONTH_NAMES, civil_time
 from pwv.io.sources.document import Document, Part, Pieces, quote
 from pwv.io.sources.limits import MAX_PROBLEMS, Unreadable
 from pwv.io.sources.number_lines import read_fixed
-from pwv.io.tables.profiles import beside_lost, make_soundings
+from pwv.io.tables.kinds.profiles import beside_lost, make_soundings
 
 _WIDTH = 7
 _NAMES = (b"PRES", b"HGHT", b"TEMP", b"DWPT", b"RELH")
@@ -123,7 +123,7 @@ def _section(text: bytes, title: re.Match[bytes] | None, at: int, end: int, name
     return _Section(
         at,
         _date(title, facts.get(b"observation time", b"")),
-        (station.zfill(5) if station.isdigit() else station).decode("latin-1") or name,
+        (station.zfill(5) if station.isdigit() else station).decode(errors="replace") or name,
         tuple(_number(facts.get(key)) for key in (b"latitude", b"longitude", b"station elevation")),
         (columns.end(), stop),
         _spans(text, columns),

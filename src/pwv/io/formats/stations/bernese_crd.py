@@ -16,7 +16,7 @@ _COORDINATES = re.compile(
 
 def read(document: Document) -> Pieces:
     header, chunks = document.split_header(b"X (M)")
-    lines = b"".join(chunk.text for chunk in chunks).decode("latin-1").split("\n")
+    lines = b"".join(chunk.text for chunk in chunks).decode(errors="replace").split("\n")
     rows = [(n, line) for n, line in enumerate(lines, len(header) + 1) if line.strip()]
     found = [_COORDINATES.fullmatch(line[:200]) for _, line in rows]
     xyz = np.array([match.groups()[1:] if match else [0] * 3 for match in found], float)

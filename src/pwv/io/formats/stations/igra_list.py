@@ -8,7 +8,7 @@ from pwv.data.table import take
 from pwv.io.formats.soundings.igra_headers import ids_at
 from pwv.io.sources.document import Document, Part, Pieces, quote
 from pwv.io.sources.number_lines import read_fixed
-from pwv.io.tables.profiles import checked_site
+from pwv.io.tables.kinds.profiles import checked_site
 
 is_station_list = re.compile(rb"\s*\w{11} +-?\d+\.\d{4} +-?\d+\.\d{4} +-?\d+\.\d .{34}\d{4} ").match
 is_ghcn_list = re.compile(rb"\s*[A-Z]{2}[-\w]{9} [-\d. ]{8} [-\d. ]{9} [-\d. ]{5}\d .{2} \S").match

@@ -14,7 +14,7 @@ _ROW = re.compile(r" *(\w+) +\d+\.\d+" + r" +(-?\d+\.\d+)" * 3 + r" +\S")
 def read(document: Document) -> Pieces:
     """Read every position, as several files may have been concatenated."""
     up, in_rows, rows = 0.0, False, 0
-    for number, line in enumerate(document.read().decode("latin-1").split("\n"), 1):
+    for number, line in enumerate(document.read().decode(errors="replace").split("\n"), 1):
         if offsets := labelled([line], "SITE ANTENNA E/N/H"):
             up = float([0, *re.findall(r"-?\d+\.\d+", offsets[0])][-1])
         if line.startswith("*Name") or line[60:].strip() == "STATION":

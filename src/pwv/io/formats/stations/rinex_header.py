@@ -18,7 +18,7 @@ def _numbers(header: list[str], label: str) -> list[float]:
 
 def read(document: Document) -> Pieces:
     """Read only the header, because the observations may be gigabytes long."""
-    text, closed, _ = document.head.decode("latin-1").partition("END OF HEADER")
+    text, closed, _ = document.head.decode(errors="replace").partition("END OF HEADER")
     if not closed and len(document.head) < 1 << 16:
         raise Unreadable(
             "the file is truncated: its header has no END OF HEADER line", text.count("\n") + 1

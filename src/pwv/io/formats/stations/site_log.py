@@ -80,7 +80,7 @@ def read(document: Document) -> Pieces:
     """Read the equipment changes if they are wanted, or else the position of the last antenna."""
     wants_changes = next(iter(document.kinds)) == "changes"
     document.claim("site log", "changes" if wants_changes else "stations")
-    text = document.read().decode("latin-1")
+    text = document.read().decode(errors="replace")
     if wants_changes:
         yield Part("changes", _changes(text))
         return

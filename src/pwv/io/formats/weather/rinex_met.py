@@ -119,7 +119,7 @@ def read(document: Document) -> Pieces:
     starts = sorted({0, *[whole.rfind(b"\n", 0, mark.start()) + 1 for mark in marks][1:]})
     for start, end in zip(starts, [*starts[1:], len(whole)], strict=True):
         top, closed, rest = whole[start:end].partition(b"END OF HEADER")
-        header = top.decode("latin-1").split("\n")
+        header = top.decode(errors="replace").split("\n")
         try:
             if not closed:
                 raise Unreadable("the header has no line with END OF HEADER", line + len(header))

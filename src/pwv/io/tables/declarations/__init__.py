@@ -1,0 +1,1 @@
+"""Says which quantity each column holds: by a declared format, or else by its name."""

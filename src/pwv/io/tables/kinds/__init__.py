@@ -1,0 +1,1 @@
+"""Decides which kind of data a table holds, and builds that kind from its columns."""

@@ -1,0 +1,1 @@
+"""Finds the header of a table, and divides its rows into cells."""

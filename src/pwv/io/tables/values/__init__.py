@@ -1,0 +1,1 @@
+"""Converts cells to numbers and times in the units of pwv."""
