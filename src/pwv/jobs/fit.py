@@ -11,6 +11,7 @@ from pwv.engine.store import scratch_store
 from pwv.errors import DataError, OptionError
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet, load_stations
+from pwv.io.reading.sorting import without_integrated
 from pwv.io.sources.log import Log, report
 from pwv.io.sources.option_use import reports_unused_options
 from pwv.io.sources.options import ReadKeywords, ReadOptions
@@ -83,6 +84,7 @@ def fit(
     )
     step.blank()
     files = InputSet(columns, "soundings", options, log)
+    files.inputs = without_integrated(files.inputs, options)
     if height is not None and not -500 <= height <= 9000:
         raise OptionError(
             f"{option_name('height')} must be -500 to 9000 m above sea level; got {height}"

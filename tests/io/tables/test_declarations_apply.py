@@ -1,5 +1,6 @@
 """A declaration applies however a file is named, or the run stops."""
 
+import shutil
 import zipfile
 
 import pandas as pd
@@ -125,3 +126,15 @@ def test_a_result_in_the_folder_is_no_input(write, tmp_path):
         assert pwv.retrieve(tmp_path / path).pressure.tolist() == [990]
     for named in ("in/iwv.csv", "in/set"):
         assert pwv.retrieve(tmp_path / named).pressure.tolist() == [995]
+
+
+def test_earlier_tables_beside_soundings_and_series_are_no_input(simulated, tmp_path, cli):
+    shutil.copytree(simulated / "sonde", folder := tmp_path / "in")
+    pwv.integrate_archive(folder, folder / "z.csv", top=400)
+    assert pwv.fit(folder).scores.equals(pwv.fit(simulated / "sonde").scores)
+    pwv.integrate_archive(simulated / "sonde", tmp_path / "series.csv")
+    for path in folder.iterdir():
+        path.unlink()
+    (tmp_path / "series.csv").rename(folder / "series.csv")
+    for _ in range(2):
+        assert cli("trend", folder, "-o", folder / "out").status == 0

@@ -28,6 +28,7 @@ SAMPLES = {name: (name, *entry) for name, entry in samples.FILES.items()} | FILE
         ("Time zone: CET (UTC+1)", 11),
         ("# Time zone: UTC (local time is UTC+8)", 12),
         ("Site,Time Zone,Version\nABCD,-3.5,2", 15.5),
+        ("# From the local weather service; time step 10 min; sensor LT-200", 12),
         ("# Downloaded at 2024-03-01 14:00 UTC+1", 12),
     ],
 )

@@ -78,7 +78,7 @@ def _table_parts(document: Document, path: str) -> Pieces:
     """Read a table in parts. The lock is released while the caller works on a part."""
     import xarray as xr
 
-    from pwv.io.tables.layout.frames import from_dataset
+    from pwv.io.tables.layout.datasets import from_dataset
     from pwv.io.tables.reading import parts_of
 
     with LOCK:

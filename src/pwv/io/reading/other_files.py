@@ -2,6 +2,7 @@
 
 import re
 
+from pwv.io.reading.overwriting import written_by
 from pwv.io.sources.document import Document
 from pwv.io.sources.limits import Unreadable
 from pwv.io.tables.errors import NotRecognised
@@ -40,5 +41,7 @@ def is_not_data(document: Document, error: Unreadable) -> bool:
     is_table = bool(document.outline and document.outline.has_titles)
     if not document.kind and _SELDOM_DATA.search(document.name):
         return not (is_table and _MAY_BE_TABLE.search(document.name))
+    if isinstance(error, NotRecognised) and document.path and written_by(document.path):
+        return True  # a table of statistics from an earlier run
     is_text = (_is_prose(head) and not is_table) or _CHECKSUM.match(head)
     return isinstance(error, NotRecognised) and bool(is_text or _is_spare_sheet(document))

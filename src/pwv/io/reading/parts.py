@@ -66,7 +66,7 @@ def _from_memory(document: Document, data: Any) -> Pieces:
         document.claim("Soundings", "soundings")
         yield Part("soundings", data)
         return
-    from pwv.io.tables.layout import frames
+    from pwv.io.tables.layout import datasets, frames
     from pwv.io.tables.reading import parts_of
 
     if hasattr(data, "iloc") and hasattr(data, "columns"):
@@ -76,7 +76,7 @@ def _from_memory(document: Document, data: Any) -> Pieces:
     elif is_gridded(variables_of(data)):
         yield claim(document, "Dataset", data)
     else:
-        yield from parts_of(document, frames.from_dataset(document, data))
+        yield from parts_of(document, datasets.from_dataset(document, data))
 
 
 def _as_format(document: Document, found: Format) -> Pieces:

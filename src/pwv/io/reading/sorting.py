@@ -76,6 +76,16 @@ def _is_not_input(item: Input) -> bool:
     return name == "CREDITS.md" or (name == "truth.csv" and written_by(item.location) == "simulate")
 
 
+def without_integrated(inputs: list[Input], options: ReadOptions) -> list[Input]:
+    """Leave out what `integrate` wrote into a folder of soundings, as it may be out of date."""
+    in_folders = [item for item in inputs if not (item.named or item.is_remote)]
+    results = {item.name for item in in_folders if written_by(item.location) == "integrate"}
+    others = (item for item in in_folders if item.name not in results)
+    if results and any("soundings" in kinds_in([item], options)[0] for item in others):
+        return [item for item in inputs if item.name not in results]
+    return inputs
+
+
 def sort_folders(
     folders: Paths,
     options: ReadOptions,

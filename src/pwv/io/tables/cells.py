@@ -96,7 +96,7 @@ def sample(cells: Cells) -> list[str]:
     return [text for text in as_text(taken(cells, rows)).to_pylist() if text not in NO_VALUE]
 
 
-def mostly(cells: Cells, pattern: str) -> bool:
-    """Whether most cells match. So one wrong cell does not change how a column is read."""
+def mostly(cells: Cells, pattern: str, share: float = 0.5) -> bool:
+    """Whether more than this share of the cells match. So one wrong cell decides nothing."""
     texts = sample(cells)
-    return 2 * sum(bool(re.search(pattern, text)) for text in texts) > len(texts)
+    return sum(bool(re.search(pattern, text)) for text in texts) > share * len(texts)

@@ -52,9 +52,8 @@ def _filled_lines(body: bytes) -> Array:
     data = np.frombuffer(body, np.uint8)
     is_end = data == ord("\n")
     is_content = ~is_end & (data != ord("\r"))
-    return np.unique(
-        np.cumsum(is_end, dtype=np.int32)[is_content & np.append(True, ~is_content[:-1])]
-    )
+    is_start = is_content & np.append(True, ~is_content[:-1])
+    return np.unique(np.cumsum(is_end, dtype=np.int32)[is_start])
 
 
 def _one_line_for_each_row(body: bytes, separator: bytes, width: int) -> bytes:
@@ -63,12 +62,11 @@ def _one_line_for_each_row(body: bytes, separator: bytes, width: int) -> bytes:
     is_whole = [line.count(separator) >= width - 1 for line in lines[:-1]] + [True]
     for number, line in enumerate(lines):
         is_odd = line.count(b'"') % 2 == 1
-        if opened is not None and (is_whole[number] and (is_whole[opened] or not is_odd)):
+        if opened is not None and is_whole[number] and (is_whole[opened] or not is_odd):
             lines[opened], opened = lines[opened].replace(b'"', b""), None
         if opened is not None and is_odd:
-            lines[opened : number + 1] = [b" ".join(lines[opened : number + 1])] + [b""] * (
-                number - opened
-            )
+            row = b" ".join(lines[opened : number + 1])
+            lines[opened : number + 1] = [row] + [b""] * (number - opened)
             opened = None
         elif is_odd:
             opened = number

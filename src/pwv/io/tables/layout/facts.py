@@ -51,8 +51,10 @@ _MISSING_KEY = re.compile(r"(?i)(missing|no ?data|fill)( ?(data|values?|code|fla
 _ABOUT_TIMES = re.compile(r"(?i)\b(times?|time ?stamps?|epochs|time ?zone)\b|^\W*(UTC|GMT)")
 _MOMENT = re.compile(r"\d{4}|(?<![-+\d])\d\d?:\d\d")
 _ZONE = re.compile(
-    r"(?P<utc>\b(?:UTC|GMT)\b)(?! ?[-+−] ?\d)|(?:UTC|GMT) ?[-+−] ?\d|(?i:\blocal\b)|GPS(?= time)|"
-    r"\b(?:[A-Z]{1,2}[SD]T|[CEMW]ET|MES?Z|LT)\b|\b(?:Africa|America|Asia|Australia|Europe|Pacific)/"
+    r"(?P<utc>\b(?:UTC|GMT)\b)(?! ?[-+−] ?\d)|(?:UTC|GMT) ?[-+−] ?\d|GPS(?= time)|"
+    r"(?i:local (?:standard )?time|\b(?:are|is) local\b)|"
+    r"(?:\b(?:in|are|is) |\()(?:[A-Z]{1,2}[SD]T|[CEMW]ET|MES?Z|LT)\b|"
+    r"\b(?:Africa|America|Asia|Australia|Europe|Pacific)/"
 )
 _HEIGHT = re.compile(rf"(?i)({DECIMAL}) *(k?m|gpm|ft|feet|met(?:er|re)s)?\b *(.*)")
 _HEIGHT_UNIT = re.compile(r"(?i)(?:(?:in )?(m|gpm|ft|feet|met(?:er|re)s)\b)?(.*)")

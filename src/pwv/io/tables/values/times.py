@@ -101,12 +101,12 @@ def _date_and_clock(reader: CellReader, date: Column, time: Column) -> tuple[Col
     unit = _SECONDS_IN.get(re.split("[ ,]", time.unit.lower())[0])
     if counted and not unit and mostly(clock, r"^0([.,]\d+)?$"):
         unit = DAY  # Next to a serial date, a spreadsheet gives a fraction of the day.
-    is_hhmm = mostly(clock, r"^\d{3,6}$") and unit in (None, HOUR)
+    is_hhmm = mostly(clock, r"^\d{3,6}$", 0.1) and unit in (None, HOUR)
     if unit and not is_hhmm and not mostly(clock, _CLOCK):
         days = counted or _parsed(reader, date)
         return column, _with_time_of_day(days, unit * plain_numbers(clock))
     if is_hhmm:  # A spreadsheet drops the leading zeros.
-        clock = pc.utf8_lpad(clock, 6 if mostly(clock, r"\d{5}") else 4, "0")
+        clock = pc.utf8_lpad(clock, 6 if mostly(clock, r"\d{5}", 0.1) else 4, "0")
     days = as_text(counted.values if counted else date.cells)
     if mostly(days, "00:00"):  # A spreadsheet may add this to a date.
         days = pc.replace_substring_regex(days, r"[ T]00:00(:00)?$", "")
