@@ -65,7 +65,7 @@ def test_era5_at_the_antenna(server, cli, monkeypatch):
     place = {"latitude": 48.75, "longitude": 22.25}
     tables = {
         f"{name}.csv": pd.DataFrame({name: values} | place, index).to_csv()
-        for name, values in {"t": 280.0, "q": 1e-5, "z": 9.80665 * height}.items()
+        for name, values in {"t": 280.0, "q": 1e-4, "z": 9.80665 * height}.items()
     }
     server.files["/result.zip"], requests = m.zipped(tables), []
 

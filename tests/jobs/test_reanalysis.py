@@ -151,14 +151,20 @@ def test_the_hat_recovers_three_errors(simulated):
         "ERA5_N30_N40_E120_E140_20101017_14.grb",
     ],
 )
-def test_real_samples_against_an_independent_integral(name, data):
+def test_real_samples_against_an_independent_integral(name, data, tmp_path):
     path = data / "era5" / name
-    fields = pwv.reanalysis_fields(path).isel(time=0)
+    with pytest.raises(pwv.DataError, match="no surface pressure"):
+        pwv.reanalysis_fields(path)
     with xr.open_dataset(
         path, **({"engine": "cfgrib", "indexpath": ""} if name.endswith("grb") else {})
     ) as raw:
         raw = raw.squeeze().load()
     p = raw["level" if "level" in raw else "isobaricInhPa"].values.astype(float)
+    axes = {axis: np.atleast_1d(raw[axis].values) for axis in ("time", "latitude", "longitude")}
+    lowest = np.full([len(axis) for axis in axes.values()], p.max())
+    ground = xr.DataArray(lowest, axes, list(axes), name="sp", attrs={"units": "hPa"})
+    ground.to_netcdf(tmp_path / "sp.nc")
+    fields = pwv.reanalysis_fields([path, tmp_path / "sp.nc"]).isel(time=0)
     assert fields.usable.mean() > 0.99
     random = np.random.default_rng(0)
     for _ in range(25):

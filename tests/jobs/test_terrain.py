@@ -20,6 +20,7 @@ def standard_pressure(height):
 def geotiff(path, keys, corner=(10, 48.5), step=0.5):
     tags = TiffImagePlugin.ImageFileDirectory_v2()
     tags[33550], tags[33922] = (step, step, 0.0), (0.0, 0.0, 0.0, *map(float, corner), 0.0)
+    keys = {1024: 1 if 3072 in keys else 2} | keys  # projected or geographic
     entries = [number for key, value in keys.items() for number in (key, 0, 1, value)]
     tags[34735], tags[42113] = (1, 1, 0, len(keys), *entries), "-9999"
     Image.fromarray(HEIGHT).save(path, tiffinfo=tags)
@@ -70,10 +71,12 @@ def test_a_projected_geotiff(tmp_path):
 
 def test_a_dataset_with_pixels_outside_the_grid(caplog):
     terrain = xr.Dataset({"height": (("lon", "lat"), HEIGHT.T)}, {"lat": [48, 70], "lon": EAST})
-    fields = pwv.reanalysis_fields(invented(TIMES), terrain=terrain)
+    with pytest.raises(pwv.OptionError, match="terrain_datum"):
+        pwv.reanalysis_fields(invented(TIMES), terrain=terrain)
+    fields = pwv.reanalysis_fields(invented(TIMES), terrain=terrain, terrain_datum="sea-level")
     assert fields.ztd.dims == ("time", "longitude", "latitude")
     assert fields.usable.values[0].tolist() == [[True, False]] * 3
-    assert all(words in caplog.text for words in ("2 pixels outside", "1 pixel with", "no datum"))
+    assert all(words in caplog.text for words in ("2 pixels outside", "1 pixel with"))
     with pytest.raises(pwv.DataError, match="geoid"):
         pwv.reanalysis_fields(invented(TIMES), terrain=terrain.rename(height="height_ellipsoid"))
     with pytest.raises(pwv.ReadError, match="needs the variables"):

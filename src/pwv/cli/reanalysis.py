@@ -33,8 +33,8 @@ def command(
             metavar="M",
             help=(
                 "Start each column of the grid at this height, in metres above sea level. By "
-                "default, columns start at the file's surface pressure, or else at its "
-                "lowest level."
+                "default, columns start at the model's surface pressure, or else at its "
+                "surface geopotential."
             ),
         ),
     ] = None,
@@ -52,6 +52,14 @@ def command(
             metavar="DATUM",
             help="Say what the terrain's heights refer to, if its file does not: sea-level or "
             "ellipsoid.",
+        ),
+    ] = None,
+    saturation: Annotated[
+        str | None,
+        Option(
+            metavar="RULE",
+            help="Say what the model's relative humidity refers to in cold air: water, or ice by "
+            "the rule of ecmwf or of gfs.",
         ),
     ] = None,
     geoid: o.Geoid = None,
@@ -74,10 +82,13 @@ def command(
     constants = constants or DEFAULT_CONSTANTS
     if stations and height is None and terrain is None and terrain_datum is None:
         check_suffix(output)
-        table = reanalysis.station_columns(paths, stations, geoid, constants, threads)
-        write_tables(output, [table], reanalysis.about(paths, constants=constants))
+        table = reanalysis.station_columns(paths, stations, geoid, constants, threads, saturation)
+        stated = {"saturation": saturation} if saturation else {}
+        write_tables(output, [table], reanalysis.about(paths, constants=constants, **stated))
     elif not stations and output and output.endswith(".nc"):
-        options = FieldOptions(height, terrain, terrain_datum, geoid, constants, threads)
+        options = FieldOptions(
+            height, terrain, terrain_datum, geoid, constants, threads, saturation
+        )
         write_grid(output, reanalysis.field_steps(paths, options))
     else:
         raise OptionError(

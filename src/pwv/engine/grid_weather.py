@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from pwv.analysis.weather_models.overlaps import one_model_at_a_time
 from pwv.analysis.weather_models.stations import preferring_columns
-from pwv.data.duplicates import one_per_epoch
+from pwv.data.duplicates import delivery_of, one_per_epoch
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.table import Array, Table, groups, length, take, text
 from pwv.engine.blocks import load_rows
@@ -33,6 +34,7 @@ def model_series(work: StationYear) -> dict[str, Table] | None:
             own = take(own, here | ~np.isin(own["time"], own["time"][here]))
         if len(np.unique(own["time"])) < length(own):
             own = preferring_columns(own, np.zeros(length(own)))
+            own = one_model_at_a_time(own, np.zeros(length(own), int), delivery_of(own))
         found[source or "reanalysis"] = one_per_epoch(own, ())
     return found
 

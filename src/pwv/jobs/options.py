@@ -73,6 +73,7 @@ class FieldOptions:
     geoid: PathLike | None
     constants: str
     threads: int | None
+    saturation: str | None = None
 
     def __post_init__(self) -> None:
         height, terrain = option_name("height"), option_name("terrain")

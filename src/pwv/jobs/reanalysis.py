@@ -8,16 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pwv.analysis.weather_models.columns import on_nodes
+from pwv.analysis.weather_models.columns import has_ground, on_nodes
 from pwv.analysis.weather_models.joining import WeatherModel, join
 from pwv.analysis.weather_models.on_terrain import Pixels
+from pwv.analysis.weather_models.overlaps import one_model_at_a_time, warn_of_overlaps
+from pwv.analysis.weather_models.saturation import with_saturation, without_doubtful
 from pwv.analysis.weather_models.stations import Sampler, height_for, preferring_columns
 from pwv.data.duplicates import one_per_epoch
 from pwv.data.frames import to_frame
 from pwv.data.geodesy import find_geoid
 from pwv.data.stations import complete_heights
 from pwv.data.table import Array, Table, concat, factorize, pick
-from pwv.errors import DataError, Problem, ReadError
+from pwv.errors import DataError, Problem, ReadError, check_choice
 from pwv.flags import REJECTING_FLAGS, Flag
 from pwv.io.formats.grids.files import GridFiles
 from pwv.io.formats.grids.terrain import read_terrain
@@ -29,9 +31,10 @@ from pwv.io.sources.log import Log, logger
 from pwv.io.sources.options import ReadOptions
 from pwv.io.sources.paths import Paths, as_list, find_inputs
 from pwv.jobs.options import FieldOptions
-from pwv.option_names import option
+from pwv.option_names import option, option_name
 from pwv.physics.arrays import thread_count
 from pwv.physics.constants import DEFAULT_CONSTANTS
+from pwv.physics.humidity import ICE_RULES
 from pwv.wording import counted, first_few
 
 if TYPE_CHECKING:
@@ -40,11 +43,15 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def _models(paths: Paths, at_stations: bool) -> Iterator[list[WeatherModel]]:
-    """The models that give delays or IWV, sorted by their first time."""
+def _models(
+    paths: Paths, at_stations: bool, saturation: str | None, needs_ground: bool = False
+) -> Iterator[list[WeatherModel]]:
+    """The models that give delays or IWV, in the order of their files."""
+    check_choice(option_name("saturation"), saturation or "water", ("water", *ICE_RULES))
     sources = gather(paths, ("reanalysis",), ReadOptions(), Log(), 1)["reanalysis"]
     with GridFiles() as files:
-        models, problems = join([grid for source in sources for grid in files.grids(source)])
+        grids = [grid for source in sources for grid in files.grids(source)]
+        models, problems = join(grids, needs_ground)
         wanted = {"temperature", "iwv", "zhd"} if at_stations else {"temperature"}
         usable = [model for model in models if wanted & set(model.parts)]
         supplying = {grid.name for model in usable for grid in model.grids}
@@ -53,7 +60,7 @@ def _models(paths: Paths, at_stations: bool) -> Iterator[list[WeatherModel]]:
                 problems.append(Problem(model.grid.name, None, _not_integrable(model)))
         if problems:
             raise ReadError(problems)
-        yield sorted(usable, key=lambda model: model.times[0])
+        yield with_saturation(usable, saturation)
 
 
 def _not_integrable(model: WeatherModel) -> str:
@@ -72,7 +79,7 @@ def _warn_if_rejected(usable: Array, flags: Array) -> None:
         found = Flag(int(np.bitwise_or.reduce(flags, None))) & REJECTING_FLAGS
         logger.warning(
             "no column is usable, because of the flags %s. The model's levels must reach from the "
-            "bottom of each column up to 300 hPa",
+            "bottom of each column up to 300 hPa, and each variable must be in its stated unit",
             ", ".join(str(flag.name).lower() for flag in found),
         )
 
@@ -98,7 +105,8 @@ def _on_own_grid(
         mesh = model.grid.mesh if moves else meshes[0]
         for times in model.batches(model.times, mesh.size):
             threads = thread_count(options.threads)
-            fields = on_nodes(model, times, options.height, options.constants, threads)
+            arguments = times, options.height, options.constants, threads
+            fields = without_doubtful(model, on_nodes, *arguments)
             positions, axes = {"latitude": mesh.latitude, "longitude": mesh.longitude}, {}
             if not mesh.has_axes:
                 axes = dict.fromkeys(fields, ("time", "y", "x"))
@@ -120,16 +128,34 @@ def _on_terrain(
             yield as_dataset(fields, described, axes)
 
 
+def _check_ground(models: Sequence[WeatherModel]) -> None:
+    names = [model.grid.name for model in models if not has_ground(model)]
+    cause = (
+        f"{first_few(names, 3)} has no surface pressure (sp), nor a geopotential both at the "
+        "surface and on its levels. Its columns would start inside the mountains. Add that, or "
+        f"give {option('stations')}, {option('terrain')} or {option('height')}"
+    )
+    if len(names) == len(models):
+        raise DataError(cause)
+    if names:
+        logger.warning("%s. Its columns are flagged no_surface", cause)
+
+
 def field_steps(paths: Paths, options: FieldOptions) -> Iterator["xr.Dataset"]:
     """Yield the integrated fields, a few epochs at a time."""
     paths, pixels = as_list(paths), None
     stated: dict[str, Any] = {"height": options.height, "constants": options.constants}
+    stated |= {"saturation": options.saturation} if options.saturation else {}
     if options.terrain is not None:
         terrain = read_terrain(options.terrain)
         pixels = Pixels(terrain, options.terrain_datum, find_geoid(options.geoid))
         stated |= {"terrain": os.path.basename(terrain.name), "terrain_datum": pixels.datum}
     described = about(paths, **stated)
-    with _models(paths, at_stations=False) as models:
+    needs_ground = options.height is None and pixels is None
+    with _models(paths, False, options.saturation, needs_ground) as models:
+        models.sort(key=lambda model: model.times[0])
+        if needs_ground:
+            _check_ground(models)
         for earlier, later in pairwise(models):
             if later.times[0] <= earlier.times[-1]:
                 raise DataError(
@@ -154,6 +180,7 @@ def reanalysis_fields(
     terrain: "PathLike | xr.Dataset | xr.DataArray | None" = None,
     terrain_datum: str | None = None,
     geoid: PathLike | None = None,
+    saturation: str | None = None,
     constants: str = DEFAULT_CONSTANTS,
     threads: int | None = None,
 ) -> "xr.Dataset":
@@ -165,14 +192,15 @@ def reanalysis_fields(
         paths: netCDF or GRIB files, or a Dataset, with temperature and humidity on levels. The
             variables may be in separate files.
         height: The height at which the columns start, in m above sea level. By default they start
-            at the file's surface pressure (sp). Without sp they start at the lowest level, which
-            over land is below the ground.
+            at the model's surface pressure (sp), or else at its surface geopotential.
         terrain: A GeoTIFF file, or a netCDF file or Dataset with height, latitude and longitude.
             The fields are then on the terrain's pixels, and each column starts at its pixel's
             height.
         terrain_datum: What the terrain's heights refer to, if its file does not say: "sea-level" or
             "ellipsoid".
         geoid: A GTX or GeoTIFF geoid grid, for a terrain with ellipsoidal heights.
+        saturation: What a relative humidity refers to in cold air, if pwv does not know the model:
+            "water", or ice by the rule of "ecmwf" or of "gfs".
 
     Returns:
         Delays in m, tm in K and iwv in kg/m². `pressure` (hPa) says where each column starts, and
@@ -183,7 +211,7 @@ def reanalysis_fields(
         >>> p = xr.DataArray(np.arange(1000.0, 99, -50), dims="level", attrs={"units": "hPa"})
         >>> t = (288 * (p / 1000) ** 0.19).assign_attrs(units="K")
         >>> q = (0.008 * (p / 1000) ** 3).assign_attrs(units="kg/kg")  # IWV = q p / 4g at 1000 hPa
-        >>> grid = xr.Dataset({"t": t, "q": q}, {"level": p})
+        >>> grid = xr.Dataset({"t": t, "q": q, "sp": ((), 1000.0, p.attrs)}, {"level": p})
         >>> grid = grid.expand_dims(
         ...     time=[np.datetime64("2020-07-01", "ns")], latitude=[48, 49], longitude=[22, 23])
         >>> round(float(pwv.reanalysis_fields(grid).iwv.mean()))
@@ -191,18 +219,27 @@ def reanalysis_fields(
     """
     import xarray as xr
 
-    options = FieldOptions(height, terrain, terrain_datum, geoid, constants, threads)
+    options = FieldOptions(height, terrain, terrain_datum, geoid, constants, threads, saturation)
     steps = list(field_steps(paths, options))
     if len(steps) == 1:
         return steps[0]
     return xr.concat(steps, "time", coords="minimal", compat="override", join="override")
 
 
-def series_at(paths: Paths, sites: Table, constants: str, threads: int | None) -> Table:
+def series_at(
+    paths: Paths, sites: Table, constants: str, threads: int | None, saturation: str | None = None
+) -> Table:
     """A row for each time of the models, at each of `sites` that has a position and a height."""
-    sampler, tables = Sampler(constants, thread_count(threads)), []
-    with _models(paths, at_stations=True) as models:
-        for model in models:
+    sampler, tables = Sampler(constants, thread_count(threads), needs_iwv=True), []
+    with _models(paths, True, saturation) as models:
+        warn_of_overlaps(models)
+        for number, model in enumerate(models):
+            if "iwv" in model.parts and "orography" not in model.parts:
+                raise DataError(
+                    f"the water vapour in {model.grid.name} belongs to the model's own surface, "
+                    "and 100 m change it by 5 %: add a file with the surface geopotential (z), or "
+                    "give the temperature, humidity and geopotential on levels"
+                )
             kind = height_for(model)
             if np.isnan(sites[kind]).all():
                 needed = "height above sea level" if kind == "height" else "ellipsoidal height"
@@ -213,12 +250,16 @@ def series_at(paths: Paths, sites: Table, constants: str, threads: int | None) -
             for rows, found in sampler.series(model, sites, model.times):
                 place = {name: sites[name][rows] for name in ("latitude", "longitude", kind)}
                 station = pick(sites["station"].tolist(), rows)
+                place["model"] = np.full(len(rows), number)
                 tables.append({"station": station, "time": found["time"]} | place | found)
     if not tables:
         raise DataError("no station lies inside the model's grid: check the station positions")
     table = concat(tables)
     if any(model.levels is None for model in models):
         table = preferring_columns(table, factorize(table["station"])[0])
+    model_numbers = table.pop("model")
+    if len(models) > 1:
+        table = one_model_at_a_time(table, factorize(table["station"])[0], model_numbers)
     table = one_per_epoch(table)
     if absent := sorted(set(sites["station"]) - set(factorize(table["station"])[1])):
         logger.warning(
@@ -231,10 +272,15 @@ def series_at(paths: Paths, sites: Table, constants: str, threads: int | None) -
 
 
 def station_columns(
-    paths: Paths, stations: Paths, geoid: PathLike | None, constants: str, threads: int | None
+    paths: Paths,
+    stations: Paths,
+    geoid: PathLike | None,
+    constants: str,
+    threads: int | None,
+    saturation: str | None,
 ) -> Table:
     sites = complete_heights(load_stations(stations, ReadOptions(), Log()), find_geoid(geoid))
-    return series_at(paths, sites, constants, threads)
+    return series_at(paths, sites, constants, threads, saturation)
 
 
 def reanalysis_columns(
@@ -242,6 +288,7 @@ def reanalysis_columns(
     stations: Paths,
     *,
     geoid: PathLike | None = None,
+    saturation: str | None = None,
     constants: str = DEFAULT_CONSTANTS,
     threads: int | None = None,
 ) -> "pd.DataFrame":
@@ -255,6 +302,7 @@ def reanalysis_columns(
         paths: netCDF or GRIB files, or a Dataset, with temperature and humidity on levels.
         stations: A table or paths, with positions in degrees and heights in m.
         geoid: A GTX or GeoTIFF geoid grid, for stations that have only an ellipsoidal height.
+        saturation: As in `reanalysis_fields`.
 
     Returns:
         Delays in m, tm in K and iwv in kg/m².
@@ -272,4 +320,4 @@ def reanalysis_columns(
         >>> round(pwv.reanalysis_columns(grid, site).iwv.item())
         20
     """
-    return to_frame(station_columns(paths, stations, geoid, constants, threads))
+    return to_frame(station_columns(paths, stations, geoid, constants, threads, saturation))

@@ -248,7 +248,8 @@ def test_further_layouts_of_era5(name, cases):
     own = xr.load_dataset(cases / name).isel(latitude=0, longitude=0).sortby("level")
     humidity = own.q.max("expver") if "q" in own else own.specific_humidity
     expected = 100 / 9.81 * humidity.integrate("level")
-    fields = pwv.reanalysis_fields(cases / name)
+    lowest = float(own["z" if "z" in own else "geopotential"].min()) / 9.81
+    fields = pwv.reanalysis_fields(cases / name, height=lowest)
     np.testing.assert_allclose(fields.iwv[:, 0, 0], expected, rtol=0.02)
 
 

@@ -146,7 +146,8 @@ def _why_no_model(site: Sequence[float]) -> str:
     if np.isnan(site[2]):
         return f"it needs the antenna's height above sea level: {geoid_advice()}"
     cause = (
-        "it has no values at the antenna, which may lie outside its grid or far below its surface"
+        "it has no usable values at the antenna, which may lie outside its grid or far below its "
+        "surface. `pwv reanalysis` shows the flags of its columns"
     )
     if np.isnan(site[3]):
         cause += (

@@ -3,8 +3,14 @@
 import numpy as np
 
 from pwv import _core
+from pwv.analysis.weather_models.checks import heights_contradict, is_impossible_ground, is_too_dry
 from pwv.analysis.weather_models.joining import WeatherModel
-from pwv.analysis.weather_models.levels import has_heights, load_levels, surface_pressure
+from pwv.analysis.weather_models.levels import (
+    continued_below_ground,
+    has_heights,
+    load_levels,
+    surface_pressure,
+)
 from pwv.data.mesh import Stencil
 from pwv.data.table import Array, Table
 from pwv.errors import DataError
@@ -26,8 +32,17 @@ def check_heights(model: WeatherModel) -> None:
         )
 
 
+def has_ground(model: WeatherModel) -> bool:
+    """Whether the model knows where its ground is. Model levels start there by themselves."""
+    has_pressure = {"surface_pressure", "log_surface_pressure"} & set(model.parts)
+    return bool(
+        has_pressure or not model.on_pressure or {"orography", "height"} <= set(model.parts)
+    )
+
+
 def _with_flags(found: Table, flags: Array) -> Table:
     flags &= ~np.uint32(Flag.TEMPERATURE_OUTLIER)  # a model has no thermometer to fail
+    flags[is_too_dry(found["iwv"], found["tm"])] |= np.uint32(Flag.OUT_OF_RANGE)
     return found | {"usable": flags & np.uint32(REJECTING_BITS) == 0, "flags": flags}
 
 
@@ -36,22 +51,27 @@ def on_nodes(
 ) -> Table:
     """The columns above all nodes, by time, row and column.
 
-    They start at `height` above sea level, else at the surface pressure, else at the lowest level.
+    They start at `height` above sea level, else at the surface pressure, else at the orography.
     """
     mesh = model.grid.mesh
-    latitude = mesh.positions()[0]
+    latitude, levels = mesh.positions()[0], load_levels(model, times, None)
     site: dict[str, Array] = {"latitude": latitude}
     if height is not None:
         check_heights(model)
         site["bottom_height"] = to_geopotential(np.asarray(height, float), latitude)
     elif (bottom := surface_pressure(model, times, None)) is not None:
         site["bottom"] = bottom[:, 0]
-    profiles, shape = make_profiles(load_levels(model, times, None), site, axis=1)
+    elif model.on_pressure and has_ground(model):
+        site["bottom_height"] = model.read("orography", times, None)[:, 0]
+    profiles, shape = make_profiles(levels, site, axis=1)
     values, flags, _ = profiles.integrate(0, constants_named(constants), True, threads, False)
-    if "bottom" in site:  # such a column would start at another level than the others
-        flags[np.isnan(np.broadcast_to(site["bottom"], shape)).ravel()] |= np.uint32(
-            Flag.NO_SURFACE
-        )
+    flags = flags.reshape(shape)
+    start = site.get("bottom", site.get("bottom_height", 0 if has_ground(model) else np.nan))
+    flags[np.isnan(np.broadcast_to(start, shape))] |= np.uint32(Flag.NO_SURFACE)
+    if "bottom" in site:
+        flags[is_impossible_ground(site["bottom"])] |= np.uint32(Flag.OUT_OF_RANGE)
+    if "bottom_height" in site:
+        flags[heights_contradict(levels)] |= np.uint32(Flag.HEIGHT_JUMP)
     found = {name: row.reshape(shape) for name, row in zip(NAMES, values, strict=False)}
     found["height"] = to_geometric(found["height"], latitude)
     found = _with_flags(found, flags)
@@ -74,7 +94,10 @@ def at_points(
     """
     check_heights(model)
     levels = load_levels(model, times, stencil.nodes)
-    if not model.on_pressure:
+    is_contradicted = heights_contradict(levels)
+    if model.on_pressure:
+        levels = continued_below_ground(levels)
+    else:
         levels["pressure"] = levels["pressure"] ** 0.2  # csrc/grids.hpp gives the reason
     fields = [
         np.ascontiguousarray(np.swapaxes(own, 1, 2) if own.ndim == 3 else own, np.float32)
@@ -91,4 +114,7 @@ def at_points(
         )
         for name in names:
             found[name][:, own] = values[NAMES.index(name)]
+    if is_contradicted.any():
+        in_cell = np.asarray(is_contradicted[:, stencil.corners].any(axis=2))
+        flags[in_cell[:, stencil.cell]] |= np.uint32(Flag.HEIGHT_JUMP)
     return _with_flags(found, flags)

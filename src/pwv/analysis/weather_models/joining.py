@@ -15,8 +15,7 @@ import numpy as np
 from pwv.data.table import Array
 from pwv.errors import Problem
 from pwv.io.formats.grids.grid import CONSTANT, ON_LEVELS, QUANTITIES, Field, Grid
-from pwv.io.sources.log import logger
-from pwv.wording import counted, first_few
+from pwv.wording import counted
 
 _VALUES_AT_ONCE = 1 << 23  # of one variable
 _HUMIDITIES = ("specific_humidity", "relative_humidity")
@@ -55,7 +54,7 @@ class WeatherModel(NamedTuple):
 
     def batches(self, times: Array, nodes: int, points: int = 0) -> Iterator[Array]:
         """Groups of `times` that fit in memory. They end where the file's chunks do."""
-        field = next(iter(self.parts.values()))[0][1]
+        field = next(iter(self.parts.values()))[-1][1]
         levels = 1 if self.levels is None else len(self.levels)
         size, chunk = (
             max(_VALUES_AT_ONCE // max(nodes * levels, 8 * points), 1),
@@ -77,14 +76,16 @@ class WeatherModel(NamedTuple):
             if not (has := places >= 0).any():
                 continue
             values = field.read(places[has], nodes)
+            on_level = np.ones(1, bool)
             if field.levels is not None:
-                values = _on_levels(values, _places(field.levels, self.levels))
-            if has.all():
+                on_level = (levels := _places(field.levels, self.levels)) >= 0
+                values = _on_levels(values, levels)
+            if has.all() and (found is None or on_level.all()):
                 found = values
                 continue
             shape = (len(times), *values.shape[1:])
             found = np.full(shape, np.nan, np.float32) if found is None else found.copy()
-            found[has] = values
+            found[np.ix_(has, on_level)] = values[:, on_level]
         if found is None:
             size = self.grid.mesh.size if nodes is None else len(nodes)
             return np.full((len(times), 1, size), np.nan, np.float32)
@@ -115,9 +116,11 @@ def _read_elsewhere(field: Field, places: Array, epochs: Array, nodes: Array | N
 class _Library:
     """Finds the fields that complete a grid."""
 
-    def __init__(self, grids: Sequence[Grid]) -> None:
+    def __init__(self, grids: Sequence[Grid], needs_ground: bool) -> None:
+        self.needs_ground = needs_ground
         self._constant: dict[tuple[str, Any], list[tuple[Grid, Field]]] = {}
         self._grids = grids
+        self._known_spans: dict[Any, tuple[Array, Array, list[tuple[Grid, Field]]]] = {}
         self._timed = defaultdict(list)
         for grid in grids:
             for quantity, field in grid.fields.items():
@@ -126,22 +129,36 @@ class _Library:
                     self._timed[quantity, grid.mesh.key].append((*span, grid, field))
 
     def find(self, quantity: str, grid: Grid, lead: Field) -> list[tuple[Grid, Field]]:
-        if quantity in grid.fields:
-            return [(grid, grid.fields[quantity])]
+        own = grid.fields.get(quantity)
+        if own and (own.levels is None or not own.on_pressure):
+            return [(grid, own)]
         if quantity in CONSTANT:
             if (key := (quantity, grid.mesh.key)) not in self._constant:
                 self._constant[key] = self._orography(quantity, grid)
             return self._constant[key]
         assert lead.times is not None
-        start, end = lead.times.min(), lead.times.max()
-        return [
+        first, last, fields = self._spans(quantity, grid.mesh.key)
+        is_near = (first <= lead.times.max()) & (lead.times.min() <= last)
+        others = [
             (other, field)
-            for first, last, other, field in self._timed[quantity, grid.mesh.key]
-            if first <= end
-            and start <= last
+            for other, field in (fields[place] for place in np.flatnonzero(is_near))
+            if field is not own
             and (field.levels is None or field.on_pressure == lead.on_pressure)
             and (_places(field.times, lead.times) >= 0).any()
         ]
+        if own is None:
+            return others
+        # A download may be split by levels. The grid's own values come last, so that they win.
+        further = [part for part in others if (_places(own.levels, part[1].levels) < 0).any()]
+        return [*further, (grid, own)]
+
+    def _spans(self, quantity: str, mesh_key: Any) -> tuple[Array, Array, list[tuple[Grid, Field]]]:
+        """The fields of a quantity on a mesh, with the first and the last time of each."""
+        if (key := (quantity, mesh_key)) not in self._known_spans:
+            entries = self._timed[key]
+            first, last = (np.array([own[i] for own in entries], "datetime64[s]") for i in (0, 1))
+            self._known_spans[key] = first, last, [(grid, field) for _, _, grid, field in entries]
+        return self._known_spans[key]
 
     def _orography(self, quantity: str, grid: Grid) -> list[tuple[Grid, Field]]:
         """One on the same mesh, or else on a larger mesh that has all its nodes."""
@@ -194,8 +211,10 @@ def _columns(library: _Library, grid: Grid) -> tuple[WeatherModel, list[str]]:
     lead = grid.fields["temperature"]
     assert lead.levels is not None
     assert lead.times is not None
-    levels, having = np.sort(lead.levels)[::-1], "the temperature on levels"
-    parts = {"temperature": [(grid, lead)]}
+    parts, having = library.first_of(["temperature"], grid, lead), "the temperature on levels"
+    levels = np.unique(np.concatenate([field.levels for _, field in parts["temperature"]]))[::-1]
+    if lead.on_pressure:  # Some files round the pressures of their highest levels to 0.
+        levels = levels[levels > 0]
     if not lead.on_pressure:
         parts |= library.first_of(["pressure"], grid, lead)
     if not lead.on_pressure and "pressure" not in parts:
@@ -209,8 +228,10 @@ def _columns(library: _Library, grid: Grid) -> tuple[WeatherModel, list[str]]:
         levels = levels[
             (_places(moist, levels) >= 0) | (levels < moist.min()) | (levels > moist.max())
         ]
-    for optional in (["height"], _PRESSURES, [] if lead.on_pressure else ["orography"]):
+    for optional in (["height"], _PRESSURES):
         parts |= library.first_of(optional, grid, lead)
+    if not lead.on_pressure or (library.needs_ground and not set(parts) & set(_PRESSURES)):
+        parts |= library.first_of(["orography"], grid, lead)
     return WeatherModel(grid, np.unique(lead.times), parts, levels), needed
 
 
@@ -262,20 +283,14 @@ def _model_of(
         return None
 
 
-def _warn_of_unknown_saturation(models: Sequence[WeatherModel]) -> None:
-    having = (grid for model in models for grid, _ in model.parts.get("relative_humidity", ()))
-    if names := sorted({grid.name for grid in having if not grid.saturation}):
-        logger.warning(
-            "the relative humidity in %s is taken over liquid water, because the model is not one "
-            "that pwv knows. If it is over ice in cold air, IWV is too high by about 0.4 kg/m². "
-            "Specific humidity avoids this",
-            first_few(names, 3),
-        )
+def join(
+    grids: Sequence[Grid], needs_ground: bool = False
+) -> tuple[list[WeatherModel], list[Problem]]:
+    """The models, and a problem for each file that cannot serve.
 
-
-def join(grids: Sequence[Grid]) -> tuple[list[WeatherModel], list[Problem]]:
-    """The models, and a problem for each file that cannot serve."""
-    library, models, problems = _Library(grids), list[WeatherModel](), list[Problem]()
+    With `needs_ground`, a model without a surface pressure also gets its orography.
+    """
+    library, models, problems = _Library(grids, needs_ground), list[WeatherModel](), list[Problem]()
     used, completing = set[int](), set[int]()  # grids, by the identity of their fields
     for leading in ("temperature", "zhd", *_AT_SURFACE):
         for grid in grids:
@@ -287,10 +302,12 @@ def join(grids: Sequence[Grid]) -> tuple[list[WeatherModel], list[Problem]]:
             if model := _model_of(library, grid, leading, [] if completes else problems):
                 completing |= {id(own.fields) for own in model.grids if leading == "temperature"}
                 models.append(model)
+                leads = {id(own.fields) for own, _ in model.parts[leading]}
                 others = [
                     own
                     for own in model.grids
-                    if leading not in own.fields and _is_used_up(own, model)
+                    if (leading not in own.fields or id(own.fields) in leads)
+                    and _is_used_up(own, model)
                 ]
                 used |= {id(own.fields) for own in others}
     supplying = {own.name for model in models for own in model.grids}
@@ -302,5 +319,4 @@ def join(grids: Sequence[Grid]) -> tuple[list[WeatherModel], list[Problem]]:
             lacking = "zhd" if "ellipsoidal_orography" in grid.fields else lacking
             cause = f"the grid has the {having}, but no {QUANTITIES[lacking]}. {_ELSEWHERE}"
             problems.append(Problem(grid.name, None, cause))
-    _warn_of_unknown_saturation(models)
     return models, problems

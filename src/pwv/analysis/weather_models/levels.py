@@ -4,8 +4,8 @@ import numpy as np
 
 from pwv.analysis.weather_models.joining import WeatherModel
 from pwv.data.table import Array, Table
-from pwv.physics.constants import EPSILON, GRAVITY, R_DRY
-from pwv.physics.humidity import model_saturation
+from pwv.physics.constants import EPSILON, GRAVITY, LAPSE_RATE, R_DRY
+from pwv.physics.humidity import model_saturation, saturation_pressure
 
 
 def surface_pressure(model: WeatherModel, times: Array, nodes: Array | None) -> Array | None:
@@ -91,3 +91,27 @@ def load_levels(model: WeatherModel, times: Array, nodes: Array | None) -> Table
         return fields | {"pressure": model.levels}
     is_top_first = np.nansum(pressure[0, 0] - pressure[0, -1]) < 0
     return {name: values[:, ::-1] for name, values in fields.items()} if is_top_first else fields
+
+
+def continued_below_ground(levels: Table) -> Table:
+    """Fill the pressure levels that a model masks below its ground, as ERA5 does itself.
+
+    The temperature follows the standard lapse rate, and the relative humidity stays the same.
+    Otherwise a station in a valley would lose every level that one of its four nodes lacks.
+    """
+    is_masked = np.logical_and.accumulate(np.isnan(levels["temperature"]), axis=1)
+    if not is_masked[:, 0].any():
+        return levels
+    pressure = levels["pressure"]
+    names = "temperature", "specific_humidity", "height"
+    temperature, humidity, height = (np.array(levels[name]) for name in names)
+    for level in reversed(range(len(pressure) - 1)):
+        times, nodes = np.nonzero(is_masked[:, level])
+        here, above = (times, level, nodes), (times, level + 1, nodes)
+        ratio = pressure[level] / pressure[level + 1]
+        temperature[here] = temperature[above] * ratio ** (R_DRY * LAPSE_RATE / GRAVITY)
+        moist = 1 + (1 / EPSILON - 1) * humidity[above]
+        height[here] = height[above] - moist * (temperature[here] - temperature[above]) / LAPSE_RATE
+        warming = saturation_pressure(temperature[here]) / saturation_pressure(temperature[above])
+        humidity[here] = humidity[above] * warming / ratio
+    return levels | dict(zip(names, (temperature, humidity, height), strict=True))

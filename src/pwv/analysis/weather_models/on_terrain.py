@@ -6,6 +6,7 @@ import numpy as np
 
 from pwv.analysis.weather_models.columns import at_points
 from pwv.analysis.weather_models.joining import WeatherModel
+from pwv.analysis.weather_models.saturation import without_doubtful
 from pwv.data.geodesy import undulation
 from pwv.data.mesh import Mesh
 from pwv.data.table import Array, Table
@@ -31,19 +32,11 @@ def _datum(terrain: Terrain, given: str | None) -> str:
             )
         return given
     ellipsoid = option("terrain_datum", ELLIPSOID)
-    if terrain.datum is None and terrain.is_named_height:
-        logger.warning(
-            "%s states no datum, so its variable height is taken as above sea level. For "
-            "ellipsoidal heights, as InSAR programs write them, give %s",
-            terrain.name,
-            ellipsoid,
-        )
-        return SEA_LEVEL
     if terrain.datum is None:
         raise OptionError(
             f"{terrain.name} does not state what its heights refer to, which can change the delay "
             f"by 30 mm. Give {option('terrain_datum', SEA_LEVEL)}, as for SRTM and the Copernicus "
-            f"elevation model, or {ellipsoid}"
+            f"elevation model, or {ellipsoid}, as for the geometry of InSAR programs"
         )
     return terrain.datum
 
@@ -101,7 +94,8 @@ class Pixels:
         rows = slice(None) if inside.all() else inside
         place = self._stencil, self._latitude[rows], self._height[rows]
         for times in model.batches(model.times, len(self._stencil.nodes), len(inside)):
-            found = at_points(model, times, *place, constants, threads, (*RESULTS, "pressure"))
+            arguments = times, *place, constants, threads, (*RESULTS, "pressure")
+            found = without_doubtful(model, at_points, *arguments)
             for name, values in found.items():
                 if not isinstance(rows, slice):
                     blank = {"usable": False, "flags": int(Flag.NO_SURFACE)}.get(name, np.nan)

@@ -69,8 +69,16 @@ class InputSet:
                 break
         return ("timezone", "") in log.usage.used
 
+    def _as_named(self, path: str) -> str:
+        for item in self.inputs:
+            if not item.in_memory and f"{path}/".startswith(f"{item.location}/"):
+                return item.name + path[len(item.location) :]
+        return path
+
     def report(self, problems: list[Problem], is_update: bool) -> None:
         """Add the problems that were found after reading, if they are in this run's files."""
+        # Grids are opened, and so named, by their absolute paths.
+        problems = [problem._replace(path=self._as_named(problem.path)) for problem in problems]
         by_input = Log(problems=problems).by_input(self.inputs)
         own = {name: found for name, found in by_input.items() if name}
         problems = [problem for found in own.values() for problem in found]

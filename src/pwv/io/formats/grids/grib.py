@@ -93,6 +93,11 @@ def _contents_for(codes: Any, message: Any) -> _Contents:
         codes.codes_get_array(message, key).reshape(rows, columns, order="F" if by_column else "C")
         for key in ("latitudes", "longitudes")
     )
+    if kind == "lambert" and rows > 1 and (north[1, 0] > north[0, 0]) != get("jScansPositively"):
+        raise Unreadable(
+            "ecCodes misplaces the nodes of a Lambert grid that is scanned from the north: convert "
+            "the file to netCDF, or reverse its rows"
+        )
     has_axes = kind in ("regular_ll", "regular_gg")
     mesh = Mesh(north[:, 0], east[0]) if has_axes else Mesh(north, east)
     ncep = "gfs" if get("generatingProcessIdentifier") in _GFS_PROCESSES else "water"

@@ -23,28 +23,37 @@ class Quantity(NamedTuple):
 
 ON_LEVELS = {
     "temperature": Quantity(
-        "temperature", "temperature", "t ta air T temperature", "air_temperature"
+        "temperature",
+        "temperature",
+        "t ta air T temperature Temperature_isobaric",
+        "air_temperature",
     ),
     "specific_humidity": Quantity(
         "specific humidity",
         "specific_humidity",
-        "q hus shum QV specific_humidity",
+        "q hus shum QV specific_humidity Specific_humidity_isobaric",
         "specific_humidity",
     ),
     "relative_humidity": Quantity(
         "relative humidity",
         "relative_humidity",
-        "r hur rhum RH relative_humidity",
+        "r hur rhum RH relative_humidity Relative_humidity_isobaric",
         "relative_humidity",
     ),
     "height": Quantity(
-        "geopotential", "height", "z gh zg hgt H geopotential", "geopotential geopotential_height"
+        "geopotential",
+        "height",
+        "z gh zg hgt H geopotential geopotential_height Geopotential_height_isobaric",
+        "geopotential geopotential_height",
     ),
     "pressure": Quantity("pressure", "pressure", "pres PL pressure", "air_pressure"),
 }
 AT_SURFACE = {
     "surface_pressure": Quantity(
-        "surface pressure", "pressure", "sp ps PS surface_pressure", "surface_air_pressure"
+        "surface pressure",
+        "pressure",
+        "sp ps PS surface_pressure Pressure_surface",
+        "surface_air_pressure",
     ),
     "log_surface_pressure": Quantity("logarithm of surface pressure", "", "lnsp"),
     "surface_temperature": Quantity(
@@ -56,14 +65,14 @@ AT_SURFACE = {
     "orography": Quantity(
         "surface geopotential",
         "height",
-        "z geopotential geopotential_at_surface orog PHIS",
+        "z geopotential geopotential_at_surface orog PHIS Geopotential_height_surface",
         "surface_geopotential surface_altitude",
     ),
     "iwv": Quantity(
         "total column water vapour",
         "iwv",
         "tcwv pwat prw TQV total_column_water_vapour",
-        "atmosphere_mass_content_of_water_vapor",
+        "atmosphere_mass_content_of_water_vapor atmosphere_water_vapor_content",
     ),
 }
 OF_VMF = {
@@ -105,7 +114,9 @@ Reopen = Callable[[], Any]
 
 
 def quantity_of(name: str, among: dict[str, Quantity], standard_name: str = "") -> str | None:
-    by_name = (key for key, own in among.items() if name in own.names.split())
+    # Some files name a variable in words, as in "Specific humidity".
+    in_words = name.lower().replace(" ", "_") if name[:1].isupper() and len(name) > 8 else name
+    by_name = (key for key, own in among.items() if {name, in_words} & set(own.names.split()))
     by_standard = (key for key, own in among.items() if standard_name in own.standard_names.split())
     return next(by_name, None) or next(by_standard, None)
 

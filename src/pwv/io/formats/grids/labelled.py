@@ -49,6 +49,11 @@ _LEVELS = (
 )
 _RELEASES = "expver"  # ERA5 and its early release each fill their own times
 _VALUES_AT_ONCE = 1 << 23
+_REAL_DAYS = ("noleap", "365_day", "standard", "gregorian", "proleptic_gregorian")  # calendars
+_DEFAULT_FILL = 9e36  # netCDF puts a larger number into values that were never written
+_SEVERAL_FORECASTS = (
+    "the grid holds forecasts from several start times: select one forecast step first"
+)
 
 
 class Dimensions(NamedTuple):
@@ -108,6 +113,25 @@ def _mesh(dataset: "xr.Dataset") -> tuple[Mesh, Hashable | None, Hashable | None
     return mesh, next(iter(north.dims), None), next(iter(east.dims), None)
 
 
+def _valid_times(
+    dataset: "xr.Dataset", starts: Array, axis: Hashable | None
+) -> tuple[Array, Hashable | None]:
+    """Add the length of the forecast, if the file has one, to the times at which it starts."""
+    import pandas as pd
+
+    for name, step in dataset.variables.items():
+        if name != "step" and step.attrs.get("standard_name") != "forecast_period":
+            continue
+        if step.ndim > 1 or (step.size > 1 and len(starts) > 1 and step.dims != (axis,)):
+            raise Unreadable(_SEVERAL_FORECASTS)
+        unit = None if step.dtype.kind == "m" else step.attrs.get("units")
+        if step.dtype.kind != "m" and not unit:
+            raise Unreadable(f"the forecast's {name} states no unit")
+        lengths = pd.to_timedelta(step.values.ravel(), unit).to_numpy()
+        return starts + lengths, step.dims[0] if step.size > 1 else axis
+    return starts, axis
+
+
 def _times(dataset: "xr.Dataset") -> tuple[Array | None, Hashable | None]:
     """The times, and their dimension if there is one."""
     marked = [n for n, own in dataset.variables.items() if own.attrs.get("standard_name") == "time"]
@@ -120,23 +144,37 @@ def _times(dataset: "xr.Dataset") -> tuple[Array | None, Hashable | None]:
     variable = dataset.variables[name]
     long = [axis for axis, size in variable.sizes.items() if size > 1]
     if len(long) > 1:
-        raise Unreadable(
-            "the grid holds forecasts from several start times: select one forecast step first"
-        )
+        raise Unreadable(_SEVERAL_FORECASTS)
     values = variable.values.ravel()
     if values.dtype.kind in "iu" and name == "date":
         days = [f"{own // 10000:04d}-{own // 100 % 100:02d}-{own % 100:02d}" for own in values]
         values = np.array(days, "datetime64[s]")
+    if values.size and getattr(values[0], "calendar", "") in _REAL_DAYS:
+        values = np.array([time.isoformat() for time in values], "datetime64[ms]")
     if values.dtype.kind != "M":
-        raise Unreadable("the grid's times are not in the standard calendar")
+        raise Unreadable(
+            "the grid's times are not days of the real calendar: convert them, for example with "
+            "xarray's convert_calendar"
+        )
     if not values.size or np.isnat(values).any():
         raise Unreadable("the grid has no times, or some of them are missing")
-    return values.astype("datetime64[s]"), next(iter(long or variable.dims), None)
+    axis = next(iter(long or variable.dims), None)
+    if name != "valid_time" and variable.attrs.get("standard_name") != "time":
+        values, axis = _valid_times(dataset, values, axis)
+    # Times that were stored as fractions of a day lie just below or above the second.
+    rounded = values.astype("datetime64[ms]") + np.timedelta64(500, "ms")
+    return rounded.astype("datetime64[s]"), axis
+
+
+def _is_parametric(attrs: dict[Any, Any]) -> bool:
+    words = f"{attrs.get('standard_name')} {attrs.get('long_name')}".lower()
+    return "formula_terms" in attrs or "hybrid" in words or "sigma" in words
 
 
 def _pressures(dataset: "xr.Dataset", axis: Hashable) -> Array | None:
     """The values of a coordinate in hPa, if it is a pressure."""
-    if axis not in dataset.variables:
+    # The values of hybrid levels are only nominal pressures.
+    if axis not in dataset.variables or _is_parametric(dataset.variables[axis].attrs):
         return None
     unit = dataset.variables[axis].attrs.get("units", "hPa" if axis == POINT_LEVELS else "")
     by = conversion("pressure", str(unit))
@@ -145,7 +183,7 @@ def _pressures(dataset: "xr.Dataset", axis: Hashable) -> Array | None:
 
 def _is_level(dataset: "xr.Dataset", axis: Hashable) -> bool:
     attrs = dataset.variables[axis].attrs if axis in dataset.variables else {}
-    is_marked = attrs.get("axis") == "Z" or "positive" in attrs
+    is_marked = attrs.get("axis") == "Z" or "positive" in attrs or _is_parametric(attrs)
     return axis in _LEVELS or is_marked or _pressures(dataset, axis) is not None
 
 
@@ -167,6 +205,8 @@ def _load(variable: "xr.Variable", layout: Dimensions, slices: list[slice]) -> A
     if _RELEASES in part.dims:
         part = part.reduce(np.fmax.reduce, _RELEASES)
     values = part.transpose(*filter(None, layout)).values
+    if "_FillValue" not in variable.encoding and np.fmax.reduce(values, None) > _DEFAULT_FILL:
+        values = np.where(values > _DEFAULT_FILL, np.nan, values)
     return np.expand_dims(values, [place for place, axis in enumerate(layout) if not axis])
 
 
@@ -281,11 +321,46 @@ def _reader(reopen: Reopen, name: Hashable, quantity: str, layout: Dimensions) -
     return read if layout.time else partial(_read_at_all_times, read)
 
 
+def _read_hybrid(a: Array, b: Array, surface: Read, epochs: Array, nodes: Array | None) -> Array:
+    return np.asarray(a[:, None] + b[:, None] * surface(epochs, nodes), np.float32)
+
+
+def _hybrid_pressure(dataset: "xr.Dataset", grid: Grid, level: Hashable) -> Field | None:
+    """The pressure on CF's hybrid levels, a p0 + b ps or ap + b ps."""
+    attrs = dataset.variables[level].attrs if level in dataset.variables else {}
+    names = dict(re.findall(r"(\w+): *(\w+)", attrs.get("formula_terms", "")))
+    terms = {
+        term: dataset.variables[name] for term, name in names.items() if name in dataset.variables
+    }
+    scale = terms.get("ap", terms.get("p0"))
+    surface = grid.fields.get("surface_pressure")
+    if scale is None or surface is None or not ("b" in terms and {"a", "ap"} & set(terms)):
+        return None
+    a = convert(scale.values, unit_of("pressure", str(scale.attrs.get("units", "Pa"))))
+    a = a if "ap" in terms else a * terms["a"].values
+    read = partial(_read_hybrid, a, terms["b"].values, surface.read)
+    return grid.fields["temperature"]._replace(read=read)
+
+
+def _check_repeats(field: Field) -> None:
+    """A time may occur twice where downloads were joined, but not with other values."""
+    times, node = np.asarray(field.times), np.zeros(1, int)
+    order = np.argsort(times, kind="stable")
+    for place in np.flatnonzero(times[order][1:] == times[order][:-1]):
+        first, second = field.read(order[place : place + 2], node)
+        if not np.allclose(first, second, rtol=1e-3, atol=0, equal_nan=True):
+            raise Unreadable(
+                f"the grid has {times[order[place]]}Z twice, with different values: keep one of "
+                "them, for example with xarray's drop_duplicates"
+            )
+
+
 def describe(file_name: str, reopen: Reopen) -> list[Grid]:
     dataset = reopen()
     mesh, row, column = _mesh(dataset)
     times, time = _times(dataset)
     grid = Grid(file_name, mesh, {})
+    vertical: Hashable = None  # the dimension of the temperature's levels
     # A variable that is known by its name has priority over one with the same standard name.
     names = sorted(dataset.data_vars, key=lambda n: not quantity_of(n, ON_LEVELS | AT_SURFACE))
     for name in names:
@@ -318,4 +393,11 @@ def describe(file_name: str, reopen: Reopen) -> list[Grid]:
         )
         if quantity == "relative_humidity":
             grid = grid._replace(saturation=_saturation(dataset, name, mesh))
+        if quantity == "temperature":
+            vertical = level
+    if "pressure" not in grid.fields and (pressure := _hybrid_pressure(dataset, grid, vertical)):
+        grid.fields["pressure"] = pressure
+    if times is not None and len(np.unique(times)) < len(times):
+        for field in (field for field in grid.fields.values() if field.times is not None):
+            _check_repeats(field)
     return [grid]

@@ -1,7 +1,6 @@
 """Reads the positions and heights of a terrain from GeoTIFF, netCDF or xarray."""
 
 import os
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from pwv.data.table import Array
 from pwv.errors import Problem, ReadError
 from pwv.io.formats.grids.files import NETCDF_MARKS
+from pwv.io.formats.grids.geotiff import read_geotiff
 from pwv.io.formats.grids.labelled import find_position, variables_of
 from pwv.io.sources.c_libraries import LOCK
 from pwv.io.sources.limits import Unreadable
@@ -29,11 +29,6 @@ _STANDARD_NAMES = {
     "height_above_reference_ellipsoid": ELLIPSOID,
 }
 _TIFF_MARKS = (b"II*\0", b"II+\0", b"MM\0*", b"MM\0+")
-# The tags and keys of the GeoTIFF standard, and GDAL's tags.
-_SCALE, _TIE_POINT, _MATRIX, _KEYS, _METADATA, _NO_DATA = 33550, 33922, 34264, 34735, 42112, 42113
-_RASTER_TYPE, _GEOGRAPHIC, _PROJECTED, _VERTICAL, _VERTICAL_UNIT = 1025, 2048, 3072, 4096, 4099
-_USER_DEFINED = 32767
-_METRES = {9001: 1, 9002: 0.3048, 9003: 1200 / 3937}
 
 
 class Terrain(NamedTuple):
@@ -44,7 +39,6 @@ class Terrain(NamedTuple):
     height: Array  # m; NaN where there is none
     coordinates: dict[str, tuple[tuple[str, ...], Array]]  # with latitude and longitude
     datum: str | None  # one of `DATUMS`, if the file states it
-    is_named_height: bool = False  # as heights above sea level are in all of pwv's tables
 
     def of_pixels(self, name: str) -> Array:
         """A coordinate of each pixel, in the order of `height.ravel()`."""
@@ -91,71 +85,13 @@ def _from_dataset(name: str, data: Any) -> Terrain:
         convert(np.asarray(height.values, np.float32), by),
         coordinates,
         ELLIPSOID if found == "height_ellipsoid" else datum,
-        found == "height",
     )
 
 
-def _vertical_datum(code: int | None) -> str | None:
-    from pyproj import CRS
-
-    if code in (None, 0, _USER_DEFINED):
-        return None
-    is_old_code_of_ellipsoid = 5001 <= code <= 5033  # type: ignore[operator]
-    return SEA_LEVEL if not is_old_code_of_ellipsoid and CRS(code).is_vertical else ELLIPSOID
-
-
-def _pixel_centres(tags: Any, keys: dict[int, int], shape: tuple[int, ...]) -> tuple[Array, Array]:
-    """y of each row and x of each column."""
-    if _SCALE not in tags or len(tags.get(_TIE_POINT, ())) != 6:
-        kind = "is rotated" if _MATRIX in tags else "has no georeference"
-        raise Unreadable(f"the TIFF file {kind}: give a netCDF file with latitude and longitude")
-    column, row, _, x, y, _ = tags[_TIE_POINT]
-    half = 0 if keys.get(_RASTER_TYPE) == 2 else 0.5  # a pixel is a point, or else an area
-    rows, columns = (np.arange(size) + half for size in shape)
-    return y - (rows - row) * tags[_SCALE][1], x + (columns - column) * tags[_SCALE][0]
-
-
 def _from_geotiff(path: str) -> Terrain:
-    from PIL.TiffImagePlugin import TiffImageFile
-
-    try:
-        image = TiffImageFile(path)
-    except SyntaxError as error:  # how Pillow reports a type of pixel that it lacks
-        raise Unreadable(
-            f"the TIFF file cannot be read ({error}). Its heights must be integers or 32-bit "
-            "floats, as `gdal_translate -ot Float32` writes them"
-        ) from None
-    with image:
-        tags: Any = dict(image.tag_v2)
-        height = np.array(image, np.float32)
-    if height.ndim != 2:
-        raise Unreadable("the TIFF file has several bands, but a terrain has one")
-    entries = np.reshape(tags.get(_KEYS, ()), (-1, 4))[1:].tolist()
-    keys = {key: value for key, place, _, value in entries if place == 0}
-    if _NO_DATA in tags:
-        height[height == np.float32(tags[_NO_DATA])] = np.nan
-    stated = dict(re.findall(r'role="(scale|offset)"[^>]*>([^<]+)', tags.get(_METADATA, "")))
-    height = height * float(stated.get("scale", 1)) + float(stated.get("offset", 0))
-    height *= _METRES.get(keys.get(_VERTICAL_UNIT, 9001), np.nan)
-    y, x = _pixel_centres(tags, keys, height.shape)
-    datum = _vertical_datum(keys.get(_VERTICAL, 4979 if keys.get(_GEOGRAPHIC) == 4979 else None))
-    if _PROJECTED not in keys and _GEOGRAPHIC in keys:
-        axes = {"latitude": (("latitude",), y), "longitude": (("longitude",), x)}
-        return Terrain(path, tuple(axes), height, dict(axes), datum)
-    if keys.get(_PROJECTED, _USER_DEFINED) == _USER_DEFINED:
-        raise Unreadable("the TIFF file names no coordinate system by an EPSG code")
-    from pyproj import Transformer
-
-    to_degrees = Transformer.from_crs(keys[_PROJECTED], 4326, always_xy=True)
-    east, north = to_degrees.transform(*np.meshgrid(x, y))
-    dims = "y", "x"
-    coordinates = {
-        "latitude": (dims, north),
-        "longitude": (dims, east),
-        "y": (("y",), y),
-        "x": (("x",), x),
-    }
-    return Terrain(path, dims, height, coordinates, datum)  # type: ignore[arg-type]
+    dims, height, coordinates, is_ellipsoidal = read_geotiff(path)
+    datum = {True: ELLIPSOID, False: SEA_LEVEL, None: None}[is_ellipsoidal]
+    return Terrain(path, dims, height, coordinates, datum)
 
 
 def _from_file(path: str) -> Terrain:
@@ -179,6 +115,6 @@ def read_terrain(given: Any) -> Terrain:
         return _from_dataset(name, given) if in_memory else _from_file(name)
     except Unreadable as error:
         raise ReadError([Problem(name, None, error.cause)]) from None
-    except (OSError, RuntimeError, SyntaxError, ValueError) as error:
+    except (OSError, RuntimeError, ValueError) as error:
         cause = f"the terrain cannot be read ({getattr(error, 'strerror', None) or error})"
         raise ReadError([Problem(name, None, cause)]) from None

@@ -42,8 +42,9 @@ def _read(reopen: Reopen, quantity: str, own: Array, epochs: Array, nodes: Array
     names, formula = _FORMULAS[quantity]
     parts = []
     for name in names.split():
-        time, *level, row, column = reopen().variables[name].dims
-        dims = Dimensions(time, next(iter(level), None), row, column)
+        *others, row, column = reopen().variables[name].dims
+        time, level = (*others, None, None)[:2]
+        dims = Dimensions(time, level, row, column)
         parts.append(read_variable(reopen, name, dims, (1, 0), own[epochs], nodes))
     return formula(*parts)
 
@@ -54,11 +55,14 @@ def describe(file_name: str, reopen: Reopen) -> list[Grid]:
     needed = {name for quantity in ON_LEVELS for name in _FORMULAS.get(quantity, [""])[0].split()}
     if lacking := sorted(needed - set(dataset.variables)):
         raise Unreadable(f"the WRF output lacks {', '.join(lacking)}, which pwv needs")
-    if dataset["XLAT"].ndim != 3:
+    if dataset["T"].ndim != 4:
         raise Unreadable("the WRF output has lost its dimension Time: select a list of times")
     times = np.char.replace(dataset["Times"].values.astype(str), "_", "T").astype("datetime64[s]")
     levels, grids = np.arange(dataset["T"].shape[1]), []
-    meshes = (Mesh(dataset["XLAT"][i], dataset["XLONG"][i]) for i in range(len(times)))
+    # A file may give the positions of a fixed domain only once.
+    positions, axis = dataset[["XLAT", "XLONG"]], dataset["T"].dims[0]
+    at_times = (positions.isel({axis: i}, missing_dims="ignore") for i in range(len(times)))
+    meshes = (Mesh(own["XLAT"], own["XLONG"]) for own in at_times)
     for _key, run in groupby(enumerate(meshes), lambda item: item[1].key):
         epochs, (mesh, *_) = zip(*run, strict=True)
         own = np.array(epochs)

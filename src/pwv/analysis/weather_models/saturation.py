@@ -1,0 +1,71 @@
+"""Settles whether a model's relative humidity is over water or over ice in cold air."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from pwv.analysis.weather_models.joining import WeatherModel
+from pwv.data.table import Table
+from pwv.flags import Flag
+from pwv.io.sources.log import logger
+from pwv.io.sources.option_use import warn_unused
+from pwv.option_names import option
+from pwv.wording import first_few
+
+_OVER_ICE = "gfs"  # The rules for ice differ far less from each other than from water.
+# Below this temperature, droplets freeze before the air is this humid over water.
+_FREEZING, _NEAR_SATURATION = 225.0, 97.0  # K and %
+_FEWEST_VALUES, _SAMPLED_NODES = 10, 20_000
+_DOUBT = 0.05  # of IWV; about the uncertainty of a model's own humidity
+
+
+def _is_unknown(model: WeatherModel) -> bool:
+    return any(not grid.saturation for grid, _ in model.parts.get("relative_humidity", ()))
+
+
+def _with_rule(model: WeatherModel, rule: str) -> WeatherModel:
+    if "relative_humidity" not in model.parts:
+        return model
+    parts = model.parts["relative_humidity"]
+    stated = [(grid._replace(saturation=rule), field) for grid, field in parts]
+    return model._replace(parts=model.parts | {"relative_humidity": stated})
+
+
+def _is_over_ice(model: WeatherModel) -> bool:
+    """Whether its first epoch has humidities that are impossible over water."""
+    size = model.grid.mesh.size
+    nodes = np.arange(0, size, size // _SAMPLED_NODES + 1)
+    temperature = model.read("temperature", model.times[:1], nodes)
+    humidity = model.read("relative_humidity", model.times[:1], nodes)
+    return int(np.sum((temperature < _FREEZING) & (humidity > _NEAR_SATURATION))) >= _FEWEST_VALUES
+
+
+def with_saturation(models: Sequence[WeatherModel], given: str | None) -> list[WeatherModel]:
+    """The models with the user's rule, or else with the one that their values show."""
+    if given is not None:
+        if not any("relative_humidity" in model.parts for model in models):
+            warn_unused(option("saturation", given), "no relative humidity is needed")
+        return [_with_rule(model, given) for model in models]
+    models = [_with_rule(m, _OVER_ICE) if _is_unknown(m) and _is_over_ice(m) else m for m in models]
+    if names := [model.grid.name for model in models if _is_unknown(model)]:
+        logger.warning(
+            "the relative humidity in %s is taken over liquid water, because the model is not one "
+            "that pwv knows. Columns that have over %d %% more water than with saturation over ice "
+            "are flagged out_of_range. `pwv reanalysis` takes the model's rule with %s",
+            first_few(names, 3),
+            round(100 * _DOUBT),
+            option("saturation"),
+        )
+    return list(models)
+
+
+def without_doubtful(model: WeatherModel, columns: Callable[..., Table], *arguments: Any) -> Table:
+    """`columns(model, *arguments)`, rejected where an unknown rule of saturation changes them."""
+    table = columns(model, *arguments)
+    if not _is_unknown(model):
+        return table
+    over_ice = columns(_with_rule(model, _OVER_ICE), *arguments)["iwv"]
+    matters = table["iwv"] > (1 + _DOUBT) * over_ice
+    table["flags"][matters] |= np.uint32(Flag.OUT_OF_RANGE)
+    return table | {"usable": table["usable"] & ~matters}
