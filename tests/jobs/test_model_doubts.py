@@ -1,5 +1,8 @@
 """Simulated weather models that lack a fact, contradict physics or come in an unusual layout."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -129,3 +132,26 @@ def test_a_geotiff_in_scaled_feet(tmp_path):
         file.scales, file.units = [2], ["foot"]
     fields = pwv.reanalysis_fields(invented(TIMES), terrain=path, terrain_datum="sea-level")
     assert fields.pressure.values == pytest.approx(standard_pressure(609.6), abs=0.25)
+
+
+def test_a_grib_message_with_several_fields(data, tmp_path):
+    """ecCodes joins the fields in a process of its own, as that setting is global."""
+    joining = """
+import sys, eccodes as codes
+joined = codes.codes_grib_multi_new()
+with open(sys.argv[1], "rb") as source, open(sys.argv[2], "wb") as single:
+    codes.codes_grib_multi_support_off()
+    while (message := codes.codes_grib_new_from_file(source)) is not None:
+        codes.codes_set(message, "edition", 2)
+        codes.codes_write(message, single)
+        codes.codes_grib_multi_append(message, 4, joined)
+with open(sys.argv[3], "wb") as several:
+    codes.codes_grib_multi_write(joined, several)
+"""
+    source = data / "weather-models/kyushu/era5_2010-10-17T14.grib"
+    paths = tmp_path / "single.grib2", tmp_path / "several.grib2"
+    subprocess.run([sys.executable, "-c", joining, source, *paths], check=True)
+    single, several = (pwv.reanalysis_fields(path, height=0) for path in paths)
+    assert paths[1].read_bytes().count(b"GRIB") == 1
+    assert several.usable.all()
+    xr.testing.assert_equal(several, single)

@@ -14,6 +14,7 @@ import numpy as np
 
 from pwv.data.mesh import Mesh
 from pwv.data.table import Array
+from pwv.io.formats.grids.grib_sections import Span, fields_in, read_message
 from pwv.io.formats.grids.grid import (
     AT_SURFACE,
     CONSTANT,
@@ -45,7 +46,7 @@ class _Variable(NamedTuple):
     """The messages of one quantity, on one mesh and one type of level."""
 
     by: Conversion
-    offsets: dict[tuple[np.datetime64, float], tuple[int, int]]  # and lengths, by time and level
+    spans: dict[tuple[np.datetime64, float], list[Span]]  # by time and level
     forecasts: dict[tuple[np.datetime64, float], tuple[Any, ...]]
 
 
@@ -105,7 +106,7 @@ def _contents_for(codes: Any, message: Any) -> _Contents:
     return _Contents(Grid("", mesh, {}, saturation), by_column, {})
 
 
-def _note(codes: Any, message: Any, meshes: dict[str, _Contents]) -> None:
+def _note(codes: Any, message: Any, spans: list[Span], meshes: dict[str, _Contents]) -> None:
     get = partial(codes.codes_get, message)
     name, kind = get("shortName"), get("typeOfLevel")
     is_aloft = kind in _HECTOPASCALS or (kind == "hybrid" and name != "lnsp")
@@ -132,7 +133,27 @@ def _note(codes: Any, message: Any, meshes: dict[str, _Contents]) -> None:
             f"the file holds the {QUANTITIES[quantity]} of {time} from several forecasts or "
             "ensemble members: select one of them first"
         )
-    variables[own].offsets.setdefault(place, (int(get("offset")), get("totalLength")))
+    variables[own].spans.setdefault(place, spans)
+
+
+@contextmanager
+def _message_at(codes: Any, descriptor: int, spans: list[Span]) -> Iterator[Any]:
+    message = codes.codes_new_from_message(read_message(descriptor, spans))
+    try:
+        yield message
+    finally:
+        codes.codes_release(message)
+
+
+def _note_fields(codes: Any, message: Any, descriptor: int, meshes: dict[str, _Contents]) -> None:
+    get = partial(codes.codes_get, message)
+    whole = int(get("offset")), get("totalLength")
+    if get("edition") == 1 or len(fields := fields_in(descriptor, whole)) < 2:
+        _note(codes, message, [whole], meshes)
+        return
+    for spans in fields:
+        with _message_at(codes, descriptor, spans) as field:
+            _note(codes, field, spans, meshes)
 
 
 @lru_cache(maxsize=16)
@@ -142,7 +163,7 @@ def _index(path: str, _stamp: str) -> list[_Contents]:
     with _decoding() as codes, open(path, "rb") as file:
         while (message := codes.codes_grib_new_from_file(file)) is not None:
             try:
-                _note(codes, message, meshes)
+                _note_fields(codes, message, file.fileno(), meshes)
             finally:
                 codes.codes_release(message)
     return list(meshes.values())
@@ -152,25 +173,21 @@ def _read(
     reopen: Reopen,
     contents: _Contents,
     by: Conversion,
-    offsets: Array,
+    spans: Array,
     epochs: Array,
     nodes: Array | None,
 ) -> Array:
     shape = contents.grid.mesh.shape
     size = contents.grid.mesh.size if nodes is None else len(nodes)
-    found = np.full((len(epochs), offsets.shape[1], size), np.nan, np.float32)
+    found = np.full((len(epochs), spans.shape[1], size), np.nan, np.float32)
     with _decoding() as codes:
         file = reopen()
         for place in np.ndindex(found.shape[:2]):
-            offset, length = offsets[epochs[place[0]], place[1]]
-            if not length:
+            if (own := spans[epochs[place[0]], place[1]]) is None:
                 continue
-            message = codes.codes_new_from_message(os.pread(file.fileno(), length, offset))
-            try:
+            with _message_at(codes, file.fileno(), own) as message:
                 codes.codes_set(message, "missingValue", 1e30)
                 values = codes.codes_get_values(message)
-            finally:
-                codes.codes_release(message)
             values = values.reshape(shape, order="F").ravel() if contents.by_column else values
             found[place] = values if nodes is None else values[nodes]
     found[found > 1e29] = np.nan
@@ -178,12 +195,13 @@ def _read(
 
 
 def _field(reopen: Reopen, contents: _Contents, quantity: str, on_pressure: bool) -> Field:
-    by, offsets, _ = contents.variables[quantity, on_pressure]
+    by, spans, _ = contents.variables[quantity, on_pressure]
     (times, rows), (levels, columns) = (
-        np.unique(np.array(own), return_inverse=True) for own in zip(*offsets, strict=True)
+        np.unique(np.array(own), return_inverse=True) for own in zip(*spans, strict=True)
     )
-    table = np.zeros((len(times), len(levels), 2), int)
-    table[rows, columns] = list(offsets.values())
+    table = np.full((len(times), len(levels)), None, object)
+    for row, column, own in zip(rows, columns, spans.values(), strict=True):
+        table[row, column] = own
     return Field(
         None if quantity in CONSTANT else times,
         partial(_read, reopen, contents, by, table),
