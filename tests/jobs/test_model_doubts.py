@@ -155,3 +155,20 @@ with open(sys.argv[3], "wb") as several:
     assert paths[1].read_bytes().count(b"GRIB") == 1
     assert several.usable.all()
     xr.testing.assert_equal(several, single)
+
+
+def test_the_uncertainty_of_a_coarse_vmf_grid_covers_its_error_in_mountains(data):
+    sites = pwv.read_stations(data / "more/stations/DataHoldings.txt.gz").drop_duplicates("station")
+    sites = sites[sites.height_ellipsoid.between(1500, 6000) & (sites.longitude < 0)][::20]
+    delays = sites[["station", "latitude", "longitude", "height_ellipsoid"]].assign(
+        time=pd.Timestamp("2018-11-25"),
+        tm=270.0,
+        ztd=2.35 * np.exp(-sites.height_ellipsoid / 8000) + 0.1,
+    )
+    fine, coarse = (
+        pwv.retrieve(delays, met=data / f"weather-models/vmf3-{grid}", threads=1)
+        for grid in ("1x1", "5x5")
+    )
+    scaled = ((coarse.iwv - fine.iwv) / coarse.iwv_sigma_pressure)[fine.usable & coarse.usable]
+    assert len(scaled) > 30
+    assert 0.5 < np.sqrt(np.mean(scaled**2)) < 1.3

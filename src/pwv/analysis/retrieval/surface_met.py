@@ -30,7 +30,7 @@ from pwv.quality.thermometers import is_dead_hygrometer, is_stuck_thermometer
 BAROMETER_SIGMA = 0.5  # hPa
 SOUNDING_SIGMA = 1.0
 _MODEL_SIGMA = 1.0
-_VMF_GRID_SIGMA = 1.6  # its cells are up to 250 km wide
+VMF_GRID_SIGMA = 1.6  # at the height of its nodes
 _ALTIMETER_SIGMA = 0.8  # outside North America it is rounded down to a whole hPa
 _PER_METRE, _PER_HOUR = 0.002, 0.15  # hPa of uncertainty, of a reduction and of an interpolation
 _SENSOR_RISE = 10.0  # m by which a station's own sensor typically lies below its antenna
@@ -282,8 +282,11 @@ def from_model(
         series = {name: column for name, column in series.items() if name != "zhd"}
     estimate = from_series(source, series, antenna, None, gap_hours, limits)
     if source != "reanalysis":
+        # A dataset may hold rows without it, from grids whose files are gone.
+        of_grid = np.fmax(numbers(series, "pressure_sigma"), VMF_GRID_SIGMA)
+        of_grid = np.interp(seconds(antenna["time"]), seconds(series["time"]), of_grid)
         sigma = estimate.values["pressure_sigma"]
-        estimate.values["pressure_sigma"] = np.sqrt(sigma**2 - _MODEL_SIGMA**2 + _VMF_GRID_SIGMA**2)
+        estimate.values["pressure_sigma"] = np.sqrt(sigma**2 - _MODEL_SIGMA**2 + of_grid**2)
     return estimate._replace(is_reduced=True)
 
 

@@ -5,7 +5,7 @@ The values of each of the four surrounding nodes are reduced to the point's heig
 
 import numpy as np
 
-from pwv.analysis.retrieval.surface_met import MAX_RISE
+from pwv.analysis.retrieval.surface_met import MAX_RISE, VMF_GRID_SIGMA
 from pwv.analysis.weather_models.joining import WeatherModel
 from pwv.data.flag_columns import flagged, is_usable
 from pwv.data.mesh import Stencil
@@ -17,6 +17,7 @@ from pwv.physics.humidity import saturation_pressure
 
 _VAPOUR_SCALE_HEIGHT = 2000.0  # m
 _VMF_RISE = 2500.0  # m; its cells are so large that their mean height can be far from a station's
+_VMF_PER_METRE = 0.003  # hPa; its reduction takes a standard atmosphere for the real temperature
 
 
 def _around(model: WeatherModel, quantity: str, times: Array, stencil: Stencil) -> Array:
@@ -79,4 +80,6 @@ def from_vmf(
     zhd = pressure * delay_per_hectopascal(height[:, None])
     zwd = zwd * np.exp(-rise / _VAPOUR_SCALE_HEIGHT)
     reduced = {"zhd": zhd, "zwd": zwd, "ztd": zhd + zwd, "pressure": pressure}
-    return _finished(stencil, reduced, rise, _VMF_RISE)
+    table = _finished(stencil, reduced, rise, _VMF_RISE)
+    reduction_sigma = _VMF_PER_METRE * stencil.weighted(np.abs(rise))
+    return table | {"pressure_sigma": np.hypot(VMF_GRID_SIGMA, reduction_sigma)}

@@ -183,7 +183,8 @@ def _read(
     with _decoding() as codes:
         file = reopen()
         for place in np.ndindex(found.shape[:2]):
-            if (own := spans[epochs[place[0]], place[1]]) is None:
+            own: Any = spans[epochs[place[0]], place[1]]
+            if own is None:
                 continue
             with _message_at(codes, file.fileno(), own) as message:
                 codes.codes_set(message, "missingValue", 1e30)
