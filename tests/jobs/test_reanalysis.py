@@ -232,3 +232,19 @@ def test_single_levels_give_the_weather_at_the_antenna(tmp_path):
         pwv.retrieve(delays, met=single_levels().drop_vars("z"))
     with pytest.raises(pwv.ReadError, match="no pressure levels"):
         pwv.reanalysis_fields(path)
+
+
+def test_a_period_of_the_model(cli, tmp_path):
+    model = invented(pd.date_range("2021-06-01", periods=6, freq="12h"), np.linspace(0.5, 1, 6))
+    for day in range(3):
+        model.isel(valid_time=[2 * day, 2 * day + 1]).to_netcdf(tmp_path / f"{day}.nc")
+    files, period = f"{tmp_path}/?.nc", {"start": "2021-06-01T12:00", "end": "2021-06-02"}
+    whole, part = (pwv.reanalysis_columns(files, STATIONS[:1], **own) for own in ({}, period))
+    assert part.iwv.tolist() == whole.iwv[1:4].tolist()
+    output = tmp_path / "fields.nc"
+    assert (
+        cli("reanalysis", files, "--height", 200, "--end", "2021-06-01", "-o", output).status == 0
+    )
+    assert xr.load_dataset(output).time.dt.hour.values.tolist() == [0, 12]
+    with pytest.raises(pwv.DataError, match="from 2021-06-01T00:00:00Z to 2021-06-03T12"):
+        pwv.reanalysis_fields(files, height=200, start="2022")

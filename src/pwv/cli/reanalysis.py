@@ -62,6 +62,14 @@ def command(
             "the rule of ecmwf or of gfs.",
         ),
     ] = None,
+    start: Annotated[
+        str | None,
+        Option(metavar="TIME", help="Use the model from this year, day or time onwards, in UTC."),
+    ] = None,
+    end: Annotated[
+        str | None,
+        Option(metavar="TIME", help="Use the model up to and including this year, day or time."),
+    ] = None,
     geoid: o.Geoid = None,
     constants: o.Constants = None,
     threads: o.Threads = None,
@@ -76,19 +84,18 @@ def command(
     from pwv.io.output.table_files import check_suffix, write_tables
     from pwv.io.reading.overwriting import keep_inputs
     from pwv.jobs import reanalysis
-    from pwv.jobs.options import FieldOptions
+    from pwv.jobs.options import FieldOptions, ModelOptions
 
     keep_inputs("reanalysis", [output], paths, stations, geoid, terrain)
     constants = constants or DEFAULT_CONSTANTS
+    model = ModelOptions(saturation, start, end)
     if stations and height is None and terrain is None and terrain_datum is None:
         check_suffix(output)
-        table = reanalysis.station_columns(paths, stations, geoid, constants, threads, saturation)
-        stated = {"saturation": saturation} if saturation else {}
+        table = reanalysis.station_columns(paths, stations, geoid, constants, threads, model)
+        stated = model.described()
         write_tables(output, [table], reanalysis.about(paths, constants=constants, **stated))
     elif not stations and output and output.endswith(".nc"):
-        options = FieldOptions(
-            height, terrain, terrain_datum, geoid, constants, threads, saturation
-        )
+        options = FieldOptions(height, terrain, terrain_datum, geoid, constants, threads, model)
         write_grid(output, reanalysis.field_steps(paths, options))
     else:
         raise OptionError(

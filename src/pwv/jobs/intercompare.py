@@ -50,6 +50,7 @@ from pwv.io.sources.option_use import note_entries, note_used, reports_unused_op
 from pwv.io.sources.options import ReadKeywords, ReadOptions
 from pwv.io.sources.paths import Paths, as_list
 from pwv.jobs.evidence import as_independent, read_evidence, read_series
+from pwv.jobs.options import ModelOptions
 from pwv.jobs.reanalysis import series_at
 from pwv.option_names import option
 from pwv.parallel.tasks import on_threads
@@ -231,7 +232,7 @@ def _read_both(
         if sources and other:
             sites = {name: np.array([one.site[name] for one in other]) for name in SITE_COLUMNS}
             sites["station"] = np.array([one.station for one in other], object)
-            table = series_at(sources, sites, DEFAULT_CONSTANTS, workers.threads)
+            table = series_at(sources, sites, DEFAULT_CONSTANTS, workers.threads, ModelOptions())
             own += series_of(valid_rows(readings[0].within_span(table)), Sites({}), geoid)
     return found
 

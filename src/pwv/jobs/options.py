@@ -6,14 +6,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from pwv.errors import OptionError
+from pwv.errors import OptionError, check_choice
 from pwv.io.output.atomic import PathLike
-from pwv.io.sources.options import ReadKeywords
+from pwv.io.sources.options import ReadKeywords, ReadOptions
 from pwv.io.sources.paths import Paths, as_list
 from pwv.models.fitted import Models
 from pwv.option_names import option_name
 from pwv.physics.column import Method
 from pwv.physics.constants import DEFAULT_CONSTANTS
+from pwv.physics.humidity import ICE_RULES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +65,27 @@ class RetrievalOptions(JobOptions):
 
 
 @dataclass(frozen=True)
+class ModelOptions:
+    """Which times of a weather model are read, and how. `reanalysis_fields` describes them."""
+
+    saturation: str | None = None
+    start: Any = None
+    end: Any = None
+
+    def __post_init__(self) -> None:
+        check_choice(option_name("saturation"), self.saturation or "water", ("water", *ICE_RULES))
+
+    @property
+    def period(self) -> ReadOptions:
+        return ReadOptions.of(ReadKeywords(start=self.start, end=self.end))
+
+    def described(self) -> dict[str, Any]:
+        """Those that were given, for a result's provenance."""
+        given = self.period.described() | {"saturation": self.saturation}
+        return {name: given[name] for name in ("saturation", "start", "end") if given.get(name)}
+
+
+@dataclass(frozen=True)
 class FieldOptions:
     """The options of `reanalysis_fields`, which describes them."""
 
@@ -73,7 +95,7 @@ class FieldOptions:
     geoid: PathLike | None
     constants: str
     threads: int | None
-    saturation: str | None = None
+    model: ModelOptions
 
     def __post_init__(self) -> None:
         height, terrain = option_name("height"), option_name("terrain")

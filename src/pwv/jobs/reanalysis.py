@@ -19,7 +19,8 @@ from pwv.data.frames import to_frame
 from pwv.data.geodesy import find_geoid
 from pwv.data.stations import complete_heights
 from pwv.data.table import Array, Table, concat, factorize, pick
-from pwv.errors import DataError, Problem, ReadError, check_choice
+from pwv.data.times import iso
+from pwv.errors import DataError, Problem, ReadError
 from pwv.flags import REJECTING_FLAGS, Flag
 from pwv.io.formats.grids.files import GridFiles
 from pwv.io.formats.grids.terrain import read_terrain
@@ -30,11 +31,10 @@ from pwv.io.reading.gather import gather, load_stations
 from pwv.io.sources.log import Log, logger
 from pwv.io.sources.options import ReadOptions
 from pwv.io.sources.paths import Paths, as_list, find_inputs
-from pwv.jobs.options import FieldOptions
+from pwv.jobs.options import FieldOptions, ModelOptions
 from pwv.option_names import option, option_name
 from pwv.physics.arrays import thread_count
 from pwv.physics.constants import DEFAULT_CONSTANTS
-from pwv.physics.humidity import ICE_RULES
 from pwv.wording import counted, first_few
 
 if TYPE_CHECKING:
@@ -44,10 +44,10 @@ if TYPE_CHECKING:
 
 @contextmanager
 def _models(
-    paths: Paths, at_stations: bool, saturation: str | None, needs_ground: bool = False
+    paths: Paths, at_stations: bool, options: ModelOptions, needs_ground: bool = False
 ) -> Iterator[list[WeatherModel]]:
     """The models that give delays or IWV, in the order of their files."""
-    check_choice(option_name("saturation"), saturation or "water", ("water", *ICE_RULES))
+    period = options.period
     sources = gather(paths, ("reanalysis",), ReadOptions(), Log(), 1)["reanalysis"]
     with GridFiles() as files:
         grids = [grid for source in sources for grid in files.grids(source)]
@@ -60,7 +60,18 @@ def _models(
                 problems.append(Problem(model.grid.name, None, _not_integrable(model)))
         if problems:
             raise ReadError(problems)
-        yield with_saturation(usable, saturation)
+        yield with_saturation(_within(usable, period), options.saturation)
+
+
+def _within(models: Sequence[WeatherModel], period: ReadOptions) -> list[WeatherModel]:
+    cut = [model._replace(times=model.times[period.in_span(model.times)]) for model in models]
+    if models and not any(len(model.times) for model in cut):
+        times = np.concatenate([model.times for model in models])
+        raise DataError(
+            f"the model has no time between {option_name('start')} and {option_name('end')}. "
+            f"Its times are from {iso(times.min())} to {iso(times.max())}"
+        )
+    return [model for model in cut if len(model.times)]
 
 
 def _not_integrable(model: WeatherModel) -> str:
@@ -145,14 +156,14 @@ def field_steps(paths: Paths, options: FieldOptions) -> Iterator["xr.Dataset"]:
     """Yield the integrated fields, a few epochs at a time."""
     paths, pixels = as_list(paths), None
     stated: dict[str, Any] = {"height": options.height, "constants": options.constants}
-    stated |= {"saturation": options.saturation} if options.saturation else {}
+    stated |= options.model.described()
     if options.terrain is not None:
         terrain = read_terrain(options.terrain)
         pixels = Pixels(terrain, options.terrain_datum, find_geoid(options.geoid))
         stated |= {"terrain": os.path.basename(terrain.name), "terrain_datum": pixels.datum}
     described = about(paths, **stated)
     needs_ground = options.height is None and pixels is None
-    with _models(paths, False, options.saturation, needs_ground) as models:
+    with _models(paths, False, options.model, needs_ground) as models:
         models.sort(key=lambda model: model.times[0])
         if needs_ground:
             _check_ground(models)
@@ -181,6 +192,8 @@ def reanalysis_fields(
     terrain_datum: str | None = None,
     geoid: PathLike | None = None,
     saturation: str | None = None,
+    start: Any = None,
+    end: Any = None,
     constants: str = DEFAULT_CONSTANTS,
     threads: int | None = None,
 ) -> "xr.Dataset":
@@ -201,6 +214,8 @@ def reanalysis_fields(
         geoid: A GTX or GeoTIFF geoid grid, for a terrain with ellipsoidal heights.
         saturation: What a relative humidity refers to in cold air, if pwv does not know the model:
             "water", or ice by the rule of "ecmwf" or of "gfs".
+        start: The first time to use, or the year, month or day that begins with it, in UTC.
+        end: The last time to use, or the year, month or day that ends with it.
 
     Returns:
         Delays in m, tm in K and iwv in kg/m². `pressure` (hPa) says where each column starts, and
@@ -219,7 +234,8 @@ def reanalysis_fields(
     """
     import xarray as xr
 
-    options = FieldOptions(height, terrain, terrain_datum, geoid, constants, threads, saturation)
+    model = ModelOptions(saturation, start, end)
+    options = FieldOptions(height, terrain, terrain_datum, geoid, constants, threads, model)
     steps = list(field_steps(paths, options))
     if len(steps) == 1:
         return steps[0]
@@ -227,11 +243,11 @@ def reanalysis_fields(
 
 
 def series_at(
-    paths: Paths, sites: Table, constants: str, threads: int | None, saturation: str | None = None
+    paths: Paths, sites: Table, constants: str, threads: int | None, options: ModelOptions
 ) -> Table:
     """A row for each time of the models, at each of `sites` that has a position and a height."""
     sampler, tables = Sampler(constants, thread_count(threads), needs_iwv=True), []
-    with _models(paths, True, saturation) as models:
+    with _models(paths, True, options) as models:
         warn_of_overlaps(models)
         for number, model in enumerate(models):
             if "iwv" in model.parts and "orography" not in model.parts:
@@ -277,10 +293,10 @@ def station_columns(
     geoid: PathLike | None,
     constants: str,
     threads: int | None,
-    saturation: str | None,
+    options: ModelOptions,
 ) -> Table:
     sites = complete_heights(load_stations(stations, ReadOptions(), Log()), find_geoid(geoid))
-    return series_at(paths, sites, constants, threads, saturation)
+    return series_at(paths, sites, constants, threads, options)
 
 
 def reanalysis_columns(
@@ -289,6 +305,8 @@ def reanalysis_columns(
     *,
     geoid: PathLike | None = None,
     saturation: str | None = None,
+    start: Any = None,
+    end: Any = None,
     constants: str = DEFAULT_CONSTANTS,
     threads: int | None = None,
 ) -> "pd.DataFrame":
@@ -303,6 +321,8 @@ def reanalysis_columns(
         stations: A table or paths, with positions in degrees and heights in m.
         geoid: A GTX or GeoTIFF geoid grid, for stations that have only an ellipsoidal height.
         saturation: As in `reanalysis_fields`.
+        start: As in `reanalysis_fields`.
+        end: As in `reanalysis_fields`.
 
     Returns:
         Delays in m, tm in K and iwv in kg/m².
@@ -320,4 +340,5 @@ def reanalysis_columns(
         >>> round(pwv.reanalysis_columns(grid, site).iwv.item())
         20
     """
-    return to_frame(station_columns(paths, stations, geoid, constants, threads, saturation))
+    options = ModelOptions(saturation, start, end)
+    return to_frame(station_columns(paths, stations, geoid, constants, threads, options))
