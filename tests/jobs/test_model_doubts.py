@@ -172,3 +172,24 @@ def test_the_uncertainty_of_a_coarse_vmf_grid_covers_its_error_in_mountains(data
     scaled = ((coarse.iwv - fine.iwv) / coarse.iwv_sigma_pressure)[fine.usable & coarse.usable]
     assert len(scaled) > 30
     assert 0.5 < np.sqrt(np.mean(scaled**2)) < 1.3
+
+
+def test_a_doubtful_iwv_is_not_compared_but_its_pressure_is_used(simulated, caplog):
+    truth = pd.read_csv(simulated / "truth.csv", parse_dates=["launch_time"])
+    launches = truth.query("gnss_station == 'S00100SIM'").launch_time.dt.tz_localize(None)
+    model = invented(launches.to_numpy()).drop_vars("q")
+    model["t"].values[:] = 240
+    model["z"].values[:] = (1000 + 287.05 * 240 * np.log(1000 / LEVELS))[:, None, None]
+    humidity = xr.full_like(model["t"], 60).where(model.pressure_level > 300, 5)
+    model["r"] = humidity.assign_attrs(units="%")
+    model["tcwv"] = at_surface(model, 20, "kg m**-2")
+    for met in (model.drop_vars("tcwv"), model[["tcwv"]]):
+        result = pwv.compare(
+            simulated / "sonde", simulated / "gnss", met=met, only=["00001", "S001"]
+        )
+        assert len(result.pairs) > 100
+        assert "iwv_reanalysis" not in result.pairs.dropna(axis=1, how="all")
+    assert "taken over liquid water" in caplog.text
+    delays = pd.DataFrame({"station": "HILL", "time": launches[:1], "ztd": 2.05})
+    row = pwv.retrieve(delays, met=model.drop_vars("tcwv"), stations=HILL).iloc[0]
+    assert (row.met_source, row.tm) == ("reanalysis", pytest.approx(240, abs=0.01))

@@ -86,6 +86,7 @@ COLUMNS = {
         _WATER, "integrated water vapour reported by the data provider"
     ),
     "met_source": ColumnDescription("", "source of the pressure"),
+    "pressure_sigma": ColumnDescription("hPa", "standard uncertainty of the pressure"),
     "pressure_interval": ColumnDescription(
         "h", "time between the readings from which the pressure was interpolated"
     ),

@@ -13,6 +13,7 @@ import numpy as np
 from pwv.analysis.retrieval.met_sources import MetOptions
 from pwv.analysis.weather_models.joining import WeatherModel, join
 from pwv.analysis.weather_models.overlaps import warn_of_overlaps
+from pwv.analysis.weather_models.saturation import with_saturation
 from pwv.analysis.weather_models.stations import Sampler
 from pwv.data.duplicates import delivery_of
 from pwv.data.schema import SITE_COLUMNS
@@ -161,6 +162,7 @@ class Extraction:
             grids = [(grid, file) for file in self._files() for grid in opened.grids(file.source)]
             file_of = {id(grid.fields): file for grid, file in grids}
             models, self.problems = join([grid for grid, _ in grids])
+            models = with_saturation(models, None)
             warn_of_overlaps(models)
             held: list[Table] = []
             rows = 0

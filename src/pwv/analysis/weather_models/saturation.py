@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pwv.analysis.weather_models.joining import WeatherModel
-from pwv.data.table import Table
+from pwv.data.table import Array, Table
 from pwv.flags import Flag
 from pwv.io.sources.log import logger
 from pwv.io.sources.option_use import warn_unused
@@ -51,8 +51,8 @@ def with_saturation(models: Sequence[WeatherModel], given: str | None) -> list[W
     if names := [model.grid.name for model in models if _is_unknown(model)]:
         logger.warning(
             "the relative humidity in %s is taken over liquid water, because the model is not one "
-            "that pwv knows. Columns that have over %d %% more water than with saturation over ice "
-            "are flagged out_of_range. `pwv reanalysis` takes the model's rule with %s",
+            "that pwv knows. Its IWV is rejected where it is over %d %% higher than with "
+            "saturation over ice. `pwv reanalysis` takes the model's rule with %s",
             first_few(names, 3),
             round(100 * _DOUBT),
             option("saturation"),
@@ -60,12 +60,27 @@ def with_saturation(models: Sequence[WeatherModel], given: str | None) -> list[W
     return list(models)
 
 
+def _rule_matters(
+    iwv: Array, model: WeatherModel, columns: Callable[..., Table], arguments: tuple[Any, ...]
+) -> Array:
+    if not _is_unknown(model):
+        return np.zeros(iwv.shape, bool)
+    over_ice = columns(_with_rule(model, _OVER_ICE), *arguments)["iwv"]
+    return np.asarray(iwv > (1 + _DOUBT) * over_ice)
+
+
 def without_doubtful(model: WeatherModel, columns: Callable[..., Table], *arguments: Any) -> Table:
     """`columns(model, *arguments)`, rejected where an unknown rule of saturation changes them."""
     table = columns(model, *arguments)
-    if not _is_unknown(model):
-        return table
-    over_ice = columns(_with_rule(model, _OVER_ICE), *arguments)["iwv"]
-    matters = table["iwv"] > (1 + _DOUBT) * over_ice
+    matters = _rule_matters(table["iwv"], model, columns, arguments)
     table["flags"][matters] |= np.uint32(Flag.OUT_OF_RANGE)
     return table | {"usable": table["usable"] & ~matters}
+
+
+def without_doubtful_iwv(
+    model: WeatherModel, columns: Callable[..., Table], *arguments: Any
+) -> Table:
+    """As `without_doubtful`, but such a column loses only its IWV."""
+    table = columns(model, *arguments)
+    table["iwv"][_rule_matters(table["iwv"], model, columns, arguments)] = np.nan
+    return table

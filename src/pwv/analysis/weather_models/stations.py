@@ -7,7 +7,7 @@ import numpy as np
 
 from pwv.analysis.weather_models.columns import at_points
 from pwv.analysis.weather_models.joining import WeatherModel
-from pwv.analysis.weather_models.saturation import without_doubtful
+from pwv.analysis.weather_models.saturation import without_doubtful, without_doubtful_iwv
 from pwv.analysis.weather_models.surface import from_surface, from_vmf
 from pwv.data.mesh import Stencil
 from pwv.data.table import Array, Table, take
@@ -23,7 +23,8 @@ class Sampler:
 
     def __init__(self, constants: str, threads: int, needs_iwv: bool = False) -> None:
         """Without `needs_iwv`, a doubt about the humidity does not cost the pressure and Tm."""
-        self._constants, self._threads, self._needs_iwv = constants, threads, needs_iwv
+        self._constants, self._threads = constants, threads
+        self._checked = without_doubtful if needs_iwv else without_doubtful_iwv
         self._stencils: dict[Any, Stencil] = {}
 
     def _stencil(self, model: WeatherModel, sites: Table) -> Stencil:
@@ -44,11 +45,9 @@ class Sampler:
         inside, sites = np.flatnonzero(stencil.inside), take(sites, stencil.inside)
         place = stencil, sites["latitude"], sites[height_for(model)]
         for batch in model.batches(times, len(stencil.nodes), len(inside)) if inside.size else ():
-            arguments = batch, *place, self._constants, self._threads
-            if model.levels is not None and self._needs_iwv:
-                found = without_doubtful(model, at_points, *arguments)
-            elif model.levels is not None:
-                found = at_points(model, *arguments)
+            if model.levels is not None:
+                arguments = batch, *place, self._constants, self._threads
+                found = self._checked(model, at_points, *arguments)
             else:
                 found = (from_vmf if "zhd" in model.parts else from_surface)(model, batch, *place)
             table = {

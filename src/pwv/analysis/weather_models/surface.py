@@ -58,7 +58,7 @@ def from_surface(
     }
     if "iwv" in model.parts:
         reduced["iwv"] = _around(model, "iwv", times, stencil) * np.exp(
-            -rise / _VAPOUR_SCALE_HEIGHT
+            -known_rise / _VAPOUR_SCALE_HEIGHT
         )
     return _finished(stencil, reduced, known_rise, MAX_RISE)
 
