@@ -11,6 +11,7 @@ from pwv.data.stations import same_station
 from pwv.data.table import Array, Table, run_starts
 from pwv.data.times import DAY, month_number, seconds
 from pwv.option_names import option
+from pwv.quality.clock_advice import offset_name
 from pwv.quality.clocks import at_lags, clock_lags, sampled
 from pwv.quality.limits import Limits
 from pwv.quality.positions import is_conflict
@@ -106,7 +107,7 @@ def mistimed(a: IwvSeries, b: IwvSeries, at: Array) -> tuple[Array, list[str]]:
     quarter, warnings = month_number(time) // 3, []
     for hours in sorted(set(lags.tolist()) - {0}):
         years = first_few([str(1970 + year) for year in np.unique(quarter[lags == hours] // 4)], 4)
-        of_a, of_b = ({side: f"{h:+03d}:00"} for side, h in (("a", -hours), ("b", hours)))
+        of_a, of_b = ({side: offset_name(h)} for side, h in (("a", -hours), ("b", hours)))
         warnings.append(
             f"a clock seems wrong in {years}: the times of B appear to be {abs(hours)} hours "
             f"{'later' if hours > 0 else 'earlier'} than those of A for the same weather. These "
