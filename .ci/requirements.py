@@ -10,7 +10,8 @@ if sys.argv[1] == "build":
     print(*build, "cmake", "ninja")  # scikit-build-core adds these where the system lacks them
 else:
     extras = settings["project"]["optional-dependencies"]
-    optional = [item for name in ("dask", "eccodes", "era5", "maps") for item in extras[name]]
+    names = "dask", "eccodes", "era5", "maps", "terrain", "zarr"
+    optional = [item for name in names for item in extras[name]]
     for requirement in (*build, *settings["project"]["dependencies"], *optional):
         name, version = requirement.split(">=")
         print(f"{name.partition('[')[0]}=={version}")

@@ -27,7 +27,8 @@ if TYPE_CHECKING:
     from pwv.jobs.intercompare import intercompare
     from pwv.jobs.map_iwv import map_iwv
     from pwv.jobs.read_soundings import iter_soundings, read_soundings
-    from pwv.jobs.reanalysis import reanalysis_columns, reanalysis_fields
+    from pwv.jobs.reanalysis_columns import reanalysis_columns
+    from pwv.jobs.reanalysis_fields import reanalysis_fields
     from pwv.jobs.remove_rows import remove_rows
     from pwv.jobs.retrieve import retrieve, retrieve_archive
     from pwv.jobs.trend import trend
@@ -52,7 +53,8 @@ _LAZY = {
     "jobs.remove_rows": ("remove_rows",),
     "jobs.verify_dataset": ("verify_dataset",),
     "jobs.map_iwv": ("map_iwv",),
-    "jobs.reanalysis": ("reanalysis_columns", "reanalysis_fields"),
+    "jobs.reanalysis_columns": ("reanalysis_columns",),
+    "jobs.reanalysis_fields": ("reanalysis_fields",),
     "jobs.retrieve": ("retrieve", "retrieve_archive"),
     "engine.runner": ("Run",),
     "jobs.read_soundings": ("iter_soundings", "read_soundings"),

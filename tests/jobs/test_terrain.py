@@ -8,6 +8,7 @@ from PIL import Image, TiffImagePlugin
 from test_reanalysis import TIMES, invented
 
 import pwv
+from pwv.analysis.weather_models import on_terrain
 
 HEIGHT = np.array([[100, 900, 2500], [-9999, 1200, 40]], np.float32)
 NORTH, EAST = np.array([48.25, 47.75]), np.array([10.25, 10.75, 11.25])
@@ -107,3 +108,62 @@ def test_kyushu_against_single_columns_in_double_precision(data, cli, tmp_path):
             bottom=float(found.pressure),
         )
         assert float(found.ztd) == pytest.approx(expected.ztd, abs=1e-5)
+
+
+def radar_geometry(path, **changes):
+    """A file in the layout of MintPy's geometryRadar.h5, whose arrays name no dimensions."""
+    north, east = np.meshgrid(NORTH, EAST, indexing="ij")
+    angles = np.array([[30, 45, 60], [30, 0, 60]], np.float32)
+    arrays = {"height": HEIGHT, "latitude": north, "longitude": east, "incidenceAngle": angles}
+    dims = "phony_dim_0", "phony_dim_1"
+    xr.Dataset({name: (dims, own) for name, own in (arrays | changes).items()}).to_netcdf(path)
+    return path
+
+
+def test_the_delay_along_a_line_of_sight(cli, tmp_path, caplog):
+    invented(TIMES).to_netcdf(model := tmp_path / "era5.nc")
+    geometry, output = radar_geometry(tmp_path / "geometryRadar.h5"), tmp_path / "out.nc"
+    command = "reanalysis", model, "--terrain", geometry, "--terrain-datum=sea-level", "-o", output
+
+    def mapping(incidence):
+        run = cli(*command, "--incidence", incidence)
+        assert run.status == 0, run.err
+        fields = xr.load_dataset(output)
+        return (fields.slant_delay / fields.ztd).values[0]
+
+    expected = np.array([[2 / 3**0.5, 2**0.5, 2], [np.nan, np.nan, 2]])
+    assert mapping(geometry) == pytest.approx(expected, nan_ok=True)
+    assert "1 pixel without an angle" in caplog.text
+    check_cf(output)
+    assert mapping(60)[0] == pytest.approx(2)
+    assert cli(*command, "--incidence", 95).status == 2
+
+
+def test_incidence_angles_that_do_not_fit(tmp_path):
+    terrain = xr.Dataset({"height": (("lat", "lon"), HEIGHT)}, {"lat": NORTH, "lon": EAST})
+    angles = xr.full_like(terrain.height, 60).rename(None)
+
+    def slant(incidence):
+        options = {"terrain": terrain, "terrain_datum": "sea-level", "incidence": incidence}
+        fields = pwv.reanalysis_fields(invented(TIMES), **options)
+        return float((fields.slant_delay / fields.ztd).mean())
+
+    assert (
+        slant(angles.T) == slant(np.radians(angles).assign_attrs(units="rad")) == pytest.approx(2)
+    )
+    for wrong, cause in (
+        (angles[::-1], "in another order"),
+        (angles[:, :2], "2 × 2 pixels"),
+        (np.radians(angles), "not in radians"),
+    ):
+        with pytest.raises(pwv.DataError, match=cause):
+            slant(wrong)
+
+
+@pytest.mark.parametrize("keys", [{2048: 4326, 4096: 5773}, {3072: 32632, 4096: 3855}])
+def test_a_geotiff_in_windows(keys, tmp_path, monkeypatch):
+    place = ((499_500, 4_983_450), 1000.0) if 3072 in keys else ()
+    path = geotiff(tmp_path / "dem.tif", keys, *place)
+    whole = pwv.reanalysis_fields(invented(TIMES), terrain=path)
+    monkeypatch.setattr(on_terrain, "_PIXELS_IN_WINDOW", 3)
+    xr.testing.assert_identical(pwv.reanalysis_fields(invented(TIMES), terrain=path), whole)

@@ -14,7 +14,7 @@ from test_reanalysis import STATIONS, TIMES, invented, single_levels
 
 import pwv
 from pwv.data.mesh import Mesh
-from pwv.io.formats.grids import labelled
+from pwv.io.formats.grids import chunks as chunk_reading
 from pwv.io.sources.c_libraries import load_eccodes
 
 HILL = STATIONS[:1]
@@ -48,7 +48,7 @@ def sites(latitude, longitude, height):
 
 @pytest.mark.parametrize("chunks", [None, (2, 5, 1, 4), (3, 27, 3, 12)])
 def test_many_stations_equal_an_interpolation_by_xarray(chunks, tmp_path, monkeypatch):
-    monkeypatch.setattr(labelled, "_VALUES_AT_ONCE", 100)  # so that there are many blocks
+    monkeypatch.setattr(chunk_reading, "_VALUES_AT_ONCE", 100)  # so that there are many blocks
     dataset, random = varied(), np.random.default_rng(1)
     encoding = {name: {"chunksizes": chunks, "zlib": True} for name in dataset if chunks}
     dataset.to_netcdf(path := tmp_path / "era5.nc", encoding=encoding)
@@ -365,5 +365,5 @@ def test_a_faulty_variable_matters_only_if_it_is_needed():
         r=(levels.t.dims, levels.t.values), tcwv=(("latitude", "longitude"), np.ones((3, 12)))
     )
     assert_frame_equal(pwv.reanalysis_columns(spoiled, HILL), pwv.reanalysis_columns(levels, HILL))
-    with pytest.raises(pwv.ReadError, match="relative humidity has the unit"):
+    with pytest.raises(pwv.ReadError, match="relative humidity states no unit"):
         pwv.reanalysis_columns(spoiled.drop_vars("q"), HILL)

@@ -67,7 +67,7 @@ def command(
 
     The command writes map.nc and map.png. For more than one epoch it also writes map.gif.
     """
-    from pwv.io.output.cf_netcdf import write_grid
+    from pwv.io.output.grids import GridPart, write_grid
     from pwv.io.reading.overwriting import keep_inputs
     from pwv.io.sources.log import note_leftover
     from pwv.report import map_figures
@@ -84,7 +84,7 @@ def command(
         region=region,
         **reading,
     )
-    write_grid(os.path.join(output, "map.nc"), [dataset])
+    write_grid(os.path.join(output, "map.nc"), [GridPart.whole(dataset)])
     map_figures.save_picture(dataset, os.path.join(output, "map.png"))
     if dataset.sizes["time"] > 1:
         map_figures.save_animation(dataset, os.path.join(output, "map.gif"))

@@ -183,6 +183,25 @@ Limit = Annotated[
         "as in humidity_gap=off. This option may be repeated.",
     ),
 ]
+Column = Annotated[
+    list[str] | None,
+    Option(
+        metavar="NAME=COLUMN",
+        rich_help_panel=_READING,
+        help="Say which column or model variable holds a quantity, as in pressure=Luftdruck, or "
+        "skip one with ignore=COLUMN. It applies to the files that have one of that name. In a "
+        "table, COLUMN can also be a number, from 1. This option may be repeated.",
+    ),
+]
+Unit = Annotated[
+    list[str] | None,
+    Option(
+        metavar="NAME=UNIT",
+        rich_help_panel=_READING,
+        help="Give the unit of a column or model variable that states no unit, as in "
+        "temperature=degC. This option may be repeated.",
+    ),
+]
 Scheduler = Annotated[
     str | None,
     Option(
@@ -208,13 +227,13 @@ def _pairs(option: str, given: list[str] | None) -> dict[str, str]:
     return {name.strip(): value for name, _, value in (pair.partition("=") for pair in given or ())}
 
 
-def _titles(given: list[str] | None) -> dict[str, Any]:
+def titles(given: list[str] | None) -> dict[str, Any]:
     """Parse --column. One quantity may have a different column name in each table."""
-    titles: dict[str, list[str]] = {}
+    named: dict[str, list[str]] = {}
     for pair in given or ():
         for name, title in _pairs("--column", [pair]).items():
-            titles.setdefault(name, []).append(title)
-    return {name: several[0] if len(several) == 1 else several for name, several in titles.items()}
+            named.setdefault(name, []).append(title)
+    return {name: several[0] if len(several) == 1 else several for name, several in named.items()}
 
 
 def _zones(given: list[str]) -> str | dict[str, str] | None:
@@ -222,6 +241,10 @@ def _zones(given: list[str]) -> str | dict[str, str] | None:
     parts = (text.rpartition("=") for text in given)
     zones = {name or OTHER_FILES: zone for name, _, zone in parts}
     return zones if set(zones) - {OTHER_FILES} else zones.get(OTHER_FILES)
+
+
+def units(given: list[str] | None) -> dict[str, str]:
+    return _pairs("--unit", given)
 
 
 def limits(given: list[str] | None) -> dict[str, Any]:
@@ -271,25 +294,8 @@ def _reading(
             help="Use this time, in UTC, for a sounding whose file gives no time.",
         ),
     ] = None,
-    column: Annotated[
-        list[str] | None,
-        Option(
-            metavar="NAME=COLUMN",
-            rich_help_panel=_READING,
-            help="Say which column holds a quantity, as in pressure=Luftdruck, or skip a "
-            "column with ignore=COLUMN. It applies to the tables that have a column of "
-            "that name. COLUMN can also be a number, from 1. This option may be repeated.",
-        ),
-    ] = None,
-    unit: Annotated[
-        list[str] | None,
-        Option(
-            metavar="NAME=UNIT",
-            rich_help_panel=_READING,
-            help="Give the unit of a column that states no unit, as in temperature=degC. This "
-            "option may be repeated.",
-        ),
-    ] = None,
+    column: Column = None,
+    unit: Unit = None,
     date_format: Annotated[
         str | None,
         Option(
@@ -350,8 +356,8 @@ def _reading(
         "start": start,
         "end": end,
         **({"time": time} if time else {}),
-        "titles": _titles(column),
-        "units": _pairs("--unit", unit),
+        "titles": titles(column),
+        "units": units(unit),
         "date_format": date_format,
         "timezone": _zones(timezone or []),
         "decimal": decimal,

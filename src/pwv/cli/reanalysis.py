@@ -5,16 +5,27 @@ from typing import Annotated
 from typer import Argument, Option
 
 from pwv.cli import options as o
+from pwv.cli.terminal import finish
 from pwv.errors import OptionError
 from pwv.physics.constants import DEFAULT_CONSTANTS
 
 EXAMPLE = "pwv reanalysis era5.nc --stations stations.csv -o columns.csv"
 
 
+def _number_or_path(given: str | None) -> float | str | None:
+    try:
+        return None if given is None else float(given)
+    except ValueError:
+        return given
+
+
 def command(
     paths: Annotated[
         list[str],
-        Argument(metavar="PATH", help="Read these netCDF or GRIB files of a weather model."),
+        Argument(
+            metavar="PATH",
+            help="Read a weather model from these netCDF or GRIB files, folders or Zarr stores.",
+        ),
     ],
     output: Annotated[
         str | None,
@@ -22,8 +33,9 @@ def command(
             "-o",
             "--output",
             metavar="FILE",
-            help="Write to this file. A grid needs a .nc file. A table for stations may be "
-            ".csv, .parquet or .nc, and by default goes to the standard output as CSV.",
+            help="Write to this file. A grid needs a .nc file or a .zarr store. A table for "
+            "stations may be .csv, .parquet or .nc, and by default goes to the standard output "
+            "as CSV.",
         ),
     ] = None,
     stations: o.Stations = None,
@@ -54,6 +66,14 @@ def command(
             "ellipsoid.",
         ),
     ] = None,
+    incidence: Annotated[
+        str | None,
+        Option(
+            metavar="FILE_OR_DEGREES",
+            help="Add slant_delay, the delay along a radar's line of sight. Give its angle from "
+            "the zenith, as one number or as a file with the terrain's pixels.",
+        ),
+    ] = None,
     saturation: Annotated[
         str | None,
         Option(
@@ -70,9 +90,12 @@ def command(
         str | None,
         Option(metavar="TIME", help="Use the model up to and including this year, day or time."),
     ] = None,
+    column: o.Column = None,
+    unit: o.Unit = None,
     geoid: o.Geoid = None,
     constants: o.Constants = None,
     threads: o.Threads = None,
+    scheduler: o.Scheduler = None,
 ) -> None:
     """Compute zenith delays and precipitable water vapour from a weather model such as ERA5.
 
@@ -80,25 +103,32 @@ def command(
     hydrostatic delay (ZHD), zenith wet delay (ZWD) and zenith total delay (ZTD) in m, the weighted
     mean temperature (Tm) in K, and precipitable water vapour (IWV) in kg/m².
     """
-    from pwv.io.output.cf_netcdf import write_grid
+    from pwv.io.formats.grids.open_files import files_kept_open
+    from pwv.io.output.grids import is_grid_name, write_grid
     from pwv.io.output.table_files import check_suffix, write_tables
     from pwv.io.reading.overwriting import keep_inputs
-    from pwv.jobs import reanalysis
     from pwv.jobs.options import FieldOptions, ModelOptions
+    from pwv.jobs.reanalysis_columns import station_columns
+    from pwv.jobs.reanalysis_fields import Fields
 
-    keep_inputs("reanalysis", [output], paths, stations, geoid, terrain)
+    keep_inputs("reanalysis", [output], paths, stations, geoid, terrain, incidence)
     constants = constants or DEFAULT_CONSTANTS
-    model = ModelOptions(saturation, start, end)
-    if stations and height is None and terrain is None and terrain_datum is None:
+    model = ModelOptions.of(
+        saturation, start, end, o.titles(column), o.units(unit), "skip", scheduler
+    )
+    for_fields = height, terrain, terrain_datum, _number_or_path(incidence)
+    if stations and all(value is None for value in for_fields):
         check_suffix(output)
-        table = reanalysis.station_columns(paths, stations, geoid, constants, threads, model)
-        stated = model.described()
-        write_tables(output, [table], reanalysis.about(paths, constants=constants, **stated))
-    elif not stations and output and output.endswith(".nc"):
-        options = FieldOptions(height, terrain, terrain_datum, geoid, constants, threads, model)
-        write_grid(output, reanalysis.field_steps(paths, options))
+        result = station_columns(paths, stations, geoid, constants, threads, model)
+        write_tables(output, [result.table], result.provenance)
+        finish(result.problems)
+    elif not stations and output and is_grid_name(output):
+        with files_kept_open():
+            fields = Fields(paths, FieldOptions(*for_fields, geoid, constants, threads, model))
+            write_grid(output, fields.parts())
+        finish(fields.log.problems)
     else:
         raise OptionError(
-            "give either -o FILE.nc for a grid (--height or --terrain is optional), or "
-            "--stations without these for a table"
+            "give either -o FILE.nc or -o FILE.zarr for a grid (--height or --terrain is "
+            "optional), or --stations without these for a table"
         )

@@ -6,6 +6,7 @@ import numpy as np
 
 from pwv.data.schema import COLUMNS
 from pwv.data.table import Table, coded
+from pwv.data.times import for_pandas
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,7 +21,7 @@ def to_frame(table: Table, **attrs: Any) -> "pd.DataFrame":
     columns: dict[str, Any] = {}
     for name, column in table.items():
         if column.dtype.kind == "M":
-            columns[name] = pd.DatetimeIndex(column.astype("datetime64[ns]"), tz="UTC")
+            columns[name] = pd.DatetimeIndex(for_pandas(column), tz="UTC")
         elif (labels := coded(name, column)) is not None:
             names = np.array(labels[1], object)
             columns[name] = (pd.array(names, strings) if has_strings else names).take(labels[0])

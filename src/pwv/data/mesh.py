@@ -1,8 +1,10 @@
 """The horizontal positions of a grid's nodes, and the cells in which points lie."""
 
+import hashlib
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -86,12 +88,19 @@ class Mesh:
     def key(self) -> tuple[Any, ...]:
         """Equal for the same mesh, even if one file has it in single precision."""
         both = np.concatenate([self.latitude.ravel(), self.longitude.ravel() % 360])
-        return self.shape, hash(np.floor(both * 1000 + 0.3).astype(np.int32).tobytes())
+        thousandths = np.floor(both * 1000 + 0.3).astype(np.int32)
+        return self.shape, hashlib.sha1(thousandths.tobytes()).digest()
+
+    @property
+    def latitudes(self) -> Array:
+        """The latitude of each node, by row and column."""
+        return np.broadcast_to(
+            self.latitude[:, None] if self.has_axes else self.latitude, self.shape
+        )
 
     def positions(self) -> list[Array]:
         """The latitude and longitude of each node, by its flat index."""
-        latitude = self.latitude[:, None] if self.has_axes else self.latitude
-        return [np.broadcast_to(own, self.shape).ravel() for own in (latitude, self.longitude)]
+        return [self.latitudes.ravel(), np.broadcast_to(self.longitude, self.shape).ravel()]
 
     def stencil(self, latitude: Array, longitude: Array) -> Stencil:
         """A point whose position is NaN is outside."""
@@ -161,3 +170,13 @@ class Mesh:
         whole = np.clip(place, 0, last).astype(int)
         fraction = np.where(inside, place - whole, np.nan)
         return whole[0], fraction[0], whole[1], fraction[1]
+
+
+_meshes: WeakValueDictionary[tuple[Any, ...], Mesh] = WeakValueDictionary()
+
+
+def shared_mesh(latitude: Any, longitude: Any) -> Mesh:
+    """A mesh that all files with the same positions share, as thousands of copies would not fit."""
+    mesh = Mesh(latitude, longitude)
+    digest = hashlib.sha1(mesh.latitude.tobytes() + mesh.longitude.tobytes()).digest()
+    return _meshes.setdefault((mesh.shape, digest), mesh)

@@ -37,6 +37,7 @@ COLUMNS = {
     "zhd": ColumnDescription("m", "zenith hydrostatic delay"),
     "zwd": ColumnDescription("m", "zenith wet delay"),
     "ztd": ColumnDescription("m", "zenith total delay"),
+    "slant_delay": ColumnDescription("m", "total delay along the radar's line of sight"),
     "tm": ColumnDescription("K", "weighted mean temperature of the atmosphere"),
     "iwv": ColumnDescription(_WATER, "integrated water vapour", _IWV),
     "usable": ColumnDescription("", "whether the row has no rejecting quality flag"),

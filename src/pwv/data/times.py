@@ -33,6 +33,12 @@ def seconds(time: Array) -> Array:
     return time.view(np.int64)
 
 
+def for_pandas(time: Array) -> Array:
+    """In nanoseconds, which pandas and xarray prefer, unless these cannot count so many years."""
+    first, end = np.array(["1678", "2262"], "datetime64[s]")
+    return time if ((time < first) | (time >= end)).any() else time.astype("datetime64[ns]")
+
+
 def _whole(values: Any, low: int, high: int) -> tuple[Array, Array]:
     """The values as integers clipped to a range, and which were whole numbers in that range."""
     whole = np.asarray(np.fmin(np.fmax(values, low), high)).astype(np.int64)

@@ -99,7 +99,13 @@ class Expected:
 
 
 def check_weather_model(path: str, name: str) -> Metadata:
-    list(_tables(path, name, "reanalysis"))
+    try:
+        for described in _tables(path, name, "reanalysis"):
+            described.check_values()  # type: ignore[attr-defined]
+    except ReadError as error:
+        raise DownloadFailure(
+            f"the downloaded file is damaged: {error.problems[0].cause}"
+        ) from None
     return {}
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from pwv.data.table import Array, Table, concat, factorize, is_uniform, length, numbers, split, take
 from pwv.data.times import DAY, seconds
-from pwv.io.formats.grids.files import times_of
+from pwv.io.formats.grids.files import ModelInput
 from pwv.io.sources.document import Part
 from pwv.io.sources.options import ReadOptions
 from pwv.quality.thresholds import REACH
@@ -196,20 +196,21 @@ def blocks_of(kind: str, table: Table) -> Iterator[Block]:
             yield _described(kind, take(alike, rows))
 
 
-def _grid_table(part: Part) -> Table:
-    """A climatology's values, or one row that describes a reanalysis, which stays in its file."""
-    if part.kind == "climatology":
-        values = part.data.ravel()
-        return {"values": values, "input": np.full(len(values), part.tag or 0, np.int32)}
-    time = seconds(times_of(part.data))
+def _climatology_table(part: Part) -> Table:
+    values = part.data.ravel()
+    return {"values": values, "input": np.full(len(values), part.tag or 0, np.int32)}
+
+
+def _model_table(members: list[ModelInput], tag: int) -> Table:
+    """One row for a file or an archive of a weather model, whose values stay where they are."""
+    whole = ModelInput(members[0].path, [grid for member in members for grid in member.grids])
+    time = seconds(whole.times)
     time = time if time.size else np.array(_ALWAYS)  # an orography
-    source = np.empty(1, object)
-    source[0] = part.data
     return {
-        "grid": source,
+        "grid": np.array([whole], object),
         "first": np.array([time.min()]),
         "last": np.array([time.max()]),
-        "input": np.array([part.tag or 0], np.int32),
+        "input": np.array([tag], np.int32),
     }
 
 
@@ -222,6 +223,7 @@ def _begins_station(table: Table, held: list[Table] | None) -> bool:
 
 def into_blocks(parts: Iterable[Part]) -> Iterator[Block]:
     held: dict[str, list[Table]] = defaultdict(list)
+    models: dict[int, list[ModelInput]] = defaultdict(list)
     rows = 0
 
     def release() -> Iterator[Block]:
@@ -230,8 +232,10 @@ def into_blocks(parts: Iterable[Part]) -> Iterator[Block]:
             yield from blocks_of(kind, concat(tables))
 
     for part in parts:
-        if not isinstance(part.data, dict):
-            yield from blocks_of(part.kind, _grid_table(part))
+        if part.kind == "reanalysis":
+            models[part.tag or 0].append(part.data)
+        elif not isinstance(part.data, dict):
+            yield from blocks_of(part.kind, _climatology_table(part))
         elif size := length(part.data):
             if size >= CHUNK_ROWS and _begins_station(part.data, held.get(part.kind)):
                 yield from release()
@@ -240,6 +244,8 @@ def into_blocks(parts: Iterable[Part]) -> Iterator[Block]:
             if (rows := rows + size) >= _HELD_ROWS:
                 yield from release()
                 rows = 0
+    for tag, members in models.items():
+        yield from blocks_of("reanalysis", _model_table(members, tag))
     yield from release()
 
 

@@ -11,24 +11,32 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pwv.analysis.retrieval.met_sources import MetOptions
-from pwv.analysis.weather_models.joining import WeatherModel, join
+from pwv.analysis.weather_models.columns import Integration
+from pwv.analysis.weather_models.joining import join
+from pwv.analysis.weather_models.model import WeatherModel
 from pwv.analysis.weather_models.overlaps import warn_of_overlaps
 from pwv.analysis.weather_models.saturation import with_saturation
-from pwv.analysis.weather_models.stations import Sampler
+from pwv.analysis.weather_models.stations import Sampler, times_near, unfit_for_stations
 from pwv.data.duplicates import delivery_of
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import complete_heights, merge_positions
 from pwv.data.table import Array, Table, concat, length, median_of, numbers, pick, take, text
-from pwv.data.times import seconds
+from pwv.data.times import DAY, HOUR, seconds
 from pwv.engine.blocks import GRID_COLUMNS, MARGIN, Block, blocks_of, load_rows
 from pwv.engine.grid_weather import is_here
 from pwv.engine.row_hashes import MODULUS
 from pwv.engine.station_years import StationYear
-from pwv.errors import Problem, ReadError
-from pwv.io.formats.grids.files import GridFiles
+from pwv.errors import Problem
+from pwv.io.formats.grids.grid import Grid
+from pwv.io.formats.grids.open_files import files_kept_open
+from pwv.io.reading.parts import Reader
+from pwv.io.sources.log import Log
+from pwv.io.sources.options import ReadOptions
+from pwv.io.sources.paths import find_inputs
 from pwv.quality.positions import mislabelled_height
 
 _HELD_ROWS = 1 << 20
+_NEAR = DAY  # s; the model's times next to an epoch lie within this, unless a longer gap is allowed
 Keep = Callable[[Iterable[Block]], Iterable[Block]]  # stores blocks, and returns them as stored
 
 
@@ -38,7 +46,7 @@ class _GridInput(NamedTuple):
     delivery: int
     input: int
     checksum: int  # 0 outside a dataset
-    source: Any  # a path or a Dataset; an empty path if the file is gone
+    source: Any  # a `ModelInput`, or in a dataset a path, which is empty if the file is gone
     first: int
     last: int
 
@@ -52,6 +60,13 @@ class _GridInput(NamedTuple):
     @property
     def exists(self) -> bool:
         return not isinstance(self.source, str) or bool(self.source)
+
+    def grids(self, reading: ReadOptions) -> list[Grid]:
+        if not isinstance(self.source, str):
+            return list(self.source.grids)
+        # The problems of an archive's other members were reported when the dataset took it in.
+        parts = Reader(("reanalysis",), reading).parts(find_inputs(self.source, Log()))
+        return [grid for part in parts for grid in part.data.grids]
 
 
 def _as_sites(rows: Any) -> Table:
@@ -67,6 +82,15 @@ def _own_position(work: StationYear) -> list[float]:
     rows = np.hstack(parts)
     is_fixed = ((rows == rows[:, :1]) | np.isnan(rows).all(axis=1, keepdims=True)).all()
     return rows[:, 0].tolist() if is_fixed else [median_of(own) for own in rows]
+
+
+def _days_with_delays(work: Iterable[StationYear]) -> Array:
+    """The rising numbers of the days, from 1970, on which any of the stations has delays."""
+    days: set[int] = set()
+    for block in (block for item in work for block in item.delays):
+        if not days.issuperset(range(block.first // DAY, block.last // DAY + 1)):
+            days.update(np.unique(seconds(block.load()["time"]) // DAY).tolist())
+    return np.array(sorted(days), np.int64)
 
 
 def _antenna_sites(work: Sequence[StationYear], geoid: str | None) -> list[tuple[float, ...]]:
@@ -98,8 +122,18 @@ def _extracted_before(work: StationYear) -> set[tuple[int, int]]:
 class Extraction:
     """The extraction for some station-years. `problems` names the files that could not serve."""
 
-    def __init__(self, work: Sequence[StationYear], options: MetOptions, threads: int) -> None:
-        self._sampler, self.problems = Sampler(options.constants, threads), list[Problem]()
+    def __init__(
+        self,
+        work: Sequence[StationYear],
+        options: MetOptions,
+        reading: ReadOptions,
+        threads: int,
+        whole_years: bool,
+    ) -> None:
+        """A dataset needs `whole_years`, as a model's file may be gone when more delays come."""
+        self._sampler = Sampler(Integration(options.constants, threads, needs_iwv=False))
+        self._reading, self.problems = reading, list[Problem]()
+        self._margin = max(_NEAR, (options.met_gap or 0) * HOUR)
         self._work, self._grids = list(work), dict[int, Block]()
         self._by_year: dict[int, list[int]] = defaultdict(list)
         for place, item in enumerate(work):
@@ -112,6 +146,7 @@ class Extraction:
             for place, site in zip(places, sites, strict=True):
                 self._work[place] = work[place]._replace(site=site)
         self._done = [_extracted_before(item) for item in self._work]
+        self._days = None if whole_years else _days_with_delays(work[place] for place in places)
 
     def _files(self) -> list[_GridInput]:
         """The files that some station lacks, and those that may complete them."""
@@ -140,11 +175,15 @@ class Extraction:
         for year, places in self._by_year.items():
             start, end = self._work[places[0]].span
             times = model.times[(time >= start - MARGIN) & (time < end + MARGIN)]
+            if self._days is not None:
+                times = times_near(times, self._days, self._margin)
             if not times.size:
                 continue
             work = [self._work[p] for p in places if (checksum, delivery) not in self._done[p]]
             sites = _as_sites([item.site for item in work])
-            for rows, table in self._sampler.series(model, sites, times):
+            for task in self._sampler.tasks(model, sites, times):
+                rows, table, problems = task()
+                self.problems += [own for own in problems if own not in self.problems]
                 size = len(rows)
                 table |= take(sites, rows) | {
                     "station": pick([item.station for item in work], rows),
@@ -157,25 +196,30 @@ class Extraction:
                     table["source"] = text(model.grid.source, size)
                 yield take(table, table["usable"])
 
+    def _models(self, grids: list[Grid]) -> list[WeatherModel]:
+        joined, self.problems = join(grids)
+        models = []
+        for model in joined:
+            if problem := unfit_for_stations(model, needs_instants=True):
+                self.problems.append(problem)
+            elif len(model.times):
+                models.append(model)
+        warn_of_overlaps(models)
+        return with_saturation(models, None)
+
     def _blocks(self) -> Iterator[Block]:
-        with GridFiles() as opened:
-            grids = [(grid, file) for file in self._files() for grid in opened.grids(file.source)]
+        with files_kept_open():
+            grids = [(grid, file) for file in self._files() for grid in file.grids(self._reading)]
             file_of = {id(grid.fields): file for grid, file in grids}
-            models, self.problems = join([grid for grid, _ in grids])
-            models = with_saturation(models, None)
-            warn_of_overlaps(models)
             held: list[Table] = []
             rows = 0
-            for model in models:
+            for model in self._models([grid for grid, _ in grids]):
                 files = {(file := file_of[id(own.fields)]).input: file for own in model.grids}
-                try:
-                    for table in self._tables(model, list(files.values())):
-                        held.append(table)
-                        if (rows := rows + length(table)) >= _HELD_ROWS:
-                            yield from blocks_of(GRID_COLUMNS, concat(held))
-                            held, rows = [], 0
-                except ReadError as error:
-                    self.problems += error.problems
+                for table in self._tables(model, list(files.values())):
+                    held.append(table)
+                    if (rows := rows + length(table)) >= _HELD_ROWS:
+                        yield from blocks_of(GRID_COLUMNS, concat(held))
+                        held, rows = [], 0
             yield from blocks_of(GRID_COLUMNS, concat(held))
 
     def run(self, keep: Keep) -> list[StationYear]:

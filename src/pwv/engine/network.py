@@ -120,7 +120,9 @@ class Network:
         self, work: list[StationYear], store: Store | Dataset, runner: Runner
     ) -> list[StationYear]:
         """The station-years with the series of the weather models at their antennas."""
-        extraction = Extraction(work, self.met_options, runner.threads)
+        is_dataset = isinstance(store, Dataset)
+        reading = side_options(self.options)
+        extraction = Extraction(work, self.met_options, reading, runner.threads, is_dataset)
         work = extraction.run(store.keep)
-        self.met.report(extraction.problems, is_update=isinstance(store, Dataset))
+        self.met.report(extraction.problems, is_update=is_dataset)
         return work

@@ -175,7 +175,9 @@ class StageWriter:
         table = {name: uniform(0, block.rows, type_) for name, type_ in _ORIGIN_TYPES.items()}
         table |= block.load()
         if block.kind == "reanalysis" and "checksum" not in table:
-            table["checksum"] = np.array([int(checksum(table["grid"][0]), 16)], np.uint64)
+            path = table["grid"][0].path
+            table["grid"] = np.array([path], object)
+            table["checksum"] = np.array([int(checksum(path), 16)], np.uint64)
         columns = " ".join(sorted(name + column.dtype.str for name, column in table.items()))
         layout = f"{block.kind}-{text_hash(columns):016x}"
         if layout not in self._open:

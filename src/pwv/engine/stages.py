@@ -47,6 +47,9 @@ def write_stage(folder: str, blocks: Iterable[Block]) -> list[Block]:
     path, stored = os.path.join(folder, os.urandom(12).hex()), list[Block]()
     with writing_to(folder), open(path, "wb") as file:
         for chunk in in_chunks(blocks):
+            if chunk[0].kind == "reanalysis":  # These only describe files.
+                stored += chunk
+                continue
             table = concat([block.load() for block in chunk])
             stored += located(chunk, _Chunk(path, file.tell(), tuple(table)))
             columns = {name: packed(column) for name, column in table.items()}

@@ -31,13 +31,13 @@ def read_series(
 ) -> list[IwvSeries]:
     """Read one IWV series per station. A delay file contributes its provider's own IWV.
 
-    If there is a list of `grids`, the files of weather models are added to it.
+    If there is a list of `grids`, the grids of weather models are added to it.
     """
     kinds = ("results", "delays") if grids is None else ("results", "delays", "reanalysis")
     parts = list(Scan(kinds, options, _with_valid_rows).run(files.inputs, files.log, workers))
     files.finish()
     if grids is not None:
-        grids += [part.data for part in parts if part.kind == "reanalysis"]
+        grids += [grid for part in parts if part.kind == "reanalysis" for grid in part.data.grids]
     rows = concat([part.data for part in parts if part.kind != "reanalysis"])
     return series_of(rows, listed, geoid)
 

@@ -36,11 +36,12 @@ from pwv.data.soundings import Soundings, columns_of, join
 from pwv.data.stations import Sites
 from pwv.data.surface import placed
 from pwv.data.table import Table, concat, length, take
-from pwv.data.times import iso
+from pwv.data.times import DAY, iso, seconds
 from pwv.data.zones import ZoneSource
-from pwv.engine.runner import start_runner
+from pwv.engine.runner import Runner, start_runner
 from pwv.errors import DataError, OptionError
 from pwv.flags import Flag
+from pwv.io.formats.grids.open_files import files_kept_open
 from pwv.io.output.atomic import PathLike
 from pwv.io.output.provenance import provenance
 from pwv.io.reading.gather import InputSet, gather, load_stations, side_options
@@ -50,8 +51,9 @@ from pwv.io.sources.option_use import note_entries, note_used, reports_unused_op
 from pwv.io.sources.options import ReadKeywords, ReadOptions
 from pwv.io.sources.paths import Paths, as_list
 from pwv.jobs.evidence import as_independent, read_evidence, read_series
+from pwv.jobs.model_inputs import ModelRun
 from pwv.jobs.options import ModelOptions
-from pwv.jobs.reanalysis import series_at
+from pwv.jobs.reanalysis_columns import series_at
 from pwv.option_names import option
 from pwv.parallel.tasks import on_threads
 from pwv.parallel.workers import Workers
@@ -136,7 +138,7 @@ def intercompare(
     for own in files:
         own.inputs = numbered(own.inputs)
     with start_runner(threads, scheduler, modules=["pyarrow.parquet"]) as runner:
-        ones, others = _read_both(files, readings, listed, grid, runner)
+        ones, others = _read_both(files, readings, listed, grid, runner, log)
         evidence = read_evidence(changes, witness, listed, max_distance, options, log)
         soundings = _read_soundings(sonde, listed, options, log, threads)
         if soundings is not None:
@@ -218,7 +220,8 @@ def _read_both(
     readings: Sequence[ReadOptions],
     listed: Sites,
     geoid: str | None,
-    workers: Workers,
+    workers: Runner,
+    log: Log,
 ) -> list[list[IwvSeries]]:
     """The series of A and of B. A weather model is evaluated at the other table's stations."""
     grids: list[list[Any]] = [[], []]
@@ -232,7 +235,13 @@ def _read_both(
         if sources and other:
             sites = {name: np.array([one.site[name] for one in other]) for name in SITE_COLUMNS}
             sites["station"] = np.array([one.station for one in other], object)
-            table = series_at(sources, sites, DEFAULT_CONSTANTS, workers.threads, ModelOptions())
+            days = np.unique(np.concatenate([np.unique(seconds(one.time) // DAY) for one in other]))
+            run = ModelRun(ModelOptions(readings[0].at_any_time()), log)
+            with files_kept_open():
+                # An in-memory Dataset, or a file on this machine, need not reach the cluster.
+                table = series_at(
+                    run, sources, sites, DEFAULT_CONSTANTS, Runner(workers.threads), days
+                )
             own += series_of(valid_rows(readings[0].within_span(table)), Sites({}), geoid)
     return found
 

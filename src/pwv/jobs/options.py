@@ -7,14 +7,23 @@ from typing import Any, Self
 import numpy as np
 
 from pwv.errors import OptionError, check_choice
+from pwv.io.formats.grids.grid import ROLES
 from pwv.io.output.atomic import PathLike
 from pwv.io.sources.options import ReadKeywords, ReadOptions
 from pwv.io.sources.paths import Paths, as_list
 from pwv.models.fitted import Models
 from pwv.option_names import option_name
 from pwv.physics.column import Method
-from pwv.physics.constants import DEFAULT_CONSTANTS
+from pwv.physics.constants import DEFAULT_CONSTANTS, constants_named
 from pwv.physics.humidity import ICE_RULES
+
+_OF_STATIONS = (
+    "station",
+    "height_ellipsoid",
+    "x",
+    "y",
+    "z",
+)  # further columns of a list of stations
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,21 +77,32 @@ class RetrievalOptions(JobOptions):
 class ModelOptions:
     """Which times of a weather model are read, and how. `reanalysis_fields` describes them."""
 
+    reading: ReadOptions
     saturation: str | None = None
-    start: Any = None
-    end: Any = None
+    scheduler: Any = None
 
-    def __post_init__(self) -> None:
-        check_choice(option_name("saturation"), self.saturation or "water", ("water", *ICE_RULES))
-
-    @property
-    def period(self) -> ReadOptions:
-        return ReadOptions.of(ReadKeywords(start=self.start, end=self.end))
+    @classmethod
+    def of(
+        cls,
+        saturation: str | None,
+        start: Any,
+        end: Any,
+        titles: Any,
+        units: Any,
+        on_error: Any,
+        scheduler: Any,
+    ) -> Self:
+        check_choice(option_name("saturation"), saturation or "water", ("water", *ICE_RULES))
+        for name in titles or ():
+            check_choice(f"a quantity in {option_name('titles')}", name, (*ROLES, *_OF_STATIONS))
+        keywords = ReadKeywords(start=start, end=end, titles=titles, units=units, on_error=on_error)
+        return cls(ReadOptions.of(keywords), saturation, scheduler)
 
     def described(self) -> dict[str, Any]:
         """Those that were given, for a result's provenance."""
-        given = self.period.described() | {"saturation": self.saturation}
-        return {name: given[name] for name in ("saturation", "start", "end") if given.get(name)}
+        given = self.reading.described() | {"saturation": self.saturation}
+        names = "saturation", "start", "end", "titles", "units"
+        return {name: given[name] for name in names if given.get(name)}
 
 
 @dataclass(frozen=True)
@@ -92,12 +112,14 @@ class FieldOptions:
     height: float | None
     terrain: Any
     terrain_datum: str | None
+    incidence: Any
     geoid: PathLike | None
     constants: str
     threads: int | None
     model: ModelOptions
 
     def __post_init__(self) -> None:
+        constants_named(self.constants)  # A lazy result would show a wrong name only later.
         height, terrain = option_name("height"), option_name("terrain")
         if np.ndim(self.height) > 0:  # type: ignore[arg-type]
             raise OptionError(
@@ -106,6 +128,6 @@ class FieldOptions:
             )
         if self.terrain is not None and self.height is not None:
             raise OptionError(f"give either {height} or {terrain}")
-        for name in ("terrain_datum", "geoid"):
+        for name in ("terrain_datum", "incidence", "geoid"):
             if self.terrain is None and getattr(self, name) is not None:
                 raise OptionError(f"{option_name(name)} has no effect on a grid without {terrain}")

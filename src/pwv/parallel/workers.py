@@ -95,6 +95,10 @@ class Workers:
             return submit_in_order(self._pool.submit, calls, ahead)
         return submit_in_order(partial(self.client.submit, _call, pure=False), calls, ahead)
 
+    def here_or_on_cluster(self, calls: Iterable[Call[T]]) -> Iterator[T]:
+        """Run calls that need so much memory that one machine runs only one at a time."""
+        return map(_call, calls) if self.client is None else self.elsewhere(calls)
+
     def elsewhere_in_groups(
         self, calls: Iterable[Call[T]], count: int, seconds: float
     ) -> Iterator[T]:

@@ -41,6 +41,7 @@ UNITS = {
         ("m2/s2 m2s-2 m+2s-2", 1 / GRAVITY, 0),
     ),
     "water": _spelled(("kg/m2 kgm-2 mm", 1, 0), ("cm", 10, 0), ("m", 1000, 0)),
+    "angle": _spelled(("deg", 1, 0), _RADIANS),
     "latitude": _spelled(
         ("deg dgr degn degnorth n north", 1, 0), ("degs degsouth s south", -1, 0), _RADIANS
     ),
@@ -66,6 +67,7 @@ DIMENSIONS = {
         "height",
     ),
     **dict.fromkeys(("iwv", "iwv_sigma"), "water"),
+    "incidence": "angle",
     "latitude": "latitude",
     "longitude": "longitude",
 }
@@ -99,4 +101,5 @@ def convert(values: Floats, by: Conversion) -> Floats:
         return values
     # Dividing keeps round numbers round: 50000 Pa is then exactly 500 hPa.
     exact = 0 < scale < 1 and abs(1 / scale - round(1 / scale)) < 1e-9
-    return (values / round(1 / scale) if exact else values * scale) + shift
+    scaled = values / round(1 / scale) if exact else values * scale
+    return scaled + shift if shift else scaled

@@ -10,30 +10,50 @@ from pwv.physics.humidity import saturation_pressure
 # their heights and temperatures below the ground by different rules, which explains the share.
 _THICKNESS_ERROR, _THICKNESS_SHARE = 30.0, 0.08  # m, and share of the thickness
 _HIGHEST_TESTED = 400.0  # hPa; no column starts above this
+_VALUES_IN_CACHE = 1 << 15
+_COLD_LAYER, _WARMEST_THERE = (70.0, 250.0), 260.0  # hPa and K
 _GROUND_PRESSURES = 300.0, 1100.0  # hPa
 # The least IWV, as a share of that in a saturated column of the same mean temperature. The driest
 # mountain observatories have twice as much.
 _DRIEST_SHARE, _VAPOUR_SCALE_HEIGHT = 0.015, 2500.0  # and m
+# In hPa: the thickest layer that follows the humidity, by the level below which it starts.
+_THICKEST_LAYERS = {700: 80, 500: 110}
+SPARSE_SIGMA = 0.05  # of IWV; docs/quality.md has the measurements
+
+
+def _is_wrong_thickness(levels: Table, first: int, end: int) -> Array:
+    """By time, layer and node, for the layers above the levels from `first` to before `end`."""
+    pressure, temperature, height = (levels[name] for name in ("pressure", "temperature", "height"))
+    below, above = np.s_[:, first:end], np.s_[:, first + 1 : end + 1]
+    humidity = np.fmax(levels["specific_humidity"][below], 0)  # also for a missing one
+    virtual = (temperature[below] + temperature[above]) * (0.5 + (0.5 / EPSILON - 0.5) * humidity)
+    per_kelvin = R_DRY / GRAVITY * np.log(pressure[below] / pressure[above])
+    expected = virtual * per_kelvin.astype(np.float32)
+    error = np.abs(height[above] - height[below] - expected)
+    most = np.minimum(_THICKNESS_ERROR + _THICKNESS_SHARE * expected, 0.6 * expected + 5)
+    return np.asarray(error > most)
 
 
 def heights_contradict(levels: Table) -> Array:
     """By time and node: whether the heights disagree with the pressures and temperatures."""
-    pressure, temperature, height = (levels[name] for name in ("pressure", "temperature", "height"))
-    if pressure.ndim == 1:
-        pressure = pressure[None, :, None]
-    wrong = np.zeros(temperature[:, 0].shape, bool)
-    for below in range(temperature.shape[1] - 1):
-        layer = slice(below, below + 2)
-        if not (pressure[:, below] > _HIGHEST_TESTED).any():
-            break
-        moist = 1 + (1 / EPSILON - 1) * np.nan_to_num(levels["specific_humidity"][:, below])
-        depth = np.log(pressure[:, below] / pressure[:, below + 1])
-        expected = R_DRY / GRAVITY * temperature[:, layer].mean(axis=1) * moist * depth
-        error = np.abs(height[:, below + 1] - height[:, below] - expected)
-        wrong |= error > np.minimum(
-            _THICKNESS_ERROR + _THICKNESS_SHARE * expected, 0.6 * expected + 5
-        )
+    if levels["pressure"].ndim == 1:
+        levels = levels | {"pressure": levels["pressure"][None, :, None]}
+    count = int((levels["pressure"][:, :-1] > _HIGHEST_TESTED).any(axis=(0, 2)).sum())
+    wrong = np.zeros(levels["temperature"][:, 0].shape, bool)
+    step = max(_VALUES_IN_CACHE // wrong.size, 1)
+    for first in range(0, count, step):
+        wrong |= _is_wrong_thickness(levels, first, min(first + step, count)).any(axis=1)
     return wrong
+
+
+def is_upside_down(levels: Table) -> Array:
+    """By time and node: whether a pressure level near the tropopause is as warm as the ground."""
+    pressure, temperature = levels["pressure"], levels["temperature"]
+    if pressure.ndim == 1:
+        cold = np.flatnonzero((pressure >= _COLD_LAYER[0]) & (pressure <= _COLD_LAYER[1]))
+        if cold.size:
+            return np.asarray(temperature[:, cold[-1]] > _WARMEST_THERE)
+    return np.zeros(temperature[:, 0].shape, bool)
 
 
 def is_impossible_ground(pressure: Array) -> Array:
@@ -48,3 +68,12 @@ def is_too_dry(iwv: Array, tm: Array) -> Array:
     saturated = 100 * saturation_pressure(mean) / (R_VAPOUR * mean) * _VAPOUR_SCALE_HEIGHT
     dry[suspect] = iwv[suspect] < _DRIEST_SHARE * saturated
     return dry
+
+
+def has_sparse_levels(levels: Array, start: Array) -> Array:
+    """Whether columns that `start` at these pressures cross a thick layer between the `levels`."""
+    lower, upper = levels[:-1], levels[1:]
+    is_thick = np.zeros(len(lower), bool)
+    for level, thickest in _THICKEST_LAYERS.items():
+        is_thick |= (lower > level) & (lower - upper > thickest)
+    return np.asarray(start > min(upper[is_thick], default=np.inf))

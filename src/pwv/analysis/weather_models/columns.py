@@ -1,19 +1,36 @@
 """Delays, Tm and IWV from the vertical columns of a weather model, integrated as soundings are."""
 
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 
 from pwv import _core
-from pwv.analysis.weather_models.checks import heights_contradict, is_impossible_ground, is_too_dry
-from pwv.analysis.weather_models.joining import WeatherModel
+from pwv.analysis.weather_models.checks import (
+    has_sparse_levels,
+    heights_contradict,
+    is_impossible_ground,
+    is_too_dry,
+    is_upside_down,
+)
 from pwv.analysis.weather_models.levels import (
     continued_below_ground,
     has_heights,
     load_levels,
+    lowest_unmasked,
     surface_pressure,
 )
+from pwv.analysis.weather_models.model import (
+    SURFACE_PRESSURES,
+    VALUES_AT_ONCE,
+    Values,
+    WeatherModel,
+)
+from pwv.analysis.weather_models.saturation import without_doubtful, without_doubtful_iwv
 from pwv.data.mesh import Stencil
 from pwv.data.table import Array, Table
-from pwv.errors import DataError
+from pwv.errors import Problem
 from pwv.flags import Flag
 from pwv.physics.arrays import make_profiles
 from pwv.physics.column import DETAILS, REJECTING_BITS, RESULTS
@@ -22,99 +39,140 @@ from pwv.physics.heights import to_geometric, to_geopotential
 
 NAMES = RESULTS + DETAILS[:4]
 _POINTS_AT_ONCE = 1 << 15
+_DEEPEST_VALLEY = 2000  # m below all four nodes; a deeper mask is rather a gap in the file
 
 
-def check_heights(model: WeatherModel) -> None:
-    if not has_heights(model):
-        raise DataError(
-            f"{model.grid.name} has no geopotential (z), so the integration cannot start at a "
-            "given height: download that variable too"
-        )
-
-
-def has_ground(model: WeatherModel) -> bool:
-    """Whether the model knows where its ground is. Model levels start there by themselves."""
-    has_pressure = {"surface_pressure", "log_surface_pressure"} & set(model.parts)
-    return bool(
-        has_pressure or not model.on_pressure or {"orography", "height"} <= set(model.parts)
+def lack_of_heights(model: WeatherModel) -> Problem | None:
+    if has_heights(model):
+        return None
+    cause = (
+        "the grid has no geopotential (z), so the integration cannot start at a given height: "
+        "download that variable too"
     )
+    return Problem(model.grid.name, None, cause)
 
 
-def _with_flags(found: Table, flags: Array) -> Table:
+def has_ground(model: WeatherModel | Values) -> bool:
+    """Whether the model knows where its ground is. Model levels start there by themselves."""
+    quantities = set(model.quantities)
+    has_pressure = bool(quantities & set(SURFACE_PRESSURES))
+    return has_pressure or not model.on_pressure or {"orography", "height"} <= quantities
+
+
+def blank_out(table: Table, where: Array | slice, flag: Flag) -> None:
+    """Remove the results at some places of the first axis, and give the reason."""
+    for name, values in table.items():
+        values[where] = {"usable": False, "flags": int(flag)}.get(name, np.nan)
+
+
+def _with_flags(found: Table, flags: Array, values: Values) -> Table:
     flags &= ~np.uint32(Flag.TEMPERATURE_OUTLIER)  # a model has no thermometer to fail
     flags[is_too_dry(found["iwv"], found["tm"])] |= np.uint32(Flag.OUT_OF_RANGE)
+    if values.on_pressure:
+        assert values.levels is not None
+        flags[has_sparse_levels(values.levels, found["pressure"])] |= np.uint32(Flag.LEVELS_SKIPPED)
     return found | {"usable": flags & np.uint32(REJECTING_BITS) == 0, "flags": flags}
 
 
-def on_nodes(
-    model: WeatherModel, times: Array, height: float | None, constants: str, threads: int
-) -> Table:
-    """The columns above all nodes, by time, row and column.
+class Points(NamedTuple):
+    """Stations or pixels within a model's grid."""
 
-    They start at `height` above sea level, else at the surface pressure, else at the orography.
-    """
-    mesh = model.grid.mesh
-    latitude, levels = mesh.positions()[0], load_levels(model, times, None)
-    site: dict[str, Array] = {"latitude": latitude}
-    if height is not None:
-        check_heights(model)
-        site["bottom_height"] = to_geopotential(np.asarray(height, float), latitude)
-    elif (bottom := surface_pressure(model, times, None)) is not None:
-        site["bottom"] = bottom[:, 0]
-    elif model.on_pressure and has_ground(model):
-        site["bottom_height"] = model.read("orography", times, None)[:, 0]
-    profiles, shape = make_profiles(levels, site, axis=1)
-    values, flags, _ = profiles.integrate(0, constants_named(constants), True, threads, False)
-    flags = flags.reshape(shape)
-    start = site.get("bottom", site.get("bottom_height", 0 if has_ground(model) else np.nan))
-    flags[np.isnan(np.broadcast_to(start, shape))] |= np.uint32(Flag.NO_SURFACE)
-    if "bottom" in site:
-        flags[is_impossible_ground(site["bottom"])] |= np.uint32(Flag.OUT_OF_RANGE)
-    if "bottom_height" in site:
-        flags[heights_contradict(levels)] |= np.uint32(Flag.HEIGHT_JUMP)
-    found = {name: row.reshape(shape) for name, row in zip(NAMES, values, strict=False)}
-    found["height"] = to_geometric(found["height"], latitude)
-    found = _with_flags(found, flags)
-    return {name: own.reshape(len(times), *mesh.shape) for name, own in found.items()}
+    stencil: Stencil
+    latitude: Array
+    height: Array  # m above sea level
 
 
-def at_points(
-    model: WeatherModel,
-    times: Array,
-    stencil: Stencil,
-    latitude: Array,
-    height: Array,
-    constants: str,
-    threads: int,
-    names: tuple[str, ...] = NAMES[:-1],
-) -> Table:
-    """The columns above the points of a stencil, in single precision, by time and point.
+@dataclass(frozen=True)
+class Integration:
+    """How the columns of a model are integrated."""
 
-    Each level is interpolated bilinearly. A column starts at its point's `height` above sea level.
-    """
-    check_heights(model)
-    levels = load_levels(model, times, stencil.nodes)
-    is_contradicted = heights_contradict(levels)
-    if model.on_pressure:
-        levels = continued_below_ground(levels)
-    else:
-        levels["pressure"] = levels["pressure"] ** 0.2  # csrc/grids.hpp gives the reason
-    fields = [
-        np.ascontiguousarray(np.swapaxes(own, 1, 2) if own.ndim == 3 else own, np.float32)
-        for own in levels.values()
-    ]
-    shape = len(times), len(height)
-    found, flags = {name: np.empty(shape, np.float32) for name in names}, np.empty(shape, np.uint32)
-    for first in range(0, len(height), _POINTS_AT_ONCE):
-        own = slice(first, first + _POINTS_AT_ONCE)
-        start = to_geopotential(height[own], latitude[own])
-        places = stencil.across[own], stencil.down[own], latitude[own], start
-        values, flags[:, own] = _core.integrate_points(
-            fields, stencil.corners, stencil.cell[own], places, constants_named(constants), threads
+    constants: str
+    threads: int
+    height: float | None = None  # above sea level, at which the columns on the nodes start
+    needs_iwv: bool = True  # Without it, a doubt about the humidity does not cost pressure and Tm.
+
+    def on_nodes(self, values: Values, latitude: Array) -> Table:
+        """The columns above the nodes, by time and node.
+
+        They start at `height`, else at the surface pressure, else at the orography.
+        """
+        epochs, levels, nodes = values.arrays["temperature"].shape
+        size, parts = max(VALUES_AT_ONCE // (epochs * levels), 1), []
+        for first in range(0, nodes, size):  # This limits the memory of the derived fields.
+            own = slice(first, first + size)
+            columns = partial(self._on_nodes, latitude=latitude[own])
+            parts.append(without_doubtful(values.at(own), columns))
+        if len(parts) == 1:
+            return parts[0]
+        return {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
+
+    def _on_nodes(self, values: Values, latitude: Array) -> Table:
+        levels = load_levels(values)
+        site: dict[str, Array] = {"latitude": latitude}
+        if self.height is not None:
+            site["bottom_height"] = to_geopotential(np.asarray(self.height, float), latitude)
+        elif (bottom := surface_pressure(values)) is not None:
+            site["bottom"] = bottom[:, 0]
+        elif values.on_pressure and has_ground(values):
+            site["bottom_height"] = values.arrays["orography"][:, 0]
+        is_impossible = is_upside_down(levels)
+        if "bottom" in site:
+            is_impossible |= is_impossible_ground(site["bottom"])
+            site["bottom"] = site["bottom"].clip(0, 1200)  # as `make_profiles` demands
+        profiles, shape = make_profiles(levels, site, axis=1)
+        rows, flags, _ = profiles.integrate(
+            0, constants_named(self.constants), True, self.threads, False
         )
-        for name in names:
-            found[name][:, own] = values[NAMES.index(name)]
-    if is_contradicted.any():
-        in_cell = np.asarray(is_contradicted[:, stencil.corners].any(axis=2))
-        flags[in_cell[:, stencil.cell]] |= np.uint32(Flag.HEIGHT_JUMP)
-    return _with_flags(found, flags)
+        flags = flags.reshape(shape)
+        start = site.get("bottom", site.get("bottom_height", 0 if has_ground(values) else np.nan))
+        flags[np.isnan(np.broadcast_to(start, shape))] |= np.uint32(Flag.NO_SURFACE)
+        flags[is_impossible] |= np.uint32(Flag.OUT_OF_RANGE)
+        if "height" in values.arrays:
+            flags[heights_contradict(levels)] |= np.uint32(Flag.HEIGHT_JUMP)
+        found = {name: row.reshape(shape) for name, row in zip(NAMES, rows, strict=False)}
+        found["height"] = to_geometric(found["height"], latitude)
+        return _with_flags(found, flags, values)
+
+    def at_points(
+        self, values: Values, points: Points, names: tuple[str, ...] = NAMES[:-1]
+    ) -> Table:
+        """The columns above some points, in single precision, by time and point.
+
+        `values` are those at the nodes of the stencil. Each level is interpolated bilinearly.
+        """
+        checked = without_doubtful if self.needs_iwv else without_doubtful_iwv
+        return checked(values, partial(self._at_points, points=points, names=names))
+
+    def _at_points(self, values: Values, points: Points, names: tuple[str, ...]) -> Table:
+        stencil, latitude, height = points
+        levels = load_levels(values)
+        is_contradicted, unmasked = heights_contradict(levels), None
+        if values.on_pressure:
+            unmasked = lowest_unmasked(levels)
+            levels = continued_below_ground(levels, values.has_lowest)
+        else:
+            levels["pressure"] = levels["pressure"] ** 0.2  # csrc/grids.hpp gives the reason
+        fields = [
+            np.ascontiguousarray(np.swapaxes(own, 1, 2) if own.ndim == 3 else own, np.float32)
+            for own in levels.values()
+        ]
+        shape = len(levels["temperature"]), len(height)
+        found = {name: np.empty(shape, np.float32) for name in names}
+        flags, constants = np.empty(shape, np.uint32), constants_named(self.constants)
+        for first in range(0, len(height), _POINTS_AT_ONCE):
+            own = slice(first, first + _POINTS_AT_ONCE)
+            start = to_geopotential(height[own], latitude[own])
+            places = stencil.across[own], stencil.down[own], latitude[own], start
+            rows, flags[:, own] = _core.integrate_points(
+                fields, stencil.corners, stencil.cell[own], places, constants, self.threads
+            )
+            for name in names:
+                found[name][:, own] = rows[NAMES.index(name)]
+        if is_contradicted.any():
+            in_cell = np.asarray(is_contradicted[:, stencil.corners].any(axis=2))
+            flags[in_cell[:, stencil.cell]] |= np.uint32(Flag.HEIGHT_JUMP)
+        if unmasked is not None:
+            depth = np.fmin.reduce(unmasked[:, stencil.corners], axis=2)[:, stencil.cell] - height
+            flags[depth > 0] |= np.uint32(Flag.EXTRAPOLATED)
+            flags[depth > _DEEPEST_VALLEY] |= np.uint32(Flag.NO_SURFACE)
+        return _with_flags(found, flags, values)

@@ -5,21 +5,20 @@ comes from the other files on the same mesh. Of two such files, the later one is
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache, partial
 from importlib.resources import files
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from pwv.analysis.weather_models.model import SURFACE_PRESSURES, WeatherModel, places_of
 from pwv.data.table import Array
 from pwv.errors import Problem
-from pwv.io.formats.grids.grid import CONSTANT, ON_LEVELS, QUANTITIES, Field, Grid
+from pwv.io.formats.grids.grid import CONSTANT, ON_LEVELS, QUANTITIES, Field, Grid, Nodes
 from pwv.wording import counted
 
-_VALUES_AT_ONCE = 1 << 23  # of one variable
-_HUMIDITIES = ("specific_humidity", "relative_humidity")
-_PRESSURES = ("log_surface_pressure", "surface_pressure")
+_HUMIDITIES = ("specific_humidity", "mixing_ratio", "relative_humidity")
 _AT_SURFACE = ("surface_pressure", "iwv", "surface_temperature")
 _ELSEWHERE = "Give that too, in this file or in another with the same nodes and times"
 
@@ -34,83 +33,14 @@ def _ecmwf_137() -> Array:
         return np.loadtxt(table, delimiter=",").T
 
 
-class WeatherModel(NamedTuple):
-    """The fields that together give columns, or values at the surface, for some times."""
-
-    grid: Grid  # of the leading variable
-    times: Array  # rising
-    parts: dict[str, list[tuple[Grid, Field]]]  # for each quantity
-    levels: Array | None = None  # from the ground up
-
-    @property
-    def grids(self) -> list[Grid]:
-        """All that supply a field, the leading one first."""
-        used = (grid for own in self.parts.values() for grid, _ in own)
-        return list({id(grid): grid for grid in (self.grid, *used)}.values())
-
-    @property
-    def on_pressure(self) -> bool:
-        return self.parts["temperature"][0][1].on_pressure
-
-    def batches(self, times: Array, nodes: int, points: int = 0) -> Iterator[Array]:
-        """Groups of `times` that fit in memory. They end where the file's chunks do."""
-        field = next(iter(self.parts.values()))[-1][1]
-        levels = 1 if self.levels is None else len(self.levels)
-        size, chunk = (
-            max(_VALUES_AT_ONCE // max(nodes * levels, 8 * points), 1),
-            field.epochs_in_chunk,
-        )
-        if chunk <= 4 * size:
-            size = max(size // chunk, 1) * chunk
-        batch = _places(field.times, times) // size
-        yield from np.split(times, np.flatnonzero(np.diff(batch)) + 1) if len(times) else ()
-
-    def read(self, quantity: str, times: Array, nodes: Array | None) -> Array:
-        """The values by time, level and node. What no file has is NaN."""
-        found = None
-        for _, field in self.parts[quantity]:
-            if field.times is None:
-                values = field.read(np.zeros(1, int), nodes)
-                return np.broadcast_to(values, (len(times), *values.shape[1:]))
-            places = _places(field.times, times)
-            if not (has := places >= 0).any():
-                continue
-            values = field.read(places[has], nodes)
-            on_level = np.ones(1, bool)
-            if field.levels is not None:
-                on_level = (levels := _places(field.levels, self.levels)) >= 0
-                values = _on_levels(values, levels)
-            if has.all() and (found is None or on_level.all()):
-                found = values
-                continue
-            shape = (len(times), *values.shape[1:])
-            found = np.full(shape, np.nan, np.float32) if found is None else found.copy()
-            found[np.ix_(has, on_level)] = values[:, on_level]
-        if found is None:
-            size = self.grid.mesh.size if nodes is None else len(nodes)
-            return np.full((len(times), 1, size), np.nan, np.float32)
-        return found
-
-
-def _places(known: Any, wanted: Any) -> Array:
-    """The index of each wanted value among those known, or -1."""
-    if known.dtype.kind == "f":  # a file may have its levels in single precision
-        known, wanted = known.astype(np.float32), wanted.astype(np.float32)
-    order = np.argsort(known, kind="stable")
-    places = order[np.searchsorted(known[order], wanted).clip(max=len(known) - 1)]
-    return np.where(known[places] == wanted, places, -1)
-
-
-def _on_levels(values: Array, places: Array) -> Array:
-    for step in (1, -1):  # these need no copy
-        if np.array_equal(places, np.arange(values.shape[1])[::step]):
-            return values[:, ::step]
-    return np.where(places[:, None] >= 0, values[:, places], np.nan)
-
-
-def _read_elsewhere(field: Field, places: Array, epochs: Array, nodes: Array | None) -> Array:
-    wanted, order = np.unique(places if nodes is None else places[nodes], return_inverse=True)
+def _read_elsewhere(field: Field, places: Array, epochs: Array, nodes: Nodes) -> Array:
+    wanted, order = np.unique(places[nodes], return_inverse=True)
     return field.read(epochs, wanted)[..., order]
+
+
+def _alike(grid: Grid) -> tuple[Any, ...]:
+    """Equal for the grids that can complete each other."""
+    return grid.mesh.key, grid.calendar
 
 
 class _Library:
@@ -126,7 +56,7 @@ class _Library:
             for quantity, field in grid.fields.items():
                 if field.times is not None:
                     span = field.times.min(), field.times.max()
-                    self._timed[quantity, grid.mesh.key].append((*span, grid, field))
+                    self._timed[quantity, _alike(grid)].append((*span, grid, field))
 
     def find(self, quantity: str, grid: Grid, lead: Field) -> list[tuple[Grid, Field]]:
         own = grid.fields.get(quantity)
@@ -137,24 +67,24 @@ class _Library:
                 self._constant[key] = self._orography(quantity, grid)
             return self._constant[key]
         assert lead.times is not None
-        first, last, fields = self._spans(quantity, grid.mesh.key)
+        first, last, fields = self._spans(quantity, _alike(grid))
         is_near = (first <= lead.times.max()) & (lead.times.min() <= last)
         others = [
             (other, field)
             for other, field in (fields[place] for place in np.flatnonzero(is_near))
             if field is not own
             and (field.levels is None or field.on_pressure == lead.on_pressure)
-            and (_places(field.times, lead.times) >= 0).any()
+            and (places_of(field.times, lead.times) >= 0).any()
         ]
         if own is None:
             return others
         # A download may be split by levels. The grid's own values come last, so that they win.
-        further = [part for part in others if (_places(own.levels, part[1].levels) < 0).any()]
+        further = [part for part in others if (places_of(own.levels, part[1].levels) < 0).any()]
         return [*further, (grid, own)]
 
-    def _spans(self, quantity: str, mesh_key: Any) -> tuple[Array, Array, list[tuple[Grid, Field]]]:
+    def _spans(self, quantity: str, alike: Any) -> tuple[Array, Array, list[tuple[Grid, Field]]]:
         """The fields of a quantity on a mesh, with the first and the last time of each."""
-        if (key := (quantity, mesh_key)) not in self._known_spans:
+        if (key := (quantity, alike)) not in self._known_spans:
             entries = self._timed[key]
             first, last = (np.array([own[i] for own in entries], "datetime64[s]") for i in (0, 1))
             self._known_spans[key] = first, last, [(grid, field) for _, _, grid, field in entries]
@@ -168,7 +98,8 @@ class _Library:
             if other.mesh.key == grid.mesh.key:
                 return [(other, field)]
             if (places := grid.mesh.nodes_in(other.mesh)) is not None:
-                return [(other, field._replace(read=partial(_read_elsewhere, field, places)))]
+                read = partial(_read_elsewhere, field, places)
+                return [(other, field._replace(read=read, lazy=None))]
         return []
 
     def first_of(self, quantities: Iterable[str], grid: Grid, lead: Field) -> dict[str, Any]:
@@ -184,7 +115,7 @@ def _needed(
 ) -> dict[str, Any]:
     if parts := library.first_of(either, grid, lead):
         return parts
-    lacking = " or ".join(str(QUANTITIES[own]) for own in either)
+    lacking = " or ".join(str(QUANTITIES[own]) for own in either if own != "mixing_ratio")
     raise _Lacking(f"{having}, but no {lacking}. {_ELSEWHERE}")
 
 
@@ -219,18 +150,18 @@ def _columns(library: _Library, grid: Grid) -> tuple[WeatherModel, list[str]]:
         parts |= library.first_of(["pressure"], grid, lead)
     if not lead.on_pressure and "pressure" not in parts:
         grid = _with_hybrid_levels(grid, levels)
-        parts |= _needed(library, grid, lead, "model levels", *_PRESSURES)
+        parts |= _needed(library, grid, lead, "model levels", *SURFACE_PRESSURES)
     parts |= (humidity := _needed(library, grid, lead, having, *_HUMIDITIES))
     needed = list(parts)
     # A level without humidity between others with it, such as 20 hPa in GFS, is left out.
     moist = np.concatenate([field.levels for own in humidity.values() for _, field in own])
     if lead.on_pressure:
         levels = levels[
-            (_places(moist, levels) >= 0) | (levels < moist.min()) | (levels > moist.max())
+            (places_of(moist, levels) >= 0) | (levels < moist.min()) | (levels > moist.max())
         ]
-    for optional in (["height"], _PRESSURES):
+    for optional in (["height"], SURFACE_PRESSURES):
         parts |= library.first_of(optional, grid, lead)
-    if not lead.on_pressure or (library.needs_ground and not set(parts) & set(_PRESSURES)):
+    if not lead.on_pressure or (library.needs_ground and not set(parts) & set(SURFACE_PRESSURES)):
         parts |= library.first_of(["orography"], grid, lead)
     return WeatherModel(grid, np.unique(lead.times), parts, levels), needed
 

@@ -2,20 +2,17 @@
 
 import numpy as np
 
-from pwv.analysis.weather_models.joining import WeatherModel
+from pwv.analysis.weather_models.model import Values, WeatherModel
 from pwv.data.table import Array, Table
 from pwv.physics.constants import EPSILON, GRAVITY, LAPSE_RATE, R_DRY
 from pwv.physics.humidity import model_saturation, saturation_pressure
 
 
-def surface_pressure(model: WeatherModel, times: Array, nodes: Array | None) -> Array | None:
+def surface_pressure(values: Values) -> Array | None:
     """In hPa, by time, one level and node."""
-    if "log_surface_pressure" in model.parts:
-        return np.asarray(
-            np.exp(model.read("log_surface_pressure", times, nodes), dtype=float) / 100
-        )
-    has_it = "surface_pressure" in model.parts
-    return model.read("surface_pressure", times, nodes) if has_it else None
+    if "log_surface_pressure" in values.arrays:
+        return np.asarray(np.exp(values.arrays["log_surface_pressure"], dtype=float) / 100)
+    return values.arrays.get("surface_pressure")
 
 
 def has_heights(model: WeatherModel) -> bool:
@@ -23,19 +20,19 @@ def has_heights(model: WeatherModel) -> bool:
     return "height" in model.parts or (is_hybrid and "orography" in model.parts)
 
 
-def _half_levels(model: WeatherModel) -> list[tuple[float, float]]:
+def _half_levels(values: Values) -> list[tuple[float, float]]:
     """From the ground up, a in hPa and b of the half levels around the model's full levels."""
-    assert model.grid.half_levels is not None
-    assert model.levels is not None
-    a, b = model.grid.half_levels[:, ::-1][:, : len(model.levels) + 1]
+    assert values.half_levels is not None
+    assert values.levels is not None
+    a, b = values.half_levels[:, ::-1][:, : len(values.levels) + 1]
     return list(zip(a / 100, b, strict=True))
 
 
-def _hybrid_heights(model: WeatherModel, fields: Table, ground: Array, surface: Array) -> Array:
+def _hybrid_heights(values: Values, fields: Table, ground: Array, surface: Array) -> Array:
     """The geopotential heights of the full levels, as ECMWF's model defines them."""
-    heights, height = np.empty_like(fields["temperature"]), ground.astype(float)
+    heights, height = np.empty(fields["temperature"].shape, np.float32), ground.astype(float)
     below = surface
-    for i, (a, b) in enumerate(_half_levels(model)[1:]):
+    for i, (a, b) in enumerate(_half_levels(values)[1:]):
         moist = 1 + (1 / EPSILON - 1) * fields["specific_humidity"][:, i]
         scale, above = R_DRY / GRAVITY * fields["temperature"][:, i] * moist, a + b * surface
         if a == b == 0:  # the top of the atmosphere
@@ -47,9 +44,13 @@ def _hybrid_heights(model: WeatherModel, fields: Table, ground: Array, surface: 
     return heights
 
 
-def _specific_humidity(model: WeatherModel, relative: Array, fields: Table) -> Array:
-    rule = model.parts["relative_humidity"][0][0].saturation
-    found = np.empty_like(fields["temperature"])
+def _specific_humidity(values: Values, fields: Table) -> Array:
+    if "specific_humidity" in values.arrays:
+        return values.arrays["specific_humidity"]
+    if "mixing_ratio" in values.arrays:
+        return np.asarray(values.arrays["mixing_ratio"] / (1 + values.arrays["mixing_ratio"]))
+    relative, rule = values.arrays["relative_humidity"], values.saturation
+    found: Array = np.empty(fields["temperature"].shape, np.float32)
     for i in range(found.shape[1]):
         # Packed values undershoot zero by a little.
         share = np.where(relative[:, i] > -5, np.maximum(relative[:, i], 0), relative[:, i]) / 100
@@ -58,48 +59,56 @@ def _specific_humidity(model: WeatherModel, relative: Array, fields: Table) -> A
     return found
 
 
-def load_levels(model: WeatherModel, times: Array, nodes: Array | None) -> Table:
+def load_levels(values: Values) -> Table:
     """Pressure, temperature, specific humidity and perhaps height, from the ground up.
 
     Each is float32 by time, level and node. The pressures of pressure levels have one dimension.
     """
-    assert model.levels is not None
-    temperature, surface = model.read("temperature", times, nodes), None
-    if model.on_pressure:
-        pressure = model.levels[None, :, None]
-    elif "pressure" in model.parts:
-        pressure = model.read("pressure", times, nodes)
+    assert values.levels is not None
+    arrays, surface = values.arrays, None
+    if values.on_pressure:
+        pressure = values.levels[None, :, None]
+    elif "pressure" in arrays:
+        pressure = arrays["pressure"]
     else:
-        surface = np.asarray(surface_pressure(model, times, nodes), float)[:, 0]
-        pressure, half = np.empty_like(temperature), np.array(_half_levels(model))
+        surface = np.asarray(surface_pressure(values), float)[:, 0]
+        pressure, half = (
+            np.empty(arrays["temperature"].shape, np.float32),
+            np.array(_half_levels(values)),
+        )
         for i, (a, b) in enumerate((half[1:] + half[:-1]) / 2):
             pressure[:, i] = a + b * surface
 
-    fields = {"pressure": pressure, "temperature": temperature}
-    if "specific_humidity" in model.parts:
-        fields["specific_humidity"] = model.read("specific_humidity", times, nodes)
-    else:
-        relative = model.read("relative_humidity", times, nodes)
-        fields["specific_humidity"] = _specific_humidity(model, relative, fields)
-    if "height" in model.parts:
-        fields["height"] = model.read("height", times, nodes)
-    elif surface is not None and "orography" in model.parts:
-        ground = model.read("orography", times, nodes)[:, 0]
-        fields["height"] = _hybrid_heights(model, fields, ground, surface)
+    fields = {"pressure": pressure, "temperature": arrays["temperature"]}
+    fields["specific_humidity"] = _specific_humidity(values, fields)
+    if "height" in arrays:
+        fields["height"] = arrays["height"]
+    elif surface is not None and "orography" in arrays:
+        fields["height"] = _hybrid_heights(values, fields, arrays["orography"][:, 0], surface)
 
-    if model.on_pressure:
-        return fields | {"pressure": model.levels}
-    is_top_first = np.nansum(pressure[0, 0] - pressure[0, -1]) < 0
-    return {name: values[:, ::-1] for name, values in fields.items()} if is_top_first else fields
+    if values.on_pressure:
+        return fields | {"pressure": values.levels}
+    is_top_first = np.nansum(pressure[:, 0] - pressure[:, -1]) < 0
+    return {name: own[:, ::-1] for name, own in fields.items()} if is_top_first else fields
 
 
-def continued_below_ground(levels: Table) -> Table:
+def lowest_unmasked(levels: Table) -> Array | None:
+    """By time and node, the height of the lowest level with a temperature. None without a mask."""
+    if not np.isnan(levels["temperature"][:, 0]).any():
+        return None
+    lowest = np.isnan(levels["temperature"]).argmin(axis=1, keepdims=True)
+    return np.take_along_axis(levels["height"], lowest, axis=1)[:, 0]
+
+
+def continued_below_ground(levels: Table, has_lowest: Array) -> Table:
     """Fill the pressure levels that a model masks below its ground, as ERA5 does itself.
 
     The temperature follows the standard lapse rate, and the relative humidity stays the same.
     Otherwise a station in a valley would lose every level that one of its four nodes lacks.
+    At a time for which no file has the lowest level, the levels are missing and not masked.
     """
     is_masked = np.logical_and.accumulate(np.isnan(levels["temperature"]), axis=1)
+    is_masked &= has_lowest[:, None, None]
     if not is_masked[:, 0].any():
         return levels
     pressure = levels["pressure"]

@@ -1,28 +1,87 @@
 """Fields of a weather model at the height of each pixel of a terrain."""
 
+from collections import Counter
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pwv.analysis.weather_models.columns import at_points
-from pwv.analysis.weather_models.joining import WeatherModel
-from pwv.analysis.weather_models.saturation import without_doubtful
+from pwv.analysis.weather_models.columns import Integration, Points, blank_out
+from pwv.analysis.weather_models.model import Values
 from pwv.data.geodesy import undulation
 from pwv.data.mesh import Mesh
 from pwv.data.table import Array, Table
 from pwv.errors import DataError, OptionError, check_choice
 from pwv.flags import Flag
-from pwv.io.formats.grids.terrain import DATUMS, ELLIPSOID, SEA_LEVEL, Terrain
+from pwv.io.formats.grids.rasters import DATUMS, ELLIPSOID, SEA_LEVEL, Raster, Window
 from pwv.io.sources.log import logger
 from pwv.option_names import fetch_command, option, option_name
 from pwv.physics.column import RESULTS
 from pwv.wording import counted
 
+_NAMES = (*RESULTS, "pressure")
 _HEIGHT_RANGE = -500, 9000  # m; other values are codes for missing ones, or the sea floor
+_PIXELS_IN_WINDOW = 1 << 22  # The model is read again for each window, so these are large.
 _PIXELS_AT_ONCE = 1 << 18
+# Degrees. No imaging radar looks flatter, and the projection would ignore the Earth's curvature.
+_MOST_INCIDENCE = 70
+_SAME_PIXEL = 1e-4  # degrees
 
 
-def _datum(terrain: Terrain, given: str | None) -> str:
+@dataclass(frozen=True, eq=False)
+class Pixels:
+    """One window of a terrain, placed on a model's mesh."""
+
+    shape: tuple[int, ...]
+    points: Points  # the pixels that have a height and lie inside the mesh
+    slant: Array | None  # of each point, the slant delay over the zenith delay
+
+    @property
+    def size(self) -> int:
+        return len(self.points.stencil.inside)
+
+    @property
+    def nodes(self) -> Array:
+        return self.points.stencil.nodes
+
+    def blank(self, epochs: int) -> Table:
+        """Fields without any value."""
+        kinds: dict[str, Any] = dict.fromkeys(_NAMES, np.float32) | {
+            "usable": bool,
+            "flags": np.uint32,
+        }
+        if self.slant is not None:
+            kinds["slant_delay"] = np.float32
+        table = {name: np.empty((epochs, *self.shape), kind) for name, kind in kinds.items()}
+        blank_out(table, slice(None), Flag.NO_SURFACE)
+        return table
+
+    def fields(self, values: Values, integration: Integration) -> Table:
+        """The fields by time and the window's dimensions, from the values at `nodes`."""
+        found = integration.at_points(values, self.points, _NAMES)
+        if self.slant is not None:
+            found["slant_delay"] = found["ztd"] * self.slant
+        epochs, inside = len(found["ztd"]), self.points.stencil.inside
+        if inside.all():
+            return {name: own.reshape(epochs, *self.shape) for name, own in found.items()}
+        whole = self.blank(epochs)
+        for name, own in found.items():
+            whole[name].reshape(epochs, -1)[:, inside] = own
+        return whole
+
+
+class TerrainWindow(NamedTuple):
+    """Some rows of a terrain. Its further arrays have a value for each pixel."""
+
+    window: Window
+    latitude: Array
+    longitude: Array
+    height: Array  # m above sea level, or NaN
+    incidence: Array | None  # degrees, or NaN
+
+
+def _datum(terrain: Raster, given: str | None) -> str:
     name = option_name("terrain_datum")
     if given is not None:
         check_choice(name, given, DATUMS)
@@ -41,66 +100,123 @@ def _datum(terrain: Terrain, given: str | None) -> str:
     return terrain.datum
 
 
-class Pixels:
-    """The positions of a terrain's pixels, and their heights above sea level."""
+def _check_incidence(incidence: Raster | float | None, terrain: Raster) -> None:
+    if isinstance(incidence, float) and not 0 <= incidence <= _MOST_INCIDENCE:
+        raise OptionError(
+            f"{option_name('incidence')} must be 0 to {_MOST_INCIDENCE} degrees from the zenith; "
+            f"got {incidence:g}"
+        )
+    if isinstance(incidence, Raster) and incidence.shape != terrain.shape:
+        own, wanted = (" × ".join(map(str, raster.shape)) for raster in (incidence, terrain))
+        raise DataError(
+            f"{incidence.name} has {own} pixels, but {terrain.name} has {wanted}: resample the "
+            "incidence angles to the terrain's pixels"
+        )
 
-    def __init__(self, terrain: Terrain, datum: str | None, geoid: str | None) -> None:
-        self.terrain = terrain
-        self._latitude, self._longitude = map(terrain.of_pixels, ("latitude", "longitude"))
-        height = terrain.height.ravel()
-        self.datum = _datum(terrain, datum)
+
+class Terrain:
+    """Reads a terrain window by window, and counts the pixels that get no values."""
+
+    def __init__(
+        self,
+        heights: Raster,
+        datum: str | None,
+        geoid: str | None,
+        incidence: Raster | float | None,
+    ) -> None:
+        self.raster, self.datum = heights, _datum(heights, datum)
+        self._geoid, self._incidence = geoid, incidence
+        _check_incidence(incidence, heights)
+        if self.datum == ELLIPSOID and geoid is None:
+            raise DataError(
+                f"{heights.name} has ellipsoidal heights, but the model's are above sea level: "
+                f"give a geoid grid with {option('geoid')}. {fetch_command('--geoid')} "
+                "downloads one"
+            )
+        self._impossible = self._without_angle = 0
+        self._largest_angle = np.nan
+        self._inside, self._outside = Counter[Any](), Counter[Any]()  # by mesh
+
+    def windows(self) -> Iterator[TerrainWindow]:
+        rows, *others = self.raster.shape
+        step = max(_PIXELS_IN_WINDOW // int(np.prod(others)), 1)
+        for first in range(0, rows, step):
+            window = self.raster.window(slice(first, min(first + step, rows)))
+            latitude, longitude = window.of_pixels("latitude"), window.of_pixels("longitude")
+            height = self._above_sea_level(window.values.ravel(), latitude, longitude)
+            yield TerrainWindow(window, latitude, longitude, height, self._angles(window, height))
+
+    def _above_sea_level(self, height: Array, latitude: Array, longitude: Array) -> Array:
+        height = height.copy()
         if self.datum == ELLIPSOID:
-            height = height - self._undulation(geoid)
+            assert self._geoid
+            for first in range(0, len(height), _PIXELS_AT_ONCE):
+                own = slice(first, first + _PIXELS_AT_ONCE)
+                height[own] -= undulation(self._geoid, latitude[own], longitude[own])
         is_impossible = (height < _HEIGHT_RANGE[0]) | (height > _HEIGHT_RANGE[1])
-        if is_impossible.any():
+        self._impossible += int(is_impossible.sum())
+        height[is_impossible] = np.nan
+        return height
+
+    def _angles(self, window: Window, height: Array) -> Array | None:
+        if self._incidence is None:
+            return None
+        if not isinstance(self._incidence, Raster):
+            return np.broadcast_to(np.float32(self._incidence), height.shape)
+        angles = self._incidence.window(window.rows)
+        if "latitude" in angles.coordinates:
+            for name in ("latitude", "longitude"):
+                apart = (angles.of_pixels(name) - window.of_pixels(name) + 180) % 360 - 180
+                if (np.abs(apart) > _SAME_PIXEL).any():
+                    raise DataError(
+                        f"the pixels of {self._incidence.name} lie elsewhere than those of "
+                        f"{self.raster.name}, or in another order: resample them to the terrain"
+                    )
+        values = angles.values.ravel()
+        self._largest_angle = np.fmax(self._largest_angle, np.fmax.reduce(values))
+        is_known = (values > 0) & (values <= _MOST_INCIDENCE)  # InSAR programs fill gaps with 0
+        self._without_angle += int(np.sum(~is_known & ~np.isnan(height)))
+        return np.where(is_known, values, np.nan)
+
+    def placed(self, own: TerrainWindow, mesh: Mesh) -> Pixels:
+        """Call this once for each window and mesh."""
+        has_height = ~np.isnan(own.height)
+        stencil = mesh.stencil(np.where(has_height, own.latitude, np.nan), own.longitude)
+        self._inside[mesh.key] += len(stencil.cell)
+        self._outside[mesh.key] += int(has_height.sum()) - len(stencil.cell)
+        inside = slice(None) if stencil.inside.all() else stencil.inside
+        slant = None if own.incidence is None else 1 / np.cos(np.radians(own.incidence[inside]))
+        points = Points(stencil, own.latitude[inside], own.height[inside])
+        return Pixels(own.window.values.shape, points, slant)
+
+    def finish(self) -> None:
+        """Call this after the last window. It says which pixels got no values."""
+        name = self.raster.name
+        if self._impossible:
             logger.warning(
                 "%s has %s with a height outside %d to %d m. These get no values",
-                terrain.name,
-                counted(int(is_impossible.sum()), "pixel"),
+                name,
+                counted(self._impossible, "pixel"),
                 *_HEIGHT_RANGE,
             )
-            height = np.where(is_impossible, np.nan, height)
-        self._height, self._mesh_key = height, ()
+        if not any(self._inside.values()):
+            raise DataError(f"no pixel of {name} with a height lies inside the grid")
+        if outside := max(self._outside.values()):
+            logger.warning("%s has %s outside the grid", name, counted(outside, "pixel"))
+        if isinstance(self._incidence, Raster):
+            self._finish_angles(self._incidence)
 
-    def _undulation(self, geoid: str | None) -> Array:
-        if geoid is None:
+    def _finish_angles(self, angles: Raster) -> None:
+        if not angles.states_unit and self._largest_angle < np.pi / 2:
             raise DataError(
-                f"{self.terrain.name} has ellipsoidal heights, but the model's are above sea "
-                f"level: give a geoid grid with {option('geoid')}. "
-                f"{fetch_command('--geoid')} downloads one"
+                f"{angles.name} states no unit, and its largest value is "
+                f"{self._largest_angle:.2f}. Give the incidence angle in degrees, and not in "
+                "radians or as a cosine"
             )
-        found = np.empty(len(self._latitude), np.float32)
-        for first in range(0, len(found), _PIXELS_AT_ONCE):
-            own = slice(first, first + _PIXELS_AT_ONCE)
-            found[own] = undulation(geoid, self._latitude[own], self._longitude[own])
-        return found
-
-    def _move_to(self, mesh: Mesh) -> None:
-        has_height = ~np.isnan(self._height)
-        latitude = np.where(has_height, self._latitude, np.nan)
-        self._stencil, self._mesh_key = mesh.stencil(latitude, self._longitude), mesh.key  # type: ignore[assignment]
-        if not self._stencil.inside.any():
-            raise DataError(f"no pixel of {self.terrain.name} with a height lies inside the grid")
-        if outside := int(has_height.sum()) - len(self._stencil.cell):
+        if self._without_angle:
             logger.warning(
-                "%s has %s outside the grid", self.terrain.name, counted(outside, "pixel")
+                "%s has %s without an angle between 0 and %d degrees. These get no slant delay",
+                angles.name,
+                counted(self._without_angle, "pixel"),
+                _MOST_INCIDENCE,
             )
-
-    def fields(self, model: WeatherModel, constants: str, threads: int) -> Iterator[Table]:
-        """The fields by time and the terrain's dimensions, a few times at once."""
-        if model.grid.mesh.key != self._mesh_key:
-            self._move_to(model.grid.mesh)
-        inside = self._stencil.inside
-        rows = slice(None) if inside.all() else inside
-        place = self._stencil, self._latitude[rows], self._height[rows]
-        for times in model.batches(model.times, len(self._stencil.nodes), len(inside)):
-            arguments = times, *place, constants, threads, (*RESULTS, "pressure")
-            found = without_doubtful(model, at_points, *arguments)
-            for name, values in found.items():
-                if not isinstance(rows, slice):
-                    blank = {"usable": False, "flags": int(Flag.NO_SURFACE)}.get(name, np.nan)
-                    whole = np.full((len(times), len(inside)), blank, values.dtype)
-                    whole[:, inside] = values
-                    values = whole
-                found[name] = values.reshape(len(times), *self.terrain.height.shape)
-            yield {"time": times} | found

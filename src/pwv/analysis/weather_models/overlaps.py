@@ -1,12 +1,13 @@
 """Chooses one of two weather models that disagree, so that a series does not alternate."""
 
 from collections.abc import Iterator, Sequence
-from itertools import combinations
+from itertools import combinations, islice
 
 import numpy as np
 
-from pwv.analysis.weather_models.joining import WeatherModel
+from pwv.analysis.weather_models.model import WeatherModel
 from pwv.data.table import Array, Table, numbers, split, take
+from pwv.errors import DataError
 from pwv.io.sources.log import logger
 from pwv.wording import first_few
 
@@ -48,31 +49,61 @@ def one_model_at_a_time(table: Table, station: Array, model: Array) -> Table:
 
 def _share_ground(first: WeatherModel, second: WeatherModel) -> bool:
     meshes = first.grid.mesh, second.grid.mesh
+    if meshes[0].key == meshes[1].key:
+        return True
     return any(a.stencil(*b.positions()).inside.any() for a, b in (meshes, meshes[::-1]))
 
 
-def _rivals(models: Sequence[WeatherModel]) -> Iterator[str]:
-    by_start = sorted(enumerate(models), key=lambda entry: entry[1].times[0])
-    for place, entry in enumerate(by_start):
-        for other in by_start[place + 1 :]:
-            if other[1].times[0] > entry[1].times[-1]:
+def _rivals(models: Sequence[WeatherModel]) -> Iterator[tuple[int, int]]:
+    """The numbers of two models with the same times and places. The first is the one to use."""
+    by_start = sorted(range(len(models)), key=lambda number: models[number].times[0])
+    for place, number in enumerate(by_start):
+        for other in islice(by_start, place + 1, None):
+            if models[other].times[0] > models[number].times[-1]:
                 break
-            (_, first), (_, second) = sorted((entry, other), key=lambda own: own[0])
+            given_first, given_later = sorted((number, other))
+            first, second = models[given_first], models[given_later]
             is_alike = first.grid.source == second.grid.source
-            if (
-                is_alike
-                and np.isin(first.times, second.times).any()
-                and _share_ground(first, second)
-            ):
+            shares_times = np.isin(first.times, second.times).any()
+            if is_alike and shares_times and _share_ground(first, second):
                 earlier, later = _in_overlap(first.times, second.times)
-                used, unused = (first, second) if earlier.sum() > later.sum() else (second, first)
-                yield f"{used.grid.name} in place of {unused.grid.name}"
+                is_denser = earlier.sum() > later.sum()
+                yield (given_first, given_later) if is_denser else (given_later, given_first)
+
+
+def _warn(models: Sequence[WeatherModel], rivals: Sequence[tuple[int, int]]) -> None:
+    choices = [f"{models[a].grid.name} in place of {models[b].grid.name}" for a, b in rivals]
+    if choices:
+        logger.warning(
+            "several files of weather models have the same times. Where they disagree, pwv uses %s",
+            first_few(choices, 3),
+        )
 
 
 def warn_of_overlaps(models: Sequence[WeatherModel]) -> None:
     columns = [model for model in models if model.levels is not None and len(model.times)]
-    if rivals := list(_rivals(columns)):
-        logger.warning(
-            "several files of weather models have the same times. Where they disagree, pwv uses %s",
-            first_few(rivals, 3),
+    _warn(columns, list(_rivals(columns)))
+
+
+def without_overlaps(models: Sequence[WeatherModel]) -> list[WeatherModel]:
+    """For fields: of two models with the same times, only one keeps the times of their overlap."""
+    rivals, kept = list(_rivals(models)), list(models)
+    for used, unused in rivals:
+        first, second = models[used].grid, models[unused].grid
+        if first.mesh.key != second.mesh.key:
+            continue
+        times = kept[unused].times
+        if len(kept[used].times):
+            is_outside = (times < kept[used].times[0]) | (times > kept[used].times[-1])
+            kept[unused] = kept[unused]._replace(times=times[is_outside])
+    kept = [model for model in kept if len(model.times)]
+    times, counts = np.unique(np.concatenate([model.times for model in kept]), return_counts=True)
+    if (counts > 1).any():
+        time = times[counts > 1][0]
+        names = [model.grid.name for model in kept if time in model.times]
+        raise DataError(
+            f"{names[0]} and {names[1]} both have {time}Z, on different grids: process them one "
+            "at a time"
         )
+    _warn(models, rivals)
+    return kept

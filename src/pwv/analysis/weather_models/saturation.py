@@ -1,11 +1,10 @@
 """Settles whether a model's relative humidity is over water or over ice in cold air."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
-from pwv.analysis.weather_models.joining import WeatherModel
+from pwv.analysis.weather_models.model import Values, WeatherModel
 from pwv.data.table import Array, Table
 from pwv.flags import Flag
 from pwv.io.sources.log import logger
@@ -36,8 +35,9 @@ def _is_over_ice(model: WeatherModel) -> bool:
     """Whether its first epoch has humidities that are impossible over water."""
     size = model.grid.mesh.size
     nodes = np.arange(0, size, size // _SAMPLED_NODES + 1)
-    temperature = model.read("temperature", model.times[:1], nodes)
-    humidity = model.read("relative_humidity", model.times[:1], nodes)
+    parts = {name: model.parts[name] for name in ("temperature", "relative_humidity")}
+    values = model._replace(parts=parts).read(model.times[:1], nodes).values
+    temperature, humidity = values.arrays.values()
     return int(np.sum((temperature < _FREEZING) & (humidity > _NEAR_SATURATION))) >= _FEWEST_VALUES
 
 
@@ -60,27 +60,23 @@ def with_saturation(models: Sequence[WeatherModel], given: str | None) -> list[W
     return list(models)
 
 
-def _rule_matters(
-    iwv: Array, model: WeatherModel, columns: Callable[..., Table], arguments: tuple[Any, ...]
-) -> Array:
-    if not _is_unknown(model):
+def _rule_matters(iwv: Array, values: Values, columns: Callable[[Values], Table]) -> Array:
+    if values.saturation:
         return np.zeros(iwv.shape, bool)
-    over_ice = columns(_with_rule(model, _OVER_ICE), *arguments)["iwv"]
+    over_ice = columns(values._replace(saturation=_OVER_ICE))["iwv"]
     return np.asarray(iwv > (1 + _DOUBT) * over_ice)
 
 
-def without_doubtful(model: WeatherModel, columns: Callable[..., Table], *arguments: Any) -> Table:
-    """`columns(model, *arguments)`, rejected where an unknown rule of saturation changes them."""
-    table = columns(model, *arguments)
-    matters = _rule_matters(table["iwv"], model, columns, arguments)
+def without_doubtful(values: Values, columns: Callable[[Values], Table]) -> Table:
+    """`columns(values)`, rejected where an unknown rule of saturation changes them."""
+    table = columns(values)
+    matters = _rule_matters(table["iwv"], values, columns)
     table["flags"][matters] |= np.uint32(Flag.OUT_OF_RANGE)
     return table | {"usable": table["usable"] & ~matters}
 
 
-def without_doubtful_iwv(
-    model: WeatherModel, columns: Callable[..., Table], *arguments: Any
-) -> Table:
+def without_doubtful_iwv(values: Values, columns: Callable[[Values], Table]) -> Table:
     """As `without_doubtful`, but such a column loses only its IWV."""
-    table = columns(model, *arguments)
-    table["iwv"][_rule_matters(table["iwv"], model, columns, arguments)] = np.nan
+    table = columns(values)
+    table["iwv"][_rule_matters(table["iwv"], values, columns)] = np.nan
     return table

@@ -1,16 +1,19 @@
 """Time series of a weather model at many stations, from one pass through its files."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pwv.analysis.weather_models.columns import at_points
-from pwv.analysis.weather_models.joining import WeatherModel
-from pwv.analysis.weather_models.saturation import without_doubtful, without_doubtful_iwv
+from pwv.analysis.weather_models.columns import Integration, Points, lack_of_heights
+from pwv.analysis.weather_models.model import WeatherModel
 from pwv.analysis.weather_models.surface import from_surface, from_vmf
 from pwv.data.mesh import Stencil
 from pwv.data.table import Array, Table, take
+from pwv.data.times import DAY, seconds
+from pwv.errors import Problem
+from pwv.io.formats.grids.open_files import files_kept_open
 
 
 def height_for(model: WeatherModel) -> str:
@@ -18,13 +21,58 @@ def height_for(model: WeatherModel) -> str:
     return "height_ellipsoid" if "zhd" in model.parts else "height"
 
 
+def unfit_for_stations(model: WeatherModel, needs_instants: bool) -> Problem | None:
+    """Why a model gives no values at stations, or none for single times."""
+    if model.grid.calendar:
+        cause = (
+            f"the grid has the calendar {model.grid.calendar}, whose days are not real ones. It "
+            "gives fields. For stations, first convert it with xarray's convert_calendar"
+        )
+        return Problem(model.grid.name, None, cause)
+    means = [grid for own in model.parts.values() for grid, field in own if field.is_mean]
+    if means and needs_instants:
+        cause = (
+            "the grid holds means over more than 6 hours, which cannot stand for single times: use "
+            "the model's instantaneous fields"
+        )
+        return Problem(means[0].name, None, cause)
+    return None if model.levels is None else lack_of_heights(model)
+
+
+def times_near(times: Array, days: Array, margin: float) -> Array:
+    """The `times` within `margin` seconds of some rising `days`, which count from 1970."""
+    time = seconds(times)
+    first = np.searchsorted(days * DAY + DAY + margin, time)
+    return np.asarray(times[np.searchsorted(days * DAY - margin, time, "right") > first])
+
+
+class Series(NamedTuple):
+    """A model's values at some stations, by station and time."""
+
+    sites: Array  # the index of each row's station
+    table: Table
+    problems: list[Problem]  # The times that these files would serve have no rows.
+
+
+def _series(model: WeatherModel, times: Array, points: Points, integration: Integration) -> Series:
+    with files_kept_open():
+        values, is_lost, problems = model.read(times, points.stencil.nodes)
+    if model.levels is not None:
+        found = integration.at_points(values, points)
+    else:
+        found = from_vmf(values, points) if "zhd" in model.parts else from_surface(values, points)
+    times, inside = times[~is_lost], np.flatnonzero(points.stencil.inside)
+    table = {"time": np.tile(times, len(inside))}
+    for name, own in found.items():
+        table[name] = own[~is_lost].T.ravel().astype(float if own.dtype.kind == "f" else own.dtype)
+    return Series(np.repeat(inside, len(times)), table, problems)
+
+
 class Sampler:
     """Evaluates models at some stations. Successive files mostly share a mesh, and so a stencil."""
 
-    def __init__(self, constants: str, threads: int, needs_iwv: bool = False) -> None:
-        """Without `needs_iwv`, a doubt about the humidity does not cost the pressure and Tm."""
-        self._constants, self._threads = constants, threads
-        self._checked = without_doubtful if needs_iwv else without_doubtful_iwv
+    def __init__(self, integration: Integration) -> None:
+        self._integration = integration
         self._stencils: dict[Any, Stencil] = {}
 
     def _stencil(self, model: WeatherModel, sites: Table) -> Stencil:
@@ -34,27 +82,18 @@ class Sampler:
             self._stencils = {key: model.grid.mesh.stencil(latitude, sites["longitude"])}
         return self._stencils[key]
 
-    def series(
+    def tasks(
         self, model: WeatherModel, sites: Table, times: Array
-    ) -> Iterator[tuple[Array, Table]]:
-        """Tables by station and time, each with the index into `sites` of its rows.
-
-        A station outside the grid, or without a height, has no rows.
-        """
+    ) -> Iterator[Callable[[], Series]]:
+        """A call for each group of `times`. Stations outside the grid get no rows."""
         stencil = self._stencil(model, sites)
-        inside, sites = np.flatnonzero(stencil.inside), take(sites, stencil.inside)
-        place = stencil, sites["latitude"], sites[height_for(model)]
-        for batch in model.batches(times, len(stencil.nodes), len(inside)) if inside.size else ():
-            if model.levels is not None:
-                arguments = batch, *place, self._constants, self._threads
-                found = self._checked(model, at_points, *arguments)
-            else:
-                found = (from_vmf if "zhd" in model.parts else from_surface)(model, batch, *place)
-            table = {
-                name: own.T.ravel().astype(float if own.dtype.kind == "f" else own.dtype)
-                for name, own in found.items()
-            }
-            yield np.repeat(inside, len(batch)), {"time": np.tile(batch, len(inside))} | table
+        if not stencil.inside.any():
+            return
+        inside = take(sites, stencil.inside)
+        points = Points(stencil, inside["latitude"], inside[height_for(model)])
+        size = model.epochs_at_once(len(stencil.nodes), len(stencil.cell))
+        for batch in model.batches(times, size):
+            yield partial(_series, model.without_ground(), batch, points, self._integration)
 
 
 def preferring_columns(table: Table, station: Array) -> Table:

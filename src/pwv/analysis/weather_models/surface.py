@@ -6,7 +6,8 @@ The values of each of the four surrounding nodes are reduced to the point's heig
 import numpy as np
 
 from pwv.analysis.retrieval.surface_met import MAX_RISE, VMF_GRID_SIGMA
-from pwv.analysis.weather_models.joining import WeatherModel
+from pwv.analysis.weather_models.columns import Points
+from pwv.analysis.weather_models.model import Values
 from pwv.data.flag_columns import flagged, is_usable
 from pwv.data.mesh import Stencil
 from pwv.data.table import Array, Table
@@ -20,10 +21,10 @@ _VMF_RISE = 2500.0  # m; its cells are so large that their mean height can be fa
 _VMF_PER_METRE = 0.003  # hPa; its reduction takes a standard atmosphere for the real temperature
 
 
-def _around(model: WeatherModel, quantity: str, times: Array, stencil: Stencil) -> Array:
-    if quantity not in model.parts:
-        return np.full((len(times), len(stencil.cell), 4), np.nan)
-    return stencil.around(model.read(quantity, times, stencil.nodes)[:, 0])
+def _around(values: Values, quantity: str, stencil: Stencil) -> Array:
+    if quantity not in values.arrays:
+        return np.full((len(values.has_lowest), len(stencil.cell), 4), np.nan)
+    return stencil.around(values.arrays[quantity][:, 0])
 
 
 def _finished(stencil: Stencil, reduced: Table, rise: Array, most: float) -> Table:
@@ -35,17 +36,14 @@ def _finished(stencil: Stencil, reduced: Table, rise: Array, most: float) -> Tab
     return table | {"usable": is_usable(flags), "flags": flags}
 
 
-def from_surface(
-    model: WeatherModel, times: Array, stencil: Stencil, latitude: Array, height: Array
-) -> Table:
+def from_surface(values: Values, points: Points) -> Table:
     """The surface meteorology, and the model's own IWV if it has that, by time and point."""
+    stencil, latitude, height = points
     quantities = "surface_pressure", "surface_temperature", "surface_dewpoint", "orography"
-    pressure, temperature, dewpoint, ground = (
-        _around(model, q, times, stencil) for q in quantities
-    )
+    pressure, temperature, dewpoint, ground = (_around(values, q, stencil) for q in quantities)
     known_rise = height[:, None] - to_geometric(ground, latitude[:, None])
     # Without any orography the model's surface is taken to be at the point. A gap in it stays one.
-    rise = known_rise if "orography" in model.parts else np.zeros_like(known_rise)
+    rise = known_rise if "orography" in values.arrays else np.zeros_like(known_rise)
     vapour = saturation_pressure(dewpoint)
     standard = standard_temperature(height[:, None] - rise)
     ratio = pressure_ratio(
@@ -56,24 +54,23 @@ def from_surface(
         "temperature": temperature - LAPSE_RATE * rise,
         "vapour_pressure": vapour * ratio,
     }
-    if "iwv" in model.parts:
-        reduced["iwv"] = _around(model, "iwv", times, stencil) * np.exp(
+    if "iwv" in values.arrays:
+        reduced["iwv"] = _around(values, "iwv", stencil) * np.exp(
             -known_rise / _VAPOUR_SCALE_HEIGHT
         )
     return _finished(stencil, reduced, known_rise, MAX_RISE)
 
 
-def from_vmf(
-    model: WeatherModel, times: Array, stencil: Stencil, latitude: Array, height: Array
-) -> Table:
+def from_vmf(values: Values, points: Points) -> Table:
     """The delays and the pressure at an ellipsoidal `height`, by the reduction of Kouba (2008)."""
+    stencil, latitude, height = points
 
     def delay_per_hectopascal(at: Array) -> Array:
         gravity = 1 - 0.00266 * np.cos(np.radians(2 * latitude[:, None])) - 0.28e-6 * at
         return np.asarray(0.0022768 / gravity)
 
     zhd, zwd, ground = (
-        _around(model, q, times, stencil) for q in ("zhd", "zwd", "ellipsoidal_orography")
+        _around(values, q, stencil) for q in ("zhd", "zwd", "ellipsoidal_orography")
     )
     rise = height[:, None] - ground
     pressure = zhd / delay_per_hectopascal(ground) * (1 - 2.26e-5 * rise) ** 5.225

@@ -72,6 +72,11 @@ class Dataset:
         for scan, role, files in readings:
             if any(item.in_memory for item in files.inputs):
                 raise OptionError("a dataset needs files as input, so that it can follow changes")
+            if stores := [item.name for item in files.inputs if item.is_zarr]:
+                raise OptionError(
+                    f"a dataset cannot follow the changes of the Zarr store {stores[0]}. Make a "
+                    f"table of it with `pwv reanalysis` and {option('stations')}, and give that"
+                )
             intake = Intake(self.stored, role, files.inputs)
             self.read += len(intake.to_read)
             self.unchanged += len(files.inputs) - len(intake.to_read)

@@ -1,12 +1,14 @@
 """Reader for netCDF files, which may hold a sounding, reanalysis fields or a table."""
 
 import os
+from contextlib import ExitStack
 from typing import Any
 
-from pwv.io.formats.grids.files import NETCDF_MARKS, claim
-from pwv.io.formats.grids.labelled import Variable, is_gridded
+from pwv.io.formats.grids.axes import is_gridded
+from pwv.io.formats.grids.files import NETCDF_MARKS, may_be_point, naming_of, read_netcdf
+from pwv.io.formats.grids.variables import netcdf_at, netcdf_contents
 from pwv.io.formats.soundings import arm, gruan
-from pwv.io.sources.c_libraries import LOCK
+from pwv.io.sources.c_libraries import LOCK, netcdf_lock
 from pwv.io.sources.document import Document, OtherKind, Part, Pieces
 from pwv.io.sources.limits import Unreadable, check_expansion, library_failure
 from pwv.option_names import option
@@ -42,36 +44,40 @@ def _check_last_bytes(path: str) -> None:
             ) from None
 
 
-def _whole_part(document: Document, path: str) -> Part | None:
-    """Read a sounding or a reanalysis grid. Returns None if the file holds a table."""
-    import netCDF4
+def _sounding(document: Document, dataset: Any, path: str) -> Part | None:
+    for name, is_own, read_own in (
+        ("GRUAN", gruan.is_gruan, gruan.read),
+        ("ARM", arm.is_arm, arm.read),
+    ):
+        if is_own(dataset):
+            document.claim(name, "soundings")
+            size = sum(8 * int(variable.size) for variable in dataset.variables.values())
+            check_expansion(size, os.path.getsize(path))
+            return read_own(document, dataset)
+    return None
 
-    with netCDF4.Dataset(path) as dataset:
-        check_complete(dataset, path)
-        for name, is_own, read_own in (
-            ("GRUAN", gruan.is_gruan, gruan.read),
-            ("ARM", arm.is_arm, arm.read),
-        ):
-            if is_own(dataset):
-                document.claim(name, "soundings")
-                size = sum(8 * int(variable.size) for variable in dataset.variables.values())
-                check_expansion(size, os.path.getsize(path))
-                return read_own(document, dataset)
-        gridded = is_gridded(
-            [
-                Variable(name, own.dimensions, own.__dict__)
-                for name, own in dataset.variables.items()
-            ]
-        )
-        if gridded and "pwv" in dataset.ncattrs():
-            raise OtherKind("the file holds a map or fields that pwv wrote: open it with xarray")
-        planes = {name for name, variable in dataset.variables.items() if variable.ndim > 1}
+
+def _whole_part(document: Document, path: str, unpacked: ExitStack) -> Part | None:
+    """Read a sounding or a grid. Returns None if the file holds a table.
+
+    A grid takes over the open file, and `unpacked`, which deletes a temporary copy.
+    """
+    with ExitStack() as opened:
+        dataset = opened.enter_context(netcdf_at(path))
+        with netcdf_lock():
+            check_complete(dataset, path)
+            if part := _sounding(document, dataset, path):
+                return part
+            axes = sum(8 * len(axis) for axis in dataset.dimensions.values())
+        contents = netcdf_contents(dataset).with_roles(naming_of(document))
+        planes = {name for name, variable in contents.variables.items() if len(variable.dims) > 1}
         if planes == {"height", "latitude", "longitude"}:
             raise OtherKind(f"the file holds a terrain: give it with {option('terrain')}")
-        if not gridded:  # xarray loads the axes as it opens a file
-            axes = sum(8 * len(axis) for axis in dataset.dimensions.values())
-            check_expansion(axes, os.path.getsize(path))
-    return claim(document, "netCDF grid", path) if gridded else None
+        if not is_gridded(contents, may_be_point(document)):
+            check_expansion(axes, os.path.getsize(path))  # xarray loads the axes as it opens a file
+            return None
+        unpacked.enter_context(opened.pop_all())
+        return read_netcdf(document, contents, dataset, unpacked)
 
 
 def _table_parts(document: Document, path: str) -> Pieces:
@@ -91,10 +97,10 @@ def _table_parts(document: Document, path: str) -> Pieces:
 
 
 def read(document: Document) -> Pieces:
-    with document.as_file() as path:
+    with ExitStack() as unpacked:
+        path = unpacked.enter_context(document.as_file())
         try:
-            with LOCK:
-                part = _whole_part(document, path)
+            part = _whole_part(document, path, unpacked)
             yield from [part] if part else _table_parts(document, path)
         except (OSError, RuntimeError) as error:  # as the netCDF library reports its errors
             raise library_failure("the netCDF file", error) from None

@@ -77,12 +77,10 @@ FORMATS = (
     Format("Parquet", None, parquet.is_parquet, parquet.read, is_binary=True),
     Format("BUFR", None, bufr.is_bufr, bufr.read, _BUFR, is_binary=True),
     Format("RPG IWV", "results", rpg.is_iwv, rpg.read, _RPG, is_binary=True),
-    Format("GRIB grid", "reanalysis", grib.is_grib, grid_files.reader("GRIB grid"), is_binary=True),
-    Format("VMF grid", "reanalysis", vmf_grid.is_grid, grid_files.reader("VMF grid")),
-    Format(
-        "VMF orography", "reanalysis", vmf_grid.is_orography, grid_files.reader("VMF orography")
-    ),
-    Format("ERA5 series", "reanalysis", point_series.is_series, grid_files.reader("ERA5 series")),
+    Format("GRIB grid", "reanalysis", grib.is_grib, grid_files.read_grib, is_binary=True),
+    Format("VMF grid", "reanalysis", vmf_grid.is_grid, grid_files.read_vmf),
+    Format("VMF orography", "reanalysis", vmf_grid.is_orography, grid_files.read_vmf_orography),
+    Format("ERA5 series", "reanalysis", point_series.is_series, grid_files.read_point_series),
     Format("GTX", "geoid", _is_gtx, _nothing, is_binary=True),
     Format("GeoTIFF", "geoid", _is_geoid_tiff, _nothing, is_binary=True),
     Format("models.json", "models", re.compile(rb'\s*\{\s*"format": "pwv-models"').match, _nothing),

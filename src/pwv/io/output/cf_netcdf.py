@@ -1,6 +1,5 @@
 """Writing of tables and grids as netCDF files that follow the CF conventions."""
 
-import itertools
 import json
 import os
 import tempfile
@@ -12,8 +11,9 @@ import numpy as np
 
 from pwv.data.schema import COLUMNS, MAP_VARIABLES
 from pwv.data.table import Array, Table, length
+from pwv.data.times import for_pandas
 from pwv.flags import Flag
-from pwv.io.output.atomic import PathLike, atomic, plain
+from pwv.io.output.atomic import plain
 from pwv.io.sources.c_libraries import LOCK
 
 if TYPE_CHECKING:
@@ -73,9 +73,15 @@ def stored(column: Array) -> Array:
     """Convert a column to a type that CF 1.8 allows."""
     if column.dtype.kind == "M":
         return np.where(np.isnat(column), np.nan, column.astype("datetime64[s]").astype(float))
-    return column.astype(
-        {"b": np.int8, "u": np.int32, "i": np.int32}.get(column.dtype.kind, column.dtype)
-    )
+    kinds = {"b": np.int8, "u": np.int32, "i": np.int32}
+    return column.astype(kinds.get(column.dtype.kind, column.dtype.type))
+
+
+def stored_attributes(column: Array) -> dict[str, str]:
+    """The attributes from which a reader restores the type that `stored` has converted."""
+    if column.dtype.kind == "M":
+        return {"units": TIME_UNITS, "calendar": "standard"}
+    return {"dtype": "bool"} if column.dtype.kind == "b" else {}  # as xarray writes it
 
 
 def add_variable(
@@ -86,15 +92,11 @@ def add_variable(
     variable = dataset.createVariable(
         name, str if kind.kind == "O" else kind, axes, fill_value=fill, **storage
     )
-    variable.setncatts(attributes(name))
-    if example.dtype.kind == "M":
-        variable.setncatts({"units": TIME_UNITS, "calendar": "standard"})
-    if example.dtype.kind == "b":
-        variable.setncattr("dtype", "bool")  # xarray restores the type from this attribute
+    variable.setncatts(attributes(name) | stored_attributes(example))
     return variable
 
 
-def _check_room(path: str, arrays: Iterable[Array]) -> None:
+def check_room(path: str, arrays: Iterable[Array]) -> None:
     """Check for disk space first, because HDF5 crashes the process after a failed write."""
     needed = _SLACK + sum(array.nbytes * (8 if array.dtype == object else 2) for array in arrays)
     if hasattr(os, "posix_fallocate") and os.path.isfile(path):
@@ -108,7 +110,7 @@ def created(path: str, about: Mapping[str, Any]) -> Iterator[Any]:
     import netCDF4
 
     with open(path, "wb"):
-        _check_room(path, ())
+        check_room(path, ())
     try:
         with LOCK:
             dataset = netCDF4.Dataset(path, "w")
@@ -128,7 +130,7 @@ def write_rows(path: str, tables: Iterable[Table], provenance: Mapping[str, Any]
     with created(path, global_attributes(provenance)) as dataset:
         start = 0
         for table in map(_with_flag_words, tables):
-            _check_room(path, table.values())
+            check_room(path, table.values())
             with LOCK:
                 if not dataset.dimensions:
                     dataset.createDimension("row", None)
@@ -158,42 +160,10 @@ def as_dataset(
     variables = {
         name: (
             (axes or {}).get(name, (name,) if name in _POINT else _POINT),
-            values.astype("datetime64[ns]") if name == "time" else values,
+            for_pandas(values) if values.dtype.kind == "M" else values,
             attributes(name),
         )
         for name, values in fields.items()
     }
     dataset = xr.Dataset(variables, attrs=global_attributes(provenance))
     return dataset.set_coords([name for name in _POINT if name in variables])
-
-
-def write_grid(path: PathLike, steps: Iterable["xr.Dataset"]) -> None:
-    """Write Datasets from `as_dataset` to one file, as consecutive time steps."""
-    steps = iter(steps)
-    first = next(steps)
-    with atomic(path) as partial, created(partial, first.attrs) as dataset:
-        start = 0
-        for step in itertools.chain([first], steps):
-            _check_room(partial, (field.values for field in step.variables.values()))
-            with LOCK:
-                for axis, size in step.sizes.items() if start == 0 else ():
-                    dataset.createDimension(axis, None if axis == "time" else size)
-                for name, field in step.variables.items():
-                    timed = "time" in field.dims
-                    if start == 0:
-                        chunk = (
-                            {"chunksizes": (1, *field.shape[1:]), "zlib": True, "complevel": 1}
-                            if timed and field.ndim > 1
-                            else {}
-                        )
-                        variable = add_variable(
-                            dataset, str(name), field.values, tuple(map(str, field.dims)), **chunk
-                        )
-                        if name in step.data_vars and {*_POINT} & {*step.coords} - {*step.dims}:
-                            variable.coordinates = "latitude longitude"
-                    if timed or start == 0:
-                        dataset[name][
-                            slice(start, start + len(field)) if timed else slice(None)
-                        ] = stored(field.values)
-                dataset.sync()
-            start += step.sizes["time"]

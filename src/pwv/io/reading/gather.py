@@ -116,7 +116,7 @@ def gather(
     paths: Paths, kinds: Collection[str], options: ReadOptions, log: Log, threads: int | None = None
 ) -> dict[str, list[Any]]:
     """Read all parts of the inputs into memory, grouped by kind."""
-    return _read_all(InputSet(paths, next(iter(kinds)), options, log), kinds, options, threads)
+    return read_all(InputSet(paths, next(iter(kinds)), options, log), kinds, options, threads)
 
 
 def gather_numbered(
@@ -125,10 +125,10 @@ def gather_numbered(
     """Like `gather`, with the number of its file in each row. Also return the files' names."""
     files = InputSet(paths, next(iter(kinds)), options, log)
     files.inputs = numbered(files.inputs)
-    return _read_all(files, kinds, options, threads), file_names(files.inputs)
+    return read_all(files, kinds, options, threads), file_names(files.inputs)
 
 
-def _read_all(
+def read_all(
     files: InputSet, kinds: Collection[str], options: ReadOptions, threads: int | None
 ) -> dict[str, list[Any]]:
     scan = Scan(kinds, replace(options, keeps_all=True))

@@ -12,7 +12,6 @@ from pwv.data.schema import STATION_COLUMNS
 from pwv.data.soundings import meta_of
 from pwv.data.table import NO_TIME, Table, factorize, length
 from pwv.errors import DataError, OptionError, ReadError
-from pwv.io.formats.grids.files import times_of
 from pwv.io.output.atomic import PathLike, atomic
 from pwv.io.reading.declared import check_found_declarations
 from pwv.io.reading.parts import Reader
@@ -57,7 +56,8 @@ def _row(path: str) -> dict[str, Any]:
 
 def _add(row: dict[str, Any], part: Part) -> None:
     if part.kind == "reanalysis":
-        table: Table = {"time": times_of(part.data)}
+        part.data.check_values()
+        table: Table = {"time": part.data.times}
     elif part.kind == "climatology" or part.kind != row["kind"]:
         return
     else:
@@ -102,7 +102,7 @@ def _inspect(item: Input, options: ReadOptions) -> tuple[list[dict[str, Any]], R
         try:
             _add(row, piece())
         except ReadError as error:
-            document.problem(None, error.problems[0].cause)
+            document.problem(error.problems[0].line, error.problems[0].cause)
     for document in reader.documents:
         rows.setdefault(document.name, _row(document.name)).update(
             format=document.format,

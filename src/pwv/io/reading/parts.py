@@ -13,8 +13,7 @@ from pwv.data.schema import STATION_COLUMNS
 from pwv.data.soundings import Soundings, meta_of, with_meta
 from pwv.data.table import factorize, length, take
 from pwv.errors import OptionError, Problem
-from pwv.io.formats.grids.files import claim
-from pwv.io.formats.grids.labelled import is_gridded, variables_of
+from pwv.io.formats.grids.files import read_dataset, read_zarr
 from pwv.io.formats.registry import TABLE, Format, format_of, recognise
 from pwv.io.reading.other_files import ABOUT_DATA, is_not_data
 from pwv.io.reading.time_zones import with_users_zone
@@ -73,8 +72,8 @@ def _from_memory(document: Document, data: Any) -> Pieces:
         yield from parts_of(document, [frames.from_frame(document, data)])
     elif not hasattr(data, "data_vars"):
         raise Unreadable("only a DataFrame or a Dataset can be read as a table")
-    elif is_gridded(variables_of(data)):
-        yield claim(document, "Dataset", data)
+    elif grid := read_dataset(document, data):
+        yield grid
     else:
         yield from parts_of(document, datasets.from_dataset(document, data))
 
@@ -160,7 +159,6 @@ class Reader:
     def __init__(self, kinds: Collection[str], options: ReadOptions, shared: bool = False) -> None:
         self.kinds, self.options, self.shared = kinds, options, shared
         self.documents: list[Document] = []
-        self._grids: set[tuple[str, int | None]] = set()
         self._log = Log()
         self._held: list[_Small] = []
         self._headers: Headers | None = None
@@ -173,10 +171,6 @@ class Reader:
         try:
             for piece in pieces:
                 document.parts += 1
-                if document.kind == "reanalysis" and document.origin:
-                    if (document.origin, tag) in self._grids:  # one part stands for a whole archive
-                        continue
-                    self._grids.add((document.origin, tag))
                 yield partial(_finished, piece, document, tag)
             if not document.problems():  # A valid file counts as read, even without rows.
                 document.parts += 1
@@ -200,11 +194,13 @@ class Reader:
 
         With `hold`, small files wait for similar ones until `release`.
         """
-        if item.in_memory:
+        if item.in_memory or item.is_zarr:
             yield from self.release()
             options = options_for(item, self.options, self.kinds)
-            document = Document(Member(item.name, b"", iter(()), None, False), self.kinds, options)
-            yield from self._guarded(document, _from_memory(document, item.location), item.tag)
+            member = Member(item.name, b"", iter(()), None, False)
+            document = Document(member, self.kinds, options, item.named)
+            read = read_zarr if item.is_zarr else _from_memory
+            yield from self._guarded(document, read(document, item.location), item.tag)
             return
         try:
             with local_file(item) as path:
@@ -226,7 +222,7 @@ class Reader:
         document = Document(
             member, self.kinds, options_for(item, self.options, self.kinds), item.named
         )
-        document.origin = item.location if item.stamp and not item.is_remote else None
+        document.origin = item if item.stamp and not item.is_remote else None
         return self._guarded(document, from_file(document, member), item.tag)
 
     def _small(self, member: Member, item: Input) -> _Small | None:

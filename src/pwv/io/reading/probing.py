@@ -69,6 +69,8 @@ class _KindFinder:
 
     def kinds_in(self, item: Input) -> set[str]:
         """A provider's archive has hundreds of members of one kind, so only a few are read."""
+        if item.is_zarr:
+            return {"reanalysis"}
         kinds, options = set[str](), options_for(item, self._options, KINDS)
         with suppress(Unreadable, OSError):
             for number, member in enumerate(_members(item)):

@@ -2,10 +2,11 @@
 
 import atexit
 import os
+import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import IO, Any
 
@@ -13,6 +14,17 @@ from pwv.io.sources.limits import Unreadable
 
 # Neither netCDF nor every build of ecCodes may be entered by two threads at once.
 LOCK = threading.RLock()
+
+
+@contextmanager
+def netcdf_lock() -> Iterator[None]:
+    """Hold `LOCK`, and xarray's own lock, because a caller's Dask graph may be reading netCDF too.
+
+    The block must not use xarray, and must not be nested.
+    """
+    backend = sys.modules.get("xarray.backends.netCDF4_")
+    with LOCK, getattr(backend, "NETCDF4_PYTHON_LOCK", nullcontext()):
+        yield
 
 
 def load_eccodes() -> Any:

@@ -14,6 +14,7 @@ from pwv.data.zones import ZoneSource
 from pwv.errors import Problem
 from pwv.io.sources._scan import count_lines
 from pwv.io.sources.containers import Blocks, Member, seekable
+from pwv.io.sources.inputs import Input
 from pwv.io.sources.limits import (
     LONG_LINE,
     MANY_LEVELS,
@@ -95,7 +96,7 @@ class Document:
         self.format = self.kind = ""
         self.reading: list[str] = []  # how the file was interpreted, for `inspect`
         self.truncated = False  # if so, this is already reported
-        self.origin: str | None = None  # the local file that holds it, perhaps as an archive
+        self.origin: Input | None = None  # the local file that holds it, perhaps as an archive
         self.parts = 0
         self.is_paused = False  # whether the lines just read say that the next rows are not valid
         self.shared = False  # whether other threads are available to parse its pieces
@@ -281,6 +282,10 @@ class Document:
         at = first.text.find(b"\n", at) + 1 or len(first.text)
         header = first.text[:at].decode(errors="replace").rstrip("\n").split("\n")
         return header, itertools.chain([Chunk(first.text[at:], len(header), first.last)], chunks)
+
+    @property
+    def member(self) -> Member:
+        return self._member
 
     @property
     def path(self) -> str | None:

@@ -15,6 +15,7 @@ SIDECAR = ".meta.json"
 _UNFINISHED = re.compile(
     r"(?i)\.(part\d*|partial|tmp|temp|crdownload|download|downloading|filepart|aria2|incomplete)$"
 )
+ZARR_MARKS = (".zgroup", "zarr.json")  # the files at the top of a store, in formats 2 and 3
 UNFINISHED_DOWNLOAD = "its name marks an unfinished download"
 
 
@@ -29,6 +30,7 @@ class Input(NamedTuple):
     inode: str = ""  # identifies a local file even after it is moved or linked
     tag: int | None = None  # if set, each of its rows gets it in a column "input"
     formats: tuple[FormatFile, ...] = ()  # the declarations in and above its folder
+    is_zarr: bool = False  # a store, which is a folder of chunks
 
     @property
     def in_memory(self) -> bool:
@@ -70,6 +72,14 @@ def local_input(
     inode = f"{status.st_dev}:{status.st_ino}" if status.st_ino else ""
     location = os.path.abspath(path)
     return Input(path, location, status.st_size, stamp_of(status), named, inode, None, formats)
+
+
+def is_zarr_folder(path: str) -> bool:
+    return any(os.path.isfile(os.path.join(path, mark)) for mark in ZARR_MARKS)
+
+
+def has_zarr_name(path: str) -> bool:
+    return bool(re.search(r"(?i)\.zarr(-\w+)?/*$", path))
 
 
 def describe(error: BaseException) -> str:

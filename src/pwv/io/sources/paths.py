@@ -20,6 +20,7 @@ from pwv.io.sources.inputs import (
     describe,
     is_unfinished,
     is_url,
+    is_zarr_folder,
     local_input,
 )
 from pwv.io.sources.limits import Unreadable
@@ -36,6 +37,10 @@ def _is_one_of(path: str, formats: tuple[FormatFile, ...]) -> bool:
     return is_toml(path) and any(os.path.samefile(path, file.name) for file in formats)
 
 
+def _zarr_input(path: str, named: bool) -> Input:
+    return Input(path, os.path.abspath(path), 0, "", named, is_zarr=True)
+
+
 def walk(folder: str, log: Log, finder: DeclarationFinder, seen: set[str]) -> Iterator[Input]:
     """The files in a folder and its subfolders. `seen` are the folders that were listed already."""
     if (real := os.path.realpath(folder)) in seen:
@@ -49,6 +54,8 @@ def walk(folder: str, log: Log, finder: DeclarationFinder, seen: set[str]) -> It
                 continue
             if entry.name.startswith(".") or entry.name == "__MACOSX":
                 log.skipped_files.append(Problem(entry.path, None, "it is a hidden file or folder"))
+            elif entry.is_dir() and is_zarr_folder(entry.path):
+                yield _zarr_input(entry.path, named=False)
             elif entry.is_dir():
                 yield from walk(entry.path, log, finder, seen)
             elif is_unfinished(entry.name):
@@ -90,6 +97,8 @@ def _expand(
         from pwv.io.sources.remote import find_remote
 
         yield from find_remote(path, log)
+    elif is_zarr_folder(path):
+        yield _zarr_input(path, named=True)
     elif os.path.isdir(path):
         # Whoever names a dataset means its files, although pwv wrote them.
         is_dataset = os.path.isdir(os.path.join(path, DATASET_STATE))

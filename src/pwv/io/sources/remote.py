@@ -14,8 +14,10 @@ from pwv.io.sources.inputs import (
     DATASET_STATE,
     SIDECAR,
     UNFINISHED_DOWNLOAD,
+    ZARR_MARKS,
     Input,
     describe,
+    has_zarr_name,
     is_unfinished,
 )
 from pwv.io.sources.limits import Unreadable
@@ -86,7 +88,7 @@ def _cause(error: BaseException, url: str) -> str:
     return cause
 
 
-def _with_retries(url: str, call: Callable[[], T]) -> T:
+def with_retries(url: str, call: Callable[[], T]) -> T:
     def attempt() -> T:
         try:
             return call()
@@ -123,6 +125,10 @@ def _input(url: str, details: dict[str, Any], named: bool) -> Input:
     return Input(without_secrets(url), url, size, stamp, named)
 
 
+def _zarr_input(url: str, named: bool) -> Input:
+    return Input(without_secrets(url), url, 0, "", named, is_zarr=True)
+
+
 def _listed(url: str, system: Any, entries: list[Any], log: Log, depth: int) -> Iterator[Input]:
     """Yield the inputs in a listing. A dead link is reported, and the other entries are kept."""
     for entry in sorted(entries, key=lambda entry: entry["name"]):
@@ -144,7 +150,7 @@ def _listed(url: str, system: Any, entries: list[Any], log: Log, depth: int) -> 
                     Problem(without_secrets(address), None, UNFINISHED_DOWNLOAD)
                 )
             elif entry.get("size") is None:
-                yield _input(address, _with_retries(url, partial(system.info, name)), False)
+                yield _input(address, with_retries(url, partial(system.info, name)), False)
             else:
                 yield _input(address, entry, False)
         except Unreadable as error:
@@ -154,7 +160,7 @@ def _listed(url: str, system: Any, entries: list[Any], log: Log, depth: int) -> 
 def _folder(url: str, system: Any, path: str, log: Log, depth: int = 0) -> Iterator[Input]:
     if depth > _MAX_DEPTH:
         raise Unreadable(f"the folder is more than {_MAX_DEPTH} levels deep, which is the limit")
-    entries = _with_retries(url, partial(system.ls, path, detail=True))
+    entries = with_retries(url, partial(system.ls, path, detail=True))
     inside = [
         entry
         for entry in entries
@@ -162,20 +168,24 @@ def _folder(url: str, system: Any, path: str, log: Log, depth: int = 0) -> Itera
         and entry["name"].rstrip("/") != path.rstrip("/")
         and not {".", ".."} & set(entry["name"].split("/"))
     ]
+    if any(entry["name"].rpartition("/")[2] in ZARR_MARKS for entry in inside):
+        return iter([_zarr_input(_address(url, system, path), named=depth == 0)])
     return _listed(url, system, inside, log, depth)
 
 
 def find_remote(url: str, log: Log) -> Iterator[Input]:
     """The inputs at a URL. Raises `Unreadable` if the URL itself cannot be reached."""
     url = mirrored(url)
-    system, path = _with_retries(url, partial(_connect, url))
+    if has_zarr_name(url) and "*" not in url:  # Most web servers give no listing of a store.
+        return iter([_zarr_input(url, named=True)])
+    system, path = with_retries(url, partial(_connect, url))
     on_web = url.startswith("http")
     if "*" in (path.partition("?")[0] if on_web else path):
-        matches = _with_retries(url, partial(system.glob, path, detail=True)).values()
+        matches = with_retries(url, partial(system.glob, path, detail=True)).values()
         return _listed(url, system, [m for m in matches if m["type"] != "directory"], log, 0)
     if on_web and path.endswith("/"):
         return _folder(url, system, path, log)
-    details = _with_retries(url, partial(system.info, path))
+    details = with_retries(url, partial(system.info, path))
     if details["type"] == "directory":
         return _folder(url, system, path, log)
     return iter([_input(url, details, True)])
@@ -186,4 +196,4 @@ def fetch(url: str, target: str) -> None:
         system, path = _connect(url)
         system.get_file(path, target)
 
-    _with_retries(url, attempt)
+    with_retries(url, attempt)

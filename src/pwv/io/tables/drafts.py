@@ -89,7 +89,9 @@ def unknown_columns(document: Document, lacking: str) -> NotRecognised:
         cells = [f"{number}: {cell!r}" for number, cell in enumerate(outline.sample, 1)]
         found = f"it has no line of column names, and its first row is {first_few(cells, 12)}"
     titles = {name: _key(outline, place) for place, name in guesses(outline).items()}
-    path = document.name if os.path.exists(document.name) else document.origin or document.name
+    path = document.name
+    if document.origin and not os.path.exists(path):  # a member of an archive
+        path = document.origin.location
     return NotRecognised(
         f"pwv cannot tell which column of the table holds {lacking}; {found}. Say which column "
         "holds which quantity, by its name or number, or complete a draft of the format. Start "

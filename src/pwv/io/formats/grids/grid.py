@@ -1,12 +1,19 @@
 """What every reader of grids returns, and the names by which it finds the variables."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from pwv.data.mesh import Mesh
 from pwv.data.table import Array
 from pwv.io.sources.limits import Unreadable
+from pwv.option_names import option
 from pwv.physics.units import Conversion, conversion
+
+# A mean over a longer period cannot stand for the time in its middle.
+LONGEST_MEAN = np.timedelta64(6, "h")
 
 
 class Quantity(NamedTuple):
@@ -40,6 +47,7 @@ ON_LEVELS = {
         "r hur rhum RH relative_humidity Relative_humidity_isobaric",
         "relative_humidity",
     ),
+    "mixing_ratio": Quantity("mixing ratio", "mixing_ratio", "mixr", "humidity_mixing_ratio"),
     "height": Quantity(
         "geopotential",
         "height",
@@ -83,9 +91,28 @@ OF_VMF = {
 QUANTITIES = ON_LEVELS | AT_SURFACE | OF_VMF
 CONSTANT = ("orography", "ellipsoidal_orography")
 
-# From indices into `Field.times` and rising flat indices of nodes, or None for all nodes, to
-# float32 values in pwv's unit, by time, level and node.
-Read = Callable[[Array, Array | None], Array]
+# The user names variables with the words for a table's columns. These are for those without levels.
+_ROLES_AT_SURFACE = {
+    "pressure": "surface_pressure",
+    "temperature": "surface_temperature",
+    "dewpoint": "surface_dewpoint",
+    "height": "orography",
+    "iwv": "iwv",
+}
+ROLES = (*(ON_LEVELS | _ROLES_AT_SURFACE), "latitude", "longitude", "time", "ignore")
+
+# The rising flat indices of some nodes, or a slice of them that covers whole rows.
+Nodes = Array | slice
+ALL_NODES = slice(None)
+# From indices into `Field.times` and nodes to float32 in pwv's unit, by time, level and node.
+Read = Callable[[Array, Nodes], Array]
+
+
+class Chunk(NamedTuple):
+    """How many times and rows a file stores together, so that they are best read together."""
+
+    epochs: int = 1
+    rows: int = 1
 
 
 class Field(NamedTuple):
@@ -95,7 +122,11 @@ class Field(NamedTuple):
     read: Read
     levels: Array | None = None  # hPa, or the numbers of model levels
     on_pressure: bool = False
-    epochs_in_chunk: int = 1  # the file compresses so many times together
+    chunk: Chunk = Chunk()
+    # If the values are in a Dask array: gives them by time, level, row and column.
+    lazy: Callable[[], Any] | None = None
+    is_mean: bool = False  # over more than `LONGEST_MEAN`
+    is_stored: Array | None = None  # by time and level, if the file may lack some
 
 
 class Grid(NamedTuple):
@@ -107,10 +138,9 @@ class Grid(NamedTuple):
     saturation: str = ""  # of its relative humidity: "water", a key of `ICE_RULES`, or unknown
     half_levels: Array | None = None  # of hybrid levels: a in Pa and b, from the top
     source: str = "reanalysis"  # as in the column met_source
-
-
-# Gives the open file again, which may have been closed or deleted since it was described.
-Reopen = Callable[[], Any]
+    # Empty unless the calendar has days that do not exist. Its times are then seconds since 1970
+    # in that calendar.
+    calendar: str = ""
 
 
 def quantity_of(name: str, among: dict[str, Quantity], standard_name: str = "") -> str | None:
@@ -121,12 +151,40 @@ def quantity_of(name: str, among: dict[str, Quantity], standard_name: str = "") 
     return next(by_name, None) or next(by_standard, None)
 
 
-def unit_of(quantity: str, unit: str) -> Conversion:
-    described = QUANTITIES[quantity]
-    if not described.unit_like:
-        return 1, 0
-    if (by := conversion(described.unit_like, unit)) is None:
+def quantity_in_role(role: str, is_on_levels: bool) -> str | None:
+    if is_on_levels:
+        return role if role in ON_LEVELS else None
+    return _ROLES_AT_SURFACE.get(role)
+
+
+@dataclass
+class Naming:
+    """The user's names and units of variables. `used` collects those that a file needed."""
+
+    titles: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    used: set[tuple[str, str]] = field(default_factory=set)
+
+    def role_of(self, name: str) -> str:
+        """The quantity as which the user has named a variable. Unlike in tables, case matters."""
+        for role, titles in self.titles.items():
+            if name in ([titles] if isinstance(titles, str) else titles):
+                self.used.add(("titles", name.lower()))
+                return role
+        return ""
+
+    def unit_of(self, quantity: str, stated: str) -> Conversion:
+        described = QUANTITIES[quantity]
+        if not described.unit_like:
+            return 1, 0
+        role = next((own for own, to in _ROLES_AT_SURFACE.items() if to == quantity), quantity)
+        if (by := conversion(described.unit_like, stated)) is not None:
+            return by
+        if (by := conversion(described.unit_like, self.units.get(role, ""))) is not None:
+            self.used.add(("units", role))
+            return by
+        fault = f"has the unit {stated!r}, which pwv cannot convert" if stated else "states no unit"
         raise Unreadable(
-            f"the grid's {described.words} has the unit {unit!r}, which pwv cannot convert"
+            f"the grid's {described.words} {fault}: give its unit with "
+            + option("units", {role: "UNIT"})
         )
-    return by

@@ -1,10 +1,17 @@
 """Turns a CSV time series of ERA5 on pressure levels, from the Climate Data Store, into a grid."""
 
 import re
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
+from pwv.data.table import Array
+from pwv.io.formats.grids.axes import POINT_LEVELS
 from pwv.io.formats.grids.grid import ON_LEVELS, quantity_of
-from pwv.io.formats.grids.labelled import POINT_LEVELS
+from pwv.io.formats.grids.open_files import GridFile
+from pwv.io.formats.grids.variables import Box, Contents, dataset_contents
+from pwv.io.sources.containers import Member, seekable
 from pwv.io.sources.limits import Unreadable
 
 if TYPE_CHECKING:
@@ -21,7 +28,7 @@ _UNITS = {
 }
 
 
-def load(path: str) -> "xr.Dataset":
+def _load(path: str) -> "xr.Dataset":
     import pandas as pd
 
     table = pd.read_csv(path, dtype=str, skip_blank_lines=False).dropna(how="all")
@@ -46,3 +53,32 @@ def load(path: str) -> "xr.Dataset":
     for name, unit in units.items():
         dataset[name].attrs["units"] = unit
     return dataset
+
+
+@contextmanager
+def open_series(member: Member) -> Iterator["xr.Dataset"]:
+    with seekable(member) as file:
+        dataset = _load(file.name)
+    yield dataset
+
+
+@dataclass(frozen=True)
+class _InSeries:
+    """The values of one variable. A network has too many series to hold them all in memory."""
+
+    file: GridFile
+    name: Any
+
+    def __getitem__(self, box: Box) -> Array:
+        with self.file.opened() as dataset:
+            values: Array = dataset.variables[self.name].values
+        return values[box]
+
+
+def contents_of(file: GridFile) -> Contents:
+    with file.opened() as dataset:
+        contents = dataset_contents(dataset)
+    variables = {
+        name: replace(own, stored=_InSeries(file, name)) for name, own in contents.variables.items()
+    }
+    return contents._replace(variables=variables)

@@ -1,0 +1,194 @@
+"""Puts the parts of a large grid together: in memory, in a netCDF file, or in a Zarr store."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from itertools import chain
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from pwv.errors import OptionError, OutputError
+from pwv.io.output.atomic import PathLike, atomic, plain, writing_to
+from pwv.io.output.cf_netcdf import add_variable, check_room, created, stored, stored_attributes
+from pwv.io.output.leftovers import removed_after
+from pwv.io.sources.c_libraries import LOCK
+from pwv.io.sources.inputs import has_zarr_name, is_url
+from pwv.io.sources.secrets import without_secrets
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_VALUES_IN_CHUNK = 1 << 18  # A chunk gets several times if one has fewer values.
+_COMPRESSOR: Any = {"id": "blosc", "cname": "lz4", "clevel": 5, "shuffle": 1}
+
+
+class GridPart(NamedTuple):
+    """A Dataset from `as_dataset`, and its place in the whole grid."""
+
+    dataset: "xr.Dataset"
+    start: Mapping[str, int]  # along each dimension that it does not span
+    sizes: Mapping[Any, int]  # of the whole grid
+
+    @classmethod
+    def whole(cls, dataset: "xr.Dataset") -> "GridPart":
+        return cls(dataset, {}, dict(dataset.sizes))
+
+    def shape_of(self, variable: "xr.Variable") -> tuple[int, ...]:
+        return tuple(self.sizes[dim] for dim in variable.dims)
+
+    def regions(self) -> Iterator[tuple[str, tuple[slice, ...], "xr.Variable"]]:
+        """Each variable with its place. One that an earlier part has already given is left out."""
+        for name, variable in self.dataset.variables.items():
+            if any(start for dim, start in self.start.items() if dim not in variable.dims):
+                continue
+            starts = [self.start.get(str(dim), 0) for dim in variable.dims]
+            region = map(slice, starts, np.add(starts, variable.shape).tolist())
+            yield str(name), tuple(region), variable
+
+
+def in_memory(parts: Iterable[GridPart]) -> "xr.Dataset":
+    import xarray as xr
+
+    parts = iter(parts)
+    first = next(parts)
+    if dict(first.dataset.sizes) == dict(first.sizes):
+        list(parts)  # This lets their source finish.
+        return first.dataset
+    variables = first.dataset.variables
+    arrays = {name: np.empty(first.shape_of(own), own.dtype) for name, own in variables.items()}
+    for part in chain([first], parts):
+        for name, region, variable in part.regions():
+            arrays[name][region] = variable.values
+    whole = {name: (own.dims, arrays[name], own.attrs) for name, own in variables.items()}
+    return xr.Dataset(whole, attrs=first.dataset.attrs).set_coords(list(first.dataset.coords))
+
+
+def _chunks(variable: "xr.Variable", first: GridPart) -> tuple[int, ...]:
+    """Chunks that the parts fill in whole rows."""
+    if variable.ndim == 1:
+        return first.shape_of(variable)
+    chunks = dict(variable.sizes)
+    if "time" in chunks:
+        plane = variable.size // chunks["time"]
+        chunks["time"] = int(np.clip(_VALUES_IN_CHUNK // max(plane, 1), 1, chunks["time"]))
+    return tuple(chunks.values())
+
+
+def _attributes(name: str, dataset: "xr.Dataset") -> dict[str, Any]:
+    variable = dataset.variables[name]
+    attrs = variable.attrs | stored_attributes(variable.values)
+    has_own_positions = {"latitude", "longitude"} & set(dataset.coords) - set(dataset.dims)
+    if has_own_positions and name in dataset.data_vars:
+        attrs["coordinates"] = "latitude longitude"
+    return attrs
+
+
+def _write_netcdf(path: PathLike, first: GridPart, parts: Iterable[GridPart]) -> None:
+    with atomic(path) as partial, created(partial, first.dataset.attrs) as file:
+        with LOCK:
+            for axis, size in first.sizes.items():
+                file.createDimension(axis, None if axis == "time" else size)
+            for name, _, variable in first.regions():
+                storage = {}
+                if "time" in variable.dims and variable.ndim > 1:
+                    storage = {"chunksizes": _chunks(variable, first), "zlib": True, "complevel": 1}
+                dims = tuple(map(str, variable.dims))
+                added = add_variable(file, name, variable.values, dims, **storage)
+                added.setncatts(_attributes(name, first.dataset))
+                added.set_var_chunk_cache(size=1 << 22)
+        for part in parts:
+            check_room(partial, (own.values for own in part.dataset.variables.values()))
+            with LOCK:
+                for name, region, variable in part.regions():
+                    file[name][region] = stored(variable.values)
+                file.sync()
+
+
+def _check_replaceable(system: Any, path: str, shown: str) -> None:
+    """A folder may hold anything, so only an empty one or pwv's own result is replaced."""
+    if not system.exists(path) or (system.isdir(path) and not system.ls(path)):
+        return
+    with suppress(OSError):
+        if b'"pwv"' in system.cat_file(f"{path}/.zattrs"):
+            return
+    raise OptionError(
+        f"{shown} already exists, and is not a store that pwv wrote: choose another output"
+    )
+
+
+@contextmanager
+def _new_store(output: PathLike) -> Iterator[str]:
+    """Yield a hidden store, which replaces `output` if the block raises no error."""
+    import fsspec
+
+    given = os.fspath(output).rstrip("/")
+    location = given if is_url(given) else os.path.realpath(os.path.expanduser(given))
+    parent, _, name = location.rpartition("/")
+    partial = f"{parent}/.{name[:200]}.{os.urandom(4).hex()}.partial"
+    shown = without_secrets(given)
+    try:
+        system, target = fsspec.core.url_to_fs(location)
+    except (ImportError, ValueError) as error:
+        raise OutputError(f"cannot write {shown}: {error}") from None
+    if "http" in system.protocol:
+        raise OutputError(f"cannot write {shown}: a web server takes no Zarr store")
+    hidden = system._strip_protocol(partial)
+    with writing_to(shown), removed_after(partial):
+        _check_replaceable(system, target, shown)
+        try:
+            yield partial
+        except BaseException:
+            with suppress(OSError):
+                system.rm(hidden, recursive=True)
+            raise
+        if system.exists(target):
+            system.rm(target, recursive=True)
+        system.mv(hidden, target, recursive=True)
+
+
+def _write_zarr(store: str, first: GridPart, parts: Iterable[GridPart]) -> None:
+    import zarr
+
+    # Format 2 is the one that every reader knows, netCDF's and GDAL's too.
+    group = zarr.create_group(store, zarr_format=2, attributes=plain(first.dataset.attrs))
+    arrays = {}
+    for name, _, variable in first.regions():
+        kind = stored(variable.values[:0]).dtype
+        attrs = _attributes(name, first.dataset) | {"_ARRAY_DIMENSIONS": variable.dims}
+        arrays[name] = group.create_array(
+            name,
+            shape=first.shape_of(variable),
+            chunks=_chunks(variable, first),
+            dtype=str if kind.kind in "OU" else kind,
+            fill_value=np.nan if kind.kind == "f" and name not in variable.dims else None,
+            attributes=plain(attrs),
+            compressors=_COMPRESSOR,
+            config={"write_empty_chunks": True},
+        )
+    for part in parts:
+        for name, region, variable in part.regions():
+            arrays[name][region] = stored(variable.values)
+    zarr.consolidate_metadata(store)
+
+
+def is_grid_name(path: PathLike) -> bool:
+    return os.fspath(path).endswith(".nc") or has_zarr_name(os.fspath(path))
+
+
+def write_grid(path: PathLike, parts: Iterable[GridPart]) -> None:
+    """Write a netCDF file or a Zarr store, as the name says. It is complete or absent."""
+    parts = iter(parts)
+    if not has_zarr_name(os.fspath(path)):
+        if is_url(os.fspath(path)):
+            raise OptionError("a netCDF grid must be a local file. Only a .zarr store can be a URL")
+        first = next(parts)
+        _write_netcdf(path, first, chain([first], parts))
+        return
+    try:
+        import zarr  # noqa: F401
+    except ImportError:
+        raise OptionError("a Zarr store needs the package zarr: install pwv[zarr]") from None
+    with _new_store(path) as store:
+        first = next(parts)
+        _write_zarr(store, first, chain([first], parts))
