@@ -36,6 +36,7 @@ nav:
       - guides/station.md
       - guides/pressure.md
       - guides/weather-models.md
+      - guides/insar.md
       - guides/region.md
       - guides/network.md
       - guides/climate.md

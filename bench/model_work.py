@@ -1,17 +1,14 @@
-"""Work with weather models. As a program, it times one piece of it under any release.
+"""Work with weather models. As a program, it times one piece of it.
 
 Each piece runs once on a few points first, so that imports are not timed. Reading always is.
 """
 
 import json
 import resource
-import shutil
 import sys
-import tempfile
 import time
 from contextlib import suppress
 from functools import partial
-from inspect import signature
 from unittest.mock import patch
 
 import numpy as np
@@ -34,11 +31,7 @@ def load_terrain(path, refinement):
 def terrain(model, path, refinement):
     def run(pixels):
         dataset = xr.Dataset({name: (("y", "x"), values) for name, values in pixels.items()})
-        with tempfile.TemporaryDirectory() as folder:  # pwv remembers the index of a GRIB file
-            copy = shutil.copy(model, folder)
-            fields = pwv.reanalysis_fields(
-                copy, terrain=dataset, terrain_datum="sea-level", threads=1
-            )
+        fields = pwv.reanalysis_fields(model, terrain=dataset, terrain_datum="sea-level", threads=1)
         return fields.ztd.values
 
     return partial(run, load_terrain(path, 0.02)), partial(run, load_terrain(path, refinement))
@@ -57,10 +50,7 @@ def pyaps(model, path, refinement):
 
 def stations(model, path):
     def run(sites):
-        options = (
-            {"threads": 1} if "threads" in signature(pwv.reanalysis_columns).parameters else {}
-        )
-        return pwv.reanalysis_columns(model, sites, **options).ztd.to_numpy()
+        return pwv.reanalysis_columns(model, sites, threads=1).ztd.to_numpy()
 
     sites = pd.read_csv(path)
     return partial(run, sites[:1]), partial(run, sites)
@@ -84,19 +74,6 @@ def retrieval(path, met=None):
         with patch.object(Retrieval, "_run", side_effect=Ready), suppress(Ready):
             pwv.retrieve(path, met=met, threads=1)
         return np.zeros(1)
-
-    return run, run
-
-
-def grid(path):
-    t, q = np.load(path)
-    levels = np.r_[1.0, 2, 3, 5, 7, 10, 20, 30, 50, 70, 100:250:25, 250:750:50, 750:1001:25]
-    latitude = np.linspace(30, 40, t.shape[1])[:, None]
-
-    def run():
-        return pwv.integrate(
-            levels, t, specific_humidity=q, latitude=latitude, axis=0, threads=1
-        ).ztd
 
     return run, run
 

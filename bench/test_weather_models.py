@@ -1,16 +1,20 @@
-"""Weather models on one thread, in turns with PyAPS and with release 0.2.0."""
+"""Weather models on one thread, in turns with PyAPS and with the libraries that read them."""
 
 import json
+import shutil
 import subprocess
 import sys
 import time
 from typing import NamedTuple
 
+import large_models
 import model_work
+import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from isal import igzip
 from numpy.testing import assert_allclose
 
 import pwv
@@ -23,8 +27,8 @@ class Timed(NamedTuple):
     values: np.ndarray
 
 
-def timed(*arguments, python=sys.executable):
-    command = [python, model_work.__file__, *map(str, arguments)]
+def timed(*arguments):
+    command = [sys.executable, model_work.__file__, *map(str, arguments)]
     output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
     seconds, megabytes, values = json.loads(output.splitlines()[-1])
     return Timed(seconds, megabytes, np.array(values))
@@ -58,39 +62,133 @@ def scattered(path, count):
 
 
 @pytest.mark.parametrize("refinement", [1, 9.6])
-def test_terrain(refinement, kyushu, era5, second_python, tmp_path, report):
+def test_terrain(refinement, kyushu, report):
     pytest.importorskip("pyaps3")
     ours, theirs = (timed(name, *kyushu, refinement) for name in ("terrain", "pyaps"))
     assert_allclose(ours.values, theirs.values, atol=0.03)  # its known errors sum to 20 mm
-    pixels = model_work.load_terrain(kyushu[1], refinement)
-    size = pixels["height"].size
-    sampled = {
-        name: own.ravel()[model_work.sample(size)].astype(float) for name, own in pixels.items()
-    }
-    write_sites(tmp_path / "sites.csv", **sampled)
-    era5.to_netcdf(tmp_path / "era5.nc")
-    before = timed("stations", tmp_path / "era5.nc", tmp_path / "sites.csv", python=second_python)
-    apart = np.abs(ours.values - before.values).max()
-    assert apart < 1e-5
+    size = model_work.load_terrain(kyushu[1], refinement)["height"].size
     report(
         f"A terrain of {size:,} pixels, from GRIB",
         f"{ours.seconds:.2f} s and {ours.megabytes:.0f} MB; {theirs.seconds / ours.seconds:.1f}× "
-        f"PyAPS; within {1000 * apart:.4f} mm of 0.2.0",
+        "PyAPS",
     )
 
 
-def test_stations(era5, second_python, tmp_path, report):
-    era5.to_netcdf(model := tmp_path / "era5.nc")
-    scattered(sites := tmp_path / "sites.csv", 2000)
-    ours, before = (
-        timed("stations", model, sites),
-        timed("stations", model, sites, python=second_python),
+def test_daily_netcdf_files(data, tmp_path, race, report):
+    large_models.daily_netcdf(data / "weather-models/era5_levels_sanya.nc", tmp_path / "days", 200)
+    paths = sorted((tmp_path / "days").iterdir())
+    site = pd.DataFrame([{"station": "A", "latitude": 18.4, "longitude": 109.6, "height": 300}])
+
+    def with_netcdf4():
+        for path in paths:
+            with netCDF4.Dataset(path) as file:
+                [file[name][:] for name in "tqz"]
+
+    seconds = race(
+        lambda: pwv.reanalysis_columns(paths, site, threads=1),
+        5,
+        netcdf4=with_netcdf4,
+        xarray=lambda: [xr.load_dataset(path) for path in paths],
     )
-    assert_allclose(ours.values, before.values, atol=1e-5)
     report(
-        "2,000 stations, one epoch, from netCDF",
-        f"{ours.seconds:.3f} s; {before.seconds / ours.seconds:.0f}× 0.2.0",
+        "200 daily netCDF files, one station",
+        f"{seconds['pwv']:.2f} s; {seconds['pwv'] / seconds['netcdf4']:.1f}× reading them with "
+        f"netCDF4, {seconds['pwv'] / seconds['xarray']:.1f}× with xarray",
     )
+
+
+def test_hourly_grib(kyushu, tmp_path, race, report):
+    large_models.hourly_grib(kyushu[0], path := tmp_path / "hours.grib", 96)
+    site, codes = scattered(tmp_path / "sites.csv", 1), load_eccodes()
+
+    def single_nodes():
+        with open(path, "rb") as file:
+            while (message := codes.codes_grib_new_from_file(file)) is not None:
+                codes.codes_get_double_elements(message, "values", [0, 1, 81, 82])
+                codes.codes_release(message)
+
+    seconds = race(lambda: pwv.reanalysis_columns(path, site, threads=1), 3, codes=single_nodes)
+    report(
+        "96 epochs of regional GRIB, one station",
+        f"{seconds['pwv']:.2f} s; {seconds['codes'] / seconds['pwv']:.1f}× as fast as taking four "
+        "nodes with ecCodes",
+    )
+
+
+def test_vmf_grids(data, tmp_path, race, report):
+    folder = data / "weather-models/vmf1"
+    site = scattered(tmp_path / "sites.csv", 1).rename(columns={"height": "height_ellipsoid"})
+    seconds = race(
+        lambda: pwv.reanalysis_columns(folder, site, threads=1),
+        5,
+        inflate=lambda: [igzip.decompress(path.read_bytes()) for path in folder.iterdir()],
+    )
+    report(
+        "40 compressed VMF1 grids, one station",
+        f"{seconds['pwv']:.2f} s; {seconds['pwv'] / seconds['inflate']:.1f}× unpacking them",
+    )
+
+
+def test_integrate_on_dask(era5, race, report):
+    dask = pytest.importorskip("dask")
+    tiled = {name: np.tile(era5[name].values, (24, 1, 6, 5)) for name in "tq"}
+    model = xr.Dataset({name: (("time", "level", "y", "x"), own) for name, own in tiled.items()})
+    lazy, levels = model.chunk(time=2), era5.isobaricInhPa.values
+
+    def on(fields, **options):
+        return pwv.integrate(
+            levels, fields["t"], specific_humidity=fields["q"], latitude=35, **options
+        )
+
+    seconds = race(
+        lambda: dask.compute(*on(lazy, axis="level"), scheduler="synchronous"),
+        7,
+        numpy=lambda: on(tiled, axis=1, threads=1),
+    )
+    report(
+        "`pwv.integrate` on a float32 grid with the levels first",
+        f"{1e9 * seconds['numpy'] / tiled['t'][:, 0].size:.0f} ns a column; on Dask "
+        f"{seconds['pwv'] / seconds['numpy']:.2f}× as long",
+    )
+
+
+def whole_process(*arguments):
+    """The seconds and the megabytes of a command. A small parent keeps its own memory out."""
+    code = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss >> 10)"
+    )
+    command = [sys.executable, "-c", code, sys.executable, "-m", "pwv", *map(str, arguments)]
+    start = time.perf_counter()
+    megabytes = int(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+    return time.perf_counter() - start, megabytes
+
+
+def test_a_global_epoch(data, tmp_path, report):
+    sample = data / "weather-models/era5_ml_alaska_2022-08-29T17.nc"
+    chunks = {"zlib": True, "complevel": 1, "chunksizes": (1, 1, 721, 1440)}
+    large_models.global_model_levels(sample, path := tmp_path / "globe.nc", **chunks)
+    seconds, megabytes = whole_process("reanalysis", path, "-o", tmp_path / "out.nc", "--threads=1")
+    report("One global epoch of 137 levels, as a process", f"{seconds:.1f} s and {megabytes} MB")
+
+
+@pytest.mark.parametrize("epochs", [48, 192])
+def test_a_zarr_store_on_a_cluster(epochs, era5, tmp_path, report):
+    distributed = pytest.importorskip("distributed")
+    pytest.importorskip("zarr")
+    large_models.zarr_store(era5.drop_vars("time"), store := tmp_path / "era5.zarr", epochs)
+    command = "reanalysis", store, "--height=200", "-o"
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    with distributed.LocalCluster(host="127.0.0.1", **options) as cluster:
+        address = f"--scheduler={cluster.scheduler_address}"
+        seconds, megabytes = whole_process(*command, tmp_path / "cluster.zarr", address)
+    alone, _ = whole_process(*command, tmp_path / "alone.zarr")
+    assert xr.open_zarr(tmp_path / "cluster.zarr").identical(xr.open_zarr(tmp_path / "alone.zarr"))
+    report(
+        f"A Zarr store of {xr.open_zarr(store).nbytes / 1e9:.1f} GB to Zarr fields, as a process",
+        f"{alone:.0f} s; with two workers {seconds:.0f} s, and {megabytes} MB in the client",
+    )
+    shutil.rmtree(tmp_path)
 
 
 def test_a_compressed_day(era5, tmp_path, report):
@@ -119,16 +217,4 @@ def test_a_compressed_day(era5, tmp_path, report):
         "`retrieve` with that file",
         f"{whole:.1f} s, of which the model's values at the antennas take "
         f"{(with_model.seconds - without.seconds) / once.seconds:.1f}× one reading",
-    )
-
-
-def test_a_level_first_grid(era5, second_python, tmp_path, report):
-    fields = [np.tile(era5[name].values[::-1], (1, 8, 8)) for name in "tq"]
-    np.save(path := tmp_path / "grid.npy", np.array(fields, np.float32))
-    ours, before = timed("grid", path), timed("grid", path, python=second_python)
-    assert_allclose(ours.values, before.values, rtol=5e-6)
-    report(
-        "`pwv.integrate` on ERA5 as float32, levels first",
-        f"{1e9 * ours.seconds / fields[0][0].size:.0f} ns a column; "
-        f"{before.seconds / ours.seconds:.1f}× 0.2.0",
     )

@@ -21,12 +21,18 @@ from pwv.io.formats.grids.rasters import Coordinates
 class _Band(NamedTuple):
     """Some rows of a model's own grid."""
 
-    nodes: slice
-    latitude: Array  # by row and column
+    mesh: Mesh
+    rows: slice
+
+    @property
+    def nodes(self) -> slice:
+        width = self.mesh.shape[1]
+        return slice(self.rows.start * width, self.rows.stop * width)
 
     def fields(self, values: Values, integration: Integration) -> Table:
-        table = integration.on_nodes(values, self.latitude.ravel())
-        return {name: own.reshape(-1, *self.latitude.shape) for name, own in table.items()}
+        latitude = self.mesh.latitudes[self.rows]
+        table = integration.on_nodes(values, latitude.ravel())
+        return {name: own.reshape(-1, *latitude.shape) for name, own in table.items()}
 
 
 class _Segment(NamedTuple):
@@ -128,17 +134,15 @@ class OwnGrid:
         }
 
     def tasks(self, integration: Integration) -> Iterator[Callable[[], FieldPart]]:
-        height, width = self._mesh.shape
+        height = self._mesh.shape[0]
         step = min(model.tile().rows for model in self._models)
         for first_epoch, group in _time_groups(self._models, lambda model: model.tile().epochs):
             times = np.concatenate([own for _, own in group])
             meshes = [model.grid.mesh for model, own in group for _ in own]
             for first in range(0, height, step):
                 rows = slice(first, min(first + step, height))
-                nodes = slice(rows.start * width, rows.stop * width)
                 segments = [
-                    _Segment(model, own, _Band(nodes, model.grid.mesh.latitudes[rows]))
-                    for model, own in group
+                    _Segment(model, own, _Band(model.grid.mesh, rows)) for model, own in group
                 ]
                 part = FieldPart(first_epoch, first, times, self._coordinates(meshes, rows), {}, [])
                 yield partial(_compute, part, segments, integration)

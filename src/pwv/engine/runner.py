@@ -82,6 +82,7 @@ def _client_of(scheduler: Any) -> Iterator[Any]:
             f"{option_name('scheduler')} takes a Dask client, cluster or address; got {scheduler!r}"
         )
     try:
+        import dask
         from distributed import Client
     except ImportError as error:
         raise OptionError(
@@ -89,7 +90,9 @@ def _client_of(scheduler: Any) -> Iterator[Any]:
             "with its extra for Dask, pwv[dask]"
         ) from None
     try:
-        client = Client(scheduler, set_as_default=False)  # type: ignore[no-untyped-call]
+        # By default a client keeps its last thousand messages, each with a whole task.
+        with dask.config.set({"distributed.admin.low-level-log-length": 0}):
+            client = Client(scheduler, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError) as error:
         raise PwvError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
     with client:

@@ -22,7 +22,7 @@ from pwv.wording import counted
 
 _NAMES = (*RESULTS, "pressure")
 _HEIGHT_RANGE = -500, 9000  # m; other values are codes for missing ones, or the sea floor
-_PIXELS_IN_WINDOW = 1 << 22  # The model is read again for each window, so these are large.
+_PIXELS_IN_WINDOW = 1 << 21  # The model is read again for each window, so these are large.
 _PIXELS_AT_ONCE = 1 << 18
 # Degrees. No imaging radar looks flatter, and the projection would ignore the Earth's curvature.
 _MOST_INCIDENCE = 70

@@ -83,6 +83,8 @@ def _raster(
     names = {dim: renamed.get(dim, str(dim)) for dim in variable.dims}
     if variable.sizes.get("band") == 1:
         del names["band"]
+    if len(names) == 2 and all(name.startswith("phony_dim") for name in names.values()):
+        names = dict(zip(names, "yx", strict=True))  # HDF5 does not name its dimensions
     if set(names.values()) == set(order):
         names = dict(sorted(names.items(), key=lambda entry: order.index(entry[1])))
     for dim, own in names.items():
