@@ -150,6 +150,24 @@ def levels_without_heights_labelled_upside_down(model, random):
     return levels_labelled_upside_down(model.drop_vars("z"), random)
 
 
+@mistake(kept=0.9)
+def one_time_filled_with_zeros(model, random):
+    model["q"][3] = 0
+    return {"all": model}
+
+
+@mistake(kept=0.9)
+def one_level_with_a_false_height(model, random):
+    model["z"][3, 1] = 10
+    return {"all": model}
+
+
+@mistake()
+def fraction_called_percent(model, random):
+    humidity = xr.full_like(model.q, 0.6).assign_attrs(units="%", GRIB_centre="ecmf")
+    return {"all": model.drop_vars("q").assign(r=humidity)}
+
+
 @mistake(kept=0.6)
 def one_variable_of_one_day_missing(model, random):
     files = by_variable(by_day(model))

@@ -1,5 +1,6 @@
 """GRIB files of a simulated model, which ecCodes writes. Its own unpacking is the reference."""
 
+import bz2
 import os
 
 import numpy as np
@@ -108,3 +109,25 @@ def test_a_message_that_is_too_long_for_the_first_edition(tmp_path):
         fields = [field for field, _ in all_fields(file.fileno())]
         nodes = np.array([5, values.size - 1])
         assert NodePicker(nodes, values.size).values(fields[1]).tolist() == nodes.tolist()
+
+
+def test_one_compressed_file_for_each_variable_and_level(tmp_path):
+    model = weather(epochs=2)
+    for number, content in enumerate(messages(model, 2)):
+        (tmp_path / f"{number}.grib2.bz2").write_bytes(bz2.compress(content))
+    found, expected = (pwv.reanalysis_columns(own, SITES) for own in (tmp_path, model))
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-5)
+
+
+def test_a_lambert_grid_from_the_north_is_placed_or_refused(data, tmp_path):
+    """ecCodes has put such a grid north of its first node."""
+    codes = load_eccodes()
+    with open(data / "weather-models/nam_lambert_2018-09-17.grib2", "rb") as file:
+        handle = codes.codes_grib_new_from_file(file)
+    for key, value in {"jScansPositively": 0, "typeOfLevel": "surface", "shortName": "sp"}.items():
+        codes.codes_set(handle, key, value)
+    north = codes.codes_get_array(handle, "latitudes")
+    is_misplaced = north[codes.codes_get(handle, "Ni")] > north[0]
+    (path := tmp_path / "lambert.grib2").write_bytes(codes.codes_get_message(handle))
+    codes.codes_release(handle)
+    assert ("scanned from the north" in pwv.inspect(path).problems[0]) == is_misplaced

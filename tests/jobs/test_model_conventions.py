@@ -181,3 +181,18 @@ def test_each_file_of_a_small_run_is_opened_once(tmp_path, monkeypatch):
     assert pwv.reanalysis_columns(tmp_path, SITES).usable.all()
     assert len(opened) == 4
     assert not any(file.isopen() for file in opened)
+
+
+def test_a_thredds_file_with_unwritten_values_and_inexact_times(tmp_path):
+    model = weather()
+    names = {"t": "Temperature", "q": "Specific_humidity", "z": "Geopotential_height"}
+    served = model.rename({name: f"{long}_isobaric" for name, long in names.items()})
+    served["Specific_humidity_isobaric"] = model.q.where(model.level > 20, 9.96921e36)
+    days = (np.arange(8) / 4 - 1e-7).clip(0)
+    served["time"] = "time", days, {"units": "days since 2021-06-01"}
+    served.to_netcdf(
+        path := tmp_path / "ncss.nc", encoding={name: {"_FillValue": None} for name in served}
+    )
+    found, expected = (pwv.reanalysis_columns(own, SITES) for own in (path, model))
+    assert found.usable.all()
+    pd.testing.assert_frame_equal(found[["time", "iwv"]], expected[["time", "iwv"]], atol=1e-3)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import rasterio.warp
 import xarray as xr
 from helpers import check_cf
 from PIL import Image, TiffImagePlugin
@@ -167,3 +168,27 @@ def test_a_geotiff_in_windows(keys, tmp_path, monkeypatch):
     whole = pwv.reanalysis_fields(invented(TIMES), terrain=path)
     monkeypatch.setattr(on_terrain, "_PIXELS_IN_WINDOW", 3)
     xr.testing.assert_identical(pwv.reanalysis_fields(invented(TIMES), terrain=path), whole)
+
+
+def test_a_big_endian_geotiff_with_a_mask(tmp_path):
+    layout = {"width": 3, "height": 2, "count": 1, "dtype": "float32", "crs": "EPSG:4326+5773"}
+    corner, path = rasterio.Affine(0.5, 0, 10, 0, -0.5, 48.5), tmp_path / "big.tif"
+    with rasterio.open(
+        path, "w", transform=corner, endianness="big", compress="deflate", **layout
+    ) as file:
+        file.write(HEIGHT.clip(0), 1)
+        file.write_mask(HEIGHT > 0)
+    assert path.read_bytes().startswith(b"MM")
+    check_pressure(pwv.reanalysis_fields(invented(TIMES), terrain=path))
+
+
+@pytest.mark.parametrize("name", ["float64_utm.tif", "own_projection.tif"])
+def test_real_terrains_in_other_projections(name, data):
+    path = data / "weather-models/terrains" / name
+    world = invented(TIMES[:1]).assign_coords(latitude=[90, 0, -90])
+    fields = pwv.reanalysis_fields(world, terrain=path, terrain_datum="sea-level").isel(time=0)
+    with rasterio.open(path) as file:
+        height = file.read(1, masked=True).filled(np.nan)
+        (east,), (north,) = rasterio.warp.transform(file.crs, 4326, *zip(file.xy(7, 5)))
+    assert [fields.latitude[7, 5], fields.longitude[7, 5]] == pytest.approx([north, east], abs=1e-4)
+    assert fields.pressure.values == pytest.approx(standard_pressure(height), abs=1.5, nan_ok=True)

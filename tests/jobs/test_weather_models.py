@@ -287,6 +287,13 @@ def test_a_file_that_cannot_serve_is_refused_for_its_true_cause(name, cause, mod
         pwv.reanalysis_fields(models / name)
 
 
+def test_wrf_whose_positions_have_no_time(models):
+    fields = pwv.reanalysis_fields(models / "wrf_fixed_positions.nc")
+    assert fields.usable.all()
+    expected = oracle.saastamoinen(fields.pressure, fields.latitude, fields.height)
+    assert fields.zhd.values == pytest.approx(expected.values, abs=0.002)
+
+
 def test_vmf1_against_the_central_european_soundings(data, models, tmp_path):
     pwv.integrate_archive(
         data / "central-europe/sonde",
