@@ -171,7 +171,7 @@ def test_a_store_gives_fields_in_parts(version, suffix, is_on_terrain, cli, tmp_
 def test_only_its_own_store_is_replaced_and_only_by_a_whole_one(cli, tmp_path):
     weather().chunk(time=4).to_zarr(store := tmp_path / "era5.zarr", zarr_format=2)
     refused = cli("reanalysis", store, "-o", store)
-    assert (refused.status, "not a store that pwv wrote" in refused.err) == (2, True)
+    assert (refused.status, "not a store that only pwv" in refused.err) == (2, True)
     output = tmp_path / "fields.zarr"
     assert cli("reanalysis", store, "-o", output).status == 0
     before = xr.load_dataset(output)
@@ -245,3 +245,56 @@ def test_a_cluster_gives_the_same_values(cli, tmp_path, small_parts):
     assert_same_fields(xr.open_zarr(output), pwv.reanalysis_fields(model))
     assert_same_fields(on_pixels, pwv.reanalysis_fields(model, terrain=terrain()))
     pd.testing.assert_frame_equal(columns, pwv.reanalysis_columns(model, SITES))
+
+
+def test_a_store_that_the_user_has_added_to_is_not_replaced(cli, tmp_path):
+    weather().to_netcdf(model := tmp_path / "model.nc")
+    assert cli("reanalysis", model, "-o", tmp_path / "fields.zarr").status == 0
+    fields = xr.load_dataset(tmp_path / "fields.zarr")
+    fields.assign(t=weather().t).to_zarr(tmp_path / "own.zarr", zarr_format=2)
+    weather().to_zarr(tmp_path / "fields.zarr", group="raw", zarr_format=2)
+    for name in ("own.zarr", "fields.zarr"):
+        assert "already exists" in cli("reanalysis", model, "-o", tmp_path / name).err
+
+
+@pytest.mark.parametrize(
+    ("version", "encoding", "content"),
+    [
+        (3, {"dtype": "i2", "scale_factor": 2e-7, "add_offset": 4e-3, "_FillValue": -32767}, None),
+        (2, {"_FillValue": None}, None),
+        (2, {}, b"damaged"),
+    ],
+)
+def test_an_absent_or_damaged_chunk_loses_only_its_values(version, encoding, content, tmp_path):
+    model, store = weather(), tmp_path / "era5.zarr"
+    chunked = model.chunk(time=2, level=12)
+    chunked.to_zarr(store, zarr_format=version, encoding={"q": encoding}, consolidated=False)
+    chunk = store / ("q/1.0.0.0" if version == 2 else "q/c/1/0/0/0")
+    chunk.unlink()
+    if content:
+        chunk.write_bytes(content)
+    fields = pwv.reanalysis_fields(store, on_error="skip")
+    intact = [0, 1, 4, 5, 6, 7]
+    assert np.flatnonzero(fields.usable.any(["latitude", "longitude"])).tolist() == intact
+    expected = pwv.reanalysis_fields(model).iwv.values[intact]
+    assert fields.iwv.values[intact] == pytest.approx(expected, abs=0.01)
+    assert pwv.reanalysis_columns(store, SITES, on_error="skip").usable.sum() == 2 * len(intact)
+
+
+def test_a_subset_on_dask_with_later_times_in_memory(tmp_path):
+    model = weather().isel(latitude=slice(1, None))
+    lazy = weather().chunk(time=2, latitude=3).isel(latitude=slice(1, None), time=slice(1, 5))
+    fields = pwv.reanalysis_fields([lazy, model.isel(time=slice(5, None))])
+    fields.to_zarr(tmp_path / "fields.zarr", zarr_format=2)
+    expected = pwv.reanalysis_fields(model.isel(time=slice(1, None)))
+    assert_same_fields(xr.open_zarr(tmp_path / "fields.zarr"), expected)
+
+
+def test_integrate_finds_an_unnamed_level_dimension_on_dask():
+    model = weather()
+    model = model.assign(p=model.level.broadcast_like(model.t)).rename(level="k").chunk(time=2)
+    found, expected = (
+        pwv.integrate(own.p, own.t, specific_humidity=own.q).iwv for own in (model, model.compute())
+    )
+    assert found.dims == ("time", "latitude", "longitude")
+    xr.testing.assert_allclose(found, expected)

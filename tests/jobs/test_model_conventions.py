@@ -68,6 +68,8 @@ def test_a_calendar_of_360_days(cli, tmp_path):
         assert_same_fields(xr.load_dataset(output), expected)
     with pytest.raises(pwv.DataError, match="360_day, whose days are not real"):
         pwv.reanalysis_columns(path, SITES)
+    with pytest.raises(pwv.ReadError, match="360_day, whose days are not real"):
+        pwv.retrieve(day_of_delays(start="2021-03-01"), met=path)
 
 
 @pytest.mark.parametrize(
@@ -196,3 +198,18 @@ def test_a_thredds_file_with_unwritten_values_and_inexact_times(tmp_path):
     found, expected = (pwv.reanalysis_columns(own, SITES) for own in (path, model))
     assert found.usable.all()
     pd.testing.assert_frame_equal(found[["time", "iwv"]], expected[["time", "iwv"]], atol=1e-3)
+
+
+def test_empty_selections_and_levels_without_a_unit():
+    model = weather()
+    for wrong, cause in (
+        ({"latitude": slice(46, 50)}, "no nodes"),
+        ({"level": slice(1, 9)}, "no levels"),
+    ):
+        with pytest.raises(pwv.ReadError, match=cause):
+            pwv.reanalysis_fields(model.sel(wrong))
+    bare = model.assign_coords(level=model.level.values)
+    with pytest.raises(pwv.ReadError, match="give their unit"):
+        pwv.reanalysis_fields(bare)
+    found = pwv.reanalysis_fields(bare, units={"pressure": "hPa"})
+    assert_same_fields(found, pwv.reanalysis_fields(model))

@@ -152,6 +152,7 @@ def test_incidence_angles_that_do_not_fit(tmp_path):
     assert (
         slant(angles.T) == slant(np.radians(angles).assign_attrs(units="rad")) == pytest.approx(2)
     )
+    assert slant(angles.values) == slant(angles[0, 0]) == pytest.approx(2)
     for wrong, cause in (
         (angles[::-1], "in another order"),
         (angles[:, :2], "2 × 2 pixels"),

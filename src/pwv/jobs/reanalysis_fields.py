@@ -62,7 +62,7 @@ def _terrain(options: FieldOptions, settings: dict[str, Any]) -> Terrain | None:
     if options.terrain is None:
         return None
     heights, incidence = open_terrain(options.terrain), options.incidence
-    if isinstance(incidence, Real):
+    if isinstance(incidence, Real) or getattr(incidence, "ndim", None) == 0:
         settings["incidence"] = incidence = float(incidence)
     elif incidence is not None:
         incidence = open_incidence(incidence, heights)

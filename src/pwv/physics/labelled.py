@@ -39,12 +39,14 @@ def _level_dimension(pressure: Any, dims: tuple[Any, ...]) -> Any:
         return own[0]
     if len(named := [dim for dim in dims if _LEVEL_NAME.search(str(dim))]) == 1:
         return named[0]
-    if not own or pressure.chunks or not pressure.size:
+    if not own or not pressure.size:
         return dims[-1]
     # A sample is enough: the whole of one axis, at a few places on the other axes.
     spread = {}
     for dim in reversed(own):
         few = {d: slice(0, None, size // 8 + 1) for d, size in pressure.sizes.items() if d != dim}
+        if pressure.chunks:  # Few of its chunks should be computed.
+            few = dict.fromkeys(few, slice(1))
         sample = pressure.isel(few).transpose(dim, ...).data
         values = np.asarray(getattr(sample, "magnitude", sample), float)
         spread[dim] = np.nan_to_num(np.fmax.reduce(values) - np.fmin.reduce(values)).mean()
@@ -121,6 +123,11 @@ def integrate_labelled(
         value if isinstance(value, xr.DataArray) else _labelled_like(name, value, dims, dim)
         for name, value in known.items()
     ]
+    for name, value in zip(known, per_profile, strict=True):
+        if dim in value.dims:
+            raise OptionError(
+                f"{name} needs one value for each profile, but has the dimension {dim!r}"
+            )
     inputs = xr.align(*arrays, *per_profile, join="exact", copy=False)
     every = tuple(dict.fromkeys(d for array in inputs for d in array.dims))
     kept = tuple(d for d in every if d != dim)

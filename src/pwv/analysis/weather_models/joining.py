@@ -16,6 +16,7 @@ from pwv.analysis.weather_models.model import SURFACE_PRESSURES, WeatherModel, p
 from pwv.data.table import Array
 from pwv.errors import Problem
 from pwv.io.formats.grids.grid import CONSTANT, ON_LEVELS, QUANTITIES, Field, Grid, Nodes
+from pwv.option_names import option
 from pwv.wording import counted
 
 _HUMIDITIES = ("specific_humidity", "mixing_ratio", "relative_humidity")
@@ -126,7 +127,8 @@ def _with_hybrid_levels(grid: Grid, levels: Array) -> Grid:
     if half_levels is None:
         raise _Lacking(
             f"{len(levels)} model levels, but neither their pressures nor their coefficients a and "
-            "b. pwv knows those of ECMWF's 137 levels, and needs the lowest of these"
+            "b. pwv knows those of ECMWF's 137 levels, and needs the lowest of these. If they are "
+            f"pressure levels, give their unit, as in {option('units', {'pressure': 'hPa'})}"
         )
     lowest = half_levels.shape[1] - 1
     if not np.array_equal(np.sort(levels), np.arange(lowest - len(levels), lowest) + 1):

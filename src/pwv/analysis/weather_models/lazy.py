@@ -69,7 +69,8 @@ def _lazy_quantity(model: WeatherModel, quantity: str) -> Any:
 def _lazy_arrays(model: WeatherModel) -> dict[str, Any]:
     """All quantities, in the chunks of the first that is on Dask."""
     arrays = {quantity: _lazy_quantity(model, quantity) for quantity in model.parts}
-    leading = next(name for name, own in model.parts.items() if any(f.lazy for _, f in own))
+    on_dask = (name for name, own in model.parts.items() if any(field.lazy for _, field in own))
+    leading = next(on_dask, "temperature")
     times, _, rows, columns = arrays[leading].chunks
     if sum(times) < len(model.times):
         times = model.lead.chunk.epochs
@@ -161,15 +162,16 @@ def on_pixels(model: WeatherModel, pixels: Pixels, integration: Integration, kin
     return {name: own.reshape(shape) for name, own in zip(kinds, results, strict=True)}
 
 
-def joined_in_time(tables: Sequence[Table], times: Array) -> Table:
-    """Join the tables of several models, whose `times` may alternate.
+def _regular(values: Any) -> Any:
+    """Zarr needs chunks of one size, but a subset of a store begins within a chunk."""
+    return values.rechunk(values.chunksize)
 
-    The chunks in time get one size, which Zarr needs.
-    """
+
+def joined_in_time(tables: Sequence[Table], times: Array) -> Table:
+    """Join the tables of several models, whose `times` may alternate."""
     order, joined = as_slice(np.argsort(times)), {}
     for name in tables[0]:
-        values = da.concatenate([table[name] for table in tables])[order]
-        joined[name] = values.rechunk({0: max(values.chunks[0])})
+        joined[name] = _regular(da.concatenate([table[name] for table in tables])[order])
     return joined
 
 

@@ -14,6 +14,7 @@ VALUES_AT_ONCE = 1 << 23  # of one variable
 # Of all variables. More are held only to read a chunk in fewer passes, up to 400 MB.
 _USUAL_VALUES, _MOST_VALUES = 3 * VALUES_AT_ONCE, 100_000_000
 _RESULT_VALUES = 20  # the memory of a column's results, in values of single precision
+_MOST_FAILURES = 4  # in a row; then the whole file is taken to be damaged
 _VALUES_IN_TASK = 1 << 28  # on the whole mesh, because a file may have to unpack them all
 
 
@@ -155,8 +156,11 @@ class WeatherModel(NamedTuple):
                 values = field.read(epochs[:1] if field.times is None else epochs[has], nodes)
             except ReadError as error:
                 reading.problems.extend(error.problems)
-                reading.is_lost[has] = True
-                continue
+                is_read, parts = _intact_chunks(field, epochs, nodes)
+                reading.is_lost[has & ~is_read] = True
+                if not parts:
+                    continue
+                has, values = is_read, np.concatenate(parts)
             levels = self.levels_of(field)
             values = _on_levels(values, levels)
             if has.all() and (is_empty or (levels >= 0).all()):
@@ -170,6 +174,21 @@ class WeatherModel(NamedTuple):
     def levels_of(self, field: Field) -> Array:
         """The index of each of the model's levels in a field, or -1."""
         return np.zeros(1, int) if field.levels is None else places_of(field.levels, self.levels)
+
+
+def _intact_chunks(field: Field, epochs: Array, nodes: Nodes) -> tuple[Array, list[Array]]:
+    """After an error, read each chunk alone. Return which epochs were read, and their values."""
+    is_read, parts, failures = np.zeros(len(epochs), bool), [], 0
+    places = np.flatnonzero(epochs >= 0)
+    chunks = np.split(places, np.flatnonzero(np.diff(epochs[places] // field.chunk.epochs)) + 1)
+    for chunk in chunks if len(chunks) > 1 else ():
+        try:
+            parts.append(field.read(epochs[chunk], nodes))
+            is_read[chunk], failures = True, 0
+        except ReadError:
+            if (failures := failures + 1) == _MOST_FAILURES:
+                break
+    return is_read, parts
 
 
 def epochs_of(field: Field, times: Array) -> Array:

@@ -1,5 +1,6 @@
 """Puts the parts of a large grid together: in memory, in a netCDF file, or in a Zarr store."""
 
+import json
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _VALUES_IN_CHUNK = 1 << 18  # A chunk gets several times if one has fewer values.
+_ARRAYS = "pwv_arrays"  # an attribute of a store, with the names of the arrays that pwv wrote
 _COMPRESSOR: Any = {"id": "blosc", "cname": "lz4", "clevel": 5, "shuffle": 1}
 
 
@@ -106,14 +108,21 @@ def _write_netcdf(path: PathLike, first: GridPart, parts: Iterable[GridPart]) ->
 
 
 def _check_replaceable(system: Any, path: str, shown: str) -> None:
-    """A folder may hold anything, so only an empty one or pwv's own result is replaced."""
-    if not system.exists(path) or (system.isdir(path) and not system.ls(path)):
+    """A folder may hold anything, so only an empty one or pwv's own result is replaced.
+
+    xarray copies attributes into the user's stores, so the arrays are compared too.
+    """
+    if not system.exists(path):
         return
-    with suppress(OSError):
-        if b'"pwv"' in system.cat_file(f"{path}/.zattrs"):
+    with suppress(OSError, ValueError, KeyError):
+        names = {entry.rstrip("/").rpartition("/")[2] for entry in system.ls(path, detail=False)}
+        if not names:
+            return
+        own = json.loads(system.cat_file(f"{path}/.zattrs"))[_ARRAYS].split()
+        if names <= {*own, ".zattrs", ".zgroup", ".zmetadata"}:
             return
     raise OptionError(
-        f"{shown} already exists, and is not a store that pwv wrote: choose another output"
+        f"{shown} already exists, and is not a store that only pwv wrote: choose another output"
     )
 
 
@@ -151,7 +160,8 @@ def _write_zarr(store: str, first: GridPart, parts: Iterable[GridPart]) -> None:
     import zarr
 
     # Format 2 is the one that every reader knows, netCDF's and GDAL's too.
-    group = zarr.create_group(store, zarr_format=2, attributes=plain(first.dataset.attrs))
+    about = plain(first.dataset.attrs) | {_ARRAYS: " ".join(map(str, first.dataset.variables))}
+    group = zarr.create_group(store, zarr_format=2, attributes=about)
     arrays = {}
     for name, _, variable in first.regions():
         kind = stored(variable.values[:0]).dtype

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pwv.data.mesh import Mesh, shared_mesh
 from pwv.data.table import Array
-from pwv.io.formats.grids.grid import LONGEST_MEAN, ON_LEVELS, quantity_of
+from pwv.io.formats.grids.grid import LONGEST_MEAN, ON_LEVELS, Naming, quantity_of
 from pwv.io.formats.grids.variables import Contents, Variable
 from pwv.io.output.cf_netcdf import TIME_UNITS
 from pwv.io.sources.limits import Unreadable
@@ -35,6 +36,7 @@ _LEVELS = (
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 _WITHOUT_LEAP_DAYS = ("noleap", "365_day")  # all of their days exist
 _MILLISECOND = np.timedelta64(1, "ms")
+EMPTY_SLICE = "xarray's sel gives that if a slice runs against the order of the axis"
 _SEVERAL_FORECASTS = (
     "the grid holds forecasts from several start times: select one forecast step first"
 )
@@ -91,6 +93,8 @@ def find_mesh(contents: Contents) -> tuple[Mesh, Hashable | None, Hashable | Non
     if ranks not in ({1}, {2}):
         raise Unreadable("the grid's latitudes and longitudes are neither axes nor two-dimensional")
     latitude, longitude = np.atleast_1d(north.values(), east.values())
+    if not latitude.size * longitude.size:
+        raise Unreadable(f"the grid has no nodes. {EMPTY_SLICE}")
     if np.isnan(latitude).any() or np.isnan(longitude).any():
         raise Unreadable("some nodes of the grid have no latitude or longitude")
     if ranks == {2}:
@@ -258,3 +262,14 @@ def is_level(contents: Contents, axis: Hashable) -> bool:
         return axis in _LEVELS
     is_marked = variable.text("axis") == "Z" or "positive" in variable.attrs
     return is_marked or _is_parametric(variable) or _pressure_unit(contents, axis) is not None
+
+
+def with_level_unit(contents: Contents, naming: Naming) -> Contents:
+    """Give the user's unit of pressure to the levels that state none."""
+    variables = dict(contents.variables)
+    for name, variable in variables.items() if "pressure" in naming.units else ():
+        is_axis = variable.dims == (name,) and name in ("level", "lev", "plev", "pressure_level")
+        if is_axis and not variable.text("units") and not _is_parametric(variable):
+            naming.used.add(("units", "pressure"))
+            variables[name] = replace(variable, attrs={"units": naming.units["pressure"]})
+    return contents._replace(variables=variables)

@@ -45,8 +45,9 @@ class ModelInput:
 
     @property
     def times(self) -> Array:
-        """All its times, rising. There are none if it has only an orography."""
-        fields = [field for grid in self.grids for field in grid.fields.values()]
+        """All its times, rising. An orography has none, nor has a calendar with unreal days."""
+        real = [grid for grid in self.grids if not grid.calendar]
+        fields = [field for grid in real for field in grid.fields.values()]
         times = [field.times for field in fields if field.times is not None]
         return np.unique(np.concatenate([np.empty(0, "datetime64[s]"), *times]))
 

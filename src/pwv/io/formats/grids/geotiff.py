@@ -81,7 +81,8 @@ def _opened(path: str) -> Iterator[Any]:
 
 
 def _window(path: str, dims: tuple[str, ...], system: Any, factor: float, rows: slice) -> Window:
-    with _opened(path) as file:
+    # A code for missing values may be too large for single precision.
+    with _opened(path) as file, np.errstate(over="ignore"):
         box = (rows.start, rows.stop), (0, file.width)
         written = file.read(1, window=box, masked=True, out_dtype="float32").filled(np.nan)
         values = (written * file.scales[0] + file.offsets[0]) * factor

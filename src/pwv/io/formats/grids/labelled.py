@@ -184,6 +184,7 @@ def _level_numbers(contents: Contents, variable: Variable, level: Hashable) -> A
 
 
 def describe(file_name: str, contents: Contents, naming: Naming) -> list[Grid]:
+    contents = axes.with_level_unit(contents, naming)
     mesh, row, column = axes.find_mesh(contents)
     time = axes.find_times(contents)
     grid = Grid(file_name, mesh, {}, calendar=time.calendar)
@@ -195,6 +196,8 @@ def describe(file_name: str, contents: Contents, naming: Naming) -> list[Grid]:
             dim for dim in variable.dims if dim not in (time.dimension, row, column, RELEASES)
         ]
         level = next((axis for axis in others if axes.is_level(contents, axis)), None)
+        if level is not None and not variable.sizes[level]:
+            raise Unreadable(f"the grid has no levels. {axes.EMPTY_SLICE}")
         if level not in pressures_on:
             pressures_on[level] = axes.pressures_of(contents, level)
         pressures = pressures_on[level]

@@ -176,4 +176,8 @@ def open_terrain(given: Any) -> Raster:
 
 
 def open_incidence(given: Any, terrain: Raster) -> Raster:
+    if isinstance(given, np.ndarray):
+        import xarray as xr
+
+        given = xr.DataArray(given)
     return _opened(given, "incidence", partial(_angles, order=terrain.dims))
