@@ -4,16 +4,19 @@ import gc
 import os
 import signal
 import sys
+import tempfile
 import threading
 import time
+from contextlib import ExitStack, suppress
 
+from pwv.io.output import leftovers
 from pwv.parallel.tuning import take_over_process
 
 _GRACE = 1.0  # s
 
 
 def _exit_on_signal() -> None:
-    """Exit soon after Ctrl-C or SIGTERM, even if compiled code is still running.
+    """Exit soon after Ctrl-C, SIGTERM or SIGHUP, even if compiled code is still running.
 
     The run first gets a moment to clean up by itself.
     """
@@ -24,13 +27,24 @@ def _exit_on_signal() -> None:
     def watch() -> None:
         number = os.read(listening, 1)[0]
         time.sleep(_GRACE)
-        if leftovers := sys.modules.get("pwv.io.output.leftovers"):
-            leftovers.remove_all()
+        leftovers.remove_all()
         os._exit(128 + number)
 
     threading.Thread(target=watch, daemon=True).start()
     # Ending by an exception removes the partial files.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    for ending in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(ending) != signal.SIG_IGN:  # as nohup sets it
+            signal.signal(ending, lambda number, _: sys.exit(128 + number))
+
+
+def _run() -> int:
+    from pwv.cli.main import run
+
+    with ExitStack() as stack:
+        # All temporary files then lie in one folder, which is removed even after a kill.
+        with suppress(OSError):
+            tempfile.tempdir = stack.enter_context(leftovers.temporary_folder())
+        return run(sys.argv[1:])
 
 
 def main() -> None:
@@ -40,9 +54,7 @@ def main() -> None:
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
 
     try:
-        from pwv.cli.main import run
-
-        status = run(sys.argv[1:])
+        status = _run()
     except KeyboardInterrupt:
         status = 128 + signal.SIGINT
     try:

@@ -59,6 +59,12 @@ def test_a_known_change_is_always_fitted(write):
     assert row.high_homogenised - row.low_homogenised > 1.2 * (row.high - row.low)
 
 
+def test_a_change_with_an_unknown_id_is_named(write, caplog):
+    changes = write("changes.csv", "station,time\nS0,2004-05-01\nS0.,2006-05-01\n")
+    pwv.trend(simulated_records(1, seed=1), changes=changes, min_days=10)
+    assert "of 'S0.' are not used" in caplog.text
+
+
 def test_selection_is_visible(caplog):
     record = simulated_records(1, seed=2)
     dry = record.iwv < record.iwv.rolling(9, center=True).median() - 0.5

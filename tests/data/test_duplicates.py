@@ -17,14 +17,16 @@ def from_a_dataset(paths):
 
 
 @pytest.mark.parametrize("job", [pwv.read_delays, pwv.retrieve, from_a_dataset])
-def test_valid_then_formal_error_then_later(job, write):
+def test_valid_then_later_then_formal_error(job, write):
     a, b = day_of_delays(size=6), day_of_delays(size=6, offset=0.01)
     a["ztd_sigma"] = [0.002, 0.001, 0.003, 0.001, 0.05, np.nan]
     b["ztd_sigma"] = [0.002, 0.002, 0.002, 0.002, np.nan, 0.002]
     a.loc[3, "ztd"] = 9.0
     paths = [write(name, table.to_csv(index=False)) for name, table in (("a.csv", a), ("b.csv", b))]
-    assert job(paths).ztd.tolist() == [b.ztd[0], a.ztd[1], *b.ztd[2:]]
-    assert job(paths[::-1]).ztd.tolist() == [a.ztd[0], a.ztd[1], *b.ztd[2:]]
+    assert job(paths).ztd.tolist() == b.ztd.tolist()
+    assert job(paths[::-1]).ztd.tolist() == [*a.ztd[:3], *b.ztd[3:5], a.ztd[5]]
+    one_file = write("both.csv", pd.concat([a, b]).to_csv(index=False))
+    assert job([one_file]).ztd.tolist() == [b.ztd[0], a.ztd[1], *b.ztd[2:]]
 
 
 def test_two_unbiased_solutions_give_no_bias_and_a_warning(write):

@@ -13,6 +13,7 @@ import pytest
 import samples
 from helpers import as_stored, day_of_delays, era5_day, files_in, flip_a_bit
 from pandas.testing import assert_frame_equal
+from simulated_model import weather
 
 import pwv
 
@@ -246,8 +247,10 @@ def test_a_station_that_a_corrected_file_no_longer_names_is_reported(caplog):
 
 
 def test_a_file_of_the_same_name_in_another_folder_is_another_file():
-    save("final/day.csv", final := day_of_delays().assign(ztd_sigma=0.001))
-    save("rapid/day.csv", day_of_delays(offset=0.02).assign(ztd_sigma=0.006))
+    """The final solution arrives later, and wins although its formal errors are larger."""
+    save("rapid/day.csv", day_of_delays(offset=0.02).assign(ztd_sigma=0.001))
+    save("final/day.csv", final := day_of_delays().assign(ztd_sigma=0.002))
+    update("rapid")
     for paths in ("final", "rapid", ["final", "rapid"]):
         assert update(paths).ztd.tolist() == final.ztd.tolist()
 
@@ -373,3 +376,77 @@ def test_too_many_open_files_are_not_called_damage(tmp_path, write, monkeypatch)
     monkeypatch.setattr("pyarrow.parquet.ParquetFile", Mock(side_effect=refusal))
     with pytest.raises((OSError, pwv.OutputError), match="many open files"):
         pwv.retrieve_archive(second, f"{tmp_path}/iwv/", threads=1)
+
+
+def test_rows_that_are_cut_leave_their_rotated_copy_but_not_a_new_file(caplog):
+    day = day_of_delays()
+    save("in/now.csv", day)
+    update()
+    os.rename("in/now.csv", "in/day1.csv")
+    save("in/now.csv", day_of_delays(start="2020-01-02"))
+    update()
+    save("in/day1.csv", day.drop(range(40, 48)))
+    save("in/apart.csv", day[44:48])
+    assert len(update()) == 2 * 96 - 4
+    save("in/day1.csv", day)
+    assert len(update()) == 2 * 96
+
+
+def test_a_corrected_declaration_replaces_the_whole_reading(caplog):
+    day = day_of_delays(start="2020-02-03")
+    save("in/a.csv", day.assign(time=day.time.dt.strftime("%d/%m/%Y %H:%M")))
+    for order in ("%m/%d", "%d/%m"):
+        Path("in/format.toml").write_text(
+            f'[Log]\nnamed = "a.csv"\ndate_format = "{order}/%Y %H:%M"'
+        )
+        found = update()
+    assert found.time.dt.tz_localize(None).tolist() == day.time.tolist()
+    assert "now read in another way, and no longer gives 96 rows" in caplog.text
+
+
+def test_a_removed_row_returns_only_with_another_delay(caplog):
+    save("in/a.csv", day := day_of_delays())
+    update()
+    pwv.remove_rows("ds", end="2020-01-01T11:59")
+    save("in/a.csv", day := day.assign(height=day.height + 2, ztd_sigma=0.002))
+    assert len(update()) == 48
+    day.loc[:9, "ztd"] += 0.001
+    for size in (95, 96):
+        caplog.clear()
+        save("in/a.csv", day[:size])
+        assert len(update()) == 58
+        assert ("brings back 10 rows" in caplog.text) == (size == 95)
+
+
+def test_a_model_keeps_to_the_rules_with_each_of_its_files(caplog):
+    model = weather(epochs=25, step="1h", start="2020-01-01").drop_vars("sp")
+    higher = model[["z"]].assign(z=(model.z + 200).assign_attrs(model.z.attrs))
+    save("in/a.csv", day_of_delays()[::4].drop(columns="pressure"))
+    model[["t", "q"]].to_netcdf("met/tq.nc")
+    model[["z"]].to_netcdf("met/z1.nc")
+    right = update(met="met").pressure
+    higher.isel(time=slice(5, 9)).to_netcdf("met/z2.nc")
+    assert (update(met="met").pressure > right + 2).sum() == 4
+    for name in os.listdir("met"):
+        os.rename(f"met/{name}", name)
+    pwv.remove_rows("ds", inputs="met/z2.nc")
+    assert pwv.read_table("ds").pressure.tolist() == right.tolist()
+
+    # The values of the hours that are cut from a file are no longer used.
+    os.rename("tq.nc", "met/tq.nc")
+    higher.isel(time=[*range(6), *range(20, 25)]).to_netcdf("met/z1.nc")
+    found = update(met="met").pressure
+    assert found.isna().tolist() == [5 < hour < 20 for hour in range(24)]
+    assert (found[:6] > right[:6] + 2).all()
+
+
+def test_options_that_find_nothing_are_reported(caplog):
+    save("in/a.csv", day_of_delays())
+    weather(start="2019-01-01").to_netcdf("met/old.nc")
+    assert "its times are from 2019-01-01" in pwv.retrieve("in", met="met").attrs["warnings"][0]
+    update()
+    for station in ("AAAA", "AAAB"):
+        caplog.clear()
+        save("list.csv", day_of_delays(station)[["station", *SITE]][:1])
+        update(stations="list.csv")
+        assert ("was not used" in caplog.text) == (station == "AAAB")

@@ -73,8 +73,9 @@ def test_hourly_updates_equal_one_run(write, tmp_path):
         assert (run.inputs, run.unchanged) == (1, min(hour, 3))
         path.with_name(f"{hour - 3:02d}.tro").unlink(missing_ok=True)
     assert len(list(Path(output, "_pwv/stages").iterdir())) < 10
-    for folder in ("in", "all"):
-        write(f"{folder}/20.tro", hour_file(20, ztd=2410.0))
+    (tmp_path / "all/20.tro").unlink()
+    for name in ("in/20.tro", "all/corrected.tro"):  # It is the last delivery in both.
+        write(name, hour_file(20, ztd=2410.0))
     pwv.retrieve_archive(tmp_path / "in", output)
     assert_frame_equal(
         pwv.read_table(output), as_stored(pwv.retrieve(tmp_path / "all")), check_like=True

@@ -20,6 +20,8 @@ from pandas.testing import assert_frame_equal
 
 import pwv
 from pwv.data.table import is_uniform, uniform
+from pwv.engine.runner import start_runner
+from pwv.io.output.leftovers import temporary_folder
 from pwv.models.registry import REGISTRY
 from pwv.parallel import processes, workers
 from pwv.parallel.workers import Workers
@@ -178,7 +180,7 @@ def wait_until(condition):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it looks into /proc")
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
 def test_workers_end_with_a_run_that_is_stopped(number, network, tmp_path):
     """Each worker is in a task that would take an hour."""
     stuck = (
@@ -204,9 +206,24 @@ def test_workers_end_with_a_run_that_is_stopped(number, network, tmp_path):
         finally:
             run.kill()
         assert b"Traceback" not in run.stderr.read()
-    assert not list((tmp_path / "tmp").iterdir())
-    left = [path.suffix for path in (tmp_path / "out").iterdir()]
-    assert left == [".partial"] * (number == signal.SIGKILL)
+    if number == signal.SIGKILL:  # The next run removes what this one had to leave.
+        assert list((tmp_path / "out").iterdir())
+        command = [sys.executable, "-m", "pwv", *arguments, "--station", "S001"]
+        subprocess.run(command, env=os.environ | {"TMPDIR": str(tmp_path / "tmp")}, check=True)
+        (tmp_path / "out/a.parquet").unlink()
+    assert not [*(tmp_path / "tmp").iterdir(), *(tmp_path / "out").iterdir()]
+
+
+def test_the_folder_of_a_living_run_is_not_removed(tmp_path):
+    with temporary_folder(str(tmp_path)) as first, temporary_folder(str(tmp_path)):
+        assert os.path.isdir(first)
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_default_number_of_workers_follows_the_cpu_quota(monkeypatch):
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # loky treats this like a container's quota
+    with start_runner(None) as runner:
+        assert runner.threads == 1
 
 
 def test_work_goes_on_without_room_for_its_messages():

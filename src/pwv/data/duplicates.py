@@ -1,7 +1,8 @@
 """The one rule for duplicates, which are rows with the same station and time.
 
-The valid row is used, then the one with the smaller formal error, and then the one that was
-delivered later. The measured value itself never decides, because that would bias the result.
+The valid row is used, and then the one that was delivered later. The formal errors of two solutions
+are not comparable, so they decide only within one file. The measured value itself never decides,
+because that would bias the result.
 """
 
 from collections import Counter
@@ -120,7 +121,7 @@ class Conflicts:
                 f"average, and by at most {largest:.2f} {quantity.unit}. "
                 f"Used: {files(conflict.used for conflict in found.values())}. "
                 f"Not used: {files(conflict.unused for conflict in found.values())}. "
-                "pwv prefers the valid row, then the smaller formal error, then the later delivery"
+                "pwv prefers the valid row, and then the later delivery"
             )
         return lines
 
@@ -135,9 +136,19 @@ def delivery_of(table: Table) -> Array:
     return np.asarray(np.maximum(table.get("input", unknown), table.get("delivery", unknown)))
 
 
-def _by_preference(table: Table, key: Array, valid: Array, sigma: Array) -> Array:
-    """Row numbers, sorted by key and then by the rule. Within one file the later row is first."""
-    return np.lexsort((-np.arange(len(key)), -delivery_of(table), sigma, ~valid, key))
+def _by_preference(table: Table, key: Array, rank: Array) -> Array:
+    """Row numbers, sorted by key and then with the preferred row first.
+
+    A lower `rank` wins, then the later file, then the smaller formal error, then the later row.
+    """
+    delivery = delivery_of(table)
+    if "delivery" in table:  # In a dataset, one file's rows of an epoch may differ in their age.
+        _, of_file = np.unique(np.stack([key, table["input"]]), axis=1, return_inverse=True)
+        latest = np.zeros(len(key), delivery.dtype)
+        np.maximum.at(latest, of_file, delivery)
+        delivery = latest[of_file]
+    later_first = -np.arange(len(key))
+    return np.lexsort((later_first, numbers(table, "ztd_sigma"), -delivery, rank, key))
 
 
 def _first_of_run(*keys: Array) -> Array:
@@ -187,8 +198,8 @@ def one_per_epoch(
 
     tied = repeat | np.append(repeat[1:], False)
     rows = take(table, order[tied])
-    valid, sigma = _is_valid(rows, sigma_limit), numbers(rows, "ztd_sigma")
-    order[tied] = order[tied][_by_preference(rows, key[order[tied]], valid, sigma)]
+    is_invalid = ~_is_valid(rows, sigma_limit)
+    order[tied] = order[tied][_by_preference(rows, key[order[tied]], is_invalid)]
     place, unused = (np.cumsum(~repeat) - 1)[repeat], order[repeat]
     if conflicts is not None:
         start, end = reported or (-np.inf, np.inf)
@@ -237,8 +248,8 @@ def duplicate_soundings(table: Table, conflicts: Conflicts) -> Array:
         key = 2 * seconds(nominal) + no_hour
         if np.diff(np.sort(key)).all():
             continue
-        # A sounding has no formal error. In its place, a copy with a nominal time is preferred.
-        order = _by_preference(rows, key, rows["usable"], nominal != rows["time"])
+        lacks_nominal_time = nominal != rows["time"]
+        order = _by_preference(rows, key, 2 * ~rows["usable"] + lacks_nominal_time)
         rows, key, no_hour = take(rows, order), key[order], no_hour[order]
         best, launch = _first_of_run(key), rows["launch_time"]
         inputs = rows.get("input", np.zeros(len(key)))

@@ -39,6 +39,14 @@ def same_station(a: str, b: str) -> bool:
     return id_key(a) == id_key(b) and (len(a) != len(b) or a.upper() == b.upper())
 
 
+def unmatched_ids(names: Iterable[str], stations: Iterable[str]) -> list[str]:
+    """The `names` that stand for none of the `stations`."""
+    alike: dict[str, list[str]] = {}
+    for station in stations:
+        alike.setdefault(id_key(station), []).append(station)
+    return [n for n in names if not any(same_station(n, s) for s in alike.get(id_key(n), ()))]
+
+
 def merged_ids(stations: Iterable[str]) -> dict[str, str]:
     """One name for each station: its long id, unless two long ids share the short one."""
     variants = defaultdict(list)

@@ -1,6 +1,5 @@
 """The local cache of downloaded files. A file is stored only when complete and checked."""
 
-import fcntl
 import hashlib
 import json
 import os
@@ -8,7 +7,7 @@ import re
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +16,7 @@ import platformdirs
 
 from pwv.download.providers import Provider
 from pwv.io.output.atomic import sync, write_json, writing_to
+from pwv.io.output.locks import try_lock
 from pwv.io.sources.log import logger
 from pwv.io.sources.mirror import mirrored
 from pwv.io.sources.transport import (
@@ -95,9 +95,9 @@ class _Entry:
     def locked(self) -> Iterator[None]:
         """Lock the entry, so that two simultaneous runs do not write into one partial file."""
         self.folder.mkdir(parents=True, exist_ok=True)
-        with open(self.folder / "lock", "wb") as lock:
+        with ExitStack() as stack:
             with suppress(OSError):  # some network file systems have no locks
-                fcntl.flock(lock, fcntl.LOCK_EX)
+                stack.enter_context(try_lock(self.folder / "lock", wait=True))
             yield
 
     def resumption(self) -> dict[str, str]:

@@ -72,6 +72,10 @@ class Block(NamedTuple):
     def rows(self) -> int:
         return length(self.place) if isinstance(self.place, dict) else self.place.rows
 
+    @property
+    def has_times(self) -> bool:
+        return (self.first, self.last) != _ALWAYS
+
     def meets(self, options: ReadOptions) -> bool:
         return options.overlaps(np.datetime64(self.first, "s"), np.datetime64(self.last, "s"))
 

@@ -13,7 +13,7 @@ import numpy as np
 from pwv.analysis.retrieval.met_sources import MetOptions
 from pwv.analysis.weather_models.columns import Integration
 from pwv.analysis.weather_models.joining import join
-from pwv.analysis.weather_models.model import WeatherModel
+from pwv.analysis.weather_models.model import WeatherModel, epochs_of
 from pwv.analysis.weather_models.overlaps import warn_of_overlaps
 from pwv.analysis.weather_models.saturation import with_saturation
 from pwv.analysis.weather_models.stations import Sampler, times_near, unfit_for_stations
@@ -111,6 +111,20 @@ def _antenna_sites(work: Sequence[StationYear], geoid: str | None) -> list[tuple
     return list(zip(*rounded, strict=True))
 
 
+def _origins(model: WeatherModel, file_of: dict[int, _GridInput], times: Array) -> Table:
+    """By time: the numbers of the files with its values, as one text, and the last delivery."""
+    has_time: dict[int, Array] = defaultdict(lambda: np.zeros(len(times), bool))
+    arrival = np.zeros(len(times), np.int32)
+    for grid, field in (part for parts in model.parts.values() for part in parts):
+        file, has = file_of[id(grid.fields)], epochs_of(field, times) >= 0
+        has_time[file.input] |= has
+        arrival[has] = np.maximum(arrival[has], file.delivery)
+    numbers = np.array(sorted(has_time))
+    sets, of_time = np.unique([has_time[number] for number in numbers], axis=1, return_inverse=True)
+    texts = [" ".join(map(str, numbers[has])) for has in sets.T]
+    return {"inputs": pick(texts, of_time), "arrival": arrival}
+
+
 def _extracted_before(work: StationYear) -> set[tuple[int, int]]:
     """The checksum and the delivery of each model that a dataset has for this position."""
     if not (kept := load_rows(work.columns)):
@@ -166,11 +180,12 @@ class Extraction:
         first, last = np.reshape(lacking, (-1, 2)).T
         return [file for file in files if np.any((first <= file.last) & (file.first <= last))]
 
-    def _tables(self, model: WeatherModel, files: list[_GridInput]) -> Iterator[Table]:
-        checksum, delivery = (
-            sum(f.checksum for f in files) % MODULUS,
-            max(f.delivery for f in files),
-        )
+    def _tables(self, model: WeatherModel, file_of: dict[int, _GridInput]) -> Iterator[Table]:
+        """`file_of` gives the file of each grid, by the identity of its fields."""
+        of_grids = (file_of[id(grid.fields)] for grid in model.grids)
+        files = list({file.input: file for file in of_grids}.values())
+        checksum = sum(file.checksum for file in files) % MODULUS
+        delivery = max(file.delivery for file in files)
         time = seconds(model.times)
         for year, places in self._by_year.items():
             start, end = self._work[places[0]].span
@@ -192,6 +207,9 @@ class Extraction:
                     "input": np.full(size, files[0].input, np.int32),
                     "delivery": np.full(size, delivery, np.int32),
                 }
+                if self._days is None:
+                    origins = _origins(model, file_of, times)
+                    table |= take(origins, np.searchsorted(times, table["time"]))
                 if model.grid.source != "reanalysis":
                     table["source"] = text(model.grid.source, size)
                 yield take(table, table["usable"])
@@ -214,8 +232,7 @@ class Extraction:
             held: list[Table] = []
             rows = 0
             for model in self._models([grid for grid, _ in grids]):
-                files = {(file := file_of[id(own.fields)]).input: file for own in model.grids}
-                for table in self._tables(model, list(files.values())):
+                for table in self._tables(model, file_of):
                     held.append(table)
                     if (rows := rows + length(table)) >= _HELD_ROWS:
                         yield from blocks_of(GRID_COLUMNS, concat(held))

@@ -25,7 +25,9 @@ from pwv.errors import OutputError
 from pwv.io.output.atomic import sync, writing_to
 
 STAGE_ROWS = 1 << 20  # a file is closed when it has this many
-CUT = -1  # in the column `withdrawn`, for a row that was cut from its file
+# In the column `withdrawn`: a row that was cut from its file, and a copy of it in another file.
+# A positive number is that of a removal.
+CUT, COPY_OF_CUT = -1, -2
 _ORIGIN_TYPES = {"delivery": np.int32, "earlier": bool, "withdrawn": np.int32}
 
 _REFUSALS = (

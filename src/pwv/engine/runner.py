@@ -14,7 +14,7 @@ from pwv.io.sources.log import Log
 from pwv.models.registry import has_user_models
 from pwv.option_names import option_name
 from pwv.parallel.workers import Workers
-from pwv.physics.arrays import thread_count
+from pwv.physics.arrays import worker_count
 
 OnProgress = Callable[[str, int, int], None]  # the step's name, the work done, and the total work
 
@@ -64,7 +64,7 @@ def start_runner(
     modules: Sequence[str] = (),
 ) -> Iterator[Runner]:
     """`scheduler` is a Dask client or cluster, or the address of a Dask scheduler."""
-    count = thread_count(threads)
+    count = worker_count(threads)
     # A user's model may depend on anything in this process, which a worker would not see.
     processes = not has_user_models()
     with _client_of(scheduler) as client, Runner(count, client, processes, modules) as runner:

@@ -12,6 +12,7 @@ from pwv.data.geodesy import distance
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import Sites, id_key, merged_ids, same_station
 from pwv.data.table import Array, Table, numbers, take
+from pwv.data.times import DAY, iso
 from pwv.engine.blocks import GRID_COLUMNS, GRIDS, MARGIN, Block, load_rows
 from pwv.io.sources.options import ReadOptions
 from pwv.option_names import option
@@ -248,6 +249,22 @@ class _Sensors:
         )
 
 
+def _unused_models(grids: Sequence[Block], work: Sequence[StationYear]) -> list[str]:
+    """A warning if no weather model has a time within the span of the delays."""
+    models = [block for block in grids if block.kind == "reanalysis" and block.has_times]
+    if not models or any(item.columns for item in work):
+        return []
+    delays = [block for item in work for block in item.delays]
+    first, last = min(block.first for block in delays), max(block.last for block in delays)
+    if any(block.first <= last + DAY and first - DAY <= block.last for block in models):
+        return []
+    start, end = min(block.first for block in models), max(block.last for block in models)
+    return [
+        f"the weather model is not used, because its times are from {iso(start)} to {iso(end)}, "
+        f"and those of the delays from {iso(first)} to {iso(last)}"
+    ]
+
+
 def plan(
     blocks: Sequence[Block], listed: Table, options: MetOptions, span: ReadOptions
 ) -> tuple[list[StationYear], list[str]]:
@@ -297,7 +314,7 @@ def plan(
             )
     if not work:
         return work, [no_delays_message()]
-    notes = list(dict.fromkeys(sensors.notes))
+    notes = list(dict.fromkeys(sensors.notes)) + _unused_models(grids, work)
     if sensors.records and not any(item.series for item in work):
         return work, [*notes, sensors.none_used_message()]
     return work, notes

@@ -3,14 +3,14 @@
 import os
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 
 from pwv.engine.blocks import Block, into_blocks
 from pwv.engine.runner import Runner
 from pwv.engine.stages import stage_inputs, write_stage
 from pwv.io.output.atomic import PathLike, writing_to
-from pwv.io.output.leftovers import removed_after
+from pwv.io.output.leftovers import temporary_folder
 from pwv.io.reading.batches import Scan
 from pwv.io.sources.inputs import Input, file_names, numbered
 from pwv.io.sources.log import Log
@@ -71,7 +71,8 @@ def scratch_store(
         return
     beside = os.path.abspath(os.path.expanduser(beside or "here"))
     parent = None if runner.client is None else os.path.dirname(beside)
-    with writing_to(parent or tempfile.gettempdir()):
-        folder = tempfile.mkdtemp(prefix=".pwv-", dir=parent)
-    with removed_after(folder), runner:  # no worker may add a file while the folder is removed
-        yield Store(folder)
+    with ExitStack() as stack:
+        with writing_to(parent or tempfile.gettempdir()):
+            folder = stack.enter_context(temporary_folder(parent))
+        with runner:  # no worker may add a file while the folder is removed
+            yield Store(folder)

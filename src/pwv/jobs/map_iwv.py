@@ -21,7 +21,7 @@ from pwv.io.sources.options import ReadOptions, TableKeywords
 from pwv.io.sources.paths import Paths
 from pwv.option_names import option_name
 from pwv.parallel.workers import Workers
-from pwv.physics.arrays import thread_count
+from pwv.physics.arrays import worker_count
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -115,7 +115,7 @@ def map_iwv(
 
     wider = replace(options, start=first, end=last).widened(epochs.margin)
     scan = Scan(("results",), wider, lambda part: _rows(part, sites, epochs, box, max_distance))
-    workers = Workers(thread_count(threads), processes=False)
+    workers = Workers(worker_count(threads), processes=False)
     rows = concat(list(scan.run(files.inputs, files.log, workers)))
     files.finish()
     list_problems(log.problems)

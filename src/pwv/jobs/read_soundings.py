@@ -21,7 +21,7 @@ from pwv.io.sources.log import Log, list_problems
 from pwv.io.sources.option_use import reports_unused_options
 from pwv.io.sources.options import ReadKeywords, ReadOptions
 from pwv.io.sources.paths import Paths
-from pwv.physics.arrays import thread_count
+from pwv.physics.arrays import worker_count
 from pwv.quality.limits import Limits
 from pwv.quality.soundings import checked_soundings
 
@@ -49,7 +49,7 @@ def iter_soundings(
     sites = Sites(load_stations(stations, options, log))
     files = InputSet(paths, "soundings", options, log)
     scan = Scan(("soundings",), options.at_any_time(), partial(_with_diagnostics, sites))
-    runner = Runner(thread_count(threads), processes=False)
+    runner = Runner(worker_count(threads), processes=False)
     passes = TwoPasses[Table](scan, files, runner)
     diagnostics = (found for batch, found in passes.first() if len(batch))
     qualities = check_stream(diagnostics, chosen := Limits.of(limits))

@@ -27,7 +27,7 @@ from pwv.io.sources.paths import Paths
 from pwv.jobs.model_inputs import ModelRun, dates_of
 from pwv.jobs.options import FieldOptions, ModelOptions
 from pwv.option_names import option
-from pwv.physics.arrays import thread_count
+from pwv.physics.arrays import worker_count
 from pwv.physics.constants import DEFAULT_CONSTANTS
 from pwv.wording import first_few
 
@@ -84,7 +84,7 @@ class Fields:
         self._space = OnTerrain(self._models, terrain) if terrain else OwnGrid(self._models)
         self._provenance = self._run.provenance("grid", settings)
         self._integration = Integration(
-            options.constants, thread_count(options.threads), options.height
+            options.constants, worker_count(options.threads), options.height
         )
         self._epochs = sum(len(model.times) for model in self._models)
         self._is_mean = any(field.is_mean for model in self._models for field in model.fields)

@@ -84,9 +84,10 @@ def _end_with_run(parent: int, folder: str) -> None:
 
 
 def _prepare_worker(parent: int, folder: str) -> None:
-    # Ctrl-C reaches every process of a terminal, but only the run itself should react.
+    # Ctrl-C and a hangup reach every process of a terminal, but only the run itself should react.
     signal.set_wakeup_fd(-1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     gc.freeze()  # the parent's unused objects must not be finalised here too
     # At the fork, a progress bar may have held the locks of the old streams.

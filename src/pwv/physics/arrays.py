@@ -86,6 +86,15 @@ def thread_count(threads: int | None) -> int:
     return min(int(threads), 1024)
 
 
+def worker_count(threads: int | None) -> int:
+    """As `thread_count`, for a whole job. By default it follows the CPU quota of a container."""
+    if threads is None:
+        import loky
+
+        return int(loky.cpu_count())
+    return thread_count(threads)
+
+
 def as_offsets(offsets: Any, size: int) -> Any:
     starts = np.asarray(offsets)
     if starts.ndim != 1 or starts.size == 0 or starts.dtype.kind not in "iu":

@@ -18,7 +18,7 @@ from pwv.io.output.table_files import write_tables
 from pwv.io.reading.overwriting import written_by
 from pwv.option_names import option_name
 from pwv.parallel.tasks import on_threads
-from pwv.physics.arrays import thread_count
+from pwv.physics.arrays import worker_count
 from pwv.simulation import instruments
 from pwv.simulation.atmosphere import Atmosphere, Site
 
@@ -178,7 +178,7 @@ def simulate(
         only=only,
     )
     calls = (partial(_station, number, options) for number in range(stations))
-    write_tables(os.path.join(folder, "truth.csv"), on_threads(calls, thread_count(threads)), about)
+    write_tables(os.path.join(folder, "truth.csv"), on_threads(calls, worker_count(threads)), about)
     sites = np.repeat([_site(number, seed) for number in range(stations)], 2, axis=0)
     table = {
         "station": np.array([name for number in range(stations) for name in _ids(number)], object)

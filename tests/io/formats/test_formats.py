@@ -203,16 +203,16 @@ def test_ngl_writes_what_its_comment_says(write):
     assert list(pwv.read_delays(write("a", text)).ztd) == [2.4, 2.41]
 
 
-def test_overlaps_take_the_smaller_formal_error_and_then_the_later_file(write):
+def test_overlaps_take_the_later_file_whatever_its_formal_error(write):
     better = samples.SINEX_1.replace("2410.0    1.6", "2415.0    0.9").replace("2400.0", "2399.0")
     paths = [
-        write("a", samples.SINEX_1),
         write("b", better),
+        write("a", samples.SINEX_1),
         write("c", samples.SINEX_2.replace("  1.5  9", "  2.5  9")),
     ]
     table = pwv.read_delays(paths)
-    assert (list(table.station), list(table.ztd)) == (["ABCD00XXX"] * 2, [2.399, 2.415])
-    assert list(pwv.read_delays(paths[::-1]).ztd) == [2.4, 2.415]
+    assert (list(table.station), list(table.ztd)) == (["ABCD00XXX"] * 2, [2.4, 2.41])
+    assert list(pwv.read_delays(paths[::-1]).ztd) == [2.399, 2.415]
 
 
 def test_two_long_ids_stay_apart(write):
@@ -273,3 +273,14 @@ def test_random_damage_raises_only_pwv_errors():
 def test_a_rinex_marker_named_in_words(marker, name, station, write):
     text = samples.RINEX.replace(f"{'abcd':60}", f"{marker:60}")
     assert set(pwv.read_met(write(name, text)).station) == {station}
+
+
+def test_the_two_passes_of_rtklib_are_combined(write):
+    forward = [(18, 2.40, 0.004), (48, 2.41, 0.002)]
+    backward = [(48, 2.42, 0.002), (18, 2.43, 0.002)]
+    lines = [
+        f"$TROP,2160,{172800 + s}.000,6,1,{ztd},{sigma}\n" for s, ztd, sigma in forward + backward
+    ]
+    table = pwv.read_delays(write("abcd1520.pos.stat", "".join(lines)))
+    assert table.ztd.tolist() == pytest.approx([(2.40 + 4 * 2.43) / 5, 2.415])
+    assert table.ztd_sigma.tolist() == [0.002, 0.002]

@@ -292,3 +292,8 @@ def test_egm96_reference(data):
     assert list(
         pwv.read_stations(sites, geoid=data / "models/egm96_15.gtx").height_ellipsoid
     ) == pytest.approx([46.81, 36.55], abs=0.006)
+
+
+def test_minute_60_of_old_pride_files(data):
+    table = pwv.read_delays(data / "receiver/expected/ztd_2016001_zimm.gz")
+    assert set(table.time.diff().dt.total_seconds()[1:]) == {30}

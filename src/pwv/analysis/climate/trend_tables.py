@@ -24,7 +24,7 @@ from pwv.analysis.comparison.pair_history import (
 )
 from pwv.analysis.statistics.time_means import mean_by
 from pwv.analysis.statistics.trends import MIN_MONTHS, fit_trend, month_starts
-from pwv.data.stations import merge_ids
+from pwv.data.stations import merge_ids, unmatched_ids
 from pwv.data.table import Array, Table, concat, groups, length, median_of, take
 from pwv.data.times import DAY
 from pwv.errors import DataError
@@ -32,7 +32,7 @@ from pwv.io.sources.log import logger
 from pwv.io.sources.option_use import note_unused
 from pwv.option_names import option, option_name
 from pwv.parallel.workers import Workers
-from pwv.wording import counted
+from pwv.wording import counted, first_few
 
 # A series that is not compared with anything counts as the second instrument of a pair.
 _SINGLE_SERIES = Instruments(
@@ -257,6 +257,19 @@ def _station_tables(
     return tables
 
 
+def _note_unknown_stations(stations: list[_Station], changes: Table) -> None:
+    """A change with a misspelt id would be left in the trend."""
+    known = [name for station in stations for name in station.record.stations if name]
+    listed = sorted(set(changes.get("station", ())) - {""})
+    unknown = unmatched_ids(listed, known)
+    if unknown and len(unknown) < len(listed):  # Otherwise the whole option is reported as unused.
+        logger.warning(
+            "the known changes (%s) of %s are not used, because no series has that id",
+            option("changes"),
+            first_few([repr(name) for name in unknown], 8),
+        )
+
+
 def _histories(
     stations: list[_Station], evidence: Evidence, workers: Workers
 ) -> dict[str, History]:
@@ -288,6 +301,7 @@ def trend_tables(
             station._replace(indicators={}, allows_for_sampling=False) for station in stations
         ]
         evidence = evidence._replace(changes={})
+    _note_unknown_stations(stations, evidence.changes)
     searched = [
         own for own in stations if search or (search is None and (has_evidence or not own.is_lone))
     ]

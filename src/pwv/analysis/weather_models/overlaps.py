@@ -43,7 +43,9 @@ def one_model_at_a_time(table: Table, station: Array, model: Array) -> Table:
         for first, second in combinations([rows[model[rows] == own] for own in sharing], 2):
             if _disagree(table, first, second):
                 earlier, later = _in_overlap(table["time"][first], table["time"][second])
-                keep[second[later] if earlier.sum() > later.sum() else first[earlier]] = False
+                first, second = first[earlier], second[later]
+                is_denser = len(set(table["time"][first])) > len(set(table["time"][second]))
+                keep[second if is_denser else first] = False
     return table if keep.all() else take(table, keep)
 
 

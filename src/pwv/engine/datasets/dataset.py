@@ -14,6 +14,7 @@ from pwv.data.table import Array, Table, length, numbers, text
 from pwv.engine.blocks import GRID_COLUMNS, Block, load_rows
 from pwv.engine.datasets.catalogue import UNFINISHED, InputFile, StoredFile
 from pwv.engine.datasets.intake import Intake, present_path
+from pwv.engine.datasets.model_values import removed_models
 from pwv.engine.datasets.partitions import Partition, read_partition
 from pwv.engine.datasets.stored_files import STAGES, StoredFiles
 from pwv.engine.parquet_stages import times_in, write_stages
@@ -68,7 +69,7 @@ class Dataset:
     def add(self, readings: Sequence[tuple[Scan, str, InputSet]], runner: Runner) -> None:
         """Read and store the new and changed files of each role. The main input comes first."""
         if not self._is_new:
-            note_update()
+            note_update(block.station for block in self.stored.blocks(self.stored.intact()))
         for scan, role, files in readings:
             if any(item.in_memory for item in files.inputs):
                 raise OptionError("a dataset needs files as input, so that it can follow changes")
@@ -101,16 +102,14 @@ class Dataset:
     def blocks(self) -> list[Block]:
         """The rows in use. A reanalysis gets its present path, or none if it is gone or changed."""
         stored = list(self.stored.blocks(self.stored.intact()))
-        grids = [(b, b.load()["checksum"][0]) for b in stored if b.kind == "reanalysis"]
-        removed = {content for block, content in grids if block.withdrawn > 0}  # and their copies
-        return [
-            *(block for block in stored if not block.withdrawn and block.kind != "reanalysis"),
-            *(
-                self._with_path(b)
-                for b, content in grids
-                if not (b.withdrawn or content in removed)
-            ),
+        rows = [block for block in stored if not block.withdrawn and block.kind != "reanalysis"]
+        if not (models := [block for block in stored if block.kind == "reanalysis"]):
+            return rows
+        removals = removed_models(load_rows(models))
+        in_use = [
+            b for b, removal in zip(models, removals, strict=True) if not (b.withdrawn or removal)
         ]
+        return [*rows, *map(self._with_path, in_use)]
 
     def _with_path(self, grid: Block) -> Block:
         table = grid.load()

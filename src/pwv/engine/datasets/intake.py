@@ -6,25 +6,20 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
-import numpy as np
-
-from pwv.data.table import split, take
 from pwv.data.zones import ZoneSource
-from pwv.engine.blocks import GRID_COLUMNS, load_rows
+from pwv.engine.blocks import GRID_COLUMNS
 from pwv.engine.datasets.catalogue import REVISION, ZONES, InputFile
 from pwv.engine.datasets.migrations.old_removals import recover_removed_rows
-from pwv.engine.datasets.removal import MEASURED, RowCount
-from pwv.engine.datasets.rules import RowFinder, redeliver
-from pwv.engine.datasets.stored_files import REMOVED, StoredFiles, by_series
-from pwv.engine.parquet_stages import Contents, StageWriter, Written, all_contents, blocks_in
+from pwv.engine.datasets.redelivery import Redelivery
+from pwv.engine.datasets.rules import RowFinder
+from pwv.engine.datasets.stored_files import REMOVED, StoredFiles
+from pwv.engine.parquet_stages import Contents, Written, all_contents, blocks_in
 from pwv.engine.row_hashes import text_hash
 from pwv.errors import Problem
 from pwv.io.reading.sorting import KnownKinds
 from pwv.io.sources.inputs import Input, stamp_of
 from pwv.io.sources.log import Log
 from pwv.io.sources.secrets import lasting_name
-from pwv.option_names import option
-from pwv.wording import first_few
 
 _ARCHIVES = (
     ".zip",
@@ -51,6 +46,15 @@ def _stamp(item: Input) -> str:
     # A changed declaration changes how the file is read.
     declared = "".join(f":d{text_hash(file.text) % 10**9}" for file in item.formats)
     return item.stamp and f"{item.stamp}{query}{declared}:r{REVISION}"
+
+
+def _unchanged_part(stamp: str) -> list[str]:
+    """The size and the time of modification, which stay the same if only the reading changes."""
+    return re.sub(r":[dr]\d+", "", stamp).split(":")[:2]
+
+
+def _declarations(stamp: str) -> list[str]:
+    return re.findall(r":d\d+", stamp)
 
 
 def present_path(folder: str, file: InputFile) -> str:
@@ -92,6 +96,7 @@ class Intake:
         absent = {number: file for number, file in self._files.items() if file.role == role}
         distinct = {_path_of(item) or item.location: item for item in inputs}.values()
         self.to_read: list[Input] = []
+        self._first_delivery = stored.catalogue.last_number + 1
         self._known: dict[int, int] = {}  # the file of each delivery, or 0 if its path is new
         for item, number in zip(distinct, self._recognise(distinct, absent), strict=True):
             if file := self._files.get(number):
@@ -152,10 +157,20 @@ class Intake:
         delivered, problems = all_contents(stage.inputs for stage in written), log.by_input(inputs)
         owners: dict[int, int] = {}  # the file of each delivery that brings anything new
         spans: dict[int, Contents] = {}  # of this and the last delivery, for each known file
+        reread, redeclared = set[int](), set[int]()
         for item in inputs:
             tag, contents = item.tag or 0, delivered.get(item.tag or 0)
             number = self._known[tag] or self._by_content.pop(contents, tag)
             self._note_path(file := self._files.setdefault(number, InputFile(self._role)), item)
+            if file.stamp and file.stamp != _stamp(item):
+                is_unchanged = _unchanged_part(file.stamp) == _unchanged_part(_stamp(item))
+                is_redeclared = _declarations(file.stamp) != _declarations(_stamp(item))
+                is_revised = not file.stamp.endswith(f":r{REVISION}")
+                has_new_errors = len(problems[item.name]) > len(file.problems)
+                if is_unchanged and (is_redeclared or is_revised) and not has_new_errors:
+                    reread.add(number)
+                if is_redeclared:
+                    redeclared.add(number)
             file.stamp, file.inode = _stamp(item), item.inode
             self._note_zone(number, item, log.usage.zones.get(tag))
             file.problems = [problem._asdict() for problem in problems[item.name]]
@@ -178,54 +193,12 @@ class Intake:
             name
             for name, stage in self._stored.intact().items()
             if not stage.layout.startswith(GRID_COLUMNS)  # they outlast their reanalysis
-            and any(stage.inputs[n].overlaps(spans[n]) for n in stage.inputs.keys() & spans)
+            and any(
+                number in redeclared or stage.inputs[number].overlaps(spans[number])
+                for number in stage.inputs.keys() & spans
+            )
         ]
-        self._merge(written, affected, owners, removed, log)
-
-    def _merge(
-        self,
-        written: list[Written],
-        old_stages: list[str],
-        owners: dict[int, int],
-        removed: RowFinder,
-        log: Log,
-    ) -> None:
-        """Apply the rules, station by station. Old and new rows stay in separate stages."""
-        tags, again = np.array(list(owners), np.int32), np.array(list(owners.values()), np.int32)
-        deliveries = np.array([self._files[number].delivery for number in again], np.int32)
-        complete = np.array([number for number in again if not self._files[number].problems])
-        olds = by_series(self._stored.blocks(old_stages))
-        news = by_series(blocks_in(written))
-        old_writer, new_writer = (StageWriter(self._stored.scratch) for _ in range(2))
-        cut, unnamed = defaultdict[int, RowCount](RowCount), defaultdict(list)
-        for kind, station in sorted(olds | news):
-            old, new = (load_rows(own.get((kind, station), ())) for own in (olds, news))
-            new = new or take(old, slice(0))
-            new = take(new, np.isin(new["input"], tags))
-            place = np.searchsorted(tags, new["input"])
-            new |= {"input": again[place], "delivery": deliveries[place]}
-            if old:
-                had = set(old["input"][~old["earlier"]].tolist()) if kind in MEASURED else set()
-                for number in had & set(complete.tolist()) - set(new["input"].tolist()):
-                    unnamed[number].append(old["station"][0])
-                old, new, is_cut = redeliver(kind, old, new, again, complete)
-                for number, rows in split(old["input"][is_cut]) if is_cut.any() else ():
-                    cut[number].add(take(take(old, is_cut), rows))
-                old_writer.add(kind, old)
-            new_writer.add(kind, new | {"withdrawn": removed.numbers(kind, new)})
-        self._stored.drop(old_stages)
-        self._stored.add(old_writer.close() + new_writer.close())
-        names = self._stored.catalogue.file_names()
-        for number, count in cut.items():
-            cause = (
-                f"the file no longer has {count}, which lay between its other rows. These rows are "
-                f"withdrawn. To restore them, use `pwv remove` with {option('undo', True)} and "
-                f"{option('inputs')}"
-            )
-            log.remarks.append(Problem(names[number], None, cause))
-        for number, stations in unnamed.items():
-            cause = (
-                f"the file no longer has any rows of {first_few(stations, 4)}. The rows that it "
-                "delivered earlier stay. If they are wrong, withdraw them with `pwv remove`"
-            )
-            log.remarks.append(Problem(names[number], None, cause))
+        redelivery = Redelivery(self._stored, owners, reread, redeclared, removed)
+        redelivery.merge(written, affected)
+        redelivery.withdraw_copies(self._first_delivery)
+        log.remarks += redelivery.remarks()

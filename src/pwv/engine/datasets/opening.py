@@ -1,14 +1,11 @@
 """Locks a dataset and loads its catalogue, to update it or to verify it."""
 
-import fcntl
 import glob
 import os
 import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import IO, Any
-from weakref import WeakSet
+from typing import Any
 
 from pwv.engine.datasets.catalogue import (
     COPY,
@@ -26,7 +23,8 @@ from pwv.engine.datasets.stored_files import StoredFiles
 from pwv.engine.parquet_stages import Damaged
 from pwv.errors import OptionError, OutputError, Problem
 from pwv.io.output.atomic import PathLike, writing_to
-from pwv.io.output.leftovers import removed_after
+from pwv.io.output.leftovers import removed_after, temporary_folder
+from pwv.io.output.locks import try_lock
 from pwv.io.sources.inputs import DATASET_STATE
 from pwv.io.sources.log import logger
 
@@ -40,32 +38,16 @@ def _state_folder(folder: str, may_be_new: bool) -> str:
     return os.path.join(folder, DATASET_STATE)
 
 
-_held_locks: WeakSet[IO[Any]] = WeakSet()
-
-
-def _leave_locks_to_parent() -> None:
-    """A forked worker would otherwise hold the lock for a moment after its run is killed."""
-    for lock in list(_held_locks):
-        lock.close()
-
-
-os.register_at_fork(after_in_child=_leave_locks_to_parent)
-
-
 @contextmanager
 def _locked(state: str, writing: bool) -> Iterator[None]:
-    """The system frees the lock when its process ends, however that happens."""
     path = os.path.join(state, "lock")
     if not writing and not os.path.exists(path):
         yield
         return
-    with open(path, "a" if writing else "r") as lock:
-        try:
-            fcntl.flock(lock, (fcntl.LOCK_EX if writing else fcntl.LOCK_SH) | fcntl.LOCK_NB)
-        except BlockingIOError:
+    with try_lock(path, "a" if writing or os.access(path, os.W_OK) else "r") as is_ours:
+        if not is_ours:
             folder = os.path.dirname(state)
-            raise OutputError(f"another run is using {folder}: try again when it ends") from None
-        _held_locks.add(lock)
+            raise OutputError(f"another run is using {folder}: try again when it ends")
         yield
 
 
@@ -118,7 +100,7 @@ def open_dataset(path: PathLike, command: str | None) -> Iterator[Dataset]:
 def find_damage(folder: str) -> tuple[list[Problem], int]:
     """The damaged, missing or foreign files of a dataset, and the number of files that it lists."""
     state, found = _state_folder(folder, may_be_new=False), {}
-    with _locked(state, False), tempfile.TemporaryDirectory(prefix="pwv-") as scratch:
+    with _locked(state, False), temporary_folder() as scratch:
         copies = {name: read_copy(folder, name) for name in (MAIN, COPY)}
         if not (content := copies[MAIN] or copies[COPY]):
             cause = "it is damaged or missing, and has no intact copy. Restore it from a backup"

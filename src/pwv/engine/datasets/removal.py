@@ -11,7 +11,8 @@ import numpy as np
 from pwv.data.stations import merged_ids
 from pwv.data.table import Array, Table, factorize, length, pick, take
 from pwv.data.times import iso
-from pwv.engine.blocks import Block, load_rows
+from pwv.engine.blocks import GRID_COLUMNS, Block, load_rows
+from pwv.engine.datasets.model_values import follow_removed_models
 from pwv.engine.datasets.rules import RowFinder, row_keys
 from pwv.engine.datasets.stored_files import REMOVED, StoredFiles, by_series
 from pwv.engine.parquet_stages import StageWriter, blocks_in, times_in, write_stages
@@ -39,7 +40,7 @@ class RowCount:
 
     def __str__(self) -> str:
         if not self.rows:
-            return "only grids or station positions"
+            return "only weather models, other grids or station positions"
         span = f"from {iso(min(self.times))} to {iso(max(self.times))}"
         return f"{counted(self.rows, 'row')} of {first_few(sorted(self.stations), 4)} {span}"
 
@@ -91,6 +92,8 @@ class Selection:
         chosen: Array = (table["withdrawn"] != 0) == self.undo
         if self.removal:
             chosen &= table["withdrawn"] == self.removal
+        if kind == GRID_COLUMNS:  # These follow the files that they were made from.
+            return np.zeros(length(table), bool)
         if self.files:
             chosen &= np.isin(table["input"], self.files)
         if self.which.filters:
@@ -131,7 +134,9 @@ def change_rows(stored: StoredFiles, selection: Selection) -> RowCount:
     finder = RowFinder(blocks)
 
     def edit(name: str, kind: str, table: Table) -> Table:
-        is_copy = (finder.numbers(kind, table) != 0) & ((table["withdrawn"] != 0) == selection.undo)
+        is_copy = (finder.exact_copies(kind, table) != 0) & (
+            (table["withdrawn"] != 0) == selection.undo
+        )
         rows = selection.rows(kind, table, names) | is_copy
         if name.startswith(REMOVED):
             return take(table, ~rows)
@@ -143,6 +148,8 @@ def change_rows(stored: StoredFiles, selection: Selection) -> RowCount:
             stored.rewrite([name], partial(edit, name))
     if not selection.undo:
         stored.add(written, REMOVED)
+    if any(candidates[name].layout.startswith("reanalysis") for name in selected):
+        follow_removed_models(stored)
     return count
 
 

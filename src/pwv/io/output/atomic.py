@@ -5,11 +5,11 @@ import json
 import math
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import IO, Any
 
 from pwv.errors import OutputError
-from pwv.io.output.leftovers import removed_after
+from pwv.io.output.leftovers import new_name, removed_after, removed_even_if_killed
 from pwv.io.sources.inputs import describe
 
 PathLike = str | os.PathLike[str]
@@ -42,17 +42,24 @@ def start_saving(file: IO[bytes], start: int) -> None:
 
 
 @contextmanager
-def atomic(path: PathLike, durable: bool = True) -> Iterator[str]:
-    """Yield a hidden path to write to, which replaces `path` if the block raises no error."""
+def atomic(path: PathLike, durable: bool = True, is_large: bool = False) -> Iterator[str]:
+    """Yield a hidden path to write to, which replaces `path` if the block raises no error.
+
+    With `is_large`, what a killed run has left of this output is removed, which needs a listing.
+    """
     target = os.path.realpath(path := os.path.expanduser(path))
     if os.path.exists(target) and not os.path.isfile(target):
         with writing_to(path):
             yield os.fspath(path)  # a device or a pipe must not be replaced
         return
     folder, name = os.path.split(target)
-    partial = os.path.join(folder, f".{name[:200]}.{os.urandom(4).hex()}.partial")
-    with removed_after(partial), writing_to(path):
+    prefix = os.path.join(folder, f".{name[:200]}.")
+    with writing_to(path), ExitStack() as stack:
         os.makedirs(folder, exist_ok=True)
+        if is_large:
+            partial = stack.enter_context(removed_even_if_killed(prefix, ".partial"))
+        else:
+            partial = stack.enter_context(removed_after(new_name(prefix, ".partial")))
         yield partial
         if durable:
             sync(partial)

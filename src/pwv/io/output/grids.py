@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -12,7 +12,7 @@ import numpy as np
 from pwv.errors import OptionError, OutputError
 from pwv.io.output.atomic import PathLike, atomic, plain, writing_to
 from pwv.io.output.cf_netcdf import add_variable, check_room, created, stored, stored_attributes
-from pwv.io.output.leftovers import removed_after
+from pwv.io.output.leftovers import new_name, removed_even_if_killed
 from pwv.io.sources.c_libraries import LOCK
 from pwv.io.sources.inputs import has_zarr_name, is_url
 from pwv.io.sources.secrets import without_secrets
@@ -87,7 +87,7 @@ def _attributes(name: str, dataset: "xr.Dataset") -> dict[str, Any]:
 
 
 def _write_netcdf(path: PathLike, first: GridPart, parts: Iterable[GridPart]) -> None:
-    with atomic(path) as partial, created(partial, first.dataset.attrs) as file:
+    with atomic(path, is_large=True) as partial, created(partial, first.dataset.attrs) as file:
         with LOCK:
             for axis, size in first.sizes.items():
                 file.createDimension(axis, None if axis == "time" else size)
@@ -134,7 +134,7 @@ def _new_store(output: PathLike) -> Iterator[str]:
     given = os.fspath(output).rstrip("/")
     location = given if is_url(given) else os.path.realpath(os.path.expanduser(given))
     parent, _, name = location.rpartition("/")
-    partial = f"{parent}/.{name[:200]}.{os.urandom(4).hex()}.partial"
+    prefix = f"{parent}/.{name[:200]}."
     shown = without_secrets(given)
     try:
         system, target = fsspec.core.url_to_fs(location)
@@ -142,9 +142,14 @@ def _new_store(output: PathLike) -> Iterator[str]:
         raise OutputError(f"cannot write {shown}: {error}") from None
     if "http" in system.protocol:
         raise OutputError(f"cannot write {shown}: a web server takes no Zarr store")
-    hidden = system._strip_protocol(partial)
-    with writing_to(shown), removed_after(partial):
+    with writing_to(shown), ExitStack() as stack:
         _check_replaceable(system, target, shown)
+        if is_url(location):
+            partial = new_name(prefix, ".partial")
+        else:
+            os.makedirs(parent or "/", exist_ok=True)
+            partial = stack.enter_context(removed_even_if_killed(prefix, ".partial"))
+        _, hidden = fsspec.core.url_to_fs(partial)
         try:
             yield partial
         except BaseException:

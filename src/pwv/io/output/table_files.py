@@ -108,7 +108,7 @@ def write_batches(
     if path is None:
         with writing_to("the standard output"):
             return _write_csv(sys.stdout.buffer, batches)
-    with atomic(path) as unfinished:
+    with atomic(path, is_large=True) as unfinished:
         if _suffix(path) == ".parquet":
             return write_parquet(unfinished, batches, provenance)
         if _suffix(path) == ".nc":

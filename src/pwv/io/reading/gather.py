@@ -19,7 +19,7 @@ from pwv.io.sources.option_use import note_listed
 from pwv.io.sources.options import ReadOptions
 from pwv.io.sources.paths import NO_FILES, Paths, as_list, find_inputs
 from pwv.parallel.workers import Workers
-from pwv.physics.arrays import thread_count
+from pwv.physics.arrays import worker_count
 
 DELAY_KINDS = ("delays", "stations")  # A coordinate (CRD) file may be next to the delays.
 
@@ -133,7 +133,7 @@ def read_all(
 ) -> dict[str, list[Any]]:
     scan = Scan(kinds, replace(options, keeps_all=True))
     # Sending the rows back from other processes would take as long as reading them.
-    found, workers = defaultdict(list), Workers(thread_count(threads), processes=False)
+    found, workers = defaultdict(list), Workers(worker_count(threads), processes=False)
     for part in scan.run(files.inputs, files.log, workers):
         found[part.kind].append(part.data)
     files.finish()

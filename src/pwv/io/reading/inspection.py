@@ -22,7 +22,7 @@ from pwv.io.sources.option_use import collect, reports_unused_options
 from pwv.io.sources.options import ReadKeywords, ReadOptions
 from pwv.io.sources.paths import Paths, find_inputs
 from pwv.parallel.tasks import on_threads
-from pwv.physics.arrays import thread_count
+from pwv.physics.arrays import worker_count
 from pwv.wording import readable
 
 if TYPE_CHECKING:
@@ -158,7 +158,7 @@ def inspect(
     check_found_declarations(inputs, options)
     calls = (partial(_inspect, item, options) for item in inputs)
     rows, readers = [], []
-    for found, reader in on_threads(calls, thread_count(threads)):
+    for found, reader in on_threads(calls, worker_count(threads)):
         rows += found
         collect(reader.log().usage)
         readers += [reader] if draft is not None else []

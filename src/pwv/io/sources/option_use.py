@@ -13,7 +13,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, ParamSpec, TypeVar
 
-from pwv.data.stations import id_key, same_station
+from pwv.data.stations import unmatched_ids
 from pwv.data.zones import ZoneSource
 from pwv.errors import OptionError, Problem
 from pwv.io.sources.format_files import FormatFile, format_files
@@ -122,10 +122,14 @@ def note_listed(stations: Iterable[str]) -> None:
         job.listed.update(stations)
 
 
-def note_update() -> None:
-    """An update of a dataset skips the unchanged files, which may be those that need an option."""
+def note_update(stations: Iterable[str]) -> None:
+    """An update of a dataset skips the unchanged files, which may be those that need an option.
+
+    `stations` are those that it already has.
+    """
     if job := _job.get():
         job.is_update = True
+        job.usage.stations.update(stations)
 
 
 def unused_formats() -> tuple[list[FormatFile], list[Any]]:
@@ -161,17 +165,10 @@ def _entries(keyword: str, value: Any) -> Iterator[tuple[str, Any]]:
         yield "", value if isinstance(value, str | float) else None
 
 
-def _unmatched(names: Iterable[str], stations: set[str]) -> list[str]:
-    alike: dict[str, list[str]] = {}
-    for station in stations:
-        alike.setdefault(id_key(station), []).append(station)
-    return [n for n in names if not any(same_station(n, s) for s in alike.get(id_key(n), ()))]
-
-
 def _is_used(job: _Job, keyword: str, entry: str) -> bool:
     usage = job.usage
     if keyword == "stations":
-        return len(_unmatched(job.listed, usage.stations)) < len(job.listed)
+        return len(unmatched_ids(job.listed, usage.stations)) < len(job.listed)
     if keyword == "limits":
         kind = "delays" if entry.startswith(_LIMITS_OF_DELAYS) else "soundings"
         return kind in usage.kinds or (keyword, entry) in usage.used
@@ -183,7 +180,7 @@ def _is_used(job: _Job, keyword: str, entry: str) -> bool:
 def _unused(job: _Job) -> Iterator[tuple[str, Key]]:
     for keyword, value in job.given.items():
         if keyword == "only":
-            if absent := _unmatched(map(str, _each(value)), job.usage.stations):
+            if absent := unmatched_ids(map(str, _each(value)), job.usage.stations):
                 yield option(keyword, first_few(absent, 8, ",")), (keyword, "")
             continue
         for entry, shown in _entries(keyword, value):
@@ -200,7 +197,9 @@ def warn_unused(shown: str, reason: str) -> str:
 def _report(job: _Job, result: Any) -> None:
     """Log the warnings, and add them to the result if it keeps such a list."""
     kept = getattr(result, "attrs", None) or getattr(result, "summary", None)
-    for shown, key in () if job.is_update else _unused(job):
+    for shown, key in _unused(job):
+        if job.is_update and key[0] != "stations":
+            continue
         found = job.usage.reasons.get(key)
         reason = found.cause if found else _WHY_UNUSED.get(key[0], "nothing in the input needs it")
         if key[0] == "timezone" and key[1] and not found:

@@ -69,7 +69,7 @@ def recover_removed_rows(
         for tag in {tag for _, table in found for tag in table["input"].tolist()} & set(owners):
             own = [(kind, take(table, table["input"] == tag)) for kind, table in found]
             # The hash does not cover the rows that an earlier removal had deleted.
-            rest = [(kind, take(t, removed_before.numbers(kind, t) == 0)) for kind, t in own]
+            rest = [(kind, take(t, removed_before.exact_copies(kind, t) == 0)) for kind, t in own]
             time = np.concatenate([times_in(table) for _, table in own])
             is_same = removal["content"] in (_content(own), _content(rest))
             is_part = (time.min(), time.max()) != (removal["first"], removal["last"])

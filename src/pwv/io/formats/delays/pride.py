@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 from pwv.data.table import text
 from pwv.data.times import civil_time, gps_to_utc
 from pwv.io.sources.document import Document, Part, Pieces
@@ -24,9 +26,13 @@ def read(document: Document) -> Pieces:
         station = text(named[0] if named else "", len(rows.lines))
         if not named:
             station[:] = [upper[name] for name in rows.labels]
+        year, month, day, hour, minute, second = rows.values[:6]
+        is_full = minute == 60  # Older versions write that for the start of the next hour.
+        time = civil_time(year, month, day, hour, minute - is_full, second)
+        time += is_full * np.timedelta64(60, "s")
         table = {
             "station": station,
-            "time": gps_to_utc(civil_time(*rows.values[:6])),
+            "time": gps_to_utc(time),
             "ztd": rows.values[6:].sum(axis=0),
         }
         yield Part("delays", with_valid_time(document, table, rows.lines))

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from pwv.data.geodesy import from_cartesian
-from pwv.data.table import Table, text
+from pwv.data.table import Table, concat, length, take, text
 from pwv.data.times import DAY, gps_to_utc, time_since
 from pwv.io.sources.document import Chunk, Document, Part, Pieces
 from pwv.io.sources.limits import Unreadable
@@ -13,6 +13,7 @@ from pwv.io.sources.number_lines import Rows, positive, read_words, with_valid_t
 
 is_status = re.compile(rb"(?m)^\$(POS|TROP|CLK|SAT),\d+,\d+\.\d+,").search
 _NAME = re.compile(r"([A-Za-z0-9]{4}\d\d[A-Za-z]{3})_|([A-Za-z0-9]{4})\d{3}[0a-xA-X](\d\d)?\.")
+_LEAST_WEIGHT = 1e-6  # of a delay without a formal error
 
 
 def _records(document: Document, chunk: Chunk, name: bytes, count: int) -> Rows:
@@ -29,10 +30,27 @@ def _site(positions: Rows, delays: Rows) -> Table:
     return from_cartesian(*positions.values[3:6, before])
 
 
+def _combined(table: Table) -> Table:
+    """One row for each epoch. RTKLIB's combined mode writes both its passes without combining them.
+
+    Their mean is weighted by 1/σ². The passes share the observations of the epoch and their models,
+    so its formal error is that of the better one.
+    """
+    times, epoch = np.unique(table["time"], return_inverse=True)
+    if len(times) == length(table):
+        return table
+    weight = np.nan_to_num(table["ztd_sigma"] ** -2.0, nan=_LEAST_WEIGHT) * ~np.isnan(table["ztd"])
+    with np.errstate(invalid="ignore"):
+        ztd = np.bincount(epoch, weight * np.nan_to_num(table["ztd"])) / np.bincount(epoch, weight)
+    by_weight = np.lexsort((weight, epoch))
+    best = by_weight[np.cumsum(np.bincount(epoch)) - 1]
+    return take(table, best) | {"ztd": ztd}
+
+
 def read(document: Document) -> Pieces:
     named = _NAME.match(document.file_name)
     station = (named[1] or named[2]).upper() if named else document.stem
-    found = 0
+    tables = []
     for chunk in document.chunks():
         rows = _records(document, chunk, b"TROP", 6)
         week, second, _, receiver, ztd, sigma = rows.values
@@ -49,9 +67,10 @@ def read(document: Document) -> Pieces:
             "ztd_sigma": positive(sigma),
             **_site(_records(document, chunk, b"POS", 9), rows),
         }
-        found += len(ztd)
-        yield Part("delays", with_valid_time(document, table, rows.lines))
-    if not found and not document.problems():
+        tables.append(with_valid_time(document, table, rows.lines))
+    if length(whole := concat(tables)):
+        yield Part("delays", _combined(whole))
+    elif not document.problems():
         raise Unreadable(
             "the file has no $TROP record: set RTKLIB's troposphere option to 'Estimate ZTD'"
         )
