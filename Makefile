@@ -2,8 +2,6 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 PEERS := .venv-bench
-FIRST := .venv-first
-SECOND := .venv-second
 C_SOURCES := $(wildcard csrc/*) $(shell find src -name '*.h')
 COMPILED := CMakeLists.txt pyproject.toml $(C_SOURCES) $(shell find src -name '*.pyx')
 PYTEST := -q -n auto --maxprocesses 4 --dist worksteal
@@ -37,15 +35,6 @@ COMMA := ,
 # The peers hold pandas back, so they get an environment of their own.
 $(PEERS)/ready: $(COMPILED)
 	$(call install_into,$(PEERS),[bench])
-	touch $@
-
-# The earlier releases, which the benchmarks race too.
-$(FIRST)/ready: RELEASE := 9b3be02
-$(SECOND)/ready: RELEASE := 0072cd2
-$(FIRST)/ready $(SECOND)/ready:
-	$(PYTHON) -m venv $(@D)
-	git archive --prefix=pwv/ -o $(@D)/pwv.tar.gz $(RELEASE)
-	$(@D)/bin/pip install --quiet $(@D)/pwv.tar.gz
 	touch $@
 
 install: $(VENV)/base
@@ -109,7 +98,7 @@ fuzz: build/fuzz/ready
 	ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
 	$(call python_with,build/fuzz) tests/fuzz.py $(FUZZ_ROUNDS) $(FUZZ_SEED)
 
-bench: $(PEERS)/ready $(FIRST)/ready $(SECOND)/ready
+bench: $(PEERS)/ready
 	$(PEERS)/bin/pytest -q bench
 
 bench-short: $(VENV)/checks

@@ -1,4 +1,3 @@
-import os
 import platform
 import time
 from pathlib import Path
@@ -70,23 +69,3 @@ def profiles():
         0, 0.5, pressure.shape
     )
     return pressure, temperature, temperature - random.uniform(2, 15, pressure.shape)
-
-
-def released_python(ordinal):
-    default = ROOT / f".venv-{ordinal}"
-    python = Path(os.environ.get(f"PWV_{ordinal.upper()}_RELEASE", default)) / "bin/python"
-    if not python.exists():
-        pytest.skip(f"`make bench` installs the {ordinal} release")
-    return python
-
-
-@pytest.fixture(scope="session")
-def first_python():
-    """The interpreter that has release 0.1.0."""
-    return released_python("first")
-
-
-@pytest.fixture(scope="session")
-def second_python():
-    """The interpreter that has release 0.2.0."""
-    return released_python("second")

@@ -1,8 +1,5 @@
-"""The kernel's kinds of work. As a program, it times them under any release."""
+"""The kernel's kinds of work."""
 
-import json
-import sys
-import time
 from functools import partial
 
 import numpy as np
@@ -54,17 +51,3 @@ def kinds_of_work(profiles):
         "single": (SINGLES, lambda: np.array([iwv(*one) for one in singles])),
         "grid": (100_000, partial(of_grid, *as_grid(*profiles))),
     }
-
-
-def serve(path):
-    """For each name on stdin, a line with one run's seconds and some of its results."""
-    work = kinds_of_work(np.load(path))
-    for line in sys.stdin:
-        start = time.perf_counter()
-        iwv = work[line.strip()][1]()
-        seconds = time.perf_counter() - start
-        print(json.dumps([seconds, iwv.ravel()[:SINGLES].tolist()]), flush=True)
-
-
-if __name__ == "__main__":
-    serve(sys.argv[1])

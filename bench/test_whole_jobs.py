@@ -1,4 +1,4 @@
-"""The jobs that users run in bulk, as whole processes, in turns with release 0.2.0.
+"""The jobs that users run in bulk, as whole processes.
 
 Two separate processes on the halves of an input show what a second core can give on this machine.
 The runs at ten times the size need about 20 GB of disk.
@@ -10,7 +10,6 @@ import sys
 import time
 
 import pandas as pd
-import pyarrow.parquet as pq
 import pytest
 from pandas.testing import assert_frame_equal
 from workloads import igra_zips, inflate, inflate_days, ngl_zips
@@ -37,13 +36,13 @@ def folder(tmp_path):
 
 
 def together(*commands):
-    """A call that runs the commands at the same time. Each starts with its interpreter."""
+    """A call that runs the commands at the same time."""
 
     def run():
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         running = [
-            subprocess.Popen([python, "-m", "pwv", *map(str, arguments)], **quiet)
-            for python, *arguments in commands
+            subprocess.Popen([sys.executable, "-m", "pwv", *map(str, arguments)], **quiet)
+            for arguments in commands
         ]
         assert not any([process.wait() for process in running])  # noqa: C419
 
@@ -74,14 +73,12 @@ class Job:
         paths = [word for pair in (inputs or self._inputs).items() for word in pair if word]
         return [*self._start, *paths, "-o", self.output(name), "--threads", threads]
 
-    def on(self, threads, python=sys.executable, name=None):
-        return together([python, *self.arguments(name or f"threads-{threads}", threads)])
+    def on(self, threads):
+        return together(self.arguments(f"threads-{threads}", threads))
 
     def on_halves(self):
         halves = [{key: half(path, n) for key, path in self._inputs.items()} for n in (0, 1)]
-        return together(
-            *([sys.executable, *self.arguments(f"half-{n}", 1, halves[n])] for n in (0, 1))
-        )
+        return together(*(self.arguments(f"half-{n}", 1, halves[n]) for n in (0, 1)))
 
 
 def two_cores(times):
@@ -91,46 +88,28 @@ def two_cores(times):
     )
 
 
-def assert_same_rows(new, old):
-    """Results are rounded, so a different order of operations may change their last digit."""
-    for name in pq.read_schema(old).names:
-        found, expected = (pd.read_parquet(path, columns=[name]) for path in (new, old))
-        assert_frame_equal(found, expected, rtol=0, atol=1.1e-4 if "iwv" in name else 1e-12)
-
-
-def assert_same_pairs(new, old):
-    found, expected = pd.read_csv(new), pd.read_csv(old)
-    assert_frame_equal(found[list(expected)], expected, rtol=0, atol=1.1e-4, check_dtype=False)
-
-
-def test_ngl(data, folder, second_python, race, report):
+def test_ngl(data, folder, race, report):
     job = Job(folder, "retrieve", {"": (zips := ngl_zips(data, folder, 17))}, ".parquet")
     times = race(
         job.on(1),
         ROUNDS,
-        old=job.on(1, second_python, "old"),
         unpack=lambda: inflate_days(zips.iterdir()),
         two=job.on(2),
         halves=job.on_halves(),
     )
-    assert_same_rows(job.output("threads-1"), job.output("old"))
     assert job.output("threads-1").read_bytes() == job.output("threads-2").read_bytes()
     report(
         "NGL's zips to Parquet, 51 station-years, one core",
-        f"{times['pwv']:.1f} s; {times['old'] / times['pwv']:.2f}× release 0.2.0; "
-        f"{times['pwv'] / times['unpack']:.1f}× the time of only unpacking",
+        f"{times['pwv']:.1f} s; {times['pwv'] / times['unpack']:.1f}× the time of only unpacking",
     )
     report("  on two cores", two_cores(times))
 
 
-def test_simulated_years(folder, second_python, race, report):
+def test_simulated_years(folder, race, report):
     pwv.simulate(folder, stations=50, only="gnss")
-    job = Job(folder, "retrieve", {"": folder / "gnss"}, ".parquet")
-    times = race(job.on(1), ROUNDS, old=job.on(1, second_python, "old"))
-    assert_same_rows(job.output("threads-1"), job.output("old"))
+    times = race(Job(folder, "retrieve", {"": folder / "gnss"}, ".parquet").on(1), ROUNDS)
     report(
-        "50 simulated yearly files with barometers to Parquet, one core",
-        f"{times['pwv']:.1f} s; {times['old'] / times['pwv']:.2f}× release 0.2.0",
+        "50 simulated yearly files with barometers to Parquet, one core", f"{times['pwv']:.1f} s"
     )
 
 
@@ -160,44 +139,38 @@ def comparison(folder, stations, *options):
     )
 
 
-def test_compare(folder, second_python, race, report):
+def test_compare(folder, race, report):
     job = comparison(folder, 40, "--no-report")
     times = race(
         job.on(1),
         ROUNDS,
-        old=job.on(2, second_python, "old"),
         two=job.on(2),
         halves=job.on_halves(),
     )
-    one, two, old = (job.output(name) / "pairs.csv" for name in ("threads-1", "threads-2", "old"))
+    one, two = (job.output(name) / "pairs.csv" for name in ("threads-1", "threads-2"))
     assert one.read_bytes() == two.read_bytes()
-    assert_same_pairs(one, old)
     report("`compare` of 40 simulated stations, one year, one core", f"{times['pwv']:.1f} s")
-    report(
-        "  on two cores", f"{two_cores(times)}; {times['old'] / times['two']:.2f}× release 0.2.0"
-    )
+    report("  on two cores", two_cores(times))
 
 
-def test_tucson_with_its_report(data, folder, second_python, race, report):
+def test_tucson_with_its_report(data, folder, race, report):
     tucson = data / "tucson"
     inputs = {"--sonde": "sonde", "--gnss": "gnss/SA46*", "--stations": "stations.csv"}
     job = Job(folder, "compare", {key: tucson / name for key, name in inputs.items()}, "")
-    times = race(job.on(2), ROUNDS, old=job.on(2, second_python, "old"))
-    new, old = (pd.read_csv(job.output(name) / "pairs.csv") for name in ("threads-2", "old"))
-    assert len(new.merge(old, on="time")) > 0.99 * len(old)  # quality control has changed since
+    times = race(job.on(2), ROUNDS)
     report(
         "`compare` of Tucson's nine years, with the report, two cores",
-        f"{times['pwv']:.1f} s; {times['old'] / times['pwv']:.2f}× release 0.2.0",
+        f"{times['pwv']:.1f} s",
     )
 
 
-def test_the_start_of_a_small_run(data, folder, second_python, race, report):
+def test_the_start_of_a_small_run(data, folder, race, report):
     small = min((data / "tucson/sonde/2018").iterdir())
     job = Job(folder, "integrate", {"": small}, ".csv")
-    times = race(job.on(2), 11, old=job.on(2, second_python, "old"))
+    times = race(job.on(2), 11)
     report(
         "`integrate` of one small file",
-        f"{times['pwv']:.2f} s; {times['old'] / times['pwv']:.2f}× release 0.2.0",
+        f"{times['pwv']:.2f} s",
     )
 
 

@@ -9,7 +9,7 @@ import threading
 import time
 from contextlib import ExitStack, suppress
 
-from pwv.io.output import leftovers
+from pwv.io.scratch import leftovers
 from pwv.parallel.tuning import take_over_process
 
 _GRACE = 1.0  # s

@@ -1,6 +1,8 @@
 """The errors that pwv raises, and the record of input that it could not read."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 
@@ -53,3 +55,23 @@ class OutputError(PwvError):
 def check_choice(what: str, value: object, choices: Sequence[str]) -> None:
     if value not in choices:
         raise OptionError(f"{what} must be one of {', '.join(choices)}; got {value!r}")
+
+
+def describe(error: BaseException) -> str:
+    """The cause of a system's or a library's error, for the middle of a message."""
+    if isinstance(error, FileNotFoundError):
+        return "no such file or folder"
+    if isinstance(error, OSError) and error.strerror:
+        return error.strerror[0].lower() + error.strerror[1:]
+    return str(error) or type(error).__name__
+
+
+@contextmanager
+def writing_to(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Turn an operating system error into an `OutputError` that names `path`."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise OutputError(f"cannot write {os.fspath(path)}: {describe(error)}") from None

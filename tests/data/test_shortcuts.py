@@ -4,21 +4,19 @@ import itertools
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from scipy import optimize, stats
 
 from pwv.analysis.statistics._partition import optimal_partition
-from pwv.analysis.statistics.agreement import density, student
+from pwv.analysis.statistics.agreement import density
 from pwv.data._series import off_median
-from pwv.data.table import along_runs, median_of, quantiles, uniform
+from pwv.data.table import along_runs, median_of, uniform
 from pwv.quality.runs import is_frozen
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_quantiles_and_columns_that_seldom_change(seed):
+def test_columns_that_seldom_change(seed):
     random = np.random.default_rng(seed)
-    short = random.normal(size=random.integers(1, 30))
-    assert_allclose(quantiles(short, [0, 0.02, 0.5, 1]), np.quantile(short, [0, 0.02, 0.5, 1]))
     a, b = (
         np.repeat(random.normal(size=99), random.integers(99, 400, 99))[: 9000 + seed] for _ in "ab"
     )
@@ -26,11 +24,6 @@ def test_quantiles_and_columns_that_seldom_change(seed):
     assert median_of(a) == np.nanmedian(a)
     assert_array_equal(along_runs(np.hypot, a, b), np.hypot(a, b))
     assert_array_equal(along_runs(np.hypot, uniform(2, len(b)), b), np.hypot(2, b))
-
-
-@pytest.mark.parametrize("freedom", [1, 2, 2.7, 5, 29, 1000])
-def test_students_t(freedom):
-    assert student(freedom) == pytest.approx(stats.t.ppf(0.975, freedom), rel=1e-10)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -21,7 +21,7 @@ from pandas.testing import assert_frame_equal
 import pwv
 from pwv.data.table import is_uniform, uniform
 from pwv.engine.runner import start_runner
-from pwv.io.output.leftovers import temporary_folder
+from pwv.io.scratch.leftovers import temporary_folder
 from pwv.models.registry import REGISTRY
 from pwv.parallel import processes, workers
 from pwv.parallel.workers import Workers

@@ -12,8 +12,7 @@ from typer.core import TyperArgument, TyperCommand, TyperGroup
 
 from pwv import __version__, _core
 from pwv.cli.terminal import say, show, showing_log
-from pwv.errors import OptionError, PwvError, ReadError
-from pwv.io.output.atomic import writing_to
+from pwv.errors import OptionError, PwvError, ReadError, writing_to
 from pwv.option_names import on_command_line
 
 COMMANDS = (

@@ -8,7 +8,7 @@ from typing import Any
 
 import typer
 
-from pwv.io.output.atomic import writing_to
+from pwv.errors import writing_to
 
 UNREADABLE = 3
 

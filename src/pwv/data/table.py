@@ -187,32 +187,20 @@ def coded(name: str, column: Array) -> tuple[Array, list[str]] | None:
     return codes, [flag_names(value) for value in bits.tolist()]
 
 
-def quantiles(values: Array, shares: Sequence[float]) -> list[float]:
-    """`np.quantile` for values without NaN. On a short array it takes a tenth of the time."""
-    ordered, found = np.sort(values), []
-    for share in shares:
-        below, fraction = divmod(share * (len(ordered) - 1), 1)
-        low, high = ordered[int(below)], ordered[int(below) + (fraction > 0)]
-        found.append(float((1 - fraction) * low + fraction * high if low != high else low))
-    return found
-
-
-def median(values: Array) -> float:
-    """`np.median`, for one or more values without NaN."""
-    return quantiles(values, [0.5])[0]
-
-
 def median_of(values: Array) -> float:
-    """The median of the values that are not NaN."""
+    """The median of the values that are not NaN. It is NaN if there are none."""
     if is_uniform(values):
         return float(values[0])
     lowest, highest = (extreme.reduce(values, initial=np.nan) for extreme in (np.fmin, np.fmax))
     if not lowest < highest:  # a station's position is mostly one value throughout
         return float(lowest)
-    values = values[known] if not (known := ~np.isnan(values)).all() else values
-    if len(values) < _LONG or _LONG_RUN * len(starts := run_starts(values)) > len(values):
-        return median(values)
-    order = np.argsort(values[starts])  # daily positions need only be sorted by day
-    ends = np.cumsum(np.diff(starts, append=len(values))[order])
-    middle = np.searchsorted(ends, [(len(values) - 1) // 2, len(values) // 2], side="right")
-    return float(values[starts[order[middle]]].mean())
+    values = values[~np.isnan(values)]
+    starts = run_starts(values)
+    if _LONG_RUN * len(starts) > len(values):
+        return float(np.median(values))
+    # Daily positions need only be sorted by day.
+    distinct, counts = values[starts], np.diff(starts, append=len(values))
+    order = np.argsort(distinct)
+    ends = np.cumsum(counts[order])
+    middle = np.searchsorted(ends, [(ends[-1] - 1) // 2, ends[-1] // 2], side="right")
+    return float(distinct[order[middle]].mean())

@@ -15,8 +15,9 @@ import httpx
 import platformdirs
 
 from pwv.download.providers import Provider
-from pwv.io.output.atomic import sync, write_json, writing_to
-from pwv.io.output.locks import try_lock
+from pwv.errors import writing_to
+from pwv.io.output.atomic import sync, write_json
+from pwv.io.scratch.locks import try_lock
 from pwv.io.sources.log import logger
 from pwv.io.sources.mirror import mirrored
 from pwv.io.sources.transport import (

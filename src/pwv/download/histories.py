@@ -12,7 +12,8 @@ from pwv.data.stations import id_key
 from pwv.data.times import MONTH_NAMES
 from pwv.download.cache import DAY, Cache, Metadata, RemoteFile
 from pwv.download.providers import provider
-from pwv.io.output.atomic import atomic, write_json, writing_to
+from pwv.errors import writing_to
+from pwv.io.output.atomic import atomic, write_json
 from pwv.io.output.provenance import TABLE_VERSION, provenance
 from pwv.io.sources.inputs import FETCHED_CHANGES, SIDECAR
 from pwv.io.sources.log import logger

@@ -21,8 +21,8 @@ from pwv.data.table import Array, Table, concat, condensed, length, run_starts, 
 from pwv.data.times import seconds
 from pwv.engine.blocks import CHUNK_ROWS, GRID_COLUMNS, Block, StoredRows, blocks_of
 from pwv.engine.row_hashes import MODULUS, checksum, combined, row_hashes, text_hash
-from pwv.errors import OutputError
-from pwv.io.output.atomic import sync, writing_to
+from pwv.errors import OutputError, writing_to
+from pwv.io.output.atomic import sync
 
 STAGE_ROWS = 1 << 20  # a file is closed when it has this many
 # In the column `withdrawn`: a row that was cut from its file, and a copy of it in another file.

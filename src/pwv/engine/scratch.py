@@ -8,7 +8,7 @@ from typing import IO, Any
 import numpy as np
 
 from pwv.data.table import Table, length
-from pwv.io.output.atomic import writing_to
+from pwv.errors import writing_to
 
 _HELD_ROWS = 1 << 16
 

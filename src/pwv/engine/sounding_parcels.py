@@ -16,7 +16,7 @@ from pwv.data.surface import placed
 from pwv.data.table import Array, groups
 from pwv.engine.integration import WHOLE_FILE_LIMIT
 from pwv.engine.runner import Runner
-from pwv.io.output.atomic import writing_to
+from pwv.errors import writing_to
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet
 from pwv.io.sources.document import Part

@@ -3,8 +3,6 @@
 Any file may add rows to any station and year, so no station-year is complete before that.
 """
 
-import os
-import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import groupby
@@ -12,10 +10,9 @@ from typing import NamedTuple, TypeVar
 
 from pwv.data.table import Table, concat
 from pwv.engine.blocks import Block, in_chunks, into_blocks, located
-from pwv.engine.packing import packed
 from pwv.engine.runner import Runner
-from pwv.io.output.atomic import writing_to
 from pwv.io.reading.batches import Scan, is_local, plan_tasks, reading_time
+from pwv.io.scratch.stages import Stored, new_stage
 from pwv.io.sources.inputs import Input
 from pwv.io.sources.log import Log
 from pwv.parallel.tasks import on_threads
@@ -27,33 +24,29 @@ _STAGE_FILES = 2048
 
 
 class _Chunk(NamedTuple):
-    """The place of one chunk in a temporary stage."""
+    """Some blocks in a temporary stage."""
 
-    path: str
-    offset: int
+    stored: Stored
     names: tuple[str, ...]
 
     def columns(self) -> tuple[str, ...]:
         return self.names
 
     def read(self) -> Table:
-        with open(self.path, "rb") as file:
-            file.seek(self.offset)
-            return {name: own.column() for name, own in pickle.load(file).items()}
+        table: Table = self.stored.load()
+        return table
 
 
 def write_stage(folder: str, blocks: Iterable[Block]) -> list[Block]:
-    """Move blocks into a file. Its name is new each time, so a task may safely run twice."""
-    path, stored = os.path.join(folder, os.urandom(12).hex()), list[Block]()
-    with writing_to(folder), open(path, "wb") as file:
+    """Move blocks into a file."""
+    stored = list[Block]()
+    with new_stage(folder) as stage:
         for chunk in in_chunks(blocks):
             if chunk[0].kind == "reanalysis":  # These only describe files.
                 stored += chunk
                 continue
             table = concat([block.load() for block in chunk])
-            stored += located(chunk, _Chunk(path, file.tell(), tuple(table)))
-            columns = {name: packed(column) for name, column in table.items()}
-            pickle.dump(columns, file, pickle.HIGHEST_PROTOCOL)
+            stored += located(chunk, _Chunk(stage.put(table), tuple(table)))
     return stored
 
 

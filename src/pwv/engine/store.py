@@ -9,9 +9,10 @@ from functools import partial
 from pwv.engine.blocks import Block, into_blocks
 from pwv.engine.runner import Runner
 from pwv.engine.stages import stage_inputs, write_stage
-from pwv.io.output.atomic import PathLike, writing_to
-from pwv.io.output.leftovers import temporary_folder
+from pwv.errors import writing_to
+from pwv.io.output.atomic import PathLike
 from pwv.io.reading.batches import Scan
+from pwv.io.scratch.leftovers import temporary_folder
 from pwv.io.sources.inputs import Input, file_names, numbered
 from pwv.io.sources.log import Log
 

@@ -9,7 +9,8 @@ from typing import Any, ParamSpec
 from pwv.engine.datasets.catalogue import COPY, MAIN, read_copy
 from pwv.engine.datasets.stored_options import fixed_options
 from pwv.engine.runner import Run, is_dataset
-from pwv.io.output.atomic import PathLike, writing_to
+from pwv.errors import writing_to
+from pwv.io.output.atomic import PathLike
 from pwv.io.sources.inputs import DATASET_STATE
 from pwv.io.sources.log import logger
 from pwv.option_names import option

@@ -24,11 +24,10 @@ from contextlib import suppress
 from importlib import import_module
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from pwv.errors import PwvError
 from pwv.option_names import option
 from pwv.parallel import tuning
+from pwv.parallel.pickling import dump
 from pwv.parallel.tasks import THREAD_NAME, Call
 
 _RUNNING = "running"  # the workers end as soon as this file is gone
@@ -49,19 +48,10 @@ def can_start() -> bool:
     return is_main and is_python and not getattr(sys, "frozen", False)
 
 
-class _Pickler(pickle.Pickler):
-    """Keeps a column that holds its one value once in that form."""
-
-    def reducer_override(self, value: Any) -> Any:
-        if type(value) is np.ndarray and value.size > 1 and value.strides == (0,):
-            return np.broadcast_to, (value[:1].copy(), value.shape)
-        return NotImplemented
-
-
 def _put(path: str, value: Any) -> None:
     try:
         with open(path, "wb") as file:
-            _Pickler(file, pickle.HIGHEST_PROTOCOL).dump(value)
+            dump(value, file)
     except OSError:
         with suppress(OSError):
             os.unlink(path)

@@ -13,7 +13,6 @@ from pwv.data.table import (
     Table,
     along,
     length,
-    median,
     median_of,
     repeated,
     run_starts,
@@ -117,7 +116,7 @@ def _against_height(
     sample = evenly(usual_time := _only(time, usual))
     sample = np.flatnonzero(usual)[sample[:: len(sample) // 2000 + 1]]
     pressure = values["pressure"][sample]
-    flag, offset = check_pressure_level(usual_time, median(pressure), place, limits)
+    flag, offset = check_pressure_level(usual_time, np.median(pressure), place, limits)
     if not flag:
         return BarometerCheck(flags, "")
     iwv = IWV_PER_HECTOPASCAL * median_of(delay_at(time[sample]) - pressure)

@@ -6,7 +6,7 @@ jump at midnight that a later midnight undoes is an error of the days in between
 
 import numpy as np
 
-from pwv.data.table import Array, median, run_starts
+from pwv.data.table import Array, run_starts
 from pwv.data.times import DAY, HOUR
 from pwv.physics.constants import Floats
 from pwv.quality import thresholds
@@ -30,13 +30,13 @@ def _midnight_jumps(time: Array, ztd: Floats, starts: Array, limit: float) -> Fl
     rows = starts[1:]
     is_seen = time[rows] - time[rows - 1] <= _LONGEST_STEP
     steps = np.where(is_seen, ztd[rows] - ztd[rows - 1], np.nan)
-    usual = 1.4826 * median(np.abs(steps[is_seen])) if is_seen.any() else 0
+    usual = 1.4826 * np.median(np.abs(steps[is_seen])) if is_seen.any() else 0
     jumps = np.where(np.abs(steps) <= max(limit, thresholds.JUMP_SIGMAS * usual), 0, steps)
     # One bad epoch at the edge of a solution does not displace its day.
     for i in np.flatnonzero(np.abs(jumps) > 0):
         reach = [time[rows[i] - 1] - _LEVEL_REACH, time[rows[i]] + _LEVEL_REACH + 1]
         first, end = np.searchsorted(time, reach)
-        shift = median(ztd[rows[i] : end]) - median(ztd[first : rows[i]])
+        shift = np.median(ztd[rows[i] : end]) - np.median(ztd[first : rows[i]])
         jumps[i] *= shift / jumps[i] > 0.5
     return np.append(np.nan, jumps)
 
@@ -69,7 +69,7 @@ def _beside_gap(day: Array, means: Floats, jumps: Floats, at: int) -> tuple[int,
 
     Their level must be the one that departs from the weeks around them.
     """
-    usual = median(means[np.abs(day - day[at]) <= thresholds.REACH // DAY])
+    usual = np.median(means[np.abs(day - day[at]) <= thresholds.REACH // DAY])
     hidden = np.flatnonzero(np.isnan(np.append(jumps, np.nan)))
     following = np.searchsorted(hidden, at)
     for start, end, sign in ((hidden[following - 1], at, -1), (at, hidden[following], 1)):
@@ -109,9 +109,9 @@ def noisy_days(time: Array, ztd: Floats, starts: Array, limit: float) -> Array:
     noisy = np.zeros(len(starts), bool)
     for i in np.flatnonzero(is_full & (means > limit * _MEDIAN_BEND / 2)):
         own = slice(starts[i], ends[i])
-        usual = median(means[is_full & (np.abs(day - day[i]) <= thresholds.REACH // DAY)])
+        usual = np.median(means[is_full & (np.abs(day - day[i]) <= thresholds.REACH // DAY)])
         least = max(limit * _MEDIAN_BEND, thresholds.NOISE_RATIO * usual)
-        noisy[i] = median(bends[own][is_known[own]]) > least
+        noisy[i] = np.median(bends[own][is_known[own]]) > least
     return noisy
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from pwv.data._series import off_median
 from pwv.data.flag_columns import FlagBits, flagged
-from pwv.data.table import Array, Table, median, split
+from pwv.data.table import Array, Table, split
 from pwv.data.times import HOUR, month_number, seconds
 from pwv.flags import Flag
 from pwv.physics.constants import DELAY_PER_HECTOPASCAL, Floats
@@ -38,7 +38,7 @@ def _sigma_limits(time: Array, sigma: Floats, limits: Limits) -> Floats | float:
     quarter = month_number(time.view("datetime64[s]")) // 3
     for code, own in split(quarter):
         sample = sigma[rows[quarter[rows] == code]]
-        usual[own] = median(sample if len(sample) >= thresholds.FEWEST_SIGMAS else sigma[rows])
+        usual[own] = np.median(sample if len(sample) >= thresholds.FEWEST_SIGMAS else sigma[rows])
     return limits.ztd_sigma_ratio * np.maximum(usual, thresholds.ZTD_SIGMA_FLOOR)
 
 

@@ -6,7 +6,7 @@ neighbours share.
 
 import numpy as np
 
-from pwv.data.table import Array, median, median_of
+from pwv.data.table import Array, median_of
 from pwv.quality import thresholds
 
 
@@ -70,8 +70,8 @@ def raised_heights(time: Array, height: Array, pressure: Array) -> Array:
         around = pressure[others[max(at - reach, 0) : at + reach]]
         if min(len(rows), len(around)) < thresholds.FEWEST_SOUNDINGS:
             continue
-        deficit = median(around) - median(pressure[rows])
-        gap = median(rise[rows]) * median(around) / thresholds.SCALE_HEIGHT
+        deficit = np.median(around) - np.median(pressure[rows])
+        gap = np.median(rise[rows]) * np.median(around) / thresholds.SCALE_HEIGHT
         independent = min(len(rows), 1 + np.ptp(time[rows]) / thresholds.WEATHER_MEMORY)
         sigma = around.std() / independent**0.5
         raised[rows] = deficit < gap / 2 and gap - deficit > thresholds.RAISED_SIGMAS * sigma

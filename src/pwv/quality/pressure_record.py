@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwv.data.table import Array, median, median_of, run_starts
+from pwv.data.table import Array, median_of, run_starts
 from pwv.data.times import DAY, HOUR
 from pwv.physics.climate import weather_sd
 from pwv.physics.constants import Floats
@@ -98,7 +98,7 @@ def _delay_follows(departure: Floats, delay: Floats, around: Floats, least: floa
     if known.sum() < 3:
         return False
     departure, delay = departure[known], delay[known]
-    if (median(delay) - median_of(around)) / np.float64(median(departure)) > least + 0.15:
+    if (np.median(delay) - median_of(around)) / np.float64(np.median(departure)) > least + 0.15:
         return True
     centred = departure - departure.mean()
     varies = np.ptp(departure) > 0.25 * np.abs(departure).max()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pwv.data.flag_columns import flagged, is_usable
-from pwv.data.table import Array, Table, median_of, quantiles
+from pwv.data.table import Array, Table, median_of
 from pwv.flags import Flag
 from pwv.io.sources.log import logger
 from pwv.models.choice import Origin
@@ -100,7 +100,7 @@ def reported_iwv_offset(
     if both.sum() < 10:
         return 0.0, ""
     iwv, reported = iwv[both], reported[both]
-    low, middle, high = quantiles(iwv - reported, [0.25, 0.5, 0.75])
+    low, middle, high = np.quantile(iwv - reported, [0.25, 0.5, 0.75])
     if abs(middle) <= max(limits.iwv_reported, 2 * median_of(sigma[both])) or low * high <= 0:
         return 0.0, ""
     text = (

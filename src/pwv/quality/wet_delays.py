@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pwv.data.flag_columns import flagged
-from pwv.data.table import Array, median, median_of, quantiles, repeated, run_starts
+from pwv.data.table import Array, median_of, repeated, run_starts
 from pwv.data.times import DAY, HOUR
 from pwv.flags import Flag
 from pwv.physics.constants import IWV_PER_DELAY, ZERO_CELSIUS, Floats
@@ -64,7 +64,7 @@ def _most_water(temperature: Floats) -> float:
     warmer than the ground, so the season's warmest hours are used, with a margin.
     """
     known = temperature[~np.isnan(temperature)]
-    warmest = quantiles(known, [0.99])[0] - ZERO_CELSIUS if known.size else np.inf
+    warmest = np.quantile(known, 0.99) - ZERO_CELSIUS if known.size else np.inf
     return float(np.clip(13 * 1.07 ** (warmest + 8), *thresholds.MOST_WATER))
 
 
@@ -129,7 +129,7 @@ def check_wet_delays(delays: WetDelays, neighbours: Neighbours, limits: Limits) 
         disagreement = median_of(apart[run][core])
         if disagreement > limits.ztd_neighbours and is_calm[run][core].any():
             flags[own] |= np.uint64(Flag.ZTD_NEIGHBOURS)
-        is_shared = disagreement < median(np.abs(departure[run][core])) / 2
+        is_shared = disagreement < np.median(np.abs(departure[run][core])) / 2
         is_extreme = (departure[run] > limits.ztd_season * sd[run]).any()
         if is_extreme and not is_shared and _is_too_wet(delays, own):
             flags[own] |= np.uint64(Flag.ZTD_SEASON)

@@ -12,7 +12,6 @@ import pyarrow.parquet as pq
 import pytest
 from numpy.testing import assert_array_equal
 
-from pwv.data._dictionary import decoded, dictionary_of
 from pwv.data.table import length, take, uniform
 from pwv.io.output.atomic import write_json
 from pwv.io.output.table_files import encoded_for, write_batches
@@ -110,12 +109,3 @@ def test_json_is_the_same_at_any_indentation(levels, tmp_path):
     content = {"a": [], 'é"': {"b": [1, {"c": None}], "d": {}}, "e": 1.5}
     write_json(tmp_path / "a.json", content, levels)
     assert json.loads((tmp_path / "a.json").read_text()) == content
-
-
-@pytest.mark.parametrize("step", [1, 10, 8192, 1 << 20])
-def test_a_dictionary_of_rounded_values_restores_them_whatever_their_spacing(step):
-    values = np.random.default_rng(step).integers(-3000, 3000, 50_000) * step / 100
-    values[::997] = [np.nan, np.inf, 1e300] * 17
-    entries, codes = dictionary_of(values, len(values), 2)
-    assert len(entries) == len(np.unique(values))
-    np.testing.assert_array_equal(decoded(entries, codes.astype(np.uint16)), values)

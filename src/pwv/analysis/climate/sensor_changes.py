@@ -13,7 +13,7 @@ from pwv.analysis.comparison.attribution import QuarterDayMeans, sonde_changes
 from pwv.analysis.statistics.change_points import lag_one
 from pwv.analysis.statistics.time_means import mean_by
 from pwv.analysis.statistics.trends import month_starts
-from pwv.data.table import Array, median, split
+from pwv.data.table import Array, split
 from pwv.data.times import DAY, month_number, seconds
 from pwv.physics.constants import Floats
 
@@ -39,7 +39,7 @@ def _monthly_anomalies(series: QuarterDayMeans) -> tuple[Array, Floats, Floats]:
     full = {
         m: own for m, rows in split(months) if len(own := series.values[rows]) >= _FEWEST_IN_MONTH
     }
-    month, medians = np.array(list(full), int), np.array([median(own) for own in full.values()])
+    month, medians = np.array(list(full), int), np.array([np.median(own) for own in full.values()])
     seasons, usual, _ = mean_by(month % 12, medians)
     return month, medians, medians - usual[np.searchsorted(seasons, month % 12)]
 
@@ -70,7 +70,7 @@ def _in_lowest_humidity(series: QuarterDayMeans) -> Iterator[DatedChange]:
     cuts = list(_cuts(month, anomalies, 0, len(month)))
     edges = [0, *(cut for cut, _, _ in cuts), len(month)]
     for i, (cut, first, last) in enumerate(cuts):
-        before, after = (median(medians[edges[j] : edges[j + 1]]) for j in (i, i + 1))
+        before, after = (np.median(medians[edges[j] : edges[j + 1]]) for j in (i, i + 1))
         text = (
             f"the lowest relative humidity in the troposphere changes from {before:.2g} to "
             f"{after:.2g} % in {month[cut].astype('datetime64[M]')}"

@@ -25,7 +25,7 @@ from pwv.analysis.statistics import agreement as stats
 from pwv.analysis.statistics.calibration import VarianceModel, calibrate
 from pwv.analysis.statistics.drift import Daily, fit_drift, shared_drift
 from pwv.analysis.statistics.time_means import daily_means, mean_by, slot_of
-from pwv.data.table import Array, Table, length, median, median_of, put, split, take
+from pwv.data.table import Array, Table, length, median_of, put, split, take
 from pwv.data.times import DAY, HOUR, iso, month_number, seconds
 from pwv.parallel.workers import Workers
 from pwv.physics.constants import Floats
@@ -84,7 +84,7 @@ def _by_period(
     """The columns that the analysis adds for one pair of stations, and its variance models."""
     period = np.searchsorted(change_days, slot_of(time) // 4, side="right").astype(np.int32)
     sigma, variance_models = calibrate(time, difference, level, period)
-    medians = np.array([median(difference[own]) for _, own in split(period)])
+    medians = np.array([np.median(difference[own]) for _, own in split(period)])
     off = np.abs(difference - medians[period])
     outlier = (off > OUTLIER_SIGMAS * sigma) & (len(time) >= _FEWEST_FOR_OUTLIERS)
     return {"outlier": outlier, "period": period + 1, "difference_sigma": sigma}, variance_models
@@ -158,7 +158,7 @@ def _calibration(pairs: Table, instruments: Instruments) -> Calibration:
         pairs["difference_sigma"],
         level_of(pairs, instruments),
     )
-    dry = level < median(level)
+    dry = level < np.median(level)
     found: Calibration = {
         **_coverage(off, sigma),  # type: ignore[typeddict-item]  # mypy misses what is optional
         "dry": _coverage(off[dry], sigma[dry]),

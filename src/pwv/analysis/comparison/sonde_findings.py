@@ -8,7 +8,7 @@ from pwv.analysis.comparison.differences import hours_of
 from pwv.analysis.comparison.summary_types import Inversions, SondeFindings, ZhdFindings
 from pwv.analysis.statistics import agreement as stats
 from pwv.data.soundings import BANDS
-from pwv.data.table import Table, groups, length, median_of, quantiles, split, take
+from pwv.data.table import Table, groups, length, median_of, split, take
 from pwv.data.times import month_number
 from pwv.models.fitting import CrossValidatedFit, StationFit, fit_station, fitting_time
 from pwv.models.records import StationModels, to_entry
@@ -74,7 +74,7 @@ def _describe_sonde(fit: StationFit) -> SondeFindings:
             "r": stats.correlation(rows["temperature"], rows["tm"]),
         }
     heights = rows["scale_height"][~np.isnan(rows["scale_height"])]
-    low, high = quantiles(heights, [0.05, 0.95]) if heights.size else (np.nan, np.nan)
+    low, high = np.quantile(heights, [0.05, 0.95]) if heights.size else (np.nan, np.nan)
     return {
         "models": to_entry(fit.models),
         "zhd": zhd,

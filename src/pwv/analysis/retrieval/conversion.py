@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwv.analysis.retrieval._conversion import convert
 from pwv.analysis.retrieval.best_source import best_of
 from pwv.analysis.retrieval.surface_met import from_file
 from pwv.data.flag_columns import is_usable
@@ -108,6 +107,30 @@ def _apply(
     return modelled.replaced(is_available, supplied)
 
 
+def _sigma_parts(
+    epochs: Table, iwv: Floats, per_delay: Floats, zhd: _Applied, tm: _Applied, constants: str
+) -> list[Floats]:
+    """The uncertainty of IWV from ZTD, pressure, Tm and the constants. `per_delay` is 1/ξ."""
+    k, (k1_sigma, k2_sigma, k3_sigma) = constants_named(constants), _CONSTANT_SIGMAS
+    per_delay = per_delay + 0 * iwv  # so that an epoch without IWV gets no uncertainty
+
+    ztd_sigma = np.fmax(epochs["ztd_sigma"], ZTD_SIGMA_FLOOR)
+    if "ztd_doubt" in epochs:
+        ztd_sigma = np.hypot(ztd_sigma, np.nan_to_num(epochs["ztd_doubt"]))
+
+    per_hectopascal = zhd_per_hectopascal(epochs["latitude"], any_height(epochs), constants)
+    zhd_sigma = np.sqrt((per_hectopascal * epochs["pressure_sigma"]) ** 2 + zhd.sigma**2)
+
+    tm_sigma = np.fmax(tm.sigma, np.where(tm.is_supplied(), 0, epochs["least_tm_sigma"]))
+    per_slope = 1e-8 * R_VAPOUR * np.abs(iwv) * per_delay  # the change of IWV with k2' + k3/Tm
+    from_tm = per_slope * k.k3 / tm.value**2 * tm_sigma
+
+    from_k1 = zhd.value * per_delay * (k1_sigma / k.k1)
+    slope_variance = k2_sigma**2 + (k3_sigma / tm.value) ** 2
+    from_constants = np.sqrt(from_k1**2 + per_slope**2 * slope_variance)
+    return [ztd_sigma * per_delay, zhd_sigma * per_delay, from_tm, from_constants]
+
+
 def to_iwv(epochs: Table, choices: Choices, constants: str, limits: Limits) -> Table:
     """Retrieve IWV and its uncertainty at each epoch.
 
@@ -132,26 +155,10 @@ def to_iwv(epochs: Table, choices: Choices, constants: str, limits: Limits) -> T
         _Applied.of(SUPPLIED, epochs["tm"], epochs["tm_sigma"]),
         np.ones(length(epochs), bool),
     )
-    ztd_sigma = epochs["ztd_sigma"]
-    if "ztd_doubt" in epochs:
-        ztd_sigma = np.hypot(
-            np.fmax(ztd_sigma, ZTD_SIGMA_FLOOR), np.nan_to_num(epochs["ztd_doubt"])
-        )
-    least_tm_sigma = np.where(tm.is_supplied(), 0, epochs["least_tm_sigma"])
-    iwv, sigma, *parts = convert(
-        zwd=zwd,
-        zhd=zhd.value,
-        tm=tm.value,
-        ztd_sigma=ztd_sigma,
-        pressure_sigma=epochs["pressure_sigma"],
-        zhd_per_hectopascal=zhd_per_hectopascal(epochs["latitude"], height, constants),
-        zhd_sigma=np.broadcast_to(np.asarray(zhd.sigma, float), len(zwd)),
-        tm_sigma=np.fmax(tm.sigma, least_tm_sigma),
-        constants=(k.k1, k.k2_prime, k.k3),
-        constant_sigmas=_CONSTANT_SIGMAS,
-        gas_constant=R_VAPOUR,
-        ztd_sigma_floor=ZTD_SIGMA_FLOOR,
-    )
+    per_delay = 1 / k.delay_per_iwv(tm.value)
+    iwv = zwd * per_delay
+    parts = _sigma_parts(epochs, iwv, per_delay, zhd, tm, constants)
+    sigma = np.sqrt(sum(part**2 for part in parts))
 
     flags = epochs["flags"] | check_retrieval(
         epochs,

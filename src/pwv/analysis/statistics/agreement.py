@@ -1,13 +1,12 @@
 """Bias, standard deviation, RMSE and other measures of the agreement between two series."""
 
-import math
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from pwv.analysis.statistics.result_types import Agreement, Contrast, Density, Spread
-from pwv.data.table import Array, median
+from pwv.data.table import Array
 from pwv.data.times import DAY, seconds
 from pwv.physics.constants import Floats
 
@@ -16,29 +15,15 @@ _MOST_STEPS, _NARROWEST = 200, 0.05  # of the fit of a Gaussian; the second is i
 _MAD_TO_SD = 1.4826
 
 
-@cache
-def _quadrature() -> tuple[Floats, Floats]:
-    return np.polynomial.legendre.leggauss(48)
-
-
-@lru_cache(maxsize=64)
 def student(freedom: float) -> float:
-    """The 97.5 % point of Student's t, for at least one degree of freedom.
+    """The 97.5 % point of Student's t."""
+    from scipy.special import stdtrit
 
-    Importing SciPy for it would take longer than the statistics of a station. With t = √ν tan θ,
-    the density of θ is proportional to cos θ to the power ν - 1. Newton's method inverts it.
-    """
-    scale = 2 * math.exp(math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2)) / math.pi**0.5
-    nodes, weights = _quadrature()
-    angle = math.atan(1.9 / freedom**0.5)
-    for _ in range(12):
-        within = scale * angle / 2 * (weights @ np.cos(angle * (nodes + 1) / 2) ** (freedom - 1))
-        angle += (0.95 - within) / (scale * math.cos(angle) ** (freedom - 1))
-    return float(freedom**0.5 * math.tan(angle))
+    return float(stdtrit(freedom, 0.975))
 
 
 def robust_sd(values: Floats) -> float:
-    return _MAD_TO_SD * median(np.abs(values - median(values))) if len(values) else np.nan
+    return _MAD_TO_SD * np.median(np.abs(values - np.median(values))) if len(values) else np.nan
 
 
 def spread(difference: Floats) -> Spread:
@@ -130,7 +115,7 @@ def agreement(time: Array, reference: Floats, other: Floats) -> Agreement:
                 half = _half_width(to(resampled), blocks[0].shape[1])
                 intervals[name] = back(to(found[name]) + np.array([-half, half])).tolist()
         relative = 100 * difference[reference > 0] / reference[reference > 0]
-    middle, robust = median(difference), robust_sd(difference)
+    middle, robust = np.median(difference), robust_sd(difference)
     return {
         "n": len(x),
         "bias": found["bias"],
@@ -167,7 +152,7 @@ def density(difference: Floats, width: float) -> Density:
     It is scaled to a probability density, the m / (n Δd) of Kablak (2011).
     """
     known = difference[~np.isnan(difference)]
-    centre = median(known) if known.size else 0.0
+    centre = np.median(known) if known.size else 0.0
     bins = np.floor(known[np.abs(known - centre) < 200 * width] / width).astype(int)
     first = bins.min() if bins.size else 0
     values = np.bincount(bins - first) / (max(known.size, 1) * width)
@@ -184,7 +169,7 @@ def density(difference: Floats, width: float) -> Density:
 def _fit_gaussian(x: Floats, y: Floats, centre: float, sd: float) -> tuple[float, float, float]:
     """The centre, standard deviation and sum of squared residuals, with `x` in units of the bin.
 
-    The method is Levenberg and Marquardt's. SciPy's solver takes twenty times as long.
+    The method is Levenberg and Marquardt's. bench/test_plumbing.py races it against SciPy's.
     """
     curve, damping = gaussian(x, centre, sd), 1e-3
     squares = float((y - curve) @ (y - curve))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwv.data.table import Array, quantiles, split
+from pwv.data.table import Array, split
 from pwv.data.times import DAY, seconds
 from pwv.models.selection import Blocks
 from pwv.physics.constants import Floats
@@ -63,7 +63,7 @@ def _about_biases(difference: Floats, period: Array) -> Floats:
     residuals = np.empty(len(difference))
     for _, rows in split(period):
         own = difference[rows]
-        low, high = quantiles(own, [0.02, 0.98])
+        low, high = np.quantile(own, [0.02, 0.98])
         residuals[rows] = own - own.clip(low, high).mean()
     return residuals
 

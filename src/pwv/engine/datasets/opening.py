@@ -21,10 +21,10 @@ from pwv.engine.datasets.partitions import parquet_files, read_partition
 from pwv.engine.datasets.removal import restore_removed_copies
 from pwv.engine.datasets.stored_files import StoredFiles
 from pwv.engine.parquet_stages import Damaged
-from pwv.errors import OptionError, OutputError, Problem
-from pwv.io.output.atomic import PathLike, writing_to
-from pwv.io.output.leftovers import removed_after, temporary_folder
-from pwv.io.output.locks import try_lock
+from pwv.errors import OptionError, OutputError, Problem, writing_to
+from pwv.io.output.atomic import PathLike
+from pwv.io.scratch.leftovers import removed_after, temporary_folder
+from pwv.io.scratch.locks import try_lock
 from pwv.io.sources.inputs import DATASET_STATE
 from pwv.io.sources.log import logger
 

@@ -13,9 +13,9 @@ from pwv.engine.blocks import Block
 from pwv.engine.datasets.catalogue import REVISION
 from pwv.engine.row_hashes import MODULUS
 from pwv.engine.run_notes import Piece, RunNotes
-from pwv.io.output.atomic import plain, sync, writing_to
-from pwv.io.output.parquet.files import write_parquet
-from pwv.io.output.parquet.row_groups import RowGroup, encode_rows
+from pwv.errors import writing_to
+from pwv.io.output.atomic import plain, sync
+from pwv.io.output.digits import with_rounded_numbers
 
 
 class Partition(NamedTuple):
@@ -29,13 +29,15 @@ class Partition(NamedTuple):
 
     def write(self, scratch: str, about: Mapping[str, Any]) -> tuple[str, RunNotes]:
         """Write it to the scratch folder. Return its path and its notes."""
+        from pwv.io.output.parquet import write_parquet
+
         path, notes = os.path.join(scratch, os.urandom(12).hex()), RunNotes()
 
-        def groups() -> Iterator[RowGroup]:
+        def groups() -> Iterator[Table]:
             for make in self.pieces():
                 piece = make()
                 notes.add(piece.notes)
-                yield encode_rows(piece.rows, self.with_csv_digits)
+                yield with_rounded_numbers(piece.rows) if self.with_csv_digits else piece.rows
 
         with writing_to(scratch):
             write_parquet(path, groups(), about)

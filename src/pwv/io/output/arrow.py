@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from pwv.data.soundings import offsets_of
-from pwv.data.table import NO_TIME, Array, Table, factorize, pick, uniform
+from pwv.data.table import NO_TIME, Array, Table, factorize, is_uniform, pick, uniform
 
 
 def _bits(values: Array) -> Any:
@@ -32,15 +32,19 @@ def strings(names: Sequence[str]) -> Any:
 
 
 def dictionary(codes: Array, names: Sequence[str]) -> Any:
-    return pa.DictionaryArray.from_arrays(wrap(pa.int32(), codes), strings(names), safe=False)
+    return pa.DictionaryArray.from_arrays(
+        wrap(pa.int32(), codes.astype(np.int32, copy=False)), strings(names), safe=False
+    )
 
 
-def _to_arrow(column: Array) -> Any:
+def to_arrow(column: Array) -> Any:
     if column.dtype == object:
         return dictionary(*factorize(column))
     if column.dtype.kind == "M":
         microseconds = column.astype("datetime64[s]", copy=False).view(np.int64) * 1_000_000
         return wrap(pa.timestamp("us", "UTC"), microseconds, np.isnat(column))
+    if column.dtype.kind == "f" and is_uniform(column) and np.isnan(column[0]):
+        return pa.nulls(len(column), pa.from_numpy_dtype(column.dtype))
     column = np.ascontiguousarray(column)
     return wrap(
         pa.from_numpy_dtype(column.dtype),
@@ -51,7 +55,7 @@ def _to_arrow(column: Array) -> Any:
 
 def to_plain_arrow(table: Table) -> Any:
     """Convert a table with its values unchanged. `from_plain_arrow` restores it."""
-    return pa.Table.from_arrays(list(map(_to_arrow, table.values())), names=list(table))
+    return pa.Table.from_arrays(list(map(to_arrow, table.values())), names=list(table))
 
 
 def from_plain_arrow(arrow: Any) -> Table:

@@ -8,22 +8,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import IO, Any
 
-from pwv.errors import OutputError
-from pwv.io.output.leftovers import new_name, removed_after, removed_even_if_killed
-from pwv.io.sources.inputs import describe
+from pwv.errors import writing_to
+from pwv.io.scratch.leftovers import new_name, removed_after, removed_even_if_killed
 
 PathLike = str | os.PathLike[str]
-
-
-@contextmanager
-def writing_to(path: PathLike) -> Iterator[None]:
-    """Turn an operating system error into an `OutputError` that names `path`."""
-    try:
-        yield
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise OutputError(f"cannot write {os.fspath(path)}: {describe(error)}") from None
 
 
 def sync(path: str) -> None:

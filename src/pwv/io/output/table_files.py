@@ -7,12 +7,10 @@ from functools import partial
 from typing import IO, Any, NamedTuple
 
 from pwv.data.table import Array, Table, coded, concat, length, take
-from pwv.errors import OptionError
+from pwv.errors import OptionError, writing_to
 from pwv.io.output._csv import csv_lines
-from pwv.io.output.atomic import PathLike, atomic, write_json, writing_to
-from pwv.io.output.digits import decimals_of, rounded
-from pwv.io.output.parquet.files import write_parquet
-from pwv.io.output.parquet.row_groups import RowGroup, encode_rows
+from pwv.io.output.atomic import PathLike, atomic, write_json
+from pwv.io.output.digits import decimals_of, with_rounded_numbers
 from pwv.io.sources.inputs import SIDECAR
 from pwv.parallel.tasks import on_threads
 
@@ -84,20 +82,20 @@ def _write_csv(file: IO[bytes], batches: Iterable[CsvRows]) -> int:
     return rows
 
 
-Batch = Table | RowGroup | CsvRows  # rows in the form that one kind of file needs
-
-
 def _suffix(path: PathLike | None) -> str:
     return ".csv" if path is None else os.path.splitext(path)[1].lower()
 
 
-def encoded_for(path: PathLike | None, table: Table, with_csv_digits: bool = False) -> Batch:
-    """Do most of the work of writing a table to `path`. Any worker can do this."""
-    if _suffix(path) == ".parquet":
-        return encode_rows(table, with_csv_digits)
-    if _suffix(path) != ".nc":
+def encoded_for(
+    path: PathLike | None, table: Table, with_csv_digits: bool = False
+) -> Table | CsvRows:
+    """Do the part of writing a table to `path` that any worker can do.
+
+    With the digits of CSV, values repeat, so that each needs only one or two bytes in Parquet.
+    """
+    if _suffix(path) == ".csv":
         return _as_csv(table)
-    return {name: rounded(name, table[name]) for name in table} if with_csv_digits else table
+    return with_rounded_numbers(table) if with_csv_digits else table
 
 
 def write_batches(
@@ -110,6 +108,8 @@ def write_batches(
             return _write_csv(sys.stdout.buffer, batches)
     with atomic(path, is_large=True) as unfinished:
         if _suffix(path) == ".parquet":
+            from pwv.io.output.parquet import write_parquet
+
             return write_parquet(unfinished, batches, provenance)
         if _suffix(path) == ".nc":
             from pwv.io.output.cf_netcdf import write_rows

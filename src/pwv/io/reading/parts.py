@@ -12,7 +12,7 @@ import numpy as np
 from pwv.data.schema import STATION_COLUMNS
 from pwv.data.soundings import Soundings, meta_of, with_meta
 from pwv.data.table import factorize, length, take
-from pwv.errors import OptionError, Problem
+from pwv.errors import OptionError, Problem, describe
 from pwv.io.formats.grids.files import read_dataset, read_zarr
 from pwv.io.formats.registry import TABLE, Format, format_of, recognise
 from pwv.io.reading.other_files import ABOUT_DATA, is_not_data
@@ -20,7 +20,7 @@ from pwv.io.reading.time_zones import with_users_zone
 from pwv.io.sources.containers import Member, open_members
 from pwv.io.sources.document import Document, OtherKind, Part, Pieces, quote
 from pwv.io.sources.format_files import is_declaration, is_toml
-from pwv.io.sources.inputs import SIDECAR, Input, describe
+from pwv.io.sources.inputs import SIDECAR, Input
 from pwv.io.sources.limits import Unreadable
 from pwv.io.sources.log import Log
 from pwv.io.sources.options import ReadOptions

@@ -80,11 +80,3 @@ def is_zarr_folder(path: str) -> bool:
 
 def has_zarr_name(path: str) -> bool:
     return bool(re.search(r"(?i)\.zarr(-\w+)?/*$", path))
-
-
-def describe(error: BaseException) -> str:
-    if isinstance(error, FileNotFoundError):
-        return "no such file or folder"
-    if isinstance(error, OSError) and error.strerror:
-        return error.strerror[0].lower() + error.strerror[1:]
-    return str(error) or type(error).__name__

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from pwv.errors import OptionError, Problem
+from pwv.errors import OptionError, Problem, describe
 from pwv.io.sources.format_files import DeclarationFinder, FormatFile, is_toml
 from pwv.io.sources.in_memory import held_input, is_held, spooled
 from pwv.io.sources.inputs import (
@@ -17,7 +17,6 @@ from pwv.io.sources.inputs import (
     SIDECAR,
     UNFINISHED_DOWNLOAD,
     Input,
-    describe,
     is_unfinished,
     is_url,
     is_zarr_folder,

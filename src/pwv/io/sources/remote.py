@@ -9,14 +9,13 @@ from functools import cache, partial
 from typing import Any, TypeVar
 from urllib.parse import unquote, urlsplit
 
-from pwv.errors import Problem, PwvError
+from pwv.errors import Problem, PwvError, describe
 from pwv.io.sources.inputs import (
     DATASET_STATE,
     SIDECAR,
     UNFINISHED_DOWNLOAD,
     ZARR_MARKS,
     Input,
-    describe,
     has_zarr_name,
     is_unfinished,
 )

@@ -6,7 +6,7 @@ from collections.abc import Collection
 import numpy as np
 
 from pwv.data.schema import COLUMNS
-from pwv.data.table import Array, quantiles, split
+from pwv.data.table import Array, split
 from pwv.io.sources.document import Document
 from pwv.io.sources.limits import Unreadable
 from pwv.io.tables.cells import as_text, distinct, is_blank, is_text
@@ -83,8 +83,8 @@ def _spans_levels(pressure: Array) -> bool:
     known = pressure[(pressure > 0) & (pressure // 1 != 9999) & (pressure % 100_000 < 99_999)]
     if len(known) < 2:
         return False
-    low, high = quantiles(known, [0.1, 0.9])
-    return low < _LEAST_SPAN * high
+    low, high = np.quantile(known, [0.1, 0.9])
+    return bool(low < _LEAST_SPAN * high)
 
 
 def _has_levels(raw: RawTable) -> bool:

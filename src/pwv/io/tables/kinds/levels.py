@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pwv.data.flag_columns import flagged
-from pwv.data.table import Array, Table, factorize, numbers, quantiles, run_starts, split, take
+from pwv.data.table import Array, Table, factorize, numbers, run_starts, split, take
 from pwv.data.times import seconds
 from pwv.flags import Flag
 from pwv.io.sources.document import Document, Part
@@ -85,7 +85,7 @@ def _in_metres(height: Array, pressure: Array, lines: Array) -> Array:
     aloft = (pressure > 50) & (pressure < 600) & (height > 0)
     if aloft.sum() < 3:
         return height
-    low, middle, high = quantiles(
+    low, middle, high = np.quantile(
         height[aloft] / (7400 * np.log(1013 / pressure[aloft])), [0.1, 0.5, 0.9]
     )
     if high > 1.4 * low or 0.6 < middle < 1.6 or np.ptp(height[aloft]) == 0:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pwv.data.flag_columns import has_any, no_flags
 from pwv.data.schema import COLUMNS, SITE_COLUMNS
-from pwv.data.table import Array, Table, factorize, length, median_of, quantiles, take, text
+from pwv.data.table import Array, Table, factorize, length, median_of, take, text
 from pwv.data.times import DAY, seconds
 from pwv.flags import Flag
 from pwv.io.sources.document import Part
@@ -64,9 +64,9 @@ def _is_below_sea_level_pressures(pressure: Array, time: Array) -> bool:
     known = (pressure > 0) & ~np.isnat(time)
     if not known.any():
         return True
-    (high,) = quantiles(pressure[known], [0.9])
+    high = np.quantile(pressure[known], 0.9)
     is_long = np.ptp(seconds(time[known])) >= _MONTH
-    return high < (_LOWEST_MONTH if is_long else _LOWEST_STORM)
+    return bool(high < (_LOWEST_MONTH if is_long else _LOWEST_STORM))
 
 
 def _check_doubts(reader: CellReader, found: Mapping[str, Column], table: Table) -> None:

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from pwv.data.table import Array, Table, median_of, numbers, quantiles, run_starts
+from pwv.data.table import Array, Table, median_of, numbers, run_starts
 from pwv.io.tables.cells import Cells, as_text
 from pwv.physics.constants import DELAY_PER_HECTOPASCAL, GRAVITY, IWV_PER_DELAY, R_DRY
 from pwv.physics.humidity import saturation_pressure
@@ -61,7 +61,7 @@ def _by_lapse_rate(table: Table, scales: dict[str, Array]) -> str:
         return ""
     edges = np.linspace(log_pressure[0], max(log_pressure[-1], np.log(300)), 9)
     slopes = np.diff(np.interp(-edges, -log_pressure, np.log(kelvin))) / np.diff(edges)
-    usual, steep = quantiles(slopes, [0.5, 0.85])
+    usual, steep = np.quantile(slopes, [0.5, 0.85])
     if usual > _TOO_STEEP:
         return "degF"
     return "degC" if usual > _FLATTEST and steep < _STEEPEST else ""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwv.data.table import Array, Table, median_of, numbers, quantiles
+from pwv.data.table import Array, Table, median_of, numbers
 from pwv.io.sources.limits import Unreadable
 from pwv.io.tables.declarations.column_names import dimension_of
 from pwv.io.tables.declarations.declaration import Column, UnitSource
@@ -164,7 +164,7 @@ def water_unit(written: Array, table: Table) -> str:
     ratio = median_of(expected / written)
     unit = next((unit for unit, size in _WATER_UNITS.items() if 0.6 < ratio / size < 1.6), "")
     if unit and by_pressure:  # A wrong pressure shifts the water, but does not scale its changes.
-        expected_spread, spread = (np.ptp(quantiles(v, [0.1, 0.9])) for v in (expected, written))
+        expected_spread, spread = (np.ptp(np.quantile(v, [0.1, 0.9])) for v in (expected, written))
         is_alike = expected_spread / 3 < spread * _WATER_UNITS[unit] < 3 * expected_spread
         return unit if is_alike else ""
     return unit

@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
-from pwv.io.output.locks import try_lock
+from pwv.io.scratch.locks import try_lock
 
 _LOCK = ".lock"
 _RANDOM_BYTES = 4

@@ -1,0 +1,73 @@
+"""Writes result tables as Parquet. Users see flags by name, times in UTC, and NaN as null."""
+
+import base64
+import json
+from collections.abc import Iterable, Mapping
+from itertools import chain
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from pwv.data.schema import COLUMNS, SITE_COLUMNS
+from pwv.data.table import Table, coded, length
+from pwv.io.output.arrow import dictionary, to_arrow
+from pwv.io.output.atomic import plain, start_saving
+
+# A dictionary and compression would take a third of the writing, and save a tenth of the size.
+_SELDOM_REPEATED = ("time", "launch_time", "zwd", "iwv")
+
+
+def _as_arrow(table: Table) -> Any:
+    columns = []
+    for name, column in table.items():
+        labels = coded(name, column)
+        columns.append(dictionary(*labels) if labels else to_arrow(column))
+    return pa.Table.from_arrays(columns, names=list(table))
+
+
+def _metadata(schema: Any, provenance: Mapping[str, Any]) -> dict[str, str | bytes]:
+    units = {n: COLUMNS[n].unit for n in schema.names if n in COLUMNS and COLUMNS[n].unit}
+    metadata: dict[str, str | bytes] = {
+        "pwv": json.dumps(plain({**provenance, "units": units})),
+        "PANDAS_ATTRS": json.dumps({"units": units}),
+    }
+    # Text is written from dictionaries, which is faster. With the writer's own schema, pandas would
+    # read it back as categories.
+    fields = [
+        pa.field(
+            field.name,
+            pa.string() if pa.types.is_dictionary(field.type) else field.type,
+            metadata={"units": units[field.name]} if field.name in units else None,
+        )
+        for field in schema
+    ]
+    return metadata | {"ARROW:schema": base64.b64encode(pa.schema(fields, metadata).serialize())}
+
+
+def write_parquet(path: str, tables: Iterable[Table], provenance: Mapping[str, Any]) -> int:
+    """Write at least one table, each as a row group, and return the number of rows.
+
+    All tables that have rows must have the same columns.
+    """
+    tables = iter(tables)
+    first = next(tables)
+    while not length(first) and (following := next(tables, None)) is not None:
+        first = following
+    schema, rows = _as_arrow({name: own[:0] for name, own in first.items()}).schema, 0
+    repeating = [name for name in schema.names if name not in _SELDOM_REPEATED]
+    options = {
+        "use_dictionary": [name for name in repeating if name not in SITE_COLUMNS],
+        "compression": dict.fromkeys(schema.names, "none") | dict.fromkeys(repeating, "snappy"),
+        # Readers skip row groups by these.
+        "write_statistics": [n for n in schema.names if n == "time" or n.endswith("station")],
+        "store_schema": False,
+    }
+    with open(path, "wb") as file, pq.ParquetWriter(file, schema, **options) as writer:
+        for table in filter(length, chain([first], tables)):
+            start = file.tell() if file.seekable() else 0
+            writer.write_table(_as_arrow(table), row_group_size=length(table))
+            start_saving(file, start)
+            rows += length(table)
+        writer.add_key_value_metadata(_metadata(schema, provenance))
+    return rows

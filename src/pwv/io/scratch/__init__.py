@@ -1,0 +1,1 @@
+"""Temporary files: what a run sets aside, and their removal however the run ends."""
