@@ -7,14 +7,14 @@ from numpy.testing import assert_array_equal
 
 import pwv
 from pwv.data.table import along, concat, condensed, is_uniform, uniform
-from pwv.engine.packing import packed
+from pwv.io.scratch.stages import Stage
 
 
 @pytest.mark.parametrize("second", [1.5, np.nan, -1.5])
 @pytest.mark.parametrize("first", [1.5, np.nan])
-def test_joining_and_packing(first, second):
+def test_joining_and_setting_aside(first, second, tmp_path):
     tables = [{"x": uniform(first, 3), "s": uniform("a", 3, object)}, {"x": uniform(second, 2)}]
-    unpacked = {name: packed(column).column() for name, column in concat(tables).items()}
+    unpacked = Stage(tmp_path).put(concat(tables)).load()
     for table in (concat(tables), unpacked):
         assert_array_equal(table["x"], [first] * 3 + [second] * 2)
         assert table["s"].tolist() == ["a"] * 3 + [""] * 2
@@ -44,13 +44,13 @@ def test_a_stored_retrieval_has_the_digits_of_csv(tmp_path):
     assert_array_equal(stored.zwd, exact.zwd.round(7))
     assert (stored.time == exact.time).all()
     assert (exact.iwv != exact.iwv.round(4)).any()
-    assert (tmp_path / "iwv.parquet").stat().st_size < 35 * len(stored)
+    assert (tmp_path / "iwv.parquet").stat().st_size < 45 * len(stored)
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_packed_columns_return_exactly(seed):
+def test_columns_return_exactly_from_a_stage(seed, tmp_path):
     random = np.random.default_rng(seed)
-    size, changes = random.choice([0, 1, 2, 40, 3000]), random.choice([0, 0.01, 0.5])
+    size, changes = random.choice([0, 1, 2, 40, 9000]), random.choice([0, 0.01, 0.5])
     run = (random.random(size) < changes).cumsum()
     time = np.array([300, -7, 86400])[run % 3].cumsum().astype("datetime64[s]")
     columns = [
@@ -62,6 +62,6 @@ def test_packed_columns_return_exactly(seed):
         run,
     ]
     for column in columns:
-        found = packed(column).column()
+        found = Stage(tmp_path).put(column).load()
         assert found.dtype == column.dtype
         assert list(map(repr, found)) == list(map(repr, column))

@@ -134,7 +134,7 @@ def test_a_comparison_of_providers_files_loads_no_table_reader(simulated, tmp_pa
     """Their import takes a quarter of a second, during which only one core works."""
     call = ["compare", "--sonde", f"{simulated}/sonde", "--gnss", f"{simulated}/gnss"]
     call += ["--end", "2020-01-20", "--no-report", "--threads", "1", "-o", str(tmp_path)]
-    slow = {"pandas", "scipy", "pyarrow", "pwv.io.tables.reading"}
+    slow = {"pandas", "scipy.stats", "pyarrow", "pwv.io.tables.reading"}
     code = f"import sys, pwv.cli.main as m; print(m.run({call}), {slow} & set(sys.modules))"
     printed = subprocess.check_output([sys.executable, "-c", code], text=True)
     assert printed.splitlines()[-1] == "0 set()"

@@ -10,7 +10,6 @@ import textwrap
 import threading
 import time
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 from unittest.mock import Mock
 
@@ -27,7 +26,7 @@ from pwv.parallel import processes, workers
 from pwv.parallel.workers import Workers
 from pwv.report.files import draw_trend
 
-LONG = 1000.0  # an estimate of seconds, for which workers always start
+LARGE = 1 << 40  # bytes of input, for which workers always start
 # The command line, in which any run is large enough for workers.
 EAGER = (
     "from pwv.parallel import workers as w; w.WORTH_A_FORK = 0; import pwv.__main__ as m; m.main()"
@@ -52,19 +51,20 @@ def pools(monkeypatch):
 
 def test_results_messages_and_errors_arrive_in_order(caplog):
     with Workers(2) as own:
-        assert os.getpid() not in own.spread(os.getpid, [()] * 4, 4, LONG)
-        powers = own.spread(pow, ((n, 2) for n in range(99)), 99, 0.1)
-        assert list(powers) == [n * n for n in range(99)]
+        own.note_size(LARGE)
+        assert os.getpid() not in own.map(os.getpid, [()] * 4)
+        assert list(own.map(pow, ((n, 2) for n in range(99)))) == [n * n for n in range(99)]
         warn = logging.getLogger("pwv").warning
-        list(own.spread(warn, [("%d %% of it", n) for n in range(9)], 9, LONG))
+        list(own.map(warn, [("%d %% of it", n) for n in range(9)]))
         assert caplog.messages == [f"{n} % of it" for n in range(9)]
-        (table,) = own.map([partial(dict, name=uniform("a", 9, object), x=uniform(2, 9))], LONG)
+        sent = {"name": uniform("a", 9, object), "x": uniform(2, 9)}
+        table, _ = own.map(dict, [(sent,)] * 2)
         assert all(map(is_uniform, table.values()))
         assert (table["name"].tolist(), table["x"].tolist()) == (["a"] * 9, [2] * 9)
         with pytest.raises(pwv.ReadError, match="no such file"):
-            list(own.map([partial(pwv.read_delays, "absent.tro")], LONG))
+            list(own.map(pwv.read_delays, [("absent.tro",)] * 2))
         with pytest.raises(pwv.PwvError, match=r"ended unexpectedly.*threads="):
-            list(own.map([partial(os._exit, 9)], LONG))
+            list(own.map(os._exit, [(9,)] * 2))
     assert not multiprocessing.active_children()
 
 
@@ -76,7 +76,8 @@ def test_a_small_run_starts_no_process(network, tmp_path, monkeypatch):
 def test_threads_do_the_work_where_no_process_can_start(monkeypatch):
     monkeypatch.setattr("loky.ProcessPoolExecutor", Mock(side_effect=OSError("no semaphores")))
     with Workers(2) as own:
-        assert set(own.map([os.getpid] * 3, LONG)) == {os.getpid()}
+        own.note_size(LARGE)
+        assert set(own.map(os.getpid, [()] * 3)) == {os.getpid()}
 
 
 def test_the_library_gives_the_same_with_workers(network, pools):
@@ -154,7 +155,8 @@ grid, random = "{data}/models/egm96_15.gtx", np.random.default_rng(0)
 places = [(grid, *random.uniform(-89, 89, (2, 3000))) for _ in range(6)]
 undulation(grid, np.zeros(1), np.zeros(1))
 with workers.Workers(2) as own:
-    found = list(own.spread(undulation, places, 6, 1000))
+    own.note_size({LARGE})
+    found = list(own.map(undulation, places))
 print(np.array_equal(found, [undulation(*place) for place in places]))
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "True\n"
@@ -229,13 +231,13 @@ def test_the_default_number_of_workers_follows_the_cpu_quota(monkeypatch):
 def test_work_goes_on_without_room_for_its_messages():
     """A limit on the size of files stands in for a full disk. One call and one result exceed it."""
     script = """
-import functools, resource
+import operator, resource
 from pwv.parallel import tuning, workers
 tuning.take_over_process()
 resource.setrlimit(resource.RLIMIT_FSIZE, (9999, 9999))
 with workers.Workers(2) as own:
-    calls = [functools.partial(len, bytes(99999)), functools.partial(bytes, 99999)]
-    size, data = own.map(calls, 1000)
+    own.note_size(1 << 40)
+    size, data = own.map(operator.call, [(len, bytes(99999)), (bytes, 99999)])
 print(size, len(data))
 """
     assert subprocess.check_output([sys.executable, "-c", script]) == b"99999 99999\n"

@@ -29,7 +29,7 @@ ORIGIN_COLUMNS = (
 # These do not depend on the GNSS solution, so an unused duplicate can supply them.
 _SHARED_BY_SOLUTIONS = ("pressure", "temperature", "relative_humidity", *SITE_COLUMNS)
 # What is needed to find and report the duplicates among integrated soundings.
-_SOUNDING_KEYS = (
+SOUNDING_KEYS = (
     "station",
     "time",
     "launch_time",
@@ -240,7 +240,7 @@ def duplicate_soundings(table: Table, conflicts: Conflicts) -> Array:
     """
     is_duplicate = np.zeros(length(table), bool)
     dated = np.flatnonzero(~np.isnat(table["time"]))
-    needed = {name: table[name] for name in _SOUNDING_KEYS if name in table}
+    needed = {name: table[name] for name in SOUNDING_KEYS if name in table}
     for _, own in split(factorize(table["station"][dated])[0]) if dated.size else ():
         rows = take(needed, dated[own])
         no_hour = has_any(rows["flags"], Flag.HOUR_UNKNOWN)

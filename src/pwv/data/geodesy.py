@@ -19,16 +19,20 @@ _GRID_NAMES = ("us_nga_egm08_25.tif", "egm08_25.gtx", "us_nga_egm96_15.tif", "eg
 
 
 @cache
-def _pipeline(definition: str, process: int) -> Any:
-    """Each process needs its own, because a forked one would share the position in a grid file."""
+def _pipeline(definition: str, process: int, grid_changed: int) -> Any:
+    """Each process needs its own, because a forked one would share the position in a grid file.
+
+    A grid that was replaced under the same name needs a new one too.
+    """
     from pyproj import Transformer
 
     return Transformer.from_pipeline(definition)
 
 
-def _transform(definition: str, *columns: Array) -> list[Array]:
+def _transform(definition: str, *columns: Array, grid: str | None = None) -> list[Array]:
+    pipeline = _pipeline(definition, os.getpid(), os.stat(grid).st_ctime_ns if grid else 0)
     # The columns are passed as lists, because pyproj treats an array of one element as a scalar.
-    moved = _pipeline(definition, os.getpid()).transform(*(column.tolist() for column in columns))
+    moved = pipeline.transform(*(column.tolist() for column in columns))
     return [np.array(values, dtype=float) for values in moved]
 
 
@@ -112,9 +116,19 @@ def undulation(grid: str, latitude: Array, longitude: Array) -> Array:
     definition = f'+proj=vgridshift +grids="{_name_for_proj(grid)}" +multiplier=1'
     points = longitude[starts], latitude[starts], np.zeros(len(starts))
     try:
-        shift = _transform(definition, *points)[2]
-    except ProjError:
+        shift = _transform(definition, *points, grid=grid)[2]
+    except (ProjError, OSError):
         reason = "PROJ cannot read the file as a geoid grid in the GTX or GeoTIFF format"
         raise ReadError([Problem(grid, None, reason)]) from None
     shift[~np.isfinite(shift + latitude[starts] + longitude[starts])] = np.nan
     return np.repeat(shift, np.diff(starts, append=len(latitude)))
+
+
+def distinct_positions(latitude: Array, longitude: Array) -> tuple[Array, Array, Array]:
+    """The distinct latitudes and longitudes, and each row's index into them.
+
+    Launch sites are far fewer than soundings.
+    """
+    # NumPy sorts complex numbers many times faster than pairs.
+    pairs, index = np.unique(latitude + 1j * longitude, return_inverse=True)
+    return pairs.real, pairs.imag, index

@@ -191,15 +191,16 @@ def median_of(values: Array) -> float:
     """The median of the values that are not NaN. It is NaN if there are none."""
     if is_uniform(values):
         return float(values[0])
-    lowest, highest = (extreme.reduce(values, initial=np.nan) for extreme in (np.fmin, np.fmax))
-    if not lowest < highest:  # a station's position is mostly one value throughout
-        return float(lowest)
-    values = values[~np.isnan(values)]
     starts = run_starts(values)
     if _LONG_RUN * len(starts) > len(values):
-        return float(np.median(values))
-    # Daily positions need only be sorted by day.
-    distinct, counts = values[starts], np.diff(starts, append=len(values))
+        known = values[~np.isnan(values)]
+        return float(np.median(known)) if known.size else np.nan
+    # A position is mostly one value throughout, or one for each day, so only its runs are sorted.
+    counts = np.diff(starts, append=len(values))
+    is_known = ~np.isnan(values[starts])
+    distinct, counts = values[starts][is_known], counts[is_known]
+    if not distinct.size:
+        return np.nan
     order = np.argsort(distinct)
     ends = np.cumsum(counts[order])
     middle = np.searchsorted(ends, [(ends[-1] - 1) // 2, ends[-1] // 2], side="right")

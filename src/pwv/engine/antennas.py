@@ -1,15 +1,15 @@
 """The GNSS side of a comparison: its stations, and their mean delays around each launch."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
 from pwv.analysis.comparison.collocation import around_launches
 from pwv.analysis.comparison.pairing import PairOptions
 from pwv.analysis.retrieval.met_sources import MetOptions
-from pwv.data.geodesy import distance
+from pwv.data.geodesy import distance, distinct_positions
 from pwv.data.stations import same_station
 from pwv.data.table import Array, Table, concat, take
 from pwv.data.times import DAY, seconds
@@ -88,19 +88,20 @@ def means_around_launches(
     (met_options, pairing), rows = options, np.flatnonzero(eligible)
     rows = rows[np.argsort(soundings["launch"][rows], kind="stable")]
     launch, window = soundings["launch"], 60 * pairing.window
-    # Launch sites are far fewer than soundings.
-    positions = soundings["latitude"][rows] + 1j * soundings["longitude"][rows]
-    sites, site_of_row = np.unique(positions, return_inverse=True)
+    *sites, site_of_row = distinct_positions(
+        soundings["latitude"][rows], soundings["longitude"][rows]
+    )
     ordered = seconds(launch[rows])
 
-    def calls() -> Iterator[Callable[[], Piece]]:
+    def tasks() -> Iterator[tuple[Any, ...]]:
         for item in work:
             during = slice(*np.searchsorted(ordered, item.span))
-            is_near = distance(*item.position, sites.real, sites.imag) <= pairing.max_distance
-            if (near := rows[during][is_near[site_of_row[during]]]).size:
-                yield partial(_average, item, met_options, near, launch[near], window)
+            is_near = distance(*item.position, *sites) <= pairing.max_distance
+            near = rows[during][is_near[site_of_row[during]]]
+            if near.size:
+                yield item, met_options, near, launch[near], window
 
-    found, notes = list(workers.map(calls(), sum(item.seconds for item in work))), RunNotes()
+    found, notes = list(workers.map(_average, tasks())), RunNotes()
     for piece in found:
         notes.add(piece.notes)
     return Piece(concat([piece.rows for piece in found]), notes)

@@ -24,6 +24,7 @@ GRIDS = ("reanalysis", "climatology")
 # The kind of block that holds the series of a weather model at a station.
 GRID_COLUMNS = "columns"
 CHUNK_ROWS = 4096  # blocks share a chunk of a file up to this size, as each chunk costs a kilobyte
+ROW_BYTES = 40  # about the size of a row in an input file
 _HELD_ROWS = 1 << 18
 _ALWAYS = (-(1 << 62), 1 << 62)
 
@@ -31,7 +32,7 @@ _ALWAYS = (-(1 << 62), 1 << 62)
 class StoredChunk(Hashable, Protocol):
     """A part of a stage that is read at once."""
 
-    def read(self) -> Table: ...
+    def read(self, names: Collection[str] | None = None) -> Table: ...
 
     def columns(self) -> Collection[str]: ...
 
@@ -85,37 +86,23 @@ class Block(NamedTuple):
     def has_values(self, *names: str) -> bool:
         """Whether one of these columns has a value. The rows are loaded only if it exists."""
         present = [name for name in names if name in self.columns()]
-        table = self.load() if present else {}
+        table = self.load(present) if present else {}
         return any(not np.isnan(table[name]).all() for name in present)
 
-    def load(self) -> Table:
+    def load(self, names: Collection[str] | None = None) -> Table:
+        """All columns, or those of `names` that exist."""
         if isinstance(self.place, dict):
-            return dict(self.place)
+            return {name: self.place[name] for name in self.place if names is None or name in names}
         chunk, start, rows, shared = self.place
         if not shared:
-            return chunk.read()
+            return chunk.read(names)
         table = _read_shared(chunk)
-        return {name: column[start : start + rows].copy() for name, column in table.items()}
+        wanted = [name for name in table if names is None or name in names]
+        return {name: table[name][start : start + rows].copy() for name in wanted}
 
 
 def load_rows(blocks: Iterable[Block]) -> Table:
     return concat([block.load() for block in blocks])
-
-
-def in_chunks(blocks: Iterable[Block]) -> Iterator[list[Block]]:
-    """Group consecutive small blocks that have the same columns, to be stored together."""
-    chunk: list[Block] = []
-    rows, layout = 0, None
-    for block in blocks:
-        own = block.kind, block.load().keys()
-        rows += block.rows
-        if chunk and (own != layout or rows > CHUNK_ROWS):
-            yield chunk
-            chunk, rows = [], block.rows
-        chunk.append(block)
-        layout = own
-    if chunk:
-        yield chunk
 
 
 def located(blocks: Sequence[Block], chunk: StoredChunk) -> Iterator[Block]:

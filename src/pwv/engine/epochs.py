@@ -61,8 +61,10 @@ def _neighbours(work: StationYear) -> Iterator[tuple[Array, Floats]]:
     for blocks in work.neighbours:
         samples = []
         for block in sorted(blocks, key=lambda block: block.first):
-            rows = one_per_epoch(block.load(), ())
-            rows = {name: rows[name] for name in ("time", "ztd")}
+            rows = block.load(("time", "ztd"))
+            if not (rows["time"][1:] > rows["time"][:-1]).all():
+                rows = one_per_epoch(block.load(), ())
+                rows = {name: rows[name] for name in ("time", "ztd")}
             rows = rows if (valid := is_possible(rows["ztd"])).all() else take(rows, valid)
             samples.append(take(rows, evenly(seconds(rows["time"]))))
         rows, (start, end) = concat(samples), work.span

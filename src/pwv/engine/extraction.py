@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pwv.analysis.retrieval.antenna_position import as_rows, place_antenna
 from pwv.analysis.retrieval.met_sources import MetOptions
 from pwv.analysis.weather_models.columns import Integration
 from pwv.analysis.weather_models.joining import join
@@ -17,9 +18,9 @@ from pwv.analysis.weather_models.model import WeatherModel, epochs_of
 from pwv.analysis.weather_models.overlaps import warn_of_overlaps
 from pwv.analysis.weather_models.saturation import with_saturation
 from pwv.analysis.weather_models.stations import Sampler, times_near, unfit_for_stations
+from pwv.data.batches import in_batches
 from pwv.data.duplicates import delivery_of
 from pwv.data.schema import SITE_COLUMNS
-from pwv.data.stations import complete_heights, merge_positions
 from pwv.data.table import Array, Table, concat, length, median_of, numbers, pick, take, text
 from pwv.data.times import DAY, HOUR, seconds
 from pwv.engine.blocks import GRID_COLUMNS, MARGIN, Block, blocks_of, load_rows
@@ -33,7 +34,6 @@ from pwv.io.reading.parts import Reader
 from pwv.io.sources.log import Log
 from pwv.io.sources.options import ReadOptions
 from pwv.io.sources.paths import find_inputs
-from pwv.quality.positions import mislabelled_height
 
 _HELD_ROWS = 1 << 20
 _NEAR = DAY  # s; the model's times next to an epoch lie within this, unless a longer gap is allowed
@@ -77,7 +77,7 @@ def _own_position(work: StationYear) -> list[float]:
     """The median position in the delay files. Thinning keeps dense delays within memory."""
     parts = []
     for block in work.delays:
-        table = block.load()
+        table = block.load(("time", *SITE_COLUMNS))
         parts.append(np.array([numbers(table, name)[::16] for name in SITE_COLUMNS]))
     rows = np.hstack(parts)
     is_fixed = ((rows == rows[:, :1]) | np.isnan(rows).all(axis=1, keepdims=True)).all()
@@ -89,26 +89,15 @@ def _days_with_delays(work: Iterable[StationYear]) -> Array:
     days: set[int] = set()
     for block in (block for item in work for block in item.delays):
         if not days.issuperset(range(block.first // DAY, block.last // DAY + 1)):
-            days.update(np.unique(seconds(block.load()["time"]) // DAY).tolist())
+            days.update(np.unique(seconds(block.load(["time"])["time"]) // DAY).tolist())
     return np.array(sorted(days), np.int64)
 
 
-def _antenna_sites(work: Sequence[StationYear], geoid: str | None) -> list[tuple[float, ...]]:
-    """`SITE_COLUMNS` of each antenna, by the rules that `epochs.py` later applies to each epoch."""
-
-    def first_rows(tables: Iterable[Table]) -> Array:
-        return np.array([[table[name][0] for name in SITE_COLUMNS] for table in tables])
-
-    found = _as_sites(first_rows(item.own_sites for item in work))
-    own = merge_positions(_as_sites([_own_position(item) for item in work]), found, override=False)
-    listed = first_rows(item.sites for item in work)
-    for item, row, position in zip(work, listed, np.transpose(list(own.values())), strict=True):
-        if mislabelled_height(row, [*item.other_positions, position]):
-            row[2:] = np.nan, row[2]
-    placed = complete_heights(merge_positions(own, _as_sites(listed), override=True), geoid)
+def _antenna_site(work: StationYear, geoid: str | None) -> tuple[float, ...]:
+    """`SITE_COLUMNS` of the antenna for the whole year."""
+    placed = place_antenna(as_rows(_own_position(work)), work.listings, geoid).rows
     # Rounded to 10 m and 0.1 m, they stay the same while the daily solutions of a year come in.
-    rounded = [placed[name].round(1 if "height" in name else 4).tolist() for name in SITE_COLUMNS]
-    return list(zip(*rounded, strict=True))
+    return tuple(placed[name].round(1 if "height" in name else 4).item() for name in SITE_COLUMNS)
 
 
 def _origins(model: WeatherModel, file_of: dict[int, _GridInput], times: Array) -> Table:
@@ -155,10 +144,9 @@ class Extraction:
             if grids or item.columns:
                 self._by_year[item.year].append(place)
                 self._grids |= grids
-        if places := [place for own in self._by_year.values() for place in own]:
-            sites = _antenna_sites([work[place] for place in places], options.geoid)
-            for place, site in zip(places, sites, strict=True):
-                self._work[place] = work[place]._replace(site=site)
+        places = [place for own in self._by_year.values() for place in own]
+        for place in places:
+            self._work[place] = work[place]._replace(site=_antenna_site(work[place], options.geoid))
         self._done = [_extracted_before(item) for item in self._work]
         self._days = None if whole_years else _days_with_delays(work[place] for place in places)
 
@@ -229,15 +217,10 @@ class Extraction:
         with files_kept_open():
             grids = [(grid, file) for file in self._files() for grid in file.grids(self._reading)]
             file_of = {id(grid.fields): file for grid, file in grids}
-            held: list[Table] = []
-            rows = 0
-            for model in self._models([grid for grid, _ in grids]):
-                for table in self._tables(model, file_of):
-                    held.append(table)
-                    if (rows := rows + length(table)) >= _HELD_ROWS:
-                        yield from blocks_of(GRID_COLUMNS, concat(held))
-                        held, rows = [], 0
-            yield from blocks_of(GRID_COLUMNS, concat(held))
+            models = self._models([grid for grid, _ in grids])
+            tables = (table for model in models for table in self._tables(model, file_of))
+            for batch in in_batches(tables, length, _HELD_ROWS):
+                yield from blocks_of(GRID_COLUMNS, concat(batch))
 
     def run(self, keep: Keep) -> list[StationYear]:
         """The station-years, each with the position of its antenna and with its series.

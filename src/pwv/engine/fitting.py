@@ -4,18 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwv.data.duplicates import Conflicts, duplicate_soundings, without_origin
+from pwv.data.duplicates import Conflicts
 from pwv.data.flag_columns import no_flags
 from pwv.data.stations import merged_ids
-from pwv.data.table import NO_TIME, Table, factorize, length, take
+from pwv.data.table import NO_TIME, Table, factorize, length
 from pwv.engine.blocks import Block, by_station, load_rows
 from pwv.engine.integration import Integration
 from pwv.engine.runner import Runner
+from pwv.engine.sounding_quality import tested_table
 from pwv.engine.store import Store
 from pwv.errors import DataError
 from pwv.io.sources.log import report
 from pwv.io.sources.options import ReadOptions
-from pwv.models.fitting import fit_station, fitting_time
+from pwv.models.fitting import fit_station
 from pwv.models.records import StationModels
 from pwv.models.registry import REGISTRY, Registry
 from pwv.option_names import option
@@ -62,9 +63,8 @@ def _fit(
     registry: Registry,
 ) -> tuple[StationModels | None, set[MadeWith], Conflicts]:
     """`registry` is passed, because a cluster's workers lack the user's own models."""
-    columns, conflicts = _whole_columns(load_rows(blocks)), Conflicts()
-    columns = take(without_origin(columns), ~duplicate_soundings(columns, conflicts))
-    columns = step.checked(columns, options)
+    conflicts = Conflicts()
+    columns = tested_table(_whole_columns(load_rows(blocks)), step, options, conflicts)
     if not length(columns):
         return None, set(), conflicts
     sets = _made_with(columns, "constants", step.constants)
@@ -81,8 +81,7 @@ def fit_archive(
     advance = runner.meter("fitting", len(blocks))
     stations, ways, conflicts = {}, set(), Conflicts()
     arguments = [(own, step, options, REGISTRY) for own in blocks.values()]
-    soundings = sum(block.rows for block in store.blocks())
-    outcomes = runner.spread(_fit, arguments, len(blocks), fitting_time(len(blocks), soundings))
+    outcomes = runner.map(_fit, arguments)
     for station, (models, own_ways, own_conflicts) in zip(blocks, outcomes, strict=True):
         if models:
             stations[station] = models

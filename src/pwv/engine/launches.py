@@ -3,13 +3,13 @@
 Each sounding is integrated twice: from the ground to find its pairs, and then from the antenna.
 """
 
-from collections.abc import Callable, Iterator
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pwv.data.duplicates import Conflicts, duplicate_soundings, without_origin
+from pwv.data.batches import in_batches
+from pwv.data.duplicates import Conflicts, without_origin
 from pwv.data.soundings import (
     columns_of,
     meta_of,
@@ -23,14 +23,15 @@ from pwv.data.surface import diagnostic_columns
 from pwv.data.table import Array, Table, concat, take
 from pwv.data.times import estimate_launch
 from pwv.engine.integration import Integration
-from pwv.engine.sounding_parcels import Parcel, in_batches, load_parcels
+from pwv.engine.sounding_parcels import Parcel, load_parcels
+from pwv.engine.sounding_quality import verdicts_of
 from pwv.io.sources.options import ReadOptions
 from pwv.parallel.workers import Workers
 from pwv.physics.humidity import to_relative_humidity
 from pwv.physics.sensors import Sensor
-from pwv.quality.soundings import check_stations, with_quality_flags
+from pwv.quality.soundings import with_quality_flags
 
-_LEVEL_TIME = 2e-7  # s, roughly
+_BATCH_LEVELS = 1 << 17  # are integrated together
 
 
 class SondeOptions(NamedTuple):
@@ -67,14 +68,13 @@ class Launches:
     """The soundings of some stations. `table` has a row for each one in the time span."""
 
     def __init__(self, parcels: list[Parcel], options: SondeOptions, workers: Workers) -> None:
-        self._batches, self._options, self._workers = list(in_batches(parcels)), options, workers
-        self._seconds = _LEVEL_TIME * sum(parcel.levels for parcel in parcels)
-        calls = (partial(_from_ground, batch, options) for batch in self._batches)
-        whole, limits = concat(list(workers.map(calls, self._seconds))), options.step.limits
-        whole["station"], self.conflicts = merge_ids(whole["station"]), Conflicts()
-        whole["duplicate"] = duplicate_soundings(whole, self.conflicts)
-        whole = without_origin(whole)
-        self._quality = check_stations(whole, limits, workers)
+        self._batches = list(in_batches(parcels, lambda parcel: parcel.levels, _BATCH_LEVELS))
+        self._options, self._workers, self.conflicts = options, workers, Conflicts()
+        tables = workers.map(_from_ground, ((batch, options) for batch in self._batches))
+        whole, limits = concat(list(tables)), options.step.limits
+        whole["station"] = merge_ids(whole["station"])
+        self._quality = verdicts_of(whole, limits, self.conflicts, workers.map)
+        whole = without_origin(whole) | {"duplicate": self._quality["duplicate"]}
         self._places = np.flatnonzero(options.reading.in_span(whole["time"]))
         self.table = table = take(
             with_quality_flags(whole, self._quality, limits, False), self._places
@@ -94,17 +94,14 @@ class Launches:
         order = np.argsort(places, kind="stable")
         ordered = places[order]
 
-        def calls() -> Iterator[Callable[[], Table]]:
+        def tasks() -> Iterator[tuple[Any, ...]]:
             start = 0
             for batch in self._batches:
                 end = start + sum(parcel.soundings for parcel in batch)
-                if (chosen := order[slice(*np.searchsorted(ordered, [start, end]))]).size:
-                    own = (
-                        places[chosen] - start,
-                        take(self._quality, places[chosen]),
-                        take(ends, chosen),
-                    )
-                    yield partial(_from_antenna, batch, *own, self._options)
+                chosen = order[slice(*np.searchsorted(ordered, [start, end]))]
+                if chosen.size:
+                    quality = take(self._quality, places[chosen])
+                    yield batch, places[chosen] - start, quality, take(ends, chosen), self._options
                 start = end
 
-        return take(concat(list(self._workers.map(calls(), self._seconds))), np.argsort(order))
+        return take(concat(list(self._workers.map(_from_antenna, tasks()))), np.argsort(order))

@@ -10,6 +10,7 @@ import numpy as np
 from pwv.analysis.weather_models.columns import NAMES, Integration, blank_out
 from pwv.analysis.weather_models.model import Values, WeatherModel
 from pwv.analysis.weather_models.on_terrain import Pixels, Terrain
+from pwv.data.batches import in_batches
 from pwv.data.mesh import Mesh
 from pwv.data.table import Array, Table, run_starts
 from pwv.errors import DataError, Problem
@@ -88,17 +89,16 @@ def _time_groups(
     models: Sequence[WeatherModel], most: Callable[[WeatherModel], int]
 ) -> Iterator[tuple[int, list[tuple[WeatherModel, Array]]]]:
     """The times of each part, with the number of the first. Small files share a part."""
-    group: list[tuple[WeatherModel, Array]] = []
-    first = count = 0
-    for model, times in _in_time_order(models):
-        size = most(model)
-        for batch in model.batches(times, size):
-            if group and count + len(batch) > size:
-                yield first, group
-                group, first, count = [], first + count, 0
-            group.append((model, batch))
-            count += len(batch)
-    yield first, group
+    sized = ((model, times, most(model)) for model, times in _in_time_order(models))
+    shares = (
+        (model, batch, len(batch) / size)
+        for model, times, size in sized
+        for batch in model.batches(times, size)
+    )
+    first = 0
+    for group in in_batches(shares, lambda share: share[2], 1):
+        yield first, [(model, times) for model, times, _ in group]
+        first += sum(len(times) for _, times, _ in group)
 
 
 class OwnGrid:

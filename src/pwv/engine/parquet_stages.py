@@ -9,7 +9,7 @@ import errno
 import json
 import os
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -240,7 +240,7 @@ class _RowGroup(NamedTuple):
         with _reading(self.path):
             return list(_footer(self.path).schema.names)
 
-    def read(self) -> Table:
+    def read(self, names: Collection[str] | None = None) -> Table:
         import pyarrow.parquet as pq
 
         from pwv.io.output.arrow import from_plain_arrow
@@ -251,7 +251,10 @@ class _RowGroup(NamedTuple):
             with pq.ParquetFile(
                 self.path, metadata=footer, read_dictionary=text, page_checksum_verification=True
             ) as file:
-                table = from_plain_arrow(file.read_row_group(self.number, use_threads=False))
+                wanted = [name for name in footer.schema.names if names is None or name in names]
+                table = from_plain_arrow(
+                    file.read_row_group(self.number, wanted, use_threads=False)
+                )
         return condensed(table, [name for name in table if name not in (*text, "time")])
 
 

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from pwv.analysis.retrieval.met_sources import MetOptions, site_of
+from pwv.analysis.retrieval.antenna_position import place_antenna, site_of
+from pwv.analysis.retrieval.met_sources import MetOptions
 from pwv.data.geodesy import distance
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import Sites, complete_heights, same_station
-from pwv.data.table import Table, length, take
+from pwv.data.table import Table, length
 from pwv.engine.station_years import MetSeries, StationYear
 from pwv.option_names import option
 from pwv.physics.constants import Floats
@@ -15,7 +16,6 @@ from pwv.quality.positions import (
     PositionDoubt,
     height_gap,
     is_conflict,
-    mislabelled_height,
     position_doubt,
 )
 
@@ -33,18 +33,15 @@ def placed_antenna(
     work: StationYear, delays: Table, options: MetOptions
 ) -> tuple[Table, PositionDoubt, list[str]]:
     """The delays with the antenna's position, the doubt about that position, and warnings."""
-    delays = Sites(work.own_sites).place(delays, override=False)
-    sites, advice = work.sites, []
-    listed = np.array([sites[name][0] for name in SITE_COLUMNS])
-    if mislabelled_height(listed, [*work.other_positions, np.array(site_of(delays))]):
+    delays, stated, is_mislabelled = place_antenna(delays, work.listings, options.geoid)
+    advice = []
+    if is_mislabelled:
         advice.append(
             f"the height in the stations file ({option('stations')}) equals the station's "
             "ellipsoidal height from another source, so it is used as an ellipsoidal height. "
             "Rename that column to height_ellipsoid"
         )
-        sites = take(sites, [0]) | {"height": np.full(1, np.nan), "height_ellipsoid": listed[2:3]}
-    others = [*work.other_positions, _stated_position(delays)]
-    delays = complete_heights(Sites(sites).place(delays, override=True), options.geoid)
+    others = [*work.other_positions, _stated_position(stated)]
     doubt, warnings = position_doubt(
         np.array(site_of(delays)), others, options.geoid, options.limits
     )

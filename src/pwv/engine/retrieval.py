@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from pwv.analysis.retrieval.conversion import no_epochs, to_iwv
 from pwv.analysis.retrieval.met_sources import MetOptions
 from pwv.analysis.retrieval.missing_inputs import replaced_model, what_is_lacking
+from pwv.data.batches import in_batches
 from pwv.data.flag_columns import FlagBits
 from pwv.data.stations import any_height
 from pwv.data.table import Table, concat, median_of, take
@@ -35,6 +35,7 @@ from pwv.models.fitting import height_method_warning
 from pwv.models.registry import REGISTRY
 from pwv.models.weather import with_daily_temperature
 from pwv.option_names import option
+from pwv.parallel.workers import Workers
 from pwv.physics.heights import standard_height
 from pwv.quality.clock_advice import InputFiles, clock_warnings
 from pwv.quality.retrievals import far_model_warning
@@ -42,6 +43,9 @@ from pwv.wording import StationWarning
 
 T = TypeVar("T")
 _MOST_IN_GROUP = 64
+# With so many epochs a task is mostly in NumPy, so threads can share the work. Worker processes
+# would lose more time by sending the results back.
+_LONG_ROWS = 50_000
 
 
 @dataclass(frozen=True)
@@ -52,10 +56,15 @@ class Task:
     options: MetOptions
     models: ModelRequest
     span: ReadOptions
+    own_span: tuple[int, int] | None = None  # the part of the year whose results it gives
 
-    def pieces(self) -> Iterator[Callable[[], Piece]]:
+    def divided(self) -> Iterator["Task"]:
+        """Tasks that fit in memory. Only a year of dense delays gives several."""
         for work, span in pieces_of(self.work):
-            yield partial(replace(self, work=work)._make, span)
+            yield replace(self, work=work, own_span=span)
+
+    def pieces(self) -> Iterator[Piece]:
+        return map(Task.run, self.divided())
 
     def _origin(self, epochs: Table) -> Origin | None:
         """Where the models were fitted. An antenna without a height is placed by its pressure."""
@@ -64,7 +73,8 @@ class Task:
             height = standard_height(median_of(epochs["pressure"]))
         return self.models.nearest(*self.work.position, height)
 
-    def _make(self, span: tuple[int, int]) -> Piece:
+    def run(self) -> Piece:
+        span = self.own_span or self.work.span
         epochs, sources, notes = epochs_of(self.work, self.options, span)
         origin, advice = self._origin(epochs), []
         choices = self.models.choices(origin)
@@ -101,35 +111,21 @@ class Task:
             common,
         )
         name = f"{file_name(work.station)}/{work.year}.parquet"
-        return Partition(name, recipe, self.pieces, work.seconds, with_csv_digits=True)
+        return Partition(name, recipe, self.pieces, work.rows, with_csv_digits=True)
 
 
-class _PieceGroup(NamedTuple):
-    """Consecutive pieces of results that one worker makes and encodes together."""
-
-    pieces: list[Callable[[], Piece]]
-    finished: int  # the number of station-years that end in it
-
-    def make(self, encode: Callable[[Table], T]) -> tuple[T, RunNotes, int]:
-        made, notes = [piece() for piece in self.pieces], RunNotes()
-        for piece in made:
-            notes.add(piece.notes)
-        return encode(concat([piece.rows for piece in made])), notes, self.finished
+def _run_together(tasks: list[Task], encode: Callable[[Table], T]) -> tuple[T, RunNotes, int]:
+    """The encoded rows and the notes of some tasks, and how many station-years end in them."""
+    pieces, notes = [task.run() for task in tasks], RunNotes()
+    for piece in pieces:
+        notes.add(piece.notes)
+    finished = sum((task.own_span or task.work.span)[1] == task.work.span[1] for task in tasks)
+    return encode(concat([piece.rows for piece in pieces])), notes, finished
 
 
-def _groups(tasks: list[Task]) -> Iterator[_PieceGroup]:
-    """Short station-years share a group, because small row groups make a Parquet file slow."""
-    held: list[Callable[[], Piece]] = []
-    rows = finished = 0
-    for task in tasks:
-        for piece in task.pieces():
-            if rows >= ROW_GROUP or finished >= _MOST_IN_GROUP:
-                yield _PieceGroup(held, finished)
-                held, rows, finished = [], 0, 0
-            held.append(piece)
-            rows += sum(block.rows for block in task.work.delays)
-        finished += 1
-    yield _PieceGroup(held, finished)
+def _share_of_group(task: Task) -> int:
+    """Short station-years share a row group, but not so many that few workers would have any."""
+    return max(task.work.rows, ROW_GROUP // _MOST_IN_GROUP)
 
 
 class Retrieval:
@@ -171,15 +167,21 @@ class Retrieval:
         self._network = self._network.with_zone_settled(self._runner)
         self._network.stage(store, self._runner)
         tasks = self._with_models(self._tasks(store), store)
-        return (
-            self._run(tasks, encode) if tasks else iter([encode(no_epochs(self._models.constants))])
+        if not tasks:
+            return iter([encode(no_epochs(self._models.constants))])
+        is_long = sum(task.work.rows for task in tasks) >= _LONG_ROWS * len(tasks)
+        stays_here = is_long and self._runner.client is None
+        return self._run(
+            tasks, encode, self._runner.in_this_process if stays_here else self._runner
         )
 
-    def _run(self, tasks: list[Task], encode: Callable[[Table], T]) -> Iterator[T]:
+    def _run(
+        self, tasks: list[Task], encode: Callable[[Table], T], workers: Workers
+    ) -> Iterator[T]:
         advance = self._runner.meter("retrieving", len(tasks))
-        calls = (partial(group.make, encode) for group in _groups(tasks))
-        seconds = sum(task.work.seconds for task in tasks)
-        for result, notes, finished in self._runner.map(calls, seconds):
+        divided = (part for task in tasks for part in task.divided())
+        groups = ((group, encode) for group in in_batches(divided, _share_of_group, ROW_GROUP))
+        for result, notes, finished in workers.map(_run_together, groups):
             self.notes.add(notes)
             advance(finished)
             yield result

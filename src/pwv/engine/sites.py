@@ -6,6 +6,7 @@ A site is a radiosonde station with the antennas near it. Two that share an ante
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,8 @@ from pwv.parallel.workers import HERE, Workers
 from pwv.quality.retrievals import far_model_warning
 from pwv.wording import StationWarning
 
+_EPOCHS_PER_SOUNDING = 100  # take as long to process
+
 
 class SiteTask(NamedTuple):
     """The input of one site."""
@@ -45,10 +48,10 @@ class SiteTask(NamedTuple):
     antennas: list[StationYear]
 
     @property
-    def seconds(self) -> float:
-        """A rough estimate of the time that its comparison takes."""
+    def size(self) -> int:
+        """Its share of the work, in epochs."""
         soundings = sum(parcel.soundings for parcel in self.parcels)
-        return 0.05 + 5e-5 * soundings + sum(item.seconds for item in self.antennas)
+        return _EPOCHS_PER_SOUNDING * soundings + sum(item.rows for item in self.antennas)
 
 
 class SiteOptions(NamedTuple):
@@ -124,7 +127,7 @@ def compare_site(
 ) -> SiteResults:
     """Compare the stations of one site. Equation and figure numbers are those of Kablak (2011)."""
     request, pairing, found = options.models, options.pairing, SiteResults()
-    modelling = HERE if has_user_models() else workers  # a cluster does not know such models
+    modelling = starmap if has_user_models() else workers.map  # A cluster lacks such models.
 
     # Delays, Tm and IWV of each sounding (eq. 2 to 5, 7, 9).
     launches = Launches(site.parcels, options.sonde, workers)
@@ -166,12 +169,12 @@ def compare_site(
     # How well the two agree, and why (fig. 2 and 7).
     if length(paired.pairs):
         pairs, analysed, removed = analyse(
-            paired.pairs, SONDE_AND_GNSS, evidence, pairing.remove_outliers, workers
+            paired.pairs, SONDE_AND_GNSS, evidence, pairing.remove_outliers, workers.map
         )
         codes = without_outliers(codes, paired.candidates[removed])
         found.pairs, found.used_options = [pairs], used_options(analysed)
         found.stations = describe_station_pairs(
-            pairs, analysed, paired.fits, request.constants, workers
+            pairs, analysed, paired.fits, request.constants, workers.map
         )
         for station, _ in groups(pairs["sonde_station"]):
             found.sondes[station], found.sonde_fits[station] = findings[station], fits[station]
@@ -185,15 +188,15 @@ def compare_sites(
     sites: list[SiteTask], options: SiteOptions, evidence: Evidence, runner: Runner
 ) -> SiteResults:
     """A site that would keep the other workers waiting is not sent whole, but step by step."""
-    total, advance = sum(site.seconds for site in sites), runner.meter("comparing", len(sites))
+    total, advance = sum(site.size for site in sites), runner.meter("comparing", len(sites))
     is_sent = [
-        not has_user_models() and site.seconds <= total / (2 * runner.slots()) for site in sites
+        not has_user_models() and site.size <= total / (2 * runner.slots()) for site in sites
     ]
     sent = [site for site, is_small in zip(sites, is_sent, strict=True) if is_small]
     arguments = (
         (site, options, evidence.near([item.position for item in site.antennas])) for site in sent
     )
-    results = runner.spread(compare_site, arguments, len(sent), sum(site.seconds for site in sent))
+    results = runner.map(compare_site, arguments)
     whole = SiteResults()
     for site, is_small in zip(sites, is_sent, strict=True):
         whole.add(next(results) if is_small else compare_site(site, options, evidence, runner))

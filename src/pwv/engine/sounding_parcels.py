@@ -1,29 +1,25 @@
 """Reads the soundings of a comparison, and keeps those near an antenna in parcels by station."""
 
-import os
-import pickle
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from pwv.data.geodesy import distance
+from pwv.data.geodesy import distance, distinct_positions
 from pwv.data.soundings import Soundings, join, level_counts, meta_of
 from pwv.data.stations import Sites
 from pwv.data.surface import placed
 from pwv.data.table import Array, groups
 from pwv.engine.integration import WHOLE_FILE_LIMIT
 from pwv.engine.runner import Runner
-from pwv.errors import writing_to
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet
+from pwv.io.scratch.stages import Stage, Stored
 from pwv.io.sources.document import Part
 from pwv.io.sources.inputs import numbered
 from pwv.io.sources.options import ReadOptions
-
-_BATCH_LEVELS = 1 << 17
 
 
 class Parcel(NamedTuple):
@@ -33,32 +29,11 @@ class Parcel(NamedTuple):
     antennas: list[int]  # the GNSS stations that are near any of them
     soundings: int
     levels: int
-    place: Soundings | tuple[str, int]  # a path and an offset
-
-    def load(self) -> Soundings:
-        if isinstance(self.place, Soundings):
-            return self.place
-        with open(self.place[0], "rb") as file:
-            file.seek(self.place[1])
-            loaded: Soundings = pickle.load(file)
-        return loaded
+    stored: Stored
 
 
 def load_parcels(parcels: Iterable[Parcel]) -> Soundings:
-    return join([parcel.load() for parcel in parcels])
-
-
-def in_batches(parcels: Iterable[Parcel]) -> Iterator[list[Parcel]]:
-    """Group consecutive parcels, so that their levels are integrated together but fit in memory."""
-    batch: list[Parcel] = []
-    levels = 0
-    for parcel in parcels:
-        batch.append(parcel)
-        if (levels := levels + parcel.levels) >= _BATCH_LEVELS:
-            yield batch
-            batch, levels = [], 0
-    if batch:
-        yield batch
+    return join([parcel.stored.load() for parcel in parcels])
 
 
 @dataclass
@@ -80,24 +55,14 @@ class ParcelMaker:
     options: ReadOptions
     folder: str | None  # None keeps the parcels in memory
 
-    def _stored(self, parcels: list[Parcel]) -> list[Parcel]:
-        if self.folder is None or not parcels:
-            return parcels
-        path, stored = os.path.join(self.folder, os.urandom(12).hex()), []
-        with writing_to(self.folder), open(path, "wb") as file:
-            for parcel in parcels:
-                stored.append(parcel._replace(place=(path, file.tell())))
-                pickle.dump(parcel.place, file, pickle.HIGHEST_PROTOCOL)
-        return stored
-
     def __call__(self, part: Part) -> NearSoundings:
+        stage = Stage(self.folder)
         soundings = placed(part.data, self.sites)
         meta = meta_of(soundings)
         if not len(soundings):
             return NearSoundings()
-        positions = meta["latitude"] + 1j * meta["longitude"]
-        places, place_of = np.unique(positions, return_inverse=True)
-        apart = distance(places.real[:, None], places.imag[:, None], *self.positions.T)
+        latitude, longitude, place_of = distinct_positions(meta["latitude"], meta["longitude"])
+        apart = distance(latitude[:, None], longitude[:, None], *self.positions.T)
         nearest, parcels = np.fmin.reduce(apart, axis=1)[place_of], []
         for station, rows in groups(meta["station"]):
             if (near := np.arange(len(soundings))[rows][nearest[rows] <= self.reach]).size:
@@ -106,14 +71,12 @@ class ParcelMaker:
                     (apart[list(set(place_of[near]))] <= self.reach).any(axis=0)
                 )
                 levels = int(level_counts(own).sum())
-                parcels.append(Parcel(station, antennas.tolist(), len(own), levels, own))
+                parcels.append(Parcel(station, antennas.tolist(), len(own), levels, stage.put(own)))
         asked = nearest[self.options.in_span(meta["time"])]
         far = Counter(
             no_position=int(np.isnan(asked).sum()), too_far=int(np.sum(asked > self.reach))
         )
-        return NearSoundings(
-            self._stored(parcels), far, float(np.fmin.reduce(asked, initial=np.inf))
-        )
+        return NearSoundings(parcels, far, float(np.fmin.reduce(asked, initial=np.inf)))
 
     def read(self, files: InputSet, runner: Runner) -> NearSoundings:
         """Whole records are read, because quality control needs them."""

@@ -1,139 +1,148 @@
-"""Quality control of a stream of soundings, in bounded memory and with stations in any order.
+"""The one path from integrated soundings to their tested table.
 
-The diagnostics of the soundings are written to a temporary file in groups, each sorted by station.
-Each station's record is then read back and checked by itself. The quality flags are returned in the
-order of the stream.
+Each sounding is tested against its station's whole record. Its verdict has the columns `flags`,
+`height_shift` in m, and `duplicate`, which says that another copy of it is used.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
-from typing import IO
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import pairwise, starmap
 
 import numpy as np
 
-from pwv.data.flag_columns import FlagBits
+from pwv.data.batches import in_batches
+from pwv.data.duplicates import SOUNDING_KEYS, Conflicts, duplicate_soundings, without_origin
+from pwv.data.flag_columns import no_flags
 from pwv.data.soundings import offsets_of
 from pwv.data.surface import DIAGNOSTIC_COLUMNS, SOUNDING_COLUMNS
-from pwv.data.table import Table, concat, factorize, length, take
-from pwv.engine.scratch import FixedRows, scratch_file
-from pwv.parallel.workers import HERE, Workers
-from pwv.quality import thresholds
+from pwv.data.table import Table, concat, length, put, split, take
+from pwv.engine.blocks import Block, blocks_of, by_station, load_rows
+from pwv.engine.integration import Integration
+from pwv.engine.store import Store
+from pwv.io.scratch.stages import Stage, Stored
+from pwv.io.sources.options import ReadOptions
+from pwv.parallel.tasks import Starmap
+from pwv.parallel.workers import Workers
 from pwv.quality.limits import Limits
-from pwv.quality.soundings import check_soundings, check_station, check_stations, checking_time
-from pwv.quality.station_record import StationRecord, make_record, representative_soundings
+from pwv.quality.soundings import check_stations, with_quality_flags
 
-GROUP_ROWS = 1 << 16  # up to this many soundings are checked in memory
-_QUALITY = np.dtype([("row", np.int64), ("flags", FlagBits), ("height_shift", np.float64)])
-
-
-class _Groups:
-    """Holds the diagnostics and quality flags in temporary files, for a stream that is long."""
-
-    def __init__(self, files: Sequence[IO[bytes]], example: Table, limits: Limits) -> None:
-        columns = [(name, example[name].dtype) for name in (*SOUNDING_COLUMNS, *DIAGNOSTIC_COLUMNS)]
-        self._diagnostics = FixedRows(files[0], np.dtype([("row", np.int64), *columns]))
-        self._quality = FixedRows(files[1], _QUALITY)
-        self._limits = limits
-        self._starts = [0]
-        self._places: dict[str, list[tuple[int, int]]] = defaultdict(list)
-        self._counts: Counter[str] = Counter()
-
-    def add(self, soundings: Table) -> None:
-        codes, names = factorize(soundings["station"])
-        order, start = np.argsort(codes, kind="stable"), self._starts[-1]
-        soundings = take(soundings, order) | {"row": order}
-        counts = np.bincount(codes).tolist()
-        for name, count in zip(names, counts, strict=True):
-            self._places[name].append((start, count))
-            self._counts[name] += count
-            start += count
-        self._diagnostics.write(self._starts[-1], soundings)
-        # Some stations may end with too few soundings for a record. They are checked here, all at
-        # once.
-        if min(self._counts[name] for name in names) < thresholds.FEWEST_SOUNDINGS:
-            self._check_rows(self._starts[-1], soundings, None)
-        self._starts.append(start)
-
-    def _check_rows(self, start: int, soundings: Table, record: StationRecord | None) -> None:
-        self._quality.write(
-            start, check_soundings(soundings, record, self._limits) | {"row": soundings["row"]}
-        )
-
-    def _check_long_record(self, places: list[tuple[int, int]]) -> None:
-        unique: list[Table] = []
-        for place in places:
-            unique.append(representative_soundings(self._diagnostics.read(*place)))
-            if sum(map(length, unique)) > 2 * max(length(unique[0]), GROUP_ROWS):
-                unique = [representative_soundings(concat(unique))]
-        record = make_record(
-            representative_soundings(concat(unique)) if len(unique) > 1 else unique[0]
-        )
-        for start, count in places:
-            self._check_rows(start, self._diagnostics.read(start, count), record)
-
-    def _check_records(self, records: list[list[tuple[int, int]]], workers: Workers) -> None:
-        """Check the stations whose records fit in memory."""
-        arguments = (
-            (concat([self._diagnostics.read(*place) for place in places]), self._limits)
-            for places in records
-        )
-        seconds = checking_time(len(records), sum(n for places in records for _, n in places))
-        found = workers.spread(_quality_by_row, arguments, len(records), seconds)
-        for places, quality in zip(records, found, strict=True):
-            sizes = [count for _, count in places]
-            for (start, _), own in zip(places, _in_batches(quality, sizes), strict=True):
-                self._quality.write(start, own)
-
-    def results(self, workers: Workers) -> Iterator[Table]:
-        records = []
-        for name, places in self._places.items():
-            if self._counts[name] > 2 * GROUP_ROWS:
-                self._check_long_record(places)
-            elif self._counts[name] >= thresholds.FEWEST_SOUNDINGS:
-                records.append(places)
-        self._check_records(records, workers)
-        for start, end in pairwise(self._starts):
-            quality = self._quality.read(start, end - start)
-            yield take(quality, np.argsort(quality.pop("row"), kind="stable"))
+BATCH_ROWS = 1 << 16  # of a stream, which are regrouped by station together
+_TASK_ROWS = 1 << 13  # Stations with fewer soundings share a task.
+_TESTED = {*SOUNDING_KEYS, *SOUNDING_COLUMNS, *DIAGNOSTIC_COLUMNS}
 
 
-def _quality_by_row(soundings: Table, limits: Limits) -> Table:
-    return check_station(soundings, limits) | {"row": soundings["row"]}
+def _has_diagnostics(rows: Table) -> bool:
+    """A table that pwv wrote has none, because its rows were tested before."""
+    return "first_pressure" in rows
 
 
-def _in_batches(quality: Table, sizes: Sequence[int]) -> Iterator[Table]:
-    edges = offsets_of(sizes).tolist()
-    return (take(quality, slice(start, end)) for start, end in pairwise(edges))
+def verdicts_of(
+    rows: Table, limits: Limits, conflicts: Conflicts | None, each: Starmap = starmap
+) -> Table:
+    """For the whole records of some stations. Without `conflicts`, no row is a duplicate."""
+    size = length(rows)
+    is_duplicate = (
+        np.zeros(size, bool) if conflicts is None else duplicate_soundings(rows, conflicts)
+    )
+    verdicts = {"flags": no_flags(size), "height_shift": np.zeros(size)}
+    if _has_diagnostics(rows):
+        used = ~is_duplicate if is_duplicate.any() else slice(None)
+        put(verdicts, used, check_stations(take(rows, used), limits, each))
+    return verdicts | {"duplicate": is_duplicate}
 
 
-def check_stream(
-    batches: Iterable[Table], limits: Limits, workers: Workers = HERE
+def _with_verdicts(rows: Table, verdicts: Table, step: Integration, options: ReadOptions) -> Table:
+    rows, is_duplicate = without_origin(rows), verdicts["duplicate"]
+    if _has_diagnostics(rows):
+        rows = with_quality_flags(rows, verdicts, step.limits, step.is_cut)
+    return options.within_span(take(rows, ~is_duplicate) if is_duplicate.any() else rows)
+
+
+def tested_table(
+    rows: Table, step: Integration, options: ReadOptions, conflicts: Conflicts
+) -> Table:
+    """The rows within the time span, with their flags and without duplicates."""
+    return _with_verdicts(rows, verdicts_of(rows, step.limits, conflicts), step, options)
+
+
+def _test_stations(
+    blocks: list[Block], limits: Limits, finds_duplicates: bool, folder: str | None
+) -> tuple[dict[int, Stored], Conflicts]:
+    """The verdicts, by the batch of the stream to which they belong."""
+    rows, conflicts = load_rows(blocks), Conflicts()
+    verdicts = verdicts_of(rows, limits, conflicts if finds_duplicates else None)
+    verdicts["row"] = rows["row"]
+    stage = Stage(folder)
+    by_batch = {batch: stage.put(take(verdicts, own)) for batch, own in split(rows["batch"])}
+    return by_batch, conflicts
+
+
+def stream_verdicts(
+    tables: Iterable[Table],
+    limits: Limits,
+    conflicts: Conflicts | None,
+    store: Store,
+    workers: Workers,
 ) -> Iterator[Table]:
-    """The flags and height shifts for each batch of soundings. No batch may be empty.
+    """The verdicts for each table of a stream that need not fit in memory. None may be empty.
 
-    All batches are read before the first result is returned.
+    The stream is read and regrouped by station at once. The verdicts are regrouped back.
     """
-    with scratch_file() as diagnostics_file, scratch_file() as quality_file:
-        groups: _Groups | None = None
-        held: list[Table] = []
-        sizes: list[list[int]] = []
-        rows = 0
-        for batch in batches:
-            if rows >= GROUP_ROWS:
-                groups = groups or _Groups((diagnostics_file, quality_file), batch, limits)
-                groups.add(concat(held))
-                sizes.append([length(table) for table in held])
-                held, rows = [], 0
-            held.append({k: batch[k] for k in ("station", *SOUNDING_COLUMNS, *DIAGNOSTIC_COLUMNS)})
-            rows += length(batch)
-        if not held:
-            return
-        sizes.append([length(table) for table in held])
-        if groups:
-            groups.add(concat(held))
-        found = (
-            groups.results(workers) if groups else [check_stations(concat(held), limits, workers)]
+    sizes: list[list[int]] = []
+
+    def blocks() -> Iterator[Block]:
+        tested = ({name: own[name] for name in own if name in _TESTED} for own in tables)
+        for batch in in_batches(tested, length, BATCH_ROWS):
+            rows = concat(batch)
+            places = {"batch": np.full(length(rows), len(sizes)), "row": np.arange(length(rows))}
+            sizes.append([length(table) for table in batch])
+            yield from blocks_of("results", rows | places)
+
+    records = by_station(list(store.keep(blocks()))).values()
+    groups = in_batches(records, lambda record: sum(block.rows for block in record), _TASK_ROWS)
+    tasks = (
+        (
+            [block for record in group for block in record],
+            limits,
+            conflicts is not None,
+            store.folder,
         )
-        for quality, own_sizes in zip(found, sizes, strict=True):
-            yield from _in_batches(quality, own_sizes)
+        for group in groups
+    )
+    found: dict[int, list[Stored]] = defaultdict(list)
+    for by_batch, own_conflicts in workers.map(_test_stations, tasks):
+        for batch, stored in by_batch.items():
+            found[batch].append(stored)
+        if conflicts is not None:
+            conflicts.add(own_conflicts)
+    return (table for batch, own in enumerate(sizes) for table in _in_order(found[batch], own))
+
+
+def _in_order(stored: list[Stored], sizes: list[int]) -> Iterator[Table]:
+    verdicts = concat([own.load() for own in stored])
+    order = np.argsort(verdicts["row"])
+    for start, end in pairwise(offsets_of(sizes).tolist()):
+        yield take(verdicts, order[start:end])
+
+
+def tested_tables(
+    tables: Iterable[Table],
+    step: Integration,
+    options: ReadOptions,
+    conflicts: Conflicts,
+    store: Store,
+    workers: Workers,
+) -> Iterator[Table]:
+    """As `tested_table`, for a stream that need not fit in memory. Its order stays."""
+    waiting: list[Stored] = []
+
+    def set_aside() -> Iterator[Table]:
+        stage = Stage(store.folder)
+        for batch in in_batches(filter(length, tables), length, _TASK_ROWS):
+            rows = concat(batch)
+            waiting.append(stage.put(rows))
+            yield rows
+
+    all_verdicts = stream_verdicts(set_aside(), step.limits, conflicts, store, workers)
+    for stored, verdicts in zip(waiting, all_verdicts, strict=True):
+        yield _with_verdicts(stored.load(), verdicts, step, options)

@@ -3,19 +3,18 @@
 Any file may add rows to any station and year, so no station-year is complete before that.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple, TypeVar
 
+from pwv.data.batches import in_batches
 from pwv.data.table import Table, concat
-from pwv.engine.blocks import Block, in_chunks, into_blocks, located
+from pwv.engine.blocks import CHUNK_ROWS, Block, into_blocks, located
 from pwv.engine.runner import Runner
-from pwv.io.reading.batches import Scan, is_local, plan_tasks, reading_time
-from pwv.io.scratch.stages import Stored, new_stage
+from pwv.io.reading.batches import Scan, is_local, plan_tasks, size_of
+from pwv.io.scratch.stages import Stage, Stored
 from pwv.io.sources.inputs import Input
 from pwv.io.sources.log import Log
-from pwv.parallel.tasks import on_threads
 from pwv.parallel.workers import Workers
 
 T = TypeVar("T")
@@ -32,21 +31,25 @@ class _Chunk(NamedTuple):
     def columns(self) -> tuple[str, ...]:
         return self.names
 
-    def read(self) -> Table:
-        table: Table = self.stored.load()
+    def read(self, names: Collection[str] | None = None) -> Table:
+        table: Table = self.stored.load(names)
         return table
+
+
+def _layout(block: Block) -> tuple[str, Collection[str]]:
+    return block.kind, block.columns()
 
 
 def write_stage(folder: str, blocks: Iterable[Block]) -> list[Block]:
     """Move blocks into a file."""
     stored = list[Block]()
-    with new_stage(folder) as stage:
-        for chunk in in_chunks(blocks):
-            if chunk[0].kind == "reanalysis":  # These only describe files.
-                stored += chunk
-                continue
-            table = concat([block.load() for block in chunk])
-            stored += located(chunk, _Chunk(stage.put(table), tuple(table)))
+    stage = Stage(folder)
+    for chunk in in_batches(blocks, lambda block: block.rows, CHUNK_ROWS, _layout):
+        if chunk[0].kind == "reanalysis":  # These only describe files.
+            stored += chunk
+            continue
+        table = concat([block.load() for block in chunk])
+        stored += located(chunk, _Chunk(stage.put(table), tuple(table)))
     return stored
 
 
@@ -64,17 +67,12 @@ def stage_inputs(
     total = sum(item.size for item in inputs)
     size = min(_STAGE_BYTES, total // (16 * runner.threads) + (1 << 16))
     tasks = list(plan_tasks(inputs, _STAGE_FILES, size))
-    is_alone = len(tasks) == 1 and runner.client is None
-    inner = runner.threads if is_alone else 1
+    inner = runner.threads if len(tasks) == 1 and runner.client is None else 1
     advance = runner.meter("reading", total)
+    runner.note_size(size_of(inputs))
     for may_leave, group in groupby(tasks, lambda t: runner.client is not None or is_local(t)):
-        own = list(group)
-        calls = (partial(_stage, scan, task, write, inner) for task in own)
-        seconds = sum(map(reading_time, own))
-        if may_leave and not is_alone and runner.are_separate(seconds):
-            outcomes = runner.elsewhere_in_groups(calls, len(own), seconds)
-        else:
-            outcomes = on_threads(calls, runner.threads)
+        own, workers = list(group), runner if may_leave else runner.in_this_process
+        outcomes = workers.map(_stage, ((scan, task, write, inner) for task in own))
         for task, (written, log) in zip(own, outcomes, strict=True):
             yield task, written, log
             advance(sum(item.size for item in task))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pwv.analysis.retrieval.antenna_position import Listings, as_rows, place_antenna
 from pwv.analysis.retrieval.met_sources import MetOptions
 from pwv.data.geodesy import distance
 from pwv.data.schema import SITE_COLUMNS
@@ -57,9 +58,16 @@ class StationYear(NamedTuple):
         return _span(self.year)
 
     @property
-    def seconds(self) -> float:
-        """A rough estimate of the time that its quality control and conversion take."""
-        return 0.005 + 5e-7 * sum(block.rows for block in self.delays) * (1 + len(self.series))
+    def rows(self) -> int:
+        return sum(block.rows for block in self.delays)
+
+    @property
+    def listings(self) -> Listings:
+        by_user, among_input = (
+            np.array([sites[name][0] for name in SITE_COLUMNS])
+            for sites in (self.sites, self.own_sites)
+        )
+        return Listings(by_user, among_input, self.other_positions)
 
     def blocks(self) -> list[Block]:
         return [
@@ -77,11 +85,7 @@ def _span(year: int) -> tuple[int, int]:
 
 
 class _Directory:
-    """Looks up the positions of stations.
-
-    The user's stations files have priority. Next come the positions in the data files, and then
-    station lists that were found among the delay files.
-    """
+    """Looks up stations in the user's lists, and in those found among the input."""
 
     def __init__(self, listed: Table, blocks: Sequence[Block]) -> None:
         found = load_rows(block for block in blocks if block.kind == "stations")
@@ -99,15 +103,16 @@ class _Directory:
     def position(
         self, station: str, blocks: Sequence[Block], own_first: bool = False
     ) -> tuple[float, float]:
+        """The latitude and longitude. With `own_first`, those in the blocks have priority."""
         own = min((tuple(b.site) for b in blocks if None not in b.site), default=(np.nan, np.nan))
-        listed, found = self._lists(blocks[0].kind == "delays")
-        options: list[Any] = [listed.find(station)[:2], own, found.find(station)[:2]]
-        if own_first:
-            options.insert(0, own)
-        latitude, longitude = next(
-            (o for o in options if not np.isnan(np.array(o, float)).any()), own
+        stated: Any = [*own, np.nan, np.nan]
+        by_user, among_input = (
+            sites.find(station) for sites in self._lists(blocks[0].kind == "delays")
         )
-        return float(latitude or 0), float(longitude or 0)
+        if own_first and not np.isnan(stated[:2]).any():
+            by_user = np.array(stated)
+        placed = place_antenna(as_rows(stated), Listings(by_user, among_input), None).rows
+        return float(placed["latitude"][0] or 0), float(placed["longitude"][0] or 0)
 
     def later_rows(self, station: str) -> list[Array]:
         return self._of_antennas[0].later_rows(station)

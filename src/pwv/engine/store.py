@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 
-from pwv.engine.blocks import Block, into_blocks
+from pwv.engine.blocks import ROW_BYTES, Block, into_blocks
 from pwv.engine.runner import Runner
 from pwv.engine.stages import stage_inputs, write_stage
 from pwv.errors import writing_to
@@ -43,6 +43,7 @@ class Store:
             for _, written, found in stage_inputs(scan, files, write, runner):
                 blocks += written
                 log.extend(found)
+        runner.note_size(ROW_BYTES * sum(block.rows for block in blocks))
 
     def keep(self, blocks: Iterable[Block]) -> Iterable[Block]:
         """Hold rows that were derived from the inputs."""

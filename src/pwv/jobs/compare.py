@@ -51,7 +51,7 @@ from pwv.report.files import draw_comparison
 from pwv.wording import grouped_warnings
 
 # NumPy imports these on first use, which would otherwise happen once in each worker.
-_LAZY_MODULES = ("numpy.ma", "numpy.random")
+_LAZY_MODULES = ("numpy.ma", "numpy.random", "scipy.special")
 
 
 @reports_unused_options

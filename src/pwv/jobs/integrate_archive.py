@@ -13,9 +13,12 @@ from pwv.engine.datasets.dataset import Dataset
 from pwv.engine.datasets.opening import open_dataset
 from pwv.engine.datasets.partitions import digest
 from pwv.engine.datasets.stored_options import StoredOptions
-from pwv.engine.integration import WHOLE_FILE_LIMIT, Integration, checked_tables, station_partitions
+from pwv.engine.integration import WHOLE_FILE_LIMIT, Integration
 from pwv.engine.run_notes import RunNotes
 from pwv.engine.runner import OnProgress, Run, Runner, is_dataset, start_runner
+from pwv.engine.sounding_files import station_partitions
+from pwv.engine.sounding_quality import tested_tables
+from pwv.engine.store import scratch_store
 from pwv.errors import OutputError
 from pwv.io.output.atomic import PathLike
 from pwv.io.output.provenance import TABLE_VERSION, provenance
@@ -94,11 +97,13 @@ def integrate_archive(
                 return update_columns(dataset, paths, options, runner)
         job = _prepare(paths, options, output, None)
         inputs = job.files.inputs = numbered(job.files.inputs)
-        tables = checked_tables(
-            _tables(job, runner), job.step, job.options, job.notes.conflicts, runner
-        )
-        tables = chain(job.notes.flag_counts.counting(tables), [job.step.blank()])
-        rows = write_tables(output, tables, job.about, runner.threads)
+        with scratch_store(inputs, runner, output) as store:
+            conflicts = job.notes.conflicts
+            tables = tested_tables(
+                _tables(job, runner), job.step, job.options, conflicts, store, runner
+            )
+            tables = chain(job.notes.flag_counts.counting(tables), [job.step.blank()])
+            rows = write_tables(output, tables, job.about, runner.threads)
         run = Run(rows, len(inputs), 0, job.log.problems)
         return job.reported(run, file_names(inputs))
 

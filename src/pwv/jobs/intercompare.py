@@ -3,7 +3,6 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
-from functools import partial
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
@@ -16,7 +15,6 @@ from pwv.analysis.comparison.comparability import (
 )
 from pwv.analysis.comparison.differences import (
     analyse,
-    analysis_time,
     describe_all,
     describe_stations,
     used_options,
@@ -55,7 +53,6 @@ from pwv.jobs.model_inputs import ModelRun
 from pwv.jobs.options import ModelOptions
 from pwv.jobs.reanalysis_columns import series_at
 from pwv.option_names import option
-from pwv.parallel.tasks import on_threads
 from pwv.parallel.workers import Workers
 from pwv.physics.constants import DEFAULT_CONSTANTS
 from pwv.quality.limits import Limits
@@ -163,11 +160,10 @@ def intercompare(
             )
 
         pairs, analysed, removed = analyse(
-            concat([m.pairs for m in found]), A_AND_B, evidence, remove_outliers, runner
+            concat([m.pairs for m in found]), A_AND_B, evidence, remove_outliers, runner.map
         )
         arguments = ((take(pairs, one.rows), A_AND_B, one) for one in analysed)
-        seconds = analysis_time(pairs, len(analysed))
-        described = list(runner.spread(describe_stations, arguments, len(analysed), seconds))
+        described = list(runner.map(describe_stations, arguments))
     evidence.note_use(used_options(analysed))
     if any(match.uses_scale_height for match in found):
         note_used("scale_height")
@@ -340,11 +336,9 @@ def _match(
 ) -> tuple[list[_Match], list[StationWarning]]:
     """Pair the values of nearby stations, in the order of their ids. Also return warnings."""
     arguments = [(a, b, soundings, rules, len(near) == 1) for a, b in near]
-    if soundings is None:
-        seconds = sum(0.002 + 1e-7 * (len(a.time) + len(b.time)) for a, b in near)
-        outcomes = workers.spread(_match_two, arguments, len(near), seconds)
-    else:  # they are too large to send with each pair, and integrating them is compiled code
-        outcomes = on_threads((partial(_match_two, *own) for own in arguments), workers.threads)
+    if soundings is not None:  # too large to send with each pair, and integrated by compiled code
+        workers = workers.in_this_process
+    outcomes = workers.map(_match_two, arguments)
     found, advice = [], []
     for (a, b), (match, warnings) in zip(near, outcomes, strict=True):
         found += [match] if match else []

@@ -1,8 +1,9 @@
 """Read soundings, and apply the quality control that needs a station's whole record."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
-from itertools import chain, islice
+from itertools import zip_longest
 from typing import Unpack
 
 import numpy as np
@@ -10,10 +11,11 @@ import numpy as np
 from pwv.data.soundings import Soundings, join, meta_of, with_quality
 from pwv.data.stations import Sites
 from pwv.data.surface import placed, sounding_diagnostics
-from pwv.data.table import Table
+from pwv.data.table import Table, length
 from pwv.engine.runner import Runner
-from pwv.engine.sounding_quality import check_stream
-from pwv.engine.two_passes import TwoPasses
+from pwv.engine.sounding_quality import stream_verdicts
+from pwv.engine.store import scratch_store
+from pwv.errors import DataError
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet, gather, load_stations
 from pwv.io.sources.document import Part
@@ -49,20 +51,44 @@ def iter_soundings(
     sites = Sites(load_stations(stations, options, log))
     files = InputSet(paths, "soundings", options, log)
     scan = Scan(("soundings",), options.at_any_time(), partial(_with_diagnostics, sites))
-    runner = Runner(worker_count(threads), processes=False)
-    passes = TwoPasses[Table](scan, files, runner)
-    diagnostics = (found for batch, found in passes.first() if len(batch))
-    qualities = check_stream(diagnostics, chosen := Limits.of(limits))
-    first = list(islice(qualities, 1))
-    list_problems(problems := log.problems)
-    for batch, quality in zip(filter(len, passes.again()), chain(first, qualities), strict=True):
-        if len(batch := _within_span(with_quality(batch, quality, chosen.off), options)):
-            batch.problems, problems = problems, []
-            yield batch
+    runner, chosen = Runner(worker_count(threads), processes=False), Limits.of(limits)
+    with scratch_store(files.inputs, runner) as store:
+        # A small input stays in memory. The levels of a large one could fill the temporary folder.
+        kept: list[Soundings] | None = [] if store.folder is None else None
+        all_verdicts = stream_verdicts(
+            _diagnostics(scan, files, runner, kept), chosen, None, store, runner
+        )
+        list_problems(problems := log.problems)
+        batches = _read_again(scan, files, runner) if kept is None else kept
+        for batch, verdicts in zip_longest(batches, all_verdicts):
+            if batch is None or verdicts is None or len(batch) != length(verdicts):
+                raise DataError(
+                    "the sounding files changed while they were being read. Run the command "
+                    "again when nothing is writing to them"
+                )
+            if len(batch := _within_span(with_quality(batch, verdicts, chosen.off), options)):
+                batch.problems, problems = problems, []
+                yield batch
     if problems:
         batch = join([])
         batch.problems = problems
         yield batch
+
+
+def _diagnostics(
+    scan: Scan, files: InputSet, runner: Runner, kept: list[Soundings] | None
+) -> Iterator[Table]:
+    for batch, diagnostics in runner.scan(scan, files.inputs, files.log):
+        if len(batch):
+            if kept is not None:
+                kept.append(batch)
+            yield diagnostics
+    files.finish()
+
+
+def _read_again(scan: Scan, files: InputSet, runner: Runner) -> Iterator[Soundings]:
+    scan = replace(scan, options=replace(scan.options, on_error="skip"))
+    return (batch for batch, _ in runner.scan(scan, files.inputs, Log()) if len(batch))
 
 
 def _with_diagnostics(sites: Sites, part: Part) -> tuple[Soundings, Table]:

@@ -1,5 +1,6 @@
 """`reanalysis_columns`: the series of a weather model above some stations."""
 
+import operator
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
@@ -35,6 +36,7 @@ from pwv.io.sources.paths import Paths
 from pwv.jobs.model_inputs import ModelRun
 from pwv.jobs.options import ModelOptions
 from pwv.option_names import option
+from pwv.parallel.workers import HERE
 from pwv.physics.constants import DEFAULT_CONSTANTS
 from pwv.wording import counted, first_few
 
@@ -85,7 +87,8 @@ def _sampled(
     if not tasks:
         raise DataError("no station lies inside the model's grid: check the station positions")
     tables, names = [], sites["station"].tolist()
-    results = runner.here_or_on_cluster(task for _, task in tasks)
+    workers = runner if runner.client else HERE  # The libraries read one file at a time.
+    results = workers.map(operator.call, ((task,) for _, task in tasks))
     for (number, _), (rows, found, problems) in zip(tasks, results, strict=True):
         run.add_problems(problems)
         model = models[number]

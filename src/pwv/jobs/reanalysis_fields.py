@@ -1,5 +1,6 @@
 """`reanalysis_fields`: integrate a weather model on its own grid or on a terrain."""
 
+import operator
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -128,11 +129,12 @@ class Fields:
         """Compute the fields, a few times or rows at once."""
         dims, has_usable, flags = self._space.dims, False, 0
         sizes = {"time": self._epochs} | dict(zip(dims, self._space.shape, strict=True))
+        # A part needs so much memory that this machine computes one at a time, on all its cores.
         with start_runner(1, self._options.model.scheduler) as runner:
             integration = (
                 replace(self._integration, threads=1) if runner.client else self._integration
             )
-            for part in runner.here_or_on_cluster(self._space.tasks(integration)):
+            for part in runner.map(operator.call, zip(self._space.tasks(integration))):
                 self._run.add_problems(part.problems)
                 has_usable = has_usable or bool(part.fields["usable"].any())
                 flags |= int(np.bitwise_or.reduce(part.fields["flags"], None))

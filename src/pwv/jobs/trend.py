@@ -96,7 +96,7 @@ def trend(
         files.finish()
         evidence = read_evidence(changes, witness, Sites({}), _REFERENCE_DISTANCE, options, log)
         list_problems(log.problems)
-        tables = trend_tables(concat(means), min_days, steps, evidence, runner)
+        tables = trend_tables(concat(means), min_days, steps, evidence, runner.map)
     settings = {
         "min_days": min_days,
         "steps": steps,

@@ -92,11 +92,6 @@ def fit_station(columns: Table, constants: str, registry: Registry = REGISTRY) -
     return StationFit(rows, selections, models)
 
 
-def fitting_time(stations: int, soundings: int) -> float:
-    """A rough estimate of the seconds that fitting these stations takes."""
-    return 0.01 * stations + 1e-5 * soundings
-
-
 def fallback_warnings(stations: Mapping[str, StationModels]) -> list[str]:
     thin = [name for name, models in stations.items() if models.fallback]
     if not thin:

@@ -1,31 +1,53 @@
 """Pickles tables for another process or a temporary file."""
 
 import pickle
+from collections.abc import Callable
 from typing import IO, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 _LONG, _LONG_RUN = 4096, 32  # rows of a column, and of its runs, from which runs are worth storing
 
 
+def _long_runs(bits: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.intp]] | None:
+    """The value and the length of each run of equal values, unless the runs are short."""
+    if np.count_nonzero(np.diff(bits[:_LONG])) * _LONG_RUN > _LONG:
+        return None
+    starts = np.append(0, np.flatnonzero(bits[1:] != bits[:-1]) + 1)
+    if len(starts) * _LONG_RUN > len(bits):
+        return None
+    return bits[starts], np.diff(starts, append=len(bits))
+
+
+def _times_from_steps(steps: Any, counts: Any, dtype: Any) -> Any:
+    return np.repeat(steps, counts).cumsum().view(dtype)
+
+
 class _Pickler(pickle.Pickler):
-    """Stores a repeated value once: a station's name, or its position of each day."""
+    """Stores once what repeats: a station's name, its position of each day, the step in time."""
 
     def reducer_override(self, value: Any) -> Any:
         if type(value) is not np.ndarray or value.ndim != 1 or value.size < 2:
             return NotImplemented
         if value.strides == (0,):
             return np.broadcast_to, (value[:1].copy(), value.shape)
-        if value.dtype != np.float64 or value.size < _LONG:
+        if value.size < _LONG:
             return NotImplemented
-        bits = value.view(np.int64)  # so that NaN equals NaN
-        if np.count_nonzero(np.diff(bits[:_LONG])) * _LONG_RUN > _LONG:
-            return NotImplemented
-        starts = np.append(0, np.flatnonzero(bits[1:] != bits[:-1]) + 1)
-        if len(starts) * _LONG_RUN > value.size:
-            return NotImplemented
-        return np.repeat, (value[starts], np.diff(starts, append=value.size))
+        if value.dtype == np.float64:
+            runs = _long_runs(value.view(np.int64))  # as bits, NaN equals NaN
+            if runs:
+                return np.repeat, (runs[0].view(np.float64), runs[1])
+        elif value.dtype.kind == "M":
+            ticks: NDArray[np.int64] = value.view(np.int64)
+            runs = _long_runs(np.diff(ticks, prepend=0))
+            if runs:
+                return _times_from_steps, (*runs, value.dtype)
+        return NotImplemented
 
 
-def dump(value: Any, file: IO[bytes]) -> None:
-    _Pickler(file, pickle.HIGHEST_PROTOCOL).dump(value)
+def dump(
+    value: Any, file: IO[bytes], on_buffer: Callable[[pickle.PickleBuffer], None] | None = None
+) -> None:
+    """With `on_buffer`, the memory of arrays is handed to it, and not copied into the file."""
+    _Pickler(file, pickle.HIGHEST_PROTOCOL, buffer_callback=on_buffer).dump(value)

@@ -49,18 +49,13 @@ def can_start() -> bool:
 
 
 def _put(path: str, value: Any) -> None:
-    try:
-        with open(path, "wb") as file:
-            dump(value, file)
-    except OSError:
-        with suppress(OSError):
-            os.unlink(path)
-        raise
+    """The file is not truncated: writing over its pages takes half the time of making new ones."""
+    with open(os.open(path, os.O_WRONLY | os.O_CREAT, 0o600), "wb") as file:
+        dump(value, file)
 
 
 def _take(path: str) -> Any:
     with open(path, "rb") as file:
-        os.unlink(path)
         return pickle.load(file)
 
 
@@ -112,6 +107,7 @@ class _Pending(NamedTuple):
     future: "Future[None] | None"  # None if it could not be sent
     path: str
     call: Call[Any]
+    free_paths: list[str]
 
     def result(self) -> Any:
         """If the temporary folder has no room for the call or its result, it is made here."""
@@ -122,8 +118,11 @@ class _Pending(NamedTuple):
         except BrokenExecutor:
             raise _worker_lost() from None
         if not is_done:
+            with suppress(OSError):
+                os.unlink(self.path)
             return self.call()
         result, error = _take(self.path)
+        self.free_paths.append(self.path)
         if error is not None:
             raise error
         return result
@@ -153,6 +152,7 @@ class ProcessPool:
 
     def __init__(self, count: int, modules: Sequence[str]) -> None:
         self._folder, self._sent = tempfile.mkdtemp(prefix="pwv-"), 0
+        self._free_paths: list[str] = []
         self._unfinished: set[Future[None]] = set()
         self._executor: Executor | None = None
         try:
@@ -166,17 +166,18 @@ class ProcessPool:
     def submit(self, call: Call[Any]) -> _Pending:
         assert self._executor
         self._sent += 1
-        path = os.path.join(self._folder, str(self._sent))
+        new_path = os.path.join(self._folder, str(self._sent))
+        path = self._free_paths.pop() if self._free_paths else new_path
         try:
             _put(path, call)
             future = self._executor.submit(_run, path)
         except OSError:
-            return _Pending(None, path, call)
+            return _Pending(None, path, call, self._free_paths)
         except BrokenExecutor:
             raise _worker_lost() from None
         self._unfinished.add(future)
         future.add_done_callback(self._unfinished.discard)
-        return _Pending(future, path, call)
+        return _Pending(future, path, call, self._free_paths)
 
     def stop(self, at_once: bool = False) -> None:
         """End the workers, without waiting for calls that are still running."""

@@ -5,12 +5,20 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from pwv.option_names import for_same_caller
 
 T = TypeVar("T")
 Call = Callable[[], T]
+THREAD_NAME = "pwv-task"
+
+
+class Starmap(Protocol):
+    """`itertools.starmap`, or a function that does the same on several cores."""
+
+    def __call__(self, function: Callable[..., T], arguments: Iterable[Any], /) -> Iterator[T]: ...
+
 
 _logger = logging.getLogger("pwv")
 _held_messages = ContextVar[list[tuple[int, str]] | None]("held_messages", default=None)
@@ -56,17 +64,3 @@ def submit_in_order(
     finally:
         for future in pending:
             future.cancel()
-
-
-THREAD_NAME = "pwv-task"
-
-
-def on_threads(calls: Iterable[Call[T]], threads: int) -> Iterator[T]:
-    """Run the calls on threads of this process, and yield their results in order."""
-    if threads == 1:
-        yield from (call() for call in calls)
-        return
-    from concurrent.futures import ThreadPoolExecutor
-
-    with ThreadPoolExecutor(threads, thread_name_prefix=THREAD_NAME) as pool:
-        yield from submit_in_order(pool.submit, calls, 2 * threads + 1)

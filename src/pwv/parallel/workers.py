@@ -1,43 +1,40 @@
-"""Chooses where the tasks of a job run."""
+"""Runs the tasks of a job: on a cluster, in worker processes, or on threads."""
 
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from itertools import chain, islice, starmap
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-from pwv.parallel.tasks import Call, on_threads, submit_in_order
+from pwv.parallel.tasks import THREAD_NAME, Call, submit_in_order
 from pwv.parallel.tuning import is_own_process, keep_loaded_objects
 
 if TYPE_CHECKING:
     from pwv.parallel.processes import ProcessPool
 
 T = TypeVar("T")
-# The seconds of work from which worker processes save more time than their start costs.
-WORTH_A_FORK, WORTH_AN_INTERPRETER = 0.3, 3.0
-_TASK_SECONDS = 0.6  # shorter calls are sent in groups, because each sending costs milliseconds
+# The bytes of input from which worker processes save more time than their start costs.
+WORTH_A_FORK, WORTH_AN_INTERPRETER = 4 << 20, 40 << 20
+# Short tasks are sent in groups, because each sending costs a millisecond or more.
+_GROUP_SECONDS, _MOST_IN_GROUP = 0.1, 32
 
 
 def _call(call: Call[T]) -> T:
     return call()
 
 
-def _call_each(calls: Sequence[Call[T]]) -> list[T]:
-    return [call() for call in calls]
-
-
-def _shrinking_groups(items: Iterator[T], count: int, most: int, slots: int) -> Iterator[list[T]]:
-    """Groups of at most `most` items. The last are small, so that all workers finish together."""
-    while group := list(islice(items, max(min(most, count // (2 * slots)), 1))):
-        count -= len(group)
-        yield group
+def _run_group(function: Callable[..., T], group: list[Sequence[Any]]) -> tuple[list[T], float]:
+    start = time.perf_counter()
+    return list(starmap(function, group)), time.perf_counter() - start
 
 
 class Workers:
-    """The cores or the cluster of one run. Results always come in the order of their calls.
+    """The cores or the cluster of one job.
 
-    Threads share one interpreter lock, so a large job uses worker processes. Each step of a job
-    gives a rough estimate of its time on one core, and the processes start when the sum is enough.
+    Threads share one interpreter lock, so a job with a large input uses worker processes for all
+    its steps. Arguments and results are then pickled.
     """
 
     def __init__(
@@ -46,15 +43,17 @@ class Workers:
         client: Any = None,
         processes: bool = True,
         modules: Sequence[str] = (),
+        is_thread_safe: bool = True,
     ) -> None:
-        """`client` is a Dask client. `processes` is false if the calls must stay in this one.
+        """`client` is a Dask client. `processes` is false if the tasks must stay in this one.
 
-        `modules` are slow to import and needed by the calls. Forked workers inherit them.
+        `modules` are slow to import and needed by the tasks. Forked workers inherit them. Tasks
+        that are not thread-safe run one at a time, unless there are processes.
         """
         self.threads, self.client, self._modules = threads, client, modules
-        self._may_start = processes and threads > 1
+        self._may_start, self._is_large = processes and threads > 1, False
+        self._is_thread_safe = is_thread_safe
         self._pool: ProcessPool | None = None
-        self._seconds = 0.0
 
     def __enter__(self) -> Self:
         keep_loaded_objects()
@@ -69,65 +68,69 @@ class Workers:
         if pool:
             pool.stop()
 
-    def are_separate(self, seconds: float) -> bool:
-        """Whether a step of that many seconds runs outside this process. It may start workers."""
-        if self.client is not None:
-            return True
-        self._seconds += seconds
-        enough = WORTH_A_FORK if is_own_process() else WORTH_AN_INTERPRETER
-        if self._may_start and self._seconds >= enough:
-            from pwv.parallel import processes
+    def note_size(self, size: int) -> None:
+        """Tell how many bytes of input the job has. This decides about worker processes."""
+        self._is_large |= size >= (WORTH_A_FORK if is_own_process() else WORTH_AN_INTERPRETER)
 
-            self._may_start = False
-            with suppress(OSError, RuntimeError):  # threads then do the work
-                if processes.can_start():
-                    self._pool = processes.ProcessPool(self.threads, self._modules)
-        return self._pool is not None
+    @property
+    def are_separate(self) -> bool:
+        """Whether tasks leave this process."""
+        return self.client is not None or bool(self._pool) or (self._may_start and self._is_large)
+
+    @property
+    def in_this_process(self) -> "Workers":
+        """For tasks that cannot be sent, or that read what only this process can."""
+        return Workers(self.threads, processes=False)
 
     def slots(self) -> int:
-        """How many calls can run at the same time."""
+        """How many tasks can run at the same time."""
         return self.threads if self.client is None else max(sum(self.client.nthreads().values()), 2)
 
-    def elsewhere(self, calls: Iterable[Call[T]]) -> Iterator[T]:
-        """Run calls in the worker processes or on the cluster, after `are_separate` was true."""
-        ahead = 2 * self.slots() + 1
-        if self._pool:
-            return submit_in_order(self._pool.submit, calls, ahead)
-        return submit_in_order(partial(self.client.submit, _call, pure=False), calls, ahead)
-
-    def here_or_on_cluster(self, calls: Iterable[Call[T]]) -> Iterator[T]:
-        """Run calls that need so much memory that one machine runs only one at a time."""
-        return map(_call, calls) if self.client is None else self.elsewhere(calls)
-
-    def elsewhere_in_groups(
-        self, calls: Iterable[Call[T]], count: int, seconds: float
-    ) -> Iterator[T]:
-        """Like `elsewhere`, for `count` calls that take about `seconds` and may each be short."""
-        most = int(_TASK_SECONDS * count / max(seconds, _TASK_SECONDS))
-        groups = _shrinking_groups(iter(calls), count, most, self.slots())
-        return chain.from_iterable(self.elsewhere(partial(_call_each, group) for group in groups))
-
-    def map(self, calls: Iterable[Call[T]], seconds: float) -> Iterator[T]:
-        """Run calls that together take about `seconds`, and are partly compiled code."""
-        if self.are_separate(seconds):
-            return self.elsewhere(calls)
-        return on_threads(calls, self.threads)
-
-    def spread(
-        self,
-        function: Callable[..., T],
-        arguments: Iterable[Sequence[Any]],
-        count: int,
-        seconds: float,
-    ) -> Iterator[T]:
-        """Call `function` with each of `count` sets of arguments, which takes about `seconds`.
-
-        It is mostly Python code, so threads would not help.
-        """
-        if count < 2 or not self.are_separate(seconds):
+    def map(self, function: Callable[..., T], arguments: Iterable[Sequence[Any]]) -> Iterator[T]:
+        """As `itertools.starmap`. Results, warnings and errors come in the order of the tasks."""
+        if self.client is not None:
+            submit = partial(self.client.submit, _call, pure=False)
+            return self._in_groups(submit, function, iter(arguments))
+        if self.threads == 1:
             return starmap(function, arguments)
+        rest = iter(arguments)
+        first = list(islice(rest, 2))
+        if len(first) < 2:
+            return starmap(function, first)
+        if self._may_start and self._is_large:
+            self._start_processes()
+        if self._pool:
+            return self._in_groups(self._pool.submit, function, chain(first, rest))
+        run = self._on_threads if self._is_thread_safe else starmap
+        return run(function, chain(first, rest))
+
+    def _start_processes(self) -> None:
+        from pwv.parallel import processes
+
+        self._may_start = False
+        with suppress(OSError, RuntimeError):  # threads then do the work
+            if processes.can_start():
+                self._pool = processes.ProcessPool(self.threads, self._modules)
+
+    def _on_threads(self, function: Callable[..., T], arguments: Iterable[Any]) -> Iterator[T]:
         calls = (partial(function, *own) for own in arguments)
-        return self.elsewhere_in_groups(calls, count, seconds)
+        with ThreadPoolExecutor(self.threads, thread_name_prefix=THREAD_NAME) as pool:
+            yield from submit_in_order(pool.submit, calls, 2 * self.threads + 1)
+
+    def _in_groups(
+        self, submit: Callable[[Any], Any], function: Callable[..., T], arguments: Iterator[Any]
+    ) -> Iterator[T]:
+        """The size of a group follows from the time that the last one took."""
+        size = 1
+
+        def calls() -> Iterator[Call[tuple[list[T], float]]]:
+            while group := list(islice(arguments, size)):
+                yield partial(_run_group, function, group)
+
+        for results, seconds in submit_in_order(submit, calls(), 2 * self.slots() + 1):
+            fitting = int(len(results) * _GROUP_SECONDS / max(seconds, 1e-6))
+            size = max(min(fitting, 2 * len(results), _MOST_IN_GROUP), 1)
+            yield from results
 
 
-HERE = Workers()  # runs every call at once, in the calling thread
+HERE = Workers()  # runs every task at once, in the calling thread

@@ -4,6 +4,8 @@ The order of the soundings does not matter. The result of a check is a table wit
 `flags`, and the `height_shift` in m that is to be added to the sounding's heights.
 """
 
+from itertools import starmap
+
 import numpy as np
 
 from pwv.data.flag_columns import no_flags
@@ -16,7 +18,7 @@ from pwv.data.surface import (
 )
 from pwv.data.table import Table, groups, length, put, take
 from pwv.data.times import seconds
-from pwv.parallel.workers import HERE, Workers
+from pwv.parallel.tasks import Starmap
 from pwv.quality import thresholds
 from pwv.quality._sounding_checks import FIELDS, check_against_record
 from pwv.quality.limits import Limits
@@ -41,12 +43,7 @@ def check_station(soundings: Table, limits: Limits) -> Table:
     return check_soundings(soundings, make_record(representative_soundings(soundings)), limits)
 
 
-def checking_time(stations: int, soundings: int) -> float:
-    """A rough estimate of the seconds that checking these records takes."""
-    return 0.002 * stations + 1e-6 * soundings
-
-
-def check_stations(soundings: Table, limits: Limits, workers: Workers = HERE) -> Table:
+def check_stations(soundings: Table, limits: Limits, each: Starmap = starmap) -> Table:
     """The flags and height shifts for the whole records of any number of stations."""
     size = length(soundings)
     quality = {"flags": no_flags(size), "height_shift": np.zeros(size)}
@@ -58,9 +55,7 @@ def check_stations(soundings: Table, limits: Limits, workers: Workers = HERE) ->
     ]
     needed = {name: soundings[name] for name in (*SOUNDING_COLUMNS, *DIAGNOSTIC_COLUMNS)}
     arguments = ((take(needed, rows), limits) for rows in records)
-    found = workers.spread(
-        check_station, arguments, len(records), checking_time(len(records), size)
-    )
+    found = each(check_station, arguments)
     for rows, own in zip(records, found, strict=True):
         put(quality, rows, own)
         alone[rows] = False
@@ -82,9 +77,3 @@ def with_quality_flags(table: Table, quality: Table, limits: Limits, cut: bool) 
     return apply_quality(
         without_diagnostics(table), quality | {"height_shift": shift}, cut, limits.off
     )
-
-
-def checked_columns(table: Table, limits: Limits, cut: bool = False) -> Table:
-    if "first_pressure" not in table:  # the rows were checked before they were stored
-        return table
-    return with_quality_flags(table, check_stations(table, limits), limits, cut)

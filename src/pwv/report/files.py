@@ -9,7 +9,15 @@ from pwv.data.table import length
 from pwv.io.output.atomic import PathLike, file_name
 from pwv.parallel.workers import Workers
 
+_STATION_SIZE = 16 << 20  # A station's figures take as long as reading so many bytes.
 _MOST_PAIRS_SENT = 2_000_000  # with more, a copy in each worker would need too much memory
+
+
+def _artists(threads: int, processes: bool, stations: int) -> Workers:
+    """Workers for drawing, which matplotlib cannot do on several threads."""
+    workers = Workers(threads, processes=processes, is_thread_safe=False)
+    workers.note_size(stations * _STATION_SIZE)
+    return workers
 
 
 def draw_comparison(
@@ -18,7 +26,7 @@ def draw_comparison(
     from pwv.report import page, plots, style
 
     processes = length(pairs_of(result)) <= _MOST_PAIRS_SENT and not style.has_callers_style()
-    with Workers(threads, processes=processes) as workers:
+    with _artists(threads, processes, len(result.summary["stations"])) as workers:
         if report:
             page.write_report(result, folder, workers)
         if figures:
@@ -37,5 +45,5 @@ def draw_trend(result: Trend, folder: PathLike, kind: str, threads: int = 1) -> 
             cycles["diurnal"] = trend_figures.diurnal_cycle
         for name, draw in cycles.items():
             figures.append((f"{path}_{name}", partial(draw, part, series=series), style.SIZE))
-    with Workers(threads, processes=not style.has_callers_style()) as workers:
-        style.save_all(figures, len(figures), kind, workers)
+    with _artists(threads, not style.has_callers_style(), len(result.table)) as workers:
+        style.save_all(figures, kind, workers)

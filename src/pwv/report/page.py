@@ -27,12 +27,10 @@ from pwv.option_names import option
 from pwv.parallel.workers import Workers
 from pwv.report import error_figures as errors
 from pwv.report import findings, light_charts, plots, words
-from pwv.report.style import DRAWING_TIME
 from pwv.report.views import stations_in
 from pwv.wording import first_few, number
 
 _MOST_ON_ONE_PAGE = 3  # pairs of stations
-_PAGE_TIME = 0.02  # s, roughly
 
 
 @cache
@@ -110,7 +108,7 @@ def _write_station_pages(result: Result, folder: str, workers: Workers) -> list[
     entries = result.summary["stations"]
     names = [f"{plots.stem_of(stations_in(entry, instruments))}.html" for entry in entries]
     parts = ((part,) for _, part in by_station_pair(result))
-    pages = workers.spread(_station_page, parts, len(names), _PAGE_TIME * len(names))
+    pages = workers.map(_station_page, parts)
     for name, text in zip(names, pages, strict=True):
         _write(os.path.join(folder, name), text, durable=False)
     return names
@@ -136,7 +134,7 @@ def _figures(result: Result, with_stations: bool, workers: Workers) -> list[dict
         own = plots.station_plots(result)
         sets += [(own, part, stations) for stations, part in by_station_pair(result)]
     arguments = [(plot, part, which) for own, part, which in sets for plot in own.values()]
-    found = workers.spread(plots.embedded, arguments, len(arguments), DRAWING_TIME * len(arguments))
+    found = workers.map(plots.embedded, arguments)
     return [{name: next(found) for name in own} for own, _, _ in sets]
 
 

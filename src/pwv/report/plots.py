@@ -169,5 +169,4 @@ def save_figures(result: Result, folder: PathLike, kind: str, workers: Workers) 
                 path = os.path.join(folder, f"{stem_of(stations)}_{name}")
                 yield path, partial(plot.draw, part, station=stations), plot.size
 
-    count = len(network) + len(plots) * len(result.summary["stations"])
-    save_all(figures(), count, kind, workers)
+    save_all(figures(), kind, workers)

@@ -26,7 +26,6 @@ BLUE, ORANGE, GREEN, RED, SKY, GREY = (
 )
 IWV = "IWV (kg/m²)"
 SIZE, WIDE = (5.4, 3.5), (9.0, 3.8)
-DRAWING_TIME = 0.2  # s for one figure, roughly
 Draw = Callable[[Axes], Any]
 _NOT_STYLE = ("backend", "backend_fallback", "interactive")
 _MOST_POINTS = 30_000
@@ -105,13 +104,12 @@ def _as_file(path: str, draw: Draw, size: tuple[float, float], kind: str) -> tup
 
 def save_all(
     figures: Iterable[tuple[str, Draw, tuple[float, float]]],
-    count: int,
     kind: str,
     workers: Workers,
 ) -> None:
-    """Draw and save `count` figures. Each has a path without a suffix, a function and a size."""
+    """Draw and save figures. Each has a path without a suffix, a function and a size."""
     arguments = ((*figure, kind) for figure in figures)
-    for path, content in workers.spread(_as_file, arguments, count, DRAWING_TIME * count):
+    for path, content in workers.map(_as_file, arguments):
         with atomic(path) as partial, open(partial, "wb") as file:
             file.write(content)
 

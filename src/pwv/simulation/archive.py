@@ -4,7 +4,6 @@ import os
 import zipfile
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -17,7 +16,7 @@ from pwv.io.output.provenance import TABLE_VERSION, provenance
 from pwv.io.output.table_files import write_tables
 from pwv.io.reading.overwriting import written_by
 from pwv.option_names import option_name
-from pwv.parallel.tasks import on_threads
+from pwv.parallel.workers import Workers
 from pwv.physics.arrays import worker_count
 from pwv.simulation import instruments
 from pwv.simulation.atmosphere import Atmosphere, Site
@@ -177,8 +176,9 @@ def simulate(
         zipped=zipped,
         only=only,
     )
-    calls = (partial(_station, number, options) for number in range(stations))
-    write_tables(os.path.join(folder, "truth.csv"), on_threads(calls, worker_count(threads)), about)
+    workers = Workers(worker_count(threads), processes=False)
+    truths = workers.map(_station, ((number, options) for number in range(stations)))
+    write_tables(os.path.join(folder, "truth.csv"), truths, about)
     sites = np.repeat([_site(number, seed) for number in range(stations)], 2, axis=0)
     table = {
         "station": np.array([name for number in range(stations) for name in _ids(number)], object)

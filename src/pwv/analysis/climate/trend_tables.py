@@ -31,7 +31,7 @@ from pwv.errors import DataError
 from pwv.io.sources.log import logger
 from pwv.io.sources.option_use import note_unused
 from pwv.option_names import option, option_name
-from pwv.parallel.workers import Workers
+from pwv.parallel.tasks import Starmap
 from pwv.wording import counted, first_few
 
 # A series that is not compared with anything counts as the second instrument of a pair.
@@ -270,20 +270,18 @@ def _note_unknown_stations(stations: list[_Station], changes: Table) -> None:
         )
 
 
-def _histories(
-    stations: list[_Station], evidence: Evidence, workers: Workers
-) -> dict[str, History]:
+def _histories(stations: list[_Station], evidence: Evidence, each: Starmap) -> dict[str, History]:
     found: dict[str, History] = {}
     for instruments in dict.fromkeys(station.instruments for station in stations):
         alike = {own.name: own.record for own in stations if own.instruments == instruments}
-        histories = histories_of(list(alike.values()), evidence, instruments.labels, workers)
+        histories = histories_of(list(alike.values()), evidence, instruments.labels, each)
         found.update(zip(alike, histories, strict=True))
     evidence.note_use({keyword for history in found.values() for keyword in history.used_options})
     return found
 
 
 def trend_tables(
-    means: Table, min_days: int, search: bool | None, evidence: Evidence, workers: Workers
+    means: Table, min_days: int, search: bool | None, evidence: Evidence, each: Starmap
 ) -> dict[str, Table]:
     """Build the tables from the output of `reduction.reduced`.
 
@@ -305,13 +303,13 @@ def trend_tables(
     searched = [
         own for own in stations if search or (search is None and (has_evidence or not own.is_lone))
     ]
-    histories = _histories(searched, evidence, workers)
+    histories = _histories(searched, evidence, each)
     arguments = (
         (own, histories.get(own.name), logged_changes(own.record, evidence.changes), min_days)
         for own in stations
     )
     found: dict[str, list[Table]] = {name: [] for name in TABLES}
-    for tables in workers.spread(_station_tables, arguments, len(stations), 0.02 * len(stations)):
+    for tables in each(_station_tables, arguments):
         for name, table in tables:
             found[name].append(table)
     if not found["trends"]:

@@ -27,7 +27,7 @@ from pwv.analysis.statistics.drift import Daily, fit_drift, shared_drift
 from pwv.analysis.statistics.time_means import daily_means, mean_by, slot_of
 from pwv.data.table import Array, Table, length, median_of, put, split, take
 from pwv.data.times import DAY, HOUR, iso, month_number, seconds
-from pwv.parallel.workers import Workers
+from pwv.parallel.tasks import Starmap
 from pwv.physics.constants import Floats
 
 OUTLIER_SIGMAS = 4.0
@@ -73,11 +73,6 @@ def _record(pairs: Table, instruments: Instruments) -> PairRecord:
     )
 
 
-def analysis_time(pairs: Table, station_pairs: int) -> float:
-    """A rough estimate of the seconds that one step of the analysis takes."""
-    return 0.01 * station_pairs + 5e-6 * length(pairs)
-
-
 def _by_period(
     time: Array, difference: Floats, level: Floats, change_days: Array
 ) -> tuple[Table, list[VarianceModel]]:
@@ -91,17 +86,17 @@ def _by_period(
 
 
 def _analyse(
-    pairs: Table, instruments: Instruments, evidence: Evidence, workers: Workers
+    pairs: Table, instruments: Instruments, evidence: Evidence, each: Starmap
 ) -> tuple[Table, list[Analysed]]:
     groups = [rows for _, rows in split(instruments.codes(pairs))]
     records = [_record(take(pairs, rows), instruments) for rows in groups]
-    histories = histories_of(records, evidence, instruments.labels, workers)
+    histories = histories_of(records, evidence, instruments.labels, each)
     size, level, analysed = length(pairs), level_of(pairs, instruments), []
     arguments = (
         (pairs["time"][rows], pairs["iwv_difference"][rows], level[rows], own.change_points.day)
         for rows, own in zip(groups, histories, strict=True)
     )
-    found = workers.spread(_by_period, arguments, len(groups), analysis_time(pairs, len(groups)))
+    found = each(_by_period, arguments)
     added = {
         "outlier": np.zeros(size, bool),
         "period": np.zeros(size, np.int32),
@@ -118,17 +113,17 @@ def analyse(
     instruments: Instruments,
     evidence: Evidence,
     remove_outliers: bool,
-    workers: Workers,
+    each: Starmap,
 ) -> tuple[Table, list[Analysed], Array]:
     """Detect change points and outliers in pairs that are sorted by stations and time.
 
     Returns the pairs with the columns `period`, `difference_sigma` and `outlier`, the analysis of
     each pair of stations, and the indices of the rows that were removed as outliers.
     """
-    pairs, found = _analyse(pairs, instruments, evidence, workers)
+    pairs, found = _analyse(pairs, instruments, evidence, each)
     removed = np.flatnonzero(pairs["outlier"] & remove_outliers)
     if removed.size:
-        pairs, found = _analyse(take(pairs, ~pairs["outlier"]), instruments, evidence, workers)
+        pairs, found = _analyse(take(pairs, ~pairs["outlier"]), instruments, evidence, each)
         pairs["outlier"][:] = False
     return pairs, found, removed
 

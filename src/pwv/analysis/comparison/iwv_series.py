@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pwv.analysis.retrieval.antenna_position import Listings, as_rows, place_antenna, site_of
 from pwv.analysis.statistics.time_means import mean_by
 from pwv.data.schema import SITE_COLUMNS
-from pwv.data.stations import Sites, complete_heights, merge_ids
-from pwv.data.table import Array, Table, groups, length, median_of, numbers, take
+from pwv.data.stations import Sites, merge_ids
+from pwv.data.table import Array, Table, groups, length, numbers, take
 from pwv.data.times import estimate_launch, seconds
 from pwv.errors import DataError
 from pwv.io.sources.log import logger
@@ -81,12 +82,9 @@ def series_of(rows: Table, listed: Sites, geoid: str | None) -> list[IwvSeries]:
         time, iwv = _one_value_per_time(station, own)
         if not time.size:
             continue
-        stated = {name: np.array([median_of(own[name])]) for name in SITE_COLUMNS}
-        site = listed.place(stated | {"station": np.array([station], object)}, override=True)
-        site = complete_heights(site, geoid)
-        used, in_rows = (
-            np.array([one[name][0] for name in SITE_COLUMNS]) for one in (site, stated)
-        )
+        in_rows = np.array(site_of(own))
+        placed = place_antenna(as_rows(in_rows), Listings(listed.find(station)), geoid)
+        used = np.array(site_of(placed.rows))
         series.append(
             IwvSeries(
                 station=station,

@@ -23,7 +23,7 @@ from pwv.data.stations import same_station
 from pwv.data.table import Table, length
 from pwv.data.times import DAY, seconds
 from pwv.io.sources.option_use import note_unused, note_used
-from pwv.parallel.workers import Workers
+from pwv.parallel.tasks import Starmap
 
 _SAME_ANTENNA = 0.02  # km
 # A reference series is a copy of an instrument's series if the standard deviation between them is
@@ -213,7 +213,7 @@ def _detect_and_attribute(
 
 
 def histories_of(
-    records: Sequence[PairRecord], evidence: Evidence, labels: Sequence[str], workers: Workers
+    records: Sequence[PairRecord], evidence: Evidence, labels: Sequence[str], each: Starmap
 ) -> list[History]:
     """Detect and attribute the change points of each pair of stations.
 
@@ -227,8 +227,7 @@ def histories_of(
         (record, logged_changes(record, evidence.changes), own, labels)
         for record, own in zip(records, references, strict=True)
     )
-    seconds = sum(0.01 + 2e-5 * len(record.series["difference"].slot) for record in records)
-    found = workers.spread(_detect_and_attribute, arguments, len(records), seconds)
+    found = each(_detect_and_attribute, arguments)
     return [
         History(change_points, attributions, own, has_known_change)
         for (change_points, attributions, has_known_change), own in zip(

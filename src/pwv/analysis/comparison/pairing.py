@@ -30,7 +30,7 @@ from pwv.models.fitting import CrossValidatedFit, fit_station
 from pwv.models.formulas import saastamoinen_zhd, saastamoinen_zwd, zhd_per_hectopascal
 from pwv.models.selection import shortfall
 from pwv.models.weather import weather_of
-from pwv.parallel.workers import Workers
+from pwv.parallel.tasks import Starmap
 from pwv.quality.limits import Limits
 
 SONDE_WEATHER = ("stations", "gaps", "never")
@@ -178,7 +178,7 @@ def _retrieve(
     sonde_fits: Mapping[str, CrossValidatedFit],
     request: ModelRequest,
     limits: Limits,
-    workers: Workers,
+    each: Starmap,
 ) -> tuple[Table, Fits]:
     stations = list(_station_pairs(sonde, epochs))
     launches = {name: sonde[name] for name in ("height", "usable")}
@@ -186,9 +186,8 @@ def _retrieve(
         (take(launches, at), take(column, at), take(epochs, at), sonde_fits[name], request, limits)
         for name, _, at in stations
     )
-    seconds = 0.02 * len(stations)
     tables, antenna_fits = [], {}
-    found = workers.spread(_retrieve_station_pair, arguments, len(stations), seconds)
+    found = each(_retrieve_station_pair, arguments)
     for (name, antenna, _), (table, fit) in zip(stations, found, strict=True):
         tables.append(table)
         if fit:
@@ -256,7 +255,7 @@ def make_pairs(
     request: ModelRequest,
     options: PairOptions,
     limits: Limits,
-    workers: Workers,
+    each: Starmap,
 ) -> Paired:
     """Form the pairs from the candidates, each of which is a sounding and a GNSS station near it.
 
@@ -268,7 +267,7 @@ def make_pairs(
     bottom = _antenna_pressure(means, from_sonde, constants)
     column = cut(means["row"], bottom, means["height"])
     epochs = _with_sonde_met(means, sonde["launch"], column, from_sonde, options.sonde_weather)
-    gnss, fits = _retrieve(sonde, column, epochs, sonde_fits, request, limits, workers)
+    gnss, fits = _retrieve(sonde, column, epochs, sonde_fits, request, limits, each)
     reasons = pairing_reasons(
         means | {"bottom": bottom}, sonde, column, gnss, from_sonde, options.max_height_difference
     )

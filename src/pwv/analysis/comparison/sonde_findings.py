@@ -10,9 +10,9 @@ from pwv.analysis.statistics import agreement as stats
 from pwv.data.soundings import BANDS
 from pwv.data.table import Table, groups, length, median_of, split, take
 from pwv.data.times import month_number
-from pwv.models.fitting import CrossValidatedFit, StationFit, fit_station, fitting_time
+from pwv.models.fitting import CrossValidatedFit, StationFit, fit_station
 from pwv.models.records import StationModels, to_entry
-from pwv.parallel.workers import Workers
+from pwv.parallel.tasks import Starmap
 
 SEASONS = ("DJF", "MAM", "JJA", "SON")
 
@@ -99,13 +99,12 @@ def _fit_and_describe(columns: Table, constants: str) -> tuple[CrossValidatedFit
 
 
 def fit_sondes(
-    columns: Table, constants: str, workers: Workers
+    columns: Table, constants: str, each: Starmap
 ) -> tuple[dict[str, CrossValidatedFit], dict[str, SondeFindings]]:
     """The models and the findings of each station, from its integrated soundings."""
     stations, fits, findings = dict(groups(columns["station"])), {}, {}
     arguments = ((take(columns, rows), constants) for rows in stations.values())
-    seconds = fitting_time(len(stations), length(columns))
-    found = workers.spread(_fit_and_describe, arguments, len(stations), seconds)
+    found = each(_fit_and_describe, arguments)
     for station, own in zip(stations, found, strict=True):
         fits[station], findings[station] = own
     return fits, findings

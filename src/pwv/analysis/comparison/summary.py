@@ -8,7 +8,6 @@ import numpy as np
 
 from pwv.analysis.comparison.differences import (
     Analysed,
-    analysis_time,
     describe_all,
     describe_stations,
 )
@@ -26,7 +25,7 @@ from pwv.analysis.statistics import agreement as stats
 from pwv.data.geodesy import distance
 from pwv.data.table import Array, Table, take
 from pwv.models.records import StationModels, to_entry
-from pwv.parallel.workers import Workers
+from pwv.parallel.tasks import Starmap
 from pwv.physics.constants import CONSTANTS, IWV_PER_DELAY
 
 _DELAY_BIN = 0.005  # m
@@ -135,7 +134,7 @@ def _describe_station_pair(
 
 
 def describe_station_pairs(
-    pairs: Table, analysed: Sequence[Analysed], fits: Fits, constants: str, workers: Workers
+    pairs: Table, analysed: Sequence[Analysed], fits: Fits, constants: str, each: Starmap
 ) -> list[StationPair]:
     def arguments(one: Analysed) -> tuple[Any, ...]:
         own = take(pairs, one.rows)
@@ -143,9 +142,7 @@ def describe_station_pairs(
         at_antenna = fits.antennas.get((sonde, gnss))
         return own, one, (fits.sondes[sonde].models, at_antenna and at_antenna.models), constants
 
-    count = len(analysed)
-    seconds = analysis_time(pairs, count)
-    return list(workers.spread(_describe_station_pair, map(arguments, analysed), count, seconds))
+    return list(each(_describe_station_pair, map(arguments, analysed)))
 
 
 def describe_overall(pairs: Table, constants: str) -> PairStatistics:

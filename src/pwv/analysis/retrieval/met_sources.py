@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pwv.analysis.retrieval import surface_met
+from pwv.analysis.retrieval.antenna_position import site_of
 from pwv.analysis.retrieval.best_source import best_of
 from pwv.analysis.retrieval.pressure_doubts import (
     NamedEstimate,
@@ -18,7 +19,6 @@ from pwv.analysis.retrieval.pressure_doubts import (
     reject_climatology_in_gaps,
 )
 from pwv.data.flag_columns import FlagBits, has_any, without
-from pwv.data.schema import SITE_COLUMNS
 from pwv.data.table import Array, Table, length, median_of
 from pwv.data.times import HOUR, seconds
 from pwv.errors import OptionError
@@ -108,10 +108,6 @@ class Findings(NamedTuple):
 
     warnings: list[str]
     clocks: list[WrongClock]
-
-
-def site_of(delays: Table) -> list[float]:
-    return [median_of(delays[name]) for name in SITE_COLUMNS]
 
 
 def _from_records(

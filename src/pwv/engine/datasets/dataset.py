@@ -11,7 +11,7 @@ import numpy as np
 
 from pwv.data.stations import same_station
 from pwv.data.table import Array, Table, length, numbers, text
-from pwv.engine.blocks import GRID_COLUMNS, Block, load_rows
+from pwv.engine.blocks import GRID_COLUMNS, ROW_BYTES, Block, load_rows
 from pwv.engine.datasets.catalogue import UNFINISHED, InputFile, StoredFile
 from pwv.engine.datasets.intake import Intake, present_path
 from pwv.engine.datasets.model_values import removed_models
@@ -183,8 +183,8 @@ class Dataset:
             entries |= {name: StoredFile() for name in new}
             self._save()
         about = {"format": "pwv-table", "format_version": TABLE_VERSION} | self.catalogue.about
-        calls = (partial(partition.write, scratch, about) for partition in stale)
-        outcomes = runner.map(calls, sum(partition.seconds for partition in stale))
+        runner.note_size(ROW_BYTES * sum(partition.rows for partition in stale))
+        outcomes = runner.map(Partition.write, ((partition, scratch, about) for partition in stale))
         advance = runner.meter("writing", len(stale))
         for (name, recipe, *_), (written, own_notes) in zip(stale, outcomes, strict=True):
             advance(1)

@@ -23,8 +23,8 @@ class Partition(NamedTuple):
 
     name: str  # its path in the dataset
     recipe: str
-    pieces: Callable[[], Iterable[Callable[[], Piece]]]  # there is at least one
-    seconds: float  # a rough estimate of the time that it takes
+    pieces: Callable[[], Iterable[Piece]]  # there is at least one
+    rows: int  # of its input
     with_csv_digits: bool = False
 
     def write(self, scratch: str, about: Mapping[str, Any]) -> tuple[str, RunNotes]:
@@ -34,8 +34,7 @@ class Partition(NamedTuple):
         path, notes = os.path.join(scratch, os.urandom(12).hex()), RunNotes()
 
         def groups() -> Iterator[Table]:
-            for make in self.pieces():
-                piece = make()
+            for piece in self.pieces():
                 notes.add(piece.notes)
                 yield with_rounded_numbers(piece.rows) if self.with_csv_digits else piece.rows
 

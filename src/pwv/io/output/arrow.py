@@ -46,11 +46,8 @@ def to_arrow(column: Array) -> Any:
     if column.dtype.kind == "f" and is_uniform(column) and np.isnan(column[0]):
         return pa.nulls(len(column), pa.from_numpy_dtype(column.dtype))
     column = np.ascontiguousarray(column)
-    return wrap(
-        pa.from_numpy_dtype(column.dtype),
-        column,
-        np.isnan(column) if column.dtype.kind == "f" else None,
-    )
+    has_nan = column.dtype.kind == "f" and np.isnan(column.min(initial=0))  # the fastest test
+    return wrap(pa.from_numpy_dtype(column.dtype), column, np.isnan(column) if has_nan else None)
 
 
 def to_plain_arrow(table: Table) -> Any:

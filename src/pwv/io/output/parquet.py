@@ -16,6 +16,9 @@ from pwv.io.output.atomic import plain, start_saving
 
 # A dictionary and compression would take a third of the writing, and save a tenth of the size.
 _SELDOM_REPEATED = ("time", "launch_time", "zwd", "iwv")
+# These stay the same for hours or days. Compression alone stores that, in half the time.
+_SLOWLY_CHANGING = (*SITE_COLUMNS, "ztd_sigma", "iwv_sigma_ztd", "iwv_sigma_pressure")
+_BATCH_ROWS = 1 << 14  # that pyarrow encodes in one step
 
 
 def _as_arrow(table: Table) -> Any:
@@ -57,11 +60,12 @@ def write_parquet(path: str, tables: Iterable[Table], provenance: Mapping[str, A
     schema, rows = _as_arrow({name: own[:0] for name, own in first.items()}).schema, 0
     repeating = [name for name in schema.names if name not in _SELDOM_REPEATED]
     options = {
-        "use_dictionary": [name for name in repeating if name not in SITE_COLUMNS],
+        "use_dictionary": [name for name in repeating if name not in _SLOWLY_CHANGING],
         "compression": dict.fromkeys(schema.names, "none") | dict.fromkeys(repeating, "snappy"),
         # Readers skip row groups by these.
         "write_statistics": [n for n in schema.names if n == "time" or n.endswith("station")],
         "store_schema": False,
+        "write_batch_size": _BATCH_ROWS,
     }
     with open(path, "wb") as file, pq.ParquetWriter(file, schema, **options) as writer:
         for table in filter(length, chain([first], tables)):

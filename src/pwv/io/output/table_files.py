@@ -3,19 +3,19 @@
 import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping
-from functools import partial
 from typing import IO, Any, NamedTuple
 
+from pwv.data.batches import in_batches
 from pwv.data.table import Array, Table, coded, concat, length, take
 from pwv.errors import OptionError, writing_to
 from pwv.io.output._csv import csv_lines
 from pwv.io.output.atomic import PathLike, atomic, write_json
 from pwv.io.output.digits import decimals_of, with_rounded_numbers
 from pwv.io.sources.inputs import SIDECAR
-from pwv.parallel.tasks import on_threads
+from pwv.parallel.workers import Workers
 
 SUFFIXES = (".csv", ".parquet", ".nc")
-ROW_GROUP, _MOST_ROWS = 1 << 16, 1 << 18
+ROW_GROUP = 1 << 17  # rows; much smaller groups make a Parquet file slow to read
 _CSV_ROWS = 1 << 13  # few, so that several threads can share a small table
 
 
@@ -26,18 +26,14 @@ def check_suffix(path: PathLike | None) -> None:
         )
 
 
-def _regrouped(tables: Iterable[Table], least: int, most: int) -> Iterator[Table]:
+def _regrouped(tables: Iterable[Table], most: int) -> Iterator[Table]:
     """Join small tables, and cut those that would be too much to encode at once."""
-    held: list[Table] = []
-    rows = 0
-    for whole in tables:
-        for start in range(0, max(length(whole), 1), most):
-            held.append(table := take(whole, slice(start, start + most)))
-            if (rows := rows + length(table)) >= least:
-                yield concat(held)
-                held, rows = [], 0
-    if held:
-        yield concat(held)
+    cut = (
+        take(table, slice(start, start + most))
+        for table in tables
+        for start in range(0, max(length(table), 1), most)
+    )
+    return map(concat, in_batches(cut, length, most))
 
 
 class CsvRows(NamedTuple):
@@ -86,6 +82,10 @@ def _suffix(path: PathLike | None) -> str:
     return ".csv" if path is None else os.path.splitext(path)[1].lower()
 
 
+def is_csv(path: PathLike | None) -> bool:
+    return _suffix(path) == ".csv"
+
+
 def encoded_for(
     path: PathLike | None, table: Table, with_csv_digits: bool = False
 ) -> Table | CsvRows:
@@ -93,7 +93,7 @@ def encoded_for(
 
     With the digits of CSV, values repeat, so that each needs only one or two bytes in Parquet.
     """
-    if _suffix(path) == ".csv":
+    if is_csv(path):
         return _as_csv(table)
     return with_rounded_numbers(table) if with_csv_digits else table
 
@@ -131,6 +131,6 @@ def write_tables(
     There must be at least one table, and all must have the same columns. Without a path, CSV is
     written to the standard output.
     """
-    sizes = (_CSV_ROWS, _CSV_ROWS) if _suffix(path) == ".csv" else (ROW_GROUP, _MOST_ROWS)
-    calls = (partial(encoded_for, path, table) for table in _regrouped(tables, *sizes))
-    return write_batches(path, on_threads(calls, threads), provenance)
+    batches = _regrouped(tables, _CSV_ROWS if is_csv(path) else ROW_GROUP)
+    encoded = Workers(threads, processes=False).map(encoded_for, ((path, own) for own in batches))
+    return write_batches(path, encoded, provenance)

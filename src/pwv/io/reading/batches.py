@@ -1,5 +1,6 @@
 """Read many inputs as one ordered stream of batches, in bounded memory."""
 
+import operator
 import threading
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import nullcontext
@@ -8,6 +9,7 @@ from functools import partial
 from itertools import chain, groupby
 from typing import Any
 
+from pwv.data.batches import in_batches
 from pwv.data.soundings import join, level_counts
 from pwv.data.table import concat, length
 from pwv.io.reading.parts import Reader
@@ -15,7 +17,6 @@ from pwv.io.sources.document import Part
 from pwv.io.sources.inputs import Input
 from pwv.io.sources.log import Log
 from pwv.io.sources.options import ReadOptions
-from pwv.parallel.tasks import on_threads
 from pwv.parallel.workers import Workers
 
 Progress = Callable[[int], None]  # is called with the number of bytes that were just read
@@ -24,6 +25,7 @@ Transform = Callable[[Part], Any]
 _TASK_FILES, _TASK_BYTES = 256, 1 << 20
 _CLUSTER_TASK_BYTES = 1 << 24
 _BATCH_ROWS = 1 << 15
+_LEAST_SIZE = 1 << 12
 # Reading tiny files is nearly all Python code, so threads would only lose time competing for the
 # interpreter lock.
 _TINY, _ONE_AT_A_TIME = 1 << 15, threading.RLock()
@@ -37,16 +39,7 @@ def plan_tasks(
     inputs: Sequence[Input], files: int = _TASK_FILES, size: int = _TASK_BYTES
 ) -> Iterator[list[Input]]:
     """Group the inputs into tasks. Small files share a task, which spreads its fixed cost."""
-    task: list[Input] = []
-    total = 0
-    for item in inputs:
-        if task and (len(task) == files or total + item.size > size):
-            yield task
-            task, total = [], 0
-        task.append(item)
-        total += item.size
-    if task:
-        yield task
+    return in_batches(inputs, lambda item: max(item.size, size / files), size)
 
 
 def _exceeds(task: Sequence[Input], size: int) -> bool:
@@ -62,42 +55,28 @@ def is_local(inputs: Sequence[Input]) -> bool:
     return not any(i.in_memory or i.is_remote or i.location.startswith(own_paths) for i in inputs)
 
 
-def reading_time(inputs: Sequence[Input]) -> float:
-    """A rough estimate in seconds, between the speeds for plain and for compressed files."""
-    return sum(item.size / 30e6 + 1e-4 for item in inputs)
+def size_of(inputs: Sequence[Input]) -> int:
+    """In bytes. Opening a file takes as long as reading a few kilobytes."""
+    return sum(max(item.size, _LEAST_SIZE) for item in inputs)
 
 
 def _rows(part: Part) -> int:
+    """For batching. A part that is large already, or that is no table, fills a batch."""
     if part.kind == "soundings":
-        return int(level_counts(part.data).sum()) + len(part.data)
-    return length(part.data) if isinstance(part.data, dict) else _BATCH_ROWS
-
-
-def _merged(parts: list[Part]) -> Iterator[Part]:
-    for kind, group in groupby(parts, lambda part: part.kind):
-        run = list(group)
-        data = [part.data for part in run]
-        if kind == "soundings" or isinstance(data[0], dict):
-            yield Part(kind, join(data) if kind == "soundings" else concat(data))
-        else:
-            yield from run
+        rows = int(level_counts(part.data).sum()) + len(part.data)
+    else:
+        rows = length(part.data) if isinstance(part.data, dict) else _BATCH_ROWS
+    return _BATCH_ROWS if rows >= _BATCH_ROWS // 4 else rows
 
 
 def batched(parts: Iterable[Part]) -> Iterator[Part]:
     """Merge small parts into larger batches, and keep their order."""
-    held: list[Part] = []
-    rows = 0
-    for part in parts:
-        if (size := _rows(part)) >= _BATCH_ROWS // 4:
-            yield from _merged(held)
-            yield part
-            held, rows = [], 0
+    for batch in in_batches(parts, _rows, _BATCH_ROWS, lambda part: part.kind):
+        kind, data = batch[0].kind, [part.data for part in batch]
+        if len(batch) == 1:
+            yield batch[0]
         else:
-            held.append(part)
-            if (rows := rows + size) >= _BATCH_ROWS:
-                yield from _merged(held)
-                held, rows = [], 0
-    yield from _merged(held)
+            yield Part(kind, join(data) if kind == "soundings" else concat(data))
 
 
 @dataclass(frozen=True)
@@ -149,12 +128,12 @@ class Scan:
                 else:
                     yield partial(self.task, task)
 
-        return on_threads(calls(), threads)
+        return Workers(threads, processes=False).map(operator.call, zip(calls()))
 
     def _outcomes(self, inputs: Sequence[Input], workers: Workers) -> Iterator[Any]:
         if workers.client is not None:
             tasks = plan_tasks(inputs, size=_CLUSTER_TASK_BYTES)
-            yield from workers.elsewhere(partial(self.task, task) for task in tasks)
+            yield from workers.map(self.task, zip(tasks))
             return
 
         def may_leave(task: list[Input]) -> bool:
@@ -162,10 +141,8 @@ class Scan:
 
         for is_movable, group in groupby(plan_tasks(inputs), may_leave):
             own = list(group)
-            is_enough = is_movable and len(own) >= 2 * workers.threads
-            if is_enough and workers.are_separate(seconds := sum(map(reading_time, own))):
-                calls = (partial(self.task, task) for task in own)
-                yield from workers.elsewhere_in_groups(calls, len(own), seconds)
+            if is_movable and len(own) >= 2 * workers.threads and workers.are_separate:
+                yield from workers.map(self.task, zip(own))
             else:
                 yield from self._on_threads(own, workers.threads)
 
@@ -176,6 +153,7 @@ class Scan:
 
         With on_error="raise", stop at the first task with a problem.
         """
+        workers.note_size(size_of(inputs))
         for results, found, size in self._outcomes(inputs, workers):
             # A reader arrives after all of its pieces, so its log is now complete.
             log.extend(found.log() if isinstance(found, Reader) else found)

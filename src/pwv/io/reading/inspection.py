@@ -2,7 +2,6 @@
 
 import os
 from collections import defaultdict
-from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -21,7 +20,7 @@ from pwv.io.sources.log import Log, logger
 from pwv.io.sources.option_use import collect, reports_unused_options
 from pwv.io.sources.options import ReadKeywords, ReadOptions
 from pwv.io.sources.paths import Paths, find_inputs
-from pwv.parallel.tasks import on_threads
+from pwv.parallel.workers import Workers
 from pwv.physics.arrays import worker_count
 from pwv.wording import readable
 
@@ -156,9 +155,9 @@ def inspect(
     if draft is not None and os.path.lexists(os.path.expanduser(draft)):
         raise OptionError(f"{os.fspath(draft)} already exists: give the draft another name")
     check_found_declarations(inputs, options)
-    calls = (partial(_inspect, item, options) for item in inputs)
+    workers = Workers(worker_count(threads), processes=False)
     rows, readers = [], []
-    for found, reader in on_threads(calls, worker_count(threads)):
+    for found, reader in workers.map(_inspect, ((item, options) for item in inputs)):
         rows += found
         collect(reader.log().usage)
         readers += [reader] if draft is not None else []

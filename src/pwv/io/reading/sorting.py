@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from itertools import chain
 from typing import Any
 
-from pwv.io.reading.batches import plan_tasks, reading_time
+from pwv.io.reading.batches import plan_tasks, size_of
 from pwv.io.reading.overwriting import written_by
 from pwv.io.reading.probing import kinds_in
 from pwv.io.sources.document import KINDS
@@ -107,9 +107,9 @@ def sort_folders(
     ]
     known_kinds = [known(item) for item in items]
     unknown = [item for item, kinds in zip(items, known_kinds, strict=True) if not kinds]
-    # The files will be read next, so that time counts when deciding whether to start workers.
+    workers.note_size(size_of(unknown))
     tasks = [(task, options) for task in plan_tasks(unknown)]
-    found = chain.from_iterable(workers.spread(kinds_in, tasks, len(tasks), reading_time(unknown)))
+    found = chain.from_iterable(workers.map(kinds_in, tasks))
     for item, kinds in zip(items, known_kinds, strict=True):
         kinds = kinds or next(found)
         # a geoid grid, whatever its tags say

@@ -3,12 +3,30 @@
 import io
 import os
 import pickle
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import IO, Any, NamedTuple
+from collections.abc import Collection
+from typing import Any, NamedTuple
 
 from pwv.errors import writing_to
 from pwv.parallel.pickling import dump
+
+_CODEC = "lz4_raw"  # It leaves a quarter, and takes less time than a disk would for the rest.
+_Packed = list[tuple[Any, int]]  # compressed buffers, each with its unpacked size
+
+
+def _packed(value: Any) -> _Packed:
+    import pyarrow as pa
+
+    pickled, arrays = io.BytesIO(), list[pickle.PickleBuffer]()
+    dump(value, pickled, arrays.append)
+    buffers = [pickled.getbuffer(), *(array.raw() for array in arrays)]
+    return [(pickle.PickleBuffer(pa.compress(buffer, _CODEC)), len(buffer)) for buffer in buffers]
+
+
+def _unpacked(packed: _Packed) -> Any:
+    import pyarrow as pa
+
+    pickled, *arrays = (pa.decompress(buffer, size, _CODEC) for buffer, size in packed)
+    return pickle.loads(pickled, buffers=arrays)
 
 
 class Stored(NamedTuple):
@@ -16,53 +34,36 @@ class Stored(NamedTuple):
 
     path: str | None  # of their stage; None if they have stayed in memory as `held`
     offset: int = 0
-    size: int = 0
-    unpacked_size: int = 0
     held: Any = None
 
-    def load(self) -> Any:
+    def load(self, names: Collection[str] | None = None) -> Any:
+        """With `names`, the other columns of a table may be left out."""
         if self.path is None:
             return self.held
-        import pyarrow as pa
-
         with open(self.path, "rb") as file:
             file.seek(self.offset)
-            return pickle.loads(pa.decompress(file.read(self.size), self.unpacked_size, "lz4"))
+            packed = pickle.load(file)
+        if not isinstance(packed, dict):
+            return _unpacked(packed)
+        return {name: _unpacked(packed[name]) for name in packed if names is None or name in names}
 
 
 class Stage:
-    """Takes tables or soundings. They can be loaded as soon as they are put."""
+    """Takes tables or soundings, which can be loaded as soon as they are put.
 
-    def __init__(self, file: IO[bytes] | None) -> None:
-        self._file = file
+    It is a file in a temporary `folder`, or without one in memory. Its name is new each time, so a
+    task may safely run twice.
+    """
+
+    def __init__(self, folder: str | None) -> None:
+        self._path = folder and os.path.join(folder, os.urandom(12).hex())
 
     def put(self, rows: Any) -> Stored:
-        if self._file is None:
+        if self._path is None:
             return Stored(None, held=rows)
-        import pyarrow as pa
-
-        dump(rows, pickled := io.BytesIO())
-        # Compression leaves a quarter, and takes less time than the disk would for the rest.
-        packed, offset = pa.compress(pickled.getbuffer(), "lz4"), self._file.tell()
-        with writing_to(os.path.dirname(self._file.name)):
-            self._file.write(packed)
-            self._file.flush()
-        return Stored(self._file.name, offset, len(packed), pickled.tell())
-
-
-@contextmanager
-def new_stage(folder: str | None) -> Iterator[Stage]:
-    """A stage in a temporary folder, or without one in memory.
-
-    Its name is new each time, so a task may safely run twice.
-    """
-    if folder is None:
-        yield Stage(None)
-        return
-    with writing_to(folder):
-        file = open(os.path.join(folder, os.urandom(12).hex()), "wb")  # noqa: SIM115
-    try:
-        yield Stage(file)
-    finally:
-        with writing_to(folder):
-            file.close()
+        is_table = isinstance(rows, dict)
+        packed = {name: _packed(rows[name]) for name in rows} if is_table else _packed(rows)
+        with writing_to(os.path.dirname(self._path)), open(self._path, "ab") as file:
+            offset = file.tell()
+            pickle.dump(packed, file, pickle.HIGHEST_PROTOCOL)
+        return Stored(self._path, offset)

@@ -4,8 +4,6 @@ A sounding's rows may be anywhere in the table, so the pieces wait on disk until
 which piece each sounding ends. Little memory is needed if each sounding's rows are close together.
 """
 
-import pickle
-import tempfile
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
@@ -13,6 +11,8 @@ import numpy as np
 
 from pwv.data.table import Array, Table, concat, factorize, length, split, take
 from pwv.data.times import seconds
+from pwv.io.scratch.leftovers import temporary_folder
+from pwv.io.scratch.stages import Stage, Stored
 from pwv.io.sources.document import Document, Part
 from pwv.io.tables.kinds.levels import (
     SOUNDING_STEP,
@@ -50,20 +50,21 @@ def _last_pieces(fragments: Table) -> Array:
 def whole_soundings(document: Document, pieces: Iterable[Levels]) -> Iterator[Part]:
     fragments: list[Table] = []
     lost: list[Array] = []
-    with tempfile.TemporaryFile(prefix="pwv-") as file:
+    stored: list[Stored] = []
+    with temporary_folder() as folder:
+        stage = Stage(folder)
         for levels in pieces:
             lost.append(levels.lost)
             if length(table := levels.table):
                 found, owner = _fragments(table, len(fragments))
-                pickle.dump(table | {"fragment": owner + sum(map(length, fragments))}, file, 5)
+                stored.append(stage.put(table | {"fragment": owner + sum(map(length, fragments))}))
                 fragments.append(found)
         if not fragments:
             return
         last, all_lost = _last_pieces(concat(fragments)), np.concatenate(lost)
         waiting: dict[int, list[Table]] = defaultdict(list)
-        file.seek(0)
-        for piece in range(len(fragments)):
-            table = pickle.load(file)
+        for piece, own in enumerate(stored):
+            table = own.load()
             for end, rows in split(last[table.pop("fragment")]):
                 waiting[end].append(take(table, rows))
             if piece in waiting:
