@@ -1,5 +1,6 @@
 """Reads the delays, meteorology and positions of a GNSS network, and plans its station-years."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from pwv.analysis.retrieval.met_sources import MetOptions
@@ -8,12 +9,10 @@ from pwv.data.table import Table
 from pwv.data.times import DAY
 from pwv.data.zones import ZoneSource, is_utc
 from pwv.engine.blocks import MARGIN
-from pwv.engine.datasets.catalogue import ZONES
-from pwv.engine.datasets.dataset import Dataset
 from pwv.engine.extraction import Extraction
 from pwv.engine.runner import Runner
 from pwv.engine.station_years import StationYear, plan
-from pwv.engine.store import Store
+from pwv.engine.store import BlockStore, Store
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import DELAY_KINDS, InputSet, side_options
 from pwv.io.sources.document import Part
@@ -86,43 +85,38 @@ class Network:
         store.add(scan, "delays", self.delays.inputs, runner, log)
         self.delays.log.usage.extend(log.usage)
 
-    def staged_options(self, store: Store | Dataset) -> MetOptions:
-        """`met_options`, with what the reading of the inputs has shown."""
-        zones = self.delays.log.usage.zones | self.met.log.usage.zones
-        if isinstance(store, Dataset):
-            kept = store.catalogue.kept.get(ZONES, {})
-            zones = {int(number): ZoneSource(source) for number, (source, _) in kept.items()}
-        known = Usage(zones=zones)
+    def options_with(self, zones: Mapping[int, ZoneSource]) -> MetOptions:
+        """`met_options`, with what the reading has shown about the time zone of each input."""
+        known = Usage(zones=dict(zones))
         return replace(
             self.met_options,
             files_in_utc=frozenset(known.files_with(ZoneSource.USER_UTC)),
             files_with_offsets=frozenset(known.files_with(ZoneSource.OFFSETS)),
         )
 
-    def input_files(self, store: Store | Dataset) -> InputFiles:
-        has_zone = bool(self.options.timezone or self.options.zones)
-        if isinstance(store, Dataset):
-            roles: dict[str, list[int]] = {"delays": [], "met": []}
-            for number, file in store.catalogue.inputs.items():
-                roles[file.role].append(number)
-            return InputFiles(store.catalogue.file_names(), roles, (), has_zone)
-        met, delays = (
-            own.log.usage.files_with(ZoneSource.ASSUMED) for own in (self.met, self.delays)
-        )
-        taking_zone = () if self.options.timezone else met or delays
-        return InputFiles(store.file_names(), store.roles, taking_zone, has_zone)
+    def staged_options(self) -> MetOptions:
+        return self.options_with(self.delays.log.usage.zones | self.met.log.usage.zones)
 
-    def plan(self, store: Store | Dataset, margin: int = 0) -> tuple[list[StationYear], list[str]]:
+    @property
+    def has_zone(self) -> bool:
+        return bool(self.options.timezone or self.options.zones)
+
+    def input_files(self, store: Store) -> InputFiles:
+        of_met = self.met.log.usage.files_with(ZoneSource.ASSUMED)
+        of_delays = self.delays.log.usage.files_with(ZoneSource.ASSUMED)
+        taking_zone = () if self.options.timezone else of_met or of_delays
+        return InputFiles(store.file_names(), store.roles, taking_zone, self.has_zone)
+
+    def plan(self, store: BlockStore, margin: int = 0) -> tuple[list[StationYear], list[str]]:
         """The station-years within `margin` seconds of the time span, and any warnings."""
         return plan(store.blocks(), self.listed, self.met_options, self.options.widened(margin))
 
     def with_models(
-        self, work: list[StationYear], store: Store | Dataset, runner: Runner
+        self, work: list[StationYear], store: BlockStore, runner: Runner
     ) -> list[StationYear]:
         """The station-years with the series of the weather models at their antennas."""
-        is_dataset = isinstance(store, Dataset)
         reading = side_options(self.options)
-        extraction = Extraction(work, self.met_options, reading, runner.threads, is_dataset)
+        extraction = Extraction(work, self.met_options, reading, runner.threads, store.is_lasting)
         work = extraction.run(store.keep)
-        self.met.report(extraction.problems, is_update=is_dataset)
+        self.met.report(extraction.problems, is_update=store.is_lasting)
         return work

@@ -14,23 +14,17 @@ from pwv.data.flag_columns import FlagBits
 from pwv.data.stations import any_height
 from pwv.data.table import Table, concat, median_of, take
 from pwv.data.times import seconds
-from pwv.data.zones import ZoneSource
-from pwv.engine.datasets.catalogue import ZONES
-from pwv.engine.datasets.dataset import Dataset
-from pwv.engine.datasets.partitions import Partition, digest, recipe_of
 from pwv.engine.dense import pieces_of
 from pwv.engine.epochs import epochs_of
 from pwv.engine.network import Network
 from pwv.engine.run_notes import Piece, RunNotes
 from pwv.engine.runner import Runner
 from pwv.engine.station_years import StationYear
-from pwv.engine.store import Store
+from pwv.engine.store import BlockStore, Store
 from pwv.flags import Flag
-from pwv.io.output.atomic import file_name
 from pwv.io.output.table_files import ROW_GROUP
 from pwv.io.sources.options import ReadOptions
 from pwv.models.choice import Choices, ModelRequest, Origin
-from pwv.models.fingerprint import fingerprint
 from pwv.models.fitting import height_method_warning
 from pwv.models.registry import REGISTRY
 from pwv.models.weather import with_daily_temperature
@@ -96,23 +90,6 @@ class Task:
         notes.add(RunNotes.of(table))
         return Piece(table, notes)
 
-    def partition(self, common: str) -> Partition:
-        """`common` is a hash of the models, the geoid and the declarations of UTC."""
-        work = self.work
-        distances = [series.distance for series in work.series]
-        recipe = recipe_of(
-            work.blocks(),
-            work.sites,
-            work.own_sites,
-            work.position,
-            work.other_positions,
-            distances,
-            work.has_barometer,
-            common,
-        )
-        name = f"{file_name(work.station)}/{work.year}.parquet"
-        return Partition(name, recipe, self.pieces, work.rows, with_csv_digits=True)
-
 
 def _run_together(tasks: list[Task], encode: Callable[[Table], T]) -> tuple[T, RunNotes, int]:
     """The encoded rows and the notes of some tasks, and how many station-years end in them."""
@@ -132,31 +109,28 @@ class Retrieval:
     """Runs the retrieval for a whole network, and collects its warnings and flag counts."""
 
     def __init__(self, network: Network, models: ModelRequest, runner: Runner) -> None:
-        self._network, self._models, self._runner = network, models, runner
+        self.network, self._models, self._runner = network, models, runner
         self._general: list[str] = []
         self._inputs = InputFiles({}, {})
-        self._choices: list[Choices] = []
+        self.choices: list[Choices] = []  # all the models that its tasks may use
         self.notes = RunNotes()
 
-    def _tasks(self, store: Store | Dataset) -> list[Task]:
-        work, self._general = self._network.plan(store)
-        self._inputs, options = (
-            self._network.input_files(store),
-            self._network.staged_options(store),
-        )
+    def plan(self, store: BlockStore, options: MetOptions, inputs: InputFiles) -> list[Task]:
+        work, self._general = self.network.plan(store)
+        self._inputs = inputs
         tasks = [
-            Task(item, options, self._models.around(*item.position), self._network.options)
+            Task(item, options, self._models.around(*item.position), self.network.options)
             for item in work
         ]
         # Only a dataset needs them later, but a model that cannot be used must stop every run.
-        self._choices = [one for task in tasks for one in task.models.possible_choices()]
+        self.choices = [one for task in tasks for one in task.models.possible_choices()]
         given = self._models.given
-        if given and given.method == "height" and any(c.zhd.coefficients for c in self._choices):
+        if given and given.method == "height" and any(c.zhd.coefficients for c in self.choices):
             self._general.append(height_method_warning())
         return tasks
 
-    def _with_models(self, tasks: list[Task], store: Store | Dataset) -> list[Task]:
-        work = self._network.with_models([task.work for task in tasks], store, self._runner)
+    def with_weather_models(self, tasks: list[Task], store: BlockStore) -> list[Task]:
+        work = self.network.with_models([task.work for task in tasks], store, self._runner)
         return [replace(task, work=item) for task, item in zip(tasks, work, strict=True)]
 
     def results(self, store: Store, encode: Callable[[Table], T]) -> Iterator[T]:
@@ -164,9 +138,10 @@ class Retrieval:
 
         The input is read at once, so that an error in it is raised before any output is written.
         """
-        self._network = self._network.with_zone_settled(self._runner)
-        self._network.stage(store, self._runner)
-        tasks = self._with_models(self._tasks(store), store)
+        network = self.network = self.network.with_zone_settled(self._runner)
+        network.stage(store, self._runner)
+        tasks = self.plan(store, network.staged_options(), network.input_files(store))
+        tasks = self.with_weather_models(tasks, store)
         if not tasks:
             return iter([encode(no_epochs(self._models.constants))])
         is_long = sum(task.work.rows for task in tasks) >= _LONG_ROWS * len(tasks)
@@ -185,26 +160,6 @@ class Retrieval:
             self.notes.add(notes)
             advance(finished)
             yield result
-
-    def update(self, dataset: Dataset, geoid_checksums: list[str]) -> None:
-        dataset.add(self._network.readings(), self._runner)
-        tasks = self._tasks(dataset)
-        used = {choice.entry for choices in self._choices for choice in choices if choice.entry}
-        zones = dataset.catalogue.kept.get(ZONES, {}).values()
-        common = digest(
-            dataset.catalogue.about["options"]["models"],
-            geoid_checksums,
-            sorted(filter(None, map(fingerprint, used))),
-            sorted({declared for source, declared in zones if source == ZoneSource.USER_UTC}),
-        )
-        partitions = [task.partition(common) for task in tasks]
-        by_name = {one.name: task for one, task in zip(partitions, tasks, strict=True)}
-
-        def prepare(stale: list[Partition]) -> list[Partition]:
-            own = self._with_models([by_name[one.name] for one in stale], dataset)
-            return [one._replace(pieces=task.pieces) for one, task in zip(stale, own, strict=True)]
-
-        dataset.update(partitions, self._runner, self.notes, prepare)
 
     def warnings(self) -> list[str]:
         clocks = clock_warnings(self.notes.clocks, self._inputs)

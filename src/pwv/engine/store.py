@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from typing import Protocol
 
 from pwv.engine.blocks import ROW_BYTES, Block, into_blocks
 from pwv.engine.runner import Runner
@@ -19,8 +20,20 @@ from pwv.io.sources.log import Log
 _MEMORY_BYTES = 12 << 20  # of input, which may be compressed tenfold
 
 
+class BlockStore(Protocol):
+    """Where the blocks of a run are: in its temporary `Store`, or in a dataset."""
+
+    is_lasting: bool
+
+    def blocks(self) -> list[Block]: ...
+
+    def keep(self, blocks: Iterable[Block]) -> Iterable[Block]: ...
+
+
 class Store:
     """Holds the blocks of one run, in memory or as stages in a temporary folder."""
+
+    is_lasting = False
 
     def __init__(self, folder: str | None = None) -> None:
         """With no folder, blocks stay in memory."""
@@ -65,9 +78,8 @@ def scratch_store(
     The workers of a cluster must be able to see the temporary folder, so with a cluster it is made
     next to the output, `beside`.
     """
-    small = (
-        sum(item.size or _MEMORY_BYTES * (not item.in_memory) for item in inputs) < _MEMORY_BYTES
-    )
+    has_unknown_size = any(not item.size and not item.in_memory for item in inputs)
+    small = not has_unknown_size and sum(item.size for item in inputs) < _MEMORY_BYTES
     if small and runner.client is None:
         yield Store()
         return

@@ -195,7 +195,7 @@ def _compare(job: _ComparisonRun, store: Store, runner: Runner) -> Comparison:
 
     sonde_options = SondeOptions(job.step, job.sensor, reading)
     soundings_fill = job.pairing.sonde_weather != "never"
-    met_options = replace(network.staged_options(store), soundings_fill=soundings_fill)
+    met_options = replace(network.staged_options(), soundings_fill=soundings_fill)
     options = SiteOptions(sonde_options, met_options, setup.models, job.pairing)
     found = compare_sites(sites_of(near.parcels, antennas.years), options, job.evidence, runner)
     found.counts.reasons.update(near.far)

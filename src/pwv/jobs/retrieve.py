@@ -12,6 +12,7 @@ from pwv.engine.datasets.dataset import Dataset
 from pwv.engine.datasets.intake import known_kinds
 from pwv.engine.datasets.opening import open_dataset
 from pwv.engine.datasets.partitions import digest
+from pwv.engine.datasets.retrievals import update_station_years
 from pwv.engine.datasets.stored_options import StoredOptions
 from pwv.engine.retrieval import Retrieval
 from pwv.engine.runner import OnProgress, Run, Runner, is_dataset, start_runner
@@ -210,6 +211,6 @@ def update_retrievals(
     network = replace(setup.network, listed=stored.stations(setup.network.listed))
     stored.bind(_about(setup))
     retrieval = Retrieval(network, setup.models, runner)
-    retrieval.update(dataset, stored.geoid_checksums())
+    update_station_years(dataset, retrieval, stored.geoid_checksums(), runner)
     report(retrieval.warnings(), setup.log.problems, retrieval.notes.flag_counts.lines())
     return Run(retrieval.notes.rows, dataset.read, dataset.unchanged, setup.log.problems)

@@ -43,6 +43,8 @@ def _delays(table: Table) -> Array:
 class Dataset:
     """An open and locked dataset. `read` and `unchanged` count the input files of the run."""
 
+    is_lasting = True
+
     def __init__(self, stored: StoredFiles) -> None:
         self.stored, self.folder, self.catalogue = stored, stored.folder, stored.catalogue
         self.read = self.unchanged = 0
