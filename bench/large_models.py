@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pwv.io.sources.c_libraries import load_eccodes
+from pwv.io.c_libraries import load_eccodes
 
 GLOBE = {"latitude": np.linspace(90, -90, 721), "longitude": np.arange(1440) / 4}
 

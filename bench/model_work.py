@@ -65,7 +65,7 @@ def reading(model):
 
 def retrieval(path, met=None):
     """`retrieve` until it is ready to process the first station, which is then its own work."""
-    from pwv.engine.retrieval import Retrieval
+    from pwv.engine.delays.retrieval import Retrieval
 
     class Ready(Exception):
         pass

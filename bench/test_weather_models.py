@@ -18,7 +18,7 @@ from isal import igzip
 from numpy.testing import assert_allclose
 
 import pwv
-from pwv.io.sources.c_libraries import load_eccodes
+from pwv.io.c_libraries import load_eccodes
 
 
 class Timed(NamedTuple):

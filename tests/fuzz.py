@@ -22,7 +22,7 @@ from pwv import _core
 from pwv.data._series import off_median
 from pwv.io.formats.soundings import _igra
 from pwv.io.output.table_files import encoded_for
-from pwv.io.sources import _scan
+from pwv.io.parsing import _scan
 
 FILES = [*((name, *entry) for name, entry in samples.FILES.items()), *more_samples.FILES.values()]
 ODD_TEXT = [

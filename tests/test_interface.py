@@ -12,7 +12,7 @@ import typer.main
 
 import pwv
 from pwv.cli.main import make_app
-from pwv.io.sources.options import ReadKeywords
+from pwv.io.context.options import ReadKeywords
 
 PINNED = Path(__file__).with_name("interface.json")
 

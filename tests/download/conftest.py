@@ -11,7 +11,7 @@ UZHL = (48.632, 22.2976, 232.0)
 @pytest.fixture
 def waits(monkeypatch):
     """The pauses that would have been taken."""
-    monkeypatch.setattr("pwv.io.sources.transport.sleep", (taken := []).append)
+    monkeypatch.setattr("pwv.io.web.transport.sleep", (taken := []).append)
     return taken
 
 

@@ -140,8 +140,8 @@ def test_a_handful_of_pairs(count, soundings, delays, tmp_path):
 
 
 def test_large_input_takes_the_same_way(result, simulated, monkeypatch):
-    monkeypatch.setattr("pwv.engine.store._MEMORY_BYTES", 0)
-    monkeypatch.setattr("pwv.engine.launches._BATCH_LEVELS", 1)
+    monkeypatch.setattr("pwv.engine.store.temporary._MEMORY_BYTES", 0)
+    monkeypatch.setattr("pwv.engine.comparison.launches._BATCH_LEVELS", 1)
     assert_frame_equal(
         pwv.compare(simulated / "sonde", simulated / "gnss", only=[SONDE, "S001"]).pairs,
         result.pairs,

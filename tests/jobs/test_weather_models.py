@@ -14,8 +14,8 @@ from test_reanalysis import STATIONS, TIMES, invented, single_levels
 
 import pwv
 from pwv.data.mesh import Mesh
+from pwv.io.c_libraries import load_eccodes
 from pwv.io.formats.grids import chunks as chunk_reading
-from pwv.io.sources.c_libraries import load_eccodes
 
 HILL = STATIONS[:1]
 

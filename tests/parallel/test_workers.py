@@ -186,7 +186,7 @@ def wait_until(condition):
 def test_workers_end_with_a_run_that_is_stopped(number, network, tmp_path):
     """Each worker is in a task that would take an hour."""
     stuck = (
-        "import time, pwv.engine.retrieval as r; "
+        "import time, pwv.engine.delays.retrieval as r; "
         f"r.epochs_of = lambda *_: (open('{tmp_path}/busy', 'w'), time.sleep(3600)); {EAGER}"
     )
     for name in ("tmp", "out"):

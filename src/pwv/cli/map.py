@@ -67,9 +67,9 @@ def command(
 
     The command writes map.nc and map.png. For more than one epoch it also writes map.gif.
     """
+    from pwv.io.context.log import note_leftover
     from pwv.io.output.grids import GridPart, write_grid
     from pwv.io.reading.overwriting import keep_inputs
-    from pwv.io.sources.log import note_leftover
     from pwv.report import map_figures
 
     keep_inputs("map", [os.path.join(output, "map.nc")], paths, stations)

@@ -16,11 +16,11 @@ import platformdirs
 
 from pwv.download.providers import Provider
 from pwv.errors import writing_to
+from pwv.io.context.log import logger
 from pwv.io.output.atomic import sync, write_json
 from pwv.io.scratch.locks import try_lock
-from pwv.io.sources.log import logger
-from pwv.io.sources.mirror import mirrored
-from pwv.io.sources.transport import (
+from pwv.io.web.mirror import mirrored
+from pwv.io.web.transport import (
     DownloadFailure,
     NotFound,
     TemporaryFailure,

@@ -16,8 +16,8 @@ from pwv.data.table import Table
 from pwv.download.cache import DAY, Cache, Metadata, RemoteFile
 from pwv.download.providers import provider
 from pwv.errors import Problem, ReadError
-from pwv.io.sources.log import logger
-from pwv.io.sources.transport import DownloadFailure
+from pwv.io.context.log import logger
+from pwv.io.web.transport import DownloadFailure
 
 
 class StationEntry(NamedTuple):

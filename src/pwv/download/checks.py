@@ -12,13 +12,13 @@ from pwv.data.stations import same_station
 from pwv.data.table import Table, factorize, length, median_of, numbers
 from pwv.download.cache import Metadata
 from pwv.errors import ReadError
+from pwv.io.context.inputs import local_input
+from pwv.io.context.options import ReadOptions
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import KINDS
 from pwv.io.reading.parts import Reader
 from pwv.io.sources.containers import open_members
-from pwv.io.sources.document import KINDS
-from pwv.io.sources.inputs import local_input
-from pwv.io.sources.limits import Unreadable
-from pwv.io.sources.options import ReadOptions
-from pwv.io.sources.transport import DownloadFailure, TemporaryFailure
+from pwv.io.web.transport import DownloadFailure, TemporaryFailure
 
 _FURTHEST = 100.0  # km from the listed position; a sonde station may have moved
 _LAUNCH_SLACK = np.timedelta64(3, "h")

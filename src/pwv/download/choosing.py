@@ -13,7 +13,7 @@ from pwv.download.catalogues import StationEntry, catalogue, row_of
 from pwv.download.coverage import Partner, best_covering, common_days
 from pwv.download.file_requests import Span
 from pwv.errors import DataError, OptionError, Problem, ReadError, describe
-from pwv.io.sources.log import logger
+from pwv.io.context.log import logger
 from pwv.option_names import option
 from pwv.wording import counted, first_few
 

@@ -12,7 +12,7 @@ from pwv.download.cache import Cache, CachedFile, RemoteFile
 from pwv.download.file_requests import FileRequest
 from pwv.download.folder import add_credits, obtain, put
 from pwv.errors import Problem, writing_to
-from pwv.io.sources.log import logger
+from pwv.io.context.log import logger
 from pwv.option_names import for_same_caller
 from pwv.wording import counted
 

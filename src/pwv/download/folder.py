@@ -15,9 +15,9 @@ from pwv.download.cache import Cache, CachedFile, RemoteFile
 from pwv.download.file_requests import FileRequest
 from pwv.download.providers import Provider
 from pwv.errors import Problem, writing_to
+from pwv.io.context.log import logger
 from pwv.io.output.atomic import atomic
-from pwv.io.sources.log import logger
-from pwv.io.sources.transport import DownloadFailure, NotFound
+from pwv.io.web.transport import DownloadFailure, NotFound
 from pwv.wording import counted
 
 

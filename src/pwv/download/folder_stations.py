@@ -10,11 +10,11 @@ from pwv.data.table import Table, concat, groups, median_of, numbers
 from pwv.download.catalogues import StationEntry
 from pwv.download.file_requests import Span
 from pwv.errors import DataError, OptionError
+from pwv.io.context.log import Log, logger
+from pwv.io.context.options import ReadOptions
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import DELAY_KINDS, load_stations
 from pwv.io.reading.sorting import sort_folders
-from pwv.io.sources.log import Log, logger
-from pwv.io.sources.options import ReadOptions
 from pwv.io.sources.paths import find_inputs
 from pwv.option_names import option
 from pwv.parallel.workers import HERE

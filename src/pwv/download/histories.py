@@ -13,11 +13,11 @@ from pwv.data.times import MONTH_NAMES
 from pwv.download.cache import DAY, Cache, Metadata, RemoteFile
 from pwv.download.providers import provider
 from pwv.errors import writing_to
+from pwv.io.context.inputs import FETCHED_CHANGES, SIDECAR
+from pwv.io.context.log import logger
 from pwv.io.output.atomic import atomic, write_json
 from pwv.io.output.provenance import TABLE_VERSION, provenance
-from pwv.io.sources.inputs import FETCHED_CHANGES, SIDECAR
-from pwv.io.sources.log import logger
-from pwv.io.sources.transport import DownloadFailure
+from pwv.io.web.transport import DownloadFailure
 
 _COLUMNS = ["station", "time", "change"]
 _NGL_STEP = re.compile(r"(\w{4}) +(\d\d)([A-Z]{3})(\d\d) +(\d) +(\S*)")

@@ -13,7 +13,7 @@ from pwv.download.catalogues import StationEntry, catalogue, row_of
 from pwv.download.coverage import Days, best_covering
 from pwv.download.places import find_city, may_be_in, plain_name
 from pwv.errors import OptionError, ReadError
-from pwv.io.sources.log import logger
+from pwv.io.context.log import logger
 from pwv.wording import first_few
 
 CITY_REACH = 50.0  # km

@@ -18,8 +18,8 @@ from pwv.download.folder import add_stations
 from pwv.download.folder_stations import antennas_in
 from pwv.download.histories import add_changes, changes_of
 from pwv.errors import Problem, ReadError
-from pwv.io.sources.log import logger
-from pwv.io.sources.transport import DownloadFailure
+from pwv.io.context.log import logger
+from pwv.io.web.transport import DownloadFailure
 from pwv.option_names import option
 from pwv.wording import counted
 

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 from pwv.download.providers import Provider, provider, provider_keys
-from pwv.io.sources.transport import DownloadFailure, Transport
+from pwv.io.web.transport import DownloadFailure, Transport
 
 
 class Probe(NamedTuple):

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import platformdirs
 
 from pwv.errors import OptionError
-from pwv.io.sources.transport import Server
+from pwv.io.web.transport import Server
 
 _REPLACEABLE = {"base": str, "login": str, "pause": int | float, "paths": dict}
 

@@ -1,1 +1,1 @@
-"""Processes many files at once, with threads or Dask, and in bounded memory."""
+"""Runs the science on many files: it regroups their rows, and divides the work into tasks."""

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pwv.errors import OptionError, Problem, PwvError
+from pwv.io.context.inputs import Input
+from pwv.io.context.log import Log
 from pwv.io.output.atomic import PathLike
 from pwv.io.reading.batches import Scan
-from pwv.io.sources.inputs import Input
-from pwv.io.sources.log import Log
 from pwv.models.registry import has_user_models
 from pwv.option_names import option_name
 from pwv.parallel.workers import Workers

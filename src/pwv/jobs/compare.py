@@ -17,22 +17,22 @@ from pwv.analysis.comparison.summary_types import Summary
 from pwv.data.stations import Sites
 from pwv.data.table import Table, concat, take
 from pwv.data.times import iso
-from pwv.engine.antennas import Antennas
-from pwv.engine.blocks import load_rows
-from pwv.engine.integration import Integration
-from pwv.engine.launches import SondeOptions
+from pwv.engine.comparison.antennas import Antennas
+from pwv.engine.comparison.launches import SondeOptions
+from pwv.engine.comparison.near_soundings import NearSoundings, ParcelMaker
+from pwv.engine.comparison.sites import SiteOptions, SiteResults, compare_sites, sites_of
 from pwv.engine.runner import OnProgress, Runner, start_runner
-from pwv.engine.sites import SiteOptions, SiteResults, compare_sites, sites_of
-from pwv.engine.sounding_parcels import NearSoundings, ParcelMaker
-from pwv.engine.store import Store, scratch_store
+from pwv.engine.soundings.integration import Integration
+from pwv.engine.store.blocks import load_rows
+from pwv.engine.store.temporary import Store, scratch_store
 from pwv.errors import DataError
+from pwv.io.context.inputs import file_names
+from pwv.io.context.log import list_problems, report
+from pwv.io.context.option_use import reports_unused_options
+from pwv.io.context.options import ReadKeywords
 from pwv.io.output.atomic import PathLike
 from pwv.io.output.provenance import provenance
 from pwv.io.reading.gather import InputSet
-from pwv.io.sources.inputs import file_names
-from pwv.io.sources.log import list_problems, report
-from pwv.io.sources.option_use import reports_unused_options
-from pwv.io.sources.options import ReadKeywords
 from pwv.io.sources.paths import Paths
 from pwv.jobs.evidence import read_evidence
 from pwv.jobs.folders import for_comparison

@@ -6,13 +6,13 @@ import os
 from collections.abc import Callable
 from typing import Any, ParamSpec
 
-from pwv.engine.datasets.catalogue import COPY, MAIN, read_copy
-from pwv.engine.datasets.stored_options import fixed_options
+from pwv.datasets.catalogue import COPY, MAIN, read_copy
+from pwv.datasets.stored_options import fixed_options
 from pwv.engine.runner import Run, is_dataset
 from pwv.errors import writing_to
+from pwv.io.context.inputs import DATASET_STATE
+from pwv.io.context.log import logger
 from pwv.io.output.atomic import PathLike
-from pwv.io.sources.inputs import DATASET_STATE
-from pwv.io.sources.log import logger
 from pwv.option_names import option
 from pwv.physics.constants import DEFAULT_CONSTANTS
 

@@ -8,11 +8,11 @@ from pwv.analysis.comparison.pair_history import Evidence, IndependentSeries
 from pwv.analysis.statistics.time_means import mean_by, slot_of
 from pwv.data.stations import Sites
 from pwv.data.table import concat
+from pwv.io.context.log import Log
+from pwv.io.context.options import ReadOptions
+from pwv.io.parsing.document import Part
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet, gather, side_options
-from pwv.io.sources.document import Part
-from pwv.io.sources.log import Log
-from pwv.io.sources.options import ReadOptions
 from pwv.io.sources.paths import Paths, as_list
 from pwv.parallel.workers import HERE, Workers
 

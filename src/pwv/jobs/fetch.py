@@ -20,9 +20,9 @@ from pwv.download.filling import Filled, announce, fill
 from pwv.download.plan import Plan
 from pwv.engine.runner import OnProgress
 from pwv.errors import DataError, OptionError, Problem, ReadError, check_choice
+from pwv.io.context.log import logger
+from pwv.io.context.option_use import warn_unused
 from pwv.io.output.atomic import PathLike
-from pwv.io.sources.log import logger
-from pwv.io.sources.option_use import warn_unused
 from pwv.jobs.find_stations import inside
 from pwv.option_names import option, option_name
 from pwv.wording import first_few

@@ -20,7 +20,7 @@ from pwv.download.folder import obtain
 from pwv.download.places import find_city
 from pwv.engine.runner import OnProgress
 from pwv.errors import OptionError, Problem, check_choice
-from pwv.io.sources.log import logger
+from pwv.io.context.log import logger
 from pwv.option_names import option_name
 
 if TYPE_CHECKING:

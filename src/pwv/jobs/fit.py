@@ -4,17 +4,17 @@ from collections.abc import Mapping
 from typing import Any, Unpack
 
 from pwv.data.stations import Sites
-from pwv.engine.fitting import MadeWith, fit_archive
-from pwv.engine.integration import WHOLE_FILE_LIMIT, Integration
 from pwv.engine.runner import OnProgress, start_runner
-from pwv.engine.store import scratch_store
+from pwv.engine.soundings.fitting import MadeWith, fit_archive
+from pwv.engine.soundings.integration import WHOLE_FILE_LIMIT, Integration
+from pwv.engine.store.temporary import scratch_store
 from pwv.errors import DataError, OptionError
+from pwv.io.context.log import Log, report
+from pwv.io.context.option_use import reports_unused_options
+from pwv.io.context.options import ReadKeywords, ReadOptions
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet, load_stations
 from pwv.io.reading.sorting import without_integrated
-from pwv.io.sources.log import Log, report
-from pwv.io.sources.option_use import reports_unused_options
-from pwv.io.sources.options import ReadKeywords, ReadOptions
 from pwv.io.sources.paths import Paths
 from pwv.models.fitted import Models, make_models
 from pwv.models.fitting import fallback_warnings, height_method_warning

@@ -6,6 +6,9 @@ from typing import Any
 
 from pwv.engine.runner import is_dataset
 from pwv.errors import DataError, OptionError
+from pwv.io.context.inputs import FETCHED_CHANGES, Input
+from pwv.io.context.log import Log, logger
+from pwv.io.context.options import ReadOptions
 from pwv.io.output.atomic import PathLike
 from pwv.io.reading.overwriting import written_by
 from pwv.io.reading.sorting import (
@@ -17,9 +20,6 @@ from pwv.io.reading.sorting import (
     is_folder,
     sort_folders,
 )
-from pwv.io.sources.inputs import FETCHED_CHANGES, Input
-from pwv.io.sources.log import Log, logger
-from pwv.io.sources.options import ReadOptions
 from pwv.io.sources.paths import Paths, as_list, find_inputs
 from pwv.jobs.options import RetrievalOptions
 from pwv.option_names import fetch_command, option

@@ -9,27 +9,27 @@ import numpy as np
 
 from pwv.data.stations import Sites
 from pwv.data.table import Table
-from pwv.engine.datasets.dataset import Dataset
-from pwv.engine.datasets.opening import open_dataset
-from pwv.engine.datasets.partitions import digest
-from pwv.engine.datasets.stored_options import StoredOptions
-from pwv.engine.integration import WHOLE_FILE_LIMIT, Integration
+from pwv.datasets.dataset import Dataset
+from pwv.datasets.opening import open_dataset
+from pwv.datasets.partitions import digest
+from pwv.datasets.soundings import station_partitions
+from pwv.datasets.stored_options import StoredOptions
 from pwv.engine.run_notes import RunNotes
 from pwv.engine.runner import OnProgress, Run, Runner, is_dataset, start_runner
-from pwv.engine.sounding_files import station_partitions
-from pwv.engine.sounding_quality import tested_tables
-from pwv.engine.store import scratch_store
+from pwv.engine.soundings.integration import WHOLE_FILE_LIMIT, Integration
+from pwv.engine.soundings.verdicts import tested_tables
+from pwv.engine.store.temporary import scratch_store
 from pwv.errors import OutputError
+from pwv.io.context.inputs import file_names, numbered
+from pwv.io.context.log import Log, report
+from pwv.io.context.option_use import reports_unused_options
+from pwv.io.context.options import ReadKeywords, ReadOptions
 from pwv.io.output.atomic import PathLike
 from pwv.io.output.provenance import TABLE_VERSION, provenance
 from pwv.io.output.table_files import check_suffix, write_tables
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet, load_stations
 from pwv.io.reading.overwriting import keep_inputs
-from pwv.io.sources.inputs import file_names, numbered
-from pwv.io.sources.log import Log, report
-from pwv.io.sources.option_use import reports_unused_options
-from pwv.io.sources.options import ReadKeywords, ReadOptions
 from pwv.io.sources.paths import Paths, as_list
 from pwv.jobs.dataset_options import with_dataset_options
 from pwv.jobs.options import IntegrationOptions

@@ -39,14 +39,14 @@ from pwv.data.zones import ZoneSource
 from pwv.engine.runner import Runner, start_runner
 from pwv.errors import DataError, OptionError
 from pwv.flags import Flag
+from pwv.io.context.inputs import numbered
+from pwv.io.context.log import Log, list_problems, report
+from pwv.io.context.option_use import note_entries, note_used, reports_unused_options
+from pwv.io.context.options import ReadKeywords, ReadOptions
 from pwv.io.formats.grids.open_files import files_kept_open
 from pwv.io.output.atomic import PathLike
 from pwv.io.output.provenance import provenance
 from pwv.io.reading.gather import InputSet, gather, load_stations, side_options
-from pwv.io.sources.inputs import numbered
-from pwv.io.sources.log import Log, list_problems, report
-from pwv.io.sources.option_use import note_entries, note_used, reports_unused_options
-from pwv.io.sources.options import ReadKeywords, ReadOptions
 from pwv.io.sources.paths import Paths, as_list
 from pwv.jobs.evidence import as_independent, read_evidence, read_series
 from pwv.jobs.model_inputs import ModelRun
@@ -56,7 +56,7 @@ from pwv.option_names import option
 from pwv.parallel.workers import Workers
 from pwv.physics.constants import DEFAULT_CONSTANTS
 from pwv.quality.limits import Limits
-from pwv.quality.soundings import checked_soundings
+from pwv.quality.soundings.checks import checked_soundings
 from pwv.report.files import draw_comparison
 from pwv.wording import StationWarning, grouped_warnings
 

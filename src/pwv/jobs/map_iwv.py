@@ -10,14 +10,14 @@ from pwv.data.stations import Sites
 from pwv.data.table import Table, concat, take
 from pwv.data.times import HOUR, YEAR, parse_time
 from pwv.errors import OptionError
+from pwv.io.context.log import Log, list_problems
+from pwv.io.context.option_use import reports_unused_options
+from pwv.io.context.options import ReadOptions, TableKeywords
 from pwv.io.output.cf_netcdf import as_dataset
 from pwv.io.output.provenance import TABLE_VERSION, provenance
+from pwv.io.parsing.document import Part
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet, load_stations
-from pwv.io.sources.document import Part
-from pwv.io.sources.log import Log, list_problems
-from pwv.io.sources.option_use import reports_unused_options
-from pwv.io.sources.options import ReadOptions, TableKeywords
 from pwv.io.sources.paths import Paths
 from pwv.option_names import option_name
 from pwv.parallel.workers import Workers

@@ -11,13 +11,13 @@ from pwv.data.table import Array
 from pwv.data.times import SECOND, iso, seconds
 from pwv.errors import DataError, OptionError, Problem, ReadError
 from pwv.flags import REJECTING_FLAGS, Flag
+from pwv.io.context.log import Log, list_problems, logger
+from pwv.io.context.option_use import warn_unused
+from pwv.io.context.options import ReadOptions
 from pwv.io.formats.grids.grid import Grid
 from pwv.io.output.cf_netcdf import TIME_UNITS
 from pwv.io.output.provenance import TABLE_VERSION, provenance
 from pwv.io.reading.gather import InputSet, read_all
-from pwv.io.sources.log import Log, list_problems, logger
-from pwv.io.sources.option_use import warn_unused
-from pwv.io.sources.options import ReadOptions
 from pwv.io.sources.paths import Paths
 from pwv.jobs.options import ModelOptions
 from pwv.option_names import option, option_name

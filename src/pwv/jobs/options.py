@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from pwv.errors import OptionError, check_choice
+from pwv.io.context.options import ReadKeywords, ReadOptions
 from pwv.io.formats.grids.grid import ROLES
 from pwv.io.output.atomic import PathLike
-from pwv.io.sources.options import ReadKeywords, ReadOptions
 from pwv.io.sources.paths import Paths, as_list
 from pwv.models.fitted import Models
 from pwv.option_names import option_name

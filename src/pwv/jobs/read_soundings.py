@@ -13,19 +13,19 @@ from pwv.data.stations import Sites
 from pwv.data.surface import placed, sounding_diagnostics
 from pwv.data.table import Table, length
 from pwv.engine.runner import Runner
-from pwv.engine.sounding_quality import stream_verdicts
-from pwv.engine.store import scratch_store
+from pwv.engine.soundings.verdicts import stream_verdicts
+from pwv.engine.store.temporary import scratch_store
 from pwv.errors import DataError
+from pwv.io.context.log import Log, list_problems
+from pwv.io.context.option_use import reports_unused_options
+from pwv.io.context.options import ReadKeywords, ReadOptions
+from pwv.io.parsing.document import Part
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet, gather, load_stations
-from pwv.io.sources.document import Part
-from pwv.io.sources.log import Log, list_problems
-from pwv.io.sources.option_use import reports_unused_options
-from pwv.io.sources.options import ReadKeywords, ReadOptions
 from pwv.io.sources.paths import Paths
 from pwv.physics.arrays import worker_count
 from pwv.quality.limits import Limits
-from pwv.quality.soundings import checked_soundings
+from pwv.quality.soundings.checks import checked_soundings
 
 
 @reports_unused_options

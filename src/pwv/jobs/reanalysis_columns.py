@@ -27,11 +27,11 @@ from pwv.data.table import Array, Table, concat, factorize, length, pick
 from pwv.data.times import DAY
 from pwv.engine.runner import Runner, start_runner
 from pwv.errors import DataError, Problem
+from pwv.io.context.log import Log, list_problems, logger
 from pwv.io.formats.grids.grid import Grid
 from pwv.io.formats.grids.open_files import files_kept_open
 from pwv.io.output.atomic import PathLike
 from pwv.io.reading.gather import load_stations
-from pwv.io.sources.log import Log, list_problems, logger
 from pwv.io.sources.paths import Paths
 from pwv.jobs.model_inputs import ModelRun
 from pwv.jobs.options import ModelOptions

@@ -18,12 +18,12 @@ from pwv.data.geodesy import find_geoid
 from pwv.engine.model_fields import FieldPart, OnTerrain, OwnGrid
 from pwv.engine.runner import start_runner
 from pwv.errors import DataError
+from pwv.io.context.log import Log, list_problems, logger
 from pwv.io.formats.grids.open_files import files_kept_open
 from pwv.io.formats.grids.terrain import open_incidence, open_terrain
 from pwv.io.output.atomic import PathLike
 from pwv.io.output.cf_netcdf import as_dataset, stored, stored_attributes
 from pwv.io.output.grids import GridPart, in_memory
-from pwv.io.sources.log import Log, list_problems, logger
 from pwv.io.sources.paths import Paths
 from pwv.jobs.model_inputs import ModelRun, dates_of
 from pwv.jobs.options import FieldOptions, ModelOptions

@@ -4,17 +4,17 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
-from pwv.engine.datasets.catalogue import UNFINISHED
-from pwv.engine.datasets.dataset import Dataset
-from pwv.engine.datasets.opening import open_dataset
-from pwv.engine.datasets.removal import Selection, change_rows, files_at
-from pwv.engine.datasets.stored_files import REMOVED, STAGES
-from pwv.engine.datasets.stored_options import fixed_options
+from pwv.datasets.catalogue import UNFINISHED
+from pwv.datasets.dataset import Dataset
+from pwv.datasets.opening import open_dataset
+from pwv.datasets.removal import Selection, change_rows, files_at
+from pwv.datasets.stored_files import REMOVED, STAGES
+from pwv.datasets.stored_options import fixed_options
 from pwv.engine.runner import OnProgress, start_runner
 from pwv.errors import DataError, OptionError
+from pwv.io.context.log import logger
+from pwv.io.context.options import ReadOptions
 from pwv.io.output.atomic import PathLike
-from pwv.io.sources.log import logger
-from pwv.io.sources.options import ReadOptions
 from pwv.io.sources.paths import as_list
 from pwv.jobs.integrate_archive import update_columns
 from pwv.jobs.options import IntegrationOptions, RetrievalOptions

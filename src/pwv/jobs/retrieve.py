@@ -8,22 +8,22 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from pwv.data.frames import to_frame
 from pwv.data.table import concat
-from pwv.engine.datasets.dataset import Dataset
-from pwv.engine.datasets.intake import known_kinds
-from pwv.engine.datasets.opening import open_dataset
-from pwv.engine.datasets.partitions import digest
-from pwv.engine.datasets.retrievals import update_station_years
-from pwv.engine.datasets.stored_options import StoredOptions
-from pwv.engine.retrieval import Retrieval
+from pwv.datasets.dataset import Dataset
+from pwv.datasets.intake import known_kinds
+from pwv.datasets.opening import open_dataset
+from pwv.datasets.partitions import digest
+from pwv.datasets.retrievals import update_station_years
+from pwv.datasets.stored_options import StoredOptions
+from pwv.engine.delays.retrieval import Retrieval
 from pwv.engine.runner import OnProgress, Run, Runner, is_dataset, start_runner
-from pwv.engine.store import scratch_store
+from pwv.engine.store.temporary import scratch_store
+from pwv.io.context.log import report
+from pwv.io.context.option_use import reports_unused_options
+from pwv.io.context.options import ReadKeywords
 from pwv.io.output.atomic import PathLike
 from pwv.io.output.provenance import TABLE_VERSION, provenance
 from pwv.io.output.table_files import check_suffix, encoded_for, write_batches
 from pwv.io.reading.overwriting import keep_inputs
-from pwv.io.sources.log import report
-from pwv.io.sources.option_use import reports_unused_options
-from pwv.io.sources.options import ReadKeywords
 from pwv.io.sources.paths import Paths, as_list
 from pwv.jobs.dataset_options import with_dataset_options
 from pwv.jobs.folders import for_retrieval

@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 from pwv.analysis.retrieval.met_sources import MetOptions
 from pwv.data.geodesy import find_geoid
-from pwv.engine.network import Network
+from pwv.engine.delays.network import Network
+from pwv.io.context.log import Log
+from pwv.io.context.option_use import note_used
+from pwv.io.context.options import ReadOptions
 from pwv.io.output.atomic import PathLike
 from pwv.io.reading.gather import InputSet, load_stations
-from pwv.io.sources.log import Log
-from pwv.io.sources.option_use import note_used
-from pwv.io.sources.options import ReadOptions
 from pwv.io.sources.paths import Paths
 from pwv.jobs.options import RetrievalOptions
 from pwv.models.choice import ModelRequest

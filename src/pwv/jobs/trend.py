@@ -9,16 +9,16 @@ from pwv.analysis.climate.results import Trend
 from pwv.analysis.climate.trend_tables import trend_tables
 from pwv.data.stations import Sites
 from pwv.data.table import Table, concat
-from pwv.engine.integration import WHOLE_FILE_LIMIT
 from pwv.engine.runner import start_runner
+from pwv.engine.soundings.integration import WHOLE_FILE_LIMIT
 from pwv.errors import OptionError
+from pwv.io.context.log import Log, list_problems
+from pwv.io.context.option_use import reports_unused_options
+from pwv.io.context.options import ReadKeywords, ReadOptions
 from pwv.io.output.provenance import TABLE_VERSION, provenance
+from pwv.io.parsing.document import Part
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet
-from pwv.io.sources.document import Part
-from pwv.io.sources.log import Log, list_problems
-from pwv.io.sources.option_use import reports_unused_options
-from pwv.io.sources.options import ReadKeywords, ReadOptions
 from pwv.io.sources.paths import Paths, as_list
 from pwv.jobs.evidence import read_evidence
 from pwv.jobs.folders import fetched_changes

@@ -2,10 +2,10 @@
 
 import os
 
-from pwv.engine.datasets.opening import find_damage
+from pwv.datasets.opening import find_damage
 from pwv.errors import Problem
+from pwv.io.context.log import logger
 from pwv.io.output.atomic import PathLike
-from pwv.io.sources.log import logger
 
 
 def verify_dataset(dataset: PathLike) -> list[Problem]:

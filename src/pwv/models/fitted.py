@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pwv.errors import DataError, Problem, ReadError, describe
+from pwv.io.context.inputs import Input
 from pwv.io.output.atomic import PathLike, write_json
 from pwv.io.output.provenance import provenance
-from pwv.io.sources.inputs import Input
 from pwv.models.records import SITE_KEYS, StationModels, from_entry, to_entry
 from pwv.models.registry import find_model, model
 from pwv.physics.column import METHODS

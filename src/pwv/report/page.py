@@ -20,9 +20,9 @@ from pwv.analysis.comparison.results import (
     network_part,
     pairs_of,
 )
+from pwv.io.context.inputs import STATION_PAGES
+from pwv.io.context.log import logger
 from pwv.io.output.atomic import PathLike, atomic
-from pwv.io.sources.inputs import STATION_PAGES
-from pwv.io.sources.log import logger
 from pwv.option_names import option
 from pwv.parallel.workers import Workers
 from pwv.report import error_figures as errors

@@ -9,9 +9,9 @@ import pytest
 from simulated_model import SITES, assert_same_fields, weather
 
 import pwv
+from pwv.io.c_libraries import load_eccodes
 from pwv.io.formats.grids.grib_sections import all_fields
 from pwv.io.formats.grids.grib_values import NodePicker
-from pwv.io.sources.c_libraries import load_eccodes
 
 
 def message(edition, values, **keys):

@@ -14,9 +14,9 @@ from pandas.testing import assert_frame_equal
 
 import pwv
 from pwv.analysis.retrieval.gpt3 import gpt3
+from pwv.io.context.log import Log
+from pwv.io.context.options import ReadOptions
 from pwv.io.reading.gather import gather
-from pwv.io.sources.log import Log
-from pwv.io.sources.options import ReadOptions
 
 REFUSED = {
     "gipsy_tdp": "no dry delay",

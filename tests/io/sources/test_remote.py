@@ -18,15 +18,15 @@ from pyftpdlib.handlers import FTPHandler
 from pyftpdlib.servers import FTPServer
 
 import pwv
-from pwv.io.sources.secrets import lasting_name, without_secrets
+from pwv.io.web.secrets import lasting_name, without_secrets
 
 CSV = day_of_delays().to_csv(index=False).encode()
 
 
 @pytest.fixture(autouse=True)
 def short_waits(monkeypatch, tmp_path):
-    monkeypatch.setattr("pwv.io.sources.transport.sleep", lambda _: None)
-    monkeypatch.setattr("pwv.io.sources.transport.SILENCE", 1.0)
+    monkeypatch.setattr("pwv.io.web.transport.sleep", lambda _: None)
+    monkeypatch.setattr("pwv.io.web.transport.SILENCE", 1.0)
     monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
 
@@ -74,7 +74,7 @@ def test_a_passing_failure_is_tried_again_and_a_missing_file_is_not(site):
 
 
 def test_only_silence_times_out(site, monkeypatch):
-    monkeypatch.setattr("pwv.io.sources.transport.ATTEMPTS", 1)
+    monkeypatch.setattr("pwv.io.web.transport.ATTEMPTS", 1)
     site.pause, site.pieces = 0.1, 15
     assert len(pwv.read_delays(site.url)) == 96
     site.pause, site.pieces = 2, 1

@@ -18,7 +18,7 @@ def in_pieces(monkeypatch):
     def shrink():
         monkeypatch.setattr("pwv.io.sources.containers.BLOCK", 3000)
         monkeypatch.setattr("pwv.io.sources.containers.HEAD", 3000)
-        monkeypatch.setattr("pwv.io.sources.document._CHUNK", 3000)
+        monkeypatch.setattr("pwv.io.parsing.document._CHUNK", 3000)
         monkeypatch.setattr("pwv.io.tables.layout.frames.PIECE_ROWS", 70)
 
     return shrink
@@ -118,8 +118,8 @@ def test_dense_epochs_in_pieces(tmp_path, monkeypatch, simulated):
     sonde = pwv.read_soundings(simulated / "sonde", end="2020-01-30")
     whole, pairs = pwv.retrieve(path), pwv.compare(sonde, path).pairs
     assert (~whole.usable).sum() == 2 * 1440 + 1
-    monkeypatch.setattr("pwv.engine.dense._WHOLE_ROWS", 10_000)
-    monkeypatch.setattr("pwv.engine.dense._PIECE_ROWS", 4000)
+    monkeypatch.setattr("pwv.engine.delays.dense._WHOLE_ROWS", 10_000)
+    monkeypatch.setattr("pwv.engine.delays.dense._PIECE_ROWS", 4000)
     assert_frame_equal(pwv.retrieve(path), whole)
     assert_frame_equal(pwv.compare(sonde, path).pairs, pairs)
     pwv.retrieve_archive(path, f"{tmp_path}/ds/")

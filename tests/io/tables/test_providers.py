@@ -123,7 +123,7 @@ location_id,time,surface_pressure (hPa),temperature_2m (°C)
 
 @pytest.mark.parametrize("make", [more_samples.cls, more_samples.fsl])
 def test_joined_soundings_keep_their_own_headings(make, write, monkeypatch):
-    monkeypatch.setattr("pwv.io.sources.document._CHUNK", 1)
+    monkeypatch.setattr("pwv.io.parsing.document._CHUNK", 1)
     text = "".join(make(1 + day % 30) for day in range(30)) * 4
     table = pwv.read_soundings(write("all.txt", text)).integrate()
     assert table.time.dt.day.tolist() == list(range(1, 31)) * 4

@@ -15,7 +15,7 @@ from pwv.analysis.comparison.attribution import SECOND, Attribution, KnownChange
 from pwv.analysis.comparison.pair_history import History
 from pwv.analysis.statistics.trends import MIN_MONTHS, fit_shifts, month_starts, shares_after
 from pwv.data.times import DAY, seconds
-from pwv.io.sources.log import logger
+from pwv.io.context.log import logger
 from pwv.option_names import option
 from pwv.wording import counted, first_few
 

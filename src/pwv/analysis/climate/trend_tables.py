@@ -28,8 +28,8 @@ from pwv.data.stations import merge_ids, unmatched_ids
 from pwv.data.table import Array, Table, concat, groups, length, median_of, take
 from pwv.data.times import DAY
 from pwv.errors import DataError
-from pwv.io.sources.log import logger
-from pwv.io.sources.option_use import note_unused
+from pwv.io.context.log import logger
+from pwv.io.context.option_use import note_unused
 from pwv.option_names import option, option_name
 from pwv.parallel.tasks import Starmap
 from pwv.wording import counted, first_few

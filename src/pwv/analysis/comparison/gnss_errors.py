@@ -19,7 +19,7 @@ from pwv.physics.heights import pressure_ratio
 from pwv.quality.clock_advice import WrongClock
 from pwv.quality.clocks import IN_UTC, clock_lags
 from pwv.quality.limits import Limits
-from pwv.quality.pressure_sources import lasting_offset
+from pwv.quality.pressure.sources import lasting_offset
 from pwv.wording import StationWarning
 
 _NOTABLE_SHARE = 0.2  # of the pairs, for a warning

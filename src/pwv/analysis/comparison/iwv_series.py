@@ -11,10 +11,10 @@ from pwv.data.stations import Sites, merge_ids
 from pwv.data.table import Array, Table, groups, length, numbers, take
 from pwv.data.times import estimate_launch, seconds
 from pwv.errors import DataError
-from pwv.io.sources.log import logger
+from pwv.io.context.log import logger
 from pwv.physics.constants import Floats
+from pwv.quality.delays.retrievals import valid_iwv
 from pwv.quality.positions import geoid_misfit, height_gap
-from pwv.quality.retrievals import valid_iwv
 from pwv.wording import counted
 
 _CONFLICT = 1.0  # kg/m² from the mean of the rows of one time; two solutions differ by less

@@ -22,7 +22,7 @@ from pwv.data.geodesy import distance
 from pwv.data.stations import same_station
 from pwv.data.table import Table, length
 from pwv.data.times import DAY, seconds
-from pwv.io.sources.option_use import note_unused, note_used
+from pwv.io.context.option_use import note_unused, note_used
 from pwv.parallel.tasks import Starmap
 
 _SAME_ANTENNA = 0.02  # km

@@ -11,10 +11,10 @@ from pwv.analysis.comparison.summary_types import Summary
 from pwv.data.frames import to_frame
 from pwv.data.table import Table, split, take
 from pwv.errors import Problem, check_choice
+from pwv.io.context.log import note_leftover
 from pwv.io.output.atomic import PathLike, plain, write_json
 from pwv.io.output.provenance import TABLE_VERSION
 from pwv.io.output.table_files import write_tables
-from pwv.io.sources.log import note_leftover
 from pwv.models.fitted import Models
 from pwv.models.fitting import CrossValidatedFit
 

@@ -11,10 +11,10 @@ from pwv.data.stations import Sites
 from pwv.data.table import Array, Table, factorize, groups, length, median_of, numbers, take, text
 from pwv.data.times import HOUR, seconds
 from pwv.errors import DataError
-from pwv.io.sources.log import logger
+from pwv.io.context.log import logger
 from pwv.option_names import option
 from pwv.physics.constants import Floats
-from pwv.quality.retrievals import valid_iwv
+from pwv.quality.delays.retrievals import valid_iwv
 from pwv.wording import first_few
 
 _WINDOW = HOUR // 2 + 30  # s; the 30 s allow for the offset of GPS time from UTC

@@ -10,7 +10,7 @@ from pwv.data.flag_columns import FlagBits, no_flags
 from pwv.data.table import Array, Table, along, numbers, pick, uniform
 from pwv.flags import REJECTING_FLAGS
 from pwv.physics.constants import Floats
-from pwv.quality.thermometers import is_implausible_tm
+from pwv.quality.pressure.thermometers import is_implausible_tm
 
 SUPPLIED_ZHD_SIGMA = 1.5  # hPa; such a delay comes from a coarse grid of a weather model
 _SUPPLIED_TM_SIGMA, CLIMATOLOGY_TM_SIGMA = 2.0, 5.0  # K

@@ -17,9 +17,9 @@ from pwv.models.formulas import saastamoinen_zhd, zhd_per_hectopascal
 from pwv.models.registry import SUPPLIED
 from pwv.models.weather import Weather, weather_of
 from pwv.physics.constants import R_VAPOUR, Floats, constants_named
+from pwv.quality.delays.retrievals import check_retrieval
 from pwv.quality.limits import Limits
-from pwv.quality.retrievals import check_retrieval
-from pwv.quality.thermometers import is_implausible_tm
+from pwv.quality.pressure.thermometers import is_implausible_tm
 from pwv.quality.thresholds import TM_FALLBACK_SIGMAS, ZTD_SIGMA_FLOOR
 
 # Bevis et al. (1994): the uncertainties of k1, k2' and k3.

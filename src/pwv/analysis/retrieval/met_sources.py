@@ -26,11 +26,11 @@ from pwv.flags import REJECTED_PRESSURE, Flag
 from pwv.option_names import fetch_command, option, option_name
 from pwv.quality.clock_advice import WrongClock
 from pwv.quality.clocks import sampled, small_lag
-from pwv.quality.delays import check_delays, is_possible
+from pwv.quality.delays.checks import check_delays, is_possible
+from pwv.quality.delays.wet_delays import Neighbours
 from pwv.quality.limits import Limits
 from pwv.quality.positions import PositionDoubt
 from pwv.quality.thresholds import MOST_SMALL_LAG
-from pwv.quality.wet_delays import Neighbours
 
 
 def geoid_advice() -> str:

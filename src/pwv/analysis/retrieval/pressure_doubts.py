@@ -20,11 +20,11 @@ from pwv.models.weather import weather_of
 from pwv.option_names import option
 from pwv.physics.constants import IWV_PER_HECTOPASCAL, constants_named
 from pwv.quality import thresholds
-from pwv.quality.delays import DelayInHectopascals
+from pwv.quality.delays.checks import DelayInHectopascals
+from pwv.quality.delays.retrievals import reported_iwv_offset
 from pwv.quality.limits import Limits
 from pwv.quality.positions import PositionDoubt
-from pwv.quality.pressure_sources import PressureSource, contradicted, unexplained_offsets
-from pwv.quality.retrievals import reported_iwv_offset
+from pwv.quality.pressure.sources import PressureSource, contradicted, unexplained_offsets
 from pwv.quality.runs import evenly, is_constant
 
 _SAMPLE = 2000  # epochs, which are enough for a median

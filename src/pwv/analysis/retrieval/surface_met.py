@@ -21,11 +21,11 @@ from pwv.physics.constants import LAPSE_RATE, Floats
 from pwv.physics.heights import from_altimeter, pressure_ratio, standard_temperature
 from pwv.physics.humidity import saturation_pressure
 from pwv.quality import thresholds
-from pwv.quality.barometers import BarometerCheck, check_barometer
 from pwv.quality.clocks import tide_lags
-from pwv.quality.delays import DelayInHectopascals
+from pwv.quality.delays.checks import DelayInHectopascals
 from pwv.quality.limits import Limits
-from pwv.quality.thermometers import is_dead_hygrometer, is_stuck_thermometer
+from pwv.quality.pressure.barometers import BarometerCheck, check_barometer
+from pwv.quality.pressure.thermometers import is_dead_hygrometer, is_stuck_thermometer
 
 BAROMETER_SIGMA = 0.5  # hPa
 SOUNDING_SIGMA = 1.0

@@ -14,8 +14,8 @@ from pwv.data.mesh import Mesh
 from pwv.data.table import Array, Table
 from pwv.errors import DataError, OptionError, check_choice
 from pwv.flags import Flag
+from pwv.io.context.log import logger
 from pwv.io.formats.grids.rasters import DATUMS, ELLIPSOID, SEA_LEVEL, Raster, Window
-from pwv.io.sources.log import logger
 from pwv.option_names import fetch_command, option, option_name
 from pwv.physics.column import RESULTS
 from pwv.wording import counted

@@ -8,7 +8,7 @@ import numpy as np
 from pwv.analysis.weather_models.model import WeatherModel
 from pwv.data.table import Array, Table, numbers, split, take
 from pwv.errors import DataError
-from pwv.io.sources.log import logger
+from pwv.io.context.log import logger
 from pwv.wording import first_few
 
 _SAME_PRESSURE, _SAME_WATER = 0.1, 0.1  # hPa and kg/m²; the packing of files explains less

@@ -7,8 +7,8 @@ import numpy as np
 from pwv.analysis.weather_models.model import Values, WeatherModel
 from pwv.data.table import Array, Table
 from pwv.flags import Flag
-from pwv.io.sources.log import logger
-from pwv.io.sources.option_use import warn_unused
+from pwv.io.context.log import logger
+from pwv.io.context.option_use import warn_unused
 from pwv.option_names import option
 from pwv.wording import first_few
 

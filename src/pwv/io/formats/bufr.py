@@ -6,12 +6,12 @@ from typing import Any
 
 from pwv.data.soundings import join
 from pwv.data.table import concat
+from pwv.io.c_libraries import captured_errors, load_eccodes
 from pwv.io.formats.bufr_message import Message
 from pwv.io.formats.delays.bufr import TEMPLATE, delays_of
 from pwv.io.formats.soundings.bufr import sounding_of
-from pwv.io.sources.c_libraries import captured_errors, load_eccodes
-from pwv.io.sources.document import KINDS, Document, OtherKind, Part, Pieces
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import KINDS, Document, OtherKind, Part, Pieces
 
 _VERTICAL_SOUNDINGS = 2  # a data category
 _SOUNDING_TEMPLATES = range(309000, 310000)

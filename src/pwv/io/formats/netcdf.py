@@ -4,13 +4,13 @@ import os
 from contextlib import ExitStack
 from typing import Any
 
+from pwv.io.c_libraries import LOCK, netcdf_lock
 from pwv.io.formats.grids.axes import is_gridded
 from pwv.io.formats.grids.files import NETCDF_MARKS, may_be_point, naming_of, read_netcdf
 from pwv.io.formats.grids.variables import netcdf_at, netcdf_contents
 from pwv.io.formats.soundings import arm, gruan
-from pwv.io.sources.c_libraries import LOCK, netcdf_lock
-from pwv.io.sources.document import Document, OtherKind, Part, Pieces
-from pwv.io.sources.limits import Unreadable, check_expansion, library_failure
+from pwv.io.limits import Unreadable, check_expansion, library_failure
+from pwv.io.parsing.document import Document, OtherKind, Part, Pieces
 from pwv.option_names import option
 
 

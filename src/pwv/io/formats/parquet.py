@@ -5,9 +5,9 @@ import os
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from pwv.io.limits import check_expansion, library_failure
 from pwv.io.output.provenance import check_version
-from pwv.io.sources.document import Document, Pieces
-from pwv.io.sources.limits import check_expansion, library_failure
+from pwv.io.parsing.document import Document, Pieces
 
 if TYPE_CHECKING:
     from pwv.io.tables.raw_table import RawTable

@@ -26,7 +26,7 @@ from pwv.io.formats.stations import (
 )
 from pwv.io.formats.unread import UNSUPPORTED
 from pwv.io.formats.weather import gpt3, isd_lite, rinex_met, vmf
-from pwv.io.sources.document import Document, Part, Pieces
+from pwv.io.parsing.document import Document, Part, Pieces
 
 
 class Format(NamedTuple):

@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pwv.io.sources.document import Document, Pieces
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import Document, Pieces
 
 
 class UnsupportedFormat(NamedTuple):

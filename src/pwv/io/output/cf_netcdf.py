@@ -13,8 +13,8 @@ from pwv.data.schema import COLUMNS, MAP_VARIABLES
 from pwv.data.table import Array, Table, length
 from pwv.data.times import for_pandas
 from pwv.flags import Flag
+from pwv.io.c_libraries import LOCK
 from pwv.io.output.atomic import plain
-from pwv.io.sources.c_libraries import LOCK
 
 if TYPE_CHECKING:
     import xarray as xr

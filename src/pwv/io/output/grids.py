@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pwv.errors import OptionError, OutputError, writing_to
+from pwv.io.c_libraries import LOCK
+from pwv.io.context.inputs import has_zarr_name, is_url
 from pwv.io.output.atomic import PathLike, atomic, plain
 from pwv.io.output.cf_netcdf import add_variable, check_room, created, stored, stored_attributes
 from pwv.io.scratch.leftovers import new_name, removed_even_if_killed
-from pwv.io.sources.c_libraries import LOCK
-from pwv.io.sources.inputs import has_zarr_name, is_url
-from pwv.io.sources.secrets import without_secrets
+from pwv.io.web.secrets import without_secrets
 
 if TYPE_CHECKING:
     import xarray as xr

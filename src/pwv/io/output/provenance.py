@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pwv._version import __version__
-from pwv.io.sources.inputs import Input
-from pwv.io.sources.limits import Unreadable
+from pwv.io.context.inputs import Input
+from pwv.io.limits import Unreadable
 from pwv.physics.constants import CONSTANTS
 
 TABLE_VERSION = 1

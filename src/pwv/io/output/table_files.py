@@ -8,10 +8,10 @@ from typing import IO, Any, NamedTuple
 from pwv.data.batches import in_batches
 from pwv.data.table import Array, Table, coded, concat, length, take
 from pwv.errors import OptionError, writing_to
+from pwv.io.context.inputs import SIDECAR
 from pwv.io.output._csv import csv_lines
 from pwv.io.output.atomic import PathLike, atomic, write_json
 from pwv.io.output.digits import decimals_of, with_rounded_numbers
-from pwv.io.sources.inputs import SIDECAR
 from pwv.parallel.workers import Workers
 
 SUFFIXES = (".csv", ".parquet", ".nc")

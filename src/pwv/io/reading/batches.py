@@ -12,11 +12,11 @@ from typing import Any
 from pwv.data.batches import in_batches
 from pwv.data.soundings import join, level_counts
 from pwv.data.table import concat, length
+from pwv.io.context.inputs import Input
+from pwv.io.context.log import Log
+from pwv.io.context.options import ReadOptions
+from pwv.io.parsing.document import Part
 from pwv.io.reading.parts import Reader
-from pwv.io.sources.document import Part
-from pwv.io.sources.inputs import Input
-from pwv.io.sources.log import Log
-from pwv.io.sources.options import ReadOptions
 from pwv.parallel.workers import Workers
 
 Progress = Callable[[int], None]  # is called with the number of bytes that were just read

@@ -10,12 +10,12 @@ from dataclasses import replace
 from itertools import chain
 
 from pwv.errors import OptionError
+from pwv.io.context.format_files import DeclarationFinder, FormatFile
+from pwv.io.context.inputs import Input, is_url
+from pwv.io.context.log import Log
+from pwv.io.context.option_use import note_entries, unused_formats
+from pwv.io.context.options import ReadOptions
 from pwv.io.reading.probing import probed_tables
-from pwv.io.sources.format_files import DeclarationFinder, FormatFile
-from pwv.io.sources.inputs import Input, is_url
-from pwv.io.sources.log import Log
-from pwv.io.sources.option_use import note_entries, unused_formats
-from pwv.io.sources.options import ReadOptions
 from pwv.io.sources.paths import find_inputs, walk
 from pwv.wording import first_few
 

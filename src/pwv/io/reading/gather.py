@@ -9,14 +9,14 @@ from typing import Any
 from pwv.data.stations import all_ids
 from pwv.data.table import Table, concat
 from pwv.errors import DataError, Problem, ReadError
+from pwv.io.context.inputs import DATASET_STATE, Input, file_names, numbered
+from pwv.io.context.log import Log
+from pwv.io.context.option_use import note_listed
+from pwv.io.context.options import ReadOptions
 from pwv.io.output.atomic import PathLike
+from pwv.io.parsing.document import KINDS, Part
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.declared import check_found_declarations, check_given_declarations
-from pwv.io.sources.document import KINDS, Part
-from pwv.io.sources.inputs import DATASET_STATE, Input, file_names, numbered
-from pwv.io.sources.log import Log
-from pwv.io.sources.option_use import note_listed
-from pwv.io.sources.options import ReadOptions
 from pwv.io.sources.paths import NO_FILES, Paths, as_list, find_inputs
 from pwv.parallel.workers import Workers
 from pwv.physics.arrays import worker_count

@@ -11,14 +11,14 @@ from pwv.data.schema import STATION_COLUMNS
 from pwv.data.soundings import meta_of
 from pwv.data.table import NO_TIME, Table, factorize, length
 from pwv.errors import DataError, OptionError, ReadError
+from pwv.io.context.inputs import Input
+from pwv.io.context.log import Log, logger
+from pwv.io.context.option_use import collect, reports_unused_options
+from pwv.io.context.options import ReadKeywords, ReadOptions
 from pwv.io.output.atomic import PathLike, atomic
+from pwv.io.parsing.document import KINDS, Part
 from pwv.io.reading.declared import check_found_declarations
 from pwv.io.reading.parts import Reader
-from pwv.io.sources.document import KINDS, Part
-from pwv.io.sources.inputs import Input
-from pwv.io.sources.log import Log, logger
-from pwv.io.sources.option_use import collect, reports_unused_options
-from pwv.io.sources.options import ReadKeywords, ReadOptions
 from pwv.io.sources.paths import Paths, find_inputs
 from pwv.parallel.workers import Workers
 from pwv.physics.arrays import worker_count

@@ -2,9 +2,9 @@
 
 import re
 
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import Document
 from pwv.io.reading.overwriting import written_by
-from pwv.io.sources.document import Document
-from pwv.io.sources.limits import Unreadable
 from pwv.io.tables.errors import NotRecognised
 
 ABOUT_DATA = re.compile(

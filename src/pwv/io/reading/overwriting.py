@@ -7,10 +7,10 @@ from contextlib import suppress
 from typing import Any
 
 from pwv.errors import OptionError
+from pwv.io.c_libraries import LOCK
+from pwv.io.context.inputs import SIDECAR, is_url
+from pwv.io.context.log import Log
 from pwv.io.output.atomic import PathLike
-from pwv.io.sources.c_libraries import LOCK
-from pwv.io.sources.inputs import SIDECAR, is_url
-from pwv.io.sources.log import Log
 from pwv.io.sources.paths import Paths, as_list, find_inputs, is_glob
 
 

@@ -13,20 +13,20 @@ from pwv.data.schema import STATION_COLUMNS
 from pwv.data.soundings import Soundings, meta_of, with_meta
 from pwv.data.table import factorize, length, take
 from pwv.errors import OptionError, Problem, describe
+from pwv.io.context.format_files import is_declaration, is_toml
+from pwv.io.context.inputs import SIDECAR, Input
+from pwv.io.context.log import Log
+from pwv.io.context.options import ReadOptions
 from pwv.io.formats.grids.files import read_dataset, read_zarr
 from pwv.io.formats.registry import TABLE, Format, format_of, recognise
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import Document, OtherKind, Part, Pieces, quote
 from pwv.io.reading.other_files import ABOUT_DATA, is_not_data
 from pwv.io.reading.time_zones import with_users_zone
 from pwv.io.sources.containers import Member, open_members
-from pwv.io.sources.document import Document, OtherKind, Part, Pieces, quote
-from pwv.io.sources.format_files import is_declaration, is_toml
-from pwv.io.sources.inputs import SIDECAR, Input
-from pwv.io.sources.limits import Unreadable
-from pwv.io.sources.log import Log
-from pwv.io.sources.options import ReadOptions
 from pwv.io.sources.paths import local_file
-from pwv.io.sources.text import is_ascii
 from pwv.io.tables.errors import NotRecognised
+from pwv.io.text import is_ascii
 from pwv.option_names import option
 
 if TYPE_CHECKING:

@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from pwv.io.context.inputs import Input
+from pwv.io.context.options import ReadOptions
 from pwv.io.formats.registry import format_of
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import KINDS, Document, OtherKind
 from pwv.io.reading.other_files import ABOUT_DATA, is_not_data
 from pwv.io.reading.parts import from_file, is_text_table, options_for
 from pwv.io.sources.containers import Member, open_members
-from pwv.io.sources.document import KINDS, Document, OtherKind
-from pwv.io.sources.inputs import Input
-from pwv.io.sources.limits import Unreadable
-from pwv.io.sources.options import ReadOptions
 
 if TYPE_CHECKING:
     from pwv.io.tables.small_files import Headers

@@ -11,10 +11,10 @@ from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import Sites, complete_heights, merge_ids
 from pwv.data.surface import surface_met_of
 from pwv.data.table import NO_TIME, Table, concat, numbers, text
+from pwv.io.context.log import Log, list_problems, report
+from pwv.io.context.option_use import reports_unused_options
+from pwv.io.context.options import ReadKeywords, ReadOptions
 from pwv.io.reading.gather import DELAY_KINDS, gather, gather_numbered
-from pwv.io.sources.log import Log, list_problems, report
-from pwv.io.sources.option_use import reports_unused_options
-from pwv.io.sources.options import ReadKeywords, ReadOptions
 from pwv.io.sources.paths import Paths
 
 if TYPE_CHECKING:

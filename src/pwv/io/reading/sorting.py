@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 from itertools import chain
 from typing import Any
 
+from pwv.io.context.inputs import DATASET_STATE, SIDECAR, STATION_PAGES, Input
+from pwv.io.context.log import Log, logger
+from pwv.io.context.options import ReadOptions
+from pwv.io.parsing.document import KINDS
 from pwv.io.reading.batches import plan_tasks, size_of
 from pwv.io.reading.overwriting import written_by
 from pwv.io.reading.probing import kinds_in
-from pwv.io.sources.document import KINDS
-from pwv.io.sources.inputs import DATASET_STATE, SIDECAR, STATION_PAGES, Input
-from pwv.io.sources.log import Log, logger
-from pwv.io.sources.options import ReadOptions
 from pwv.io.sources.paths import Paths, as_list, find_inputs
 from pwv.parallel.workers import HERE, Workers
 from pwv.wording import counted, first_few

@@ -6,7 +6,7 @@ import numpy as np
 
 from pwv.data.table import Table, take
 from pwv.data.zones import ZoneSource, is_utc, local_to_utc
-from pwv.io.sources.document import Document
+from pwv.io.parsing.document import Document
 
 
 def _converted(document: Document, rows: Table, zone: str) -> Table:

@@ -1,1 +1,1 @@
-"""Access to the inputs: from paths and URLs to bytes and lines of numbers, within size limits."""
+"""Access to the inputs: from paths, URLs and archives to plain bytes."""

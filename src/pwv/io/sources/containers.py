@@ -16,7 +16,7 @@ from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 from isal import igzip_lib, isal_zlib
 
-from pwv.io.sources.limits import (
+from pwv.io.limits import (
     FREE_EXPANSION,
     LARGE_EXPANSION,
     MAX_EXPANSION,

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import IO, Any
 
 from pwv.errors import OptionError
-from pwv.io.sources.inputs import Input
+from pwv.io.context.inputs import Input
 
 
 class _Spooled(str):

@@ -10,9 +10,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from pwv.errors import OptionError, Problem, describe
-from pwv.io.sources.format_files import DeclarationFinder, FormatFile, is_toml
-from pwv.io.sources.in_memory import held_input, is_held, spooled
-from pwv.io.sources.inputs import (
+from pwv.io.context.format_files import DeclarationFinder, FormatFile, is_toml
+from pwv.io.context.inputs import (
     DATASET_STATE,
     SIDECAR,
     UNFINISHED_DOWNLOAD,
@@ -22,10 +21,11 @@ from pwv.io.sources.inputs import (
     is_zarr_folder,
     local_input,
 )
-from pwv.io.sources.limits import Unreadable
-from pwv.io.sources.log import Log
-from pwv.io.sources.option_use import note_used
-from pwv.io.sources.secrets import without_secrets
+from pwv.io.context.log import Log
+from pwv.io.context.option_use import note_used
+from pwv.io.limits import Unreadable
+from pwv.io.sources.in_memory import held_input, is_held, spooled
+from pwv.io.web.secrets import without_secrets
 
 NO_FILES = "no files found"
 

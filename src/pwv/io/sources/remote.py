@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from urllib.parse import unquote, urlsplit
 
 from pwv.errors import Problem, PwvError, describe
-from pwv.io.sources.inputs import (
+from pwv.io.context.inputs import (
     DATASET_STATE,
     SIDECAR,
     UNFINISHED_DOWNLOAD,
@@ -19,13 +19,13 @@ from pwv.io.sources.inputs import (
     has_zarr_name,
     is_unfinished,
 )
-from pwv.io.sources.limits import Unreadable
-from pwv.io.sources.log import Log
-from pwv.io.sources.logins import login_for
-from pwv.io.sources.mirror import mirrored
-from pwv.io.sources.secrets import without_secrets
-from pwv.io.sources.transport import SILENCE, DownloadFailure, TemporaryFailure, Transport
-from pwv.io.sources.web_files import WebFiles
+from pwv.io.context.log import Log
+from pwv.io.limits import Unreadable
+from pwv.io.web.logins import login_for
+from pwv.io.web.mirror import mirrored
+from pwv.io.web.secrets import without_secrets
+from pwv.io.web.transport import SILENCE, DownloadFailure, TemporaryFailure, Transport
+from pwv.io.web.web_files import WebFiles
 
 T = TypeVar("T")
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 from typing import IO, Any
 
-from pwv.io.sources.limits import MAX_CELLS, Unreadable, check_expansion, library_failure
+from pwv.io.limits import MAX_CELLS, Unreadable, check_expansion, library_failure
 
 _OLE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 _OFFICE_PARTS = (b"[Content_Types].xml", b"_rels/", b"docProps/", b"xl/", b"customXml/")

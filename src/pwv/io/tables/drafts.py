@@ -8,7 +8,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
-from pwv.io.sources.document import Document, Outline
+from pwv.io.parsing.document import Document, Outline
 from pwv.io.tables.declarations.column_names import ANGLE_PARTS, quantity_named
 from pwv.io.tables.declarations.declaration import Column
 from pwv.io.tables.errors import NotRecognised

@@ -1,6 +1,6 @@
 """The reasons for refusing a table that its callers treat in a special way."""
 
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
 
 
 class NotRecognised(Unreadable):

@@ -10,10 +10,10 @@ from difflib import get_close_matches
 from itertools import chain
 
 from pwv.data.table import Table, factorize, pick
+from pwv.io.context.inputs import SIDECAR
+from pwv.io.limits import Unreadable
 from pwv.io.output.provenance import check_version
-from pwv.io.sources.document import Document, Part
-from pwv.io.sources.inputs import SIDECAR
-from pwv.io.sources.limits import Unreadable
+from pwv.io.parsing.document import Document, Part
 from pwv.io.tables.declarations.column_names import chosen_titles
 from pwv.io.tables.declarations.declaration import Column
 from pwv.io.tables.description import Description

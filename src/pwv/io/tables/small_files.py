@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pwv.data.table import Array
-from pwv.io.sources._scan import count_lines
-from pwv.io.sources.document import Document, Part
+from pwv.io.parsing._scan import count_lines
+from pwv.io.parsing.document import Document, Part
 from pwv.io.tables.declarations.matching import declared_by_user
 from pwv.io.tables.description import Description
 from pwv.io.tables.errors import Unlike

@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from pwv.data.times import civil_time
-from pwv.io.sources.document import Document, Part, Pieces
-from pwv.io.sources.limits import Unreadable
-from pwv.io.sources.number_lines import positive, read_words, with_valid_time
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import Document, Part, Pieces
+from pwv.io.parsing.number_lines import positive, read_words, with_valid_time
 
 is_trp = re.compile(rb"STATION NAME +FLG +YYYY").search
 _COLUMNS = {

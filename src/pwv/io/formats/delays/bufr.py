@@ -7,7 +7,7 @@ import numpy as np
 from pwv.data.table import Table, take
 from pwv.data.times import civil_time
 from pwv.io.formats.bufr_message import Message
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
 
 TEMPLATE = 307022
 _POOR_DELAY = 1 << 9  # the first of the ten quality flags

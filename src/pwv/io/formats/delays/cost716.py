@@ -8,9 +8,9 @@ from pwv.data.geodesy import wrap_longitude
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.table import Table, concat, take, text
 from pwv.data.times import DAY, HOUR, MONTH_NAMES, civil_time
-from pwv.io.sources.document import Document, Part, Pieces, quote
-from pwv.io.sources.limits import Unreadable
-from pwv.io.sources.number_lines import percent, positive, read_fixed
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import Document, Part, Pieces, quote
+from pwv.io.parsing.number_lines import percent, positive, read_fixed
 
 is_cost = re.compile(rb"(?m)^COST-716").search
 _START = re.compile(rb"(\d\d)-([A-Za-z]{3})-(\d{4}) (\d\d:\d\d:\d\d)")

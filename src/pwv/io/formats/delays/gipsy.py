@@ -8,9 +8,9 @@ import numpy as np
 from pwv.data.geodesy import from_cartesian
 from pwv.data.table import Array, text
 from pwv.data.times import gps_to_utc, time_since
-from pwv.io.sources.document import Document, Part, Pieces, quote
-from pwv.io.sources.limits import Unreadable
-from pwv.io.sources.number_lines import with_valid_time
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import Document, Part, Pieces, quote
+from pwv.io.parsing.number_lines import with_valid_time
 
 _NUMBER = rb" +-?\d\.\d+(?:[eE][-+]\d+)?"
 is_tdp = re.compile(rb"(?m)^ *-?\d+(?:\.\d*)?" + _NUMBER * 3 + rb" +(?:\.[A-Z]|[A-Z]{3})").search

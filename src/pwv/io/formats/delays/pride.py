@@ -6,8 +6,8 @@ import numpy as np
 
 from pwv.data.table import text
 from pwv.data.times import civil_time, gps_to_utc
-from pwv.io.sources.document import Document, Part, Pieces
-from pwv.io.sources.number_lines import read_words, with_valid_time
+from pwv.io.parsing.document import Document, Part, Pieces
+from pwv.io.parsing.number_lines import read_words, with_valid_time
 
 _SIGNATURE = re.compile(rb"\AZenith Tropospheric Delay|ZDD +ZWDini +ZWDcor")
 

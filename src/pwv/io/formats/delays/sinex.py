@@ -18,10 +18,10 @@ from pwv.io.formats.delays.sinex_header import (
     read_sites,
     sites_table,
 )
-from pwv.io.sources._scan import count_lines
-from pwv.io.sources.document import Chunk, Document, Part, Pieces, quote
-from pwv.io.sources.limits import MAX_WHOLE, Unreadable
-from pwv.io.sources.number_lines import celsius, percent, positive, read_words, with_valid_time
+from pwv.io.limits import MAX_WHOLE, Unreadable
+from pwv.io.parsing._scan import count_lines
+from pwv.io.parsing.document import Chunk, Document, Part, Pieces, quote
+from pwv.io.parsing.number_lines import celsius, percent, positive, read_words, with_valid_time
 from pwv.physics.humidity import to_relative_humidity
 
 _OPEN, _CLOSE = b"+TROP/SOLUTION", b"-TROP/SOLUTION"

@@ -14,7 +14,7 @@ from pwv.data.schema import SITE_COLUMNS
 from pwv.data.table import Table
 from pwv.data.times import full_year
 from pwv.io.formats.delays.sinex_blocks import DECIMAL, Fields, SinexHeader, content_lines
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
 
 # pwv's column, and how many of the file's units make one of pwv's where no units are declared.
 _FIELDS = {

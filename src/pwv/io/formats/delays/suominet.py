@@ -9,9 +9,9 @@ import numpy as np
 
 from pwv.data.table import text
 from pwv.data.times import ordinal_time
-from pwv.io.sources.document import Document, Part, Pieces
-from pwv.io.sources.limits import Unreadable
-from pwv.io.sources.number_lines import celsius, percent, positive, read_words, with_valid_time
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import Document, Part, Pieces
+from pwv.io.parsing.number_lines import celsius, percent, positive, read_words, with_valid_time
 from pwv.option_names import option
 
 is_suominet = re.compile(rb"(?m)^ *\d{1,3}\.\d{5}(?: *-?\d+\.\d){6,9}\s*$").search

@@ -11,8 +11,8 @@ from pwv.data.mesh import Mesh, shared_mesh
 from pwv.data.table import Array
 from pwv.io.formats.grids.grid import LONGEST_MEAN, ON_LEVELS, Naming, quantity_of
 from pwv.io.formats.grids.variables import Contents, Variable
+from pwv.io.limits import Unreadable
 from pwv.io.output.cf_netcdf import TIME_UNITS
-from pwv.io.sources.limits import Unreadable
 from pwv.physics.units import conversion, convert
 
 _POSITIONS = {

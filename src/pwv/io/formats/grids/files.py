@@ -25,9 +25,9 @@ from pwv.io.formats.grids.grid import (
 from pwv.io.formats.grids.open_files import GridFile, Opener, files_kept_open
 from pwv.io.formats.grids.variables import Contents, dataset_contents, in_file, open_netcdf
 from pwv.io.formats.grids.zarr_stores import zarr_contents
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import Document, OtherKind, Part, Pieces
 from pwv.io.sources.containers import seekable
-from pwv.io.sources.document import Document, OtherKind, Part, Pieces
-from pwv.io.sources.limits import Unreadable
 from pwv.option_names import option
 
 if TYPE_CHECKING:

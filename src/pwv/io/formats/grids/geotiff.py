@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pwv.io.formats.grids.rasters import ELLIPSOID, SEA_LEVEL, Coordinates, Raster, Window
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
 from pwv.physics.units import conversion
 
 

@@ -29,7 +29,7 @@ from pwv.io.formats.grids.grid import (
     quantity_of,
 )
 from pwv.io.formats.grids.open_files import GridFile
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
 from pwv.physics.units import Conversion, convert
 
 _HECTOPASCALS = {"isobaricInhPa": 1, "isobaricInPa": 0.01}

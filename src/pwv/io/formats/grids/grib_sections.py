@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import NamedTuple
 
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
 
 Span = tuple[int, int]  # the offset and the length of a part of a file
 

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pwv.data.table import Array
+from pwv.io.c_libraries import captured_errors, load_eccodes
 from pwv.io.formats.grids.grib_sections import GribField
-from pwv.io.sources.c_libraries import captured_errors, load_eccodes
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
 
 _MISSING = 1e30
 _NO_BITMAP = 255

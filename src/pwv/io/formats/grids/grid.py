@@ -8,7 +8,7 @@ import numpy as np
 
 from pwv.data.mesh import Mesh
 from pwv.data.table import Array
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
 from pwv.option_names import option
 from pwv.physics.units import Conversion, conversion
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from pwv.data.mesh import Mesh
 from pwv.data.table import Array
+from pwv.io.context.log import logger
 from pwv.io.formats.grids import axes
 from pwv.io.formats.grids.chunks import RELEASES, Dimensions, GridVariable
 from pwv.io.formats.grids.grid import (
@@ -24,8 +25,7 @@ from pwv.io.formats.grids.grid import (
     quantity_of,
 )
 from pwv.io.formats.grids.variables import Contents, Variable
-from pwv.io.sources.limits import Unreadable
-from pwv.io.sources.log import logger
+from pwv.io.limits import Unreadable
 from pwv.physics.units import convert
 
 _ALWAYS_NEEDED = ("temperature", "specific_humidity", "height")

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
-from pwv.io.sources.c_libraries import LOCK
+from pwv.io.c_libraries import LOCK
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import Document
 from pwv.io.sources.containers import Member, open_members
-from pwv.io.sources.document import Document
-from pwv.io.sources.limits import Unreadable
 
 Opener = Callable[[Member], AbstractContextManager[Any]]
 

@@ -11,8 +11,8 @@ from pwv.io.formats.grids.axes import POINT_LEVELS
 from pwv.io.formats.grids.grid import ON_LEVELS, quantity_of
 from pwv.io.formats.grids.open_files import GridFile
 from pwv.io.formats.grids.variables import Box, Contents, dataset_contents
+from pwv.io.limits import Unreadable
 from pwv.io.sources.containers import Member, seekable
-from pwv.io.sources.limits import Unreadable
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -23,7 +23,7 @@ from pwv.io.formats.grids.variables import (
     netcdf_contents,
     open_netcdf,
 )
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
 from pwv.physics.units import Conversion, conversion, convert
 
 _HEIGHTS = ("height", "height_ellipsoid", "elevation", "dem", "hgt", "orog", "z", "Band1")

@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pwv.data.table import Array
+from pwv.io.c_libraries import LOCK, netcdf_lock
 from pwv.io.formats.grids.grid import Naming
 from pwv.io.formats.grids.open_files import GridFile
-from pwv.io.sources.c_libraries import LOCK, netcdf_lock
 from pwv.io.sources.containers import Member, seekable
 from pwv.physics.arrays import is_quantity
 

@@ -12,9 +12,9 @@ from pwv.data.mesh import Mesh, shared_mesh
 from pwv.data.table import Array
 from pwv.io.formats.grids.grid import Field, Grid, Nodes
 from pwv.io.formats.grids.open_files import GridFile
-from pwv.io.sources._scan import scan_words
+from pwv.io.limits import MAX_WHOLE, Unreadable
+from pwv.io.parsing._scan import scan_words
 from pwv.io.sources.containers import Member
-from pwv.io.sources.limits import MAX_WHOLE, Unreadable
 
 is_grid = re.compile(rb"(?m)^! Data_types: +(VMF[13])").search
 _EPOCH = re.compile(rb"(?m)^! Epoch: +(\d{4}) +(\d+) +(\d+) +(\d+) +(\d+)").search

@@ -12,7 +12,7 @@ from pwv.data.table import Array
 from pwv.io.formats.grids.chunks import Dimensions, GridVariable
 from pwv.io.formats.grids.grid import CONSTANT, ON_LEVELS, Field, Grid, Nodes
 from pwv.io.formats.grids.variables import Contents, Variable
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
 
 _GRAVITY = 9.81  # m/s², with which WRF turns the height of its ground into geopotential
 

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from pwv.data.table import Array
+from pwv.io.context.inputs import is_url
 from pwv.io.formats.grids.variables import Box, Contents, dataset_contents
-from pwv.io.sources.inputs import is_url
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -7,8 +7,8 @@ import numpy as np
 from pwv.data.table import Array, take, text
 from pwv.data.times import time_since
 from pwv.data.zones import ZoneSource, local_to_utc
-from pwv.io.sources.document import Document, Part, Pieces
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import Document, Part, Pieces
 from pwv.option_names import option
 from pwv.wording import counted
 

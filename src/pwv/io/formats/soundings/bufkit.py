@@ -8,8 +8,8 @@ import numpy as np
 from pwv.data.soundings import join
 from pwv.data.table import Table
 from pwv.data.times import civil_time, full_year
-from pwv.io.sources.document import Document, Part, Pieces, quote
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import Document, Part, Pieces, quote
 from pwv.io.tables.kinds.profiles import one_sounding
 from pwv.physics.constants import ZERO_CELSIUS
 

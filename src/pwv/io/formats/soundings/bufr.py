@@ -7,8 +7,8 @@ from pwv.data.table import Array
 from pwv.data.times import civil_time
 from pwv.flags import Flag
 from pwv.io.formats.bufr_message import Message
-from pwv.io.sources.document import Document, Part
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import Document, Part
 from pwv.io.tables.kinds.profiles import first_known, one_sounding
 from pwv.physics.constants import GRAVITY
 

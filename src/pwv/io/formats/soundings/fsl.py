@@ -10,9 +10,9 @@ from pwv.data.soundings import join
 from pwv.data.table import NO_TIME, Array, Table
 from pwv.data.times import DAY, HOUR, MONTH_NAMES, SECOND, civil_time
 from pwv.flags import Flag
-from pwv.io.sources.document import Chunk, Document, Part, Pieces, quote
-from pwv.io.sources.limits import Unreadable
-from pwv.io.sources.number_lines import read_words
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import Chunk, Document, Part, Pieces, quote
+from pwv.io.parsing.number_lines import read_words
 from pwv.io.tables.kinds.profiles import first_known, one_sounding
 
 _START = re.compile(rb"(?m)^ *(?:254|[A-Za-z]\w*) +(\d\d?) +(\d\d?) +([A-Za-z]{3}) +(\d{4}) *\r?$")

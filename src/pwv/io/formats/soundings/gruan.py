@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pwv.io.formats.soundings.netcdf_sounding import first_attribute, read_sounding
-from pwv.io.sources.document import Document, Part
+from pwv.io.parsing.document import Document, Part
 from pwv.io.tables.kinds.profiles import one_sounding
 
 _VARIABLES = {"pressure": "press", "temperature": "temp", "relative_humidity": "rh"}

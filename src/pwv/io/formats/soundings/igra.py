@@ -19,8 +19,8 @@ from pwv.io.formats.soundings.igra_headers import (
     is_unwanted,
     report_damage,
 )
-from pwv.io.sources.document import Chunk, Document, Part, Pieces
-from pwv.io.sources.limits import LONG_LINE, MANY_LEVELS, MAX_LEVELS, MAX_LINE, Unreadable
+from pwv.io.limits import LONG_LINE, MANY_LEVELS, MAX_LEVELS, MAX_LINE, Unreadable
+from pwv.io.parsing.document import Chunk, Document, Part, Pieces
 from pwv.io.tables.kinds.profiles import checked_site
 
 _BATCH_LEVELS = 1 << 17

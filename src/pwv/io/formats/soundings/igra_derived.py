@@ -14,8 +14,8 @@ from pwv.io.formats.soundings.igra_headers import (
     is_unwanted,
     report_damage,
 )
-from pwv.io.sources.document import Chunk, Document, Part, Pieces
-from pwv.io.sources.number_lines import read_fixed
+from pwv.io.parsing.document import Chunk, Document, Part, Pieces
+from pwv.io.parsing.number_lines import read_fixed
 from pwv.io.tables.kinds.profiles import make_soundings
 
 is_derived = re.compile(HEADER_PATTERN + rb" [-\d ]{100}").search

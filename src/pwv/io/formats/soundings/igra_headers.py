@@ -8,7 +8,7 @@ from pwv.data.flag_columns import flagged
 from pwv.data.table import NO_TIME, Array, Table
 from pwv.data.times import DAY, HOUR, civil_time
 from pwv.flags import Flag
-from pwv.io.sources.document import Document, quote
+from pwv.io.parsing.document import Document, quote
 
 HEADER_PATTERN = rb"(?m)^#\w{11} \d{4} [ \d]\d [ \d]\d [ \d]\d [ \d]{4}[ \d]{5}"
 

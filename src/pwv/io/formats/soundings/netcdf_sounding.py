@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pwv.data.table import Array, Table
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
 from pwv.io.tables.kinds.profiles import first_known
 from pwv.physics.heights import to_geopotential
 from pwv.physics.units import conversion, convert

@@ -6,9 +6,9 @@ from contextlib import suppress
 import numpy as np
 
 from pwv.data.times import civil_time
-from pwv.io.sources.document import Chunk, Document, Part, Pieces
-from pwv.io.sources.limits import Unreadable
-from pwv.io.sources.number_lines import read_words
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import Chunk, Document, Part, Pieces
+from pwv.io.parsing.number_lines import read_words
 from pwv.io.tables.kinds.profiles import beside_lost, one_sounding
 
 is_spc = re.compile(rb"(?m)^ *%(TITLE|RAW)%").search

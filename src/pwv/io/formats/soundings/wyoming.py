@@ -8,9 +8,9 @@ import numpy as np
 from pwv.data.soundings import offsets_of
 from pwv.data.table import take
 from pwv.data.times import MONTH_NAMES, civil_time
-from pwv.io.sources.document import Document, Part, Pieces, quote
-from pwv.io.sources.limits import MAX_PROBLEMS, Unreadable
-from pwv.io.sources.number_lines import read_fixed
+from pwv.io.limits import MAX_PROBLEMS, Unreadable
+from pwv.io.parsing.document import Document, Part, Pieces, quote
+from pwv.io.parsing.number_lines import read_fixed
 from pwv.io.tables.kinds.profiles import beside_lost, make_soundings
 
 _WIDTH = 7

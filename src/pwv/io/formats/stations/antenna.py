@@ -6,8 +6,8 @@ import numpy as np
 
 from pwv.data.geodesy import from_cartesian
 from pwv.data.table import text
-from pwv.io.sources.document import Part
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import Part
 
 
 def antenna_above(station: str, marker: Sequence[float], up: float, line: int | None) -> Part:

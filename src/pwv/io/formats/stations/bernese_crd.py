@@ -6,7 +6,7 @@ import numpy as np
 
 from pwv.data.geodesy import from_cartesian
 from pwv.data.table import take
-from pwv.io.sources.document import Document, Part, Pieces, quote
+from pwv.io.parsing.document import Document, Part, Pieces, quote
 
 is_crd = re.compile(rb"NUM +STATION NAME +X \(M\)").search
 _COORDINATES = re.compile(

@@ -6,8 +6,8 @@ import numpy as np
 
 from pwv.data.table import take
 from pwv.io.formats.soundings.igra_headers import ids_at
-from pwv.io.sources.document import Document, Part, Pieces, quote
-from pwv.io.sources.number_lines import read_fixed
+from pwv.io.parsing.document import Document, Part, Pieces, quote
+from pwv.io.parsing.number_lines import read_fixed
 from pwv.io.tables.kinds.profiles import checked_site
 
 is_station_list = re.compile(rb"\s*\w{11} +-?\d+\.\d{4} +-?\d+\.\d{4} +-?\d+\.\d .{34}\d{4} ").match

@@ -4,8 +4,8 @@ import re
 
 from pwv.io.formats.stations.antenna import antenna_above
 from pwv.io.formats.weather.rinex_met import labelled
-from pwv.io.sources.document import Document, Pieces, quote
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import Document, Pieces, quote
 
 is_position = re.compile(rb"(?m)^\*Name +Mjd +X +Y +Z").search
 _ROW = re.compile(r" *(\w+) +\d+\.\d+" + r" +(-?\d+\.\d+)" * 3 + r" +\S")

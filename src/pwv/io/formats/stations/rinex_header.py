@@ -6,8 +6,8 @@ import numpy as np
 
 from pwv.io.formats.stations.antenna import antenna_above
 from pwv.io.formats.weather.rinex_met import labelled, marker_id
-from pwv.io.sources.document import Document, Pieces
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import Document, Pieces
 
 is_observations = re.compile(rb"(?m)^ *\d\.?\d* +O[^\n]{20,55}RINEX VERSION / TYPE").search
 

@@ -2,8 +2,8 @@
 
 from pwv.io.formats.delays.sinex_blocks import SinexHeader
 from pwv.io.formats.delays.sinex_header import read_sites, sites_table
-from pwv.io.sources.document import Document, Part, Pieces
-from pwv.io.sources.limits import MAX_WHOLE, Unreadable
+from pwv.io.limits import MAX_WHOLE, Unreadable
+from pwv.io.parsing.document import Document, Part, Pieces
 
 _LAST_NEEDED = b"\n-SOLUTION/ESTIMATE"
 

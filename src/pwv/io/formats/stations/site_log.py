@@ -9,7 +9,7 @@ import numpy as np
 from pwv.data.geodesy import to_cartesian
 from pwv.data.table import Table
 from pwv.io.formats.stations.antenna import antenna_above
-from pwv.io.sources.document import Document, Part, Pieces
+from pwv.io.parsing.document import Document, Part, Pieces
 
 is_site_log = re.compile(rb"(?i)Site Information Form|Site Identification of the G\w+ Mon").search
 _NUMBER = r"\(?([-+]?(?:\d+(?:[.,]\d+)?|[.,]\d+))"

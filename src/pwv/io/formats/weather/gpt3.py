@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from pwv.io.sources.document import Document, OtherKind, Part, Pieces
-from pwv.io.sources.limits import Unreadable
-from pwv.io.sources.number_lines import read_words
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import Document, OtherKind, Part, Pieces
+from pwv.io.parsing.number_lines import read_words
 
 is_grid = re.compile(rb"\s*% +lat +lon +p:a0").match
 

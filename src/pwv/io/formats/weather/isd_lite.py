@@ -6,9 +6,9 @@ import numpy as np
 
 from pwv.data.table import text
 from pwv.data.times import civil_time
-from pwv.io.sources.document import Document, Part, Pieces
-from pwv.io.sources.limits import Unreadable
-from pwv.io.sources.number_lines import celsius, positive, read_words, with_valid_time
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import Document, Part, Pieces
+from pwv.io.parsing.number_lines import celsius, positive, read_words, with_valid_time
 from pwv.option_names import option
 from pwv.physics.humidity import saturation_pressure, to_relative_humidity
 

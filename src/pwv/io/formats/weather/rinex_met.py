@@ -8,9 +8,9 @@ from pwv.data.geodesy import from_cartesian
 from pwv.data.stations import short_id
 from pwv.data.table import Table, take, text
 from pwv.data.times import civil_time, full_year, gps_to_utc
-from pwv.io.sources.document import Document, Part, Pieces, quote
-from pwv.io.sources.limits import Unreadable
-from pwv.io.sources.number_lines import celsius, percent, positive, read_fixed, with_valid_time
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import Document, Part, Pieces, quote
+from pwv.io.parsing.number_lines import celsius, percent, positive, read_fixed, with_valid_time
 
 is_rinex_met = re.compile(rb"\s*\d\.?\d* +[Mm].*RINEX VERSION").match
 _READ = {

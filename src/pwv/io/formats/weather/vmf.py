@@ -6,8 +6,8 @@ import numpy as np
 
 from pwv.data.table import text
 from pwv.data.times import mjd_time
-from pwv.io.sources.document import Document, Part, Pieces
-from pwv.io.sources.number_lines import celsius, positive, read_words, with_valid_time
+from pwv.io.parsing.document import Document, Part, Pieces
+from pwv.io.parsing.number_lines import celsius, positive, read_words, with_valid_time
 from pwv.physics.humidity import to_relative_humidity
 
 is_site_wise = re.compile(

@@ -13,8 +13,8 @@ import numpy as np
 
 from pwv.data.zones import find_zone
 from pwv.errors import OptionError
+from pwv.io.context.format_files import FormatFile
 from pwv.io.output.arrow import strings
-from pwv.io.sources.format_files import FormatFile
 from pwv.io.tables.cells import matches
 from pwv.io.tables.declarations.column_names import QUANTITIES, dimension_of
 from pwv.io.tables.declarations.declaration import (

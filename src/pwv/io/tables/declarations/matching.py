@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from difflib import get_close_matches
 
-from pwv.io.sources.document import Document
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import Document
 from pwv.io.tables.declarations.checks import users_declarations
 from pwv.io.tables.declarations.declaration import (
     UNDECLARED,

@@ -7,8 +7,8 @@ import numpy as np
 
 from pwv.data.schema import COLUMNS
 from pwv.data.table import Array, split
-from pwv.io.sources.document import Document
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import Document
 from pwv.io.tables.cells import as_text, distinct, is_blank, is_text
 from pwv.io.tables.declarations.column_names import DATES, TIME_COLUMNS
 from pwv.io.tables.declarations.declaration import Column

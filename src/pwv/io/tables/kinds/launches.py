@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from pwv.data.table import NO_TIME, Array, Table, numbers, pick, text
 from pwv.data.times import DAY, SECOND, seconds
-from pwv.io.sources.document import Document
+from pwv.io.parsing.document import Document
 from pwv.io.tables.cells import as_text, is_time, mostly
 from pwv.io.tables.declarations.column_names import DATES, TIME_COLUMNS
 from pwv.io.tables.declarations.declaration import Column

@@ -8,8 +8,8 @@ from pwv.data.flag_columns import flagged
 from pwv.data.table import Array, Table, factorize, numbers, run_starts, split, take
 from pwv.data.times import seconds
 from pwv.flags import Flag
-from pwv.io.sources.document import Document, Part
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import Document, Part
 from pwv.io.tables.declarations.declaration import Declaration
 from pwv.io.tables.kinds.profiles import beside_lost, make_soundings
 from pwv.io.tables.values.numbers import CellReader

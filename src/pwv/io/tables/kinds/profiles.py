@@ -10,8 +10,8 @@ from pwv.data.geodesy import wrap_longitude
 from pwv.data.soundings import Soundings, offsets_of
 from pwv.data.table import NO_TIME, Array, Table, length, numbers, run_starts, take, text
 from pwv.flags import Flag
-from pwv.io.sources.document import Document, Part
-from pwv.io.sources.limits import MAX_LEVELS, Unreadable
+from pwv.io.limits import MAX_LEVELS, Unreadable
+from pwv.io.parsing.document import Document, Part
 from pwv.option_names import option
 from pwv.physics.humidity import to_vapour_pressure
 

@@ -10,8 +10,8 @@ from pwv.data.schema import COLUMNS, SITE_COLUMNS
 from pwv.data.table import Array, Table, factorize, length, median_of, take, text
 from pwv.data.times import DAY, seconds
 from pwv.flags import Flag
-from pwv.io.sources.document import Part
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import Part
 from pwv.io.tables.declarations.column_names import chosen_titles
 from pwv.io.tables.declarations.declaration import Column
 from pwv.io.tables.kinds.stations import as_stations, check_sites, with_site

@@ -11,9 +11,9 @@ import numpy as np
 
 from pwv.data.table import Array, Table, concat, factorize, length, split, take
 from pwv.data.times import seconds
+from pwv.io.parsing.document import Document, Part
 from pwv.io.scratch.leftovers import temporary_folder
 from pwv.io.scratch.stages import Stage, Stored
-from pwv.io.sources.document import Document, Part
 from pwv.io.tables.kinds.levels import (
     SOUNDING_STEP,
     Levels,

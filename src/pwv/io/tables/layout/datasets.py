@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
+from pwv.io.c_libraries import LOCK
+from pwv.io.limits import Unreadable, check_expansion
 from pwv.io.output.cf_netcdf import FLAGS_PER_WORD, HIGH_FLAGS
 from pwv.io.output.provenance import check_version
-from pwv.io.sources.c_libraries import LOCK
-from pwv.io.sources.document import Document
-from pwv.io.sources.limits import Unreadable, check_expansion
+from pwv.io.parsing.document import Document
 from pwv.io.tables.declarations.declaration import Column
 from pwv.io.tables.declarations.matching import (
     declaration_of,

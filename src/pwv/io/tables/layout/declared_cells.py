@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from pwv.io.limits import Unreadable
 from pwv.io.output.arrow import strings
-from pwv.io.sources.document import Document
-from pwv.io.sources.limits import Unreadable
+from pwv.io.parsing.document import Document
 from pwv.io.tables.cells import Cells, blanked, distinct, matches, taken
 from pwv.io.tables.declarations.declaration import Column, Declaration, UnitSource, spellings
 

@@ -11,10 +11,10 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from pwv.data.table import Array, uniform
+from pwv.io.limits import MAX_PROBLEMS, Unreadable
 from pwv.io.output.arrow import strings
-from pwv.io.sources._scan import count_lines
-from pwv.io.sources.document import Document, quote
-from pwv.io.sources.limits import MAX_PROBLEMS, Unreadable
+from pwv.io.parsing._scan import count_lines
+from pwv.io.parsing.document import Document, quote
 from pwv.io.tables.cells import NO_VALUE, Cells, as_scalar, is_text, matches, taken, to_numpy
 from pwv.io.tables.declarations.column_names import NOT_NUMBERS
 from pwv.io.tables.declarations.declaration import Column

@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from pwv.io.sources.document import Document
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import Document
 from pwv.io.tables.declarations.declaration import Declaration, all_providers, spellings
 from pwv.io.tables.layout.header import Header, split_line
 from pwv.io.tables.raw_table import Fact, SourceFile

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from pwv.data.table import uniform
-from pwv.io.sources.document import Document
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import Document
 from pwv.io.tables.declarations.column_names import identify, with_unit_beneath
 from pwv.io.tables.declarations.declaration import Column
 from pwv.io.tables.declarations.matching import (

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pwv.io.sources.document import Document, Outline
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
+from pwv.io.parsing.document import Document, Outline
 from pwv.io.tables.declarations.column_names import (
     DATES,
     Titles,

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from pwv.data.table import Array
-from pwv.io.sources.document import Document
-from pwv.io.sources.limits import MAX_CELLS, Unreadable
+from pwv.io.limits import MAX_CELLS, Unreadable
+from pwv.io.parsing.document import Document
 from pwv.io.tables.cells import blanked, distinct, is_time, taken
 from pwv.io.tables.declarations.column_names import identify
 from pwv.io.tables.declarations.declaration import Column

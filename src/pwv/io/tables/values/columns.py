@@ -9,7 +9,7 @@ from pwv.data.flag_columns import FlagBits, has_any
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.table import Array, Table, pick, take
 from pwv.flags import Flag, flag_bits
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
 from pwv.io.tables.cells import distinct, is_text, matches
 from pwv.io.tables.declarations.column_names import (
     ANGLE_PARTS,

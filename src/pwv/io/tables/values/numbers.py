@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from pwv.data.table import Array
 from pwv.io.output.arrow import wrap
-from pwv.io.sources.document import Document, quote
+from pwv.io.parsing.document import Document, quote
 from pwv.io.tables.cells import (
     NO_VALUE,
     Cells,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pwv.data.table import Array, Table, median_of, numbers
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
 from pwv.io.tables.declarations.column_names import dimension_of
 from pwv.io.tables.declarations.declaration import Column, UnitSource
 from pwv.io.tables.values.codes import is_code, possible_range

@@ -11,7 +11,7 @@ from pwv.data.table import Array
 from pwv.data.times import HOUR, SECOND, gps_to_utc
 from pwv.data.zones import ZoneSource, find_zone, is_offset, is_utc, local_to_utc
 from pwv.errors import OptionError
-from pwv.io.sources.limits import Unreadable
+from pwv.io.limits import Unreadable
 from pwv.io.tables.cells import Cells, as_text, is_text, is_time, matches, mostly, sample
 from pwv.io.tables.declarations.column_names import zone_label
 from pwv.io.tables.declarations.declaration import Column

@@ -1,0 +1,226 @@
+"""One update of a dataset: store the new input, then write the partitions that are out of date."""
+
+import os
+import time
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from pwv.data.stations import same_station
+from pwv.data.table import Array, Table, length, numbers, text
+from pwv.datasets.catalogue import UNFINISHED, InputFile, StoredFile
+from pwv.datasets.intake import Intake, present_path
+from pwv.datasets.model_values import removed_models
+from pwv.datasets.partitions import Partition, read_partition
+from pwv.datasets.row_hashes import checksum
+from pwv.datasets.stages import times_in, write_stages
+from pwv.datasets.stored_files import STAGES, StoredFiles
+from pwv.engine.run_notes import RunNotes
+from pwv.engine.runner import Runner
+from pwv.engine.store.blocks import GRID_COLUMNS, ROW_BYTES, Block, load_rows
+from pwv.engine.store.staging import stage_inputs
+from pwv.errors import OptionError, OutputError
+from pwv.io.context.inputs import stamp_of
+from pwv.io.context.log import logger
+from pwv.io.context.option_use import note_update
+from pwv.io.output.provenance import TABLE_VERSION
+from pwv.io.reading.batches import Scan
+from pwv.io.reading.gather import InputSet
+from pwv.option_names import option
+from pwv.wording import first_few
+
+_SAVE_EVERY = 2.0  # s, and at least ten times as long as saving takes
+
+
+def _delays(table: Table) -> Array:
+    """The time and the ZTD of each row, as one number that can be compared."""
+    return np.asarray(times_in(table) + 1j * np.nan_to_num(numbers(table, "ztd").round(5)))
+
+
+class Dataset:
+    """An open and locked dataset. `read` and `unchanged` count the input files of the run."""
+
+    is_lasting = True
+
+    def __init__(self, stored: StoredFiles) -> None:
+        self.stored, self.folder, self.catalogue = stored, stored.folder, stored.catalogue
+        self.read = self.unchanged = 0
+        self._is_new = not self.catalogue.about
+        self._save_at = time.monotonic() + _SAVE_EVERY
+
+    def damaged_stages(self) -> list[str]:
+        return [name for name in self.stored.damaged if name.startswith(STAGES)]
+
+    def damaged_inputs(self) -> list[InputFile]:
+        """The input files that had rows in the damaged stages."""
+        numbers = {n for name in self.damaged_stages() for n in self.catalogue.files[name].inputs}
+        return [file for number, file in self.catalogue.inputs.items() if number in numbers]
+
+    def lost_inputs(self) -> str:
+        paths = [path for file in self.damaged_inputs() for path in file.paths[-1:]]
+        return first_few(paths, 5) or "unknown files"
+
+    def _save(self, only_if_due: bool = False) -> None:
+        if (began := time.monotonic()) > self._save_at or not only_if_due:
+            self.stored.save()
+            self._save_at = time.monotonic() + max(_SAVE_EVERY, 10 * (time.monotonic() - began))
+
+    def add(self, readings: Sequence[tuple[Scan, str, InputSet]], runner: Runner) -> None:
+        """Read and store the new and changed files of each role. The main input comes first."""
+        if not self._is_new:
+            note_update(block.station for block in self.stored.blocks(self.stored.intact()))
+        for scan, role, files in readings:
+            if any(item.in_memory for item in files.inputs):
+                raise OptionError("a dataset needs files as input, so that it can follow changes")
+            if stores := [item.name for item in files.inputs if item.is_zarr]:
+                raise OptionError(
+                    f"a dataset cannot follow the changes of the Zarr store {stores[0]}. Make a "
+                    f"table of it with `pwv reanalysis` and {option('stations')}, and give that"
+                )
+            intake = Intake(self.stored, role, files.inputs)
+            self.read += len(intake.to_read)
+            self.unchanged += len(files.inputs) - len(intake.to_read)
+            files.log.read += len(files.inputs) - len(intake.to_read)
+            # Errors are raised only after the readable files have been stored.
+            scan = replace(scan, options=replace(scan.options, on_error="skip"))
+            write = partial(write_stages, self.stored.scratch)
+            for task, written, log in stage_inputs(scan, intake.to_read, write, runner):
+                intake.take(task, written, log)
+                files.log.extend(log)
+                self._save(only_if_due=True)
+        if self.read and not self._is_new:
+            self.stored.merge_small()
+        if not self._is_new or self.stored.intact() or any(own.log.read for *_, own in readings):
+            self._save()
+        for place, (_, _, files) in enumerate(readings):
+            if not self._is_new or (place and self.stored.intact()):
+                files.finish_update(needed=not place)
+            else:
+                files.finish()
+
+    def blocks(self) -> list[Block]:
+        """The rows in use. A reanalysis gets its present path, or none if it is gone or changed."""
+        stored = list(self.stored.blocks(self.stored.intact()))
+        rows = [block for block in stored if not block.withdrawn and block.kind != "reanalysis"]
+        if not (models := [block for block in stored if block.kind == "reanalysis"]):
+            return rows
+        removals = removed_models(load_rows(models))
+        in_use = [
+            b for b, removal in zip(models, removals, strict=True) if not (b.withdrawn or removal)
+        ]
+        return [*rows, *map(self._with_path, in_use)]
+
+    def _with_path(self, grid: Block) -> Block:
+        table = grid.load()
+        file = self.catalogue.inputs[number := table["input"][0]]
+        is_last = file.contents and file.contents.hash == table["checksum"][0]
+        path = present_path(self.folder, file) if is_last else ""
+        # Stations may have been added while the file was away, so its return changes the recipes.
+        # The count is odd while it is away.
+        moves, key = self.catalogue.kept.setdefault("grid_moves", {}), str(number)
+        if is_last and moves.get(key, 0) % 2 == bool(path):
+            moves[key] = moves.get(key, 0) + 1
+        content = grid.content + moves.get(key, 0) // 2
+        return grid._replace(content=content, place=table | {"grid": text(path, 1)})
+
+    def _is_current(self, partition: Partition) -> bool:
+        file, path = self.catalogue.partitions.get(partition.name), self._path(partition.name)
+        if file is None or file.recipe != partition.recipe:
+            return False
+        if not (intact := file.is_intact(path)):
+            logger.warning("%s was damaged or missing, and is rebuilt", path)
+        return intact
+
+    def _path(self, name: str) -> str:
+        return os.path.join(self.folder, name)
+
+    def _would_lose_rows(self, name: str, new_path: str) -> bool:
+        """Whether a damaged stage would cost a partition rows, delays or a source of pressure."""
+        if not self.damaged_stages() or not (old := read_partition(self._path(name))):
+            return False
+        withdrawn = load_rows(
+            block
+            for block in self.stored.blocks(self.stored.intact())
+            if block.withdrawn and same_station(block.station, old["station"][0])
+        )
+        needed = np.ones(length(old), bool)
+        if withdrawn:
+            needed = ~np.isin(_delays(old), _delays(withdrawn))
+        if not (new := read_partition(new_path)):
+            return bool(needed.any())
+        for source in set(old.get("met_source", ())) - {""}:
+            had = old["time"][needed & (old["met_source"] == source)]
+            if not np.isin(had, new["time"][new["met_source"] == source]).all():
+                return True
+        if all(file.stamp for file in self.damaged_inputs()):  # read again, and perhaps corrected
+            return not np.isin(old["time"][needed], new["time"]).all()
+        return not np.isin(_delays(old)[needed], _delays(new)).all()
+
+    def keep(self, blocks: Iterable[Block]) -> Iterable[Block]:
+        """Store rows that were derived from the inputs."""
+        before = set(self.catalogue.files)
+        self.stored.add(write_stages(self.stored.scratch, blocks))
+        if names := [name for name in self.catalogue.files if name not in before]:
+            self._save()
+        return self.stored.blocks(names)
+
+    def update(
+        self,
+        partitions: Sequence[Partition],
+        runner: Runner,
+        notes: RunNotes,
+        prepare: Callable[[list[Partition]], list[Partition]] = list,
+    ) -> None:
+        """Write the partitions that are out of date, after `prepare` has seen them together."""
+        entries, scratch, held_back = self.catalogue.partitions, self.stored.scratch, []
+        # No recipe covers the kept columns of a reanalysis, so their loss concerns every partition.
+        layouts = [self.catalogue.files[name].layout for name in self.damaged_stages()]
+        all_stale = any(layout.startswith(GRID_COLUMNS) for layout in layouts)
+        stale = prepare([one for one in partitions if all_stale or not self._is_current(one)])
+        # New names are saved first, so that every file of an interrupted run is accounted for.
+        if new := [partition.name for partition in stale if partition.name not in entries]:
+            entries |= {name: StoredFile() for name in new}
+            self._save()
+        about = {"format": "pwv-table", "format_version": TABLE_VERSION} | self.catalogue.about
+        runner.note_size(ROW_BYTES * sum(partition.rows for partition in stale))
+        outcomes = runner.map(Partition.write, ((partition, scratch, about) for partition in stale))
+        advance = runner.meter("writing", len(stale))
+        for (name, recipe, *_), (written, own_notes) in zip(stale, outcomes, strict=True):
+            advance(1)
+            if self._would_lose_rows(name, written):
+                held_back.append(name)
+                continue
+            os.makedirs(os.path.dirname(path := self._path(name)), exist_ok=True)
+            os.replace(written, path)
+            entries[name] = StoredFile(checksum(path), stamp_of(os.stat(path)), recipe)
+            notes.add(own_notes)
+            self._save(only_if_due=True)
+        for name in sorted(entries.keys() - {partition.name for partition in partitions}):
+            if self._would_lose_rows(name, ""):
+                held_back.append(name)
+                continue
+            with suppress(FileNotFoundError):
+                os.unlink(self._path(name))
+            with suppress(OSError):  # a station's folder goes with its last year
+                os.rmdir(os.path.dirname(self._path(name)))
+            del entries[name]
+        self._finish(held_back)
+
+    def _finish(self, held_back: list[str]) -> None:
+        damaged = first_few([self.stored.path(name) for name in self.damaged_stages()], 3)
+        if damaged and not held_back:
+            logger.warning("%s was damaged or missing. No row of the results was lost", damaged)
+            self.stored.drop(self.damaged_stages())
+        self.catalogue.kept.pop(UNFINISHED, None)
+        self._save()
+        if held_back:
+            raise OutputError(
+                f"{damaged} is damaged or missing. It had rows from {self.lost_inputs()}, which "
+                f"this run could not read again. To keep these rows, pwv did not update "
+                f"{first_few(held_back, 3)}. The new input is stored. "
+                "Run the update with those input files, or restore the dataset from a backup. To "
+                f"give up the rows, use `pwv remove` with {option('lost', True)}"
+            )

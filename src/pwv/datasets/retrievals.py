@@ -1,0 +1,67 @@
+"""The files of results in a dataset of retrievals: one for each station and year."""
+
+from pwv.data.zones import ZoneSource
+from pwv.datasets.catalogue import ZONES, Catalogue
+from pwv.datasets.dataset import Dataset
+from pwv.datasets.partitions import Partition, digest, recipe_of
+from pwv.engine.delays.retrieval import Retrieval, Task
+from pwv.engine.runner import Runner
+from pwv.io.output.atomic import file_name
+from pwv.models.fingerprint import fingerprint
+from pwv.quality.clock_advice import InputFiles
+
+
+def _input_files(catalogue: Catalogue, has_zone: bool) -> InputFiles:
+    roles: dict[str, list[int]] = {"delays": [], "met": []}
+    for number, file in catalogue.inputs.items():
+        roles[file.role].append(number)
+    return InputFiles(catalogue.file_names(), roles, (), has_zone)
+
+
+def _common_recipe(retrieval: Retrieval, catalogue: Catalogue, geoid_checksums: list[str]) -> str:
+    """A hash of the models, the geoid and the declarations of UTC."""
+    used = {choice.entry for choices in retrieval.choices for choice in choices if choice.entry}
+    zones = catalogue.kept.get(ZONES, {}).values()
+    return digest(
+        catalogue.about["options"]["models"],
+        geoid_checksums,
+        sorted(filter(None, map(fingerprint, used))),
+        sorted({declared for source, declared in zones if source == ZoneSource.USER_UTC}),
+    )
+
+
+def _file_of(task: Task, common_recipe: str) -> Partition:
+    work = task.work
+    recipe = recipe_of(
+        work.blocks(),
+        work.sites,
+        work.own_sites,
+        work.position,
+        work.other_positions,
+        [series.distance for series in work.series],
+        work.has_barometer,
+        common_recipe,
+    )
+    name = f"{file_name(work.station)}/{work.year}.parquet"
+    return Partition(name, recipe, task.pieces, work.rows, with_csv_digits=True)
+
+
+def update_station_years(
+    dataset: Dataset, retrieval: Retrieval, geoid_checksums: list[str], runner: Runner
+) -> None:
+    """Store the new input, and retrieve the station-years that it changes."""
+    network, catalogue = retrieval.network, dataset.catalogue
+    dataset.add(network.readings(), runner)
+    kept_zones = catalogue.kept.get(ZONES, {})
+    zones = {int(number): ZoneSource(source) for number, (source, _) in kept_zones.items()}
+    inputs = _input_files(catalogue, network.has_zone)
+    tasks = retrieval.plan(dataset, network.options_with(zones), inputs)
+    common_recipe = _common_recipe(retrieval, catalogue, geoid_checksums)
+    files = [_file_of(task, common_recipe) for task in tasks]
+    task_of = {file.name: task for file, task in zip(files, tasks, strict=True)}
+
+    def with_weather_models(stale: list[Partition]) -> list[Partition]:
+        ready = retrieval.with_weather_models([task_of[file.name] for file in stale], dataset)
+        return [file._replace(pieces=task.pieces) for file, task in zip(stale, ready, strict=True)]
+
+    dataset.update(files, runner, retrieval.notes, with_weather_models)

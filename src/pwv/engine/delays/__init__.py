@@ -1,0 +1,1 @@
+"""What the tasks of `retrieve` do. A task is one station-year."""

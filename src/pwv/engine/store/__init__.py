@@ -1,0 +1,1 @@
+"""The one temporary store, which regroups the rows of a run by station and year."""

@@ -1,0 +1,1 @@
+"""What the reader of a format works with: an open document, and the scanner of numbers."""

@@ -1,0 +1,1 @@
+"""HTTP, for `fetch` and for URLs that are given as paths."""

@@ -1,0 +1,124 @@
+"""Quality control of one station's zenith total delay (ZTD)."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pwv.data._series import off_median
+from pwv.data.flag_columns import FlagBits, flagged
+from pwv.data.table import Array, Table, split
+from pwv.data.times import HOUR, month_number, seconds
+from pwv.flags import Flag
+from pwv.physics.constants import DELAY_PER_HECTOPASCAL, Floats
+from pwv.physics.plausibility import ZTD_RANGE, ZTD_SIGMA_LIMIT
+from pwv.quality import thresholds
+from pwv.quality.delays.daily_solutions import day_starts, displaced_days, noisy_days
+from pwv.quality.delays.wet_delays import Neighbours, WetDelays, check_wet_delays
+from pwv.quality.limits import Limits
+from pwv.quality.runs import evenly, is_frozen
+
+
+def is_possible(ztd: Floats) -> Array:
+    return np.asarray((ztd > ZTD_RANGE[0]) & (ztd < ZTD_RANGE[1]))
+
+
+def _sigma_limits(time: Array, sigma: Floats, limits: Limits) -> Floats | float:
+    """The largest accepted formal error, from the station's median in each quarter of a year."""
+    if limits.ztd_sigma is not None:
+        return limits.ztd_sigma
+    least = min(limits.ztd_sigma_ratio * thresholds.ZTD_SIGMA_FLOOR, ZTD_SIGMA_LIMIT)
+    if not (sigma > least).any():
+        return least
+    rows = evenly(time)
+    rows = rows[~np.isnan(sigma[rows])]
+    if len(rows) < thresholds.FEWEST_SIGMAS:
+        return ZTD_SIGMA_LIMIT * limits.ztd_sigma_ratio / Limits.ztd_sigma_ratio
+    usual = np.empty(len(time))
+    quarter = month_number(time.view("datetime64[s]")) // 3
+    for code, own in split(quarter):
+        sample = sigma[rows[quarter[rows] == code]]
+        usual[own] = np.median(sample if len(sample) >= thresholds.FEWEST_SIGMAS else sigma[rows])
+    return limits.ztd_sigma_ratio * np.maximum(usual, thresholds.ZTD_SIGMA_FLOOR)
+
+
+def _frozen(time: Array, ztd: Floats, limits: Limits) -> Array:
+    """Delays that are rounded to a centimetre stay equal for hours in any calm weather."""
+    frozen = is_frozen(time, ztd, limits.ztd_frozen * HOUR)
+    if frozen.any() and len(steps := np.unique(np.rint(ztd * 1e4).astype(np.int64))) > 2:
+        resolution = np.gcd.reduce(np.diff(steps)) / 1e4
+        scale = (
+            np.clip(resolution, thresholds.FROZEN_RESOLUTION, 0.01) / thresholds.FROZEN_RESOLUTION
+        )
+        return is_frozen(time, ztd, limits.ztd_frozen * HOUR * scale)
+    return frozen
+
+
+def _spikes(delays: WetDelays, limits: Limits) -> Array:
+    time, ztd = delays.time, delays.ztd
+    spikes: Array = off_median(time, ztd, thresholds.MEDIAN_REACH, limits.ztd_spike)
+    if spikes.any():  # the eye of a cyclone is a spike in the ZTD, but not in the wet delay
+        wet = ztd - delays.zhd
+        known = ~np.isnan(wet)
+        bound = 0.75 * limits.ztd_spike
+        spikes[known] &= off_median(time[known], wet[known], thresholds.MEDIAN_REACH, bound)
+    return spikes
+
+
+def _broken_days(time: Array, ztd: Floats, limits: Limits) -> Array:
+    """The flags of whole days. A dense record is thinned, as it is when read in pieces."""
+    rows = evenly(time)
+    sample = (time, ztd) if len(rows) == len(time) else (time[rows], ztd[rows])
+    starts = day_starts(sample[0])
+    flags = flagged(displaced_days(*sample, starts, limits.ztd_displaced), Flag.ZTD_DISPLACED)
+    flags |= flagged(noisy_days(*sample, starts, limits.ztd_noisy), Flag.ZTD_NOISY)
+    return np.repeat(flags, np.diff(rows[starts], append=len(time)))
+
+
+def check_delays(delays: Table, met: Table, neighbours: Neighbours, limits: Limits) -> Array:
+    """The flags of each epoch. `met` has the valid pressure, a supplied ZHD and the temperature."""
+    time, sigma = seconds(delays["time"]), delays["ztd_sigma"]
+    flags = flagged(sigma > _sigma_limits(time, sigma, limits), Flag.ZTD_SIGMA)
+    if "ztd_rejected" in delays:
+        flags |= flagged(delays["ztd_rejected"], Flag.ZTD_REJECTED)
+    possible = is_possible(delays["ztd"])
+    flags[~possible] |= FlagBits(Flag.ZTD_RANGE)
+    if possible.any():
+        rows: Any = slice(None) if possible.all() else possible
+        zhd = np.where(
+            np.isnan(met["pressure"]), met["zhd"], DELAY_PER_HECTOPASCAL * met["pressure"]
+        )
+        columns = time, delays["ztd"], zhd, met["temperature"]
+        own = WetDelays(*(np.ascontiguousarray(column[rows]) for column in columns))
+        flags[rows] |= (
+            flagged(_spikes(own, limits), Flag.ZTD_SPIKE)
+            | flagged(_frozen(own.time, own.ztd, limits), Flag.ZTD_FROZEN)
+            | _broken_days(own.time, own.ztd, limits)
+            | check_wet_delays(own, neighbours, limits)
+        )
+    return np.asarray(limits.applied(flags) | flagged(np.isnan(delays["ztd"]), Flag.ZTD_RANGE))
+
+
+class DelayInHectopascals:
+    """The ZTD at any time, expressed as the pressure in hPa that would cause this delay.
+
+    The barometer checks compare it with a suspect pressure. It is computed on first use, because a
+    record without suspect readings never needs it.
+    """
+
+    def __init__(self, delays: Table) -> None:
+        self._delays = delays
+
+    @cached_property
+    def _known(self) -> tuple[Array, Floats]:
+        known = is_possible(self._delays["ztd"])
+        time = seconds(self._delays["time"])[known].astype(float)  # as `np.interp` needs it
+        return time, self._delays["ztd"][known] / DELAY_PER_HECTOPASCAL
+
+    def __call__(self, at: Array) -> Floats:
+        time, ztd = self._known
+        if not time.size:
+            return np.full(len(at), np.nan)
+        after = np.minimum(np.searchsorted(time, at), time.size - 1)
+        nearest = np.minimum(np.abs(time[after] - at), np.abs(at - time[np.maximum(after - 1, 0)]))
+        return np.where(nearest <= HOUR, np.interp(at, time, ztd), np.nan)

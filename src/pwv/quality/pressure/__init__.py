@@ -1,0 +1,1 @@
+"""The tests of barometers, and of the sensors beside them."""

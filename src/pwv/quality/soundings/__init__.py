@@ -1,0 +1,1 @@
+"""The tests of each sounding against the record of its station."""
