@@ -109,7 +109,7 @@ FILES = {
         "%TITLE%\n ABC   210601/0000 48.19,15.00\n\n LEVEL HGHT TEMP DWPT WDIR WSPD\n---\n%RAW%\n"
         " 1000.00, 110.00, -9999.00, -9999.00, -9999.00, -9999.00\n"
         + rows(" {p:.2f}, {z:.2f}, {t:.2f}, {td:.2f}, nan, -9999.00")
-        + "%END%\n\n----- Parcel Information-----\nCAPE: 0 J/kg\n",
+        + "%END%\n\n----- SoundingBlock Information-----\nCAPE: 0 J/kg\n",
     ),
     "FSL": ("fsl.txt", "soundings", fsl()),
     "Wyoming CSV": (

@@ -11,7 +11,7 @@ from pwv.analysis.statistics._partition import optimal_partition
 from pwv.analysis.statistics.agreement import density
 from pwv.data._series import off_median
 from pwv.data.table import along_runs, median_of, uniform
-from pwv.quality.runs import is_frozen
+from pwv.quality.series import is_frozen
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import pwv
+from pwv import defaults
 from pwv.cli import options as o
 from pwv.cli.findings import print_findings
 from pwv.cli.terminal import finish, progress_bar, show
@@ -51,7 +52,7 @@ def command(
     stations: o.Stations = None,
     report: o.Report = True,
     figures: o.Figures = None,
-    max_distance: o.MaxDistance = 50.0,
+    max_distance: o.MaxDistance = defaults.MAX_DISTANCE,
     max_height_difference: Annotated[
         float,
         Option(
@@ -60,7 +61,7 @@ def command(
             help="Pair only launch sites and antennas whose heights differ by at most this "
             "many metres.",
         ),
-    ] = 500.0,
+    ] = defaults.MAX_HEIGHT_DIFFERENCE,
     window: Annotated[
         float,
         Option(
@@ -69,7 +70,7 @@ def command(
             help="Average the GNSS epochs from this many minutes before the launch to this "
             "many after it.",
         ),
-    ] = 30.0,
+    ] = defaults.WINDOW,
     sonde_weather: Annotated[
         str,
         Option(
@@ -80,7 +81,7 @@ def command(
                 "'stations' with no other pressure, in all 'gaps', or 'never'."
             ),
         ),
-    ] = "stations",
+    ] = defaults.SONDE_WEATHER,
     remove_outliers: o.RemoveOutliers = False,
     changes: o.Changes = None,
     witness: o.ReferenceSeries = None,
@@ -92,15 +93,15 @@ def command(
             help="Use these radiosonde sensor errors in the uncertainty budget: wmo, modern "
             "or paper (Kablak 2011).",
         ),
-    ] = "wmo",
+    ] = defaults.SENSOR,
     met: o.Met = None,
     geoid: o.Geoid = None,
-    met_distance: o.MetDistance = 50.0,
+    met_distance: o.MetDistance = defaults.MET_DISTANCE,
     met_gap: o.MetGap = None,
     models: o.Models = None,
     zhd: o.Zhd = None,
     tm: o.Tm = None,
-    method: o.Method = "pressure",
+    method: o.Method = defaults.METHOD,
     constants: o.Constants = None,
     standard_levels: o.StandardLevels = False,
     limit: o.Limit = None,

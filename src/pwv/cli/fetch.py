@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import pwv
+from pwv import defaults
 from pwv.cli import options as o
 from pwv.cli.terminal import finish, printable, progress_bar, say, show
 from pwv.errors import OptionError
@@ -75,7 +76,7 @@ def command(
             help="Download the stations or pairs in this table, as pwv stations writes it.",
         ),
     ] = None,
-    max_distance: o.MaxDistance = 50.0,
+    max_distance: o.MaxDistance = defaults.MAX_DISTANCE,
     start: Annotated[
         str | None, Option(metavar="TIME", help="Start at this year, month or day, in UTC.")
     ] = None,
@@ -154,7 +155,7 @@ def command(
             help="Take soundings from 'igra' (Integrated Global Radiosonde Archive), or from "
             "'wyoming' (University of Wyoming, at most 31 days).",
         ),
-    ] = "igra",
+    ] = defaults.SONDE_SOURCE,
     gnss_source: Annotated[
         str,
         Option(
@@ -163,7 +164,7 @@ def command(
             help="Take delays from 'ngl' (Nevada Geodetic Laboratory), or from 'igs' "
             "(International GNSS Service, which needs a login in ~/.netrc).",
         ),
-    ] = "ngl",
+    ] = defaults.GNSS_SOURCE,
     check: Annotated[
         bool,
         Option(

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import pwv
+from pwv import defaults
 from pwv.cli import options as o
 from pwv.cli.findings import print_findings
 from pwv.cli.terminal import finish
@@ -43,7 +44,7 @@ def command(
     stations: o.Stations = None,
     report: o.Report = True,
     figures: o.Figures = None,
-    max_distance: o.MaxDistance = 50.0,
+    max_distance: o.MaxDistance = defaults.MAX_DISTANCE,
     max_height_difference: Annotated[
         float,
         Option(
@@ -51,7 +52,7 @@ def command(
             rich_help_panel=o.PAIRING,
             help="Pair only stations whose heights differ by at most this many metres.",
         ),
-    ] = 1000.0,
+    ] = defaults.MAX_HEIGHT_DIFFERENCE_OF_SERIES,
     window: Annotated[
         float,
         Option(
@@ -60,7 +61,7 @@ def command(
             help="Average the denser series over this many minutes before and after each "
             "epoch of the other series.",
         ),
-    ] = 30.0,
+    ] = defaults.WINDOW,
     scale_height: Annotated[
         float,
         Option(
@@ -69,7 +70,7 @@ def command(
             help="Without soundings, assume that IWV falls by a factor of e over this many "
             "metres of height.",
         ),
-    ] = 2000.0,
+    ] = defaults.SCALE_HEIGHT,
     remove_outliers: o.RemoveOutliers = False,
     changes: o.Changes = None,
     witness: o.ReferenceSeries = None,

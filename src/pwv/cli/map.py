@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import pwv
+from pwv import defaults
 from pwv.cli import options as o
 from pwv.cli.terminal import finish, printable, show
 
@@ -28,7 +29,7 @@ def command(
     ] = None,
     step: Annotated[
         float, Option(metavar="HOURS", help="Make one map every this many hours.")
-    ] = 1.0,
+    ] = defaults.MAP_STEP,
     stations: o.Stations = None,
     height: Annotated[
         float | None,
@@ -52,7 +53,7 @@ def command(
             metavar="KM",
             help="Leave the map blank where the nearest station is more than this many km away.",
         ),
-    ] = 75.0,
+    ] = defaults.MAP_DISTANCE,
     region: Annotated[
         str | None,
         Option(

@@ -5,6 +5,7 @@ from typing import Annotated
 from typer import Option
 
 import pwv
+from pwv import defaults
 from pwv.cli import options as o
 from pwv.cli.terminal import show
 
@@ -18,15 +19,19 @@ def command(
         Option(
             metavar="N", help="Simulate this many sites, each with a radiosonde and a GNSS antenna."
         ),
-    ] = 1,
-    years: Annotated[int, Option(metavar="N", help="Simulate this many years.")] = 1,
-    first_year: Annotated[int, Option(metavar="YEAR", help="Start in this year.")] = 2020,
+    ] = defaults.SIMULATED_STATIONS,
+    years: Annotated[
+        int, Option(metavar="N", help="Simulate this many years.")
+    ] = defaults.SIMULATED_YEARS,
+    first_year: Annotated[
+        int, Option(metavar="YEAR", help="Start in this year.")
+    ] = defaults.FIRST_YEAR,
     seed: Annotated[
         int, Option(metavar="N", help="Use this random seed. The same seed gives identical files.")
-    ] = 0,
+    ] = defaults.SEED,
     interval: Annotated[
         int, Option(metavar="SECONDS", help="Write one GNSS epoch every this many seconds.")
-    ] = 300,
+    ] = defaults.INTERVAL,
     daily: Annotated[
         bool, Option("--daily", help="Write one GNSS file per day instead of one per year.")
     ] = False,

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from pwv import defaults
 from pwv.cli import options as o
 from pwv.cli.terminal import progress_bar, say
 
@@ -29,7 +30,7 @@ def command(
     ] = None,
     within: Annotated[
         float, Option(metavar="KM", help="Search this many km around --near.")
-    ] = 50.0,
+    ] = defaults.WITHIN,
     region: Annotated[
         str | None,
         Option(
@@ -58,7 +59,7 @@ def command(
             "same year.",
         ),
     ] = False,
-    max_distance: o.MaxDistance = 50.0,
+    max_distance: o.MaxDistance = defaults.MAX_DISTANCE,
     output: Annotated[
         str | None,
         Option(

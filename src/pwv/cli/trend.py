@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import pwv
+from pwv import defaults
 from pwv.cli import options as o
 from pwv.cli.terminal import finish, print_table, printable, show
 from pwv.wording import StationWarning, grouped_warnings
@@ -32,7 +33,7 @@ def command(
             metavar="N",
             help="Use a month only if it has data on this many days at the same time of day.",
         ),
-    ] = 10,
+    ] = defaults.MIN_DAYS,
     steps: Annotated[
         bool | None,
         Option(
@@ -52,7 +53,7 @@ def command(
     ] = False,
     figures: Annotated[
         str, Option(metavar="png|svg|pdf|none", help="Save the figures in this format.")
-    ] = "png",
+    ] = defaults.TREND_FIGURES,
     changes: o.Changes = None,
     witness: o.ReferenceSeries = None,
     scheduler: o.Scheduler = None,

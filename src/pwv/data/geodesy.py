@@ -112,7 +112,8 @@ def undulation(grid: str, latitude: Array, longitude: Array) -> Array:
     """The height of the geoid above the ellipsoid in m, bilinear; NaN outside the grid."""
     from pyproj.exceptions import ProjError
 
-    starts = run_starts(np.nan_to_num(latitude + 1j * longitude, nan=999))
+    known = (np.nan_to_num(angle, nan=999) for angle in (latitude, longitude))  # NaN has no runs
+    starts = np.union1d(*map(run_starts, known))
     definition = f'+proj=vgridshift +grids="{_name_for_proj(grid)}" +multiplier=1'
     points = longitude[starts], latitude[starts], np.zeros(len(starts))
     try:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pwv import _core
+from pwv import _core, defaults
 from pwv.data.flag_columns import FlagBits, flagged, has_any, is_usable, no_flags
 from pwv.data.frames import to_frame
 from pwv.data.table import NO_TIME, Array, Table, concat, length, numbers, take, text
@@ -137,7 +137,7 @@ class Soundings:
         *,
         latitude: ArrayLike | None = None,
         surface_height: ArrayLike | None = None,
-        method: Method = "pressure",
+        method: Method = defaults.METHOD,
         bottom: ArrayLike | None = None,
         top: ArrayLike | None = None,
         constants: str = DEFAULT_CONSTANTS,
@@ -195,7 +195,7 @@ class Soundings:
 
     def uncertainty(
         self,
-        sensor: str | Sensor = "wmo",
+        sensor: str | Sensor = defaults.SENSOR,
         *,
         constants: str = DEFAULT_CONSTANTS,
         threads: int | None = None,

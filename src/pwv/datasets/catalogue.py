@@ -26,16 +26,18 @@ UNFINISHED = "unfinished_removal"
 # In `Catalogue.kept`: for the inputs whose zone matters to the test of clocks, the `ZoneSource`
 # and the hash of their declarations.
 ZONES = "zones"
+# In `Catalogue.kept`: for each weather model's file, whether it is away and how often it returned.
+MODEL_FILES = "model_files"
 PROVENANCE = ("pwv_version", "command", "options", "constants", "models")
 
 
 @dataclass
 class StoredFile:
-    """One of the dataset's own files. A partition has a recipe, and a stage has the rest."""
+    """One of the dataset's own files. A file of results has a recipe, and a stage has the rest."""
 
     checksum: str = ""
     stamp: str = ""
-    recipe: str = ""  # a hash of all that the partition was made from
+    recipe: str = ""  # a hash of all that the file of results was made from
     layout: str = ""
     rows: int = 0
     inputs: dict[int, Contents] = field(default_factory=dict)
@@ -73,7 +75,7 @@ class Catalogue:
     kept: dict[str, Any] = field(default_factory=dict)  # the stations and the models
     inputs: dict[int, InputFile] = field(default_factory=dict)
     files: dict[str, StoredFile] = field(default_factory=dict)  # in _pwv, the oldest first
-    partitions: dict[str, StoredFile] = field(default_factory=dict)
+    result_files: dict[str, StoredFile] = field(default_factory=dict)
 
     def new_number(self) -> int:
         self.last_number += 1
@@ -87,13 +89,13 @@ class Catalogue:
         state = content["state"]
         inputs = {int(number): InputFile(**row) for number, row in state["inputs"].items()}
         files = {name: StoredFile(**row) for name, row in state["files"].items()}
-        partitions = {name: StoredFile(**row) for name, row in content["partitions"].items()}
+        result_files = {name: StoredFile(**row) for name, row in content["partitions"].items()}
         for item in inputs.values():
             item.contents = item.contents and Contents(*item.contents)
         for file in files.values():
             file.inputs = {int(number): Contents(*row) for number, row in file.inputs.items()}
         about = {key: content[key] for key in PROVENANCE if key in content}
-        return cls(about, state["last_number"], state["kept"], inputs, files, partitions)
+        return cls(about, state["last_number"], state["kept"], inputs, files, result_files)
 
     def save(self, folder: str) -> None:
         state = {name: vars(self)[name] for name in ("last_number", "kept", "inputs", "files")}
@@ -101,7 +103,7 @@ class Catalogue:
         content |= {
             "input_count": sum(file.contents is not None for file in self.inputs.values()),
             "unreadable": [problem for file in self.inputs.values() for problem in file.problems],
-            "partitions": self.partitions,
+            "partitions": self.result_files,
             "state": state,
         }
         # One line for each key, because `indent` would use Python's slow encoder.

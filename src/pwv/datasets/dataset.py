@@ -1,4 +1,4 @@
-"""One update of a dataset: store the new input, then write the partitions that are out of date."""
+"""One update of a dataset: store the new input, then write the results that are out of date."""
 
 import os
 import time
@@ -11,10 +11,10 @@ import numpy as np
 
 from pwv.data.stations import same_station
 from pwv.data.table import Array, Table, length, numbers, text
-from pwv.datasets.catalogue import UNFINISHED, InputFile, StoredFile
+from pwv.datasets.catalogue import MODEL_FILES, UNFINISHED, InputFile, StoredFile
 from pwv.datasets.intake import Intake, present_path
 from pwv.datasets.model_values import removed_models
-from pwv.datasets.partitions import Partition, read_partition
+from pwv.datasets.result_files import ResultFile, read_result_file
 from pwv.datasets.row_hashes import checksum
 from pwv.datasets.stages import times_in, write_stages
 from pwv.datasets.stored_files import STAGES, StoredFiles
@@ -36,8 +36,9 @@ _SAVE_EVERY = 2.0  # s, and at least ten times as long as saving takes
 
 
 def _delays(table: Table) -> Array:
-    """The time and the ZTD of each row, as one number that can be compared."""
-    return np.asarray(times_in(table) + 1j * np.nan_to_num(numbers(table, "ztd").round(5)))
+    """The time and the ZTD of each row, as records that can be compared."""
+    ztd = np.nan_to_num(numbers(table, "ztd").round(5))
+    return np.rec.fromarrays([times_in(table), ztd], "i8,f8")
 
 
 class Dataset:
@@ -119,16 +120,18 @@ class Dataset:
         is_last = file.contents and file.contents.hash == table["checksum"][0]
         path = present_path(self.folder, file) if is_last else ""
         # Stations may have been added while the file was away, so its return changes the recipes.
-        # The count is odd while it is away.
-        moves, key = self.catalogue.kept.setdefault("grid_moves", {}), str(number)
-        if is_last and moves.get(key, 0) % 2 == bool(path):
-            moves[key] = moves.get(key, 0) + 1
-        content = grid.content + moves.get(key, 0) // 2
+        known = self.catalogue.kept.setdefault(MODEL_FILES, {})
+        state = known.setdefault(str(number), {"is_away": False, "returns": 0})
+        if is_last:
+            if path and state["is_away"]:
+                state["returns"] += 1
+            state["is_away"] = not path
+        content = grid.content + state["returns"]
         return grid._replace(content=content, place=table | {"grid": text(path, 1)})
 
-    def _is_current(self, partition: Partition) -> bool:
-        file, path = self.catalogue.partitions.get(partition.name), self._path(partition.name)
-        if file is None or file.recipe != partition.recipe:
+    def _is_current(self, result: ResultFile) -> bool:
+        file, path = self.catalogue.result_files.get(result.name), self._path(result.name)
+        if file is None or file.recipe != result.recipe:
             return False
         if not (intact := file.is_intact(path)):
             logger.warning("%s was damaged or missing, and is rebuilt", path)
@@ -138,8 +141,8 @@ class Dataset:
         return os.path.join(self.folder, name)
 
     def _would_lose_rows(self, name: str, new_path: str) -> bool:
-        """Whether a damaged stage would cost a partition rows, delays or a source of pressure."""
-        if not self.damaged_stages() or not (old := read_partition(self._path(name))):
+        """Whether a damaged stage would cost the file some rows, delays or a source of pressure."""
+        if not self.damaged_stages() or not (old := read_result_file(self._path(name))):
             return False
         withdrawn = load_rows(
             block
@@ -149,7 +152,7 @@ class Dataset:
         needed = np.ones(length(old), bool)
         if withdrawn:
             needed = ~np.isin(_delays(old), _delays(withdrawn))
-        if not (new := read_partition(new_path)):
+        if not (new := read_result_file(new_path)):
             return bool(needed.any())
         for source in set(old.get("met_source", ())) - {""}:
             had = old["time"][needed & (old["met_source"] == source)]
@@ -169,24 +172,24 @@ class Dataset:
 
     def update(
         self,
-        partitions: Sequence[Partition],
+        results: Sequence[ResultFile],
         runner: Runner,
         notes: RunNotes,
-        prepare: Callable[[list[Partition]], list[Partition]] = list,
+        prepare: Callable[[list[ResultFile]], list[ResultFile]] = list,
     ) -> None:
-        """Write the partitions that are out of date, after `prepare` has seen them together."""
-        entries, scratch, held_back = self.catalogue.partitions, self.stored.scratch, []
-        # No recipe covers the kept columns of a reanalysis, so their loss concerns every partition.
+        """Write the results that are out of date, after `prepare` has seen them together."""
+        entries, scratch, held_back = self.catalogue.result_files, self.stored.scratch, []
+        # No recipe covers the kept columns of a reanalysis, so their loss concerns every result.
         layouts = [self.catalogue.files[name].layout for name in self.damaged_stages()]
         all_stale = any(layout.startswith(GRID_COLUMNS) for layout in layouts)
-        stale = prepare([one for one in partitions if all_stale or not self._is_current(one)])
+        stale = prepare([one for one in results if all_stale or not self._is_current(one)])
         # New names are saved first, so that every file of an interrupted run is accounted for.
-        if new := [partition.name for partition in stale if partition.name not in entries]:
+        if new := [result.name for result in stale if result.name not in entries]:
             entries |= {name: StoredFile() for name in new}
             self._save()
         about = {"format": "pwv-table", "format_version": TABLE_VERSION} | self.catalogue.about
-        runner.note_size(ROW_BYTES * sum(partition.rows for partition in stale))
-        outcomes = runner.map(Partition.write, ((partition, scratch, about) for partition in stale))
+        runner.note_size(ROW_BYTES * sum(result.rows for result in stale))
+        outcomes = runner.map(ResultFile.write, ((result, scratch, about) for result in stale))
         advance = runner.meter("writing", len(stale))
         for (name, recipe, *_), (written, own_notes) in zip(stale, outcomes, strict=True):
             advance(1)
@@ -198,7 +201,7 @@ class Dataset:
             entries[name] = StoredFile(checksum(path), stamp_of(os.stat(path)), recipe)
             notes.add(own_notes)
             self._save(only_if_due=True)
-        for name in sorted(entries.keys() - {partition.name for partition in partitions}):
+        for name in sorted(entries.keys() - {result.name for result in results}):
             if self._would_lose_rows(name, ""):
                 held_back.append(name)
                 continue

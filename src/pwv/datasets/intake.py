@@ -19,7 +19,7 @@ from pwv.errors import Problem
 from pwv.io.context.inputs import Input, stamp_of
 from pwv.io.context.log import Log
 from pwv.io.reading.sorting import KnownKinds
-from pwv.io.web.secrets import lasting_name
+from pwv.io.web.urls import lasting_name
 
 _ARCHIVES = (
     ".zip",

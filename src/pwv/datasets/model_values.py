@@ -4,9 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from pwv.data.duplicates import delivery_of
 from pwv.data.table import Array, Table, length
-from pwv.datasets.stages import times_in
+from pwv.datasets.migrations.leftovers import may_be_made_from
 from pwv.datasets.stored_files import StoredFiles
 from pwv.engine.delays.grid_weather import by_files
 from pwv.engine.store.blocks import GRID_COLUMNS, load_rows
@@ -21,20 +20,13 @@ def removed_models(models: Table) -> Array:
 
 
 def _with_removals(models: Table, _: str, values: Table) -> Table:
-    withdrawn, time = np.zeros(length(values), np.int32), times_in(values)
-    removals = removed_models(models)
-    for row in np.flatnonzero(removals):
-        number = models["input"][row]
+    withdrawn, removals = np.zeros(length(values), np.int32), removed_models(models)
+    for row in np.flatnonzero(removals).tolist():
         for files, rows in by_files(values):
-            if files:
-                withdrawn[rows & (number in files)] = removals[row]
-                continue
-            # Where the files are not recorded, any of that time that had arrived may be among them.
-            is_joined = ~np.isin(values["grid"], models["checksum"])
-            had_arrived = delivery_of(values) >= delivery_of(models)[row]
-            is_covered = (time >= models["first"][row]) & (time <= models["last"][row])
-            is_own = values["grid"] == models["checksum"][row]
-            withdrawn[rows & (is_own | (is_joined & had_arrived & is_covered))] = removals[row]
+            is_from = (
+                models["input"][row] in files if files else may_be_made_from(values, models, row)
+            )
+            withdrawn[rows & is_from] = removals[row]
     return values | {"withdrawn": withdrawn}
 
 

@@ -5,20 +5,18 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
 
 from pwv.datasets.catalogue import (
     COPY,
-    DATASET_VERSION,
     MAIN,
     UNFINISHED,
     Catalogue,
     read_copy,
 )
 from pwv.datasets.dataset import Dataset
-from pwv.datasets.migrations import migrate
-from pwv.datasets.partitions import parquet_files, read_partition
+from pwv.datasets.migrations import in_present_format
 from pwv.datasets.removal import restore_removed_copies
+from pwv.datasets.result_files import parquet_files, read_result_file
 from pwv.datasets.stages import Damaged
 from pwv.datasets.stored_files import StoredFiles
 from pwv.errors import OptionError, OutputError, Problem, writing_to
@@ -51,13 +49,6 @@ def _locked(state: str, writing: bool) -> Iterator[None]:
         yield
 
 
-def _load(folder: str, scratch: str, content: dict[str, Any] | None) -> StoredFiles:
-    """An older format is migrated in the scratch folder, so nothing changes until it is saved."""
-    if content and content["format_version"] < DATASET_VERSION:
-        return migrate(folder, scratch, content)
-    return StoredFiles(folder, scratch, Catalogue.of(content) if content else Catalogue())
-
-
 @contextmanager
 def open_dataset(path: PathLike, command: str | None) -> Iterator[Dataset]:
     """Open a dataset of that command for writing. Without a command, it must exist already."""
@@ -81,7 +72,10 @@ def open_dataset(path: PathLike, command: str | None) -> Iterator[Dataset]:
                 made = f"was made by `pwv {content['command']}`, not by `pwv {command}`"
                 raise OutputError(f"{folder} {made}. Write to a new folder")
             try:
-                stored = _load(folder, scratch, content)
+                if content:
+                    stored = in_present_format(folder, scratch, content)
+                else:
+                    stored = StoredFiles(folder, scratch, Catalogue())
                 stored.check()
                 restore_removed_copies(stored)
                 dataset = Dataset(stored)
@@ -105,15 +99,17 @@ def find_damage(folder: str) -> tuple[list[Problem], int]:
         if not (content := copies[MAIN] or copies[COPY]):
             cause = "it is damaged or missing, and has no intact copy. Restore it from a backup"
             return [Problem(os.path.join(state, MAIN), None, cause)], 0
-        stored = _load(folder, scratch, content)
+        stored = in_present_format(folder, scratch, content)
         stored.check(thorough=True)
-        partitions, has_checksums = stored.catalogue.partitions, content["format_version"] > 1
+        results, has_checksums = stored.catalogue.result_files, content["format_version"] > 1
         for name in stored.damaged:
             found[stored.path(name)] = "An update that reads its input files again rebuilds it"
         paths = [os.path.join(state, name) for name in copies if has_checksums and not copies[name]]
-        for name, file in partitions.items():
+        for name, file in results.items():
             path = os.path.join(folder, name)
-            if not (file.is_intact(path, thorough=True) if has_checksums else read_partition(path)):
+            if not (
+                file.is_intact(path, thorough=True) if has_checksums else read_result_file(path)
+            ):
                 paths.append(path)
         found |= dict.fromkeys(paths, "The next update writes it again")
     for path in found:
@@ -126,8 +122,6 @@ def find_damage(folder: str) -> tuple[list[Problem], int]:
         cause = "`pwv remove` was interrupted, so the results are out of date. Run it again"
         problems.append(Problem(folder, None, cause))
     cause = "it is not part of the dataset, but programs that read the dataset will include it"
-    foreign = [
-        os.path.join(folder, name) for name in parquet_files(folder) if name not in partitions
-    ]
-    count = len(partitions) + len(stored.catalogue.files)
+    foreign = [os.path.join(folder, name) for name in parquet_files(folder) if name not in results]
+    count = len(results) + len(stored.catalogue.files)
     return problems + [Problem(path, None, cause) for path in foreign], count

@@ -19,7 +19,7 @@ from pwv.engine.store.blocks import GRID_COLUMNS, Block, load_rows
 from pwv.errors import DataError
 from pwv.io.context.inputs import is_url
 from pwv.io.context.options import ReadOptions
-from pwv.io.web.secrets import lasting_name, without_secrets
+from pwv.io.web.urls import lasting_name, without_secrets
 from pwv.wording import counted, first_few
 
 MEASURED = ("delays", "results", "met")

@@ -3,7 +3,7 @@
 from pwv.data.zones import ZoneSource
 from pwv.datasets.catalogue import ZONES, Catalogue
 from pwv.datasets.dataset import Dataset
-from pwv.datasets.partitions import Partition, digest, recipe_of
+from pwv.datasets.result_files import ResultFile, digest, recipe_of
 from pwv.engine.delays.retrieval import Retrieval, Task
 from pwv.engine.runner import Runner
 from pwv.io.output.atomic import file_name
@@ -30,7 +30,7 @@ def _common_recipe(retrieval: Retrieval, catalogue: Catalogue, geoid_checksums: 
     )
 
 
-def _file_of(task: Task, common_recipe: str) -> Partition:
+def _file_of(task: Task, common_recipe: str) -> ResultFile:
     work = task.work
     recipe = recipe_of(
         work.blocks(),
@@ -43,7 +43,7 @@ def _file_of(task: Task, common_recipe: str) -> Partition:
         common_recipe,
     )
     name = f"{file_name(work.station)}/{work.year}.parquet"
-    return Partition(name, recipe, task.pieces, work.rows, with_csv_digits=True)
+    return ResultFile(name, recipe, task.results, work.rows, with_csv_digits=True)
 
 
 def update_station_years(
@@ -60,8 +60,10 @@ def update_station_years(
     files = [_file_of(task, common_recipe) for task in tasks]
     task_of = {file.name: task for file, task in zip(files, tasks, strict=True)}
 
-    def with_weather_models(stale: list[Partition]) -> list[Partition]:
+    def with_weather_models(stale: list[ResultFile]) -> list[ResultFile]:
         ready = retrieval.with_weather_models([task_of[file.name] for file in stale], dataset)
-        return [file._replace(pieces=task.pieces) for file, task in zip(stale, ready, strict=True)]
+        return [
+            file._replace(results=task.results) for file, task in zip(stale, ready, strict=True)
+        ]
 
     dataset.update(files, runner, retrieval.notes, with_weather_models)

@@ -1,6 +1,6 @@
 """Lasting stages: the Parquet files in which a dataset keeps its parsed rows.
 
-A file holds one kind of rows, with one set of columns. Each chunk of blocks is a row group, and the
+A file holds one kind of rows, with one set of columns. Each batch of blocks is a row group, and the
 file's metadata list the blocks. Any Parquet reader can open it.
 """
 
@@ -20,7 +20,14 @@ from pwv.data.duplicates import delivery_of
 from pwv.data.table import Array, Table, concat, condensed, length, run_starts, uniform
 from pwv.data.times import seconds
 from pwv.datasets.row_hashes import checksum, combined, row_hashes, text_hash
-from pwv.engine.store.blocks import CHUNK_ROWS, GRID_COLUMNS, MODULUS, Block, StoredRows, blocks_of
+from pwv.engine.store.blocks import (
+    GRID_COLUMNS,
+    MODULUS,
+    STORED_BATCH_ROWS,
+    Block,
+    StoredRows,
+    blocks_of,
+)
 from pwv.errors import OutputError, writing_to
 from pwv.io.output.atomic import sync
 
@@ -67,6 +74,31 @@ class Contents(NamedTuple):
             return self
         total = (self.hash + other.hash) % MODULUS
         return Contents(total, min(self.first, other.first), max(self.last, other.last))
+
+
+class _IndexEntry(NamedTuple):
+    """A block, as the metadata of its stage list it. The order of the fields is a stored format."""
+
+    kind: str
+    station: str
+    source: str
+    year: int
+    first: int
+    last: int
+    site: tuple[float | None, ...]
+    withdrawn: int
+    content: int
+    rows: int
+
+    @classmethod
+    def of(cls, block: Block, content: int) -> "_IndexEntry":
+        block = block._replace(content=content)
+        return cls._make(getattr(block, name) for name in cls._fields)
+
+    def block(self, place: StoredRows) -> Block:
+        fields = self._asdict()
+        del fields["rows"]
+        return Block(**fields, place=place)
 
 
 class Written(NamedTuple):
@@ -120,7 +152,7 @@ class _File:
         self.rows = self._rows_written = 0
 
     def add(self, block: Block) -> None:
-        if self.rows - self._rows_written + block.rows > CHUNK_ROWS:
+        if self.rows - self._rows_written + block.rows > STORED_BATCH_ROWS:
             self._write_waiting()
         self._waiting.append(block)
         self.rows += block.rows
@@ -138,7 +170,7 @@ class _File:
         # The order of delivery decides between duplicates, so a result depends on it too.
         starts = np.cumsum([0, *(block.rows for block in blocks[:-1])])
         sums = np.add.reduceat(combined(hashes, delivery_of(table)), starts).tolist()
-        self._index.append([(*b[:-2], own, b.rows) for b, own in zip(blocks, sums, strict=True)])
+        self._index.append(list(map(_IndexEntry.of, blocks, sums)))
         arrow = to_plain_arrow(table)
         self._writer = self._writer or pq.ParquetWriter(
             self._path,
@@ -231,7 +263,7 @@ def _footer(path: str) -> Any:
 
 
 class _RowGroup(NamedTuple):
-    """The place of one chunk in a lasting stage."""
+    """The place of one batch in a lasting stage."""
 
     path: str
     number: int
@@ -263,10 +295,10 @@ def read_blocks(path: str) -> list[Block]:
         index = json.loads(zlib.decompress(base64.b64decode(_footer(path).metadata[b"pwv_blocks"])))
     blocks = []
     for number, entries in enumerate(index):
-        chunk, start = _RowGroup(path, number), 0
-        for *fields, rows in entries:
-            blocks.append(Block._make([*fields, StoredRows(chunk, start, rows, len(entries) > 1)]))
-            start += rows
+        batch, start = _RowGroup(path, number), 0
+        for entry in map(_IndexEntry._make, entries):
+            blocks.append(entry.block(StoredRows(batch, start, entry.rows, len(entries) > 1)))
+            start += entry.rows
     return blocks
 
 

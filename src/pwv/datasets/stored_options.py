@@ -12,6 +12,7 @@ from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import Sites
 from pwv.data.table import Table, concat, length, numbers, take
 from pwv.datasets.catalogue import PROVENANCE, StoredFile
+from pwv.datasets.migrations.leftovers import GEOID_PATH, NEEDS_STATIONS, with_former_default
 from pwv.datasets.row_hashes import checksum
 from pwv.datasets.stored_files import GEOID, StoredFiles
 from pwv.errors import OutputError
@@ -20,9 +21,6 @@ from pwv.io.output.atomic import PathLike, plain
 from pwv.models.fitted import Models, read_models
 from pwv.option_names import option, option_name
 
-NEEDS_STATIONS = "needs_stations"  # is kept by a migration that could not recover the stations
-# Release 0.2.0 did not record this limit if it was given, because it was the default.
-_FORMER_DEFAULT = {"ztd_sigma": 0.015}
 _MAY_CHANGE = ("stations", "models", "geoid", "stdin_name")
 
 
@@ -43,7 +41,7 @@ class StoredOptions:
 
     def __init__(self, stored: StoredFiles) -> None:
         self._stored, self._catalogue, self._kept = stored, stored.catalogue, stored.catalogue.kept
-        has_rows = bool(stored.intact() or stored.damaged or stored.catalogue.partitions)
+        has_rows = bool(stored.intact() or stored.damaged or stored.catalogue.result_files)
         self.earlier: dict[str, Any] = stored.catalogue.about["options"] if has_rows else {}
 
     def _ask_again(self, keyword: str) -> OutputError:
@@ -52,18 +50,11 @@ class StoredOptions:
             f"of that input. Give {option(keyword)} once more"
         )
 
-    def _is_from_0_2(self) -> bool:
-        """Whether an earlier release read all the inputs. Each stamp ends with its revision."""
-        stamps = [file.stamp for file in self._catalogue.inputs.values()]
-        return not any(int(s.rpartition(":r")[2]) > 3 for s in stamps if ":r" in s)
-
     def bind(self, about: Mapping[str, Any]) -> None:
         """Take the provenance of the run, unless the dataset was made with other options."""
         about = plain({key: about[key] for key in PROVENANCE if key in about})
         now = about["options"]
-        was = self.earlier or now
-        if now.get("limits") == was.get("limits", {}) | _FORMER_DEFAULT and self._is_from_0_2():
-            was = was | {"limits": now["limits"]}
+        was = with_former_default(self._catalogue, self.earlier or now, now)
         if changes := [
             f"{option_name(key)} was {_shown(was.get(key))}, now {_shown(now.get(key))}"
             for key in sorted(was | now)
@@ -111,7 +102,7 @@ class StoredOptions:
         stored, kept = self._stored, list(self._stored.intact(GEOID))
         if given is None and kept:
             return stored.path(kept[0])
-        grid = find_geoid(given or self._kept.get("geoid"))  # format version 2 kept only a path
+        grid = find_geoid(given or self._kept.get(GEOID_PATH))
         if not given and self.earlier.get("geoid") not in (None, os.path.basename(grid or "")):
             raise self._ask_again("geoid")
         if grid and (name := f"{GEOID}/{checksum(grid)}/{os.path.basename(grid)}") not in kept:
@@ -119,7 +110,7 @@ class StoredOptions:
             stored.keep(shutil.copyfile(grid, f"{stored.scratch}/{GEOID}"), name, StoredFile())
             if kept:
                 logger.warning("the geoid has changed, so all results are computed again")
-        self._kept.pop("geoid", None)
+        self._kept.pop(GEOID_PATH, None)
         return grid
 
     def geoid_checksums(self) -> list[str]:

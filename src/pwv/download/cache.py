@@ -19,13 +19,13 @@ from pwv.errors import writing_to
 from pwv.io.context.log import logger
 from pwv.io.output.atomic import sync, write_json
 from pwv.io.scratch.locks import try_lock
-from pwv.io.web.mirror import mirrored
 from pwv.io.web.transport import (
     DownloadFailure,
     NotFound,
     TemporaryFailure,
     Transport,
 )
+from pwv.io.web.urls import mirrored
 
 DAY = 86400.0
 FOREVER = float("inf")

@@ -16,7 +16,7 @@ from pwv.io.context.inputs import local_input
 from pwv.io.context.options import ReadOptions
 from pwv.io.limits import Unreadable
 from pwv.io.parsing.document import KINDS
-from pwv.io.reading.parts import Reader
+from pwv.io.reading.reader import Reader
 from pwv.io.sources.containers import open_members
 from pwv.io.web.transport import DownloadFailure, TemporaryFailure
 
@@ -42,7 +42,7 @@ def _tables(path: str, name: str, kind: str) -> Iterator[Table]:
     _check_whole(path, name)
     reader, found = Reader((kind,), ReadOptions()), False
     item = local_input(path, os.stat(path), named=True)._replace(name=name)
-    for part in reader.parts([item]):
+    for part in reader.batches([item]):
         table = meta_of(part.data) if part.kind == "soundings" else part.data
         if part.kind == kind and (kind in ("climatology", "reanalysis") or length(table)):
             found = True

@@ -16,9 +16,8 @@ from pwv.download.checks import check_weather_model
 from pwv.download.file_requests import FileRequest
 from pwv.download.providers import provider
 from pwv.errors import OptionError
-from pwv.io.web.mirror import mirrored
-from pwv.io.web.secrets import without_secrets
 from pwv.io.web.transport import ATTEMPTS, DownloadFailure
+from pwv.io.web.urls import mirrored, without_secrets
 from pwv.option_names import option
 
 _VARIABLES = ["temperature", "specific_humidity", "geopotential"]

@@ -37,7 +37,7 @@ class RunNotes:
         return [*grouped_warnings(self.advice), *conflicts, *self.flag_counts.warnings()]
 
 
-class Piece(NamedTuple):
+class TaskResult(NamedTuple):
     """The result of one task."""
 
     rows: Table

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple, Unpack
 
 import numpy as np
 
+from pwv import defaults
 from pwv.analysis.comparison.instruments import SONDE_AND_GNSS
 from pwv.analysis.comparison.pair_history import Evidence
 from pwv.analysis.comparison.pairing import Fits, PairOptions
@@ -19,7 +20,7 @@ from pwv.data.table import Table, concat, take
 from pwv.data.times import iso
 from pwv.engine.comparison.antennas import Antennas
 from pwv.engine.comparison.launches import SondeOptions
-from pwv.engine.comparison.near_soundings import NearSoundings, ParcelMaker
+from pwv.engine.comparison.near_soundings import NearSoundingReader, NearSoundings
 from pwv.engine.comparison.sites import SiteOptions, SiteResults, compare_sites, sites_of
 from pwv.engine.runner import OnProgress, Runner, start_runner
 from pwv.engine.soundings.integration import Integration
@@ -64,19 +65,19 @@ def compare(
     models: Models | PathLike | None = None,
     zhd: str | None = None,
     tm: str | None = None,
-    method: Method = "pressure",
+    method: Method = defaults.METHOD,
     constants: str | None = None,
     standard_levels: bool = False,
-    sensor: str | Sensor = "wmo",
-    max_distance: float = 50.0,
-    max_height_difference: float = 500.0,
-    window: float = 30.0,
-    sonde_weather: Literal["stations", "gaps", "never"] = "stations",
+    sensor: str | Sensor = defaults.SENSOR,
+    max_distance: float = defaults.MAX_DISTANCE,
+    max_height_difference: float = defaults.MAX_HEIGHT_DIFFERENCE,
+    window: float = defaults.WINDOW,
+    sonde_weather: Literal["stations", "gaps", "never"] = defaults.SONDE_WEATHER,
     remove_outliers: bool = False,
     changes: Paths = None,
     witness: Paths = None,
     geoid: PathLike | None = None,
-    met_distance: float = 50.0,
+    met_distance: float = defaults.MET_DISTANCE,
     met_gap: float | None = None,
     limits: Mapping[str, float | str] | None = None,
     threads: int | None = None,
@@ -190,14 +191,16 @@ def _compare(job: _ComparisonRun, store: Store, runner: Runner) -> Comparison:
         job = job._replace(step=replace(job.step, sites=sites))
     reading = setup.options if antennas.only_names_sondes else replace(setup.options, only=())
     positions = np.array(list(antennas.positions.values()))
-    maker = ParcelMaker(job.step.sites, positions, job.pairing.max_distance, reading, store.folder)
+    maker = NearSoundingReader(
+        job.step.sites, positions, job.pairing.max_distance, reading, store.folder
+    )
     near = maker.read(job.files, runner)
 
     sonde_options = SondeOptions(job.step, job.sensor, reading)
     soundings_fill = job.pairing.sonde_weather != "never"
     met_options = replace(network.staged_options(), soundings_fill=soundings_fill)
     options = SiteOptions(sonde_options, met_options, setup.models, job.pairing)
-    found = compare_sites(sites_of(near.parcels, antennas.years), options, job.evidence, runner)
+    found = compare_sites(sites_of(near.blocks, antennas.years), options, job.evidence, runner)
     found.counts.reasons.update(near.far)
     warnings = _warnings(found, antennas, file_names(job.files.inputs))
     if not found.pairs:

@@ -10,15 +10,15 @@ from pwv.data.stations import Sites
 from pwv.data.table import concat
 from pwv.io.context.log import Log
 from pwv.io.context.options import ReadOptions
-from pwv.io.parsing.document import Part
+from pwv.io.parsing.document import Batch
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet, gather, side_options
 from pwv.io.sources.paths import Paths, as_list
 from pwv.parallel.workers import HERE, Workers
 
 
-def _with_valid_rows(part: Part) -> Part:
-    return part if part.kind == "reanalysis" else Part(part.kind, valid_rows(part.data))
+def _with_valid_rows(part: Batch) -> Batch:
+    return part if part.kind == "reanalysis" else Batch(part.kind, valid_rows(part.data))
 
 
 def read_series(

@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from pwv import defaults
 from pwv.analysis.maps.interpolation import Region
 from pwv.data.times import parse_time
 from pwv.download import file_requests
@@ -111,8 +112,8 @@ def fetch(
     max_distance: float = _USUAL_DISTANCE,
     start: Any = None,
     end: Any = None,
-    sonde_source: Literal["igra", "wyoming"] = "igra",
-    gnss_source: Literal["ngl", "igs"] = "ngl",
+    sonde_source: Literal["igra", "wyoming"] = defaults.SONDE_SOURCE,
+    gnss_source: Literal["ngl", "igs"] = defaults.GNSS_SOURCE,
     barometer: bool | None = None,
     era5: bool = False,
     vmf: Literal["1x1", "5x5"] | None = None,

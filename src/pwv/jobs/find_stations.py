@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
+from pwv import defaults
 from pwv.analysis.maps.interpolation import Region
 from pwv.data.frames import to_frame
 from pwv.data.geodesy import find_geoid
@@ -158,7 +159,7 @@ def find_stations(
     text: str | None = None,
     *,
     near: Place | None = None,
-    within: float = 50.0,
+    within: float = defaults.WITHIN,
     region: Place | None = None,
     kind: Literal["sonde", "gnss"] | None = None,
     start: Any = None,
@@ -196,9 +197,9 @@ def find_pairs(
     text: str | None = None,
     *,
     near: Place | None = None,
-    within: float = 50.0,
+    within: float = defaults.WITHIN,
     region: Place | None = None,
-    max_distance: float = 50.0,
+    max_distance: float = defaults.MAX_DISTANCE,
     start: Any = None,
     end: Any = None,
     progress: OnProgress | None = None,

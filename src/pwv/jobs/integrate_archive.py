@@ -7,12 +7,13 @@ from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
+from pwv import defaults
 from pwv.data.stations import Sites
 from pwv.data.table import Table
 from pwv.datasets.dataset import Dataset
 from pwv.datasets.opening import open_dataset
-from pwv.datasets.partitions import digest
-from pwv.datasets.soundings import station_partitions
+from pwv.datasets.result_files import digest
+from pwv.datasets.soundings import station_files
 from pwv.datasets.stored_options import StoredOptions
 from pwv.engine.run_notes import RunNotes
 from pwv.engine.runner import OnProgress, Run, Runner, is_dataset, start_runner
@@ -46,7 +47,7 @@ def integrate_archive(
     output: PathLike | None,
     *,
     stations: Paths = None,
-    method: Method = "pressure",
+    method: Method = defaults.METHOD,
     constants: str = DEFAULT_CONSTANTS,
     bottom: float | None = None,
     top: float | None = None,
@@ -190,6 +191,6 @@ def update_columns(
     stored.bind(job.about)
     scan = replace(job.scan, options=replace(job.scan.options, needs_time=True))
     dataset.add([(scan, "soundings", job.files)], runner)
-    dataset.update(station_partitions(dataset.blocks(), job.step, job.options), runner, job.notes)
+    dataset.update(station_files(dataset.blocks(), job.step, job.options), runner, job.notes)
     run = Run(job.notes.rows, dataset.read, dataset.unchanged, job.log.problems)
     return job.reported(run, dataset.catalogue.file_names())

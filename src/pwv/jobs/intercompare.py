@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
+from pwv import defaults
 from pwv.analysis.comparison.comparability import (
     averaging_problem,
     height_problem,
@@ -69,10 +70,10 @@ def intercompare(
     sonde: Paths = None,
     stations: Paths = None,
     geoid: PathLike | None = None,
-    max_distance: float = 50.0,
-    max_height_difference: float = 1000.0,
-    window: float = 30.0,
-    scale_height: float = 2000.0,
+    max_distance: float = defaults.MAX_DISTANCE,
+    max_height_difference: float = defaults.MAX_HEIGHT_DIFFERENCE_OF_SERIES,
+    window: float = defaults.WINDOW,
+    scale_height: float = defaults.SCALE_HEIGHT,
     remove_outliers: bool = False,
     changes: Paths = None,
     witness: Paths = None,

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack
 
+from pwv import defaults
 from pwv.analysis.maps.epochs import MapEpochs, near_epochs, network_means
 from pwv.analysis.maps.interpolation import Region, interpolate_network
 from pwv.data.stations import Sites
@@ -15,7 +16,7 @@ from pwv.io.context.option_use import reports_unused_options
 from pwv.io.context.options import ReadOptions, TableKeywords
 from pwv.io.output.cf_netcdf import as_dataset
 from pwv.io.output.provenance import TABLE_VERSION, provenance
-from pwv.io.parsing.document import Part
+from pwv.io.parsing.document import Batch
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet, load_stations
 from pwv.io.sources.paths import Paths
@@ -49,7 +50,7 @@ def _check(step: float, height: float | None, resolution: float | None, reach: f
 
 
 def _rows(
-    part: Part, sites: Sites, epochs: MapEpochs, region: Region | None, reach: float
+    part: Batch, sites: Sites, epochs: MapEpochs, region: Region | None, reach: float
 ) -> Table:
     rows = near_epochs(part.data, sites, epochs)
     if region is None:
@@ -62,11 +63,11 @@ def map_iwv(
     table: Paths,
     *,
     time: Any = None,
-    step: float = 1.0,
+    step: float = defaults.MAP_STEP,
     stations: Paths = None,
     height: float | None = None,
     resolution: float | None = None,
-    max_distance: float = 75.0,
+    max_distance: float = defaults.MAP_DISTANCE,
     region: Sequence[float] | str | None = None,
     threads: int | None = None,
     **reading: Unpack[TableKeywords],

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from pwv import defaults
 from pwv.errors import OptionError, check_choice
 from pwv.io.context.options import ReadKeywords, ReadOptions
 from pwv.io.formats.grids.grid import ROLES
@@ -52,7 +53,7 @@ class JobOptions:
 class IntegrationOptions(JobOptions):
     """How soundings are integrated."""
 
-    method: Method = "pressure"
+    method: Method = defaults.METHOD
     constants: str = DEFAULT_CONSTANTS
     bottom: float | None = None
     top: float | None = None
@@ -69,7 +70,7 @@ class RetrievalOptions(JobOptions):
     tm: str | None = None
     constants: str | None = None
     geoid: PathLike | None = None
-    met_distance: float = 50.0
+    met_distance: float = defaults.MET_DISTANCE
     met_gap: float | None = None
 
 

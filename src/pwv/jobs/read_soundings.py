@@ -19,7 +19,7 @@ from pwv.errors import DataError
 from pwv.io.context.log import Log, list_problems
 from pwv.io.context.option_use import reports_unused_options
 from pwv.io.context.options import ReadKeywords, ReadOptions
-from pwv.io.parsing.document import Part
+from pwv.io.parsing.document import Batch
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet, gather, load_stations
 from pwv.io.sources.paths import Paths
@@ -91,7 +91,7 @@ def _read_again(scan: Scan, files: InputSet, runner: Runner) -> Iterator[Soundin
     return (batch for batch, _ in runner.scan(scan, files.inputs, Log()) if len(batch))
 
 
-def _with_diagnostics(sites: Sites, part: Part) -> tuple[Soundings, Table]:
+def _with_diagnostics(sites: Sites, part: Batch) -> tuple[Soundings, Table]:
     soundings = placed(part.data, sites)
     return soundings, sounding_diagnostics(soundings, 1)
 

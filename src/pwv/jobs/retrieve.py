@@ -6,12 +6,13 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
+from pwv import defaults
 from pwv.data.frames import to_frame
 from pwv.data.table import concat
 from pwv.datasets.dataset import Dataset
 from pwv.datasets.intake import known_kinds
 from pwv.datasets.opening import open_dataset
-from pwv.datasets.partitions import digest
+from pwv.datasets.result_files import digest
 from pwv.datasets.retrievals import update_station_years
 from pwv.datasets.stored_options import StoredOptions
 from pwv.engine.delays.retrieval import Retrieval
@@ -64,7 +65,7 @@ def retrieve(
     tm: str | None = None,
     constants: str | None = None,
     geoid: PathLike | None = None,
-    met_distance: float = 50.0,
+    met_distance: float = defaults.MET_DISTANCE,
     met_gap: float | None = None,
     limits: Mapping[str, float | str] | None = None,
     threads: int | None = None,
@@ -152,7 +153,7 @@ def retrieve_archive(
     tm: str | None = None,
     constants: str | None = None,
     geoid: PathLike | None = None,
-    met_distance: float = 50.0,
+    met_distance: float = defaults.MET_DISTANCE,
     met_gap: float | None = None,
     limits: Mapping[str, float | str] | None = None,
     threads: int | None = None,

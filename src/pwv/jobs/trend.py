@@ -4,6 +4,7 @@ from functools import partial
 from itertools import chain
 from typing import Any, Unpack
 
+from pwv import defaults
 from pwv.analysis.climate.reduction import reduced
 from pwv.analysis.climate.results import Trend
 from pwv.analysis.climate.trend_tables import trend_tables
@@ -16,7 +17,7 @@ from pwv.io.context.log import Log, list_problems
 from pwv.io.context.option_use import reports_unused_options
 from pwv.io.context.options import ReadKeywords, ReadOptions
 from pwv.io.output.provenance import TABLE_VERSION, provenance
-from pwv.io.parsing.document import Part
+from pwv.io.parsing.document import Batch
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet
 from pwv.io.sources.paths import Paths, as_list
@@ -28,7 +29,7 @@ from pwv.report.files import draw_trend
 _REFERENCE_DISTANCE = 50.0  # km
 
 
-def _reduced(is_difference: bool, part: Part) -> list[Table]:
+def _reduced(is_difference: bool, part: Batch) -> list[Table]:
     return reduced(part.data, is_difference)
 
 
@@ -36,7 +37,7 @@ def _reduced(is_difference: bool, part: Part) -> list[Table]:
 def trend(
     table: Paths,
     *,
-    min_days: int = 10,
+    min_days: int = defaults.MIN_DAYS,
     steps: bool | None = None,
     difference: bool = False,
     changes: Paths = None,

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pwv import _core
+from pwv import _core, defaults
 from pwv.errors import check_choice
 from pwv.flags import KERNEL_BITS, REJECTING_FLAGS, Flag
 from pwv.physics.arrays import as_levels, is_plain_site, make_profiles, one_humidity, thread_count
@@ -55,7 +55,7 @@ def integrate(
     height: ArrayLike | None = None,
     bottom: ArrayLike | None = None,
     top: ArrayLike | None = None,
-    method: Method = "pressure",
+    method: Method = defaults.METHOD,
     constants: str = DEFAULT_CONSTANTS,
     axis: int | str = -1,
     offsets: ArrayLike | None = None,

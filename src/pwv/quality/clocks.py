@@ -15,6 +15,9 @@ from pwv.quality import thresholds
 LAGS = np.arange(-14, 15)  # hours, as far as time zones go
 _NO_LAG = len(LAGS) // 2
 IN_UTC = 0  # in place of a file's number: the user confirms its times, so they are not tested
+_LONGEST_STEP = 3 * HOUR  # Interpolation across more would flatten the tide.
+_LONGEST_CHANGE = 26 * HOUR  # between two compared values, which allows daily soundings
+_KEPT_TENTHS = 9  # of the days' tides, because a few wrong days would dominate the mean
 
 
 def sampled(time: Array, values: Floats, at: Array) -> Floats:
@@ -25,7 +28,7 @@ def sampled(time: Array, values: Floats, at: Array) -> Floats:
     start, step = time[after - 1], time[after] - time[after - 1]
     share = (at - start) / step
     found = values[after - 1] + share * (values[after] - values[after - 1])
-    return np.where((step <= 3 * HOUR) & (share >= 0) & (share <= 1), found, np.nan)
+    return np.where((step <= _LONGEST_STEP) & (share >= 0) & (share <= 1), found, np.nan)
 
 
 def at_lags(time: Array, values: Floats, at: Array) -> Array:
@@ -42,7 +45,7 @@ def _best_lag(
     its seasonal cycle do not matter.
     """
     changes = np.abs(np.diff(lagged - reference[:, None], axis=0))
-    is_close = np.diff(time.view(np.int64)) <= 26 * HOUR
+    is_close = np.diff(time.view(np.int64)) <= _LONGEST_CHANGE
     changes = changes[is_close & ~np.isnan(changes).any(axis=1)]
     if len(changes) < thresholds.FEWEST_FOR_LAG:
         return None
@@ -98,9 +101,8 @@ def pressure_tide(time: Array, pressure: Floats, longitude: float) -> Tide | Non
     waves = waves[~np.isnan(waves)]
     if len(waves) < thresholds.FEWEST_TIDE_DAYS:
         return None
-    # A few wrong days would dominate the mean, so the farthest tenth is left out.
     distance = np.abs(waves - complex(np.median(waves.real), np.median(waves.imag)))
-    waves = waves[np.argsort(distance)[: len(waves) * 9 // 10]]
+    waves = waves[np.argsort(distance)[: len(waves) * _KEPT_TENTHS // 10]]
     mean = waves.mean()
     peak = (np.angle(mean) / (2 * np.pi) * 12 + longitude / 15) % 12
     return Tide(float(abs(mean)), float(waves.std() / len(waves) ** 0.5), float(peak))

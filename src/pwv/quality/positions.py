@@ -15,6 +15,9 @@ from pwv.physics.constants import Floats
 from pwv.quality import thresholds
 from pwv.quality.limits import Limits
 
+_NO_UNDULATION = 2.0  # m; within this, the two kinds of height cannot be told apart
+_GRAVITY_TERM = 1000 * 0.00266  # hPa: Saastamoinen's term for the latitude, at the usual pressure
+
 
 class PositionDoubt(NamedTuple):
     """What the conflicts between a station's positions do to its pressure.
@@ -29,7 +32,7 @@ class PositionDoubt(NamedTuple):
 
 def mislabelled_height(listed: Floats, others: Sequence[Floats]) -> bool:
     """Whether a listed height above sea level equals another source's ellipsoidal height."""
-    if np.isnan(listed[2]) or any(abs(other[2] - other[3]) < 2 for other in others):
+    if np.isnan(listed[2]) or any(abs(other[2] - other[3]) < _NO_UNDULATION for other in others):
         return False  # the geoid may really coincide with the ellipsoid there
     return any(abs(listed[2] - other[3]) < thresholds.SAME_HEIGHT for other in others)
 
@@ -62,7 +65,7 @@ def is_conflict(apart: Any, rise: Any, limits: Limits) -> Any:
 def _gravity_error(latitude: Any, other: Any) -> Any:
     """The hPa that change Saastamoinen's ZHD as much as the other latitude would."""
     change = np.cos(np.radians(2 * latitude)) - np.cos(np.radians(2 * other))
-    return np.nan_to_num(1000 * 0.00266 * np.abs(change))
+    return np.nan_to_num(_GRAVITY_TERM * np.abs(change))
 
 
 def position_doubt(

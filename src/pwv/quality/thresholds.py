@@ -1,6 +1,7 @@
 """The fixed thresholds of quality control.
 
-Those that users can set are in limits.py, and those of the C++ core are in csrc/types.hpp.
+Those that users can set are in limits.py, and those of the C++ core are in csrc/types.hpp. One that
+only shapes a step of one test stands at the top of that test's module.
 """
 
 from pwv.data.times import DAY, HOUR
@@ -125,6 +126,8 @@ LOW_START = (25.0, 5.0)  # too low, for a sounding without heights
 IMPOSSIBLE_START = (70.0, 7.0)  # too low, whatever its heights are
 HIGH_START = (35.0, 5.0)
 REFUTED = (6.0, 3.0)  # from the pressure that its own height implies
+# The share of a pressure deficit that a neighbour shows in a low. The same fault would show all.
+APPROACH = (0.3, 0.85)
 RAISED_SIGMAS = 2.5  # standard errors by which the pressure of a run must refute its heights
 SCALE_HEIGHT = 8400.0  # m
 

@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from pwv import defaults
 from pwv.data.table import Table, concat, text
 from pwv.data.times import DAY, HOUR, SECOND
 from pwv.errors import OptionError, check_choice
@@ -114,11 +115,11 @@ def _station(number: int, options: _SimulationOptions) -> Table:
 def simulate(
     folder: PathLike,
     *,
-    stations: int = 1,
-    years: int = 1,
-    first_year: int = 2020,
-    seed: int = 0,
-    interval: int = 300,
+    stations: int = defaults.SIMULATED_STATIONS,
+    years: int = defaults.SIMULATED_YEARS,
+    first_year: int = defaults.FIRST_YEAR,
+    seed: int = defaults.SEED,
+    interval: int = defaults.INTERVAL,
     daily: bool = False,
     zipped: bool = False,
     only: Literal["sonde", "gnss"] | None = None,

@@ -18,7 +18,7 @@ from pyftpdlib.handlers import FTPHandler
 from pyftpdlib.servers import FTPServer
 
 import pwv
-from pwv.io.web.secrets import lasting_name, without_secrets
+from pwv.io.web.urls import lasting_name, without_secrets
 
 CSV = day_of_delays().to_csv(index=False).encode()
 

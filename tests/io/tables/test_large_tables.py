@@ -119,7 +119,7 @@ def test_dense_epochs_in_pieces(tmp_path, monkeypatch, simulated):
     whole, pairs = pwv.retrieve(path), pwv.compare(sonde, path).pairs
     assert (~whole.usable).sum() == 2 * 1440 + 1
     monkeypatch.setattr("pwv.engine.delays.dense._WHOLE_ROWS", 10_000)
-    monkeypatch.setattr("pwv.engine.delays.dense._PIECE_ROWS", 4000)
+    monkeypatch.setattr("pwv.engine.delays.dense._PERIOD_ROWS", 4000)
     assert_frame_equal(pwv.retrieve(path), whole)
     assert_frame_equal(pwv.compare(sonde, path).pairs, pairs)
     pwv.retrieve_archive(path, f"{tmp_path}/ds/")

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from pwv import defaults
 from pwv.analysis.comparison.results import FIGURE_FORMATS
 from pwv.data.frames import to_frame
 from pwv.data.table import Table
@@ -46,7 +47,7 @@ class Trend:
     def __repr__(self) -> str:
         return f"<Trend: {len(self.table)} series, {len(self.steps)} change points>"
 
-    def write(self, folder: PathLike, *, figures: str | None = "png") -> None:
+    def write(self, folder: PathLike, *, figures: str | None = defaults.TREND_FIGURES) -> None:
         """Write the tables as CSV, and figures of the trend and the cycles of each series.
 
         `figures` is the format of the figures: "png", "svg" or "pdf". With None, none are drawn.

@@ -25,7 +25,7 @@ from pwv.quality.delays.retrievals import reported_iwv_offset
 from pwv.quality.limits import Limits
 from pwv.quality.positions import PositionDoubt
 from pwv.quality.pressure.sources import PressureSource, contradicted, unexplained_offsets
-from pwv.quality.runs import evenly, is_constant
+from pwv.quality.series import evenly, is_constant
 
 _SAMPLE = 2000  # epochs, which are enough for a median
 

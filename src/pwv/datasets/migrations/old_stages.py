@@ -5,7 +5,7 @@ import struct
 
 import numpy as np
 
-from pwv.data.table import Table
+from pwv.data.table import Table, uniform
 
 
 def read_index(path: str) -> bytes:
@@ -16,10 +16,21 @@ def read_index(path: str) -> bytes:
 
 
 def read_chunk(path: str, offset: int, size: int) -> Table:
-    from pwv.io.output.arrow import unpack
+    import pyarrow as pa
+
+    from pwv.io.output.arrow import column_of
 
     with open(path, "rb") as file:
-        return unpack(os.pread(file.fileno(), size, offset))
+        data = os.pread(file.fileno(), size, offset)
+    options = pa.ipc.IpcReadOptions(use_threads=False)
+    batch, table = pa.ipc.open_stream(data, options=options).read_next_batch(), {}
+    for name, array in zip(batch.schema.names, batch.columns, strict=True):
+        if pa.types.is_run_end_encoded(array.type):  # one value throughout
+            value = column_of(array.values)
+            table[name] = uniform(value[0], len(array), value.dtype)
+        else:
+            table[name] = column_of(array)
+    return table
 
 
 def grid_row(table: Table, first: int, last: int, checksum: int) -> Table:

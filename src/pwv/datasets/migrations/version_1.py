@@ -18,17 +18,17 @@ from pwv.data.stations import id_key
 from pwv.data.table import Array, Table, concat, length, median_of, numbers, take
 from pwv.data.times import seconds
 from pwv.datasets.catalogue import InputFile, StoredFile
+from pwv.datasets.migrations.leftovers import NEEDS_STATIONS
 from pwv.datasets.migrations.old_stages import grid_row, read_chunk, read_index
-from pwv.datasets.partitions import read_partition
+from pwv.datasets.result_files import read_result_file
 from pwv.datasets.row_hashes import checksum, text_hash
 from pwv.datasets.stages import StageWriter, Written, all_contents, is_fault_of_system
 from pwv.datasets.stored_files import STAGES, StoredFiles, by_series
-from pwv.datasets.stored_options import NEEDS_STATIONS
 from pwv.engine.store.blocks import GRID_COLUMNS, load_rows
 from pwv.io.context.inputs import is_url
 from pwv.io.context.log import logger
 from pwv.io.output.atomic import plain
-from pwv.io.web.secrets import lasting_name
+from pwv.io.web.urls import lasting_name
 
 
 def _converted(scratch: str, path: str, blocks: list[Any], files: Array) -> list[Written]:
@@ -123,8 +123,8 @@ def _take_partitions(stored: StoredFiles) -> None:
     grids = load_rows(series["reanalysis", ""])
     # If such meteorology was used for another station, its position was in a stations file.
     unplaced = {block.source for block in blocks if block.kind == "met" and None in block.site}
-    for name in catalogue.partitions:
-        if not length(rows := read_partition(os.path.join(stored.folder, name))):
+    for name in catalogue.result_files:
+        if not length(rows := read_result_file(os.path.join(stored.folder, name))):
             continue
         first, last = seconds(rows["time"]).min(), seconds(rows["time"]).max()
         kind = "delays" if catalogue.about["command"] == "retrieve" else "results"
@@ -146,7 +146,7 @@ def _take_partitions(stored: StoredFiles) -> None:
 
 
 def migrate(stored: StoredFiles, old: dict[str, Any]) -> None:
-    stored.catalogue.partitions = {name: StoredFile() for name in old["partitions"]}
+    stored.catalogue.result_files = {name: StoredFile() for name in old["partitions"]}
     if old["options"].get("stations"):
         stored.catalogue.kept[NEEDS_STATIONS] = True
     if old["command"] == "integrate":

@@ -14,6 +14,7 @@ import numpy as np
 
 from pwv.data.table import length
 from pwv.datasets.catalogue import InputFile, StoredFile
+from pwv.datasets.migrations.leftovers import GEOID_PATH
 from pwv.datasets.migrations.old_removals import keep_removal
 from pwv.datasets.migrations.old_stages import grid_row, read_chunk, read_index
 from pwv.datasets.stages import Contents, StageWriter, all_contents
@@ -76,13 +77,13 @@ def _take_stage(stored: StoredFiles, path: str, numbers: dict[int, int], mixed: 
 
 def migrate(stored: StoredFiles, old: dict[str, Any]) -> None:
     catalogue, state = stored.catalogue, old["state"]
-    catalogue.partitions = {
+    catalogue.result_files = {
         name: StoredFile(*seal) for name, (_, seal) in old["partitions"].items()
     }
     catalogue.kept = {key: value for key, value in state["sides"].items() if key != "geoid"}
     geoids = (os.path.join(stored.folder, path) for path in state["sides"].get("geoid", ()))
     if geoid := next(filter(os.path.isfile, geoids), None):
-        catalogue.kept["geoid"] = geoid
+        catalogue.kept[GEOID_PATH] = geoid
 
     sources, sightings = [_Source(*row) for row in state["sources"]], defaultdict(list)
     for sighting in (_Sighting(*row) for row in state["sightings"]):

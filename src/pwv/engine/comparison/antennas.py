@@ -13,11 +13,11 @@ from pwv.data.geodesy import distance, distinct_positions
 from pwv.data.stations import same_station
 from pwv.data.table import Array, Table, concat, take
 from pwv.data.times import DAY, seconds
-from pwv.engine.delays.dense import pieces_of
+from pwv.engine.delays.dense import periods_of
 from pwv.engine.delays.epochs import epochs_of
 from pwv.engine.delays.network import LAUNCH_REACH, Network
 from pwv.engine.delays.station_years import StationYear, no_delays_message
-from pwv.engine.run_notes import Piece, RunNotes
+from pwv.engine.run_notes import RunNotes, TaskResult
 from pwv.engine.runner import Runner
 from pwv.engine.store.temporary import Store
 from pwv.errors import DataError
@@ -62,19 +62,19 @@ class Antennas:
 
 def _average(
     work: StationYear, options: MetOptions, rows: Array, launch: Array, window: float
-) -> Piece:
+) -> TaskResult:
     """One station-year's means. Flags are counted from the first launch to the last."""
     means, notes = [], RunNotes()
-    for piece, span in pieces_of(work):
+    for period, span in periods_of(work):
         own = slice(*np.searchsorted(seconds(launch), span))
         if own.stop > own.start:
-            table, _, findings = epochs_of(piece, options, span)
+            table, _, findings = epochs_of(period, options, span)
             means.append(around_launches(table, launch[own], window) | {"row": rows[own]})
             asked = np.clip([seconds(launch)[0] - DAY, seconds(launch)[-1] + DAY], *span)
             counted = take(table, slice(*np.searchsorted(seconds(table["time"]), asked)))
             notes.add(findings)
             notes.add(RunNotes.of(counted))
-    return Piece(concat(means), notes)
+    return TaskResult(concat(means), notes)
 
 
 def means_around_launches(
@@ -83,7 +83,7 @@ def means_around_launches(
     eligible: Array,
     options: tuple[MetOptions, PairOptions],
     workers: Workers,
-) -> Piece:
+) -> TaskResult:
     """A row for each eligible sounding and each station near it that has data in its year."""
     (met_options, pairing), rows = options, np.flatnonzero(eligible)
     rows = rows[np.argsort(soundings["launch"][rows], kind="stable")]
@@ -102,6 +102,6 @@ def means_around_launches(
                 yield item, met_options, near, launch[near], window
 
     found, notes = list(workers.map(_average, tasks())), RunNotes()
-    for piece in found:
-        notes.add(piece.notes)
-    return Piece(concat([piece.rows for piece in found]), notes)
+    for result in found:
+        notes.add(result.notes)
+    return TaskResult(concat([result.rows for result in found]), notes)

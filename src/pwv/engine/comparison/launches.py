@@ -22,7 +22,7 @@ from pwv.data.stations import merge_ids
 from pwv.data.surface import diagnostic_columns
 from pwv.data.table import Array, Table, concat, take
 from pwv.data.times import estimate_launch
-from pwv.engine.comparison.near_soundings import Parcel, load_parcels
+from pwv.engine.comparison.near_soundings import SoundingBlock, load_soundings
 from pwv.engine.soundings.integration import Integration
 from pwv.engine.soundings.verdicts import verdicts_of
 from pwv.io.context.options import ReadOptions
@@ -42,8 +42,8 @@ class SondeOptions(NamedTuple):
     reading: ReadOptions
 
 
-def _from_ground(parcels: list[Parcel], options: SondeOptions) -> Table:
-    whole, method, constants = load_parcels(parcels), options.step.method, options.step.constants
+def _from_ground(blocks: list[SoundingBlock], options: SondeOptions) -> Table:
+    whole, method, constants = load_soundings(blocks), options.step.method, options.step.constants
     thinned = options.step.thinned(whole)
     sigma = uncertainty_of(thinned, options.sensor, constants, 1)["ztd_sigma"]
     return (
@@ -56,10 +56,10 @@ def _from_ground(parcels: list[Parcel], options: SondeOptions) -> Table:
 
 
 def _from_antenna(
-    parcels: list[Parcel], rows: Array, quality: Table, ends: Table, options: SondeOptions
+    blocks: list[SoundingBlock], rows: Array, quality: Table, ends: Table, options: SondeOptions
 ) -> Table:
     step = options.step
-    wanted = with_quality(step.thinned(load_parcels(parcels))[rows], quality, step.limits.off)
+    wanted = with_quality(step.thinned(load_soundings(blocks))[rows], quality, step.limits.off)
     columns = columns_of(wanted, step.method, step.constants, 1, False, **ends)
     return columns | uncertainty_of(wanted, options.sensor, step.constants, 1, **ends)
 
@@ -67,8 +67,10 @@ def _from_antenna(
 class Launches:
     """The soundings of some stations. `table` has a row for each one in the time span."""
 
-    def __init__(self, parcels: list[Parcel], options: SondeOptions, workers: Workers) -> None:
-        self._batches = list(in_batches(parcels, lambda parcel: parcel.levels, _BATCH_LEVELS))
+    def __init__(
+        self, blocks: list[SoundingBlock], options: SondeOptions, workers: Workers
+    ) -> None:
+        self._batches = list(in_batches(blocks, lambda block: block.levels, _BATCH_LEVELS))
         self._options, self._workers, self.conflicts = options, workers, Conflicts()
         tables = workers.map(_from_ground, ((batch, options) for batch in self._batches))
         whole, limits = concat(list(tables)), options.step.limits
@@ -97,7 +99,7 @@ class Launches:
         def tasks() -> Iterator[tuple[Any, ...]]:
             start = 0
             for batch in self._batches:
-                end = start + sum(parcel.soundings for parcel in batch)
+                end = start + sum(block.soundings for block in batch)
                 chosen = order[slice(*np.searchsorted(ordered, [start, end]))]
                 if chosen.size:
                     quality = take(self._quality, places[chosen])

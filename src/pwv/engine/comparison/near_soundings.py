@@ -1,4 +1,4 @@
-"""Reads the soundings of a comparison, and keeps those near an antenna in parcels by station."""
+"""Reads the soundings of a comparison, and keeps those near an antenna in blocks by station."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -16,13 +16,13 @@ from pwv.engine.runner import Runner
 from pwv.engine.soundings.integration import WHOLE_FILE_LIMIT
 from pwv.io.context.inputs import numbered
 from pwv.io.context.options import ReadOptions
-from pwv.io.parsing.document import Part
+from pwv.io.parsing.document import Batch
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet
 from pwv.io.scratch.stages import Stage, Stored
 
 
-class Parcel(NamedTuple):
+class SoundingBlock(NamedTuple):
     """Some soundings of one station, in memory or in a temporary file."""
 
     station: str
@@ -32,38 +32,38 @@ class Parcel(NamedTuple):
     stored: Stored
 
 
-def load_parcels(parcels: Iterable[Parcel]) -> Soundings:
-    return join([parcel.stored.load() for parcel in parcels])
+def load_soundings(blocks: Iterable[SoundingBlock]) -> Soundings:
+    return join([block.stored.load() for block in blocks])
 
 
 @dataclass
 class NearSoundings:
     """The soundings near an antenna. `far` counts the others of the time span, by reason."""
 
-    parcels: list[Parcel] = field(default_factory=list)
+    blocks: list[SoundingBlock] = field(default_factory=list)
     far: Counter[str] = field(default_factory=Counter)
     least_distance: float = np.inf  # km
 
 
 @dataclass(frozen=True)
-class ParcelMaker:
-    """Turns a batch of soundings into parcels, on the worker that read it."""
+class NearSoundingReader:
+    """Turns a batch of soundings into blocks, on the worker that read it."""
 
     sites: Sites
     positions: Array  # of the antennas, as [station, (latitude, longitude)]
     reach: float  # km
     options: ReadOptions
-    folder: str | None  # None keeps the parcels in memory
+    folder: str | None  # None keeps the blocks in memory
 
-    def __call__(self, part: Part) -> NearSoundings:
+    def __call__(self, batch: Batch) -> NearSoundings:
         stage = Stage(self.folder)
-        soundings = placed(part.data, self.sites)
+        soundings = placed(batch.data, self.sites)
         meta = meta_of(soundings)
         if not len(soundings):
             return NearSoundings()
         latitude, longitude, place_of = distinct_positions(meta["latitude"], meta["longitude"])
         apart = distance(latitude[:, None], longitude[:, None], *self.positions.T)
-        nearest, parcels = np.fmin.reduce(apart, axis=1)[place_of], []
+        nearest, blocks = np.fmin.reduce(apart, axis=1)[place_of], []
         for station, rows in groups(meta["station"]):
             if (near := np.arange(len(soundings))[rows][nearest[rows] <= self.reach]).size:
                 own = soundings if len(near) == len(soundings) else soundings[near]
@@ -71,19 +71,21 @@ class ParcelMaker:
                     (apart[list(set(place_of[near]))] <= self.reach).any(axis=0)
                 )
                 levels = int(level_counts(own).sum())
-                parcels.append(Parcel(station, antennas.tolist(), len(own), levels, stage.put(own)))
+                blocks.append(
+                    SoundingBlock(station, antennas.tolist(), len(own), levels, stage.put(own))
+                )
         asked = nearest[self.options.in_span(meta["time"])]
         far = Counter(
             no_position=int(np.isnan(asked).sum()), too_far=int(np.sum(asked > self.reach))
         )
-        return NearSoundings(parcels, far, float(np.fmin.reduce(asked, initial=np.inf)))
+        return NearSoundings(blocks, far, float(np.fmin.reduce(asked, initial=np.inf)))
 
     def read(self, files: InputSet, runner: Runner) -> NearSoundings:
         """Whole records are read, because quality control needs them."""
         scan = Scan(("soundings",), self.options.at_any_time(), self, WHOLE_FILE_LIMIT)
         files.inputs, whole = numbered(files.inputs), NearSoundings()
         for found in runner.scan(scan, files.inputs, files.log):
-            whole.parcels += found.parcels
+            whole.blocks += found.blocks
             whole.far.update(found.far)
             whole.least_distance = min(whole.least_distance, found.least_distance)
         files.finish()

@@ -26,7 +26,7 @@ from pwv.data.stations import any_height, merged_ids
 from pwv.data.table import Table, groups, length, median_of, take
 from pwv.engine.comparison.antennas import means_around_launches
 from pwv.engine.comparison.launches import Launches, SondeOptions
-from pwv.engine.comparison.near_soundings import Parcel
+from pwv.engine.comparison.near_soundings import SoundingBlock
 from pwv.engine.delays.grid_weather import finest_climatology
 from pwv.engine.delays.station_years import StationYear
 from pwv.engine.run_notes import RunNotes
@@ -44,13 +44,13 @@ _EPOCHS_PER_SOUNDING = 100  # take as long to process
 class SiteTask(NamedTuple):
     """The input of one site."""
 
-    parcels: list[Parcel]
+    blocks: list[SoundingBlock]
     antennas: list[StationYear]
 
     @property
     def size(self) -> int:
         """Its share of the work, in epochs."""
-        soundings = sum(parcel.soundings for parcel in self.parcels)
+        soundings = sum(block.soundings for block in self.blocks)
         return _EPOCHS_PER_SOUNDING * soundings + sum(item.rows for item in self.antennas)
 
 
@@ -91,9 +91,9 @@ class SiteResults:
         self.used_options |= other.used_options
 
 
-def sites_of(parcels: list[Parcel], antennas: Sequence[list[StationYear]]) -> list[SiteTask]:
-    """`antennas` has the years of each GNSS station, in the order by which parcels name them."""
-    names = merged_ids(parcel.station for parcel in parcels)
+def sites_of(blocks: list[SoundingBlock], antennas: Sequence[list[StationYear]]) -> list[SiteTask]:
+    """`antennas` has the years of each GNSS station, in the order by which blocks name them."""
+    names = merged_ids(block.station for block in blocks)
     leaders: dict[str | int, str | int] = {}
 
     def leader(station: str | int) -> str | int:
@@ -101,11 +101,11 @@ def sites_of(parcels: list[Parcel], antennas: Sequence[list[StationYear]]) -> li
             station = above
         return station
 
-    for sonde, antenna in {(names[p.station], a) for p in parcels for a in p.antennas}:
+    for sonde, antenna in {(names[p.station], a) for p in blocks for a in p.antennas}:
         leaders[leader(antenna)] = leader(sonde)
     sites: dict[str | int, SiteTask] = defaultdict(lambda: SiteTask([], []))
-    for parcel in sorted(parcels, key=lambda parcel: names[parcel.station]):
-        sites[leader(names[parcel.station])].parcels.append(parcel)
+    for block in sorted(blocks, key=lambda block: names[block.station]):
+        sites[leader(names[block.station])].blocks.append(block)
     for number, years in enumerate(antennas):
         if number in leaders:
             sites[leader(number)].antennas.extend(years)
@@ -130,7 +130,7 @@ def compare_site(
     modelling = starmap if has_user_models() else workers.map  # A cluster lacks such models.
 
     # Delays, Tm and IWV of each sounding (eq. 2 to 5, 7, 9).
-    launches = Launches(site.parcels, options.sonde, workers)
+    launches = Launches(site.blocks, options.sonde, workers)
     soundings, reasons = launches.table, SoundingReasons(launches.table)
     found.sonde_notes = RunNotes.of(soundings, launches.conflicts)
     if (time := soundings["time"][~np.isnat(soundings["time"])]).size:

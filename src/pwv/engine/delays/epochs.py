@@ -20,7 +20,7 @@ from pwv.physics.constants import Floats
 from pwv.physics.plausibility import ZTD_SIGMA_LIMIT
 from pwv.quality.clocks import IN_UTC, tide_lag
 from pwv.quality.delays.checks import is_possible
-from pwv.quality.runs import evenly
+from pwv.quality.series import evenly
 from pwv.wording import StationWarning
 
 _Resolve = Callable[[Table], Table]  # leaves one row for each epoch

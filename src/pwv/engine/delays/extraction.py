@@ -31,7 +31,7 @@ from pwv.io.context.log import Log
 from pwv.io.context.options import ReadOptions
 from pwv.io.formats.grids.grid import Grid
 from pwv.io.formats.grids.open_files import files_kept_open
-from pwv.io.reading.parts import Reader
+from pwv.io.reading.reader import Reader
 from pwv.io.sources.paths import find_inputs
 
 _HELD_ROWS = 1 << 20
@@ -64,7 +64,7 @@ class _GridInput(NamedTuple):
         if not isinstance(self.source, str):
             return list(self.source.grids)
         # The problems of an archive's other members were reported when the dataset took it in.
-        parts = Reader(("reanalysis",), reading).parts(find_inputs(self.source, Log()))
+        parts = Reader(("reanalysis",), reading).batches(find_inputs(self.source, Log()))
         return [grid for part in parts for grid in part.data.grids]
 
 

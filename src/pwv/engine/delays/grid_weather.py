@@ -12,6 +12,8 @@ from pwv.data.table import Array, Table, factorize, groups, length, take, text
 from pwv.engine.delays.station_years import StationYear
 from pwv.engine.store.blocks import load_rows
 
+_GPT3_VALUES = 44  # at each node of its grid, which has twice as many columns as rows
+
 
 def is_here(columns: Table, site: tuple[float, ...]) -> Array:
     """Which rows were extracted for this position of the antenna."""
@@ -69,5 +71,5 @@ def finest_climatology(work: StationYear) -> Array | None:
     if not grids:
         return None
     values = max(grids, key=len)
-    rows = round(np.sqrt(len(values) / 88))
-    return values.reshape(rows, 2 * rows, 44)
+    rows = round(np.sqrt(len(values) / (2 * _GPT3_VALUES)))
+    return values.reshape(rows, 2 * rows, _GPT3_VALUES)

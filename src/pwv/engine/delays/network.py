@@ -17,7 +17,7 @@ from pwv.io.context.inputs import Input
 from pwv.io.context.log import Log
 from pwv.io.context.option_use import Usage
 from pwv.io.context.options import ReadOptions
-from pwv.io.parsing.document import Part
+from pwv.io.parsing.document import Batch
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import DELAY_KINDS, InputSet, side_options
 from pwv.quality.clock_advice import InputFiles
@@ -26,13 +26,15 @@ LAUNCH_REACH = DAY  # s between a sounding's time and the epochs that it may pai
 _MET_KINDS = ("met", "soundings", "reanalysis", "climatology")
 
 
-def _as_surface_met(part: Part) -> Part:
-    return Part("met", surface_met_of(part.data)) if part.kind == "soundings" else part
+def _as_surface_met(batch: Batch) -> Batch:
+    return Batch("met", surface_met_of(batch.data)) if batch.kind == "soundings" else batch
 
 
-def _without_gradients(part: Part) -> Part:
+def _without_gradients(batch: Batch) -> Batch:
     """No result uses them, so a temporary store need not hold them."""
-    return part._replace(data={n: c for n, c in part.data.items() if not n.startswith("gradient")})
+    return batch._replace(
+        data={n: c for n, c in batch.data.items() if not n.startswith("gradient")}
+    )
 
 
 @dataclass(frozen=True)

@@ -14,11 +14,11 @@ from pwv.data.flag_columns import FlagBits
 from pwv.data.stations import any_height
 from pwv.data.table import Table, concat, median_of, take
 from pwv.data.times import seconds
-from pwv.engine.delays.dense import pieces_of
+from pwv.engine.delays.dense import periods_of
 from pwv.engine.delays.epochs import epochs_of
 from pwv.engine.delays.network import Network
 from pwv.engine.delays.station_years import StationYear
-from pwv.engine.run_notes import Piece, RunNotes
+from pwv.engine.run_notes import RunNotes, TaskResult
 from pwv.engine.runner import Runner
 from pwv.engine.store.temporary import BlockStore, Store
 from pwv.flags import Flag
@@ -54,10 +54,10 @@ class Task:
 
     def divided(self) -> Iterator["Task"]:
         """Tasks that fit in memory. Only a year of dense delays gives several."""
-        for work, span in pieces_of(self.work):
+        for work, span in periods_of(self.work):
             yield replace(self, work=work, own_span=span)
 
-    def pieces(self) -> Iterator[Piece]:
+    def results(self) -> Iterator[TaskResult]:
         return map(Task.run, self.divided())
 
     def _origin(self, epochs: Table) -> Origin | None:
@@ -67,7 +67,7 @@ class Task:
             height = standard_height(median_of(epochs["pressure"]))
         return self.models.nearest(*self.work.position, height)
 
-    def run(self) -> Piece:
+    def run(self) -> TaskResult:
         span = self.own_span or self.work.span
         epochs, sources, notes = epochs_of(self.work, self.options, span)
         origin, advice = self._origin(epochs), []
@@ -88,16 +88,16 @@ class Task:
         advice += replaced_model(choices.zhd, epochs)
         notes.advice += [StationWarning(self.work.station, text) for text in advice]
         notes.add(RunNotes.of(table))
-        return Piece(table, notes)
+        return TaskResult(table, notes)
 
 
 def _run_together(tasks: list[Task], encode: Callable[[Table], T]) -> tuple[T, RunNotes, int]:
     """The encoded rows and the notes of some tasks, and how many station-years end in them."""
-    pieces, notes = [task.run() for task in tasks], RunNotes()
-    for piece in pieces:
-        notes.add(piece.notes)
+    results, notes = [task.run() for task in tasks], RunNotes()
+    for result in results:
+        notes.add(result.notes)
     finished = sum((task.own_span or task.work.span)[1] == task.work.span[1] for task in tasks)
-    return encode(concat([piece.rows for piece in pieces])), notes, finished
+    return encode(concat([result.rows for result in results])), notes, finished
 
 
 def _share_of_group(task: Task) -> int:
@@ -154,7 +154,7 @@ class Retrieval:
         self, tasks: list[Task], encode: Callable[[Table], T], workers: Workers
     ) -> Iterator[T]:
         advance = self._runner.meter("retrieving", len(tasks))
-        divided = (part for task in tasks for part in task.divided())
+        divided = (period for task in tasks for period in task.divided())
         groups = ((group, encode) for group in in_batches(divided, _share_of_group, ROW_GROUP))
         for result, notes, finished in workers.map(_run_together, groups):
             self.notes.add(notes)

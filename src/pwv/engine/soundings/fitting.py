@@ -7,7 +7,7 @@ import numpy as np
 from pwv.data.duplicates import Conflicts
 from pwv.data.flag_columns import no_flags
 from pwv.data.stations import merged_ids
-from pwv.data.table import NO_TIME, Table, factorize, length
+from pwv.data.table import NO_TIME, Table, factorize, length, median_of
 from pwv.engine.runner import Runner
 from pwv.engine.soundings.integration import Integration
 from pwv.engine.soundings.verdicts import tested_table
@@ -22,6 +22,7 @@ from pwv.models.registry import REGISTRY, Registry
 from pwv.option_names import option
 
 _NEEDED = ("time", "pressure", "temperature", *REGISTRY, "iwv")
+_LEAST_DELAY_PER_HECTOPASCAL = 0.0021  # m; a column with less was cut off below its top
 
 
 def _made_with(columns: Table, name: str, default: str) -> set[str]:
@@ -45,8 +46,8 @@ def _whole_columns(columns: Table) -> Table:
             "fitting needs soundings, or a table that `pwv integrate` made from them. This table "
             f"lacks these columns: {', '.join(missing)}"
         )
-    delay_per_hectopascal = np.nanmedian(np.append(columns["zhd"] / columns["pressure"], [0.0023]))
-    if "zhd_model" in columns or not delay_per_hectopascal > 0.0021:
+    is_cut = median_of(columns["zhd"] / columns["pressure"]) <= _LEAST_DELAY_PER_HECTOPASCAL
+    if "zhd_model" in columns or is_cut:
         raise DataError(
             "fitting needs whole columns of soundings. It cannot use a table that was retrieved "
             f"from GNSS delays, or one that was integrated with {option('top')}"

@@ -12,7 +12,7 @@ from pwv.data.surface import (
     without_diagnostics,
 )
 from pwv.data.table import Table
-from pwv.io.parsing.document import Part
+from pwv.io.parsing.document import Batch
 from pwv.quality.limits import Limits
 
 # The result is a hundredth of the size of its input, so a thread can take even a large file whole.
@@ -43,10 +43,10 @@ class Integration:
     def thinned(self, soundings: Soundings) -> Soundings:
         return soundings.standard_levels() if self.standard_levels else soundings
 
-    def __call__(self, part: Part) -> Part:
-        if part.kind != "soundings":
-            return part
-        soundings = placed(part.data, self.sites)
+    def __call__(self, batch: Batch) -> Batch:
+        if batch.kind != "soundings":
+            return batch
+        soundings = placed(batch.data, self.sites)
         thinned = self.thinned(soundings)
         whole = thinned is soundings
         ends = {"bottom": self.bottom, "top": self.top}
@@ -55,11 +55,11 @@ class Integration:
         table |= reported_surface(soundings) if whole else diagnostic_columns(soundings, 1)
         table = with_sensor_indicators(table, soundings)
         tag = {name: column for name, column in meta_of(soundings).items() if name == "input"}
-        return Part("results", table | tag)
+        return Batch("results", table | tag)
 
     def blank(self) -> Table:
         """A result table without rows. Making it also validates the options."""
-        table: Table = self(Part("soundings", join([]))).data
+        table: Table = self(Batch("soundings", join([]))).data
         return without_diagnostics(table)
 
     def described(self) -> dict[str, Any]:

@@ -16,22 +16,24 @@ from pwv.data.table import Array, Table, concat, factorize, is_uniform, length, 
 from pwv.data.times import DAY, seconds
 from pwv.io.context.options import ReadOptions
 from pwv.io.formats.grids.files import ModelInput
-from pwv.io.parsing.document import Part
+from pwv.io.parsing.document import Batch
 from pwv.quality.thresholds import REACH
 
 MARGIN = REACH + DAY  # s of the neighbouring years that the work on one year needs
 GRIDS = ("reanalysis", "climatology")
 # The kind of block that holds the series of a weather model at a station.
 GRID_COLUMNS = "columns"
-CHUNK_ROWS = 4096  # blocks share a chunk of a file up to this size, as each chunk costs a kilobyte
+STORED_BATCH_ROWS = (
+    4096  # blocks share a batch of a file up to this size, as each batch costs a kilobyte
+)
 ROW_BYTES = 40  # about the size of a row in an input file
 MODULUS = 1 << 64  # of the sums of hashes, such as `Block.content`
 _HELD_ROWS = 1 << 18
 _ALWAYS = (-(1 << 62), 1 << 62)
 
 
-class StoredChunk(Hashable, Protocol):
-    """A part of a stage that is read at once."""
+class StoredBatch(Hashable, Protocol):
+    """The rows of a stage that are read at once."""
 
     def read(self, names: Collection[str] | None = None) -> Table: ...
 
@@ -39,18 +41,18 @@ class StoredChunk(Hashable, Protocol):
 
 
 @lru_cache(maxsize=32)
-def _read_shared(chunk: StoredChunk) -> Table:
-    """Stations are processed in the order of their blocks, so the next lie in the same chunks."""
-    return chunk.read()
+def _read_shared(batch: StoredBatch) -> Table:
+    """Stations are processed in the order of their blocks, so the next lie in the same batches."""
+    return batch.read()
 
 
 class StoredRows(NamedTuple):
     """Where the rows of a block lie in a stage."""
 
-    chunk: StoredChunk
+    batch: StoredBatch
     start: int
     rows: int
-    shared: bool  # whether the chunk holds other blocks too
+    shared: bool  # whether the batch holds other blocks too
 
 
 class Block(NamedTuple):
@@ -82,7 +84,7 @@ class Block(NamedTuple):
         return options.overlaps(np.datetime64(self.first, "s"), np.datetime64(self.last, "s"))
 
     def columns(self) -> Collection[str]:
-        return self.place.keys() if isinstance(self.place, dict) else self.place.chunk.columns()
+        return self.place.keys() if isinstance(self.place, dict) else self.place.batch.columns()
 
     def has_values(self, *names: str) -> bool:
         """Whether one of these columns has a value. The rows are loaded only if it exists."""
@@ -94,10 +96,10 @@ class Block(NamedTuple):
         """All columns, or those of `names` that exist."""
         if isinstance(self.place, dict):
             return {name: self.place[name] for name in self.place if names is None or name in names}
-        chunk, start, rows, shared = self.place
+        batch, start, rows, shared = self.place
         if not shared:
-            return chunk.read(names)
-        table = _read_shared(chunk)
+            return batch.read(names)
+        table = _read_shared(batch)
         wanted = [name for name in table if names is None or name in names]
         return {name: table[name][start : start + rows].copy() for name in wanted}
 
@@ -106,11 +108,11 @@ def load_rows(blocks: Iterable[Block]) -> Table:
     return concat([block.load() for block in blocks])
 
 
-def located(blocks: Sequence[Block], chunk: StoredChunk) -> Iterator[Block]:
-    """The blocks without their rows, after these were written in order to `chunk`."""
+def located(blocks: Sequence[Block], batch: StoredBatch) -> Iterator[Block]:
+    """The blocks without their rows, after these were written in order to `batch`."""
     start = 0
     for block in blocks:
-        yield block._replace(place=StoredRows(chunk, start, block.rows, len(blocks) > 1))
+        yield block._replace(place=StoredRows(batch, start, block.rows, len(blocks) > 1))
         start += block.rows
 
 
@@ -188,9 +190,9 @@ def blocks_of(kind: str, table: Table) -> Iterator[Block]:
             yield _described(kind, take(alike, rows))
 
 
-def _climatology_table(part: Part) -> Table:
-    values = part.data.ravel()
-    return {"values": values, "input": np.full(len(values), part.tag or 0, np.int32)}
+def _climatology_table(batch: Batch) -> Table:
+    values = batch.data.ravel()
+    return {"values": values, "input": np.full(len(values), batch.tag or 0, np.int32)}
 
 
 def _model_table(members: list[ModelInput], tag: int) -> Table:
@@ -213,7 +215,7 @@ def _begins_station(table: Table, held: list[Table] | None) -> bool:
     return is_uniform(table["station"]) and table["station"][0] != held[-1]["station"][-1]
 
 
-def into_blocks(parts: Iterable[Part]) -> Iterator[Block]:
+def into_blocks(batches: Iterable[Batch]) -> Iterator[Block]:
     held: dict[str, list[Table]] = defaultdict(list)
     models: dict[int, list[ModelInput]] = defaultdict(list)
     rows = 0
@@ -223,16 +225,16 @@ def into_blocks(parts: Iterable[Part]) -> Iterator[Block]:
             kind, tables = held.popitem()
             yield from blocks_of(kind, concat(tables))
 
-    for part in parts:
-        if part.kind == "reanalysis":
-            models[part.tag or 0].append(part.data)
-        elif not isinstance(part.data, dict):
-            yield from blocks_of(part.kind, _climatology_table(part))
-        elif size := length(part.data):
-            if size >= CHUNK_ROWS and _begins_station(part.data, held.get(part.kind)):
+    for batch in batches:
+        if batch.kind == "reanalysis":
+            models[batch.tag or 0].append(batch.data)
+        elif not isinstance(batch.data, dict):
+            yield from blocks_of(batch.kind, _climatology_table(batch))
+        elif size := length(batch.data):
+            if size >= STORED_BATCH_ROWS and _begins_station(batch.data, held.get(batch.kind)):
                 yield from release()
                 rows = 0
-            held[part.kind].append(part.data)
+            held[batch.kind].append(batch.data)
             if (rows := rows + size) >= _HELD_ROWS:
                 yield from release()
                 rows = 0

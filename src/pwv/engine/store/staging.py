@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 from pwv.data.batches import in_batches
 from pwv.data.table import Table, concat
 from pwv.engine.runner import Runner
-from pwv.engine.store.blocks import CHUNK_ROWS, Block, into_blocks, located
+from pwv.engine.store.blocks import STORED_BATCH_ROWS, Block, into_blocks, located
 from pwv.io.context.inputs import Input
 from pwv.io.context.log import Log
 from pwv.io.reading.batches import Scan, is_local, plan_tasks, size_of
@@ -22,7 +22,7 @@ _STAGE_BYTES = 32 << 20  # the most input that goes into one stage
 _STAGE_FILES = 2048
 
 
-class _Chunk(NamedTuple):
+class _StagedBatch(NamedTuple):
     """Some blocks in a temporary stage."""
 
     stored: Stored
@@ -44,12 +44,12 @@ def write_stage(folder: str, blocks: Iterable[Block]) -> list[Block]:
     """Move blocks into a file."""
     stored = list[Block]()
     stage = Stage(folder)
-    for chunk in in_batches(blocks, lambda block: block.rows, CHUNK_ROWS, _layout):
-        if chunk[0].kind == "reanalysis":  # These only describe files.
-            stored += chunk
+    for batch in in_batches(blocks, lambda block: block.rows, STORED_BATCH_ROWS, _layout):
+        if batch[0].kind == "reanalysis":  # These only describe files.
+            stored += batch
             continue
-        table = concat([block.load() for block in chunk])
-        stored += located(chunk, _Chunk(stage.put(table), tuple(table)))
+        table = concat([block.load() for block in batch])
+        stored += located(batch, _StagedBatch(stage.put(table), tuple(table)))
     return stored
 
 

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any, ParamSpec, TypeVar
 
 from pwv.data.stations import unmatched_ids
@@ -244,7 +245,7 @@ def _followed(job: _Job, batches: Iterator[T]) -> Iterator[T]:
     """The caller's own code runs between the batches, and must not count as the job's."""
     while True:
         with _running(job):
-            found = [batch for _, batch in zip(range(1), batches, strict=False)]
+            found = list(islice(batches, 1))
         if not found:
             return _report(job, None)
         yield found.pop()

@@ -11,7 +11,7 @@ from pwv.io.formats.bufr_message import Message
 from pwv.io.formats.delays.bufr import TEMPLATE, delays_of
 from pwv.io.formats.soundings.bufr import sounding_of
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import KINDS, Document, OtherKind, Part, Pieces
+from pwv.io.parsing.document import KINDS, Batch, Batches, Document, OtherKind
 
 _VERTICAL_SOUNDINGS = 2  # a data category
 _SOUNDING_TEMPLATES = range(309000, 310000)
@@ -36,18 +36,18 @@ def _kind(codes: Any, handle: int) -> str:
     )
 
 
-def _parts(document: Document, codes: Any, handle: int) -> list[Part]:
+def _parts(document: Document, codes: Any, handle: int) -> list[Batch]:
     if (kind := _kind(codes, handle)) not in document.kinds:
         raise OtherKind(f"it holds {KINDS[kind]}, not {KINDS[next(iter(document.kinds))]}")
     if not document.kind:
         document.claim("BUFR", kind)
     message = Message(codes, handle)
     if kind == "delays":
-        return [Part(kind, delays_of(message))]
+        return [Batch(kind, delays_of(message))]
     return [sounding_of(document, subset) for subset in message.subsets()]
 
 
-def _messages(document: Document, codes: Any, file: Any) -> Iterator[Part]:
+def _messages(document: Document, codes: Any, file: Any) -> Iterator[Batch]:
     others: list[str] = []
     for number in count(1):
         parts = []
@@ -81,9 +81,9 @@ def _messages(document: Document, codes: Any, file: Any) -> Iterator[Part]:
         document.remark(None, others[0] + (f", and {len(others) - 1} more" * (len(others) > 1)))
 
 
-def read(document: Document) -> Pieces:
+def read(document: Document) -> Batches:
     codes = load_eccodes()
     with document.as_file() as path, open(path, "rb") as file:
         for kind, parts in groupby(_messages(document, codes, file), lambda part: part.kind):
             while data := [part.data for part in islice(parts, 256)]:
-                yield Part(kind, join(data) if kind == "soundings" else concat(data))
+                yield Batch(kind, join(data) if kind == "soundings" else concat(data))

@@ -10,7 +10,7 @@ from pwv.io.formats.grids.files import NETCDF_MARKS, may_be_point, naming_of, re
 from pwv.io.formats.grids.variables import netcdf_at, netcdf_contents
 from pwv.io.formats.soundings import arm, gruan
 from pwv.io.limits import Unreadable, check_expansion, library_failure
-from pwv.io.parsing.document import Document, OtherKind, Part, Pieces
+from pwv.io.parsing.document import Batch, Batches, Document, OtherKind
 from pwv.option_names import option
 
 
@@ -44,7 +44,7 @@ def _check_last_bytes(path: str) -> None:
             ) from None
 
 
-def _sounding(document: Document, dataset: Any, path: str) -> Part | None:
+def _sounding(document: Document, dataset: Any, path: str) -> Batch | None:
     for name, is_own, read_own in (
         ("GRUAN", gruan.is_gruan, gruan.read),
         ("ARM", arm.is_arm, arm.read),
@@ -57,7 +57,7 @@ def _sounding(document: Document, dataset: Any, path: str) -> Part | None:
     return None
 
 
-def _whole_part(document: Document, path: str, unpacked: ExitStack) -> Part | None:
+def _whole_part(document: Document, path: str, unpacked: ExitStack) -> Batch | None:
     """Read a sounding or a grid. Returns None if the file holds a table.
 
     A grid takes over the open file, and `unpacked`, which deletes a temporary copy.
@@ -80,7 +80,7 @@ def _whole_part(document: Document, path: str, unpacked: ExitStack) -> Part | No
         return read_netcdf(document, contents, dataset, unpacked)
 
 
-def _table_parts(document: Document, path: str) -> Pieces:
+def _table_parts(document: Document, path: str) -> Batches:
     """Read a table in parts. The lock is released while the caller works on a part."""
     import xarray as xr
 
@@ -96,7 +96,7 @@ def _table_parts(document: Document, path: str) -> Pieces:
             opened.close()
 
 
-def read(document: Document) -> Pieces:
+def read(document: Document) -> Batches:
     with ExitStack() as unpacked:
         path = unpacked.enter_context(document.as_file())
         try:

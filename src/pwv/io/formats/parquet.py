@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from pwv.io.limits import check_expansion, library_failure
 from pwv.io.output.provenance import check_version
-from pwv.io.parsing.document import Document, Pieces
+from pwv.io.parsing.document import Batches, Document
 
 if TYPE_CHECKING:
     from pwv.io.tables.raw_table import RawTable
@@ -35,7 +35,7 @@ def _pieces(document: Document, file: Any, size: int) -> Iterator["RawTable"]:
         )
 
 
-def read(document: Document) -> Pieces:
+def read(document: Document) -> Batches:
     import pyarrow as pa
     import pyarrow.parquet as pq
 

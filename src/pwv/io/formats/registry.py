@@ -26,7 +26,7 @@ from pwv.io.formats.stations import (
 )
 from pwv.io.formats.unread import UNSUPPORTED
 from pwv.io.formats.weather import gpt3, isd_lite, rinex_met, vmf
-from pwv.io.parsing.document import Document, Part, Pieces
+from pwv.io.parsing.document import Batch, Batches, Document
 
 
 class Format(NamedTuple):
@@ -35,11 +35,11 @@ class Format(NamedTuple):
     name: str
     kind: str | None  # None where only the reader can tell
     test: Callable[[bytes], object]
-    read: Callable[[Document], Pieces]
+    read: Callable[[Document], Batches]
     reading: str = ""  # what `inspect` says about its time system, heights and pressure
     # Reads many small files at once, and also returns the number of rows of each. It may raise an
     # error for any irregularity, and the files are then read one by one.
-    read_joined: Callable[[Document, Sequence[bytes]], tuple[Part, Array]] | None = None
+    read_joined: Callable[[Document, Sequence[bytes]], tuple[Batch, Array]] | None = None
     is_binary: bool = False
 
 
@@ -57,7 +57,7 @@ def _is_geoid_tiff(head: bytes) -> bool:
     return head.startswith((b"II*\0", b"II+\0", b"MM\0*")) and any(m in head for m in marks)
 
 
-def _nothing(document: Document) -> Pieces:
+def _nothing(document: Document) -> Batches:
     """The reader for files that are loaded elsewhere, through an option of their own."""
     return iter(())
 
@@ -165,7 +165,7 @@ FORMATS = (
 )
 
 
-def _read_table(document: Document) -> Pieces:
+def _read_table(document: Document) -> Batches:
     from pwv.io.tables.reading import read_text  # slow to import, and many runs read no table
 
     return read_text(document)

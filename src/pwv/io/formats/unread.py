@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Document, Pieces
+from pwv.io.parsing.document import Batches, Document
 
 
 class UnsupportedFormat(NamedTuple):
@@ -20,7 +20,7 @@ class UnsupportedFormat(NamedTuple):
     def test(self) -> Callable[[bytes], object]:
         return re.compile(self.pattern).search
 
-    def read(self, document: Document) -> Pieces:
+    def read(self, document: Document) -> Batches:
         raise Unreadable(f"pwv does not read {self.name}: {self.advice}")
 
 

@@ -59,7 +59,7 @@ def from_plain_arrow(arrow: Any) -> Table:
     table = {}
     for name, chunks in zip(arrow.column_names, arrow.columns, strict=True):
         array = chunks.chunk(0) if chunks.num_chunks == 1 else chunks.combine_chunks()
-        column = _unpacked(array)
+        column = column_of(array)
         if column.dtype.kind == "M":  # Parquet has no unit of seconds
             column = (column.view(np.int64) // 1_000_000).view(column.dtype)
         if array.null_count:
@@ -82,19 +82,8 @@ def _view(array: Any) -> Array:
     return np.frombuffer(data, kind, len(array))
 
 
-def _unpacked(array: Any) -> Array:
-    if pa.types.is_run_end_encoded(array.type):
-        value = _view(array.values)
-        return uniform(value[0], len(array), value.dtype)
+def column_of(array: Any) -> Array:
     if not pa.types.is_dictionary(array.type):
         return _view(array)
     names = array.dictionary.to_pylist()
     return pick(names, uniform(0, len(array), int) if len(names) == 1 else _view(array.indices))
-
-
-def unpack(data: bytes) -> Table:
-    """Read a chunk of the stages that datasets of format versions 1 and 2 have."""
-    batch = pa.ipc.open_stream(
-        data, options=pa.ipc.IpcReadOptions(use_threads=False)
-    ).read_next_batch()
-    return dict(zip(batch.schema.names, map(_unpacked, batch.columns), strict=True))

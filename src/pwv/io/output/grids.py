@@ -15,7 +15,7 @@ from pwv.io.context.inputs import has_zarr_name, is_url
 from pwv.io.output.atomic import PathLike, atomic, plain
 from pwv.io.output.cf_netcdf import add_variable, check_room, created, stored, stored_attributes
 from pwv.io.scratch.leftovers import new_name, removed_even_if_killed
-from pwv.io.web.secrets import without_secrets
+from pwv.io.web.urls import without_secrets
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -46,16 +46,16 @@ KINDS = {
 }
 
 
-class Part(NamedTuple):
-    """A portion of the data that a reader has parsed from a file."""
+class Batch(NamedTuple):
+    """The rows of one kind that a reader has parsed from a file."""
 
     kind: str  # a key of KINDS
     data: Any  # Soundings, a Table, or a grid
     tag: int | None = None  # a grid's `Input.tag`
 
 
-# In place of a part, a reader may yield a function that parses it, to run on another thread.
-Pieces = Iterator[Part | Callable[[], Part]]
+# In place of a batch, a reader may yield a function that parses it, to run on another thread.
+Batches = Iterator[Batch | Callable[[], Batch]]
 
 
 class Chunk(NamedTuple):
@@ -97,7 +97,7 @@ class Document:
         self.reading: list[str] = []  # how the file was interpreted, for `inspect`
         self.truncated = False  # if so, this is already reported
         self.origin: Input | None = None  # the local file that holds it, perhaps as an archive
-        self.parts = 0
+        self.batches = 0
         self.is_paused = False  # whether the lines just read say that the next rows are not valid
         self.shared = False  # whether other threads are available to parse its pieces
         self.remarks: list[Problem] = []
@@ -175,7 +175,7 @@ class Document:
 
         If nothing was read, the problems of single lines are dropped, as they would hide the cause.
         """
-        if not (self.parts or self.truncated):
+        if not (self.batches or self.truncated):
             self.discard_problems()
             self.remarks = []
         self.problem(error.line, error.cause)

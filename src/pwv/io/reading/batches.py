@@ -15,12 +15,12 @@ from pwv.data.table import concat, length
 from pwv.io.context.inputs import Input
 from pwv.io.context.log import Log
 from pwv.io.context.options import ReadOptions
-from pwv.io.parsing.document import Part
-from pwv.io.reading.parts import Reader
+from pwv.io.parsing.document import Batch
+from pwv.io.reading.reader import Reader
 from pwv.parallel.workers import Workers
 
 Progress = Callable[[int], None]  # is called with the number of bytes that were just read
-Transform = Callable[[Part], Any]
+Transform = Callable[[Batch], Any]
 
 _TASK_FILES, _TASK_BYTES = 256, 1 << 20
 _CLUSTER_TASK_BYTES = 1 << 24
@@ -31,8 +31,8 @@ _LEAST_SIZE = 1 << 12
 _TINY, _ONE_AT_A_TIME = 1 << 15, threading.RLock()
 
 
-def unchanged(part: Part) -> Part:
-    return part
+def unchanged(batch: Batch) -> Batch:
+    return batch
 
 
 def plan_tasks(
@@ -60,36 +60,36 @@ def size_of(inputs: Sequence[Input]) -> int:
     return sum(max(item.size, _LEAST_SIZE) for item in inputs)
 
 
-def _rows(part: Part) -> int:
-    """For batching. A part that is large already, or that is no table, fills a batch."""
-    if part.kind == "soundings":
-        rows = int(level_counts(part.data).sum()) + len(part.data)
+def _rows(batch: Batch) -> int:
+    """A batch that is large already, or that is no table, counts as full."""
+    if batch.kind == "soundings":
+        rows = int(level_counts(batch.data).sum()) + len(batch.data)
     else:
-        rows = length(part.data) if isinstance(part.data, dict) else _BATCH_ROWS
+        rows = length(batch.data) if isinstance(batch.data, dict) else _BATCH_ROWS
     return _BATCH_ROWS if rows >= _BATCH_ROWS // 4 else rows
 
 
-def batched(parts: Iterable[Part]) -> Iterator[Part]:
-    """Merge small parts into larger batches, and keep their order."""
-    for batch in in_batches(parts, _rows, _BATCH_ROWS, lambda part: part.kind):
-        kind, data = batch[0].kind, [part.data for part in batch]
-        if len(batch) == 1:
-            yield batch[0]
+def batched(batches: Iterable[Batch]) -> Iterator[Batch]:
+    """Merge small batches into larger ones, and keep their order."""
+    for group in in_batches(batches, _rows, _BATCH_ROWS, lambda batch: batch.kind):
+        kind, data = group[0].kind, [batch.data for batch in group]
+        if len(group) == 1:
+            yield group[0]
         else:
-            yield Part(kind, join(data) if kind == "soundings" else concat(data))
+            yield Batch(kind, join(data) if kind == "soundings" else concat(data))
 
 
 @dataclass(frozen=True)
 class Scan:
-    """One pass over many inputs: which kinds of data to read, and how to transform each part.
+    """One pass over many inputs: which kinds of data to read, and how to transform each batch.
 
-    `transform` runs on the thread or worker that parsed the part.
+    `transform` runs on the thread or worker that parsed the batch.
     """
 
     kinds: Collection[str]
     options: ReadOptions
     transform: Transform = unchanged
-    # A larger file is shared among the threads piece by piece, so its results never fill the
+    # A larger file is shared among the threads batch by batch, so its results never fill the
     # memory.
     whole_file_limit: int = 1 << 22
 
@@ -98,19 +98,19 @@ class Scan:
         size = sum(item.size for item in inputs)
         tiny = size < _TINY * len(inputs) and not any("://" in item.name for item in inputs)
         with _ONE_AT_A_TIME if tiny else nullcontext():
-            results = [self.transform(part) for part in batched(reader.parts(inputs))]
-        if all(isinstance(result, Part) for result in results):
+            results = [self.transform(batch) for batch in batched(reader.batches(inputs))]
+        if all(isinstance(result, Batch) for result in results):
             results = list(batched(results))  # a transform may have made them small
         return results, reader.log(), size
 
-    def _piece(self, piece: Callable[[], Part], size: int) -> tuple[list[Any], Log, int]:
-        return [self.transform(piece())], Log(), size
+    def _parsed(self, parse: Callable[[], Batch], size: int) -> tuple[list[Any], Log, int]:
+        return [self.transform(parse())], Log(), size
 
-    def _piecewise(self, item: Input, shared: bool) -> Iterator[Callable[[], Any]]:
+    def _batch_by_batch(self, item: Input, shared: bool) -> Iterator[Callable[[], Any]]:
         reader, positions, reported = Reader(self.kinds, self.options, shared), [0], 0
-        for piece in chain(reader.pieces(item, positions.append, hold=True), reader.release()):
+        for parse in chain(reader.parsers(item, positions.append, hold=True), reader.release()):
             done = min(positions[-1], item.size)
-            yield partial(self._piece, piece, done - reported)
+            yield partial(self._parsed, parse, done - reported)
             reported = done
             del positions[:-1]
         yield lambda: ([], reader, item.size - reported)
@@ -124,7 +124,7 @@ class Scan:
         def calls() -> Iterator[Callable[[], Any]]:
             for task in tasks:
                 if _exceeds(task, limit):
-                    yield from self._piecewise(task[0], threads > 1)
+                    yield from self._batch_by_batch(task[0], threads > 1)
                 else:
                     yield partial(self.task, task)
 
@@ -149,13 +149,13 @@ class Scan:
     def run(
         self, inputs: Sequence[Input], log: Log, workers: Workers, progress: Progress | None = None
     ) -> Iterator[Any]:
-        """Yield the transformed parts.
+        """Yield the transformed batches.
 
         With on_error="raise", stop at the first task with a problem.
         """
         workers.note_size(size_of(inputs))
         for results, found, size in self._outcomes(inputs, workers):
-            # A reader arrives after all of its pieces, so its log is now complete.
+            # A reader arrives after all of its batches, so its log is now complete.
             log.extend(found.log() if isinstance(found, Reader) else found)
             if self.options.on_error == "raise" and log.problems:
                 log.settle("raise")

@@ -14,7 +14,7 @@ from pwv.io.context.log import Log
 from pwv.io.context.option_use import note_listed
 from pwv.io.context.options import ReadOptions
 from pwv.io.output.atomic import PathLike
-from pwv.io.parsing.document import KINDS, Part
+from pwv.io.parsing.document import KINDS, Batch
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.declared import check_found_declarations, check_given_declarations
 from pwv.io.sources.paths import NO_FILES, Paths, as_list, find_inputs
@@ -95,12 +95,13 @@ class InputSet:
         for problem in [p for p in self.log.problems if p.cause == NO_FILES]:
             self.log.problems.remove(problem)
             self.log.skipped_files.append(problem)
-        self.log.read += not needed
+        if not needed:  # It then counts as read, even if none of its files was.
+            self.log.read += 1
         self.log.settle(self._on_error)
         self._run_log.extend(self.log)
 
 
-def _nothing(_: Part) -> None:
+def _nothing(_: Batch) -> None:
     return None
 
 

@@ -16,9 +16,9 @@ from pwv.io.context.log import Log, logger
 from pwv.io.context.option_use import collect, reports_unused_options
 from pwv.io.context.options import ReadKeywords, ReadOptions
 from pwv.io.output.atomic import PathLike, atomic
-from pwv.io.parsing.document import KINDS, Part
+from pwv.io.parsing.document import KINDS, Batch
 from pwv.io.reading.declared import check_found_declarations
-from pwv.io.reading.parts import Reader
+from pwv.io.reading.reader import Reader
 from pwv.io.sources.paths import Paths, find_inputs
 from pwv.parallel.workers import Workers
 from pwv.physics.arrays import worker_count
@@ -53,7 +53,7 @@ def _row(path: str) -> dict[str, Any]:
     }
 
 
-def _add(row: dict[str, Any], part: Part) -> None:
+def _add(row: dict[str, Any], part: Batch) -> None:
     if part.kind == "reanalysis":
         part.data.check_values()
         table: Table = {"time": part.data.times}
@@ -94,7 +94,7 @@ def _inspect(item: Input, options: ReadOptions) -> tuple[list[dict[str, Any]], R
     rows: dict[str, dict[str, Any]] = {}
     # Treat the file as if it was found in a folder, so that a README is skipped. A climatology is
     # an exception, because it is only read when it is named.
-    for piece in reader.pieces(item._replace(named=item.name.endswith(".grd") or item.in_memory)):
+    for piece in reader.parsers(item._replace(named=item.name.endswith(".grd") or item.in_memory)):
         document = reader.documents[-1]
         row = rows.setdefault(document.name, _row(document.name))
         row["kind"] = document.kind

@@ -10,7 +10,7 @@ from pwv.io.formats.registry import format_of
 from pwv.io.limits import Unreadable
 from pwv.io.parsing.document import KINDS, Document, OtherKind
 from pwv.io.reading.other_files import ABOUT_DATA, is_not_data
-from pwv.io.reading.parts import from_file, is_text_table, options_for
+from pwv.io.reading.reader import from_file, is_text_table, options_for
 from pwv.io.sources.containers import Member, open_members
 
 if TYPE_CHECKING:

@@ -25,7 +25,7 @@ from pwv.io.context.log import Log
 from pwv.io.context.option_use import note_used
 from pwv.io.limits import Unreadable
 from pwv.io.sources.in_memory import held_input, is_held, spooled
-from pwv.io.web.secrets import without_secrets
+from pwv.io.web.urls import without_secrets
 
 NO_FILES = "no files found"
 

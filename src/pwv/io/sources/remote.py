@@ -22,9 +22,8 @@ from pwv.io.context.inputs import (
 from pwv.io.context.log import Log
 from pwv.io.limits import Unreadable
 from pwv.io.web.logins import login_for
-from pwv.io.web.mirror import mirrored
-from pwv.io.web.secrets import without_secrets
 from pwv.io.web.transport import SILENCE, DownloadFailure, TemporaryFailure, Transport
+from pwv.io.web.urls import mirrored, without_secrets
 from pwv.io.web.web_files import WebFiles
 
 T = TypeVar("T")

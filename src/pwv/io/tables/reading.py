@@ -13,7 +13,7 @@ from pwv.data.table import Table, factorize, pick
 from pwv.io.context.inputs import SIDECAR
 from pwv.io.limits import Unreadable
 from pwv.io.output.provenance import check_version
-from pwv.io.parsing.document import Document, Part
+from pwv.io.parsing.document import Batch, Document
 from pwv.io.tables.declarations.column_names import chosen_titles
 from pwv.io.tables.declarations.declaration import Column
 from pwv.io.tables.description import Description
@@ -21,10 +21,10 @@ from pwv.io.tables.drafts import outline_of
 from pwv.io.tables.errors import Ambiguous, NotRecognised
 from pwv.io.tables.kinds.choice import choose_kind, columns_for, require_columns
 from pwv.io.tables.kinds.ids import missing_ids, stated_id, with_one_id
+from pwv.io.tables.kinds.large_soundings import whole_soundings
 from pwv.io.tables.kinds.launches import ids_of_files, launch_columns, with_launches
 from pwv.io.tables.kinds.levels import Levels, as_soundings, placed_levels
 from pwv.io.tables.kinds.series import as_part, with_stated_site
-from pwv.io.tables.kinds.sounding_pieces import whole_soundings
 from pwv.io.tables.layout.delimited import parse, sections
 from pwv.io.tables.layout.long_form import is_long, widened
 from pwv.io.tables.raw_table import RawTable, joined
@@ -54,10 +54,10 @@ def _note_titles(document: Document, raw: RawTable, kind: str) -> None:
 
 
 def _values(reader: CellReader, found: Mapping[str, Column]) -> Table:
-    """Convert the columns. For the first piece, also record how they were understood."""
+    """Convert the columns. For the first batch, also record how they were understood."""
     document, raw, description = reader.document, reader.raw, reader.description
     table = read_columns(reader, found)
-    if reader.first_error and reader.bad.all() and len(raw.lines) > 1 and not document.parts:
+    if reader.first_error and reader.bad.all() and len(raw.lines) > 1 and not document.batches:
         line, cause = reader.first_error
         raise Unreadable(f"{cause}; no other row can be read either", line)
     if not document.reading:
@@ -81,7 +81,7 @@ def _levels(reader: CellReader, found: dict[str, Column]) -> Levels:
     document, raw = reader.document, reader.raw
     found, is_dated = launch_columns(document, found, raw)
     table = _values(reader, found)
-    if len(raw.lines) and not document.parts and not (table["pressure"] > 0).any():
+    if len(raw.lines) and not document.batches and not (table["pressure"] > 0).any():
         raise Unreadable(
             f"column {found['pressure'].title!r} has no pressure in any row, and a sounding "
             "cannot be integrated without it"
@@ -97,7 +97,7 @@ def _levels(reader: CellReader, found: dict[str, Column]) -> Levels:
     return placed_levels(with_launches(table, found.get("elapsed"), raw, is_dated), reader)
 
 
-def _convert(document: Document, raw: RawTable, description: Description) -> Part | Levels:
+def _convert(document: Document, raw: RawTable, description: Description) -> Batch | Levels:
     document.outline = document.outline or outline_of(raw.titles, raw.columns)
     kind = description.kind = description.kind or choose_kind(document, raw)
     document.claim(raw.format, kind)
@@ -115,7 +115,7 @@ def _convert(document: Document, raw: RawTable, description: Description) -> Par
     return as_part(reader, found, table | missing_ids(raw, table, kind))
 
 
-def convert(document: Document, raw: RawTable, description: Description) -> Part | Levels:
+def convert(document: Document, raw: RawTable, description: Description) -> Batch | Levels:
     """Read one piece of a table. An error that has no line of its own gets the header's line."""
     try:
         return _convert(document, raw, description)
@@ -137,7 +137,7 @@ def _with_more_rows(raw: RawTable, raws: Iterator[RawTable]) -> RawTable | None:
 
 def _pieces(
     document: Document, raws: Iterator[RawTable], description: Description
-) -> Iterator[Part | Levels]:
+) -> Iterator[Batch | Levels]:
     """Convert each piece. An ambiguous one gets further rows, which may settle its meaning."""
     earlier_columns = None
     for raw in raws:
@@ -158,13 +158,13 @@ def _pieces(
 
 def parts_of(
     document: Document, raws: Iterable[RawTable], description: Description | None = None
-) -> Iterator[Part]:
+) -> Iterator[Batch]:
     """The table's data as parts. `raws` must have at least one piece."""
     pieces = _pieces(document, iter(raws), description or Description())
     first = next(pieces)
-    if isinstance(first, Part):
+    if isinstance(first, Batch):
         yield first
-        yield from (piece for piece in pieces if isinstance(piece, Part))
+        yield from (piece for piece in pieces if isinstance(piece, Batch))
     elif (second := next(pieces, None)) is None:
         yield as_soundings(document, first)
     else:
@@ -181,7 +181,7 @@ def _check_sidecar(document: Document) -> None:
             raise Unreadable(f"its provenance file, {sidecar}, is not valid JSON") from None
 
 
-def read_text(document: Document) -> Iterator[Part]:
+def read_text(document: Document) -> Iterator[Batch]:
     """Read a text table such as CSV, with any separator, header lines and empty rows."""
     if b"\0" in document.head.partition(b"\n")[0] or document.head[:4096].count(0) > 16:
         raise NotRecognised(

@@ -8,7 +8,7 @@ import numpy as np
 
 from pwv.data.table import Array
 from pwv.io.parsing._scan import count_lines
-from pwv.io.parsing.document import Document, Part
+from pwv.io.parsing.document import Batch, Document
 from pwv.io.tables.declarations.matching import declared_by_user
 from pwv.io.tables.description import Description
 from pwv.io.tables.errors import Unlike
@@ -107,7 +107,7 @@ class Headers:
         return kind
 
 
-def read_joined(document: Document, tables: Sequence[SmallTable]) -> tuple[Part, Array]:
+def read_joined(document: Document, tables: Sequence[SmallTable]) -> tuple[Batch, Array]:
     """The data of files with one key, and how many rows or soundings each file has."""
     bodies = [table.section.body for table in tables]
     section, description = tables[0].section, Description()
@@ -124,7 +124,7 @@ def read_joined(document: Document, tables: Sequence[SmallTable]) -> tuple[Part,
     piece = convert(document, raw, description)
     if description.kind in ("stations", "changes"):
         raise Unlike
-    if isinstance(piece, Part):
+    if isinstance(piece, Batch):
         return piece, np.bincount(raw.file, minlength=len(tables))
     order, is_first = find_soundings(piece.table)
     counts = np.bincount(piece.table["file"][order[is_first]], minlength=len(tables))

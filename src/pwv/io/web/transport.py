@@ -14,8 +14,7 @@ from socksio import SOCKSError
 
 from pwv.io.web.connections import Connections, proxy_for
 from pwv.io.web.logins import login_advice, login_for
-from pwv.io.web.mirror import mirrored
-from pwv.io.web.secrets import without_secrets
+from pwv.io.web.urls import mirrored, without_secrets
 
 T = TypeVar("T")
 

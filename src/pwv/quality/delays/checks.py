@@ -16,7 +16,10 @@ from pwv.quality import thresholds
 from pwv.quality.delays.daily_solutions import day_starts, displaced_days, noisy_days
 from pwv.quality.delays.wet_delays import Neighbours, WetDelays, check_wet_delays
 from pwv.quality.limits import Limits
-from pwv.quality.runs import evenly, is_frozen
+from pwv.quality.series import evenly, is_frozen
+
+_FINEST_DIGIT, _COARSEST_DIGIT = 1e-4, 0.01  # m, with which providers write delays
+_WET_SPIKE_SHARE = 0.75  # of the limit; less, so that the noise of the pressure hides no spike
 
 
 def is_possible(ztd: Floats) -> Array:
@@ -45,13 +48,15 @@ def _sigma_limits(time: Array, sigma: Floats, limits: Limits) -> Floats | float:
 def _frozen(time: Array, ztd: Floats, limits: Limits) -> Array:
     """Delays that are rounded to a centimetre stay equal for hours in any calm weather."""
     frozen = is_frozen(time, ztd, limits.ztd_frozen * HOUR)
-    if frozen.any() and len(steps := np.unique(np.rint(ztd * 1e4).astype(np.int64))) > 2:
-        resolution = np.gcd.reduce(np.diff(steps)) / 1e4
-        scale = (
-            np.clip(resolution, thresholds.FROZEN_RESOLUTION, 0.01) / thresholds.FROZEN_RESOLUTION
-        )
-        return is_frozen(time, ztd, limits.ztd_frozen * HOUR * scale)
-    return frozen
+    if not frozen.any():
+        return frozen
+    steps = np.unique(np.rint(ztd / _FINEST_DIGIT).astype(np.int64))
+    if len(steps) <= 2:  # They do not show a resolution.
+        return frozen
+    resolution = np.gcd.reduce(np.diff(steps)) * _FINEST_DIGIT
+    usual = thresholds.FROZEN_RESOLUTION
+    scale = np.clip(resolution, usual, _COARSEST_DIGIT) / usual
+    return is_frozen(time, ztd, limits.ztd_frozen * HOUR * scale)
 
 
 def _spikes(delays: WetDelays, limits: Limits) -> Array:
@@ -60,7 +65,7 @@ def _spikes(delays: WetDelays, limits: Limits) -> Array:
     if spikes.any():  # the eye of a cyclone is a spike in the ZTD, but not in the wet delay
         wet = ztd - delays.zhd
         known = ~np.isnan(wet)
-        bound = 0.75 * limits.ztd_spike
+        bound = _WET_SPIKE_SHARE * limits.ztd_spike
         spikes[known] &= off_median(time[known], wet[known], thresholds.MEDIAN_REACH, bound)
     return spikes
 

@@ -16,6 +16,11 @@ _LONGEST_STEP = 3 * HOUR  # between two epochs, for their difference to count as
 _LEVEL_REACH = 3 * HOUR
 # The second differences of white noise have a median size of this many standard deviations.
 _MEDIAN_BEND = 0.6745 * 6**0.5
+_MAD_TO_SD = 1.4826  # of a normal distribution
+_LASTING_SHARE = 0.5  # of a jump, which the hours around it must show too
+_UNDOING_RATIO = (0.4, 2.5)  # of two jumps that undo each other, while the weather changes too
+_LONE_JUMP = 1.25  # times the limit, for a jump that no second one confirms
+_DISPLACED_SHARE = 0.6  # of that jump, by which the days beside it must depart from their season
 
 
 def day_of(time: Array) -> Array:
@@ -30,14 +35,15 @@ def _midnight_jumps(time: Array, ztd: Floats, starts: Array, limit: float) -> Fl
     rows = starts[1:]
     is_seen = time[rows] - time[rows - 1] <= _LONGEST_STEP
     steps = np.where(is_seen, ztd[rows] - ztd[rows - 1], np.nan)
-    usual = 1.4826 * np.median(np.abs(steps[is_seen])) if is_seen.any() else 0
+    usual = _MAD_TO_SD * np.median(np.abs(steps[is_seen])) if is_seen.any() else 0
     jumps = np.where(np.abs(steps) <= max(limit, thresholds.JUMP_SIGMAS * usual), 0, steps)
     # One bad epoch at the edge of a solution does not displace its day.
     for i in np.flatnonzero(np.abs(jumps) > 0):
         reach = [time[rows[i] - 1] - _LEVEL_REACH, time[rows[i]] + _LEVEL_REACH + 1]
         first, end = np.searchsorted(time, reach)
         shift = np.median(ztd[rows[i] : end]) - np.median(ztd[first : rows[i]])
-        jumps[i] *= shift / jumps[i] > 0.5
+        if not shift / jumps[i] > _LASTING_SHARE:
+            jumps[i] = 0
     return np.append(np.nan, jumps)
 
 
@@ -56,7 +62,8 @@ def _paired(day: Array, jumps: Floats) -> list[tuple[int, int]]:
             if (days := int(day[end] - day[start])) > thresholds.DISPLACED_DAYS:
                 break
             sizes = abs(jumps[start]), abs(jumps[end])
-            if 0.4 < -jumps[end] / jumps[start] < 2.5 and between < min(sizes) / 2:
+            undoes = _UNDOING_RATIO[0] < -jumps[end] / jumps[start] < _UNDOING_RATIO[1]
+            if undoes and between < min(sizes) / 2:
                 (count, saved), pairs = best[first]
                 options.append(((count + 1, saved - days), [*pairs, (start, end)]))
             between = max(between, sizes[0])
@@ -74,7 +81,7 @@ def _beside_gap(day: Array, means: Floats, jumps: Floats, at: int) -> tuple[int,
     following = np.searchsorted(hidden, at)
     for start, end, sign in ((hidden[following - 1], at, -1), (at, hidden[following], 1)):
         is_short = day[end - 1] - day[start] < thresholds.DISPLACED_DAYS_AT_GAP
-        if is_short and (means[start:end].mean() - usual) / (sign * jumps[at]) > 0.6:
+        if is_short and (means[start:end].mean() - usual) / (sign * jumps[at]) > _DISPLACED_SHARE:
             return start, end
     return at, at
 
@@ -83,7 +90,7 @@ def displaced_days(time: Array, ztd: Floats, starts: Array, limit: float) -> Arr
     """Which of the days that begin at the rows `starts` are displaced."""
     day, jumps = day_of(time[starts]), _midnight_jumps(time, ztd, starts, limit)
     spans, displaced = _paired(day, jumps), np.zeros(len(starts), bool)
-    lone = set(np.flatnonzero(np.abs(jumps) > 1.25 * limit).tolist()).difference(*spans)
+    lone = set(np.flatnonzero(np.abs(jumps) > _LONE_JUMP * limit).tolist()).difference(*spans)
     if lone:
         means = np.add.reduceat(ztd, starts) / np.diff(starts, append=len(ztd))
         spans += [_beside_gap(day, means, jumps, at) for at in lone]

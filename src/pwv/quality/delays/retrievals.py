@@ -13,6 +13,10 @@ from pwv.quality import thresholds
 from pwv.quality.limits import Limits
 from pwv.wording import counted
 
+_FEWEST_REPORTED = 10  # values of the provider's IWV, which give its quartiles
+_REPORTED_SIGMAS = 2  # An offset within so many is covered by the uncertainty.
+_MOST_SCALE = 3  # between the variations of two IWV; a wrong unit gives 10 or more
+
 
 def check_retrieval(
     epochs: Table,
@@ -97,18 +101,19 @@ def reported_iwv_offset(
     The offset is 0 if there is none, or if no error of the pressure could cause the difference.
     """
     both = ~np.isnan(iwv + reported)
-    if both.sum() < 10:
+    if both.sum() < _FEWEST_REPORTED:
         return 0.0, ""
     iwv, reported = iwv[both], reported[both]
     low, middle, high = np.quantile(iwv - reported, [0.25, 0.5, 0.75])
-    if abs(middle) <= max(limits.iwv_reported, 2 * median_of(sigma[both])) or low * high <= 0:
+    allowed = max(limits.iwv_reported, _REPORTED_SIGMAS * median_of(sigma[both]))
+    if abs(middle) <= allowed or low * high <= 0:
         return 0.0, ""
     text = (
         f"the retrieved IWV differs from the IWV in the delay file by a median of {middle:+.0f} "
         "kg/m². "
     )
     # An error of the pressure shifts the IWV, but does not change how much it varies.
-    if not iwv.std() / 3 < reported.std() < 3 * iwv.std():
+    if not iwv.std() / _MOST_SCALE < reported.std() < _MOST_SCALE * iwv.std():
         return 0.0, text + "The file's IWV varies quite differently: check its unit"
     return middle, text + (
         f"A pressure error of {-round(middle) / IWV_PER_HECTOPASCAL:+.0f} hPa would have this "

@@ -17,13 +17,16 @@ from pwv.flags import Flag
 from pwv.physics.constants import IWV_PER_DELAY, ZERO_CELSIUS, Floats
 from pwv.quality import thresholds
 from pwv.quality.limits import Limits
-from pwv.quality.robust import statistics_in
+from pwv.quality.series import statistics_in
 
 _BLOCK = 5 * DAY  # the step of the season's statistics
 _FEWEST_HOURS = 96
 
 # Gives the times and the valid ZTD of each neighbouring antenna. It is called only when needed.
 Neighbours = Callable[[], Iterable[tuple[Array, Floats]]]
+_SATURATED_IWV, _GROWTH_PER_KELVIN = 13, 1.07  # kg/m² of a column at 0 °C; Clausius-Clapeyron
+# Air aloft may be warmer than the ground, so the warmest hours are used, with a margin in K.
+_WARMEST_SHARE, _WARMTH_MARGIN = 0.99, 8
 
 
 class WetDelays(NamedTuple):
@@ -58,14 +61,11 @@ class _Season(NamedTuple):
 
 
 def _most_water(temperature: Floats) -> float:
-    """The IWV that is implausible in a season with these surface temperatures.
-
-    A saturated column holds about 13 kg/m² at 0 °C, and 7 % more for each K. Air aloft may be
-    warmer than the ground, so the season's warmest hours are used, with a margin.
-    """
+    """The IWV that is implausible in a season with these surface temperatures."""
     known = temperature[~np.isnan(temperature)]
-    warmest = np.quantile(known, 0.99) - ZERO_CELSIUS if known.size else np.inf
-    return float(np.clip(13 * 1.07 ** (warmest + 8), *thresholds.MOST_WATER))
+    warmest = np.quantile(known, _WARMEST_SHARE) - ZERO_CELSIUS if known.size else np.inf
+    saturated = _SATURATED_IWV * _GROWTH_PER_KELVIN ** (warmest + _WARMTH_MARGIN)
+    return float(np.clip(saturated, *thresholds.MOST_WATER))
 
 
 def _is_too_wet(delays: WetDelays, rows: slice) -> bool:

@@ -33,8 +33,11 @@ from pwv.quality.pressure.level import (
     level_warning,
 )
 from pwv.quality.pressure.record import Climate, DelayAt, find_climate, find_errors, find_storms
-from pwv.quality.robust import statistics_of
-from pwv.quality.runs import evenly, is_frozen
+from pwv.quality.series import evenly, is_frozen, statistics_of
+
+_SAMPLE = 2000  # readings, which are enough for a median
+_STORMY_SHARE = 0.1  # With more readings in storms, these would distort the station's climate.
+_FREQUENT_IN_HOURS, _FREQUENT_IN_DAYS = 2, 3  # spikes; one alone says nothing of its neighbours
 
 
 class BarometerCheck(NamedTuple):
@@ -83,8 +86,8 @@ def _erratic(
     half_hours = np.unique(time[erratic] // (HOUR // 2)) * (HOUR // 2)
     near = _count_near(time, half_hours, thresholds.ERRATIC_REACH)
     erratic |= (near >= thresholds.ERRATIC_COUNT) & ~storms
-    repeated_in_hours = near >= 2
-    repeated_in_days = _count_near(time, half_hours, thresholds.DRIFT_REACH) >= 3
+    repeated_in_hours = near >= _FREQUENT_IN_HOURS
+    repeated_in_days = _count_near(time, half_hours, thresholds.DRIFT_REACH) >= _FREQUENT_IN_DAYS
     variability = max(climate.weather_sd / thresholds.PRESSURE_SD[0], 1)
     if repeated_in_hours.any():
         erratic |= (
@@ -114,7 +117,7 @@ def _against_height(
         return BarometerCheck(flags, "")
     # A sample is enough. This one is the same however the record was read.
     sample = evenly(usual_time := _only(time, usual))
-    sample = np.flatnonzero(usual)[sample[:: len(sample) // 2000 + 1]]
+    sample = np.flatnonzero(usual)[sample[:: len(sample) // _SAMPLE + 1]]
     pressure = values["pressure"][sample]
     flag, offset = check_pressure_level(usual_time, np.median(pressure), place, limits)
     if not flag:
@@ -214,7 +217,7 @@ def check_barometer(
 
     climate = find_climate(time, pressure, place.latitude)
     storms = find_storms(time, pressure, climate, delay_at, limits)
-    if 0.1 < storms.mean() < 1:
+    if _STORMY_SHARE < storms.mean() < 1:
         climate = find_climate(time[~storms], pressure[~storms], place.latitude)
     out_of_range = _out_of_range(pressure, height[rows]) & ~storms
     own = flagged(

@@ -13,6 +13,15 @@ from pwv.physics.constants import IWV_PER_HECTOPASCAL
 from pwv.quality import thresholds
 from pwv.quality.limits import Limits
 
+_TROPICS, _TROPICAL_SEASONS = (10, 20), 0.4  # Over these latitudes, seasons grow from this share.
+_INDEPENDENT_DAYS = 5  # between two independent samples of the weather
+_SEA_LEVEL_SIGMAS = 3  # within which a median fits sea level
+# kg/m². A usual median of IWV lies in the first range, and none outside the second.
+_PLAUSIBLE_IWV, _POSSIBLE_IWV = (0, 70), (-2, 80)
+_IWV_PER_VAPOUR_PRESSURE = 1.6  # kg/m² for each hPa at the ground
+_IWV_SD = (2, 0.25)  # of that estimate: kg/m², plus a share of it
+_FITTING_SIGMAS = 2  # within which an IWV fits the estimate, and by which it must fit better
+
 
 class BarometerSite(NamedTuple):
     """Where a barometer stands, which determines the pressure that is expected of it."""
@@ -29,8 +38,8 @@ def _spread(time: Array, place: BarometerSite) -> float:
     """
     days = time[run_starts(time // DAY)] // DAY
     unseen = 1 - len(np.unique(days % 365 // 31)) / 12
-    season = thresholds.SEASON_SD * np.interp(abs(place.latitude), [10, 20], [0.4, 1])
-    weather = weather_sd(place.latitude) / np.sqrt(1 + len(days) / 5)
+    season = thresholds.SEASON_SD * np.interp(abs(place.latitude), _TROPICS, [_TROPICAL_SEASONS, 1])
+    weather = weather_sd(place.latitude) / np.sqrt(1 + len(days) / _INDEPENDENT_DAYS)
     geoid = 0 if place.above_sea else thresholds.GEOID_SD
     return float(np.linalg.norm([thresholds.CLIMATE_SD, unseen * season, weather, geoid]))
 
@@ -48,7 +57,8 @@ def check_pressure_level(
     if abs(offset) <= limits.pressure_offset * spread:
         return Flag(0), offset
     from_sea_level = median - mean_pressure(place.latitude, 0)
-    if offset > 0 and place.height > 0 and abs(from_sea_level) < min(3 * spread, offset):
+    fits_sea_level = abs(from_sea_level) < min(_SEA_LEVEL_SIGMAS * spread, offset)
+    if offset > 0 and place.height > 0 and fits_sea_level:
         return Flag.PRESSURE_SEA_LEVEL, offset
     return Flag.PRESSURE_HEIGHT if abs(offset) > thresholds.HEIGHT_OFFSET else Flag(0), offset
 
@@ -57,15 +67,17 @@ def height_is_suspect(iwv: float, offset: float, vapour_pressure: float) -> bool
     """Whether the station height, and not the barometer, is the likely cause of an offset.
 
     That is so if the barometer gives a far more plausible IWV than the mean pressure at that height
-    would. The arguments are medians. A column holds about 1.6 kg/m² for each hPa of vapour pressure
-    at the ground.
+    would. The arguments are medians.
     """
     by_height = iwv + IWV_PER_HECTOPASCAL * offset
     if np.isnan(vapour_pressure):
-        return bool(0 < iwv < 70 and not -2 < by_height < 80)
-    usual = 1.6 * vapour_pressure
-    misses = (np.array([iwv, by_height]) - usual) / (2 + 0.25 * usual)
-    return bool(abs(misses[0]) < 2 and misses[1] ** 2 - misses[0] ** 2 > 4)
+        is_plausible = _PLAUSIBLE_IWV[0] < iwv < _PLAUSIBLE_IWV[1]
+        return bool(is_plausible and not _POSSIBLE_IWV[0] < by_height < _POSSIBLE_IWV[1])
+    usual = _IWV_PER_VAPOUR_PRESSURE * vapour_pressure
+    sd = _IWV_SD[0] + _IWV_SD[1] * usual
+    own_miss, other_miss = (iwv - usual) / sd, (by_height - usual) / sd
+    is_better = other_miss**2 - own_miss**2 > _FITTING_SIGMAS**2
+    return bool(abs(own_miss) < _FITTING_SIGMAS and is_better)
 
 
 def level_warning(flag: Flag, place: BarometerSite, flagged_rows: bool) -> str:

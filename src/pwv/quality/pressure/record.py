@@ -14,12 +14,48 @@ from pwv.physics.climate import weather_sd
 from pwv.physics.constants import Floats
 from pwv.quality import thresholds
 from pwv.quality.limits import Limits
-from pwv.quality.robust import beyond, statistics_of
-from pwv.quality.runs import evenly
+from pwv.quality.series import beyond, evenly, statistics_of
 
-_GAP = 6 * HOUR + 60
+_GAP = 6 * HOUR + 60  # Synoptic stations report every six hours, not always to the minute.
 # Gives the ZTD at some times, as the pressure in hPa that would cause it; NaN where there is none.
 DelayAt = Callable[[Array], Floats]
+
+# The station's climate. The counts are of changes over `_WEATHER_DAYS`.
+_WEATHER_DAYS = 3  # after which the pressure has forgotten its start
+_FEWEST_CHANGES = 20  # with fewer, the variability that is usual at the latitude is taken
+_HALF_YEAR, _LEAST_SHARE = 180, 0.7  # A shorter record, which may lack the storms, gets this share.
+_ALL_SEASONS = 240  # days in which the seasons reach their whole range
+_SEASON_ALLOWANCE = 1.3  # times the weather's variability, which even a short record may have
+
+# Jumps. Weather changes the pressure in proportion to a power of the time, until it levels off.
+_WEATHER_SIGMAS, _WEATHER_POWER, _LEVELS_OFF_DAYS = 3, 0.75, 1.5
+_FOLLOWED = (0.6, 1.5)  # the share of a real change that the ZTD shows, as the wet delay varies too
+_SLOPE_SHARE, _SMALL_JUMP = 0.35, 2  # A small jump beside a step of this share is part of a slope.
+_FLAT_SHARE = 0.2  # of a jump's halves; steps around it that are smaller are no slope
+
+# Storms. The shares are of a storm's depth.
+_FEWEST_IN_STORM = 3  # readings; fewer cannot be told from a spike
+_CALM_PERCENTILE = 90  # of a short record, which stands for the pressure outside a storm
+_SUDDEN_SHARE = 0.4  # Weather does not cover this much in one jump.
+_EDGE_SHARE = 0.6  # Beside a gap, a storm is still shallower than this.
+_MOST_PATH = 5  # depths that all changes add up to; one low makes 2, and noise many more
+_HOURS_AROUND = 12  # on each side, which give the ZTD without the storm
+_ZTD_SHARE, _ZTD_SHARE_IF_UNLIKELY = 0.35, 0.6  # that the ZTD must show in spite of more vapour
+_LEVEL_MARGIN = 0.15  # more of it, where only the levels are compared, and not their course
+_VARYING_SHARE = 0.25  # A core that varies less has no course to compare.
+_LEAST_ZTD_RANGE = 0.4  # A deep storm changes the ZTD by this much, in one way or the other.
+_FEWEST_FOR_DETAIL, _BROAD_DEGREE = 12, 4  # readings, and the polynomial of a low's broad shape
+_DETAIL_FOLLOWED = (0.6, 1.6)  # as `_FOLLOWED`, for the detail
+_DETAIL_EXPLAINED = 0.4  # the share of the variance of the ZTD's detail that the pressure explains
+
+# Costs of the two states, as negative log likelihoods.
+_LEAST_WEIGHT = 0.05  # of a short piece, so that a jump into it is not free
+_MATCHING_COST = 0.3  # of an error whose size equals the jump at its start or end
+_JUMP_COST = (
+    3  # of a jump that neither starts nor ends an error; for weather, times its size squared
+)
+_MOST_COST = 30  # so that one absurd reading cannot decide for the pieces around it
+_DRIFT_DAYS = np.geomspace(1, 200, 40)  # the durations of a drift that are tried
 
 
 class Climate(NamedTuple):
@@ -34,17 +70,19 @@ def find_climate(time: Array, pressure: Floats, latitude: float) -> Climate:
     days = time // DAY
     starts = run_starts(days)
     means = np.add.reduceat(pressure, starts) / np.diff(starts, append=len(time))
-    later = np.minimum(np.searchsorted(days[starts], days[starts] + 3), len(starts) - 1)
-    changes = (means[later] - means)[days[starts][later] == days[starts] + 3]
+    later = np.minimum(np.searchsorted(days[starts], days[starts] + _WEATHER_DAYS), len(starts) - 1)
+    changes = (means[later] - means)[days[starts][later] == days[starts] + _WEATHER_DAYS]
     least, most = thresholds.PRESSURE_SD
-    if len(changes) < 20:
+    if len(changes) < _FEWEST_CHANGES:
         sd = max(weather_sd(latitude), least)
         return Climate(float(np.median(pressure[evenly(time)])), sd, sd)
     usual, weather = statistics_of(means), float(statistics_of(changes).sd) / 2**0.5
-    if len(changes) < 180:  # a short record may have missed the stormy season
-        least = max(least, 0.7 * weather_sd(latitude))
-    most *= min(len(changes) / 240, 1)  # the most that the seasons can add in this many days
-    sd = max(least, weather, min(float(usual.sd), max(most, 1.3 * weather)))
+    if len(changes) < _HALF_YEAR:
+        least = max(least, _LEAST_SHARE * weather_sd(latitude))
+    most *= min(
+        len(changes) / _ALL_SEASONS, 1
+    )  # the most that the seasons can add in this many days
+    sd = max(least, weather, min(float(usual.sd), max(most, _SEASON_ALLOWANCE * weather)))
     return Climate(float(usual.median), sd, weather)
 
 
@@ -61,10 +99,11 @@ def _jump_sizes(
     if not at.size:
         return sizes
     wait, change = time[at + 1] - time[at], step[at]
-    allowed = limits.pressure_jump + 3 * climate.weather_sd * np.minimum(wait / DAY, 1.5) ** 0.75
+    growth = np.minimum(wait / DAY, _LEVELS_OFF_DAYS) ** _WEATHER_POWER
+    allowed = limits.pressure_jump + _WEATHER_SIGMAS * climate.weather_sd * growth
     size = np.abs(change) / allowed
     share = (delay_at(time[at + 1]) - delay_at(time[at])) / change
-    followed = (share > 0.6) & (share < 1.5) & (wait <= _GAP)
+    followed = (share > _FOLLOWED[0]) & (share < _FOLLOWED[1]) & (wait <= _GAP)
     sizes[at] = np.where((size > 1) & ~followed, size, 0)
     return sizes
 
@@ -73,7 +112,7 @@ def _without_slopes(jumps: Floats, pressure: Floats) -> Floats:
     """`jumps`, without the small ones that only continue a steep rise or fall."""
     step, at = np.diff(pressure, prepend=pressure[0], append=pressure[-1]), np.flatnonzero(jumps)
     beside = np.maximum(step[at] / step[at + 1], step[at + 2] / step[at + 1])
-    jumps[at[(beside > 0.35) & (jumps[at] < 2)]] = 0
+    jumps[at[(beside > _SLOPE_SHARE) & (jumps[at] < _SMALL_JUMP)]] = 0
     return jumps
 
 
@@ -82,7 +121,7 @@ def _midway(pressure: Floats, limits: Limits) -> Array:
     step = np.diff(pressure)
     at = np.flatnonzero(np.abs(step[1:-2]) > limits.pressure_jump / 2) + 1
     least = np.minimum(np.abs(step[at]), np.abs(step[at + 1]))
-    flat = np.maximum(np.abs(step[at - 1]), np.abs(step[at + 2])) < 0.2 * least
+    flat = np.maximum(np.abs(step[at - 1]), np.abs(step[at + 2])) < _FLAT_SHARE * least
     return np.asarray(
         at[flat & (step[at] * step[at + 1] > 0) & (least > limits.pressure_jump / 2)] + 1
     )
@@ -95,13 +134,14 @@ def _delay_follows(departure: Floats, delay: Floats, around: Floats, least: floa
     where the air is saturated.
     """
     known = ~np.isnan(delay)
-    if known.sum() < 3:
+    if known.sum() < _FEWEST_IN_STORM:
         return False
     departure, delay = departure[known], delay[known]
-    if (np.median(delay) - median_of(around)) / np.float64(np.median(departure)) > least + 0.15:
+    shown = (np.median(delay) - median_of(around)) / np.float64(np.median(departure))
+    if shown > least + _LEVEL_MARGIN:
         return True
     centred = departure - departure.mean()
-    varies = np.ptp(departure) > 0.25 * np.abs(departure).max()
+    varies = np.ptp(departure) > _VARYING_SHARE * np.abs(departure).max()
     return bool(varies and departure[0] < 0 and centred @ delay > least * (centred @ centred))
 
 
@@ -111,13 +151,16 @@ def _detail_follows(time: Array, departure: Floats, delay: Floats) -> bool:
     The wet delay may cancel the broad shape of a low, but not its eye, which is narrower.
     """
     known = ~np.isnan(delay)
-    if known.sum() < 12:
+    if known.sum() < _FEWEST_FOR_DETAIL:
         return False
     both = np.column_stack([departure[known], delay[known]])
-    broad = np.polynomial.legendre.legvander(np.interp(time[known], time[[0, -1]], [-1, 1]), 4)
+    scaled_time = np.interp(time[known], time[[0, -1]], [-1, 1])
+    broad = np.polynomial.legendre.legvander(scaled_time, _BROAD_DEGREE)
     low, ztd = (both - broad @ np.linalg.lstsq(broad, both, rcond=None)[0]).T
     shared = low @ ztd
-    return bool(0.6 * (low @ low) < shared < 1.6 * (low @ low) and shared > 0.4 * (ztd @ ztd))
+    least, most = _DETAIL_FOLLOWED
+    is_followed = least * (low @ low) < shared < most * (low @ low)
+    return bool(is_followed and shared > _DETAIL_EXPLAINED * (ztd @ ztd))
 
 
 def _is_unlikely(depth: float, duration: float, wet_delay: Floats, climate: Climate) -> bool:
@@ -138,22 +181,23 @@ def _is_storm(
     wider = slice(max(run.start - 1, 0), run.stop + 1)
     steps = np.abs(np.diff(departure[wider]))
     seen = np.diff(time[wider]) <= _GAP
-    if (steps[seen & (jumps[wider][: len(steps)] > 0)] > 0.4 * depth).any():
+    if (steps[seen & (jumps[wider][: len(steps)] > 0)] > _SUDDEN_SHARE * depth).any():
         return False
     # If gaps hide the start and end of an error, it appears at its full size at once.
     seen_coming = seen[[0, -1]] & [run.start > 0, run.stop < len(time)]
-    if not (seen_coming.any() or np.abs(own[[0, -1]]).min() < 0.6 * depth):
+    if not (seen_coming.any() or np.abs(own[[0, -1]]).min() < _EDGE_SHARE * depth):
         return False
-    core = np.abs(own) > 0.5 * depth
+    core = np.abs(own) > depth / 2
     shortest, longest = thresholds.STORM_DURATION
     duration = np.ptp(when[core])
-    if duration > longest or steps.sum() > 5 * depth:
+    if duration > longest or steps.sum() > _MOST_PATH * depth:
         return False
-    hours = HOUR * np.arange(1, 13)
+    hours = HOUR * np.arange(1, _HOURS_AROUND + 1)
     around = delay_at(np.concatenate([when[0] - hours[::-1], when[-1] + hours]))
     inside = delay_at(when[core])
     unlikely = _is_unlikely(depth, duration, inside - own[core] - climate.median, climate)
-    if _delay_follows(own[core], inside, around, 0.6 if unlikely else 0.35):
+    least_share = _ZTD_SHARE_IF_UNLIKELY if unlikely else _ZTD_SHARE
+    if _delay_follows(own[core], inside, around, least_share):
         return True
     if _detail_follows(when, own, delay_at(when)):
         return True
@@ -161,7 +205,7 @@ def _is_storm(
         return False
     delay = np.append(delay_at(when), around)
     delay_range = np.fmax.reduce(delay) - np.fmin.reduce(delay)
-    return bool(depth < thresholds.STORM_VARIES_DELAY or not delay_range < 0.4 * depth)
+    return bool(depth < thresholds.STORM_VARIES_DELAY or not delay_range < _LEAST_ZTD_RANGE * depth)
 
 
 def find_storms(
@@ -171,7 +215,7 @@ def find_storms(
     storms = np.zeros(len(time), bool)
     # A storm can fill most of a short record.
     short = time[-1] - time[0] < thresholds.STORM_DURATION[1]
-    departure = pressure - (np.percentile(pressure, 90) if short else climate.median)
+    departure = pressure - (np.percentile(pressure, _CALM_PERCENTILE) if short else climate.median)
     least, sigmas = thresholds.STORM_DEPTH
     deep = max(least, sigmas * climate.sd)
     if np.abs(departure).max() <= deep:
@@ -181,7 +225,7 @@ def find_storms(
     edges = np.append(np.flatnonzero(new), len(time))
     depths = np.maximum.reduceat(np.abs(departure), edges[:-1])
     jumps = _jump_sizes(time, pressure, climate, delay_at, limits)
-    for i in np.flatnonzero((depths > deep) & (np.diff(edges) >= 3)):
+    for i in np.flatnonzero((depths > deep) & (np.diff(edges) >= _FEWEST_IN_STORM)):
         run = slice(edges[i], edges[i + 1])
         storms[run] = _is_storm(time, departure, jumps, run, climate, delay_at)
     return storms
@@ -212,7 +256,7 @@ def _drift_before(age: Floats, departure: Floats, weight: Floats, size: float) -
 
     `size` is the error at the time of the repair. The duration of the drift is fitted.
     """
-    lengths = DAY * np.geomspace(1, 200, 40)[:, None]
+    lengths = DAY * _DRIFT_DAYS[:, None]
     ramps = size * np.maximum(1 - age / lengths, 0)
     return np.asarray(ramps[np.argmin((departure - ramps) ** 2 @ weight)])
 
@@ -252,20 +296,22 @@ def find_errors(
         return outliers
 
     lasting = np.diff(time[starts], append=time[-1] + HOUR) / thresholds.WEATHER_MEMORY
-    weight = lasting.clip(0.05, 1) * calm / counts
+    weight = lasting.clip(_LEAST_WEIGHT, 1) * calm / counts
     # The jumps at the start and end of a period show how large its error would be.
     size = np.diff(pressure)[starts[1:] - 1][jump > 0] / climate.sd
     stretch = np.append(0, np.cumsum(jump > 0))
     offsets = np.array([np.append(np.inf, size)[stretch], -np.append(size, np.inf)[stretch]])
-    bad = np.minimum(thresholds.ERROR_COST, 0.3 + ((level - offsets) ** 2 / 2).min(axis=0))
+    bad = np.minimum(
+        thresholds.ERROR_COST, _MATCHING_COST + ((level - offsets) ** 2 / 2).min(axis=0)
+    )
     onset = np.where(gaps[starts[1:] - 1], thresholds.ONSET_COST / 2, thresholds.ONSET_COST)
     passing = [
-        np.minimum(3 * jump**2, 2 * thresholds.ONSET_COST),
-        3 * (jump > 0),
+        np.minimum(_JUMP_COST * jump**2, 2 * thresholds.ONSET_COST),
+        _JUMP_COST * (jump > 0),
         np.where(jump > 0, 1, onset),
     ]
     is_bad = _cheapest_path(
-        weight * np.minimum(level**2 / 2, 30), weight * bad, np.column_stack(passing)
+        weight * np.minimum(level**2 / 2, _MOST_COST), weight * bad, np.column_stack(passing)
     )
 
     # Where weather hides the start of a drift, the jump at its repair shows how large it grew.

@@ -16,6 +16,9 @@ from pwv.quality.limits import Limits
 from pwv.quality.pressure.record import DelayAt
 
 _NOTABLE_SHARE = 0.05  # of the epochs, for a warning
+_LEAST_AGREEMENT = 0.1  # the share of the epochs below which two sources have a steady offset
+_LONG_RUN = 2 * DAY  # A weather model or a sounding is not wrong for longer.
+_CLEARLY = 1.5  # times as far as the other source must one move, to be the wrong one
 
 
 class PressureSource(NamedTuple):
@@ -43,7 +46,7 @@ def _compare(a: PressureSource, b: PressureSource, limits: Limits) -> _Disagreem
     bound = np.maximum(limits.pressure_difference, thresholds.SOURCE_SIGMAS * sigma)
     # A small offset, such as a slightly wrong height causes, does not count against an epoch.
     near = np.abs(difference) <= bound
-    if near.sum() < 0.1 * both.sum():
+    if near.sum() < _LEAST_AGREEMENT * both.sum():
         return _Disagreement(both, np.zeros(len(both), bool), median_of(difference))
     offset = median_of(difference[near])
     apart = np.abs(difference - offset) > bound
@@ -61,7 +64,7 @@ def _attribute_runs(
     rows, agreed = np.flatnonzero(comparison.apart), np.flatnonzero(comparison.together)
     starts = run_starts(np.searchsorted(agreed, rows))
     counts = np.diff(starts, append=len(rows))
-    is_long = time[rows[starts + counts - 1]] - time[rows[starts]] > 2 * DAY
+    is_long = time[rows[starts + counts - 1]] - time[rows[starts]] > _LONG_RUN
 
     def deviation(values: Floats) -> Floats:
         between = np.interp(time[rows], time[agreed], values[agreed])
@@ -70,7 +73,7 @@ def _attribute_runs(
         return np.add.reduceat(np.abs(values[rows] - expected), starts)
 
     moved = [deviation(source.pressure) for source in (a, b)]
-    clear = [moved[0] > 1.5 * moved[1], moved[1] > 1.5 * moved[0]]
+    clear = [moved[0] > _CLEARLY * moved[1], moved[1] > _CLEARLY * moved[0]]
     suspect = [~clear[1], ~clear[0]]  # both, if neither is clearly worse
     if a.is_barometer != b.is_barometer:
         # The model or sounding has passed the checks of its own record, so it can only be wrong for
@@ -85,7 +88,7 @@ def _attribute_runs(
     if is_deep.any():
         wet = [deviation(delay_at(time) - source.pressure) for source in (a, b)]
         for right, wrong in ((0, 1), (1, 0)):
-            is_shown = is_deep & (wet[wrong] > 1.5 * wet[right])
+            is_shown = is_deep & (wet[wrong] > _CLEARLY * wet[right])
             suspect[right], suspect[wrong] = suspect[right] & ~is_shown, suspect[wrong] | is_shown
     attributed = np.zeros((2, len(time)), bool)
     attributed[:, rows] = np.repeat(suspect, counts, axis=1)

@@ -6,7 +6,7 @@ from pwv.data.table import Array, median_of
 from pwv.data.times import DAY
 from pwv.physics.constants import Floats
 from pwv.quality import thresholds
-from pwv.quality.runs import is_frozen
+from pwv.quality.series import is_frozen
 
 
 def _varies(values: Floats) -> bool:

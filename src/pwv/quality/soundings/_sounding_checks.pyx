@@ -58,6 +58,7 @@ cdef double STUCK_WET = t.STUCK_WET[0], ABOVE_ICE = t.STUCK_WET[1]
 cdef double STUCK_DRY = t.STUCK_DRY, STUCK_DRY_SHARE = t.STUCK_DRY_SHARE
 cdef double FLAT = t.STUCK_FLAT[0], FLAT_SHARE = t.STUCK_FLAT[1], LIVELY_RANGE = t.LIVELY_RANGE
 cdef double WETTED_FALL = t.WETTED[0], WETTED_HUMIDITY = t.WETTED[1], LAUNCH_JUMP = t.LAUNCH_JUMP
+cdef double LEAST_APPROACH = t.APPROACH[0], MOST_APPROACH = t.APPROACH[1]
 cdef int64_t NEIGHBOUR_REACH = t.NEIGHBOUR_REACH, SEASON_BINS = t.SEASON_BINS
 cdef int64_t SECONDS_A_YEAR = int(YEAR)
 
@@ -163,7 +164,7 @@ cdef class Checker:
         cdef Py_ssize_t other
         for other in range(at - 1, at + 2):
             if self.is_neighbour(at, other):
-                if 0.3 < (usual - self.pressure[other]) / deficit < 0.85:
+                if LEAST_APPROACH < (usual - self.pressure[other]) / deficit < MOST_APPROACH:
                     return True
         return False
 

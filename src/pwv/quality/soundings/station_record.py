@@ -14,7 +14,7 @@ from pwv.data.table import Array, Table, length, median_of, run_starts, take
 from pwv.data.times import YEAR, seconds
 from pwv.physics.heights import standard_pressure
 from pwv.quality import thresholds
-from pwv.quality.robust import statistics_in
+from pwv.quality.series import statistics_in
 from pwv.quality.soundings.persistent_errors import (
     humidity_around,
     persistent_temperature_errors,
@@ -37,6 +37,7 @@ _RECORD_COLUMNS = (
     "driest",
     "wettest",
 )
+_SURELY_NEAR = 0.1  # degrees, within which no distance need be computed
 
 
 class SoundingSeries(NamedTuple):
@@ -101,7 +102,9 @@ def at_site(soundings: Table, position: tuple[float, float]) -> Array:
     """Which soundings were launched near `position`. One without a position counts as near."""
     latitude, longitude = soundings["latitude"], soundings["longitude"]
     here = np.ones(len(latitude), bool)
-    moved = np.flatnonzero(np.abs(latitude - position[0]) + np.abs(longitude - position[1]) > 0.1)
+    moved = np.flatnonzero(
+        np.abs(latitude - position[0]) + np.abs(longitude - position[1]) > _SURELY_NEAR
+    )
     if moved.size:
         here[moved] = distance(*position, latitude[moved], longitude[moved]) <= thresholds.SAME_SITE
     return here

@@ -6,7 +6,7 @@ import numpy as np
 
 from pwv.data.times import civil_time
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Document, Part, Pieces
+from pwv.io.parsing.document import Batch, Batches, Document
 from pwv.io.parsing.number_lines import positive, read_words, with_valid_time
 
 is_trp = re.compile(rb"STATION NAME +FLG +YYYY").search
@@ -18,7 +18,7 @@ _COLUMNS = {
 }
 
 
-def read(document: Document) -> Pieces:
+def read(document: Document) -> Batches:
     header, chunks = document.split_header(b"FLG ")
     names = header[-1].rpartition(" SS ")[2].split()
     if "TOTAL_U" not in names:
@@ -36,4 +36,4 @@ def read(document: Document) -> Pieces:
             if name in _COLUMNS:
                 table[_COLUMNS[name]] = np.where(interval, rows.values[12 + i], rows.values[6 + i])
         table["ztd"] = positive(table["ztd"])
-        yield Part("delays", with_valid_time(document, table, rows.lines))
+        yield Batch("delays", with_valid_time(document, table, rows.lines))

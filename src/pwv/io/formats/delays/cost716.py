@@ -9,7 +9,7 @@ from pwv.data.schema import SITE_COLUMNS
 from pwv.data.table import Table, concat, take, text
 from pwv.data.times import DAY, HOUR, MONTH_NAMES, civil_time
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Document, Part, Pieces, quote
+from pwv.io.parsing.document import Batch, Batches, Document, quote
 from pwv.io.parsing.number_lines import percent, positive, read_fixed
 
 is_cost = re.compile(rb"(?m)^COST-716").search
@@ -111,7 +111,7 @@ def _station(document: Document, lines: list[bytes], first: int) -> Table:
     }
 
 
-def read(document: Document) -> Pieces:
+def read(document: Document) -> Batches:
     for chunk in document.chunks(b"COST-716"):
         lines = chunk.text.split(b"\n")
         starts = [row for row, line in enumerate(lines) if line.startswith(b"COST-716")]
@@ -122,4 +122,4 @@ def read(document: Document) -> Pieces:
             except Unreadable as error:
                 document.problem(error.line, error.cause)
         if tables:
-            yield Part("delays", concat(tables))
+            yield Batch("delays", concat(tables))

@@ -9,7 +9,7 @@ from pwv.data.geodesy import from_cartesian
 from pwv.data.table import Array, text
 from pwv.data.times import gps_to_utc, time_since
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Document, Part, Pieces, quote
+from pwv.io.parsing.document import Batch, Batches, Document, quote
 from pwv.io.parsing.number_lines import with_valid_time
 
 _NUMBER = rb" +-?\d\.\d+(?:[eE][-+]\d+)?"
@@ -53,7 +53,7 @@ def _latest(rows: list[tuple[float, float, float, int]], time: Array) -> Array:
     return np.asarray(known[np.maximum(np.searchsorted(known[:, 0], time, side="right") - 1, 0), 1])
 
 
-def read(document: Document) -> Pieces:
+def read(document: Document) -> Batches:
     series = _gather(document)
     stations = [station for station, name in series if name == "WETZ"]
     if not stations:
@@ -77,4 +77,4 @@ def read(document: Document) -> Pieces:
             table |= from_cartesian(
                 *(_latest(series[station, f"POS.{axis}"], time) for axis in "XYZ")
             )
-        yield Part("delays", with_valid_time(document, table, lines))
+        yield Batch("delays", with_valid_time(document, table, lines))

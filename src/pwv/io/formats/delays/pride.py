@@ -6,7 +6,7 @@ import numpy as np
 
 from pwv.data.table import text
 from pwv.data.times import civil_time, gps_to_utc
-from pwv.io.parsing.document import Document, Part, Pieces
+from pwv.io.parsing.document import Batch, Batches, Document
 from pwv.io.parsing.number_lines import read_words, with_valid_time
 
 _SIGNATURE = re.compile(rb"\AZenith Tropospheric Delay|ZDD +ZWDini +ZWDcor")
@@ -16,7 +16,7 @@ def is_pride(head: bytes) -> bool:
     return b"END OF HEADER" in head and bool(_SIGNATURE.search(head))
 
 
-def read(document: Document) -> Pieces:
+def read(document: Document) -> Batches:
     header, chunks = document.split_header(b"END OF HEADER")
     # Newer files name the station in the header, older ones on each line.
     named = [line.split()[0].upper() for line in header if line[60:].strip() == "STATION"]
@@ -35,4 +35,4 @@ def read(document: Document) -> Pieces:
             "time": gps_to_utc(time),
             "ztd": rows.values[6:].sum(axis=0),
         }
-        yield Part("delays", with_valid_time(document, table, rows.lines))
+        yield Batch("delays", with_valid_time(document, table, rows.lines))

@@ -8,7 +8,7 @@ from pwv.data.geodesy import from_cartesian
 from pwv.data.table import Table, concat, length, take, text
 from pwv.data.times import DAY, gps_to_utc, time_since
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Chunk, Document, Part, Pieces
+from pwv.io.parsing.document import Batch, Batches, Chunk, Document
 from pwv.io.parsing.number_lines import Rows, positive, read_words, with_valid_time
 
 is_status = re.compile(rb"(?m)^\$(POS|TROP|CLK|SAT),\d+,\d+\.\d+,").search
@@ -47,7 +47,7 @@ def _combined(table: Table) -> Table:
     return take(table, best) | {"ztd": ztd}
 
 
-def read(document: Document) -> Pieces:
+def read(document: Document) -> Batches:
     named = _NAME.match(document.file_name)
     station = (named[1] or named[2]).upper() if named else document.stem
     tables = []
@@ -69,7 +69,7 @@ def read(document: Document) -> Pieces:
         }
         tables.append(with_valid_time(document, table, rows.lines))
     if length(whole := concat(tables)):
-        yield Part("delays", _combined(whole))
+        yield Batch("delays", _combined(whole))
     elif not document.problems():
         raise Unreadable(
             "the file has no $TROP record: set RTKLIB's troposphere option to 'Estimate ZTD'"

@@ -20,7 +20,7 @@ from pwv.io.formats.delays.sinex_header import (
 )
 from pwv.io.limits import MAX_WHOLE, Unreadable
 from pwv.io.parsing._scan import count_lines
-from pwv.io.parsing.document import Chunk, Document, Part, Pieces, quote
+from pwv.io.parsing.document import Batch, Batches, Chunk, Document, quote
 from pwv.io.parsing.number_lines import celsius, percent, positive, read_words, with_valid_time
 from pwv.physics.humidity import to_relative_humidity
 
@@ -74,7 +74,7 @@ def _parse(
     layout: SolutionLayout,
     sites: SiteMap,
     ends: Sequence[int] = (),
-) -> Part:
+) -> Batch:
     """Parse solution lines. If files are read together, `ends` has the last line of each."""
     if len(chunk.text) < 1 << 16 and b"..." in chunk.text and (gap := _ELLIPSIS.search(chunk.text)):
         line = chunk.line + count_lines(chunk.text[: gap.start()]) + 1
@@ -117,7 +117,7 @@ def _parse(
         places = np.array(known).reshape(-1, 4).T[:, runs]
         for name, values in zip(SITE_COLUMNS, places, strict=True):
             table[name] = repeated(values, starts, len(keys))
-    return Part("delays", with_valid_time(document, table, rows.lines))
+    return Batch("delays", with_valid_time(document, table, rows.lines))
 
 
 def _find_line(text: bytes, start: bytes, at: int) -> int:
@@ -133,7 +133,7 @@ def _find_line(text: bytes, start: bytes, at: int) -> int:
     return -1
 
 
-def read(document: Document) -> Pieces:
+def read(document: Document) -> Batches:
     if _is_unwanted(document):
         return
     if before := _numbers_before_header(document.head):
@@ -176,7 +176,7 @@ def read(document: Document) -> Pieces:
         missing = (_CLOSE if layout else _OPEN).decode()
         raise Unreadable(f"the file is truncated: it ends without {missing}", line + 1)
     if not sites and (late := read_sites([SinexHeader(header)])):
-        yield Part("stations", sites_table(late))
+        yield Batch("stations", sites_table(late))
 
 
 def _comment_lines(text: bytes, start: int, end: int) -> int:
@@ -187,7 +187,7 @@ def _comment_lines(text: bytes, start: int, end: int) -> int:
     return count
 
 
-def read_joined(document: Document, texts: Sequence[bytes]) -> tuple[Part, Array]:
+def read_joined(document: Document, texts: Sequence[bytes]) -> tuple[Batch, Array]:
     """Read several small files with the same columns at once, and count the rows of each."""
     headers, bodies, layouts, lines, rows = [], [], [], [], []
     for text in texts:

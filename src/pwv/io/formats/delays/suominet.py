@@ -10,7 +10,7 @@ import numpy as np
 from pwv.data.table import text
 from pwv.data.times import ordinal_time
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Document, Part, Pieces
+from pwv.io.parsing.document import Batch, Batches, Document
 from pwv.io.parsing.number_lines import celsius, percent, positive, read_words, with_valid_time
 from pwv.option_names import option
 
@@ -21,7 +21,7 @@ _NAME = re.compile(r"([A-Za-z0-9]{4})(?:[A-Za-z]{2,3})?_((?:19|20)\d\d)(?!\d)")
 _DELAY_PER_IWV = 0.0064
 
 
-def read(document: Document) -> Pieces:
+def read(document: Document) -> Batches:
     if not (name := _NAME.search(document.file_name)):
         raise Unreadable(
             "the station and year of a SuomiNet file must be in its name, as in "
@@ -45,4 +45,4 @@ def read(document: Document) -> Pieces:
             "relative_humidity": percent(humidity),
             "iwv": np.where(iwv > -9.85, iwv, np.nan),
         }
-        yield Part("delays", with_valid_time(document, table, rows.lines))
+        yield Batch("delays", with_valid_time(document, table, rows.lines))

@@ -26,7 +26,7 @@ from pwv.io.formats.grids.open_files import GridFile, Opener, files_kept_open
 from pwv.io.formats.grids.variables import Contents, dataset_contents, in_file, open_netcdf
 from pwv.io.formats.grids.zarr_stores import zarr_contents
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Document, OtherKind, Part, Pieces
+from pwv.io.parsing.document import Batch, Batches, Document, OtherKind
 from pwv.io.sources.containers import seekable
 from pwv.option_names import option
 
@@ -94,7 +94,7 @@ def _summary(grid: Grid) -> list[str]:
     return [f"{where}: {', '.join(words)}" for where, words in places.items()]
 
 
-def _part(document: Document, describe: Callable[[], list[Grid]]) -> Part:
+def _part(document: Document, describe: Callable[[], list[Grid]]) -> Batch:
     """The grids that have any field. Reading one later raises a `ReadError` that names the file."""
     with _library_errors():
         grids = [grid for grid in describe() if grid.fields]
@@ -109,7 +109,7 @@ def _part(document: Document, describe: Callable[[], list[Grid]]) -> Part:
             read = partial(_read_naming_file, document.name, field.read)
             grid.fields[quantity] = field._replace(read=read)
     document.reading = _summary(grids[0])
-    return Part("reanalysis", ModelInput(document.origin and document.origin.location, grids))
+    return Batch("reanalysis", ModelInput(document.origin and document.origin.location, grids))
 
 
 def _claim_labelled(document: Document, format_name: str, contents: Contents) -> None:
@@ -118,13 +118,13 @@ def _claim_labelled(document: Document, format_name: str, contents: Contents) ->
     document.claim(format_name, "reanalysis")
 
 
-def _labelled_part(document: Document, contents: Contents) -> Part:
+def _labelled_part(document: Document, contents: Contents) -> Batch:
     if wrf.is_wrf(contents):
         return _part(document, partial(wrf.describe, document.name, contents))
     return _part(document, partial(labelled.describe, document.name, contents, naming_of(document)))
 
 
-def read_netcdf(document: Document, contents: Contents, dataset: Any, closing: ExitStack) -> Part:
+def read_netcdf(document: Document, contents: Contents, dataset: Any, closing: ExitStack) -> Batch:
     """`dataset` is the open file. It stays open for the values, and so takes over `closing`."""
     _claim_labelled(document, "netCDF grid", contents)
     file = GridFile.of(document, open_netcdf)
@@ -133,7 +133,7 @@ def read_netcdf(document: Document, contents: Contents, dataset: Any, closing: E
         return _labelled_part(document, in_file(contents, file))
 
 
-def read_dataset(document: Document, dataset: "xr.Dataset") -> Part | None:
+def read_dataset(document: Document, dataset: "xr.Dataset") -> Batch | None:
     """None if the Dataset is no grid."""
     contents = dataset_contents(dataset).with_roles(naming_of(document))
     if not is_gridded(contents, may_be_point(document)):
@@ -142,7 +142,7 @@ def read_dataset(document: Document, dataset: "xr.Dataset") -> Part | None:
     return _labelled_part(document, contents)
 
 
-def read_zarr(document: Document, location: str) -> Pieces:
+def read_zarr(document: Document, location: str) -> Batches:
     document.claim("Zarr", "reanalysis")
     contents = zarr_contents(location).with_roles(naming_of(document))
     if not is_gridded(contents, may_be_point=True):
@@ -153,7 +153,7 @@ def read_zarr(document: Document, location: str) -> Pieces:
 
 def _opened_part(
     document: Document, format_name: str, opener: Opener, describe: Callable[[GridFile], list[Grid]]
-) -> Part:
+) -> Batch:
     document.claim(format_name, "reanalysis")
     file = GridFile.of(document, opener)
     with files_kept_open():
@@ -162,22 +162,22 @@ def _opened_part(
         return _part(document, partial(describe, file))
 
 
-def read_grib(document: Document) -> Pieces:
+def read_grib(document: Document) -> Batches:
     describe = partial(grib.describe, naming=naming_of(document))
     yield _opened_part(document, "GRIB grid", seekable, describe)
 
 
-def read_vmf(document: Document) -> Pieces:
+def read_vmf(document: Document) -> Batches:
     document.claim("VMF grid", "reanalysis")
     file = GridFile.of(document, vmf.open_text)
     yield _part(document, partial(vmf.describe, file, document.head))
 
 
-def read_vmf_orography(document: Document) -> Pieces:
+def read_vmf_orography(document: Document) -> Batches:
     yield _opened_part(document, "VMF orography", vmf.open_text, vmf.describe_orography)
 
 
-def read_point_series(document: Document) -> Pieces:
+def read_point_series(document: Document) -> Batches:
     def describe(file: GridFile) -> list[Grid]:
         return labelled.describe(file.name, point_series.contents_of(file), naming_of(document))
 

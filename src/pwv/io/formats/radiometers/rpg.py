@@ -8,7 +8,7 @@ from pwv.data.table import Array, take, text
 from pwv.data.times import time_since
 from pwv.data.zones import ZoneSource, local_to_utc
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Document, Part, Pieces
+from pwv.io.parsing.document import Batch, Batches, Document
 from pwv.option_names import option
 from pwv.wording import counted
 
@@ -44,7 +44,7 @@ def _times(document: Document, seconds: Array, is_utc: bool) -> Array:
     return local_to_utc(time, zone, False)
 
 
-def read(document: Document) -> Pieces:
+def read(document: Document) -> Batches:
     with document.as_file() as path, open(path, "rb") as file:
         while head := file.read(_HEADER.size):  # Files may be concatenated.
             if not is_iwv(head):
@@ -66,7 +66,7 @@ def read(document: Document) -> Pieces:
             yield _series(document, samples, bool(is_utc))
 
 
-def _series(document: Document, samples: Array, is_utc: bool) -> Part:
+def _series(document: Document, samples: Array, is_utc: bool) -> Batch:
     time, flags = _times(document, samples["time"], is_utc), samples["flags"]
     with np.errstate(invalid="ignore"):  # damaged bytes can be any kind of NaN
         iwv, elevation = samples["iwv"].astype(float).round(4), _elevation(samples["angles"])
@@ -81,4 +81,4 @@ def _series(document: Document, samples: Array, is_utc: bool) -> Part:
             iwv[rejected] = np.nan
             document.remark(None, f"{counted(int(rejected.sum()), 'sample')} {reason} are not used")
     table = {"station": text(STATION, len(time)), "time": time, "iwv": iwv}
-    return Part("results", take(table, ~np.isnat(time)))
+    return Batch("results", take(table, ~np.isnat(time)))

@@ -3,7 +3,7 @@
 from typing import Any
 
 from pwv.io.formats.soundings.netcdf_sounding import first_attribute, read_sounding
-from pwv.io.parsing.document import Document, Part
+from pwv.io.parsing.document import Batch, Document
 from pwv.io.tables.kinds.profiles import one_sounding
 
 _VARIABLES = {"pressure": "pres", "temperature": "tdry", "relative_humidity": "rh"}
@@ -15,7 +15,7 @@ def is_arm(dataset: Any) -> bool:
     return {"pres", "tdry", "time"} <= names and "launch_time" not in names
 
 
-def read(document: Document, dataset: Any) -> Part:
+def read(document: Document, dataset: Any) -> Batch:
     meta, levels = read_sounding(
         dataset, _VARIABLES | ({"dewpoint": "dp"} if "rh" not in dataset.variables else {})
     )

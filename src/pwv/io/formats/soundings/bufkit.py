@@ -9,7 +9,7 @@ from pwv.data.soundings import join
 from pwv.data.table import Table
 from pwv.data.times import civil_time, full_year
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Document, Part, Pieces, quote
+from pwv.io.parsing.document import Batch, Batches, Document, quote
 from pwv.io.tables.kinds.profiles import one_sounding
 from pwv.physics.constants import ZERO_CELSIUS
 
@@ -51,7 +51,7 @@ def _levels(words: list[str], names: list[str]) -> Table:
     return levels | {name: levels[name] + ZERO_CELSIUS for name in ("temperature", "dewpoint")}
 
 
-def _profile(document: Document, text: str, names: list[str], line: int) -> Part:
+def _profile(document: Document, text: str, names: list[str], line: int) -> Batch:
     """A level may take several lines, so a lost number shifts all later ones."""
     text = _SURFACE_SECTION.split(text)[0]
     titles = re.search(r"\s+".join(names) + r"\s", text)
@@ -62,7 +62,7 @@ def _profile(document: Document, text: str, names: list[str], line: int) -> Part
     return one_sounding(document, meta, _levels([] if damaged else words, names), damaged)
 
 
-def read(document: Document) -> Pieces:
+def read(document: Document) -> Batches:
     text = document.read().decode(errors="replace")
     starts = [match.start() for match in _PROFILE.finditer(text)]
     if not starts:
@@ -80,4 +80,4 @@ def read(document: Document) -> Pieces:
         except Unreadable as error:
             document.problem(line, error.cause)
     if parts:
-        yield Part("soundings", join(parts))
+        yield Batch("soundings", join(parts))

@@ -8,7 +8,7 @@ from pwv.data.times import civil_time
 from pwv.flags import Flag
 from pwv.io.formats.bufr_message import Message
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Document, Part
+from pwv.io.parsing.document import Batch, Document
 from pwv.io.tables.kinds.profiles import first_known, one_sounding
 from pwv.physics.constants import GRAVITY
 
@@ -20,7 +20,7 @@ _SURFACE_BITS = {
 }
 
 
-def sounding_of(document: Document, message: Message) -> Part:
+def sounding_of(document: Document, message: Message) -> Batch:
     values = message.values
 
     def first(*keys: str) -> float:

@@ -11,7 +11,7 @@ from pwv.data.table import NO_TIME, Array, Table
 from pwv.data.times import DAY, HOUR, MONTH_NAMES, SECOND, civil_time
 from pwv.flags import Flag
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Chunk, Document, Part, Pieces, quote
+from pwv.io.parsing.document import Batch, Batches, Chunk, Document, quote
 from pwv.io.parsing.number_lines import read_words
 from pwv.io.tables.kinds.profiles import first_known, one_sounding
 
@@ -70,7 +70,7 @@ def _falls_from_surface(pressure: Array, surface: float) -> bool:
     return not np.isnan(surface) and bool((np.diff(pressure[pressure <= surface]) <= 0).all())
 
 
-def _sounding(document: Document, start: re.Match[bytes], text: bytes, line: int) -> Part:
+def _sounding(document: Document, start: re.Match[bytes], text: bytes, line: int) -> Batch:
     """Parse one sounding. `text` follows its first line, `start`, whose number is `line`."""
     if not (site := _SITE.match(text)):
         raise Unreadable(
@@ -95,7 +95,7 @@ def _sounding(document: Document, start: re.Match[bytes], text: bytes, line: int
     return one_sounding(document, meta, levels, damaged)
 
 
-def read(document: Document) -> Pieces:
+def read(document: Document) -> Batches:
     text, line, at = document.read(), 1, 0
     starts = list(_START.finditer(text))
     ends = [*(start.start() for start in starts[1:]), len(text)]
@@ -107,5 +107,5 @@ def read(document: Document) -> Pieces:
         except Unreadable as error:
             document.problem(line, error.cause)
         if parts and (len(parts) == 256 or end == len(text)):
-            yield Part("soundings", join(parts))
+            yield Batch("soundings", join(parts))
             parts = []

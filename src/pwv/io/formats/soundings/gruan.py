@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pwv.io.formats.soundings.netcdf_sounding import first_attribute, read_sounding
-from pwv.io.parsing.document import Document, Part
+from pwv.io.parsing.document import Batch, Document
 from pwv.io.tables.kinds.profiles import one_sounding
 
 _VARIABLES = {"pressure": "press", "temperature": "temp", "relative_humidity": "rh"}
@@ -15,7 +15,7 @@ def is_gruan(dataset: Any) -> bool:
     return any(name.startswith("g.Product.") for name in dataset.ncattrs())
 
 
-def read(document: Document, dataset: Any) -> Part:
+def read(document: Document, dataset: Any) -> Batch:
     meta, levels = read_sounding(dataset, _VARIABLES)
     if nominal := first_attribute(dataset, "g.Measurement.StandardTime", "g.Ascent.StandardTime"):
         meta["time"] = np.datetime64(nominal[:19], "s")

@@ -20,7 +20,7 @@ from pwv.io.formats.soundings.igra_headers import (
     report_damage,
 )
 from pwv.io.limits import LONG_LINE, MANY_LEVELS, MAX_LEVELS, MAX_LINE, Unreadable
-from pwv.io.parsing.document import Chunk, Document, Part, Pieces
+from pwv.io.parsing.document import Batch, Batches, Chunk, Document
 from pwv.io.tables.kinds.profiles import checked_site
 
 _BATCH_LEVELS = 1 << 17
@@ -60,7 +60,7 @@ def _scanner(document: Document, line: int) -> _igra.Scanner:
     return _igra.Scanner(first, 9999 if end is None else int(str(end)[:4]), line)
 
 
-def _take(document: Document, scanner: _igra.Scanner, whole: bool, last: bool) -> Part:
+def _take(document: Document, scanner: _igra.Scanner, whole: bool, last: bool) -> Batch:
     """Build soundings from what the scanner has parsed, and report the damaged ones."""
     records, (pressure, temperature, height, vapour_pressure, share) = scanner.take(whole)
     if not records[:1].any():
@@ -99,16 +99,16 @@ def _take(document: Document, scanner: _igra.Scanner, whole: bool, last: bool) -
         "height": height,
     }
     soundings = Soundings(checked_site(meta), levels, offsets)
-    return Part("soundings", soundings[~no_header] if no_header.any() else soundings)
+    return Batch("soundings", soundings[~no_header] if no_header.any() else soundings)
 
 
-def _parse_chunk(document: Document, chunk: Chunk) -> Part:
+def _parse_chunk(document: Document, chunk: Chunk) -> Batch:
     scanner = _scanner(document, chunk.line)
     scanner.feed(chunk.text)
     return _take(document, scanner, True, chunk.last)
 
 
-def _scan_blocks(document: Document) -> Pieces:
+def _scan_blocks(document: Document) -> Batches:
     """Each block is scanned as it leaves the decompressor, while it is still in the cache."""
     scanner, yielded = _scanner(document, 0), False
     batch = _BATCH_LEVELS * (64 if document.options.keeps_all else 1)
@@ -129,14 +129,14 @@ def _scan_blocks(document: Document) -> Pieces:
     yield _take(document, scanner, True, True)
 
 
-def read_joined(document: Document, texts: Sequence[bytes]) -> tuple[Part, Array]:
+def read_joined(document: Document, texts: Sequence[bytes]) -> tuple[Batch, Array]:
     if not all(text.startswith(b"#") for text in texts):
         raise Unreadable("the files must be read one by one")
     part = _parse_chunk(document, Chunk(b"\n".join(texts), 0, True))
     return part, np.array([text.count(b"#") for text in texts])
 
 
-def read(document: Document) -> Pieces:
+def read(document: Document) -> Batches:
     if is_unwanted(document):
         return iter(())
     if document.shared and not document.options.keeps_all:

@@ -14,7 +14,7 @@ from pwv.io.formats.soundings.igra_headers import (
     is_unwanted,
     report_damage,
 )
-from pwv.io.parsing.document import Chunk, Document, Part, Pieces
+from pwv.io.parsing.document import Batch, Batches, Chunk, Document
 from pwv.io.parsing.number_lines import read_fixed
 from pwv.io.tables.kinds.profiles import make_soundings
 
@@ -23,7 +23,7 @@ _HEADER_SPANS = ((13, 17), (18, 20), (21, 23), (24, 26), (27, 31), (31, 36))
 _LEVEL_SPANS = ((0, 7), (7, 15), (15, 23), (23, 31), (71, 79), (87, 95))
 
 
-def _parse(document: Document, chunk: Chunk) -> Part:
+def _parse(document: Document, chunk: Chunk) -> Batch:
     values, (lines, lengths, starts, _) = read_fixed(chunk.text, _LEVEL_SPANS)
     is_header = np.frombuffer(chunk.text, np.uint8)[starts] == ord("#")
     is_header[:1] = True
@@ -74,13 +74,13 @@ def _parse(document: Document, chunk: Chunk) -> Part:
     rows, first = np.unique(sounding_index, return_index=True)
     meta["surface_pressure"] = np.full(len(at), np.nan)
     meta["surface_pressure"][rows] = levels["pressure"][first]
-    return Part(
+    return Batch(
         "soundings",
         make_soundings(document, meta, levels, sounding_index, damaged).data[~no_header],
     )
 
 
-def read(document: Document) -> Pieces:
+def read(document: Document) -> Batches:
     if not is_unwanted(document):
         for chunk in document.chunks(b"#"):
             yield partial(_parse, document, chunk)

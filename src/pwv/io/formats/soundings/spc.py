@@ -7,7 +7,7 @@ import numpy as np
 
 from pwv.data.times import civil_time
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Chunk, Document, Part, Pieces
+from pwv.io.parsing.document import Batch, Batches, Chunk, Document
 from pwv.io.parsing.number_lines import read_words
 from pwv.io.tables.kinds.profiles import beside_lost, one_sounding
 
@@ -56,7 +56,7 @@ def _stated(heading: bytes) -> dict[str, object]:
     return found
 
 
-def _sounding(document: Document, text: bytes, line: int) -> Part:
+def _sounding(document: Document, text: bytes, line: int) -> Batch:
     """`text` follows a %TITLE%, which is on `line`."""
     head, opened, rest = text.partition(b"%RAW%")
     body, closed, _ = rest.partition(b"%END%")
@@ -85,7 +85,7 @@ def _sounding(document: Document, text: bytes, line: int) -> Part:
     return one_sounding(document, meta, levels, damaged=not opened or document.truncated)
 
 
-def read(document: Document) -> Pieces:
+def read(document: Document) -> Batches:
     line = 1
     for place, text in enumerate(document.read().split(b"%TITLE%")):
         if place or b"%RAW%" in text:

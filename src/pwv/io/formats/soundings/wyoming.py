@@ -9,7 +9,7 @@ from pwv.data.soundings import offsets_of
 from pwv.data.table import take
 from pwv.data.times import MONTH_NAMES, civil_time
 from pwv.io.limits import MAX_PROBLEMS, Unreadable
-from pwv.io.parsing.document import Document, Part, Pieces, quote
+from pwv.io.parsing.document import Batch, Batches, Document, quote
 from pwv.io.parsing.number_lines import read_fixed
 from pwv.io.tables.kinds.profiles import beside_lost, make_soundings
 
@@ -169,7 +169,7 @@ def _table(text: bytes, section: _Section) -> bytes:
 
 def _soundings(
     document: Document, text: bytes, group: list[_Section], may_be_truncated: bool
-) -> tuple[Part, _Problems]:
+) -> tuple[Batch, _Problems]:
     """Parse together a group of sections whose columns are at the same positions."""
     tables = [_table(text, section) for section in group]
     edges, joined = offsets_of([len(table) for table in tables]), b"".join(tables)
@@ -223,7 +223,7 @@ def _report(document: Document, text: bytes, problems: _Problems) -> None:
     document.problems_at(lines, lambda i: problems[i][1])
 
 
-def read(document: Document) -> Pieces:
+def read(document: Document) -> Batches:
     text = document.read()
     sections, problems = _sections(document, text)
     _report(document, text, problems)

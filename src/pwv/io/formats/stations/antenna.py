@@ -7,10 +7,10 @@ import numpy as np
 from pwv.data.geodesy import from_cartesian
 from pwv.data.table import text
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Part
+from pwv.io.parsing.document import Batch
 
 
-def antenna_above(station: str, marker: Sequence[float], up: float, line: int | None) -> Part:
+def antenna_above(station: str, marker: Sequence[float], up: float, line: int | None) -> Batch:
     """The position `up` metres above the marker. `line` is the line of the marker's XYZ."""
     site = from_cartesian(*np.array(marker, float).reshape(3, 1))
     if np.isnan(site["latitude"][0]):
@@ -20,4 +20,4 @@ def antenna_above(station: str, marker: Sequence[float], up: float, line: int | 
     if not station:
         raise Unreadable("the file names no station")
     site["height_ellipsoid"] += up
-    return Part("stations", site | {"station": text(station, 1)})
+    return Batch("stations", site | {"station": text(station, 1)})

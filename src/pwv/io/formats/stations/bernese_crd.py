@@ -6,7 +6,7 @@ import numpy as np
 
 from pwv.data.geodesy import from_cartesian
 from pwv.data.table import take
-from pwv.io.parsing.document import Document, Part, Pieces, quote
+from pwv.io.parsing.document import Batch, Batches, Document, quote
 
 is_crd = re.compile(rb"NUM +STATION NAME +X \(M\)").search
 _COORDINATES = re.compile(
@@ -14,7 +14,7 @@ _COORDINATES = re.compile(
 )
 
 
-def read(document: Document) -> Pieces:
+def read(document: Document) -> Batches:
     header, chunks = document.split_header(b"X (M)")
     lines = b"".join(chunk.text for chunk in chunks).decode(errors="replace").split("\n")
     rows = [(n, line) for n, line in enumerate(lines, len(header) + 1) if line.strip()]
@@ -31,4 +31,4 @@ def read(document: Document) -> Pieces:
             f"{quote(bad[i][1])}"
         ),
     )
-    yield Part("stations", take(table, good))
+    yield Batch("stations", take(table, good))

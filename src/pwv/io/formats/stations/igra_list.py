@@ -6,7 +6,7 @@ import numpy as np
 
 from pwv.data.table import take
 from pwv.io.formats.soundings.igra_headers import ids_at
-from pwv.io.parsing.document import Document, Part, Pieces, quote
+from pwv.io.parsing.document import Batch, Batches, Document, quote
 from pwv.io.parsing.number_lines import read_fixed
 from pwv.io.tables.kinds.profiles import checked_site
 
@@ -15,7 +15,7 @@ is_ghcn_list = re.compile(rb"\s*[A-Z]{2}[-\w]{9} [-\d. ]{8} [-\d. ]{9} [-\d. ]{5
 _WMO_NUMBER = re.compile(rb".{79} (\d{5})\b")
 
 
-def read(document: Document) -> Pieces:
+def read(document: Document) -> Batches:
     text = document.read()
     values, (lines, lengths, starts, ends) = read_fixed(text, ((11, 20), (20, 30), (30, 37)))
     good = lengths >= 37
@@ -32,4 +32,4 @@ def read(document: Document) -> Pieces:
     if not is_station_list(text):
         wmo = [found[1].decode() if (found := _WMO_NUMBER.match(row)) else "" for row in rows]
         table["other_ids"] = np.array(wmo, object)
-    yield Part("stations", take(checked_site(table), good))
+    yield Batch("stations", take(checked_site(table), good))

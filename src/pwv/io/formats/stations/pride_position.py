@@ -5,13 +5,13 @@ import re
 from pwv.io.formats.stations.antenna import antenna_above
 from pwv.io.formats.weather.rinex_met import labelled
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Document, Pieces, quote
+from pwv.io.parsing.document import Batches, Document, quote
 
 is_position = re.compile(rb"(?m)^\*Name +Mjd +X +Y +Z").search
 _ROW = re.compile(r" *(\w+) +\d+\.\d+" + r" +(-?\d+\.\d+)" * 3 + r" +\S")
 
 
-def read(document: Document) -> Pieces:
+def read(document: Document) -> Batches:
     """Read every position, as several files may have been concatenated."""
     up, in_rows, rows = 0.0, False, 0
     for number, line in enumerate(document.read().decode(errors="replace").split("\n"), 1):

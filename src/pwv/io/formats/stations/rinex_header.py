@@ -7,7 +7,7 @@ import numpy as np
 from pwv.io.formats.stations.antenna import antenna_above
 from pwv.io.formats.weather.rinex_met import labelled, marker_id
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Document, Pieces
+from pwv.io.parsing.document import Batches, Document
 
 is_observations = re.compile(rb"(?m)^ *\d\.?\d* +O[^\n]{20,55}RINEX VERSION / TYPE").search
 
@@ -16,7 +16,7 @@ def _numbers(header: list[str], label: str) -> list[float]:
     return [float(n) for n in re.findall(r"-?\d*\.\d+", " ".join(labelled(header, label)[:1]))]
 
 
-def read(document: Document) -> Pieces:
+def read(document: Document) -> Batches:
     """Read only the header, because the observations may be gigabytes long."""
     text, closed, _ = document.head.decode(errors="replace").partition("END OF HEADER")
     if not closed and len(document.head) < 1 << 16:

@@ -9,7 +9,7 @@ import numpy as np
 from pwv.data.geodesy import to_cartesian
 from pwv.data.table import Table
 from pwv.io.formats.stations.antenna import antenna_above
-from pwv.io.parsing.document import Document, Part, Pieces
+from pwv.io.parsing.document import Batch, Batches, Document
 
 is_site_log = re.compile(rb"(?i)Site Information Form|Site Identification of the G\w+ Mon").search
 _NUMBER = r"\(?([-+]?(?:\d+(?:[.,]\d+)?|[.,]\d+))"
@@ -76,13 +76,13 @@ def _changes(text: str) -> Table:
     }
 
 
-def read(document: Document) -> Pieces:
+def read(document: Document) -> Batches:
     """Read the equipment changes if they are wanted, or else the position of the last antenna."""
     wants_changes = next(iter(document.kinds)) == "changes"
     document.claim("site log", "changes" if wants_changes else "stations")
     text = document.read().decode(errors="replace")
     if wants_changes:
-        yield Part("changes", _changes(text))
+        yield Batch("changes", _changes(text))
         return
     heights = _UP.findall(text)
     line = text.count("\n", 0, max(text.find("X coordinate"), 0)) + 1

@@ -5,13 +5,13 @@ import re
 import numpy as np
 
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Document, OtherKind, Part, Pieces
+from pwv.io.parsing.document import Batch, Batches, Document, OtherKind
 from pwv.io.parsing.number_lines import read_words
 
 is_grid = re.compile(rb"\s*% +lat +lon +p:a0").match
 
 
-def read(document: Document) -> Pieces:
+def read(document: Document) -> Batches:
     """Yield an array [row from the north, column from 0° E, value], in the order of the file."""
     if not document.named:
         raise OtherKind(
@@ -29,4 +29,4 @@ def read(document: Document) -> Pieces:
     latitudes = np.repeat(90 - step * (np.arange(rows) + 0.5), 2 * rows)
     if rows < 2 or len(values) != len(latitudes) or not np.allclose(values[:, 0], latitudes):
         raise Unreadable(f"the grid is incomplete: its {len(values)} rows do not cover the globe")
-    yield Part("climatology", values.reshape(rows, 2 * rows, 44))
+    yield Batch("climatology", values.reshape(rows, 2 * rows, 44))

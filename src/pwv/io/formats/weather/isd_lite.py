@@ -7,7 +7,7 @@ import numpy as np
 from pwv.data.table import text
 from pwv.data.times import civil_time
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Document, Part, Pieces
+from pwv.io.parsing.document import Batch, Batches, Document
 from pwv.io.parsing.number_lines import celsius, positive, read_words, with_valid_time
 from pwv.option_names import option
 from pwv.physics.humidity import saturation_pressure, to_relative_humidity
@@ -16,7 +16,7 @@ is_isd_lite = re.compile(rb"(?m)^\d{4} \d\d \d\d \d\d(?: +-?\d+){8}\s*$").search
 _NAME = re.compile(r"\w{6}-\d{5}")
 
 
-def read(document: Document) -> Pieces:
+def read(document: Document) -> Batches:
     if not (name := _NAME.search(document.file_name)):
         raise Unreadable(
             "the station of an ISD-Lite file must be in its name, as in "
@@ -36,4 +36,4 @@ def read(document: Document) -> Pieces:
             "sea_level_pressure": positive(rows.values[6]) / 10,
             "source": text("isd", size),
         }
-        yield Part("met", with_valid_time(document, table, rows.lines))
+        yield Batch("met", with_valid_time(document, table, rows.lines))

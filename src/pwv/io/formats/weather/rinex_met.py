@@ -9,7 +9,7 @@ from pwv.data.stations import short_id
 from pwv.data.table import Table, take, text
 from pwv.data.times import civil_time, full_year, gps_to_utc
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Document, Part, Pieces, quote
+from pwv.io.parsing.document import Batch, Batches, Document, quote
 from pwv.io.parsing.number_lines import celsius, percent, positive, read_fixed, with_valid_time
 
 is_rinex_met = re.compile(rb"\s*\d\.?\d* +[Mm].*RINEX VERSION").match
@@ -55,7 +55,7 @@ def _site(header: list[str]) -> dict[str, float]:
     return {}
 
 
-def _part(document: Document, header: list[str], body: bytes, before: int) -> Part:
+def _part(document: Document, header: list[str], body: bytes, before: int) -> Batch:
     """Parse the records under one header. `before` is the number of lines above them."""
     types = [word for line in labelled(header, "# / TYPES OF OBSERV") for word in line[6:].split()]
     if not set(types) & set(_READ):
@@ -109,10 +109,10 @@ def _part(document: Document, header: list[str], body: bytes, before: int) -> Pa
         "source": text("rinex", len(lines)),
     }
     good &= is_record
-    return Part("met", with_valid_time(document, take(table, good), lines[good]))
+    return Batch("met", with_valid_time(document, take(table, good), lines[good]))
 
 
-def read(document: Document) -> Pieces:
+def read(document: Document) -> Batches:
     """Files may be concatenated, and each has its own station and order of observations."""
     whole, line = document.read(), 0
     marks = re.finditer(b"RINEX VERSION", whole)

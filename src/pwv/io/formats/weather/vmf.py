@@ -6,7 +6,7 @@ import numpy as np
 
 from pwv.data.table import text
 from pwv.data.times import mjd_time
-from pwv.io.parsing.document import Document, Part, Pieces
+from pwv.io.parsing.document import Batch, Batches, Document
 from pwv.io.parsing.number_lines import celsius, positive, read_words, with_valid_time
 from pwv.physics.humidity import to_relative_humidity
 
@@ -15,7 +15,7 @@ is_site_wise = re.compile(
 ).search
 
 
-def read(document: Document) -> Pieces:
+def read(document: Document) -> Batches:
     first = is_site_wise(document.head)
     count = len(first[0].split()) - 1 if first else 0
     is_vmf1 = count == 10  # VMF3 has 8 numbers, or 12 with gradients
@@ -34,4 +34,4 @@ def read(document: Document) -> Pieces:
             **({"tm": positive(rows.values[5]), "height": rows.values[9]} if is_vmf1 else {}),
             "source": text("vmf1" if is_vmf1 else "vmf3", len(rows.lines)),
         }
-        yield Part("met", with_valid_time(document, table, rows.lines))
+        yield Batch("met", with_valid_time(document, table, rows.lines))

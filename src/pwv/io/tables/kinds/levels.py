@@ -9,7 +9,7 @@ from pwv.data.table import Array, Table, factorize, numbers, run_starts, split, 
 from pwv.data.times import seconds
 from pwv.flags import Flag
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Document, Part
+from pwv.io.parsing.document import Batch, Document
 from pwv.io.tables.declarations.declaration import Declaration
 from pwv.io.tables.kinds.profiles import beside_lost, make_soundings
 from pwv.io.tables.values.numbers import CellReader
@@ -219,7 +219,7 @@ def _level_heights(table: Table, meta: Table, owner: Array) -> Array:
     return height
 
 
-def as_soundings(document: Document, whole: Levels) -> Part:
+def as_soundings(document: Document, whole: Levels) -> Batch:
     """Build soundings from all their levels."""
     table, lost, declaration = whole
     order, new = find_soundings(table)

@@ -11,7 +11,7 @@ from pwv.data.soundings import Soundings, offsets_of
 from pwv.data.table import NO_TIME, Array, Table, length, numbers, run_starts, take, text
 from pwv.flags import Flag
 from pwv.io.limits import MAX_LEVELS, Unreadable
-from pwv.io.parsing.document import Document, Part
+from pwv.io.parsing.document import Batch, Document
 from pwv.option_names import option
 from pwv.physics.humidity import to_vapour_pressure
 
@@ -108,7 +108,7 @@ def _assumed_ground(meta: Table, pressure: Array, owner: Array) -> Array:
 
 def make_soundings(
     document: Document, meta: Table, levels: Table, owner: Array, damaged: Array | None = None
-) -> Part:
+) -> Batch:
     """Build soundings from their levels.
 
     `owner` is each level's row in `meta`, in ascending order. A damaged sounding keeps its row in
@@ -129,12 +129,12 @@ def make_soundings(
     if "after_lost" in levels:
         flags |= _flags_of_lost_lines(levels, owner, meta["height"])
     offsets = offsets_of(np.bincount(owner, minlength=size))
-    return Part("soundings", Soundings(meta | {"flags": flags}, levels, offsets))
+    return Batch("soundings", Soundings(meta | {"flags": flags}, levels, offsets))
 
 
 def one_sounding(
     document: Document, meta: Mapping[str, Any], levels: Table, damaged: bool = False
-) -> Part:
+) -> Batch:
     row = {k: text(v, 1) if isinstance(v, str) else np.array([v]) for k, v in meta.items()}
     row.setdefault("time", np.full(1, NO_TIME))
     owner = np.zeros(length(levels), np.int64)

@@ -11,7 +11,7 @@ from pwv.data.table import Array, Table, factorize, length, median_of, take, tex
 from pwv.data.times import DAY, seconds
 from pwv.flags import Flag
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Part
+from pwv.io.parsing.document import Batch
 from pwv.io.tables.declarations.column_names import chosen_titles
 from pwv.io.tables.declarations.declaration import Column
 from pwv.io.tables.kinds.stations import as_stations, check_sites, with_site
@@ -192,7 +192,7 @@ def _as_results(reader: CellReader, table: Table) -> Table:
     return {name: column for name, column in table.items() if name in COLUMNS}
 
 
-def as_part(reader: CellReader, found: Mapping[str, Column], table: Table) -> Part:
+def as_part(reader: CellReader, found: Mapping[str, Column], table: Table) -> Batch:
     """Check the converted columns of any kind but soundings, and leave out the bad rows."""
     kind = reader.description.kind
 
@@ -200,11 +200,11 @@ def as_part(reader: CellReader, found: Mapping[str, Column], table: Table) -> Pa
         return take(table, ~reader.bad) if reader.bad.any() else table
 
     if kind == "changes":
-        return Part(kind, good_rows(_as_changes(table)))
+        return Batch(kind, good_rows(_as_changes(table)))
     if kind != "stations" and not {"flags", "gnss_station", "station_b"} & set(table):
         _check_repeats(reader, table, has_ids=bool({"station", "name", "location"} & set(found)))
     if kind == "results":
-        return Part(kind, good_rows(_as_results(reader, table)))
+        return Batch(kind, good_rows(_as_results(reader, table)))
     _check_doubts(reader, found, table)
     if kind == "met" and "altitude" in found:
         _check_altitude(found["altitude"], table["altitude"])
@@ -213,5 +213,5 @@ def as_part(reader: CellReader, found: Mapping[str, Column], table: Table) -> Pa
     table = with_site(reader, table, None if is_chosen else height)
     check_sites(reader, table)
     if kind == "stations":
-        return Part(kind, as_stations(reader, table))
-    return Part(kind, _as_series(kind, good_rows(table)))
+        return Batch(kind, as_stations(reader, table))
+    return Batch(kind, _as_series(kind, good_rows(table)))

@@ -1,7 +1,10 @@
-"""Removal of passwords and tokens from URLs, so that the URLs can be shown and stored."""
+"""URLs without their passwords and tokens, and their redirection to a mirror."""
 
 import hashlib
+import os
 import re
+
+from pwv.errors import OptionError
 
 _LOGIN = re.compile(r"(?<=://)[^/?#\s]*@")
 _PARAMETER = re.compile(r"(?<=[?&;])(?:([^=&;#\s]*)=)?([^&;#\s]+)")
@@ -32,3 +35,15 @@ def lasting_name(url: str) -> str:
     if "?" not in url or not query:
         return address
     return f"{address}?{hashlib.sha256(repr(query).encode()).hexdigest()[:12]}"
+
+
+def mirrored(url: str, schemes: tuple[str, ...] = ("https",)) -> str:
+    """`https://HOST/PATH` as `MIRROR/HOST/PATH`, if a mirror is set."""
+    mirror = os.environ.get("PWV_MIRROR", "").strip().rstrip("/")
+    scheme, _, rest = url.partition("://")
+    if not mirror or scheme not in schemes:
+        return url
+    if not mirror.startswith(("http://", "https://")):
+        raise OptionError("the environment variable PWV_MIRROR must start with http:// or https://")
+    is_on_mirror = rest.partition("/")[0] == mirror.split("/")[2].rpartition("@")[2]
+    return url if is_on_mirror or url.startswith(mirror + "/") else f"{mirror}/{rest}"

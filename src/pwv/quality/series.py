@@ -1,10 +1,40 @@
-"""Finds frozen sensors and solutions: values that stay the same for too long."""
+"""What the tests of any time series share: robust statistics, thinning, and frozen values."""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pwv.data._ranges import quartiles
 from pwv.data.table import Array, run_starts
 from pwv.physics.constants import Floats
 from pwv.quality import thresholds
+
+_QUARTILES_TO_SD = 1 / 1.349
+_EVEN_STEP = 300  # s, the usual step of GNSS delays
+
+
+class RobustStatistics(NamedTuple):
+    """A median, a standard deviation estimated from the quartiles, and the number of values."""
+
+    median: Array
+    sd: Array
+    count: Array  # type: ignore[assignment]
+
+
+def statistics_in(rows: Any, starts: Array, ends: Array) -> RobustStatistics:
+    """The statistics of each row within each range, as [row, range]. A range may wrap around."""
+    low, median, high, count = quartiles(np.ascontiguousarray(rows, np.float32), starts, ends)
+    return RobustStatistics(median, (high - low) * _QUARTILES_TO_SD, count)
+
+
+def statistics_of(values: Array) -> RobustStatistics:
+    found = statistics_in(values[None], np.array([0]), np.array([len(values)]))
+    return RobustStatistics(*(figure[0, 0] for figure in found))
+
+
+def beyond(departure: Array, sd: Any, limit: tuple[float, float]) -> Array:
+    """Whether `departure` exceeds both parts of `limit`: a size, and a multiple of `sd`."""
+    return np.asarray(departure > np.fmax(limit[0], limit[1] * sd))
 
 
 def is_frozen(time: Array, values: Floats, duration: float) -> Array:
@@ -34,4 +64,4 @@ def is_constant(time: Array, pressure: Floats) -> bool:
 
 def evenly(time: Array) -> Array:
     """The first row of every five minutes, so that densely sampled periods get no more weight."""
-    return run_starts(time // 300)
+    return run_starts(time // _EVEN_STEP)

@@ -1,4 +1,4 @@
-"""Partitions are the Parquet files of results: one for each station, or station and year."""
+"""The Parquet files of results: one for each station, or station and year."""
 
 import glob
 import hashlib
@@ -10,19 +10,19 @@ from typing import Any, NamedTuple
 
 from pwv.data.table import Table
 from pwv.datasets.catalogue import REVISION
-from pwv.engine.run_notes import Piece, RunNotes
+from pwv.engine.run_notes import RunNotes, TaskResult
 from pwv.engine.store.blocks import MODULUS, Block
 from pwv.errors import writing_to
 from pwv.io.output.atomic import plain, sync
 from pwv.io.output.digits import with_rounded_numbers
 
 
-class Partition(NamedTuple):
+class ResultFile(NamedTuple):
     """A file of results, and how to make it. It is made again whenever its recipe changes."""
 
     name: str  # its path in the dataset
     recipe: str
-    pieces: Callable[[], Iterable[Piece]]  # there is at least one
+    results: Callable[[], Iterable[TaskResult]]  # there is at least one
     rows: int  # of its input
     with_csv_digits: bool = False
 
@@ -33,9 +33,9 @@ class Partition(NamedTuple):
         path, notes = os.path.join(scratch, os.urandom(12).hex()), RunNotes()
 
         def groups() -> Iterator[Table]:
-            for piece in self.pieces():
-                notes.add(piece.notes)
-                yield with_rounded_numbers(piece.rows) if self.with_csv_digits else piece.rows
+            for result in self.results():
+                notes.add(result.notes)
+                yield with_rounded_numbers(result.rows) if self.with_csv_digits else result.rows
 
         with writing_to(scratch):
             write_parquet(path, groups(), about)
@@ -51,8 +51,8 @@ def recipe_of(blocks: Iterable[Block], *more: Any) -> str:
     return digest(REVISION, sum(block.content for block in blocks) % MODULUS, *more)
 
 
-def read_partition(path: str) -> Table:
-    """The rows of a partition, or none if it is missing or damaged."""
+def read_result_file(path: str) -> Table:
+    """The rows of a file of results, or none if it is missing or damaged."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 

@@ -1,4 +1,4 @@
-"""Read one input into parts (tables, soundings or grids), and log every problem in it."""
+"""Read one input into batches (tables, soundings or grids), and log every problem in it."""
 
 import os
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
@@ -20,7 +20,7 @@ from pwv.io.context.options import ReadOptions
 from pwv.io.formats.grids.files import read_dataset, read_zarr
 from pwv.io.formats.registry import TABLE, Format, format_of, recognise
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Document, OtherKind, Part, Pieces, quote
+from pwv.io.parsing.document import Batch, Batches, Document, OtherKind, quote
 from pwv.io.reading.other_files import ABOUT_DATA, is_not_data
 from pwv.io.reading.time_zones import with_users_zone
 from pwv.io.sources.containers import Member, open_members
@@ -38,13 +38,13 @@ _NOT_A_DATA_FILE = "not a data file"
 _MAX_JOINED, _LEAST_DIVIDED = 128, 16
 
 
-def _finished(piece: Part | Callable[[], Part], document: Document, tag: Any) -> Part:
-    """Parse a piece if necessary, tag its rows with their input, and apply the filters."""
-    kind, data, _ = piece if isinstance(piece, Part) else piece()
+def _finished(parse: Batch | Callable[[], Batch], document: Document, tag: Any) -> Batch:
+    """Parse a parse if necessary, tag its rows with their input, and apply the filters."""
+    kind, data, _ = parse if isinstance(parse, Batch) else parse()
     options, usage = document.options, document.usage
     usage.kinds.add(kind)
     if kind in ("reanalysis", "climatology"):
-        return Part(kind, data, tag)
+        return Batch(kind, data, tag)
     rows = meta_of(data) if kind == "soundings" else data
     if "time" in rows:
         rows = with_users_zone(document, rows, tag)
@@ -57,13 +57,13 @@ def _finished(piece: Part | Callable[[], Part], document: Document, tag: Any) ->
         data = with_meta(data, rows) if kind == "soundings" else rows
     if options.filters and kind != "stations" and not (keep := options.wanted_rows(rows)).all():
         data = data[np.flatnonzero(keep)] if kind == "soundings" else take(data, keep)
-    return Part(kind, data)
+    return Batch(kind, data)
 
 
-def _from_memory(document: Document, data: Any) -> Pieces:
+def _from_memory(document: Document, data: Any) -> Batches:
     if isinstance(data, Soundings):
         document.claim("Soundings", "soundings")
-        yield Part("soundings", data)
+        yield Batch("soundings", data)
         return
     from pwv.io.tables.layout import datasets, frames
     from pwv.io.tables.reading import parts_of
@@ -78,7 +78,7 @@ def _from_memory(document: Document, data: Any) -> Pieces:
         yield from parts_of(document, datasets.from_dataset(document, data))
 
 
-def _as_format(document: Document, found: Format) -> Pieces:
+def _as_format(document: Document, found: Format) -> Batches:
     if found.kind:
         document.claim(found.name, found.kind)
     document.reading = [found.reading] if found.reading else []
@@ -107,7 +107,7 @@ def options_for(item: Input, options: ReadOptions, kinds: Collection[str]) -> Re
     return options
 
 
-def from_file(document: Document, member: Member) -> Pieces:
+def from_file(document: Document, member: Member) -> Batches:
     if member.failure:
         raise member.failure
     found_first = recognise(document)
@@ -118,7 +118,7 @@ def from_file(document: Document, member: Member) -> Pieces:
     except NotRecognised:
         if b"\n" not in document.head and b"\0" not in document.head:
             next(document.chunks())  # If the line is too long, this raises a more useful error.
-        if document.parts or not (found := _format_after_junk(document)):
+        if document.batches or not (found := _format_after_junk(document)):
             raise
         yield from _as_format(document, found)
 
@@ -144,7 +144,7 @@ class _Small(NamedTuple):
     """A small file that waits to be read together with similar ones."""
 
     key: Hashable
-    read_joined: Callable[[Document, Any], tuple[Part, Any]]
+    read_joined: Callable[[Document, Any], tuple[Batch, Any]]
     content: Any  # what `read_joined` takes of this file
     member: Member
     item: Input
@@ -153,7 +153,7 @@ class _Small(NamedTuple):
 class Reader:
     """Reads the inputs of one task and collects their problems.
 
-    The parts may be parsed later, on other threads.
+    The batches may be parsed later, on other threads.
     """
 
     def __init__(self, kinds: Collection[str], options: ReadOptions, shared: bool = False) -> None:
@@ -164,16 +164,16 @@ class Reader:
         self._headers: Headers | None = None
 
     def _guarded(
-        self, document: Document, pieces: Pieces, tag: int | None
-    ) -> Iterator[Callable[[], Part]]:
+        self, document: Document, batches: Batches, tag: int | None
+    ) -> Iterator[Callable[[], Batch]]:
         self.documents.append(document)
         document.shared = self.shared
         try:
-            for piece in pieces:
-                document.parts += 1
-                yield partial(_finished, piece, document, tag)
+            for parse in batches:
+                document.batches += 1
+                yield partial(_finished, parse, document, tag)
             if not document.problems():  # A valid file counts as read, even without rows.
-                document.parts += 1
+                document.batches += 1
         except Unreadable as error:
             _check_not_declaration(document)
             not_data = is_not_data(document, error)
@@ -187,10 +187,10 @@ class Reader:
             document.problem(None, "there is not enough free memory to read the file")
         document.close()
 
-    def pieces(
+    def parsers(
         self, item: Input, on_read: Callable[[int], None] = lambda _: None, hold: bool = False
-    ) -> Iterator[Callable[[], Part]]:
-        """Yield a call for each part.
+    ) -> Iterator[Callable[[], Batch]]:
+        """Yield a call for each batch.
 
         With `hold`, small files wait for similar ones until `release`.
         """
@@ -218,7 +218,7 @@ class Reader:
         except OSError as error:
             self._log.problems.append(Problem(item.name, None, describe(error)))
 
-    def _alone(self, member: Member, item: Input) -> Iterator[Callable[[], Part]]:
+    def _alone(self, member: Member, item: Input) -> Iterator[Callable[[], Batch]]:
         document = Document(
             member, self.kinds, options_for(item, self.options, self.kinds), item.named
         )
@@ -258,26 +258,26 @@ class Reader:
             return None
         return _Small((table.key, item.formats, document.named), read_joined, table, member, item)
 
-    def _hold(self, small: _Small) -> Iterator[Callable[[], Part]]:
+    def _hold(self, small: _Small) -> Iterator[Callable[[], Batch]]:
         if self._held and (self._held[0].key != small.key or len(self._held) == _MAX_JOINED):
             yield from self.release()
         self._held.append(small)
 
-    def release(self) -> Iterator[Callable[[], Part]]:
+    def release(self) -> Iterator[Callable[[], Batch]]:
         """Read the waiting small files as one."""
         held, self._held = self._held, []
         yield from self._together(held)
 
-    def _joined(self, held: list[_Small]) -> Callable[[], Part] | None:
-        """The files as one part, or None if one of them has a problem or a warning."""
+    def _joined(self, held: list[_Small]) -> Callable[[], Batch] | None:
+        """The files as one batch, or None if one of them has a problem or a warning."""
         first = held[0]
         options = options_for(first.item, self.options, self.kinds)
         document = Document(first.member, self.kinds, options, first.item.named)
         try:
-            part, counts = first.read_joined(document, [small.content for small in held])
+            batch, counts = first.read_joined(document, [small.content for small in held])
         except Unreadable:
             return None
-        rows = len(part.data) if part.kind == "soundings" else length(part.data)
+        rows = len(batch.data) if batch.kind == "soundings" else length(batch.data)
         if rows != counts.sum() or document.problems() or document.remarks:
             return None
         self._log.read += len(held)
@@ -286,12 +286,12 @@ class Reader:
         document.usage = self._log.usage
         tags = [small.item.tag for small in held]
         tag = tags[0] if len(set(tags)) == 1 else np.repeat(np.array(tags), counts)
-        return partial(_finished, part, document, None if None in tags else tag)
+        return partial(_finished, batch, document, None if None in tags else tag)
 
-    def _together(self, held: list[_Small]) -> Iterator[Callable[[], Part]]:
+    def _together(self, held: list[_Small]) -> Iterator[Callable[[], Batch]]:
         """If the files have a problem, they are divided until it can name its own file."""
-        if len(held) > 1 and (piece := self._joined(held)):
-            yield piece
+        if len(held) > 1 and (parse := self._joined(held)):
+            yield parse
         elif len(held) > _LEAST_DIVIDED:
             for start in range(0, len(held), _LEAST_DIVIDED):
                 yield from self._together(held[start : start + _LEAST_DIVIDED])
@@ -299,14 +299,14 @@ class Reader:
             for small in held:
                 yield from self._alone(small.member, small.item)
 
-    def parts(self, items: Iterable[Input]) -> Iterator[Part]:
-        """The parts of several inputs, parsed immediately."""
+    def batches(self, items: Iterable[Input]) -> Iterator[Batch]:
+        """The batches of several inputs, parsed immediately."""
         for item in items:
-            yield from (piece() for piece in self.pieces(item, hold=True))
-        yield from (piece() for piece in self.release())
+            yield from (parse() for parse in self.parsers(item, hold=True))
+        yield from (parse() for parse in self.release())
 
     def log(self) -> Log:
-        """The log of all inputs. Call this only after every piece has been parsed."""
+        """The log of all inputs. Call this only after every batch has been parsed."""
         log = Log()
         log.extend(self._log)
         for document in self.documents:
@@ -314,10 +314,10 @@ class Reader:
             log.remarks += document.remarks
             log.usage.extend(document.usage)
             is_list = document.kind == "stations" and next(iter(self.kinds)) != "stations"
-            if is_list and document.parts:
+            if is_list and document.batches:
                 # A station list gives positions to the files next to it, but does not count as
                 # their kind of data.
                 log.lists.append(document.name)
-            else:
-                log.read += document.parts > 0
+            elif document.batches:
+                log.read += 1
         return log
