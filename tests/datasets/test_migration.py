@@ -1,13 +1,15 @@
 """Datasets of format versions 1 and 2, as pwv 0.1.0 and 0.2.0 wrote them from simulated data.
 
 `version_1/` was made with `--stations` and, on its first day, a reanalysis. Its inputs are gone.
-`version_2/` is described at `test_removals_of_version_2_stay_in_force`.
+`version_2/` is described at `test_removals_of_version_2_stay_in_force`, and
+`version_2_soundings/` at `test_soundings_that_version_2_removed_stay_out`.
 """
 
 import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import day_of_delays, states_at_kills
@@ -111,3 +113,32 @@ def test_removals_of_version_2_stay_in_force(name, delivered, expected, tmp_path
     if hidden := len(set(delivered.time) - set(pwv.read_table(dataset).time.dt.tz_localize(None))):
         assert pwv.remove_rows(dataset, undo=True) == hidden
         assert len(pwv.read_table(dataset)) == expected + hidden
+
+
+def soundings(days):
+    """One simulated sounding a day, as a table of levels."""
+    pressure = np.linspace(1000, 200, 33)
+    temperature = np.maximum(288 * (pressure / 1000) ** 0.19, 217).round(1)
+    site = {"station": "AAAA", "latitude": 48, "longitude": 11}
+    levels = {"pressure [hPa]": pressure, "temperature [K]": temperature}
+    return pd.concat(
+        pd.DataFrame(
+            site
+            | {"time": f"2020-01-{day:02d}T12:00Z", "dewpoint [K]": temperature - 4 - day / 2}
+            | levels
+        )
+        for day in days
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "last"), [("a.csv", 6), ("a.csv", 8), ("copy.csv", 6)], ids=["same", "grown", "copied"]
+)
+def test_soundings_that_version_2_removed_stay_out(name, last, tmp_path):
+    """It had days 1 to 6 from `../in/a.csv`, without day 3. Hashes differ between releases."""
+    dataset = shutil.copytree(WITH_SIDES.with_name("version_2_soundings"), tmp_path / "ds")
+    (tmp_path / "in").mkdir()
+    soundings(range(1, last + 1)).to_csv(tmp_path / "in" / name, index=False)
+    pwv.integrate_archive(tmp_path / "in", f"{dataset}/")
+    assert set(pwv.read_table(dataset).time.dt.day) == set(range(1, last + 1)) - {3}
+    assert pwv.remove_rows(dataset, undo=True) == 1

@@ -6,6 +6,7 @@ Saving it is the one step that commits a change. It is kept twice, each copy wit
 import hashlib
 import json
 import os
+import re
 import zlib
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -118,6 +119,11 @@ class Catalogue:
             ):
                 file.write(stored)
         sync(os.path.join(folder, DATASET_STATE))
+
+
+def size_and_time(stamp: str) -> list[str]:
+    """The parts of an input's stamp that stay the same if only the reading changes."""
+    return re.sub(r":[dr]\d+", "", stamp).split(":")[:2]
 
 
 def _fields(record: object) -> dict[str, Any]:

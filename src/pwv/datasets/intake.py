@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 from pwv.data.zones import ZoneSource
-from pwv.datasets.catalogue import REVISION, ZONES, InputFile
+from pwv.datasets.catalogue import REVISION, ZONES, InputFile, size_and_time
 from pwv.datasets.migrations.old_removals import recover_removed_rows
 from pwv.datasets.redelivery import Redelivery
 from pwv.datasets.row_hashes import text_hash
@@ -46,11 +46,6 @@ def _stamp(item: Input) -> str:
     # A changed declaration changes how the file is read.
     declared = "".join(f":d{text_hash(file.text) % 10**9}" for file in item.formats)
     return item.stamp and f"{item.stamp}{query}{declared}:r{REVISION}"
-
-
-def _unchanged_part(stamp: str) -> list[str]:
-    """The size and the time of modification, which stay the same if only the reading changes."""
-    return re.sub(r":[dr]\d+", "", stamp).split(":")[:2]
 
 
 def _declarations(stamp: str) -> list[str]:
@@ -163,7 +158,7 @@ class Intake:
             number = self._known[tag] or self._by_content.pop(contents, tag)
             self._note_path(file := self._files.setdefault(number, InputFile(self._role)), item)
             if file.stamp and file.stamp != _stamp(item):
-                is_unchanged = _unchanged_part(file.stamp) == _unchanged_part(_stamp(item))
+                is_unchanged = size_and_time(file.stamp) == size_and_time(_stamp(item))
                 is_redeclared = _declarations(file.stamp) != _declarations(_stamp(item))
                 is_revised = not file.stamp.endswith(f":r{REVISION}")
                 has_new_errors = len(problems[item.name]) > len(file.problems)

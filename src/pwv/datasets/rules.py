@@ -127,6 +127,10 @@ def _is_same_measurement(kind: str, ours: Table, theirs: Table) -> Array:
     return np.asarray(same & (has_pressure | _agree(ours, theirs, "temperature")))
 
 
+def _has_same_hash(kind: str, ours: Table, theirs: Table) -> Array:
+    return np.asarray(row_hashes(kind, ours) == row_hashes(kind, theirs))
+
+
 def _at_same_time(_: str, ours: Table, theirs: Table) -> Array:
     return np.ones(length(ours), bool)
 
@@ -137,8 +141,9 @@ class RowFinder:
     Its searches take one station's rows. They give `withdrawn` of the known row for each, or 0.
     """
 
-    def __init__(self, blocks: Iterable[Block]) -> None:
-        self._blocks = by_series(blocks)
+    def __init__(self, blocks: Iterable[Block], mark: int = 0) -> None:
+        """A `mark` is given in place of `withdrawn`, which is 0 for rows in use."""
+        self._blocks, self._mark = by_series(blocks), mark
 
     def _near(self, kind: str, station: str, first: int, last: int) -> list[Block]:
         own = self._blocks.get((kind, id_key(station)), ())
@@ -152,6 +157,9 @@ class RowFinder:
 
     def same_measurements(self, kind: str, table: Table) -> Array:
         return self._search(kind, table, _is_same_measurement)
+
+    def same_hashes(self, kind: str, table: Table) -> Array:
+        return self._search(kind, table, _has_same_hash)
 
     def same_times(self, kind: str, table: Table) -> Array:
         return self._search(kind, table, _at_same_time)
@@ -171,5 +179,5 @@ class RowFinder:
             rows = np.flatnonzero(start + offset < end)
             theirs = take(known, order[start[rows] + offset])
             same = matches(kind, take(table, rows), theirs)
-            found[rows[same]] = theirs["withdrawn"][same]
+            found[rows[same]] = self._mark or theirs["withdrawn"][same]
         return found
