@@ -7,7 +7,7 @@ from pwv.analysis.retrieval.met_sources import MetOptions
 from pwv.data.geodesy import distance
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import Sites, complete_heights, same_station
-from pwv.data.table import Table, length
+from pwv.data.table import Table, is_uniform, length
 from pwv.engine.delays.station_years import MetSeries, StationYear
 from pwv.option_names import option
 from pwv.physics.constants import Floats
@@ -25,7 +25,8 @@ _SAME_POSITION = np.array([1e-3, 1e-3, 1.0, 1.0])  # degrees and m; daily soluti
 def _stated_position(delays: Table) -> Floats:
     """The position in the delay files: one for all epochs, or else a column for each coordinate."""
     columns = [delays[name] for name in SITE_COLUMNS]
-    ranges = np.array([np.fmax.reduce(column) - np.fmin.reduce(column) for column in columns])
+    varying = [column[:1] if is_uniform(column) else column for column in columns]
+    ranges = np.array([np.fmax.reduce(column) - np.fmin.reduce(column) for column in varying])
     return np.array(columns if (ranges > _SAME_POSITION).any() else site_of(delays))
 
 

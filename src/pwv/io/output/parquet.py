@@ -17,7 +17,7 @@ from pwv.io.output.atomic import plain, start_saving
 # A dictionary and compression would take a third of the writing, and save a tenth of the size.
 _SELDOM_REPEATED = ("time", "launch_time", "zwd", "iwv")
 # These stay the same for hours or days. Compression alone stores that, in half the time.
-_SLOWLY_CHANGING = (*SITE_COLUMNS, "ztd_sigma", "iwv_sigma_ztd", "iwv_sigma_pressure")
+_SLOWLY_CHANGING = (*SITE_COLUMNS, "tm", "ztd_sigma", "iwv_sigma_ztd", "iwv_sigma_pressure")
 _BATCH_ROWS = 1 << 14  # that pyarrow encodes in one step
 
 
@@ -58,10 +58,10 @@ def write_parquet(path: str, tables: Iterable[Table], provenance: Mapping[str, A
     while not length(first) and (following := next(tables, None)) is not None:
         first = following
     schema, rows = _as_arrow({name: own[:0] for name, own in first.items()}).schema, 0
-    repeating = [name for name in schema.names if name not in _SELDOM_REPEATED]
     options = {
-        "use_dictionary": [name for name in repeating if name not in _SLOWLY_CHANGING],
-        "compression": dict.fromkeys(schema.names, "none") | dict.fromkeys(repeating, "snappy"),
+        "use_dictionary": [n for n in schema.names if n not in _SELDOM_REPEATED + _SLOWLY_CHANGING],
+        # The indices into a dictionary are packed already.
+        "compression": {n: "snappy" if n in _SLOWLY_CHANGING else "none" for n in schema.names},
         # Readers skip row groups by these.
         "write_statistics": [n for n in schema.names if n == "time" or n.endswith("station")],
         "store_schema": False,
