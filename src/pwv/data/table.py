@@ -124,6 +124,13 @@ def _joined(columns: Sequence[Array]) -> Array:
     return np.concatenate(columns)
 
 
+def as_slice(chosen: Array) -> Array | slice:
+    """The chosen rows as a slice if they are consecutive, so that taking them copies nothing."""
+    start = int(chosen.argmax())
+    rows = slice(start, start + np.count_nonzero(chosen))
+    return rows if chosen[rows].all() else chosen
+
+
 def run_starts(values: Array) -> Array:
     """Where each run of equal values starts."""
     if is_uniform(values) and values[0] == values[0]:

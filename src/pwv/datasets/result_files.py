@@ -28,7 +28,7 @@ class ResultFile(NamedTuple):
 
     def write(self, scratch: str, about: Mapping[str, Any]) -> tuple[str, RunNotes]:
         """Write it to the scratch folder. Return its path and its notes."""
-        from pwv.io.output.parquet import write_parquet
+        from pwv.io.output.parquet import as_arrow, write_parquet
 
         path, notes = os.path.join(scratch, os.urandom(12).hex()), RunNotes()
 
@@ -38,7 +38,7 @@ class ResultFile(NamedTuple):
                 yield with_rounded_numbers(result.rows) if self.with_csv_digits else result.rows
 
         with writing_to(scratch):
-            write_parquet(path, groups(), about)
+            write_parquet(path, map(as_arrow, groups()), about)
             sync(path)
         return path, notes
 

@@ -9,7 +9,8 @@ import os
 import sys
 
 # pwv's matrices are tiny, and idle BLAS threads would spin on the cores that it needs.
-ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1"}
+# Arrow's own allocator would keep a second pool of freed memory.
+ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "ARROW_DEFAULT_MEMORY_POOL": "system"}
 _is_own_process = False
 
 

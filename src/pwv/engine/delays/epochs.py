@@ -9,7 +9,18 @@ import numpy as np
 from pwv.analysis.retrieval.met_sources import MetOptions, MetRecord, MetSources, with_surface_met
 from pwv.data.duplicates import Conflicts, one_per_epoch
 from pwv.data.schema import SITE_COLUMNS
-from pwv.data.table import Array, Table, along, concat, condensed, length, numbers, take, uniform
+from pwv.data.table import (
+    Array,
+    Table,
+    along,
+    as_slice,
+    concat,
+    condensed,
+    length,
+    numbers,
+    take,
+    uniform,
+)
 from pwv.data.times import seconds
 from pwv.engine.delays.grid_weather import finest_climatology, model_series
 from pwv.engine.delays.placement import placed_antenna, placed_sensor
@@ -32,8 +43,10 @@ def _load(
     """The rows of one station for the year and its margins, with the number of each row's file."""
     table = load_rows(blocks)
     start, end = work.span
-    inside = (seconds(table["time"]) >= start - MARGIN) & (seconds(table["time"]) < end + MARGIN)
-    table = table if inside.all() else take(table, inside)
+    time = seconds(table["time"])
+    inside = (time >= start - MARGIN) & (time < end + MARGIN)
+    if not inside.all():
+        table = take(table, as_slice(inside))
     table["file"] = table["input"]
     if confirmed := list(options.files_in_utc):
         table["file"] = along(

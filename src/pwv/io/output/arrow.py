@@ -4,6 +4,7 @@ The buffers are wrapped directly, because `pa.array` would import pandas.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ import pyarrow as pa
 
 from pwv.data.soundings import offsets_of
 from pwv.data.table import NO_TIME, Array, Table, factorize, is_uniform, pick, uniform
+
+_nulls = lru_cache(maxsize=1)(pa.nulls)  # The empty columns of a table share one array.
 
 
 def _bits(values: Array) -> Any:
@@ -44,7 +47,7 @@ def to_arrow(column: Array) -> Any:
         microseconds = column.astype("datetime64[s]", copy=False).view(np.int64) * 1_000_000
         return wrap(pa.timestamp("us", "UTC"), microseconds, np.isnat(column))
     if column.dtype.kind == "f" and is_uniform(column) and np.isnan(column[0]):
-        return pa.nulls(len(column), pa.from_numpy_dtype(column.dtype))
+        return _nulls(len(column), pa.from_numpy_dtype(column.dtype))
     column = np.ascontiguousarray(column)
     has_nan = column.dtype.kind == "f" and np.isnan(column.min(initial=0))  # the fastest test
     return wrap(pa.from_numpy_dtype(column.dtype), column, np.isnan(column) if has_nan else None)

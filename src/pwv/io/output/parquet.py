@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pwv.data.schema import COLUMNS, SITE_COLUMNS
-from pwv.data.table import Table, coded, length
+from pwv.data.table import Table, coded
 from pwv.io.output.arrow import dictionary, to_arrow
 from pwv.io.output.atomic import plain, start_saving
 
@@ -18,10 +18,11 @@ from pwv.io.output.atomic import plain, start_saving
 _SELDOM_REPEATED = ("time", "launch_time", "zwd", "iwv")
 # These stay the same for hours or days. Compression alone stores that, in half the time.
 _SLOWLY_CHANGING = (*SITE_COLUMNS, "tm", "ztd_sigma", "iwv_sigma_ztd", "iwv_sigma_pressure")
+_BUFFER_BYTES = 1 << 19
 _BATCH_ROWS = 1 << 14  # that pyarrow encodes in one step
 
 
-def _as_arrow(table: Table) -> Any:
+def as_arrow(table: Table) -> Any:
     columns = []
     for name, column in table.items():
         labels = coded(name, column)
@@ -48,16 +49,16 @@ def _metadata(schema: Any, provenance: Mapping[str, Any]) -> dict[str, str | byt
     return metadata | {"ARROW:schema": base64.b64encode(pa.schema(fields, metadata).serialize())}
 
 
-def write_parquet(path: str, tables: Iterable[Table], provenance: Mapping[str, Any]) -> int:
-    """Write at least one table, each as a row group, and return the number of rows.
+def write_parquet(path: str, tables: Iterable[Any], provenance: Mapping[str, Any]) -> int:
+    """Write at least one table from `as_arrow`, each as a row group. Return the number of rows.
 
     All tables that have rows must have the same columns.
     """
     tables = iter(tables)
     first = next(tables)
-    while not length(first) and (following := next(tables, None)) is not None:
+    while not first.num_rows and (following := next(tables, None)) is not None:
         first = following
-    schema, rows = _as_arrow({name: own[:0] for name, own in first.items()}).schema, 0
+    schema, rows = first.schema, 0
     options = {
         "use_dictionary": [n for n in schema.names if n not in _SELDOM_REPEATED + _SLOWLY_CHANGING],
         # The indices into a dictionary are packed already.
@@ -67,11 +68,16 @@ def write_parquet(path: str, tables: Iterable[Table], provenance: Mapping[str, A
         "store_schema": False,
         "write_batch_size": _BATCH_ROWS,
     }
-    with open(path, "wb") as file, pq.ParquetWriter(file, schema, **options) as writer:
-        for table in filter(length, chain([first], tables)):
+    with (
+        open(path, "wb") as file,
+        # Each write to a Python file waits for the interpreter lock, so there should be few.
+        pa.output_stream(file, compression=None, buffer_size=_BUFFER_BYTES) as stream,
+        pq.ParquetWriter(stream, schema, **options) as writer,
+    ):
+        for table in filter(len, chain([first], tables)):
             start = file.tell() if file.seekable() else 0
-            writer.write_table(_as_arrow(table), row_group_size=length(table))
+            writer.write_table(table, row_group_size=table.num_rows)
             start_saving(file, start)
-            rows += length(table)
+            rows += table.num_rows
         writer.add_key_value_metadata(_metadata(schema, provenance))
     return rows

@@ -86,16 +86,20 @@ def is_csv(path: PathLike | None) -> bool:
     return _suffix(path) == ".csv"
 
 
-def encoded_for(
-    path: PathLike | None, table: Table, with_csv_digits: bool = False
-) -> Table | CsvRows:
+def encoded_for(path: PathLike | None, table: Table, with_csv_digits: bool = False) -> Any:
     """Do the part of writing a table to `path` that any worker can do.
 
     With the digits of CSV, values repeat, so that each needs only one or two bytes in Parquet.
     """
     if is_csv(path):
         return _as_csv(table)
-    return with_rounded_numbers(table) if with_csv_digits else table
+    if with_csv_digits:
+        table = with_rounded_numbers(table)
+    if _suffix(path) != ".parquet":
+        return table
+    from pwv.io.output.parquet import as_arrow
+
+    return as_arrow(table)
 
 
 def write_batches(

@@ -9,23 +9,43 @@ from typing import Any, NamedTuple
 from pwv.errors import writing_to
 from pwv.parallel.pickling import dump
 
-_CODEC = "lz4_raw"  # It leaves a quarter, and takes less time than a disk would for the rest.
-_Packed = list[tuple[Any, int]]  # compressed buffers, each with its unpacked size
+_CODEC = "lz4_raw"
+# A buffer is compressed only if its start shrinks to a third. Noisy values, such as delays, would
+# take a tenth of a run's time.
+_SAMPLE_BYTES, _LEAST_GAIN = 4096, 3
 
 
-def _packed(value: Any) -> _Packed:
-    import pyarrow as pa
+class _Buffer(NamedTuple):
+    """A pickle, or the memory of one of its arrays."""
 
+    data: Any
+    unpacked_size: int | None  # None if it is not compressed
+
+    @classmethod
+    def of(cls, data: memoryview) -> "_Buffer":
+        import pyarrow as pa
+
+        sample = data[:_SAMPLE_BYTES]
+        if _LEAST_GAIN * len(pa.compress(sample, _CODEC)) > len(sample):
+            return cls(pickle.PickleBuffer(data), None)
+        return cls(pickle.PickleBuffer(pa.compress(data, _CODEC)), len(data))
+
+    def unpacked(self) -> Any:
+        import pyarrow as pa
+
+        if self.unpacked_size is None:
+            return self.data
+        return pa.decompress(self.data, self.unpacked_size, _CODEC)
+
+
+def _packed(value: Any) -> list[_Buffer]:
     pickled, arrays = io.BytesIO(), list[pickle.PickleBuffer]()
     dump(value, pickled, arrays.append)
-    buffers = [pickled.getbuffer(), *(array.raw() for array in arrays)]
-    return [(pickle.PickleBuffer(pa.compress(buffer, _CODEC)), len(buffer)) for buffer in buffers]
+    return [_Buffer.of(pickled.getbuffer()), *(_Buffer.of(array.raw()) for array in arrays)]
 
 
-def _unpacked(packed: _Packed) -> Any:
-    import pyarrow as pa
-
-    pickled, *arrays = (pa.decompress(buffer, size, _CODEC) for buffer, size in packed)
+def _unpacked(packed: list[_Buffer]) -> Any:
+    pickled, *arrays = (buffer.unpacked() for buffer in packed)
     return pickle.loads(pickled, buffers=arrays)
 
 
