@@ -15,6 +15,7 @@ from pwv.physics.constants import Floats
 
 _GNSS_LONG = re.compile(r"[A-Z0-9]{4}\d\d[A-Z]{3}")
 ID_SEPARATOR = "|"  # in the column `other_ids` of a list of stations
+_UNKNOWN_SITE = np.broadcast_to(np.nan, len(SITE_COLUMNS))
 _SAME_PLACE = 0.02  # degrees
 _IGRA_WMO = re.compile(r"[A-Z]{2}M000\d{5}")
 
@@ -114,7 +115,7 @@ class Sites:
         if station.upper() in variants:
             return variants[station.upper()]
         fitting = [row for name, row in variants.items() if same_station(name, station)]
-        return fitting[0] if len(fitting) == 1 else np.full(4, np.nan)
+        return fitting[0] if len(fitting) == 1 else _UNKNOWN_SITE
 
     def later_rows(self, station: str) -> list[Array]:
         """The station's other rows, which `find` did not use, or used only in part."""

@@ -126,7 +126,7 @@ def _joined(columns: Sequence[Array]) -> Array:
 
 def as_slice(chosen: Array) -> Array | slice:
     """The chosen rows as a slice if they are consecutive, so that taking them copies nothing."""
-    start = int(chosen.argmax())
+    start = int(chosen.argmax()) if chosen.size else 0
     rows = slice(start, start + np.count_nonzero(chosen))
     return rows if chosen[rows].all() else chosen
 

@@ -34,11 +34,9 @@ def _file_of(task: Task, common_recipe: str) -> ResultFile:
     work = task.work
     recipe = recipe_of(
         work.blocks(),
-        work.sites,
-        work.own_sites,
         work.position,
-        work.other_positions,
-        [series.distance for series in work.series],
+        work.listings,
+        [(series.station, series.distance, series.listings) for series in work.series],
         work.has_barometer,
         common_recipe,
     )

@@ -157,6 +157,11 @@ class ModelRequest:
         self.given, self.zhd, self.tm = given, zhd, tm
         self._stations = stations_of(given) if given else {}
 
+    @property
+    def are_local(self) -> bool:
+        """Whether the choice depends on the site."""
+        return bool(self._stations)
+
     def nearest(self, latitude: float, longitude: float, height: float) -> Origin | None:
         """Return the nearest station of the given models, or None if no models were given."""
         if not self._stations:

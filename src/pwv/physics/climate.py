@@ -1,5 +1,7 @@
 """The climatological surface pressure of a place, from its latitude and height."""
 
+from typing import Any
+
 import numpy as np
 
 from pwv.physics.heights import pressure_ratio
@@ -27,15 +29,15 @@ _SEA_LEVEL = (
 )
 
 
-def mean_pressure(latitude: float, height: float) -> float:
+def mean_pressure(latitude: Any, height: Any) -> Any:
     at_sea = np.interp(latitude, np.arange(-80, 81, 10), _SEA_LEVEL)
     temperature = 305 - 35 * np.sin(np.radians(latitude)) ** 2
-    return float(at_sea * pressure_ratio(temperature, 0, height))
+    return at_sea * pressure_ratio(temperature, 0, height)
 
 
-def weather_sd(latitude: float) -> float:
+def weather_sd(latitude: Any) -> Any:
     """Return the day-to-day standard deviation of pressure, in hPa.
 
     It is 2 in the tropics, and 12 in the storm tracks or if the latitude is unknown.
     """
-    return float(2 + 13 * np.fmin(np.sin(np.radians(latitude)) ** 2, 0.8))
+    return 2 + 13 * np.fmin(np.sin(np.radians(latitude)) ** 2, 0.8)

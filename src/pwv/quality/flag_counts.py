@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pwv.data.flag_columns import FlagBits
-from pwv.data.table import Table, groups
+from pwv.data.table import Table, factorize
 from pwv.flags import REJECTING_FLAGS, flag_names
 from pwv.option_names import option
 from pwv.quality.limits import TESTS
@@ -28,13 +28,21 @@ class FlagCounts:
     @classmethod
     def of(cls, table: Table) -> "FlagCounts":
         flag_counts = cls()
-        for station, rows in groups(table["station"]):
-            rejecting = table["flags"][rows] & FlagBits(REJECTING_FLAGS)
-            bits, counts = np.unique(rejecting[rejecting != 0], return_counts=True)
-            flag_counts._rows[station].update(
-                dict(zip(bits.tolist(), counts.tolist(), strict=True))
-            )
-            flag_counts._rows[station][0] += len(rejecting) - int(counts.sum())
+        codes, names = factorize(table["station"])
+        rejecting = table["flags"] & FlagBits(REJECTING_FLAGS)
+        is_rejected = rejecting != 0
+        totals = np.bincount(codes, minlength=len(names)) if len(names) > 1 else [len(codes)]
+        for station, total in zip(names, totals, strict=False):
+            flag_counts._rows[station][0] = int(total)
+        bits, kinds = np.unique(rejecting[is_rejected], return_inverse=True)
+        pairs = codes[is_rejected].astype(np.int64) * len(bits) + kinds
+        for pair, count in zip(
+            *(own.tolist() for own in np.unique(pairs, return_counts=True)), strict=True
+        ):
+            code, kind = divmod(pair, len(bits))
+            counts = flag_counts._rows[names[code]]
+            counts[int(bits[kind])] = count
+            counts[0] -= count
         return flag_counts
 
     def add(self, other: "FlagCounts") -> None:

@@ -30,6 +30,9 @@ class PositionDoubt(NamedTuple):
     latitude: Any = 0.0  # hPa, the error that a wrong latitude causes in the ZHD of any pressure
 
 
+NO_DOUBT = PositionDoubt()
+
+
 def mislabelled_height(listed: Floats, others: Sequence[Floats]) -> bool:
     """Whether a listed height above sea level equals another source's ellipsoidal height."""
     if np.isnan(listed[2]) or any(abs(other[2] - other[3]) < _NO_UNDULATION for other in others):
@@ -47,12 +50,25 @@ def height_gap(a: Any, b: Any) -> Array:
     return np.asarray(np.fmax(np.where(np.isnan(alike), unlike, alike), 0))
 
 
-def geoid_misfit(position: Floats, geoid: str | None) -> float:
-    """The m by which the two heights of a position contradict the geoid; 0 if that is little."""
-    if not geoid or np.isnan(position).any():
-        return 0.0
-    misfit = abs(position[3] - position[2] - undulation(geoid, position[:1], position[1:2])[0])
-    return float(misfit) if misfit > thresholds.GEOID_MISFIT else 0.0
+def geoid_misfit(positions: Floats, geoid: str | None) -> Floats:
+    """The m by which the two heights of each position contradict the geoid; 0 if that is little.
+
+    `positions` is [column, position].
+    """
+    if not geoid or np.isnan(positions).any(axis=0).all():
+        return np.zeros(positions.shape[1])
+    latitude, longitude, height, ellipsoid = positions
+    misfit = np.abs(ellipsoid - height - undulation(geoid, latitude, longitude))
+    return np.where(misfit > thresholds.GEOID_MISFIT, misfit, 0)
+
+
+def disagree(used: Floats, stated: Floats, geoid: str | None) -> Array:
+    """For which of many stations `position_doubt` would warn. Both are [column, station]."""
+    most_apart, most_rise = thresholds.POSITION_WARNING
+    is_far = distance(used[0], used[1], stated[0], stated[1]) > most_apart
+    return np.asarray(
+        is_far | (height_gap(used, stated) > most_rise) | (geoid_misfit(used, geoid) > 0)
+    )
 
 
 def is_conflict(apart: Any, rise: Any, limits: Limits) -> Any:
@@ -85,7 +101,7 @@ def position_doubt(
         warnings.append(_two_positions(f"{apart.max():.0f} km apart", used))
     elif rise.max() > thresholds.POSITION_WARNING[1]:
         warnings.append(_two_positions(f"{rise.max():.0f} m apart in height", used))
-    if misfit := geoid_misfit(used, geoid):
+    if misfit := float(geoid_misfit(used[:, None], geoid)[0]):
         rise = np.fmax(rise, misfit)
         warnings.append(
             "the difference between the station's ellipsoidal and orthometric heights is "
@@ -93,7 +109,7 @@ def position_doubt(
             "which is above the ellipsoid"
         )
     if not warnings or not limits.tests_positions:
-        return PositionDoubt(), warnings
+        return NO_DOUBT, warnings
     error = np.hypot(thresholds.PRESSURE_PER_KM * apart, thresholds.PRESSURE_PER_METRE * rise)
     conflict = is_conflict(apart, rise, limits)
     effect = "is rejected" if np.any(conflict) else "gets a larger uncertainty"

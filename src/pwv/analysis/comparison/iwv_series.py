@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwv.analysis.retrieval.antenna_position import Listings, as_rows, place_antenna, site_of
+from pwv.analysis.retrieval.antenna_position import Listings, as_rows, place_antennas, site_of
 from pwv.analysis.statistics.time_means import mean_by
+from pwv.data.ragged import Ragged
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import Sites, merge_ids
 from pwv.data.table import Array, Table, groups, length, numbers, take
@@ -83,8 +84,11 @@ def series_of(rows: Table, listed: Sites, geoid: str | None) -> list[IwvSeries]:
         if not time.size:
             continue
         in_rows = np.array(site_of(own))
-        placed = place_antenna(as_rows(in_rows), Listings(listed.find(station)), geoid)
-        used = np.array(site_of(placed.rows))
+        listings = [Listings(listed.find(station))]
+        used = np.array(
+            site_of(place_antennas(as_rows([in_rows]), Ragged([1]), listings, geoid).rows)
+        )
+        misfit = float(geoid_misfit(used[:, None], geoid)[0])
         series.append(
             IwvSeries(
                 station=station,
@@ -93,7 +97,7 @@ def series_of(rows: Table, listed: Sites, geoid: str | None) -> list[IwvSeries]:
                 iwv=iwv,
                 is_daylight_mean=bool((own["daylight_mean"] == 1).all()),
                 is_profile=bool(own["profile"].all()),
-                height_doubt=max(float(height_gap(used, in_rows)), geoid_misfit(used, geoid)),
+                height_doubt=max(float(height_gap(used, in_rows)), misfit),
             )
         )
     return series

@@ -1,13 +1,14 @@
-"""The one rule by which an antenna gets its position, from its own rows and from station lists."""
+"""The one rule by which antennas get their positions, from their own rows and station lists."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from pwv.data.ragged import Ragged
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import complete_heights, merge_positions
-from pwv.data.table import Table, length, median_of, uniform
+from pwv.data.table import Array, Table, length, median_of, uniform
 from pwv.physics.constants import Floats
 from pwv.quality.positions import mislabelled_height
 
@@ -23,11 +24,12 @@ class Listings(NamedTuple):
 
 
 class Placed(NamedTuple):
-    """An antenna's rows with all `SITE_COLUMNS`."""
+    """The antennas' rows with all `SITE_COLUMNS`."""
 
     rows: Table
     stated: Table  # the same without the user's lists
-    is_height_mislabelled: bool  # in the user's list, so that it was taken as ellipsoidal
+    # For each antenna: its height in the user's list was taken as ellipsoidal.
+    is_height_mislabelled: Array
 
 
 def site_of(rows: Table) -> list[float]:
@@ -35,27 +37,40 @@ def site_of(rows: Table) -> list[float]:
     return [median_of(rows[name]) for name in SITE_COLUMNS]
 
 
-def as_rows(position: Sequence[float] | Floats, size: int = 1) -> Table:
-    return {name: uniform(value, size) for name, value in zip(SITE_COLUMNS, position, strict=True)}
+def sites_of(rows: Table, antennas: Ragged) -> Floats:
+    """As `site_of`, as [antenna, column]."""
+    return np.column_stack([antennas.median(rows[name]) for name in SITE_COLUMNS])
 
 
-def _merged(rows: Table, position: Floats, override: bool) -> Table:
-    if np.isnan(position).all():
+def as_rows(positions: Sequence[Sequence[float] | Floats] | Floats) -> Table:
+    """A row for each position."""
+    columns = np.reshape(np.array(positions, float), (-1, len(SITE_COLUMNS))).T
+    return dict(zip(SITE_COLUMNS, columns, strict=True))
+
+
+def _merged(rows: Table, antennas: Ragged, positions: Floats, override: bool) -> Table:
+    if np.isnan(positions).all():
         return rows
-    return rows | merge_positions(rows, as_rows(position, length(rows)), override=override)
+    listed = {name: antennas.to_rows(column) for name, column in as_rows(positions).items()}
+    return rows | merge_positions(rows, listed, override=override)
 
 
-def place_antenna(rows: Table, listings: Listings, geoid: str | None) -> Placed:
+def place_antennas(
+    rows: Table, antennas: Ragged, listings: Sequence[Listings], geoid: str | None
+) -> Placed:
     """The user's lists have priority, then the rows' own values, then lists among the input."""
-    unknown = as_rows(NO_POSITION, length(rows))
-    rows = rows | {name: column for name, column in unknown.items() if name not in rows}
-    stated, listed = _merged(rows, listings.among_input, override=False), listings.by_user
-    has_height = not np.isnan(listed[2])
-    is_mislabelled = has_height and mislabelled_height(
-        listed, [*listings.further, np.array(site_of(stated))]
-    )
-    if is_mislabelled:
-        latitude, longitude, height, _ = listed
-        listed = np.array([latitude, longitude, np.nan, height])
-    placed = complete_heights(_merged(stated, listed, override=True), geoid)
+    rows = rows | {name: uniform(np.nan, length(rows)) for name in SITE_COLUMNS if name not in rows}
+    among_input = np.array([listing.among_input for listing in listings])
+    stated = _merged(rows, antennas, among_input, override=False)
+    listed = np.array([listing.by_user for listing in listings]).reshape(-1, len(SITE_COLUMNS))
+    is_mislabelled = np.zeros(len(antennas), bool)
+    with_height = np.flatnonzero(~np.isnan(listed[:, 2]))
+    if with_height.size:
+        sites = sites_of(stated, antennas)
+        for antenna in with_height.tolist():
+            others = [*listings[antenna].further, sites[antenna]]
+            is_mislabelled[antenna] = mislabelled_height(listed[antenna], others)
+    listed[is_mislabelled, 3] = listed[is_mislabelled, 2]
+    listed[is_mislabelled, 2] = np.nan
+    placed = complete_heights(_merged(stated, antennas, listed, override=True), geoid)
     return Placed(placed, stated, is_mislabelled)

@@ -9,6 +9,7 @@ import numpy as np
 from pwv.analysis.retrieval.best_source import best_of
 from pwv.analysis.retrieval.surface_met import from_file
 from pwv.data.flag_columns import is_usable
+from pwv.data.ragged import Ragged
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import any_height
 from pwv.data.table import NO_TIME, Array, Table, along, length, numbers, pick, text, uniform
@@ -194,7 +195,7 @@ def no_epochs(constants: str) -> Table:
     nothing = {"station": text("", 0), "time": np.full(0, NO_TIME)}
     nothing |= dict.fromkeys(("ztd", "ztd_sigma", *SITE_COLUMNS), np.empty(0))
     return to_iwv(
-        nothing | best_of([from_file(nothing, Limits())], 0),
+        nothing | best_of([from_file(nothing, Ragged([0]), Limits()).estimate], 0),
         standard_choices(),
         constants,
         Limits(),

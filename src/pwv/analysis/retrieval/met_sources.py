@@ -19,7 +19,8 @@ from pwv.analysis.retrieval.pressure_doubts import (
     reject_climatology_in_gaps,
 )
 from pwv.data.flag_columns import FlagBits, has_any, without
-from pwv.data.table import Array, Table, length, median_of
+from pwv.data.ragged import Ragged
+from pwv.data.table import Array, Table, concat, length, median_of, take
 from pwv.data.times import HOUR, seconds
 from pwv.errors import OptionError
 from pwv.flags import REJECTED_PRESSURE, Flag
@@ -29,7 +30,7 @@ from pwv.quality.clocks import sampled, small_lag
 from pwv.quality.delays.checks import check_delays, is_possible
 from pwv.quality.delays.wet_delays import Neighbours
 from pwv.quality.limits import Limits
-from pwv.quality.positions import PositionDoubt
+from pwv.quality.positions import NO_DOUBT, PositionDoubt
 from pwv.quality.thresholds import MOST_SMALL_LAG
 
 
@@ -101,6 +102,12 @@ class MetSources(NamedTuple):
     given: bool  # whether the run has any surface meteorology besides that in the delay files
     has_barometer: bool  # whether the station has one of its own, in any year
     doubt: PositionDoubt  # about the antenna's position
+
+    @property
+    def are_none(self) -> bool:
+        """Whether the antenna has only its delay files, and a position without doubt."""
+        has_grids = self.models is not None or self.climatology is not None
+        return not (self.records or has_grids or self.doubt is not NO_DOUBT)
 
 
 class Findings(NamedTuple):
@@ -237,19 +244,18 @@ def _wrong_clocks(station: str, named: Sequence[NamedEstimate]) -> Iterator[Wron
             yield WrongClock(station, role, files, hours)
 
 
-def with_surface_met(
-    delays: Table, sources: MetSources, neighbours: Neighbours, options: MetOptions
+def _best_met(
+    delays: Table, in_file: surface_met.Estimate, sources: MetSources, options: MetOptions
 ) -> tuple[Table, Findings]:
-    """Add flags and the columns of `best_of` to the delays.
+    """The columns of `best_of` for one antenna, or for many that have only their delay files.
 
     The columns `position_sigma` and `position_conflict` tell what a pressure from elsewhere would
-    suffer at each epoch, if there is a doubt about the antenna's position.
+    suffer at each epoch, if there is a doubt about the antenna's position. `file_flags` are those
+    of the delay file's own pressure.
     """
     advice: list[str] = []
     size, limits = length(delays), options.limits
-    in_file, ztd_doubt = _with_small_lags(
-        surface_met.from_file(delays, limits), delays, options, advice
-    )
+    in_file, ztd_doubt = _with_small_lags(in_file, delays, options, advice)
     named = [
         NamedEstimate("the delay file", in_file),
         *_from_records(sources.records, delays, options, advice),
@@ -280,10 +286,42 @@ def with_surface_met(
     met = best_of(_in_order_of_use(named), size, options.zhd_supplied)
     if np.any(doubt.latitude):
         met["pressure_sigma"] = np.hypot(met["pressure_sigma"], doubt.latitude)
+    extra["file_flags"] = in_file.values["flags"]
+    return met | extra, Findings(advice, list(_wrong_clocks(delays["station"][0], named)))
+
+
+def with_surface_met(
+    delays: Table,
+    antennas: Ragged,
+    sources: Sequence[MetSources],
+    neighbours: Sequence[Neighbours],
+    options: MetOptions,
+) -> tuple[Table, list[Findings]]:
+    """Add flags and the best meteorology to the delays. Also return each antenna's findings."""
+    limits = options.limits
+    in_file = surface_met.from_file(delays, antennas, limits)
+    findings, parts = [Findings([], []) for _ in sources], []
+
+    def is_plain(antenna: int) -> bool:
+        return sources[antenna].are_none and antenna not in in_file.findings
+
+    for are_plain, run in groupby(range(len(antennas)), is_plain):
+        numbers = list(run)
+        for group in [numbers] if are_plain else [[number] for number in numbers]:
+            first = group[0]
+            rows = slice(antennas.edges[first], antennas.edges[group[-1] + 1])
+            part, findings[first] = _best_met(
+                take(delays, rows), in_file.of(first, rows), sources[first], options
+            )
+            parts.append(part)
+    met = concat(parts)
+    file_flags = met.pop("file_flags")
     valid = np.where(has_any(met["flags"], REJECTED_PRESSURE), np.nan, met["pressure"])
-    met["flags"] |= check_delays(delays, met | {"pressure": valid}, neighbours, limits)
-    if in_file.clock_lags:  # the delays have the same clock as their barometer
-        met["flags"] |= in_file.values["flags"] & FlagBits(Flag.CLOCK)
-    epochs = delays | met | extra
-    advice += doubt_by_reported_iwv(epochs, in_file.values, options.constants, limits)
-    return epochs, Findings(advice, list(_wrong_clocks(delays["station"][0], named)))
+    met["flags"] |= check_delays(delays, antennas, met | {"pressure": valid}, neighbours, limits)
+    if in_file.findings:  # the delays have the same clock as their barometer
+        met["flags"] |= file_flags & FlagBits(Flag.CLOCK)
+    epochs = delays | met
+    warnings = doubt_by_reported_iwv(epochs, antennas, file_flags, options.constants, limits)
+    for antenna, warning in warnings.items():
+        findings[antenna].warnings.append(warning)
+    return epochs, findings

@@ -11,8 +11,9 @@ import numpy as np
 from pwv.analysis.retrieval.best_source import SUPPLIED_ZHD_SIGMA, trusted_zhd
 from pwv.analysis.retrieval.surface_met import CLIMATOLOGY, MODELS, Estimate
 from pwv.data.flag_columns import flagged, has_any, is_usable
+from pwv.data.ragged import Ragged
 from pwv.data.stations import any_height
-from pwv.data.table import Array, Table, length, take
+from pwv.data.table import Array, Table, take
 from pwv.data.times import seconds
 from pwv.flags import REJECTED_PRESSURE, Flag
 from pwv.models.formulas import bevis_tm, zhd_per_hectopascal
@@ -137,25 +138,45 @@ def _standard_iwv(epochs: Table, constants: str) -> Array:
     return np.asarray((epochs["ztd"] - zhd) / constants_named(constants).delay_per_iwv(tm))
 
 
+def _sample_rows(time: Array, stations: Ragged) -> Array:
+    """Up to `_SAMPLE` evenly spread rows of each station."""
+    rows = evenly(stations.spaced(time))
+    even = stations.only(rows)
+    if even.sizes.max() < _SAMPLE:
+        return rows
+    parts = [
+        rows[own][:: even.sizes[station] // _SAMPLE + 1]
+        for station, own in even.each(even.sizes > 0)
+    ]
+    return np.concatenate(parts)
+
+
 def doubt_by_reported_iwv(
-    epochs: Table, in_file: Table, constants: str, limits: Limits
-) -> list[str]:
-    """A constant offset from the data provider's IWV may be an error of the pressure."""
+    epochs: Table, stations: Ragged, file_flags: Array, constants: str, limits: Limits
+) -> dict[int, str]:
+    """A constant offset from the data provider's IWV may be an error of the pressure.
+
+    `file_flags` are those of the delay file's own pressure. The warnings are given by station.
+    """
     if "iwv" not in epochs:
-        return []
-    rows = evenly(seconds(epochs["time"]))
-    rows = rows[:: len(rows) // _SAMPLE + 1]
-    sample = take(epochs, rows)
+        return {}
+    rows = _sample_rows(seconds(epochs["time"]), stations)
+    sample, warnings = take(epochs, rows), {}
     # Where the file's own pressure is rejected, the provider's IWV is not valid either.
-    is_replaced = is_usable(sample["flags"]) & ~is_usable(in_file["flags"][rows])
+    is_replaced = is_usable(sample["flags"]) & ~is_usable(file_flags[rows])
     reported = np.where(is_replaced, np.nan, sample["iwv"])
-    sigma = IWV_PER_HECTOPASCAL * sample["pressure_sigma"]
-    offset, warning = reported_iwv_offset(_standard_iwv(sample, constants), reported, sigma, limits)
-    if offset:
-        doubt = np.full(length(epochs), offset / IWV_PER_HECTOPASCAL)
-        epochs["pressure_sigma"] = np.hypot(epochs["pressure_sigma"], doubt)
-        warning += (
-            ". The difference is added to the uncertainty. If the file's IWV is the wrong one, "
-            f"give {option('limits', {'iwv_reported': 'off'})}"
-        )
-    return [warning] if warning else []
+    iwv, sigma = _standard_iwv(sample, constants), IWV_PER_HECTOPASCAL * sample["pressure_sigma"]
+    doubts = np.zeros(len(stations))
+    for station, own in stations.only(rows).having(np.abs(iwv - reported) > limits.iwv_reported):
+        offset, warning = reported_iwv_offset(iwv[own], reported[own], sigma[own], limits)
+        if offset:
+            doubts[station] = offset / IWV_PER_HECTOPASCAL
+            warning += (
+                ". The difference is added to the uncertainty. If the file's IWV is the wrong one, "
+                f"give {option('limits', {'iwv_reported': 'off'})}"
+            )
+        if warning:
+            warnings[station] = warning
+    if doubts.any():
+        epochs["pressure_sigma"] = np.hypot(epochs["pressure_sigma"], stations.to_rows(doubts))
+    return warnings

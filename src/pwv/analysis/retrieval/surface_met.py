@@ -4,16 +4,17 @@ An estimate is a table along the GNSS epochs: pressure, temperature, vapour_pres
 pressure_sigma, pressure_interval and flags. A column may be absent.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pwv.analysis.retrieval.gpt3 import gpt3
 from pwv.data.flag_columns import FlagBits, flagged, has_any, no_flags
+from pwv.data.ragged import Ragged
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import any_height
-from pwv.data.table import Array, Table, length, median_of, numbers, uniform
+from pwv.data.table import Array, Table, length, median_of, numbers, take, uniform
 from pwv.data.times import HOUR, seconds
 from pwv.flags import Flag
 from pwv.physics.climate import weather_sd
@@ -25,6 +26,7 @@ from pwv.quality.clocks import tide_lags
 from pwv.quality.delays.checks import DelayInHectopascals
 from pwv.quality.limits import Limits
 from pwv.quality.pressure.barometers import BarometerCheck, check_barometer
+from pwv.quality.pressure.screening import needs_tests
 from pwv.quality.pressure.thermometers import is_dead_hygrometer, is_stuck_thermometer
 
 BAROMETER_SIGMA = 0.5  # hPa
@@ -62,15 +64,15 @@ def _within(values: Floats, bounds: tuple[float, float]) -> Floats:
     return np.where((values > bounds[0]) & (values < bounds[1]), values, np.nan)
 
 
-def _possible(table: Table) -> Table:
+def _possible(table: Table, stations: Ragged) -> Table:
     """The readings, without the impossible ones and those of a sensor that has failed."""
-    time = seconds(table["time"])
+    time = stations.spaced(seconds(table["time"]))
     temperature = _within(numbers(table, "temperature"), thresholds.TEMPERATURE_RANGE)
-    temperature[is_stuck_thermometer(time, temperature)] = np.nan
+    temperature[is_stuck_thermometer(time, temperature, stations)] = np.nan
     vapour = numbers(table, "vapour_pressure")
     if "relative_humidity" in table and "vapour_pressure" not in table:
         humidity = np.minimum(table["relative_humidity"], 100)
-        humidity[is_dead_hygrometer(time, humidity)] = np.nan
+        humidity[is_dead_hygrometer(time, humidity, stations)] = np.nan
         vapour = humidity / 100 * saturation_pressure(temperature)
     return {
         "pressure": numbers(table, "pressure"),
@@ -100,20 +102,51 @@ def _checked_pressure(
     return check._replace(flags=flags), lags
 
 
-def from_file(delays: Table, limits: Limits) -> Estimate:
-    """The surface meteorology that the delay file itself contains."""
-    values = _possible(delays)
+def _to_test(record: Table, values: Table, stations: Ragged, limits: Limits) -> Array:
+    """The stations whose barometer, or whose clock by the adjacent year, may be wrong."""
+    chosen = needs_tests(record, values["pressure"], stations, limits)
+    if "lag_nearby" in record:
+        chosen |= stations.count(record["lag_nearby"] != 0) > 0
+    return chosen
+
+
+class InFile(NamedTuple):
+    """The surface meteorology that the delay files of some stations contain."""
+
+    estimate: Estimate  # of all stations
+    findings: dict[int, Estimate]  # without values, for the stations that have any
+
+    def of(self, station: int, rows: slice) -> Estimate:
+        estimate = self.findings.get(station, self.estimate)
+        return estimate._replace(values=take(self.estimate.values, rows))
+
+
+def has_sea_level_pressure(columns: Collection[str]) -> bool:
+    """If so, each station has its own kind of pressure, and must be taken alone."""
+    return "sea_level_pressure" in columns or "altimeter" in columns
+
+
+def from_file(delays: Table, stations: Ragged, limits: Limits) -> InFile:
+    values = _possible(delays, stations)
     reduction_sigma = _reduce_from_sea_level(delays, values)
-    check, lags = _checked_pressure(delays, values, delays, limits)
-    values["flags"] = check.flags
+    plain = Estimate("file", {}, is_reduced=reduction_sigma is not None)
+    flags, findings = no_flags(length(delays)), {}
+    for station, rows in stations.each(_to_test(delays, values, stations, limits)):
+        record = take(delays, rows)
+        check, lags = _checked_pressure(record, take(values, rows), record, limits)
+        flags[rows] = check.flags
+        if check.warning or check.refutes_height or lags:
+            findings[station] = plain._replace(
+                warning=check.warning, refutes_height=check.refutes_height, clock_lags=lags
+            )
+    values["flags"] = flags
     values["pressure_sigma"] = uniform(reduction_sigma or BAROMETER_SIGMA, length(delays))
     values["pressure_interval"] = uniform(0.0, length(delays))
     split = delays["ztd"] - numbers(delays, "zwd")
     values["zhd"] = np.where(np.isnan(numbers(delays, "zhd")), split, numbers(delays, "zhd"))
     if "zhd_trusted" in delays:
         values["zhd_trusted"] = delays["zhd_trusted"] & ~np.isnan(numbers(delays, "zhd"))
-    is_reduced = reduction_sigma is not None
-    return Estimate("file", values, check.warning, is_reduced, check.refutes_height, lags)
+    return InFile(plain._replace(values=values), findings)
 
 
 class _Interpolated(NamedTuple):
@@ -153,7 +186,7 @@ def _reduce_from_sea_level(record: Table, values: Table) -> float | None:
     It sets `values["pressure"]` and returns its uncertainty, or None if nothing was derived. One
     kind of pressure is used for the whole record, because a mixture would have jumps.
     """
-    if not {"sea_level_pressure", "altimeter"} & set(record):
+    if not has_sea_level_pressure(record):
         return None
     kinds = (
         values["pressure"],
@@ -225,7 +258,10 @@ def from_series(
     """
     sigma, usual_gap = _SOURCES.get(source, _SENSOR)
     gap = (usual_gap if gap_hours is None else gap_hours) * HOUR + 1
-    values = _possible(series) | {name: series[name] for name in ("zhd", "iwv") if name in series}
+    alone = Ragged([length(series)])
+    values = _possible(series, alone) | {
+        name: series[name] for name in ("zhd", "iwv") if name in series
+    }
     rise, flags = rise_to(antenna, series), no_flags(length(antenna))
     if distance is None:
         flags = _own_sensor_flags(antenna, series, rise, limits)
@@ -235,7 +271,9 @@ def from_series(
         site = {name: np.full(length(series), median_of(antenna[name])) for name in SITE_COLUMNS}
         series = series | site
     reduction_sigma = _reduce_from_sea_level(series, values)
-    check, lags = _checked_pressure(series, values, antenna, limits)
+    check, lags = BarometerCheck(no_flags(length(series)), ""), dict[int, int]()
+    if _to_test(series, values, alone, limits)[0]:
+        check, lags = _checked_pressure(series, values, antenna, limits)
     rejecting, warning = check.flags, check.warning
     if source in MODELS:  # a model has no sensor to fail
         rejecting, warning = rejecting & FlagBits(Flag.PRESSURE_RANGE | Flag.PRESSURE_FROZEN), ""

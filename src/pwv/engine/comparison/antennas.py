@@ -68,11 +68,13 @@ def _average(
     for period, span in periods_of(work):
         own = slice(*np.searchsorted(seconds(launch), span))
         if own.stop > own.start:
-            table, _, findings = epochs_of(period, options, span)
+            epochs = epochs_of([period], options, span)
+            table = epochs.rows
+            notes.advice += [StationWarning(work.station, text) for text in epochs.advice[0]]
             means.append(around_launches(table, launch[own], window) | {"row": rows[own]})
             asked = np.clip([seconds(launch)[0] - DAY, seconds(launch)[-1] + DAY], *span)
             counted = take(table, slice(*np.searchsorted(seconds(table["time"]), asked)))
-            notes.add(findings)
+            notes.add(epochs.notes)
             notes.add(RunNotes.of(counted))
     return TaskResult(concat(means), notes)
 

@@ -1,13 +1,15 @@
-"""Loads one station-year: its delays, and every source of its surface meteorology."""
+"""Loads station-years: their delays, and every source of their surface meteorology."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pwv.analysis.retrieval.met_sources import MetOptions, MetRecord, MetSources, with_surface_met
-from pwv.data.duplicates import Conflicts, one_per_epoch
+from pwv.analysis.retrieval.surface_met import has_sea_level_pressure
+from pwv.data.duplicates import one_per_epoch
+from pwv.data.ragged import Ragged
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.table import (
     Array,
@@ -16,14 +18,16 @@ from pwv.data.table import (
     as_slice,
     concat,
     condensed,
+    factorize,
     length,
     numbers,
+    pick,
     take,
     uniform,
 )
-from pwv.data.times import seconds
+from pwv.data.times import DAY, seconds
 from pwv.engine.delays.grid_weather import finest_climatology, model_series
-from pwv.engine.delays.placement import placed_antenna, placed_sensor
+from pwv.engine.delays.placement import placed_antennas, placed_sensor
 from pwv.engine.delays.station_years import StationYear
 from pwv.engine.run_notes import RunNotes
 from pwv.engine.store.blocks import MARGIN, Block, load_rows
@@ -32,19 +36,28 @@ from pwv.physics.plausibility import ZTD_SIGMA_LIMIT
 from pwv.quality.clocks import IN_UTC, tide_lag
 from pwv.quality.delays.checks import is_possible
 from pwv.quality.series import evenly
-from pwv.wording import StationWarning
+from pwv.quality.thresholds import FEWEST_TIDE_DAYS
 
-_Resolve = Callable[[Table], Table]  # leaves one row for each epoch
+_Resolve = Callable[[Table, Sequence[str]], Table]  # leaves one row for each key and epoch
+_LONG_ROWS = 1 << 13  # from which a station-year gains nothing by being processed with others
 
 
 def _load(
-    work: StationYear, station: str, blocks: Sequence[Block], resolve: _Resolve, options: MetOptions
-) -> Table:
-    """The rows of one station for the year and its margins, with the number of each row's file."""
-    table = load_rows(blocks)
-    start, end = work.span
+    records: Mapping[str, Sequence[Block]],
+    span: tuple[int, int],
+    resolve: _Resolve,
+    options: MetOptions,
+) -> tuple[Table, Ragged]:
+    """The rows of some stations within `span` and its margins, with the number of each row's file.
+
+    The stations must be sorted by name.
+    """
+    names = list(records)
+    table = load_rows(block for blocks in records.values() for block in blocks)
+    as_read = Ragged([sum(block.rows for block in blocks) for blocks in records.values()])
+    table["station"] = pick(names, as_read.to_rows(np.arange(len(names))))
     time = seconds(table["time"])
-    inside = (time >= start - MARGIN) & (time < end + MARGIN)
+    inside = (time >= span[0] - MARGIN) & (time < span[1] + MARGIN)
     if not inside.all():
         table = take(table, as_slice(inside))
     table["file"] = table["input"]
@@ -52,21 +65,26 @@ def _load(
         table["file"] = along(
             lambda file: np.where(np.isin(file, confirmed), IN_UTC, file), table["file"]
         )
-    table = condensed(resolve(table), SITE_COLUMNS)
-    return table | {"station": uniform(station, length(table), object)}
+    if len(names) == 1:
+        table = condensed(resolve(table, ()), SITE_COLUMNS)
+        table["station"] = uniform(names[0], length(table), object)
+        return table, Ragged([length(table)])
+    table = resolve(table, ("station",))
+    return table, Ragged(np.bincount(factorize(table["station"])[0]))
 
 
-def _with_lag_nearby(
-    rows: Table, work: StationYear, adjacent: Sequence[Block], options: MetOptions
-) -> Table:
-    """Add the error of the barometer's clock in the adjacent years, for a year that is short."""
-    lag = None
-    if adjacent:
-        other = load_rows(adjacent)
-        other = take(other, ~np.isin(other["input"], list(options.files_in_utc)))
-        other = one_per_epoch({name: other[name] for name in ("time", "pressure")}, ())
-        lag = tide_lag(seconds(other["time"]), other["pressure"], *work.position)
-    return rows | {"lag_nearby": uniform(lag or 0, length(rows), np.int8)}
+def _duration(blocks: Sequence[Block]) -> int:
+    return max(block.last for block in blocks) - min(block.first for block in blocks)
+
+
+def _lag_nearby(work: StationYear, adjacent: Sequence[Block], options: MetOptions) -> np.int8:
+    """The error of the barometer's clock in the adjacent years, for a year that is short."""
+    if not adjacent or _duration(adjacent) < (FEWEST_TIDE_DAYS - 1) * DAY:
+        return np.int8(0)
+    other = load_rows(adjacent)
+    other = take(other, ~np.isin(other["input"], list(options.files_in_utc)))
+    other = one_per_epoch({name: other[name] for name in ("time", "pressure")}, ())
+    return np.int8(tide_lag(seconds(other["time"]), other["pressure"], *work.position) or 0)
 
 
 def _neighbours(work: StationYear) -> Iterator[tuple[Array, Floats]]:
@@ -89,48 +107,69 @@ def _neighbours(work: StationYear) -> Iterator[tuple[Array, Floats]]:
 
 
 class Epochs(NamedTuple):
-    """One station-year's epochs after quality control, ready for the retrieval of water vapour."""
+    """The epochs of some antennas after quality control, ready for the retrieval."""
 
     rows: Table  # the flagged delays and the meteorology at the antenna, with the margins
-    sources: MetSources
-    notes: RunNotes  # its warnings, without any rows
+    antennas: Ragged
+    sources: list[MetSources]
+    advice: list[list[str]]  # the warnings of each antenna
+    notes: RunNotes  # their conflicts and wrong clocks
 
 
-def epochs_of(work: StationYear, options: MetOptions, span: tuple[int, int]) -> Epochs:
-    """Conflicting duplicates are reported within `span`, which no other task reports."""
-    duplicates, limit = Conflicts(), options.limits.ztd_sigma or ZTD_SIGMA_LIMIT
-    resolve = partial(
-        one_per_epoch, keys=(), conflicts=duplicates, reported=span, sigma_limit=limit
-    )
-    delays = _load(work, work.station, work.delays, resolve, options)
-    delays, doubt, advice = placed_antenna(work, delays, options)
-    delays = _with_lag_nearby(delays, work, work.adjacent_delays, options)
-    delays["ztd_sigma"] = numbers(delays, "ztd_sigma")
+def likeness(work: StationYear) -> Hashable:
+    """It is equal for the station-years that `epochs_of` can take together."""
+    columns = frozenset(name for block in work.delays for name in block.columns())
+    is_alone = work.rows >= _LONG_ROWS or has_sea_level_pressure(columns)
+    return work.year, columns, work.station if is_alone else None
+
+
+def _records(
+    work: StationYear, resolve: _Resolve, options: MetOptions, advice: list[str]
+) -> list[MetRecord]:
     records = []
     for series in work.series:
-        if length(rows := _load(work, series.station, series.blocks, resolve, options)):
-            rows, sensor_doubt, warnings = placed_sensor(work, series, rows, options)
-            rows = _with_lag_nearby(rows, work, series.adjacent, options)
-            advice += warnings
-            records.append(
-                MetRecord(
-                    series.station,
-                    series.source,
-                    rows,
-                    series.distance,
-                    sensor_doubt,
-                    series.is_site_assumed,
-                )
+        rows, _ = _load({series.station: series.blocks}, work.span, resolve, options)
+        if not length(rows):
+            continue
+        rows, doubt, warnings = placed_sensor(work, series, rows, options)
+        lag = _lag_nearby(work, series.adjacent, options)
+        rows["lag_nearby"] = uniform(lag, length(rows), np.int8)
+        advice += warnings
+        records.append(
+            MetRecord(
+                series.station, series.source, rows, series.distance, doubt, series.is_site_assumed
             )
-    sources = MetSources(
-        records,
-        model_series(work),
-        finest_climatology(work),
-        work.met_given,
-        work.has_barometer,
-        doubt,
-    )
-    epochs, findings = with_surface_met(delays, sources, partial(_neighbours, work), options)
-    notes = RunNotes(conflicts=duplicates, clocks=findings.clocks)
-    notes.advice = [StationWarning(work.station, text) for text in advice + findings.warnings]
-    return Epochs(epochs, sources, notes)
+        )
+    return records
+
+
+def epochs_of(work: Sequence[StationYear], options: MetOptions, span: tuple[int, int]) -> Epochs:
+    """`work` has one `likeness`, and is sorted by station.
+
+    Conflicting duplicates are reported within `span`, which no other task reports.
+    """
+    notes, limit = RunNotes(), options.limits.ztd_sigma or ZTD_SIGMA_LIMIT
+    resolve = partial(one_per_epoch, conflicts=notes.conflicts, reported=span, sigma_limit=limit)
+    blocks = {item.station: item.delays for item in work}
+    delays, antennas = _load(blocks, work[0].span, resolve, options)
+    delays, doubts, advice = placed_antennas(work, delays, antennas, options)
+    lags = [_lag_nearby(item, item.adjacent_delays, options) for item in work]
+    delays |= {"lag_nearby": antennas.to_rows(lags), "ztd_sigma": numbers(delays, "ztd_sigma")}
+    climatology = finest_climatology(work[0])
+    sources = [
+        MetSources(
+            _records(item, resolve, options, warnings),
+            model_series(item),
+            climatology,
+            item.met_given,
+            item.has_barometer,
+            doubt,
+        )
+        for item, doubt, warnings in zip(work, doubts, advice, strict=True)
+    ]
+    neighbours = [partial(_neighbours, item) for item in work]
+    epochs, findings = with_surface_met(delays, antennas, sources, neighbours, options)
+    for warnings, found in zip(advice, findings, strict=True):
+        warnings += found.warnings
+        notes.clocks += found.clocks
+    return Epochs(epochs, antennas, sources, advice, notes)

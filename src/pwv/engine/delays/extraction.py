@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pwv.analysis.retrieval.antenna_position import as_rows, place_antenna
+from pwv.analysis.retrieval.antenna_position import as_rows, place_antennas
 from pwv.analysis.retrieval.met_sources import MetOptions
 from pwv.analysis.weather_models.columns import Integration
 from pwv.analysis.weather_models.joining import join
@@ -20,6 +20,7 @@ from pwv.analysis.weather_models.saturation import with_saturation
 from pwv.analysis.weather_models.stations import Sampler, times_near, unfit_for_stations
 from pwv.data.batches import in_batches
 from pwv.data.duplicates import delivery_of
+from pwv.data.ragged import Ragged
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.table import Array, Table, concat, length, median_of, numbers, pick, take, text
 from pwv.data.times import DAY, HOUR, seconds
@@ -68,10 +69,6 @@ class _GridInput(NamedTuple):
         return [grid for part in parts for grid in part.data.grids]
 
 
-def _as_sites(rows: Any) -> Table:
-    return dict(zip(SITE_COLUMNS, np.reshape(rows, (-1, 4)).T, strict=True))
-
-
 def _own_position(work: StationYear) -> list[float]:
     """The median position in the delay files. Thinning keeps dense delays within memory."""
     parts = []
@@ -94,7 +91,9 @@ def _days_with_delays(work: Iterable[StationYear]) -> Array:
 
 def _antenna_site(work: StationYear, geoid: str | None) -> tuple[float, ...]:
     """`SITE_COLUMNS` of the antenna for the whole year."""
-    placed = place_antenna(as_rows(_own_position(work)), work.listings, geoid).rows
+    placed = place_antennas(
+        as_rows([_own_position(work)]), Ragged([1]), [work.listings], geoid
+    ).rows
     # Rounded to 10 m and 0.1 m, they stay the same while the daily solutions of a year come in.
     return tuple(placed[name].round(1 if "height" in name else 4).item() for name in SITE_COLUMNS)
 
@@ -182,7 +181,7 @@ class Extraction:
             if not times.size:
                 continue
             work = [self._work[p] for p in places if (checksum, delivery) not in self._done[p]]
-            sites = _as_sites([item.site for item in work])
+            sites = as_rows([item.site for item in work])
             for task in self._sampler.tasks(model, sites, times):
                 rows, table, problems = task()
                 self.problems += [own for own in problems if own not in self.problems]

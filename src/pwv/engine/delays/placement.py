@@ -1,19 +1,24 @@
 """Gives an antenna and its sensors their positions, from their own files and the station lists."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from pwv.analysis.retrieval.antenna_position import place_antenna, site_of
+from pwv.analysis.retrieval.antenna_position import as_rows, place_antennas, site_of, sites_of
 from pwv.analysis.retrieval.met_sources import MetOptions
 from pwv.data.geodesy import distance
+from pwv.data.ragged import Ragged
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import Sites, complete_heights, same_station
-from pwv.data.table import Table, is_uniform, length
+from pwv.data.table import Array, Table, is_uniform, length
 from pwv.engine.delays.station_years import MetSeries, StationYear
 from pwv.option_names import option
 from pwv.physics.constants import Floats
 from pwv.quality import thresholds
 from pwv.quality.positions import (
+    NO_DOUBT,
     PositionDoubt,
+    disagree,
     height_gap,
     is_conflict,
     position_doubt,
@@ -22,31 +27,43 @@ from pwv.quality.positions import (
 _SAME_POSITION = np.array([1e-3, 1e-3, 1.0, 1.0])  # degrees and m; daily solutions vary less
 
 
-def _stated_position(delays: Table) -> Floats:
-    """The position in the delay files: one for all epochs, or else a column for each coordinate."""
-    columns = [delays[name] for name in SITE_COLUMNS]
-    varying = [column[:1] if is_uniform(column) else column for column in columns]
-    ranges = np.array([np.fmax.reduce(column) - np.fmin.reduce(column) for column in varying])
-    return np.array(columns if (ranges > _SAME_POSITION).any() else site_of(delays))
+def _has_moved(stated: Table, antennas: Ragged) -> Array:
+    """For each antenna, whether its delay files state different positions."""
+    has_moved = np.zeros(len(antennas), bool)
+    for name, most in zip(SITE_COLUMNS, _SAME_POSITION, strict=True):
+        if not is_uniform(stated[name]):
+            has_moved |= antennas.range(stated[name]) > most
+    return has_moved
 
 
-def placed_antenna(
-    work: StationYear, delays: Table, options: MetOptions
-) -> tuple[Table, PositionDoubt, list[str]]:
-    """The delays with the antenna's position, the doubt about that position, and warnings."""
-    delays, stated, is_mislabelled = place_antenna(delays, work.listings, options.geoid)
-    advice = []
-    if is_mislabelled:
-        advice.append(
+def placed_antennas(
+    work: Sequence[StationYear], delays: Table, antennas: Ragged, options: MetOptions
+) -> tuple[Table, list[PositionDoubt], list[list[str]]]:
+    """The delays with the antennas' positions, and for each antenna its doubt and its warnings."""
+    listings = [item.listings for item in work]
+    delays, stated, is_mislabelled = place_antennas(delays, antennas, listings, options.geoid)
+    advice: list[list[str]] = [[] for _ in work]
+    for antenna in np.flatnonzero(is_mislabelled).tolist():
+        advice[antenna].append(
             f"the height in the stations file ({option('stations')}) equals the station's "
             "ellipsoidal height from another source, so it is used as an ellipsoidal height. "
             "Rename that column to height_ellipsoid"
         )
-    others = [*work.other_positions, _stated_position(stated)]
-    doubt, warnings = position_doubt(
-        np.array(site_of(delays)), others, options.geoid, options.limits
-    )
-    return delays, doubt, advice + warnings
+    used, usual = sites_of(delays, antennas), sites_of(stated, antennas)
+    has_moved = _has_moved(stated, antennas)
+    has_further = np.array([bool(listing.further) for listing in listings])
+    doubts = [NO_DOUBT] * len(work)
+    in_doubt = has_moved | has_further | disagree(used.T, usual.T, options.geoid)
+    for antenna, rows in antennas.each(in_doubt):
+        in_files = usual[antenna]
+        if has_moved[antenna]:  # Each epoch is then compared.
+            in_files = np.array([stated[name][rows] for name in SITE_COLUMNS])
+        others = [*listings[antenna].further, in_files]
+        doubts[antenna], warnings = position_doubt(
+            used[antenna], others, options.geoid, options.limits
+        )
+        advice[antenna] += warnings
+    return delays, doubts, advice
 
 
 def _listed_for_sensor(stated: Floats, listed: Floats, may_be_antenna: bool) -> Floats:
@@ -67,7 +84,7 @@ def _sensor_doubt(
 ) -> tuple[PositionDoubt, list[str]]:
     gap = float(height_gap(stated, listed))
     if gap <= thresholds.POSITION_WARNING[1] or not options.limits.tests_positions:
-        return PositionDoubt(), []
+        return NO_DOUBT, []
     conflict = is_conflict(0, gap, options.limits)
     warning = (
         f"the height that the surface meteorology of {station} states is {gap:.0f} m from that in "
@@ -83,20 +100,25 @@ def placed_sensor(
     work: StationYear, series: MetSeries, rows: Table, options: MetOptions
 ) -> tuple[Table, PositionDoubt, list[str]]:
     """The readings with the sensor's position, the doubt about that position, and warnings."""
-    by_user, among_input = Sites(work.sites), Sites(work.own_sites)
+    listed, among_input, _ = series.listings
+    name = rows["station"][:1]
+
+    def as_list(position: Floats) -> Sites:
+        return Sites(as_rows([position]) | {"station": name})
+
     rows = Sites({}).place(rows, override=False)
     if series.source == "sounding" or not length(rows):  # its height may be only an estimate
-        rows = by_user.place(among_input.place(rows, override=False), override=True)
-        return complete_heights(rows, options.geoid), PositionDoubt(), []
-    stated, listed = np.array(site_of(rows)), by_user.find(series.station)
+        rows = as_list(listed).place(
+            as_list(among_input).place(rows, override=False), override=True
+        )
+        return complete_heights(rows, options.geoid), NO_DOUBT, []
+    stated = np.array(site_of(rows))
     # A list's row with the antenna's id describes the antenna, and not a sensor beneath it.
     may_be_antenna = same_station(series.station, work.station)
-    for row in (listed, among_input.find(series.station)):
-        added = _listed_for_sensor(stated, row, may_be_antenna)
-        site = dict(zip(SITE_COLUMNS, added[:, None], strict=True))
-        rows = Sites(site | {"station": rows["station"][:1]}).place(rows, override=False)
+    for row in (listed, among_input):
+        rows = as_list(_listed_for_sensor(stated, row, may_be_antenna)).place(rows, override=False)
     if may_be_antenna:
-        return complete_heights(rows, options.geoid), PositionDoubt(), []
+        return complete_heights(rows, options.geoid), NO_DOUBT, []
     if not np.isnan(listed[:2]).any():
         rows |= {n: np.full(length(rows), listed[i]) for i, n in enumerate(SITE_COLUMNS[:2])}
     doubt, warnings = _sensor_doubt(series.station, stated, listed, options)

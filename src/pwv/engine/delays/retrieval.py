@@ -1,8 +1,9 @@
 """Retrieves water vapour for a GNSS network, with one task for each station-year."""
 
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,23 +11,24 @@ from pwv.analysis.retrieval.conversion import no_epochs, to_iwv
 from pwv.analysis.retrieval.met_sources import MetOptions
 from pwv.analysis.retrieval.missing_inputs import replaced_model, what_is_lacking
 from pwv.data.batches import in_batches
-from pwv.data.flag_columns import FlagBits
+from pwv.data.flag_columns import FlagBits, has_any
+from pwv.data.ragged import Ragged
 from pwv.data.stations import any_height
-from pwv.data.table import Table, concat, median_of, take
+from pwv.data.table import Table, as_slice, concat, median_of, take
 from pwv.data.times import seconds
 from pwv.engine.delays.dense import periods_of
-from pwv.engine.delays.epochs import epochs_of
+from pwv.engine.delays.epochs import Epochs, epochs_of, likeness
 from pwv.engine.delays.network import Network
 from pwv.engine.delays.station_years import StationYear
 from pwv.engine.run_notes import RunNotes, TaskResult
 from pwv.engine.runner import Runner
 from pwv.engine.store.temporary import BlockStore, Store
-from pwv.flags import Flag
+from pwv.flags import MISSING_INPUT, Flag
 from pwv.io.context.options import ReadOptions
 from pwv.io.output.table_files import ROW_GROUP
 from pwv.models.choice import Choices, ModelRequest, Origin
 from pwv.models.fitting import height_method_warning
-from pwv.models.registry import REGISTRY
+from pwv.models.registry import REGISTRY, has_user_models
 from pwv.models.weather import with_daily_temperature
 from pwv.option_names import option
 from pwv.parallel.workers import Workers
@@ -36,7 +38,7 @@ from pwv.quality.delays.retrievals import far_model_warning
 from pwv.wording import StationWarning
 
 T = TypeVar("T")
-_MOST_IN_GROUP = 64
+_MOST_IN_GROUP = 256
 # With so many epochs a task is mostly in NumPy, so threads can share the work. Worker processes
 # would lose more time by sending the results back.
 _LONG_ROWS = 50_000
@@ -55,49 +57,98 @@ class Task:
     def divided(self) -> Iterator["Task"]:
         """Tasks that fit in memory. Only a year of dense delays gives several."""
         for work, span in periods_of(self.work):
-            yield replace(self, work=work, own_span=span)
+            yield self if work is self.work else replace(self, work=work, own_span=span)
 
     def results(self) -> Iterator[TaskResult]:
-        return map(Task.run, self.divided())
+        for period in self.divided():
+            table, _, notes = retrieve([period])
+            yield TaskResult(table, notes)
 
-    def _origin(self, epochs: Table) -> Origin | None:
+    @property
+    def own_times(self) -> tuple[int, int]:
+        return self.own_span or self.work.span
+
+    def likeness(self) -> Hashable:
+        """It is equal for the tasks that can be retrieved in one call."""
+        # Local models differ by station, and a user's model may look at a station's whole series.
+        is_alone = self.models.are_local or has_user_models()
+        return likeness(self.work), self.own_span, self.work.station if is_alone else None
+
+    def origin(self, epochs: Table) -> Origin | None:
         """Where the models were fitted. An antenna without a height is placed by its pressure."""
+        if not self.models.are_local:
+            return None
         height = median_of(any_height(epochs))
         if np.isnan(height):
             height = standard_height(median_of(epochs["pressure"]))
         return self.models.nearest(*self.work.position, height)
 
-    def run(self) -> TaskResult:
-        span = self.own_span or self.work.span
-        epochs, sources, notes = epochs_of(self.work, self.options, span)
-        origin, advice = self._origin(epochs), []
-        choices = self.models.choices(origin)
-        if choices.tm.entry and choices.tm.entry.terms:
-            epochs = with_daily_temperature(epochs)
-        epochs = take(epochs, slice(*np.searchsorted(seconds(epochs["time"]), span)))
-        epochs = self.span.within_span(epochs)
-        if warning := far_model_warning(origin):
-            epochs["flags"] = epochs["flags"] | FlagBits(Flag.MODEL_FAR)
-            advice.append(warning)
-        if choices.tm.entry == REGISTRY["tm"]["bevis-gpt3"] and sources.climatology is None:
-            advice.append(
-                f"the Tm model bevis-gpt3 needs the GPT3 grid. Give that file with {option('met')}"
-            )
-        table = to_iwv(epochs, choices, self.options.constants, self.options.limits)
-        advice += what_is_lacking(table["flags"], sources, epochs)
-        advice += replaced_model(choices.zhd, epochs)
-        notes.advice += [StationWarning(self.work.station, text) for text in advice]
-        notes.add(RunNotes.of(table))
-        return TaskResult(table, notes)
+
+def _converted(task: Task, found: Epochs) -> tuple[Table, Ragged]:
+    """The results of the antennas whose tasks are like `task`. Their advice is extended."""
+    epochs, origin, advice = found.rows, task.origin(found.rows), []
+    choices = task.models.choices(origin)
+    if choices.tm.entry and choices.tm.entry.terms:
+        epochs = with_daily_temperature(epochs)
+    time, (start, end) = epochs["time"], task.own_times
+    is_asked = (seconds(time) >= start) & (seconds(time) < end) & task.span.in_span(time)
+    epochs, antennas = take(epochs, as_slice(is_asked)), found.antennas.only(is_asked)
+    if warning := far_model_warning(origin):
+        epochs["flags"] = epochs["flags"] | FlagBits(Flag.MODEL_FAR)
+        advice.append(warning)
+    if choices.tm.entry == REGISTRY["tm"]["bevis-gpt3"] and found.sources[0].climatology is None:
+        advice.append(
+            f"the Tm model bevis-gpt3 needs the GPT3 grid. Give that file with {option('met')}"
+        )
+    table = to_iwv(epochs, choices, task.options.constants, task.options.limits)
+    for warnings in found.advice:
+        warnings += advice
+    lacking = antennas.count(has_any(table["flags"], MISSING_INPUT))
+    for antenna, rows in antennas.each(lacking == antennas.sizes):
+        sources = found.sources[antenna]
+        found.advice[antenna] += what_is_lacking(table["flags"][rows], sources, take(epochs, rows))
+    found.advice[0] += replaced_model(choices.zhd, epochs)  # Only a local model has a fallback.
+    return table, antennas
+
+
+class Retrieved(NamedTuple):
+    """The results of some tasks, in their order."""
+
+    rows: Table
+    tasks: Ragged
+    notes: RunNotes
+
+
+def retrieve(tasks: Sequence[Task]) -> Retrieved:
+    """Run tasks that are sorted by station. Short station-years are taken together."""
+    alike: dict[Hashable, list[int]] = defaultdict(list)
+    for number, task in enumerate(tasks):
+        alike[task.likeness()].append(number)
+    tables, notes = [], RunNotes()
+    sizes, advice = np.zeros(len(tasks), np.intp), dict[int, list[str]]()
+    for numbers in alike.values():
+        first = tasks[numbers[0]]
+        epochs = epochs_of([tasks[n].work for n in numbers], first.options, first.own_times)
+        table, antennas = _converted(first, epochs)
+        tables.append(table)
+        sizes[numbers] = antennas.sizes
+        advice |= zip(numbers, epochs.advice, strict=True)
+        notes.add(epochs.notes)
+    table = concat(tables)
+    order = np.concatenate(list(alike.values()))
+    if (np.diff(order) < 0).any():
+        table = take(table, np.argsort(np.repeat(order, sizes[order]), kind="stable"))
+    for number, task in enumerate(tasks):
+        notes.advice += [StationWarning(task.work.station, text) for text in advice[number]]
+    notes.add(RunNotes.of(table))
+    return Retrieved(table, Ragged(sizes), notes)
 
 
 def _run_together(tasks: list[Task], encode: Callable[[Table], T]) -> tuple[T, RunNotes, int]:
     """The encoded rows and the notes of some tasks, and how many station-years end in them."""
-    results, notes = [task.run() for task in tasks], RunNotes()
-    for result in results:
-        notes.add(result.notes)
-    finished = sum((task.own_span or task.work.span)[1] == task.work.span[1] for task in tasks)
-    return encode(concat([result.rows for result in results])), notes, finished
+    table, _, notes = retrieve(tasks)
+    finished = sum(task.own_times[1] == task.work.span[1] for task in tasks)
+    return encode(table), notes, finished
 
 
 def _share_of_group(task: Task) -> int:
@@ -123,7 +174,8 @@ class Retrieval:
             for item in work
         ]
         # Only a dataset needs them later, but a model that cannot be used must stop every run.
-        self.choices = [one for task in tasks for one in task.models.possible_choices()]
+        requests = {id(task.models): task.models for task in tasks}.values()
+        self.choices = [one for request in requests for one in request.possible_choices()]
         given = self._models.given
         if given and given.method == "height" and any(c.zhd.coefficients for c in self.choices):
             self._general.append(height_method_warning())

@@ -2,14 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from functools import cache
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pwv.analysis.retrieval.antenna_position import Listings, as_rows, place_antenna
+from pwv.analysis.retrieval.antenna_position import NO_POSITION, Listings, as_rows, place_antennas
 from pwv.analysis.retrieval.met_sources import MetOptions
 from pwv.data.geodesy import distance
+from pwv.data.nearby import Nearby
+from pwv.data.ragged import Ragged
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import Sites, id_key, merged_ids, same_station
 from pwv.data.table import Array, Table, numbers, take
@@ -32,6 +35,7 @@ class MetSeries(NamedTuple):
     distance: float | None = None  # km; None at the GNSS station itself
     is_site_assumed: bool = False  # nothing says where it was measured
     adjacent: Sequence[Block] = ()  # see `_adjacent`
+    listings: Listings = Listings(NO_POSITION)  # what the station lists say of it
 
 
 class StationYear(NamedTuple):
@@ -45,9 +49,7 @@ class StationYear(NamedTuple):
     series: list[MetSeries]
     grids: list[Block]
     columns: list[Block]  # the series of weather models at the antenna
-    sites: Table  # the rows of the user's stations files for the stations used here
-    own_sites: Table  # the same, from station lists that were found among the input files
-    other_positions: list[Array]  # further rows for this station in the user's stations files
+    listings: Listings  # what the station lists say of the antenna
     met_given: bool
     has_barometer: bool  # of its own, in any year; it is only found out if a climatology is given
     neighbours: list[list[Block]]  # the delays of the nearest other antennas
@@ -61,14 +63,6 @@ class StationYear(NamedTuple):
     def rows(self) -> int:
         return sum(block.rows for block in self.delays)
 
-    @property
-    def listings(self) -> Listings:
-        by_user, among_input = (
-            np.array([sites[name][0] for name in SITE_COLUMNS])
-            for sites in (self.sites, self.own_sites)
-        )
-        return Listings(by_user, among_input, self.other_positions)
-
     def blocks(self) -> list[Block]:
         return [
             *self.delays,
@@ -79,6 +73,7 @@ class StationYear(NamedTuple):
         ]
 
 
+@cache
 def _span(year: int) -> tuple[int, int]:
     start, end = (int(np.datetime64(f"{year + i}-01-01", "s").astype(np.int64)) for i in (0, 1))
     return start, end
@@ -100,31 +95,29 @@ class _Directory:
     def _lists(self, is_antenna: bool) -> tuple[Sites, Sites]:
         return self._of_antennas if is_antenna else (self._listed, self._found)
 
-    def position(
-        self, station: str, blocks: Sequence[Block], own_first: bool = False
-    ) -> tuple[float, float]:
-        """The latitude and longitude. With `own_first`, those in the blocks have priority."""
-        own = min((tuple(b.site) for b in blocks if None not in b.site), default=(np.nan, np.nan))
-        stated: Any = [*own, np.nan, np.nan]
-        by_user, among_input = (
-            sites.find(station) for sites in self._lists(blocks[0].kind == "delays")
-        )
-        if own_first and not np.isnan(stated[:2]).any():
-            by_user = np.array(stated)
-        placed = place_antenna(as_rows(stated), Listings(by_user, among_input), None).rows
-        return float(placed["latitude"][0] or 0), float(placed["longitude"][0] or 0)
+    def positions(
+        self, records: Sequence[tuple[str, Sequence[Block]]], own_first: Collection[str] = ()
+    ) -> Array:
+        """The latitudes and the longitudes of stations with their blocks.
 
-    def later_rows(self, station: str) -> list[Array]:
-        return self._of_antennas[0].later_rows(station)
+        For the ids `own_first`, the position in the blocks has priority.
+        """
+        stated, listings = [], []
+        for station, blocks in records:
+            known = [tuple(block.site) for block in blocks if None not in block.site]
+            site: Any = [*min(known, default=(np.nan, np.nan)), np.nan, np.nan]
+            listing = self.listings(station, blocks[0].kind == "delays")
+            if known and id_key(station) in own_first:
+                listing = listing._replace(by_user=site)
+            stated.append(site)
+            listings.append(listing)
+        placed = place_antennas(as_rows(stated), Ragged([1] * len(stated)), listings, None).rows
+        return np.asarray(np.array([placed["latitude"], placed["longitude"]]) + 0.0)  # no -0.0
 
-    def rows(self, stations: Sequence[str]) -> list[Table]:
-        """The rows of both kinds of list for an antenna, which is first, and other stations."""
-        tables = []
-        for which in (0, 1):
-            rows = [self._lists(not i)[which].find(name) for i, name in enumerate(stations)]
-            positions = dict(zip(SITE_COLUMNS, np.array(rows).T, strict=True))
-            tables.append({"station": np.array(stations, object)} | positions)
-        return tables
+    def listings(self, station: str, is_antenna: bool) -> Listings:
+        by_user, among_input = self._lists(is_antenna)
+        further = by_user.later_rows(station) if is_antenna and by_user else []
+        return Listings(by_user.find(station), among_input.find(station), further)
 
 
 def _by_record(blocks: Sequence[Block], kind: str) -> dict[tuple[str, str], list[Block]]:
@@ -166,14 +159,6 @@ def _met_during(year: int, own: Sequence[MetSeries], near: Sequence[MetSeries]) 
     return [*having(own), *islice(having(near), _NEIGHBOURS)]
 
 
-def _nearest_antennas(
-    apart: Array, delays: list[list[Block]], own: list[Block]
-) -> list[list[Block]]:
-    """The delays of the other antennas that are near enough to share the weather, nearest first."""
-    near = np.flatnonzero(apart <= NEIGHBOUR_DISTANCE)
-    return [delays[i] for i in near[np.argsort(apart[near], kind="stable")] if delays[i] is not own]
-
-
 def _is_unnamed(record: MetSeries) -> bool:
     return record.source == "table" and bool(numbers(record.blocks[0].load(), "unnamed")[0] == 1)
 
@@ -199,38 +184,51 @@ class _Sensors:
         antennas: Collection[str],
         reach: float,
     ) -> None:
-        self.records = [MetSeries(*key, own) for key, own in _by_record(blocks, "met").items()]
+        self.records = [
+            MetSeries(station, source, own, listings=directory.listings(station, is_antenna=False))
+            for (station, source), own in _by_record(blocks, "met").items()
+        ]
         self.notes: list[str] = []
         self._reach, self._by_id = reach, defaultdict(list)
-        antenna_ids, places = set(map(id_key, antennas)), []
         for number, record in enumerate(self.records):
             self._by_id[id_key(record.station)].append(number)
-            # A list's row with an antenna's id describes that antenna.
-            own_first = id_key(record.station) in antenna_ids
-            places.append(directory.position(record.station, record.blocks, own_first))
-        self._places = np.array(places).reshape(-1, 2)
-        unplaced = np.flatnonzero(np.isnan(self._places[:, 0])) if len(antennas) == 1 else ()
+        # A list's row with an antenna's id describes that antenna.
+        self._places = directory.positions(
+            [(record.station, record.blocks) for record in self.records], set(map(id_key, antennas))
+        )
+        unplaced = np.flatnonzero(np.isnan(self._places[0])) if len(antennas) == 1 else ()
         self._unnamed = [self.records[i] for i in unplaced if _is_unnamed(self.records[i])]
 
-    def of_antenna(
-        self, station: str, position: tuple[float, float]
-    ) -> tuple[list[MetSeries], list[MetSeries]]:
-        """The antenna's own records, and those of its neighbours with the nearest first."""
-        apart, own = distance(*position, *self._places.T), []
-        for i in self._by_id[id_key(station)]:
-            if not same_station(self.records[i].station, station):
+    def _own(self, station: str, position: Array) -> list[int]:
+        own = []
+        for number in self._by_id.get(id_key(station), ()):
+            name = self.records[number].station
+            if not same_station(name, station):
                 continue
-            if not apart[i] > OWN_SENSOR:
-                own.append(i)
-            elif apart[i] > self._reach:
+            apart = distance(*position, *self._places[:, number])
+            if not apart > OWN_SENSOR:
+                own.append(number)
+            elif apart > self._reach:
                 self.notes.append(
-                    f"the surface meteorology of {self.records[i].station} has the id of the GNSS "
+                    f"the surface meteorology of {name} has the id of the GNSS "
                     f"station {station}, but is not used for it, because it was measured "
-                    f"{apart[i]:.0f} km away. If they are one station, correct its position"
+                    f"{apart:.0f} km away. If they are one station, correct its position"
                 )
-        close = np.argsort(apart, kind="stable")[: np.sum(apart <= self._reach)]
-        near = [self.records[i]._replace(distance=float(apart[i])) for i in close if i not in own]
-        return [self.records[i] for i in own], near
+        return own
+
+    def of_antennas(
+        self, stations: Iterable[str], positions: Array
+    ) -> Iterator[tuple[list[MetSeries], list[MetSeries]]]:
+        """Each antenna's own records, and those of its neighbours with the nearest first."""
+        nearby = Nearby(*self._places).within(positions[0], positions[1], self._reach)
+        for station, position, (close, apart) in zip(stations, positions.T, nearby, strict=True):
+            own = self._own(station, position)
+            near = [
+                self.records[number]._replace(distance=km)
+                for number, km in zip(close.tolist(), apart.tolist(), strict=True)
+                if number not in own
+            ]
+            yield [self.records[number] for number in own], near
 
     def lone_table(self, station: str, year: int) -> list[MetSeries]:
         """The year's table without a station id or position, if there is just one."""
@@ -285,33 +283,34 @@ def plan(
             columns[id_key(block.station), block.year].append(block)
 
     work, all_delays = [], list(antennas.values())
-    positions = [directory.position(station, delays) for station, delays in antennas.items()]
-    antenna_places = np.array(positions).reshape(-1, 2).T
-    for (station, delays), position in zip(antennas.items(), positions, strict=True):
-        others = _nearest_antennas(distance(*position, *antenna_places), all_delays, delays)
-        own, near = sensors.of_antenna(station, position)
+    positions = directory.positions(list(antennas.items()))
+    nearby = Nearby(*positions).within(positions[0], positions[1], NEIGHBOUR_DISTANCE)
+    for number, (station, (own, near)) in enumerate(
+        zip(antennas, sensors.of_antennas(antennas, positions), strict=True)
+    ):
+        delays, (latitude, longitude) = all_delays[number], positions[:, number].tolist()
+        others = [all_delays[other] for other in nearby[number][0].tolist() if other != number]
         own_blocks = chain(*(record.blocks for record in own), delays)
         has_barometer = has_climatology and _has_barometer(own_blocks)
-        for year in sorted({block.year for block in delays if block.meets(span)}):
+        for year in sorted(
+            {block.year for block in delays if not span.filters or block.meets(span)}
+        ):
             series = _met_during(year, own, near)
             if not own:
                 series = sensors.lone_table(station, year) + series
-            sites, own_sites = directory.rows([station, *(record.station for record in series)])
             neighbours = filter(None, (_during(other, year) for other in others))
             extracted = columns[id_key(station), year]
             work.append(
                 StationYear(
                     station=station,
                     year=year,
-                    position=position,
+                    position=(latitude, longitude),
                     delays=_during(delays, year),
                     adjacent_delays=_adjacent(delays, year),
                     series=series,
                     grids=_during(grids, year),
                     columns=[block for block in extracted if same_station(block.station, station)],
-                    sites=sites,
-                    own_sites=own_sites,
-                    other_positions=directory.later_rows(station),
+                    listings=directory.listings(station, is_antenna=True),
                     met_given=bool(sensors.records or grids),
                     has_barometer=has_barometer,
                     neighbours=list(islice(neighbours, MOST_NEIGHBOURS)),

@@ -1,5 +1,6 @@
 """Quality control of one station's zenith total delay (ZTD)."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from pwv.data._series import off_median
 from pwv.data.flag_columns import FlagBits, flagged
+from pwv.data.ragged import Ragged
 from pwv.data.table import Array, Table, split
 from pwv.data.times import HOUR, month_number, seconds
 from pwv.flags import Flag
@@ -28,11 +30,6 @@ def is_possible(ztd: Floats) -> Array:
 
 def _sigma_limits(time: Array, sigma: Floats, limits: Limits) -> Floats | float:
     """The largest accepted formal error, from the station's median in each quarter of a year."""
-    if limits.ztd_sigma is not None:
-        return limits.ztd_sigma
-    least = min(limits.ztd_sigma_ratio * thresholds.ZTD_SIGMA_FLOOR, ZTD_SIGMA_LIMIT)
-    if not (sigma > least).any():
-        return least
     rows = evenly(time)
     rows = rows[~np.isnan(sigma[rows])]
     if len(rows) < thresholds.FEWEST_SIGMAS:
@@ -45,18 +42,27 @@ def _sigma_limits(time: Array, sigma: Floats, limits: Limits) -> Floats | float:
     return limits.ztd_sigma_ratio * np.maximum(usual, thresholds.ZTD_SIGMA_FLOOR)
 
 
-def _frozen(time: Array, ztd: Floats, limits: Limits) -> Array:
+def _large_sigmas(time: Array, sigma: Floats, stations: Ragged, limits: Limits) -> Array:
+    if limits.ztd_sigma is not None:
+        return np.asarray(sigma > limits.ztd_sigma)
+    least = min(limits.ztd_sigma_ratio * thresholds.ZTD_SIGMA_FLOOR, ZTD_SIGMA_LIMIT)
+    is_large: Array = sigma > least
+    for _, rows in stations.having(is_large):
+        is_large[rows] = sigma[rows] > _sigma_limits(time[rows], sigma[rows], limits)
+    return is_large
+
+
+def _frozen(time: Array, ztd: Floats, stations: Ragged, limits: Limits) -> Array:
     """Delays that are rounded to a centimetre stay equal for hours in any calm weather."""
     frozen = is_frozen(time, ztd, limits.ztd_frozen * HOUR)
-    if not frozen.any():
-        return frozen
-    steps = np.unique(np.rint(ztd / _FINEST_DIGIT).astype(np.int64))
-    if len(steps) <= 2:  # They do not show a resolution.
-        return frozen
-    resolution = np.gcd.reduce(np.diff(steps)) * _FINEST_DIGIT
-    usual = thresholds.FROZEN_RESOLUTION
-    scale = np.clip(resolution, usual, _COARSEST_DIGIT) / usual
-    return is_frozen(time, ztd, limits.ztd_frozen * HOUR * scale)
+    for _, rows in stations.having(frozen):
+        steps = np.unique(np.rint(ztd[rows] / _FINEST_DIGIT).astype(np.int64))
+        if len(steps) > 2:  # Fewer do not show a resolution.
+            resolution = np.gcd.reduce(np.diff(steps)) * _FINEST_DIGIT
+            usual = thresholds.FROZEN_RESOLUTION
+            scale = np.clip(resolution, usual, _COARSEST_DIGIT) / usual
+            frozen[rows] = is_frozen(time[rows], ztd[rows], limits.ztd_frozen * HOUR * scale)
+    return frozen
 
 
 def _spikes(delays: WetDelays, limits: Limits) -> Array:
@@ -70,20 +76,24 @@ def _spikes(delays: WetDelays, limits: Limits) -> Array:
     return spikes
 
 
-def _broken_days(time: Array, ztd: Floats, limits: Limits) -> Array:
-    """The flags of whole days. A dense record is thinned, as it is when read in pieces."""
-    rows = evenly(time)
-    sample = (time, ztd) if len(rows) == len(time) else (time[rows], ztd[rows])
-    starts = day_starts(sample[0])
-    flags = flagged(displaced_days(*sample, starts, limits.ztd_displaced), Flag.ZTD_DISPLACED)
-    flags |= flagged(noisy_days(*sample, starts, limits.ztd_noisy), Flag.ZTD_NOISY)
-    return np.repeat(flags, np.diff(rows[starts], append=len(time)))
+def _broken_days(time: Array, ztd: Floats, stations: Ragged, limits: Limits) -> Array:
+    """The flags of whole days. A dense record is thinned, as it is when read in periods."""
+    rows, size = evenly(time), len(time)
+    if len(rows) < size:
+        time, ztd, stations = time[rows], ztd[rows], stations.only(rows)
+    starts = day_starts(time)
+    is_displaced = displaced_days(time, ztd, starts, stations, limits.ztd_displaced)
+    flags = flagged(is_displaced, Flag.ZTD_DISPLACED)
+    flags |= flagged(noisy_days(time, ztd, starts, limits.ztd_noisy), Flag.ZTD_NOISY)
+    return np.repeat(flags, np.diff(rows[starts], append=size))
 
 
-def check_delays(delays: Table, met: Table, neighbours: Neighbours, limits: Limits) -> Array:
+def check_delays(
+    delays: Table, stations: Ragged, met: Table, neighbours: Sequence[Neighbours], limits: Limits
+) -> Array:
     """The flags of each epoch. `met` has the valid pressure, a supplied ZHD and the temperature."""
-    time, sigma = seconds(delays["time"]), delays["ztd_sigma"]
-    flags = flagged(sigma > _sigma_limits(time, sigma, limits), Flag.ZTD_SIGMA)
+    time = seconds(delays["time"])
+    flags = flagged(_large_sigmas(time, delays["ztd_sigma"], stations, limits), Flag.ZTD_SIGMA)
     if "ztd_rejected" in delays:
         flags |= flagged(delays["ztd_rejected"], Flag.ZTD_REJECTED)
     possible = is_possible(delays["ztd"])
@@ -94,12 +104,14 @@ def check_delays(delays: Table, met: Table, neighbours: Neighbours, limits: Limi
             np.isnan(met["pressure"]), met["zhd"], DELAY_PER_HECTOPASCAL * met["pressure"]
         )
         columns = time, delays["ztd"], zhd, met["temperature"]
-        own = WetDelays(*(np.ascontiguousarray(column[rows]) for column in columns))
+        valid = WetDelays(*(np.ascontiguousarray(column[rows]) for column in columns))
+        stations = stations.only(possible)
+        spaced = valid._replace(time=stations.spaced(valid.time))
         flags[rows] |= (
-            flagged(_spikes(own, limits), Flag.ZTD_SPIKE)
-            | flagged(_frozen(own.time, own.ztd, limits), Flag.ZTD_FROZEN)
-            | _broken_days(own.time, own.ztd, limits)
-            | check_wet_delays(own, neighbours, limits)
+            flagged(_spikes(spaced, limits), Flag.ZTD_SPIKE)
+            | flagged(_frozen(spaced.time, spaced.ztd, stations, limits), Flag.ZTD_FROZEN)
+            | _broken_days(spaced.time, spaced.ztd, stations, limits)
+            | check_wet_delays(valid, stations, neighbours, limits)
         )
     return np.asarray(limits.applied(flags) | flagged(np.isnan(delays["ztd"]), Flag.ZTD_RANGE))
 

@@ -6,6 +6,7 @@ jump at midnight that a later midnight undoes is an error of the days in between
 
 import numpy as np
 
+from pwv.data.ragged import Ragged
 from pwv.data.table import Array, run_starts
 from pwv.data.times import DAY, HOUR
 from pwv.physics.constants import Floats
@@ -86,8 +87,21 @@ def _beside_gap(day: Array, means: Floats, jumps: Floats, at: int) -> tuple[int,
     return at, at
 
 
-def displaced_days(time: Array, ztd: Floats, starts: Array, limit: float) -> Array:
-    """Which of the days that begin at the rows `starts` are displaced."""
+def displaced_days(
+    time: Array, ztd: Floats, starts: Array, stations: Ragged, limit: float
+) -> Array:
+    """Which of the days that begin at the rows `starts` are displaced. The times are spaced."""
+    before = np.maximum(starts - 1, 0)
+    is_seen = time[starts] - time[before] <= _LONGEST_STEP
+    has_jump = is_seen & (np.abs(ztd[starts] - ztd[before]) > limit)
+    displaced = np.zeros(len(starts), bool)
+    for station, days in stations.only(starts).having(has_jump):
+        rows = stations.rows(station)
+        displaced[days] = _displaced(time[rows], ztd[rows], starts[days] - rows.start, limit)
+    return displaced
+
+
+def _displaced(time: Array, ztd: Floats, starts: Array, limit: float) -> Array:
     day, jumps = day_of(time[starts]), _midnight_jumps(time, ztd, starts, limit)
     spans, displaced = _paired(day, jumps), np.zeros(len(starts), bool)
     lone = set(np.flatnonzero(np.abs(jumps) > _LONE_JUMP * limit).tolist()).difference(*spans)

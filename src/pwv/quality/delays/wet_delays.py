@@ -4,13 +4,14 @@ A large departure from the season is not enough, because the onset of a monsoon 
 amount of water must also be implausible, or the neighbours must contradict it.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from pwv.data.flag_columns import flagged
+from pwv.data.flag_columns import no_flags
+from pwv.data.ragged import Ragged
 from pwv.data.table import Array, median_of, repeated, run_starts
 from pwv.data.times import DAY, HOUR
 from pwv.flags import Flag
@@ -102,24 +103,49 @@ def _of_neighbours(neighbours: Neighbours, at: Array, own: Floats, tolerance: Fl
     return np.array(found)
 
 
-def check_wet_delays(delays: WetDelays, neighbours: Neighbours, limits: Limits) -> Array:
+def _least_suspect(sd: Floats, limits: Limits) -> Floats:
+    """The departure from a season with this standard deviation, from which it is tested."""
+    sigmas = min(thresholds.SUSPECT_SIGMAS, limits.ztd_season)
+    return np.maximum(sigmas * sd, _least_disagreement(limits))
+
+
+def _least_disagreement(limits: Limits) -> float:
+    return min(limits.ztd_neighbours, Limits.ztd_neighbours)
+
+
+def check_wet_delays(
+    delays: WetDelays, stations: Ragged, neighbours: Sequence[Neighbours], limits: Limits
+) -> Array:
     """The flags `ztd_season` and `ztd_neighbours`."""
-    time, ztd = delays.time, delays.ztd
-    season, flags = _Season.of(time, ztd), flagged(np.zeros(len(time), bool), Flag.ZTD_SEASON)
-    highest, lowest = (f.reduceat(ztd, season.starts) for f in (np.maximum, np.minimum))
+    season = _Season.of(stations.spaced(delays.time), delays.ztd)
+    highest = np.maximum.reduceat(delays.ztd, season.starts)
+    lowest = np.minimum.reduceat(delays.ztd, season.starts)
     largest = np.maximum(highest - season.median, season.median - lowest)
-    suspect = min(thresholds.SUSPECT_SIGMAS, limits.ztd_season)
-    least = min(limits.ztd_neighbours, Limits.ztd_neighbours)
-    if not (largest > np.maximum(suspect * season.sd, least)).any():
-        return flags
+    flags, is_suspect = no_flags(len(delays.time)), largest > _least_suspect(season.sd, limits)
+    for station, blocks in stations.only(season.starts).having(is_suspect):
+        rows = stations.rows(station)
+        flags[rows] = _check_excursions(
+            WetDelays(*(column[rows] for column in delays)),
+            _Season(season.starts[blocks] - rows.start, season.median[blocks], season.sd[blocks]),
+            neighbours[station],
+            limits,
+        )
+    return flags
+
+
+def _check_excursions(
+    delays: WetDelays, season: _Season, neighbours: Neighbours, limits: Limits
+) -> Array:
+    """The flags of one station."""
+    time, ztd, flags = delays.time, delays.ztd, no_flags(len(delays.time))
     usual, sd = (
         repeated(values, season.starts, len(time)) for values in (season.median, season.sd)
     )
     rows = np.flatnonzero(np.abs(ztd - usual) > thresholds.EXCURSION_SIGMAS * sd)
     departure, sd = (ztd - usual)[rows], sd[rows]
-    is_suspect = np.abs(departure) > np.maximum(suspect * sd, least)
+    is_suspect = np.abs(departure) > _least_suspect(sd, limits)
     runs = [run for run in _excursions(time, rows, departure) if is_suspect[run].any()]
-    tolerance = np.where(is_suspect, least / 2, np.inf)
+    tolerance = np.where(is_suspect, _least_disagreement(limits) / 2, np.inf)
     others = _of_neighbours(neighbours, time[rows], departure, tolerance)
     # The neighbour that agrees best decides, so that a faulty one rejects nothing else.
     apart = np.fmin.reduce(np.abs(others - departure))

@@ -55,7 +55,7 @@ def _count_near(time: Array, events: Array, reach: int) -> Array:
     )
 
 
-def _out_of_range(pressure: Floats, height: Floats) -> Array:
+def out_of_range(pressure: Floats, height: Floats) -> Array:
     starts = run_starts(along(partial(np.nan_to_num, nan=np.inf), height))
     usual = standard_pressure(height[starts])
     low, high = (
@@ -219,7 +219,7 @@ def check_barometer(
     storms = find_storms(time, pressure, climate, delay_at, limits)
     if _STORMY_SHARE < storms.mean() < 1:
         climate = find_climate(time[~storms], pressure[~storms], place.latitude)
-    out_of_range = _out_of_range(pressure, height[rows]) & ~storms
+    is_out_of_range = out_of_range(pressure, height[rows]) & ~storms
     own = flagged(
         _erratic(time, pressure, storms, climate, delay_at, limits), Flag.PRESSURE_ERRATIC
     )
@@ -240,7 +240,7 @@ def check_barometer(
         own[calm], warning, refutes_height = _against_height(
             _only(time, calm), values, _only(outliers, ~storms_left), place, delay_at, limits
         )
-    flags[rows] = own | flagged(out_of_range, Flag.PRESSURE_RANGE)
+    flags[rows] = own | flagged(is_out_of_range, Flag.PRESSURE_RANGE)
     if 2 * np.count_nonzero(valid := flags[rows] == 0) < len(flags):
         flags[_unsupported(record, known[valid & ~storms], place)] = Flag.PRESSURE_OUTLIER
     return BarometerCheck(flags, warning, refutes_height)

@@ -44,6 +44,13 @@ def _spread(time: Array, place: BarometerSite) -> float:
     return float(np.linalg.norm([thresholds.CLIMATE_SD, unseen * season, weather, geoid]))
 
 
+def least_spread(span: Array, latitude: Array) -> Array:
+    """A lower bound of `_spread`, for records that last `span` seconds."""
+    most_days = span // DAY + 2
+    weather = weather_sd(latitude) / np.sqrt(1 + most_days / _INDEPENDENT_DAYS)
+    return np.asarray(np.hypot(thresholds.CLIMATE_SD, weather))
+
+
 def check_pressure_level(
     time: Array, median: float, place: BarometerSite, limits: Limits
 ) -> tuple[Flag, float]:

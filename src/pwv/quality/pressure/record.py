@@ -86,6 +86,13 @@ def find_climate(time: Array, pressure: Floats, latitude: float) -> Climate:
     return Climate(float(usual.median), sd, weather)
 
 
+def calm_range(latitude: Floats) -> Floats:
+    """The hPa within which a short record without jumps has no storm, outlier or wrong period."""
+    sd = np.maximum(weather_sd(latitude), thresholds.PRESSURE_SD[0])
+    storm_sigmas, outlier_sigmas = thresholds.STORM_DEPTH[1], thresholds.PRESSURE_OUTLIER[1]
+    return np.asarray(min(storm_sigmas, outlier_sigmas, (2 * thresholds.ERROR_COST) ** 0.5) * sd)
+
+
 def _jump_sizes(
     time: Array, pressure: Floats, climate: Climate, delay_at: DelayAt, limits: Limits
 ) -> Floats:

@@ -2,42 +2,47 @@
 
 import numpy as np
 
+from pwv.data.ragged import Ragged
 from pwv.data.table import Array, median_of
 from pwv.data.times import DAY
 from pwv.physics.constants import Floats
 from pwv.quality import thresholds
 from pwv.quality.series import is_frozen
 
+_AROUND = 2 * DAY  # on each side of a frozen run, which show the weather of its time
 
-def _varies(values: Floats) -> bool:
+
+def _varies(values: Floats, stations: Ragged) -> Array:
     """A placeholder never varies. It is what its provider states, and not a sensor that failed."""
-    return bool(np.fmax.reduce(values, initial=-np.inf) > np.fmin.reduce(values, initial=np.inf))
+    return stations.to_rows(stations.range(values) > 0)
 
 
-def is_stuck_thermometer(time: Array, temperature: Floats) -> Array:
+def is_stuck_thermometer(time: Array, temperature: Floats, stations: Ragged) -> Array:
     """Which temperatures are frozen for days, or for one day far from the readings around them.
 
-    A calm day that is recorded in whole degrees passes.
+    A calm day that is recorded in whole degrees passes. The times are spaced.
     """
     stuck = np.zeros(len(time), bool)
-    if not _varies(temperature):
-        return stuck
     frozen = is_frozen(time, temperature, thresholds.PRESSURE_FROZEN)
+    if not frozen.any():
+        return stuck
     varying = np.where(frozen, np.nan, temperature)
-    for start, end in np.flatnonzero(np.diff(frozen, prepend=False, append=False)).reshape(-1, 2):
-        near = slice(*np.searchsorted(time, [time[start] - 2 * DAY, time[end - 1] + 2 * DAY]))
-        off = np.abs(temperature[start:end] - median_of(varying[near]))
-        stuck[start:end] = off > thresholds.TEMPERATURE_STUCK
-    if frozen.any():
-        stuck |= is_frozen(time, temperature, thresholds.TEMPERATURE_FROZEN)
-    return stuck
+    for _, rows in stations.having(frozen):
+        edges = rows.start + np.flatnonzero(np.diff(frozen[rows], prepend=False, append=False))
+        for start, end in edges.reshape(-1, 2):
+            near = slice(*np.searchsorted(time, [time[start] - _AROUND, time[end - 1] + _AROUND]))
+            off = np.abs(temperature[start:end] - median_of(varying[near]))
+            stuck[start:end] = off > thresholds.TEMPERATURE_STUCK
+    stuck |= is_frozen(time, temperature, thresholds.TEMPERATURE_FROZEN)
+    return np.asarray(stuck & _varies(temperature, stations))
 
 
-def is_dead_hygrometer(time: Array, humidity: Floats) -> Array:
+def is_dead_hygrometer(time: Array, humidity: Floats, stations: Ragged) -> Array:
     """Which relative humidities are drier than any desert, or frozen for longer than fog lasts."""
     dead: Array = humidity < thresholds.DRIEST_AIR
-    if _varies(humidity):
-        dead |= is_frozen(time, humidity, thresholds.HUMIDITY_FROZEN)
+    frozen = is_frozen(time, humidity, thresholds.HUMIDITY_FROZEN)
+    if frozen.any():
+        dead |= frozen & _varies(humidity, stations)
     return dead
 
 

@@ -1,0 +1,106 @@
+"""Stations that are tested in one call get the results that each would get alone."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pwv
+from pwv.data.geodesy import distance
+from pwv.data.nearby import Nearby
+from pwv.data.ragged import Ragged
+
+
+def with_fault(rows, fault, rng):
+    size = len(rows)
+    at = rng.integers(size)
+    amount = rng.choice([-1, 1]) * rng.choice([0.5, 2, 5, 12, 30, 80])
+    later = np.arange(size) >= at
+    if fault == "spike":
+        rows.loc[at, "pressure"] += amount
+    elif fault == "jump":
+        rows.loc[later, "pressure"] += amount
+    elif fault == "offset":
+        rows["pressure"] += amount
+    elif fault == "drift":
+        rows["pressure"] += np.linspace(0, amount, size)
+    elif fault == "frozen":
+        rows.loc[later, ["pressure", "temperature"]] = rows.pressure[at], rows.temperature[at]
+    elif fault == "gaps":
+        rows.loc[rng.random(size) < rng.random(), "pressure"] = np.nan
+    elif fault == "delay spike":
+        rows.loc[at, "ztd"] += amount / 100
+    elif fault == "delay jump":
+        rows.loc[later, "ztd"] += amount / 200
+    elif fault == "moved":
+        rows.loc[later, "height"] += amount * 10
+    elif fault == "twice":
+        return pd.concat([rows, rows[at:].assign(ztd=rows.ztd + amount / 1000)])
+    return rows
+
+
+FAULTS = ["", "spike", "jump", "offset", "drift", "frozen", "gaps"]
+FAULTS += ["delay spike", "delay jump", "moved", "twice"]
+
+
+def simulated_network(seed, count=120):
+    """Short records of unequal length around a new year, most of which have a fault."""
+    rng, stations = np.random.default_rng(seed), []
+    for number in range(count):
+        size, height = rng.choice([1, 2, 7, 96, 300, 900]), rng.uniform(0, 2000)
+        step = pd.Timedelta(minutes=rng.choice([5, 15, 60]))
+        start = pd.Timestamp("2023-12-20") + step * rng.integers(1500)
+        pressure = 1013 * np.exp(-height / 8400) + rng.normal(0, 0.1, size).cumsum()
+        rows = pd.DataFrame(
+            {
+                "station": f"S{number:03d}",
+                "time": pd.date_range(start, periods=size, freq=step),
+                "ztd": 0.002277 * pressure + 0.12 + rng.normal(0, 0.0006, size).cumsum(),
+                "ztd_sigma": rng.lognormal(-6.3, 0.5, size),
+                "pressure": pressure.round(1),
+                "temperature": (283 + rng.normal(0, 0.2, size).cumsum()).round(1),
+                "latitude": rng.uniform(45, 48),
+                "longitude": rng.uniform(5, 9),
+                "height": height,
+            }
+        )
+        stations.append(with_fault(rows, FAULTS[number % len(FAULTS)], rng))
+    return pd.concat(stations, ignore_index=True)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_call_equals_all_tests_on_each_station(seed, monkeypatch, caplog):
+    delays = simulated_network(seed)
+    together = pwv.retrieve(delays, threads=1)
+    warnings = list(caplog.messages)
+    caplog.clear()
+    monkeypatch.setattr("pwv.engine.delays.epochs._LONG_ROWS", 0)
+    monkeypatch.setattr(
+        "pwv.analysis.retrieval.surface_met.needs_tests", lambda *_: np.array([True])
+    )
+    pd.testing.assert_frame_equal(pwv.retrieve(delays, threads=1), together, check_exact=True)
+    assert caplog.messages == warnings
+    assert together["flags"].nunique() > 6
+
+
+def test_reductions_equal_those_of_pandas():
+    rng = np.random.default_rng(0)
+    stations = Ragged(rng.choice([0, 1, 2, 9], 200))
+    owner = np.repeat(np.arange(200), stations.sizes)
+    values = rng.choice([np.nan, 1.0, 2.0, 7.0], len(owner))
+    expected = pd.Series(values).groupby(owner).agg(["min", "max", "median", "count"])
+    expected = expected.reindex(range(200))
+    np.testing.assert_array_equal(stations.lowest(values), expected["min"])
+    np.testing.assert_array_equal(stations.highest(values), expected["max"])
+    np.testing.assert_array_equal(stations.median(values), expected["median"])
+    for known in (~np.isnan(values), np.flatnonzero(~np.isnan(values))):
+        np.testing.assert_array_equal(stations.only(known).sizes, expected["count"].fillna(0))
+
+
+def test_nearby_stations_are_those_of_a_full_search():
+    rng = np.random.default_rng(0)
+    latitude, longitude = rng.uniform(80, 90, 300), rng.uniform(-180, 180, 300)
+    latitude[::17] = np.nan
+    found = Nearby(latitude, longitude).within(latitude, longitude, 150)
+    for north, east, (numbers, _) in zip(latitude, longitude, found, strict=True):
+        apart = distance(north, east, latitude, longitude)
+        assert list(numbers) == [other for other in np.argsort(apart) if apart[other] <= 150]
