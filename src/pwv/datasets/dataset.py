@@ -9,12 +9,13 @@ from functools import partial
 
 import numpy as np
 
+from pwv.data.batches import in_batches
 from pwv.data.stations import same_station
 from pwv.data.table import Array, Table, length, numbers, text
 from pwv.datasets.catalogue import MODEL_FILES, UNFINISHED, InputFile, StoredFile
 from pwv.datasets.intake import Intake, present_path
 from pwv.datasets.model_values import removed_models
-from pwv.datasets.result_files import ResultFile, read_result_file
+from pwv.datasets.result_files import ResultFile, RowGroups, read_result_file, write_files
 from pwv.datasets.row_hashes import checksum
 from pwv.datasets.stages import times_in, write_stages
 from pwv.datasets.stored_files import STAGES, StoredFiles
@@ -27,6 +28,7 @@ from pwv.io.context.inputs import stamp_of
 from pwv.io.context.log import logger
 from pwv.io.context.option_use import note_update
 from pwv.io.output.provenance import TABLE_VERSION
+from pwv.io.output.table_files import ROW_GROUP, share_of_group
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet
 from pwv.option_names import option
@@ -173,6 +175,7 @@ class Dataset:
     def update(
         self,
         results: Sequence[ResultFile],
+        row_groups: RowGroups,
         runner: Runner,
         notes: RunNotes,
         prepare: Callable[[list[ResultFile]], list[ResultFile]] = list,
@@ -189,16 +192,21 @@ class Dataset:
             self._save()
         about = {"format": "pwv-table", "format_version": TABLE_VERSION} | self.catalogue.about
         runner.note_size(ROW_BYTES * sum(result.rows for result in stale))
-        outcomes = runner.map(ResultFile.write, ((result, scratch, about) for result in stale))
+        # A file may be held back after damage, and its notes with it.
+        most = 0 if self.damaged_stages() else ROW_GROUP
+        groups = list(in_batches(stale, lambda result: share_of_group(result.rows), most))
+        outcomes = runner.map(write_files, ((own, row_groups, scratch, about) for own in groups))
         advance = runner.meter("writing", len(stale))
-        for (name, recipe, *_), (written, own_notes) in zip(stale, outcomes, strict=True):
-            advance(1)
-            if self._would_lose_rows(name, written):
-                held_back.append(name)
+        for group, (paths, own_notes) in zip(groups, outcomes, strict=True):
+            advance(len(group))
+            if self._would_lose_rows(group[0].name, paths[0]):
+                held_back.append(group[0].name)
                 continue
-            os.makedirs(os.path.dirname(path := self._path(name)), exist_ok=True)
-            os.replace(written, path)
-            entries[name] = StoredFile(checksum(path), stamp_of(os.stat(path)), recipe)
+            for result, written in zip(group, paths, strict=True):
+                os.makedirs(os.path.dirname(path := self._path(result.name)), exist_ok=True)
+                os.replace(written, path)
+                stamp = stamp_of(os.stat(path))
+                entries[result.name] = StoredFile(checksum(path), stamp, result.recipe)
             notes.add(own_notes)
             self._save(only_if_due=True)
         for name in sorted(entries.keys() - {result.name for result in results}):

@@ -4,43 +4,45 @@ import glob
 import hashlib
 import json
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 from pwv.data.table import Table
 from pwv.datasets.catalogue import REVISION
-from pwv.engine.run_notes import RunNotes, TaskResult
+from pwv.engine.run_notes import RunNotes
 from pwv.engine.store.blocks import MODULUS, Block
 from pwv.errors import writing_to
 from pwv.io.output.atomic import plain, sync
-from pwv.io.output.digits import with_rounded_numbers
+
+# For each of some tasks it gives the row groups of one file, from `as_arrow`. It adds to the notes.
+RowGroups = Callable[[list[Any], RunNotes], Iterator[Iterable[Any]]]
 
 
 class ResultFile(NamedTuple):
-    """A file of results, and how to make it. It is made again whenever its recipe changes."""
+    """A file of results. It is made again whenever its recipe changes."""
 
     name: str  # its path in the dataset
     recipe: str
-    results: Callable[[], Iterable[TaskResult]]  # there is at least one
+    task: Any  # from which `RowGroups` makes its rows
     rows: int  # of its input
-    with_csv_digits: bool = False
 
-    def write(self, scratch: str, about: Mapping[str, Any]) -> tuple[str, RunNotes]:
-        """Write it to the scratch folder. Return its path and its notes."""
-        from pwv.io.output.parquet import as_arrow, write_parquet
 
-        path, notes = os.path.join(scratch, os.urandom(12).hex()), RunNotes()
+def write_files(
+    files: Sequence[ResultFile], row_groups: RowGroups, scratch: str, about: Mapping[str, Any]
+) -> tuple[list[str], RunNotes]:
+    """Write the files to the scratch folder. Return their paths and their notes."""
+    from pwv.io.output.parquet import ParquetFiles
 
-        def groups() -> Iterator[Table]:
-            for result in self.results():
-                notes.add(result.notes)
-                yield with_rounded_numbers(result.rows) if self.with_csv_digits else result.rows
-
-        with writing_to(scratch):
-            write_parquet(path, map(as_arrow, groups()), about)
+    paths = [os.path.join(scratch, os.urandom(12).hex()) for _ in files]
+    notes, parquet = RunNotes(), ParquetFiles(about)
+    with writing_to(scratch):
+        tasks = [file.task for file in files]
+        for path, tables in zip(paths, row_groups(tasks, notes), strict=True):
+            parquet.write(path, tables)
+        for path in paths:  # Last, because the disk has stored most of them by now.
             sync(path)
-        return path, notes
+    return paths, notes
 
 
 def digest(*ingredients: Any) -> str:

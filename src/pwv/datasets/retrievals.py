@@ -1,12 +1,17 @@
 """The files of results in a dataset of retrievals: one for each station and year."""
 
+from collections.abc import Iterable, Iterator
+from typing import Any
+
 from pwv.data.zones import ZoneSource
 from pwv.datasets.catalogue import ZONES, Catalogue
 from pwv.datasets.dataset import Dataset
 from pwv.datasets.result_files import ResultFile, digest, recipe_of
-from pwv.engine.delays.retrieval import Retrieval, Task
+from pwv.engine.delays.retrieval import Retrieval, Retrieved, Task, retrieve
+from pwv.engine.run_notes import RunNotes
 from pwv.engine.runner import Runner
 from pwv.io.output.atomic import file_name
+from pwv.io.output.digits import with_rounded_numbers
 from pwv.models.fingerprint import fingerprint
 from pwv.quality.clock_advice import InputFiles
 
@@ -41,7 +46,23 @@ def _file_of(task: Task, common_recipe: str) -> ResultFile:
         common_recipe,
     )
     name = f"{file_name(work.station)}/{work.year}.parquet"
-    return ResultFile(name, recipe, task.results, work.rows, with_csv_digits=True)
+    return ResultFile(name, recipe, task, work.rows)
+
+
+def _row_groups(tasks: list[Task], notes: RunNotes) -> Iterator[Iterable[Any]]:
+    """The row groups of each station-year. Only a dense year has several, and it comes alone."""
+    from pwv.io.output.parquet import as_arrow, in_pieces
+
+    def encoded(retrieved: Retrieved) -> Any:
+        notes.add(retrieved.notes)
+        return as_arrow(with_rounded_numbers(retrieved.rows))
+
+    if len(tasks) == 1:
+        yield (encoded(retrieve([period])) for period in tasks[0].divided())
+        return
+    retrieved = retrieve(tasks)
+    for piece in in_pieces(encoded(retrieved), retrieved.tasks.sizes.tolist()):
+        yield [piece]
 
 
 def update_station_years(
@@ -56,12 +77,9 @@ def update_station_years(
     tasks = retrieval.plan(dataset, network.options_with(zones), inputs)
     common_recipe = _common_recipe(retrieval, catalogue, geoid_checksums)
     files = [_file_of(task, common_recipe) for task in tasks]
-    task_of = {file.name: task for file, task in zip(files, tasks, strict=True)}
 
     def with_weather_models(stale: list[ResultFile]) -> list[ResultFile]:
-        ready = retrieval.with_weather_models([task_of[file.name] for file in stale], dataset)
-        return [
-            file._replace(results=task.results) for file, task in zip(stale, ready, strict=True)
-        ]
+        ready = retrieval.with_weather_models([file.task for file in stale], dataset)
+        return [file._replace(task=task) for file, task in zip(stale, ready, strict=True)]
 
-    dataset.update(files, runner, retrieval.notes, with_weather_models)
+    dataset.update(files, _row_groups, runner, retrieval.notes, with_weather_models)

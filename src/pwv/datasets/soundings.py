@@ -1,14 +1,14 @@
 """The files of results in a dataset of soundings: one for each station."""
 
 from collections.abc import Iterator
-from functools import partial
+from typing import Any
 
 import numpy as np
 
 from pwv.data.duplicates import Conflicts
 from pwv.data.table import concat, take
 from pwv.datasets.result_files import ResultFile, recipe_of
-from pwv.engine.run_notes import RunNotes, TaskResult
+from pwv.engine.run_notes import RunNotes
 from pwv.engine.soundings.integration import Integration
 from pwv.engine.soundings.verdicts import tested_table
 from pwv.engine.store.blocks import Block, by_station, load_rows
@@ -16,24 +16,28 @@ from pwv.io.context.options import ReadOptions
 from pwv.io.output.atomic import file_name
 
 
-def _station_rows(
-    blocks: list[Block], step: Integration, options: ReadOptions
-) -> Iterator[TaskResult]:
-    """One station's tested rows, sorted by time."""
-    conflicts = Conflicts()
-    table = tested_table(load_rows(blocks), step, options, conflicts)
-    table = take(table, np.lexsort([table["launch_time"], table["time"]]))
-    # The empty table gives every file the same columns, whichever release stored its rows.
-    table = concat([step.blank(), table])
-    yield TaskResult(table, RunNotes.of(table, conflicts))
+def station_rows(
+    step: Integration, options: ReadOptions, stations: list[list[Block]], notes: RunNotes
+) -> Iterator[list[Any]]:
+    """Each station's tested rows, sorted by time, as one row group."""
+    from pwv.io.output.parquet import as_arrow
+
+    for blocks in stations:
+        conflicts = Conflicts()
+        table = tested_table(load_rows(blocks), step, options, conflicts)
+        table = take(table, np.lexsort([table["launch_time"], table["time"]]))
+        # The empty table gives every file the same columns, whichever release stored its rows.
+        table = concat([step.blank(), table])
+        notes.add(RunNotes.of(table, conflicts))
+        yield [as_arrow(table)]
 
 
-def station_files(blocks: list[Block], step: Integration, options: ReadOptions) -> list[ResultFile]:
+def station_files(blocks: list[Block], options: ReadOptions) -> list[ResultFile]:
     return [
         ResultFile(
             f"{file_name(station)}.parquet",
             recipe_of(own),
-            partial(_station_rows, own, step, options),
+            own,
             rows=sum(block.rows for block in own),
         )
         for station, own in by_station(blocks).items()

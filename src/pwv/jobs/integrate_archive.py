@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple, Unpack
 
@@ -13,7 +14,7 @@ from pwv.data.table import Table
 from pwv.datasets.dataset import Dataset
 from pwv.datasets.opening import open_dataset
 from pwv.datasets.result_files import digest
-from pwv.datasets.soundings import station_files
+from pwv.datasets.soundings import station_files, station_rows
 from pwv.datasets.stored_options import StoredOptions
 from pwv.engine.run_notes import RunNotes
 from pwv.engine.runner import OnProgress, Run, Runner, is_dataset, start_runner
@@ -191,6 +192,7 @@ def update_columns(
     stored.bind(job.about)
     scan = replace(job.scan, options=replace(job.scan.options, needs_time=True))
     dataset.add([(scan, "soundings", job.files)], runner)
-    dataset.update(station_files(dataset.blocks(), job.step, job.options), runner, job.notes)
+    files = station_files(dataset.blocks(), job.options)
+    dataset.update(files, partial(station_rows, job.step, job.options), runner, job.notes)
     run = Run(job.notes.rows, dataset.read, dataset.unchanged, job.log.problems)
     return job.reported(run, dataset.catalogue.file_names())

@@ -20,12 +20,12 @@ from pwv.engine.delays.dense import periods_of
 from pwv.engine.delays.epochs import Epochs, epochs_of, likeness
 from pwv.engine.delays.network import Network
 from pwv.engine.delays.station_years import StationYear
-from pwv.engine.run_notes import RunNotes, TaskResult
+from pwv.engine.run_notes import RunNotes
 from pwv.engine.runner import Runner
 from pwv.engine.store.temporary import BlockStore, Store
 from pwv.flags import MISSING_INPUT, Flag
 from pwv.io.context.options import ReadOptions
-from pwv.io.output.table_files import ROW_GROUP
+from pwv.io.output.table_files import ROW_GROUP, share_of_group
 from pwv.models.choice import Choices, ModelRequest, Origin
 from pwv.models.fitting import height_method_warning
 from pwv.models.registry import REGISTRY, has_user_models
@@ -38,7 +38,6 @@ from pwv.quality.delays.retrievals import far_model_warning
 from pwv.wording import StationWarning
 
 T = TypeVar("T")
-_MOST_IN_GROUP = 256
 # With so many epochs a task is mostly in NumPy, so threads can share the work. Worker processes
 # would lose more time by sending the results back.
 _LONG_ROWS = 50_000
@@ -58,11 +57,6 @@ class Task:
         """Tasks that fit in memory. Only a year of dense delays gives several."""
         for work, span in periods_of(self.work):
             yield self if work is self.work else replace(self, work=work, own_span=span)
-
-    def results(self) -> Iterator[TaskResult]:
-        for period in self.divided():
-            table, _, notes = retrieve([period])
-            yield TaskResult(table, notes)
 
     @property
     def own_times(self) -> tuple[int, int]:
@@ -151,11 +145,6 @@ def _run_together(tasks: list[Task], encode: Callable[[Table], T]) -> tuple[T, R
     return encode(table), notes, finished
 
 
-def _share_of_group(task: Task) -> int:
-    """Short station-years share a row group, but not so many that few workers would have any."""
-    return max(task.work.rows, ROW_GROUP // _MOST_IN_GROUP)
-
-
 class Retrieval:
     """Runs the retrieval for a whole network, and collects its warnings and flag counts."""
 
@@ -207,8 +196,10 @@ class Retrieval:
     ) -> Iterator[T]:
         advance = self._runner.meter("retrieving", len(tasks))
         divided = (period for task in tasks for period in task.divided())
-        groups = ((group, encode) for group in in_batches(divided, _share_of_group, ROW_GROUP))
-        for result, notes, finished in workers.map(_run_together, groups):
+        groups = in_batches(divided, lambda task: share_of_group(task.work.rows), ROW_GROUP)
+        for result, notes, finished in workers.map(
+            _run_together, ((own, encode) for own in groups)
+        ):
             self.notes.add(notes)
             advance(finished)
             yield result

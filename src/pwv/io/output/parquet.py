@@ -2,7 +2,7 @@
 
 import base64
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 from typing import Any
 
@@ -30,6 +30,18 @@ def as_arrow(table: Table) -> Any:
     return pa.Table.from_arrays(columns, names=list(table))
 
 
+def in_pieces(table: Any, sizes: Iterable[int]) -> Iterator[Any]:
+    """Cut a table from `as_arrow`. Its text is spelled out, or each piece would store all of it."""
+    spelled_out = [
+        field.with_type(pa.string()) if pa.types.is_dictionary(field.type) else field
+        for field in table.schema
+    ]
+    table, start = table.cast(pa.schema(spelled_out)), 0
+    for size in sizes:
+        yield table.slice(start, size)
+        start += size
+
+
 def _metadata(schema: Any, provenance: Mapping[str, Any]) -> dict[str, str | bytes]:
     units = {n: COLUMNS[n].unit for n in schema.names if n in COLUMNS and COLUMNS[n].unit}
     metadata: dict[str, str | bytes] = {
@@ -49,17 +61,8 @@ def _metadata(schema: Any, provenance: Mapping[str, Any]) -> dict[str, str | byt
     return metadata | {"ARROW:schema": base64.b64encode(pa.schema(fields, metadata).serialize())}
 
 
-def write_parquet(path: str, tables: Iterable[Any], provenance: Mapping[str, Any]) -> int:
-    """Write at least one table from `as_arrow`, each as a row group. Return the number of rows.
-
-    All tables that have rows must have the same columns.
-    """
-    tables = iter(tables)
-    first = next(tables)
-    while not first.num_rows and (following := next(tables, None)) is not None:
-        first = following
-    schema, rows = first.schema, 0
-    options = {
+def _options(schema: Any) -> dict[str, Any]:
+    return {
         "use_dictionary": [n for n in schema.names if n not in _SELDOM_REPEATED + _SLOWLY_CHANGING],
         # The indices into a dictionary are packed already.
         "compression": {n: "snappy" if n in _SLOWLY_CHANGING else "none" for n in schema.names},
@@ -68,16 +71,43 @@ def write_parquet(path: str, tables: Iterable[Any], provenance: Mapping[str, Any
         "store_schema": False,
         "write_batch_size": _BATCH_ROWS,
     }
-    with (
-        open(path, "wb") as file,
-        # Each write to a Python file waits for the interpreter lock, so there should be few.
-        pa.output_stream(file, compression=None, buffer_size=_BUFFER_BYTES) as stream,
-        pq.ParquetWriter(stream, schema, **options) as writer,
-    ):
-        for table in filter(len, chain([first], tables)):
-            start = file.tell() if file.seekable() else 0
-            writer.write_table(table, row_group_size=table.num_rows)
-            start_saving(file, start)
-            rows += table.num_rows
-        writer.add_key_value_metadata(_metadata(schema, provenance))
-    return rows
+
+
+class ParquetFiles:
+    """Writes files that share their provenance, so that it is encoded once for thousands."""
+
+    def __init__(self, provenance: Mapping[str, Any]) -> None:
+        self._provenance, self._schema = provenance, None
+        self._options: dict[str, Any] = {}
+        self._metadata: dict[str, str | bytes] = {}
+
+    def write(self, path: str, tables: Iterable[Any]) -> int:
+        """Write at least one table from `as_arrow`, each as a row group. Return the rows written.
+
+        All tables that have rows must have the same columns.
+        """
+        tables = iter(tables)
+        first = next(tables)
+        while not first.num_rows and (following := next(tables, None)) is not None:
+            first = following
+        schema, rows = first.schema, 0
+        if is_new := self._schema is None or not schema.equals(self._schema):
+            self._schema, self._options = schema, _options(schema)
+        with (
+            open(path, "wb") as file,
+            # Each write to a Python file waits for the interpreter lock, so there should be few.
+            pa.output_stream(file, compression=None, buffer_size=_BUFFER_BYTES) as stream,
+        ):
+            with pq.ParquetWriter(stream, schema, **self._options) as writer:
+                for table in filter(len, chain([first], tables)):
+                    start = file.tell() if file.seekable() else 0
+                    writer.write_table(table, row_group_size=table.num_rows)
+                    start_saving(file, start)
+                    rows += table.num_rows
+                if is_new:  # Only now, because a run completes its provenance while it reads.
+                    self._metadata = _metadata(schema, self._provenance)
+                writer.add_key_value_metadata(self._metadata)
+            stream.flush()
+            file.flush()
+            start_saving(file, 0)
+        return rows

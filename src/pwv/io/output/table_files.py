@@ -16,6 +16,7 @@ from pwv.parallel.workers import Workers
 
 SUFFIXES = (".csv", ".parquet", ".nc")
 ROW_GROUP = 1 << 17  # rows; much smaller groups make a Parquet file slow to read
+_MOST_IN_GROUP = 256
 _CSV_ROWS = 1 << 13  # few, so that several threads can share a small table
 
 
@@ -102,6 +103,11 @@ def encoded_for(path: PathLike | None, table: Table, with_csv_digits: bool = Fal
     return as_arrow(table)
 
 
+def share_of_group(rows: int) -> int:
+    """Short records share a row group, but not so many that few workers would have any."""
+    return max(rows, ROW_GROUP // _MOST_IN_GROUP)
+
+
 def write_batches(
     path: PathLike | None, batches: Iterable[Any], provenance: Mapping[str, Any]
 ) -> int:
@@ -112,9 +118,9 @@ def write_batches(
             return _write_csv(sys.stdout.buffer, batches)
     with atomic(path, is_large=True) as unfinished:
         if _suffix(path) == ".parquet":
-            from pwv.io.output.parquet import write_parquet
+            from pwv.io.output.parquet import ParquetFiles
 
-            return write_parquet(unfinished, batches, provenance)
+            return ParquetFiles(provenance).write(unfinished, batches)
         if _suffix(path) == ".nc":
             from pwv.io.output.cf_netcdf import write_rows
 
