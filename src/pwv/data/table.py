@@ -104,6 +104,9 @@ def concat(tables: Sequence[Table]) -> Table:
     """The rows of all tables. A column that a table lacks is filled with missing values."""
     if len(tables) == 1:
         return tables[0]
+    names = tables[0].keys() if tables else {}
+    if all(table.keys() == names for table in tables):
+        return {name: _joined([table[name] for table in tables]) for name in names}
     kinds = {name: column.dtype for table in tables for name, column in table.items()}
 
     def column(table: Table, name: str) -> Array:

@@ -20,14 +20,8 @@ from pwv.data.duplicates import delivery_of
 from pwv.data.table import Array, Table, concat, condensed, length, run_starts, uniform
 from pwv.data.times import seconds
 from pwv.datasets.row_hashes import checksum, combined, row_hashes, text_hash
-from pwv.engine.store.blocks import (
-    GRID_COLUMNS,
-    MODULUS,
-    STORED_BATCH_ROWS,
-    Block,
-    StoredRows,
-    blocks_of,
-)
+from pwv.engine.store.blocks import GRID_COLUMNS, MODULUS, STORED_BATCH_ROWS, Block, StoredRows
+from pwv.engine.store.cutting import blocks_of
 from pwv.errors import OutputError, writing_to
 from pwv.io.output.atomic import sync
 

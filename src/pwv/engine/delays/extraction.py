@@ -26,7 +26,8 @@ from pwv.data.table import Array, Table, concat, length, median_of, numbers, pic
 from pwv.data.times import DAY, HOUR, seconds
 from pwv.engine.delays.grid_weather import is_here
 from pwv.engine.delays.station_years import StationYear
-from pwv.engine.store.blocks import GRID_COLUMNS, MARGIN, MODULUS, Block, blocks_of, load_rows
+from pwv.engine.store.blocks import GRID_COLUMNS, MARGIN, MODULUS, Block, load_rows
+from pwv.engine.store.cutting import blocks_of
 from pwv.errors import Problem
 from pwv.io.context.log import Log
 from pwv.io.context.options import ReadOptions

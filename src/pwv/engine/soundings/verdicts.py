@@ -17,7 +17,8 @@ from pwv.data.soundings import offsets_of
 from pwv.data.surface import DIAGNOSTIC_COLUMNS, SOUNDING_COLUMNS
 from pwv.data.table import Table, concat, length, put, split, take
 from pwv.engine.soundings.integration import Integration
-from pwv.engine.store.blocks import Block, blocks_of, by_station, load_rows
+from pwv.engine.store.blocks import Block, by_station, load_rows
+from pwv.engine.store.cutting import blocks_of
 from pwv.engine.store.temporary import Store
 from pwv.io.context.options import ReadOptions
 from pwv.io.scratch.stages import Stage, Stored

@@ -10,7 +10,8 @@ from typing import NamedTuple, TypeVar
 from pwv.data.batches import in_batches
 from pwv.data.table import Table, concat
 from pwv.engine.runner import Runner
-from pwv.engine.store.blocks import STORED_BATCH_ROWS, Block, into_blocks, located
+from pwv.engine.store.blocks import STORED_BATCH_ROWS, Block, located
+from pwv.engine.store.cutting import into_blocks
 from pwv.io.context.inputs import Input
 from pwv.io.context.log import Log
 from pwv.io.reading.batches import Scan, is_local, plan_tasks, size_of
@@ -20,6 +21,7 @@ from pwv.parallel.workers import Workers
 T = TypeVar("T")
 _STAGE_BYTES = 32 << 20  # the most input that goes into one stage
 _STAGE_FILES = 2048
+_TASKS_PER_WORKER = 16
 
 
 class _StagedBatch(NamedTuple):
@@ -65,7 +67,9 @@ def stage_inputs(
 ) -> Iterator[tuple[list[Input], T, Log]]:
     """Read the inputs in groups, and `write` the blocks of each. The groups keep their order."""
     total = sum(item.size for item in inputs)
-    size = min(_STAGE_BYTES, total // (16 * runner.threads) + (1 << 16))
+    # Workers finish together if each has many tasks. But fewer stages give fewer blocks.
+    pieces = _TASKS_PER_WORKER * runner.slots() if runner.slots() > 1 else 1
+    size = min(_STAGE_BYTES, total // pieces + (1 << 16))
     tasks = list(plan_tasks(inputs, _STAGE_FILES, size))
     inner = runner.threads if len(tasks) == 1 and runner.client is None else 1
     advance = runner.meter("reading", total)

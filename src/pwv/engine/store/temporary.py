@@ -8,7 +8,8 @@ from functools import partial
 from typing import Protocol
 
 from pwv.engine.runner import Runner
-from pwv.engine.store.blocks import ROW_BYTES, Block, into_blocks
+from pwv.engine.store.blocks import ROW_BYTES, Block
+from pwv.engine.store.cutting import into_blocks
 from pwv.engine.store.staging import stage_inputs, write_stage
 from pwv.errors import writing_to
 from pwv.io.context.inputs import Input, file_names, numbered
