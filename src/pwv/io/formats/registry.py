@@ -27,6 +27,7 @@ from pwv.io.formats.stations import (
 from pwv.io.formats.unread import UNSUPPORTED
 from pwv.io.formats.weather import gpt3, isd_lite, rinex_met, vmf
 from pwv.io.parsing.document import Batch, Batches, Document
+from pwv.io.sources.containers import Member
 
 
 class Format(NamedTuple):
@@ -39,7 +40,7 @@ class Format(NamedTuple):
     reading: str = ""  # what `inspect` says about its time system, heights and pressure
     # Reads many small files at once, and also returns the number of rows of each. It may raise an
     # error for any irregularity, and the files are then read one by one.
-    read_joined: Callable[[Document, Sequence[bytes]], tuple[Batch, Array]] | None = None
+    read_joined: Callable[[Document, Sequence[Member]], tuple[Batch, Array]] | None = None
     is_binary: bool = False
 
 
@@ -90,6 +91,7 @@ FORMATS = (
         rinex_met.is_rinex_met,
         rinex_met.read,
         f"{_FROM_GPS}; the pressure is station pressure; the sensor's height is ellipsoidal",
+        rinex_met.read_joined,
     ),
     Format("RINEX header", "stations", rinex_header.is_observations, rinex_header.read, _ANTENNA),
     Format("SINEX", "stations", sinex_coordinates.is_sinex, sinex_coordinates.read, _ANTENNA),
@@ -118,7 +120,7 @@ FORMATS = (
         bernese_crd.read,
         "heights are ellipsoidal heights of the marker",
     ),
-    Format("Wyoming", "soundings", wyoming.is_page, wyoming.read, _LEVELS),
+    Format("Wyoming", "soundings", wyoming.is_page, wyoming.read, _LEVELS, wyoming.read_joined),
     Format("BUFKIT", "soundings", bufkit.is_bufkit, bufkit.read, _LEVELS),
     Format("SPC", "soundings", spc.is_spc, spc.read, _LEVELS),
     Format("FSL", "soundings", fsl.is_fsl, fsl.read, _LEVELS),

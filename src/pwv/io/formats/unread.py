@@ -29,9 +29,11 @@ _AS_TABLE = "save its profile as a table of time, pressure, temperature and rela
 UNSUPPORTED = (
     UnsupportedFormat("IGRA v1", "soundings", rb"\A#\d{19} *\d+\s", _FROM_IGRA),
     UnsupportedFormat("MADIS RAOB", "soundings", rb"(?s)\ACDF.*manLevel.*sigTLevel", _FROM_IGRA),
-    UnsupportedFormat("raw TEMP", "soundings", rb"\bTT(AA|BB)\s+\d{4}[\d/]\s+\d{5}\s", _FROM_IGRA),
-    UnsupportedFormat("WOUDC", "soundings", rb"(?m)^#CONTENT,*\s+Class,Category", _AS_TABLE),
-    UnsupportedFormat("SHADOZ", "soundings", rb"(?m)^.{0,40}SHADOZ (Archive|Version)", _AS_TABLE),
+    UnsupportedFormat(
+        "raw TEMP", "soundings", rb"TT(?<!\wTT)(AA|BB)\s+\d{4}[\d/]\s+\d{5}\s", _FROM_IGRA
+    ),
+    UnsupportedFormat("WOUDC", "soundings", rb"#CONTENT,*\s+Class,Category", _AS_TABLE),
+    UnsupportedFormat("SHADOZ", "soundings", rb"SHADOZ (Archive|Version) *:", _AS_TABLE),
     UnsupportedFormat(
         "full ISD",
         "met",

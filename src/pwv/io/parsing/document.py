@@ -4,7 +4,6 @@ The reader gets the file's text in chunks, and reports its problems and warnings
 """
 
 import itertools
-import os
 import re
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
@@ -30,7 +29,7 @@ from pwv.io.parsing._scan import count_lines
 from pwv.io.sources.containers import Blocks, Member, seekable
 from pwv.io.text import as_utf8
 from pwv.option_names import option
-from pwv.wording import counted, readable
+from pwv.wording import counted
 
 KINDS = {
     "soundings": "soundings",
@@ -122,17 +121,11 @@ class Document:
 
     @property
     def file_name(self) -> str:
-        """The name without its folder.
-
-        Bytes that are not UTF-8 are escaped, because the name may become a station id.
-        """
-        own = re.sub(r"^((?:zip|tar)://.*?)::.*", r"\1", self.name)  # fsspec's chain of URLs
-        return readable(self._member.sheet or os.path.basename(own))
+        return self._member.file_name
 
     @property
     def stem(self) -> str:
-        """The station id to use when only the file name gives one."""
-        return re.split(r"[._]", self.file_name.strip("<>"))[0]
+        return self._member.stem
 
     def claim(self, format_name: str, kind: str) -> None:
         """Record the file's format and kind. Raises `OtherKind` if that kind is unwanted."""
@@ -304,6 +297,12 @@ def _check_line(text: bytes, line: int) -> None:
         start = text.rfind(b"\n", 0, probe) + 1
         if len(text) - start > MAX_LINE and text.find(b"\n", start, start + MAX_LINE + 1) < 0:
             raise Unreadable(LONG_LINE, line + count_lines(text[:start]) + 1)
+
+
+def line_starting(pattern: bytes) -> Callable[[bytes], re.Match[bytes] | None]:
+    """A search for a line that starts so. With ^ in the pattern it takes ten times as long."""
+    search = re.compile(b"(?m)\n" + pattern).search
+    return lambda text: search(b"\n" + text)
 
 
 def quote(text: bytes | str) -> str:

@@ -17,6 +17,7 @@ class Rows(NamedTuple):
     counts: Array  # of numbers on each line
     lines: Array
     labels: Array  # empty if the lines have none
+    unreadable: Array  # the numbers of the other lines
 
 
 def read_words(
@@ -57,7 +58,7 @@ def read_words(
         names = [known.setdefault(word, word.decode(errors="replace")) for word in words]
         labels = repeated(np.array(names, object), firsts, len(new))
     if good.all():
-        return Rows(values, found, lines, labels)
+        return Rows(values, found, lines, labels, lines[:0])
 
     bad = np.flatnonzero(~good)
 
@@ -73,7 +74,8 @@ def read_words(
         return f"the line has {found[bad[i]]} numbers instead of {expected}: {quote(line(bad[i]))}"
 
     document.problems_at(lines[bad], cause)
-    return Rows(values[:, good], found[good], lines[good], labels[good] if label else labels)
+    labels = labels[good] if label else labels
+    return Rows(values[:, good], found[good], lines[good], labels, lines[bad])
 
 
 def read_fixed(text: bytes, spans: Sequence[tuple[int, int]]) -> tuple[Array, Array]:

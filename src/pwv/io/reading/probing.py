@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 from pwv.io.context.inputs import Input
 from pwv.io.context.options import ReadOptions
-from pwv.io.formats.registry import format_of
+from pwv.io.formats.registry import TABLE, format_of
 from pwv.io.limits import Unreadable
 from pwv.io.parsing.document import KINDS, Document, OtherKind
 from pwv.io.reading.other_files import ABOUT_DATA, is_not_data
-from pwv.io.reading.reader import from_file, is_text_table, options_for
+from pwv.io.reading.reader import format_among, from_file, options_for
 from pwv.io.sources.containers import Member, open_members
 
 if TYPE_CHECKING:
@@ -52,8 +52,8 @@ class _KindFinder:
 
     def _by_header(self, member: Member, options: ReadOptions) -> str | None:
         document = Document(member._replace(rest=iter(())), KINDS, options, False)
-        if not is_text_table(document, self._headers):
-            return format_of(document.head).kind
+        if (found := format_among(document, self._headers)) is not TABLE or b"\0" in document.head:
+            return found.kind
         from pwv.io.tables.small_files import Headers
 
         self._headers = self._headers or Headers()

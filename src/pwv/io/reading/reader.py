@@ -123,11 +123,11 @@ def from_file(document: Document, member: Member) -> Batches:
         yield from _as_format(document, found)
 
 
-def is_text_table(document: Document, headers: "Headers | None") -> bool:
-    """Whether the file is in no provider's format, and so may be a table. It is then decoded."""
+def format_among(document: Document, headers: "Headers | None") -> Format:
+    """As `recognise`, but a table that repeats the last header needs no test."""
     if headers and is_ascii(document.head) and headers.is_repeated(document):
-        return True
-    return recognise(document) is TABLE and b"\0" not in document.head
+        return TABLE
+    return recognise(document)
 
 
 def _check_not_declaration(document: Document) -> None:
@@ -237,19 +237,22 @@ class Reader:
         if not self._headers and (start[:1] in (b"#", b"%") or b"\n%" in start):
             found = format_of(member.head)
             if found.read_joined and found.kind in self.kinds:
-                return _Small(found.name, found.read_joined, member.head, member, item)
+                return _Small(found.name, found.read_joined, member, member, item)
         if path and os.path.exists(path + SIDECAR):  # Its version must be checked.
             return None
         with suppress(Unreadable):  # Reading it alone will report the error.
-            return self._small_table(member, item)
+            return self._small_text(member, item)
         return None
 
-    def _small_table(self, member: Member, item: Input) -> _Small | None:
+    def _small_text(self, member: Member, item: Input) -> _Small | None:
         options = options_for(item, self.options, self.kinds)
         document = Document(member, self.kinds, options, item.named)
-        if not is_text_table(document, self._headers):
+        if (found := format_among(document, self._headers)) is not TABLE or b"\0" in document.head:
             self._headers = None
-            return None
+            if not found.read_joined or found.kind not in self.kinds:
+                return None
+            decoded = member._replace(head=document.head)
+            return _Small(found.name, found.read_joined, decoded, member, item)
         from pwv.io.tables.small_files import Headers, read_joined
 
         self._headers = self._headers or Headers()

@@ -27,6 +27,7 @@ from pwv.io.limits import (
     library_failure,
 )
 from pwv.io.sources.workbooks import is_workbook, sheets_of
+from pwv.wording import readable
 
 if TYPE_CHECKING:
     import zipfile
@@ -57,6 +58,20 @@ class Member(NamedTuple):
     whole: bool = False  # whether `head` holds the whole file
     # For a sheet of a workbook: the name from which the station id is taken.
     sheet: str | None = None
+
+    @property
+    def file_name(self) -> str:
+        """The name without its folder.
+
+        Bytes that are not UTF-8 are escaped, because the name may become a station id.
+        """
+        own = re.sub(r"^((?:zip|tar)://.*?)::.*", r"\1", self.name)  # fsspec's chain of URLs
+        return readable(self.sheet or os.path.basename(own))
+
+    @property
+    def stem(self) -> str:
+        """The station id to use when only the file name gives one."""
+        return re.split(r"[._]", self.file_name.strip("<>"))[0]
 
 
 class _Budget:

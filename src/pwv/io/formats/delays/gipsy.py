@@ -9,11 +9,11 @@ from pwv.data.geodesy import from_cartesian
 from pwv.data.table import Array, text
 from pwv.data.times import gps_to_utc, time_since
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Batch, Batches, Document, quote
+from pwv.io.parsing.document import Batch, Batches, Document, line_starting, quote
 from pwv.io.parsing.number_lines import with_valid_time
 
 _NUMBER = rb" +-?\d\.\d+(?:[eE][-+]\d+)?"
-is_tdp = re.compile(rb"(?m)^ *-?\d+(?:\.\d*)?" + _NUMBER * 3 + rb" +(?:\.[A-Z]|[A-Z]{3})").search
+is_tdp = line_starting(rb" *-?\d+(?:\.\d*)?" + _NUMBER * 3 + rb" +(?:\.[A-Z]|[A-Z]{3})")
 _NEW = re.compile(rb"\.Station\.(\w+)\.(?:Trop|State)\.(WetZ|DryZ|Pos\.[XYZ])")
 _OLD = re.compile(rb"(WETZ|DRYZ)TROP(\w+)")
 

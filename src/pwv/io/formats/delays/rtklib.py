@@ -8,10 +8,10 @@ from pwv.data.geodesy import from_cartesian
 from pwv.data.table import Table, concat, length, take, text
 from pwv.data.times import DAY, gps_to_utc, time_since
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Batch, Batches, Chunk, Document
+from pwv.io.parsing.document import Batch, Batches, Chunk, Document, line_starting
 from pwv.io.parsing.number_lines import Rows, positive, read_words, with_valid_time
 
-is_status = re.compile(rb"(?m)^\$(POS|TROP|CLK|SAT),\d+,\d+\.\d+,").search
+is_status = line_starting(rb"\$(POS|TROP|CLK|SAT),\d+,\d+\.\d+,")
 _NAME = re.compile(r"([A-Za-z0-9]{4}\d\d[A-Za-z]{3})_|([A-Za-z0-9]{4})\d{3}[0a-xA-X](\d\d)?\.")
 _LEAST_WEIGHT = 1e-6  # of a delay without a formal error
 

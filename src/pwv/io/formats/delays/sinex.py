@@ -22,6 +22,7 @@ from pwv.io.limits import MAX_WHOLE, Unreadable
 from pwv.io.parsing._scan import count_lines
 from pwv.io.parsing.document import Batch, Batches, Chunk, Document, quote
 from pwv.io.parsing.number_lines import celsius, percent, positive, read_words, with_valid_time
+from pwv.io.sources.containers import Member
 from pwv.physics.humidity import to_relative_humidity
 
 _OPEN, _CLOSE = b"+TROP/SOLUTION", b"-TROP/SOLUTION"
@@ -187,10 +188,10 @@ def _comment_lines(text: bytes, start: int, end: int) -> int:
     return count
 
 
-def read_joined(document: Document, texts: Sequence[bytes]) -> tuple[Batch, Array]:
+def read_joined(document: Document, files: Sequence[Member]) -> tuple[Batch, Array]:
     """Read several small files with the same columns at once, and count the rows of each."""
     headers, bodies, layouts, lines, rows = [], [], [], [], []
-    for text in texts:
+    for text in (file.head for file in files):
         opening = text.find(b"\n" + _OPEN)
         start = text.find(b"\n", opening + 1) + 1
         end = _find_line(text, _CLOSE, start)

@@ -10,11 +10,11 @@ import numpy as np
 from pwv.data.table import text
 from pwv.data.times import ordinal_time
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Batch, Batches, Document
+from pwv.io.parsing.document import Batch, Batches, Document, line_starting
 from pwv.io.parsing.number_lines import celsius, percent, positive, read_words, with_valid_time
 from pwv.option_names import option
 
-is_suominet = re.compile(rb"(?m)^ *\d{1,3}\.\d{5}(?: *-?\d+\.\d){6,9}\s*$").search
+is_suominet = line_starting(rb" *\d{1,3}\.\d{5}(?: *-?\d+\.\d){6,9}\s*$")
 _NAME = re.compile(r"([A-Za-z0-9]{4})(?:[A-Za-z]{2,3})?_((?:19|20)\d\d)(?!\d)")
 
 # The file gives the error of its PWV, which is that of ZTD times about 0.156.

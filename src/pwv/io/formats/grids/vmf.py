@@ -14,9 +14,10 @@ from pwv.io.formats.grids.grid import Field, Grid, Nodes
 from pwv.io.formats.grids.open_files import GridFile
 from pwv.io.limits import MAX_WHOLE, Unreadable
 from pwv.io.parsing._scan import scan_words
+from pwv.io.parsing.document import line_starting
 from pwv.io.sources.containers import Member
 
-is_grid = re.compile(rb"(?m)^! Data_types: +(VMF[13])").search
+is_grid = line_starting(rb"! Data_types: +(VMF[13])")
 _EPOCH = re.compile(rb"(?m)^! Epoch: +(\d{4}) +(\d+) +(\d+) +(\d+) +(\d+)").search
 _RANGE = re.compile(rb"(?m)^! Range/resolution:((?: +-?[\d.]+){6})").search
 _SCALE = re.compile(rb"(?m)^! Scale_factor: +(\S+)").search

@@ -9,11 +9,11 @@ from pwv.data.soundings import join
 from pwv.data.table import Table
 from pwv.data.times import civil_time, full_year
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Batch, Batches, Document, quote
+from pwv.io.parsing.document import Batch, Batches, Document, line_starting, quote
 from pwv.io.tables.kinds.profiles import one_sounding
 from pwv.physics.constants import ZERO_CELSIUS
 
-is_bufkit = re.compile(rb"(?m)^ ?SNPARM *= *\w+;").search
+is_bufkit = line_starting(rb" ?SNPARM *= *\w+;")
 _NAMES = re.compile(r"SNPARM *= *([\w;]+)")
 _PROFILE = re.compile(r"(?m)^ ?STID *=")
 _FACT = re.compile(r"(\w+) *= *(?!\w+ *=)(\S*)")

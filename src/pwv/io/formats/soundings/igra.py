@@ -1,7 +1,6 @@
 """Reader for the soundings of NOAA's Integrated Global Radiosonde Archive (IGRA), version 2."""
 
 import os
-import re
 from collections.abc import Sequence
 from functools import partial
 
@@ -20,11 +19,12 @@ from pwv.io.formats.soundings.igra_headers import (
     report_damage,
 )
 from pwv.io.limits import LONG_LINE, MANY_LEVELS, MAX_LEVELS, MAX_LINE, Unreadable
-from pwv.io.parsing.document import Batch, Batches, Chunk, Document
+from pwv.io.parsing.document import Batch, Batches, Chunk, Document, line_starting
+from pwv.io.sources.containers import Member
 from pwv.io.tables.kinds.profiles import checked_site
 
 _BATCH_LEVELS = 1 << 17
-is_data = re.compile(HEADER_PATTERN + rb" .{17}[-\d ]{17}\s*$").search
+is_data = line_starting(HEADER_PATTERN + rb" .{17}[-\d ]{17}\s*$")
 
 
 def _surface_flags(record: Table, pressure: Array) -> Array:
@@ -129,7 +129,8 @@ def _scan_blocks(document: Document) -> Batches:
     yield _take(document, scanner, True, True)
 
 
-def read_joined(document: Document, texts: Sequence[bytes]) -> tuple[Batch, Array]:
+def read_joined(document: Document, files: Sequence[Member]) -> tuple[Batch, Array]:
+    texts = [file.head for file in files]
     if not all(text.startswith(b"#") for text in texts):
         raise Unreadable("the files must be read one by one")
     part = _parse_chunk(document, Chunk(b"\n".join(texts), 0, True))

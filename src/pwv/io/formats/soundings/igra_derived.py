@@ -1,6 +1,5 @@
 """Reader for the soundings in the derived-parameter files of IGRA version 2."""
 
-import re
 from functools import partial
 
 import numpy as np
@@ -14,11 +13,11 @@ from pwv.io.formats.soundings.igra_headers import (
     is_unwanted,
     report_damage,
 )
-from pwv.io.parsing.document import Batch, Batches, Chunk, Document
+from pwv.io.parsing.document import Batch, Batches, Chunk, Document, line_starting
 from pwv.io.parsing.number_lines import read_fixed
 from pwv.io.tables.kinds.profiles import make_soundings
 
-is_derived = re.compile(HEADER_PATTERN + rb" [-\d ]{100}").search
+is_derived = line_starting(HEADER_PATTERN + rb" [-\d ]{100}")
 _HEADER_SPANS = ((13, 17), (18, 20), (21, 23), (24, 26), (27, 31), (31, 36))
 _LEVEL_SPANS = ((0, 7), (7, 15), (15, 23), (23, 31), (71, 79), (87, 95))
 

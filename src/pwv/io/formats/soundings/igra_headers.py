@@ -10,7 +10,7 @@ from pwv.data.times import DAY, HOUR, civil_time
 from pwv.flags import Flag
 from pwv.io.parsing.document import Document, quote
 
-HEADER_PATTERN = rb"(?m)^#\w{11} \d{4} [ \d]\d [ \d]\d [ \d]\d [ \d]{4}[ \d]{5}"
+HEADER_PATTERN = rb"#\w{11} \d{4} [ \d]\d [ \d]\d [ \d]\d [ \d]{4}[ \d]{5}"
 
 
 def header_times(year: Array, month: Array, day: Array, hour: Array, release: Array) -> Table:

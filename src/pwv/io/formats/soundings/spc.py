@@ -7,11 +7,11 @@ import numpy as np
 
 from pwv.data.times import civil_time
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Batch, Batches, Chunk, Document
+from pwv.io.parsing.document import Batch, Batches, Chunk, Document, line_starting
 from pwv.io.parsing.number_lines import read_words
 from pwv.io.tables.kinds.profiles import beside_lost, one_sounding
 
-is_spc = re.compile(rb"(?m)^ *%(TITLE|RAW)%").search
+is_spc = line_starting(rb" *%(TITLE|RAW)%")
 _NOTES = re.compile(rb"(?m)^ *-{3,} *[A-Za-z]")  # such as the indices below a sounding
 _TITLE = re.compile(
     rb"\s*(.*?) +(\d\d|\d{4})(\d\d)(\d\d)/(\d\d)(\d\d)"

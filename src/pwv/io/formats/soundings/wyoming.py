@@ -1,16 +1,19 @@
 """Reader for the University of Wyoming's soundings as text or HTML. Its CSV is read as a table."""
 
 import re
+from collections.abc import Sequence
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pwv.data.soundings import offsets_of
-from pwv.data.table import take
+from pwv.data.soundings import join, offsets_of
+from pwv.data.table import Array, take
 from pwv.data.times import MONTH_NAMES, civil_time
 from pwv.io.limits import MAX_PROBLEMS, Unreadable
 from pwv.io.parsing.document import Batch, Batches, Document, quote
 from pwv.io.parsing.number_lines import read_fixed
+from pwv.io.sources.containers import Member
 from pwv.io.tables.kinds.profiles import beside_lost, make_soundings
 
 _WIDTH = 7
@@ -131,7 +134,7 @@ def _section(text: bytes, title: re.Match[bytes] | None, at: int, end: int, name
     )
 
 
-def _sections(document: Document, text: bytes) -> tuple[list[_Section], _Problems]:
+def _sections(text: bytes, name: str) -> tuple[list[_Section], _Problems]:
     titles: list[re.Match[bytes] | None] = list(_TITLE.finditer(text))
     marks = [title.start() for title in titles if title]
     if not marks:
@@ -143,9 +146,7 @@ def _sections(document: Document, text: bytes) -> tuple[list[_Section], _Problem
     sections, problems = [], []
     for title, at, end in zip(titles, starts, [*starts[1:], len(text)], strict=False):
         try:
-            sections.append(
-                _section(text, title, at, end, document.stem if not title else "unknown")
-            )
+            sections.append(_section(text, title, at, end, name if not title else "unknown"))
         except Unreadable as error:
             problems.append((at, error.cause))
     # A malformed heading leaves a table that belongs to no section.
@@ -223,12 +224,36 @@ def _report(document: Document, text: bytes, problems: _Problems) -> None:
     document.problems_at(lines, lambda i: problems[i][1])
 
 
+def _has_whole_pages(text: bytes, sections: list[_Section]) -> bool:
+    """Text copied by hand may end with its table; a page never does."""
+    return any(section.closed for section in sections) or b"<PRE>" in text[:8192].upper()
+
+
+def read_joined(document: Document, files: Sequence[Member]) -> tuple[Batch, Array]:
+    """Read several small files at once, and count the soundings of each."""
+    sections, counts, before = list[_Section](), [], 0
+    for file in files:
+        own, problems = _sections(file.head, file.stem)
+        if problems or not own:
+            raise Unreadable("the files must be read one by one")
+        if own[-1].body[1] == len(file.head) and _has_whole_pages(file.head, own):
+            raise Unreadable("the files must be read one by one")
+        sections += [one._replace(body=(before + one.body[0], before + one.body[1])) for one in own]
+        counts.append(len(own))
+        before += len(file.head)
+    text, batches = b"".join(file.head for file in files), []
+    for _, group in groupby(sections, lambda section: section.spans):
+        batch, problems = _soundings(document, text, list(group), False)
+        _report(document, text, problems)
+        batches.append(batch.data)
+    return Batch("soundings", join(batches)), np.array(counts)
+
+
 def read(document: Document) -> Batches:
     text = document.read()
-    sections, problems = _sections(document, text)
+    sections, problems = _sections(text, document.stem)
     _report(document, text, problems)
-    # Text copied by hand may end with its table; a page never does.
-    whole_pages = b"<PRE>" in text[:8192].upper() or any(section.closed for section in sections)
+    whole_pages = _has_whole_pages(text, sections)
     for spans in dict.fromkeys(section.spans for section in sections):
         group = [section for section in sections if section.spans == spans]
         part, problems = _soundings(document, text, group, whole_pages)

@@ -5,9 +5,9 @@ import re
 from pwv.io.formats.stations.antenna import antenna_above
 from pwv.io.formats.weather.rinex_met import labelled
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Batches, Document, quote
+from pwv.io.parsing.document import Batches, Document, line_starting, quote
 
-is_position = re.compile(rb"(?m)^\*Name +Mjd +X +Y +Z").search
+is_position = line_starting(rb"\*Name +Mjd +X +Y +Z")
 _ROW = re.compile(r" *(\w+) +\d+\.\d+" + r" +(-?\d+\.\d+)" * 3 + r" +\S")
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from pwv.io.formats.stations.antenna import antenna_above
 from pwv.io.formats.weather.rinex_met import labelled, marker_id
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Batches, Document
+from pwv.io.parsing.document import Batches, Document, line_starting
 
-is_observations = re.compile(rb"(?m)^ *\d\.?\d* +O[^\n]{20,55}RINEX VERSION / TYPE").search
+is_observations = line_starting(rb" *\d\.?\d* +O[^\n]{20,55}RINEX VERSION / TYPE")
 
 
 def _numbers(header: list[str], label: str) -> list[float]:
@@ -28,4 +28,4 @@ def read(document: Document) -> Batches:
     line = next((n for n, line in enumerate(header, 1) if "APPROX POSITION" in line), None)
     up = _numbers(header, "ANTENNA: DELTA H/E/N") or [0.0]
     xyz = marker if len(marker) == 3 else [np.nan] * 3
-    yield antenna_above(marker_id(document, header), xyz, up[0], line)
+    yield antenna_above(marker_id(document.file_name, header), xyz, up[0], line)

@@ -11,7 +11,7 @@ from pwv.data.table import Table
 from pwv.io.formats.stations.antenna import antenna_above
 from pwv.io.parsing.document import Batch, Batches, Document
 
-is_site_log = re.compile(rb"(?i)Site Information Form|Site Identification of the G\w+ Mon").search
+_TITLE = re.compile(rb"site (information form|identification of the g\w+ mon)")
 _NUMBER = r"\(?([-+]?(?:\d+(?:[.,]\d+)?|[.,]\d+))"
 _EQUIPMENT = re.compile(r"(?ms)^[34]\.\d+ +(Receiver|Antenna) Type *: *([^\n]*)(.*?)(?=^\d|\Z)")
 _INSTALLED = re.compile(r"Date Installed *: *(\d{4}-\d\d-\d\d)")
@@ -19,6 +19,10 @@ _POSITION_TOLERANCE = 50.0  # m; a log's latitude, longitude and elevation are a
 _ID = re.compile(r"(?im)^ *(?:Four|Nine) Character ID *: *(\w{4}(?:\w{5})?)\b")
 _LONG_ID = re.compile(r"(?i)\b(\w{4}\d\d[A-Z]{3}) +Site Information Form")
 _UP = re.compile(rf"(?im)^ *(?:Marker->ARP Up Ecc\.?|Antenna Height) *\(m\) *: *{_NUMBER}")
+
+
+def is_site_log(head: bytes) -> bool:
+    return bool(_TITLE.search(head.lower()))  # many times faster than (?i)
 
 
 def _value(text: str, label: str) -> float:

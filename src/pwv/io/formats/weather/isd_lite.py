@@ -7,12 +7,12 @@ import numpy as np
 from pwv.data.table import text
 from pwv.data.times import civil_time
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Batch, Batches, Document
+from pwv.io.parsing.document import Batch, Batches, Document, line_starting
 from pwv.io.parsing.number_lines import celsius, positive, read_words, with_valid_time
 from pwv.option_names import option
 from pwv.physics.humidity import saturation_pressure, to_relative_humidity
 
-is_isd_lite = re.compile(rb"(?m)^\d{4} \d\d \d\d \d\d(?: +-?\d+){8}\s*$").search
+is_isd_lite = line_starting(rb"\d{4} \d\d \d\d \d\d(?: +-?\d+){8}\s*$")
 _NAME = re.compile(r"\w{6}-\d{5}")
 
 

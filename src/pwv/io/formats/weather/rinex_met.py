@@ -1,18 +1,24 @@
 """Reader for RINEX meteorological files, versions 2, 3 and 4."""
 
 import re
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from pwv.data.geodesy import from_cartesian
 from pwv.data.stations import short_id
-from pwv.data.table import Table, take, text
+from pwv.data.table import Array, Table, as_slice, concat, pick, take, text
 from pwv.data.times import civil_time, full_year, gps_to_utc
 from pwv.io.limits import Unreadable
 from pwv.io.parsing.document import Batch, Batches, Document, quote
 from pwv.io.parsing.number_lines import celsius, percent, positive, read_fixed, with_valid_time
+from pwv.io.sources.containers import Member
 
 is_rinex_met = re.compile(rb"\s*\d\.?\d* +[Mm].*RINEX VERSION").match
+_MARK = b"RINEX VERSION"
 _READ = {
     "PR": ("pressure", positive),
     "TD": ("temperature", celsius),
@@ -30,21 +36,22 @@ def labelled(header: list[str], label: str) -> list[str]:
 
     Some programs misplace the label, so it is searched for anywhere after column 40.
     """
-    lines = (line for line in header if "COMMENT" not in line[50:])
+    lines = [line for line in header if label in line and "COMMENT" not in line[50:]]
     return [line[:at] for line in lines if (at := line.find(label, 40)) >= 0]
 
 
-def marker_id(document: Document, header: list[str]) -> str:
+def marker_id(file_name: str, header: list[str]) -> str:
     words = " ".join(labelled(header, "MARKER NAME")).split()
     name = words[0].upper() if words else ""
     # A marker may be named in words, and then only the file name has the id.
-    if not words or (len(short_id(name)) != 4 and _STANDARD_NAME.match(document.file_name)):
-        name = document.file_name[:9].upper()
+    if not words or (len(short_id(name)) != 4 and _STANDARD_NAME.match(file_name)):
+        name = file_name[:9].upper()
     return name if len(name) == 9 and short_id(name) != name else name[:4]
 
 
-def _site(header: list[str]) -> dict[str, float]:
-    for line in labelled(header, "PR SENSOR POS"):
+@lru_cache(maxsize=1024)
+def _site(*positions: str) -> dict[str, float]:
+    for line in positions:
         found = [float(word) for word in re.findall(r"-?\d+\.\d*", line)]
         if len(found) != 4:
             continue
@@ -55,8 +62,22 @@ def _site(header: list[str]) -> dict[str, float]:
     return {}
 
 
-def _part(document: Document, header: list[str], body: bytes, before: int) -> Batch:
-    """Parse the records under one header. `before` is the number of lines above them."""
+class _Part(NamedTuple):
+    """The records under one header, not yet parsed."""
+
+    station: str
+    site: dict[str, float]
+    layout: tuple[tuple[str, ...], int]  # the types of observation, and the width of the year
+    body: bytes
+
+
+def _part(file_name: str, text: bytes, line: int) -> tuple[_Part, int]:
+    """Parse the header, above which are `line` lines. Also return the lines above the records."""
+    top, closed, rest = text.partition(b"END OF HEADER")
+    header, body = top.decode(errors="replace").split("\n"), rest.partition(b"\n")[2]
+    before = line + len(header)
+    if not closed:
+        raise Unreadable("the header has no line with END OF HEADER", before)
     types = [word for line in labelled(header, "# / TYPES OF OBSERV") for word in line[6:].split()]
     if not set(types) & set(_READ):
         raise Unreadable(
@@ -64,11 +85,16 @@ def _part(document: Document, header: list[str], body: bytes, before: int) -> Ba
             "lists none of PR, TD and HR",
             before,
         )
-    station, site = marker_id(document, header), _site(header)
     if b"COMMENT" in body:  # Programs that splice files leave such lines among the records.
         body = _COMMENT.sub(b"", body)
+    layout = tuple(types), 5 if _FOUR_DIGIT_YEAR.match(body) else 3
+    site = _site(*labelled(header, "PR SENSOR POS"))
+    return _Part(marker_id(file_name, header), site, layout, body), before
 
-    edge = 5 if _FOUR_DIGIT_YEAR.match(body) else 3
+
+def _records(document: Document, parts: Sequence[_Part], before: int) -> tuple[Table, Array]:
+    """Parse parts with one layout. Also return the number of each record's part."""
+    (types, edge), body = parts[0].layout, b"".join(part.body for part in parts)
     spans = [(0, edge), *((at, at + 3) for at in range(edge, edge + 15, 3))]
     start = edge + 15
     first = {kind: i for i, kind in enumerate(types[:_FIRST_FIELDS]) if kind in _READ}
@@ -101,29 +127,50 @@ def _part(document: Document, header: list[str], body: bytes, before: int) -> Ba
             column = read_fixed(body, [(4 + 7 * place, 11 + 7 * place)])[0][0]
             column = np.append(np.where(is_record | ~good, np.nan, column), np.nan)
             found[kind] = column[np.minimum(np.arange(len(lines)) + 1 + further, len(lines))]
+    owner = np.searchsorted(np.cumsum([len(part.body) for part in parts]), starts, "right")
+    stated = dict.fromkeys(name for part in parts for name in part.site)
+    sites = {name: np.array([part.site.get(name, np.nan) for part in parts]) for name in stated}
     table: Table = {
-        "station": text(station, len(lines)),
+        "station": pick([part.station for part in parts], owner),
         "time": gps_to_utc(civil_time(full_year(values[0]), *values[1:6])),
         **{_READ[kind][0]: _READ[kind][1](column) for kind, column in found.items()},
-        **{name: np.full(len(lines), value) for name, value in site.items()},
+        **take(sites, owner),
         "source": text("rinex", len(lines)),
+        "part": owner,
     }
-    good &= is_record
-    return Batch("met", with_valid_time(document, take(table, good), lines[good]))
+    rows = as_slice(good & is_record)
+    table = with_valid_time(document, take(table, rows), lines[rows])
+    return table, table.pop("part")
+
+
+def read_joined(document: Document, files: Sequence[Member]) -> tuple[Batch, Array]:
+    """Read several small files at once, and count the rows of each."""
+    if not all(file.head.endswith(b"\n") and file.head.count(_MARK) == 1 for file in files):
+        raise Unreadable("the files must be read one by one")
+    parts = [_part(file.file_name, file.head, 0)[0] for file in files]
+    alike = defaultdict(list)
+    for number, part in enumerate(parts):
+        alike[part.layout].append(number)
+    tables = []
+    for numbers in alike.values():
+        table, owner = _records(document, [parts[number] for number in numbers], 0)
+        tables.append(table | {"file": np.array(numbers)[owner]})
+    table = concat(tables)
+    if len(tables) > 1:
+        table = take(table, np.argsort(table["file"], kind="stable"))
+    counts = np.bincount(table.pop("file"), minlength=len(files))
+    return Batch("met", table), counts
 
 
 def read(document: Document) -> Batches:
     """Files may be concatenated, and each has its own station and order of observations."""
     whole, line = document.read(), 0
-    marks = re.finditer(b"RINEX VERSION", whole)
+    marks = re.finditer(_MARK, whole)
     starts = sorted({0, *[whole.rfind(b"\n", 0, mark.start()) + 1 for mark in marks][1:]})
     for start, end in zip(starts, [*starts[1:], len(whole)], strict=True):
-        top, closed, rest = whole[start:end].partition(b"END OF HEADER")
-        header = top.decode(errors="replace").split("\n")
         try:
-            if not closed:
-                raise Unreadable("the header has no line with END OF HEADER", line + len(header))
-            yield _part(document, header, rest.partition(b"\n")[2], line + len(header))
+            part, before = _part(document.file_name, whole[start:end], line)
+            yield Batch("met", _records(document, [part], before)[0])
         except Unreadable as error:
             if len(starts) == 1:
                 raise

@@ -1,18 +1,14 @@
 """Reader for TU Wien's site-wise VMF1 and VMF3 series: weather model values at each antenna."""
 
-import re
-
 import numpy as np
 
 from pwv.data.table import text
 from pwv.data.times import mjd_time
-from pwv.io.parsing.document import Batch, Batches, Document
+from pwv.io.parsing.document import Batch, Batches, Document, line_starting
 from pwv.io.parsing.number_lines import celsius, positive, read_words, with_valid_time
 from pwv.physics.humidity import to_relative_humidity
 
-is_site_wise = re.compile(
-    rb"(?m)^ *\S+ +\d{5}\.\d\d +0\.00\d{6} +0\.00\d{6}(?: +-?\d+\.\d+){5,}"
-).search
+is_site_wise = line_starting(rb" *\S+ +\d{5}\.\d\d +0\.00\d{6} +0\.00\d{6}(?: +-?\d+\.\d+){5,}")
 
 
 def read(document: Document) -> Batches:
