@@ -21,7 +21,7 @@ SCALE_HEIGHT: Final = 2000.0  # m, of water vapour
 MAP_STEP: Final = 1.0  # hours
 MAP_DISTANCE: Final = 75.0  # km
 MIN_DAYS: Final = 10  # with data, for a month to count
-TREND_FIGURES: Final = "png"
+TREND_FIGURES: Final = "auto"
 
 # Downloads
 WITHIN: Final = 50.0  # km

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import pwv
-from pwv.analysis.maps.kriging import Covariance, Fit
+from pwv.analysis.maps.kriging import Covariance, Fit, best_covariance
 from pwv.report.coasts import draw_coasts
 
 
@@ -158,3 +158,22 @@ def test_kinds_of_height_are_not_mixed(caplog):
     table.loc[:3, "height_ellipsoid"] = np.nan
     assert pwv.map_iwv(table).station_id.values.tolist() == list("ABCDE")
     assert "F: left out of the map" in caplog.text
+
+
+def test_the_likeliest_covariance_is_that_of_the_textbook_formula():
+    rng = np.random.default_rng(3)
+    places = rng.uniform(0, 600, (40, 2))
+    apart, ones = np.linalg.norm(places[:, None] - places, axis=2), np.ones(40)
+    truth = Covariance(150, 0.03).between(apart) + 0.03 * np.eye(40)
+    epochs = rng.multivariate_normal(20 * ones, truth, 6)
+
+    def deviance(covariance):
+        matrix = covariance.between(apart) + covariance.nugget * np.eye(40)
+        inverse = np.linalg.inv(matrix)
+        departures = epochs - (epochs @ inverse @ ones / inverse.sum())[:, None]
+        squares = np.sum(departures @ inverse * departures, axis=1)
+        return np.sum(39 * np.log(squares) + np.linalg.slogdet(matrix)[1] + np.log(inverse.sum()))
+
+    lengths, nuggets = np.geomspace(20, 2000, 11), np.geomspace(0.001, 1, 7)
+    expected = min((Covariance(a, b) for a in lengths for b in nuggets), key=deviance)
+    assert best_covariance([(apart, values) for values in epochs]) == expected

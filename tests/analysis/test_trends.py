@@ -99,3 +99,18 @@ def test_pairs_through_the_command(cli, tmp_path):
     assert row.high < -0.5
     assert row.low_with_steps < 0 < row.high_with_steps
     assert (tmp_path / "out/A_G_iwv_difference.png").exists()
+
+
+def test_many_stations_get_one_page_and_files_only_on_request(tmp_path):
+    time = pd.date_range("2010", "2014", freq="12h")
+    iwv = 15 + 0.4 * (time - time[0]).days / 3652.5
+    stations = [pd.DataFrame({"station": name, "time": time, "iwv": iwv}) for name in "ABC<"]
+    result = pwv.trend(pd.concat([*stations, stations[0][:40].assign(station="short")]))
+    result.write(tmp_path)
+    page = (tmp_path / "trends.html").read_text()
+    assert page.count("<figcaption>Monthly anomalies. Trend: +0.40 kg/m² per decade") == 4
+    assert "&lt;: IWV" in page
+    assert "Too few months" in page
+    assert not list(tmp_path.glob("*.png"))
+    result.write(tmp_path, figures="svg")
+    assert (tmp_path / "C_iwv.svg").exists()

@@ -52,7 +52,12 @@ def command(
         ),
     ] = False,
     figures: Annotated[
-        str, Option(metavar="png|svg|pdf|none", help="Save the figures in this format.")
+        str,
+        Option(
+            metavar="auto|png|svg|pdf|none",
+            help="Also save each figure of trends.html in this format. auto does so as PNG for up "
+            "to three stations, and none draws nothing.",
+        ),
     ] = defaults.TREND_FIGURES,
     changes: o.Changes = None,
     witness: o.ReferenceSeries = None,

@@ -5,29 +5,44 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pwv.data.schema import COLUMNS
-from pwv.data.table import Table, coded
+from pwv.data.table import Array, Table, coded
 from pwv.data.times import for_pandas
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def to_frame(table: Table, **attrs: Any) -> "pd.DataFrame":
-    """Times become UTC-aware and flags become names. `attrs["units"]` gives the units."""
+def _strings(codes: Array, names: list[str]) -> Any:
     import pandas as pd
 
-    strings: Any = pd.api.types.pandas_dtype(str)
-    has_strings = isinstance(strings, pd.StringDtype)  # from pandas 3
+    kind: Any = pd.api.types.pandas_dtype(str)
+    if not isinstance(kind, pd.StringDtype):  # before pandas 3
+        return np.array(names, object).take(codes)
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    # Arrow's own pool could not use the memory that NumPy has just freed.
+    taken = pc.take(pa.array(names, pa.large_string()), codes, memory_pool=pa.system_memory_pool())
+    return pd.array(taken, kind)
+
+
+def to_frame(table: Table, *, is_given_up: bool = False, **attrs: Any) -> "pd.DataFrame":
+    """Times become UTC-aware and flags become names. `attrs["units"]` gives the units.
+
+    A table that `is_given_up` is emptied, and its numbers are not copied.
+    """
+    import pandas as pd
+
     columns: dict[str, Any] = {}
-    for name, column in table.items():
+    for name in list(table):
+        column = table.pop(name) if is_given_up else table[name]
         if column.dtype.kind == "M":
             columns[name] = pd.DatetimeIndex(for_pandas(column), tz="UTC")
         elif (labels := coded(name, column)) is not None:
-            names = np.array(labels[1], object)
-            columns[name] = (pd.array(names, strings) if has_strings else names).take(labels[0])
-        else:
-            columns[name] = column.copy()  # the user may edit it, and it may be part of an input
+            columns[name] = _strings(*labels)
+        else:  # The user may edit it, and it may be part of an input.
+            columns[name] = column if is_given_up else column.copy()
     frame = pd.DataFrame(columns, copy=False)
-    units = {name: COLUMNS[name].unit for name in table if name in COLUMNS and COLUMNS[name].unit}
+    units = {n: COLUMNS[n].unit for n in columns if n in COLUMNS and COLUMNS[n].unit}
     frame.attrs.update(attrs, units=units)
     return frame

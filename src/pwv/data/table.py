@@ -6,7 +6,7 @@ Text is in object arrays, time in datetime64[s], and `flags` in bits.
 A column that has one value throughout, such as a station's name or position, may be `uniform`.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -125,6 +125,26 @@ def _joined(columns: Sequence[Array]) -> Array:
         if len(set(map(repr, values.tolist()))) == 1:
             return uniform(values[0], sum(map(len, columns)), values.dtype)
     return np.concatenate(columns)
+
+
+def collected(tables: Iterable[Table], most_rows: int) -> Table:
+    """Like `concat`, for at least one table, all with the same columns.
+
+    Each table is copied as it arrives, so the rows are never held twice.
+    """
+    whole: Table = {}
+    texts: dict[str, list[Array]] = {}  # mostly uniform, so that they need no memory yet
+    end = 0
+    for table in tables:
+        rows = slice(end, end := end + length(table))
+        for name, column in table.items():
+            if name not in whole:
+                whole[name] = np.empty(0 if column.dtype == object else most_rows, column.dtype)
+            if column.dtype == object:
+                texts.setdefault(name, []).append(column)
+            else:
+                whole[name][rows] = column
+    return take(whole, slice(end)) | {name: _joined(pieces) for name, pieces in texts.items()}
 
 
 def as_slice(chosen: Array) -> Array | slice:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from pwv.analysis.comparison.attribution import QuarterDayMeans
-from pwv.analysis.comparison.iwv_series import IwvSeries, series_of, valid_rows
+from pwv.analysis.comparison.iwv_series import NEEDED_COLUMNS, IwvSeries, series_of, valid_rows
 from pwv.analysis.comparison.pair_history import Evidence, IndependentSeries
 from pwv.analysis.statistics.time_means import mean_by, slot_of
 from pwv.data.stations import Sites
@@ -34,7 +34,8 @@ def read_series(
     If there is a list of `grids`, the grids of weather models are added to it.
     """
     kinds = ("results", "delays") if grids is None else ("results", "delays", "reanalysis")
-    parts = list(Scan(kinds, options, _with_valid_rows).run(files.inputs, files.log, workers))
+    scan = Scan(kinds, options.needing(NEEDED_COLUMNS), _with_valid_rows)
+    parts = list(scan.run(files.inputs, files.log, workers))
     files.finish()
     if grids is not None:
         grids += [grid for part in parts if part.kind == "reanalysis" for grid in part.data.grids]

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack
 
 from pwv import defaults
-from pwv.analysis.maps.epochs import MapEpochs, near_epochs, network_means
+from pwv.analysis.maps.epochs import NEEDED_COLUMNS, MapEpochs, near_epochs, network_means
 from pwv.analysis.maps.interpolation import Region, interpolate_network
 from pwv.data.stations import Sites
 from pwv.data.table import Table, concat, take
@@ -114,7 +114,7 @@ def map_iwv(
     sites = Sites(load_stations(stations, options, log))
     files = InputSet(table, "results", options, log)
 
-    wider = replace(options, start=first, end=last).widened(epochs.margin)
+    wider = replace(options, start=first, end=last).widened(epochs.margin).needing(NEEDED_COLUMNS)
     scan = Scan(("results",), wider, lambda part: _rows(part, sites, epochs, box, max_distance))
     workers = Workers(worker_count(threads), processes=False)
     rows = concat(list(scan.run(files.inputs, files.log, workers)))

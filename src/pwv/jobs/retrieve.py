@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from pwv import defaults
 from pwv.data.frames import to_frame
-from pwv.data.table import concat
+from pwv.data.table import Table, collected
 from pwv.datasets.dataset import Dataset
 from pwv.datasets.intake import known_kinds
 from pwv.datasets.opening import open_dataset
@@ -52,6 +52,16 @@ def _about(setup: Setup) -> dict[str, Any]:
     settings |= setup.options.described()
     about = provenance("table", TABLE_VERSION, "retrieve", settings, setup.network.inputs)
     return about | {"models": fitted if 0 < len(fitted) <= _MOST_MODELS_LISTED else None}
+
+
+def _in_memory(setup: Setup, threads: int | None) -> tuple[Table, Retrieval]:
+    """The stored input is freed when this returns, before the results are converted."""
+    # Whole years are read for a short span, and those need not fit in memory.
+    spooled = setup.network.inputs if setup.options.filters else []
+    with start_runner(threads) as runner, scratch_store(spooled, runner) as store:
+        retrieval = Retrieval(setup.network, setup.models, runner)
+        results = retrieval.results(store, dict)
+        return collected(results, retrieval.most_rows), retrieval
 
 
 @reports_unused_options
@@ -130,14 +140,10 @@ def retrieve(
     )
     delays, options = for_retrieval(delays, options)
     setup = _set_up(delays, options)
-    # Whole years are read for a short span, and those need not fit in memory.
-    spooled = setup.network.inputs if setup.options.filters else []
-    with start_runner(threads) as runner, scratch_store(spooled, runner) as store:
-        retrieval = Retrieval(setup.network, setup.models, runner)
-        table = concat(list(retrieval.results(store, dict)))
+    table, retrieval = _in_memory(setup, threads)
     warnings, problems = retrieval.warnings(), setup.log.problems
     report(warnings, problems, retrieval.notes.flag_counts.lines())
-    return to_frame(table, warnings=warnings, problems=[str(problem) for problem in problems])
+    return to_frame(table, is_given_up=True, warnings=warnings, problems=list(map(str, problems)))
 
 
 @reports_unused_options

@@ -5,7 +5,7 @@ from itertools import chain
 from typing import Any, Unpack
 
 from pwv import defaults
-from pwv.analysis.climate.reduction import reduced
+from pwv.analysis.climate.reduction import NEEDED_COLUMNS, reduced
 from pwv.analysis.climate.results import Trend
 from pwv.analysis.climate.trend_tables import trend_tables
 from pwv.data.stations import Sites
@@ -91,7 +91,8 @@ def trend(
     if changes is None and steps is not False:
         changes = fetched_changes(table)
     files = InputSet(table, "results", options, log)
-    scan = Scan(("results", "delays"), options, partial(_reduced, difference), WHOLE_FILE_LIMIT)
+    reduce = partial(_reduced, difference)
+    scan = Scan(("results", "delays"), options.needing(NEEDED_COLUMNS), reduce, WHOLE_FILE_LIMIT)
     with start_runner(threads, scheduler, modules=["pyarrow.parquet"]) as runner:
         means = list(chain.from_iterable(scan.run(files.inputs, files.log, runner)))
         files.finish()

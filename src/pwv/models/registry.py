@@ -177,6 +177,7 @@ def model(
             .reshape(np.shape(time))
         )
     arrays = np.broadcast_arrays(*given.values())
-    flat = {key: array.ravel() for key, array in zip(given, arrays, strict=True)}
+    # Unlike `ravel`, this leaves a single value stored once.
+    flat = {key: array.reshape(-1) for key, array in zip(given, arrays, strict=True)}
     value = find_model(quantity, name).evaluate(weather_of(flat, constants), coefficients or {})
     return value.reshape(arrays[0].shape)[()]

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pwv.data.table import Array, Table, numbers, take
+from pwv.data.table import Array, Table, take, uniform
 from pwv.data.times import DAY, HOUR, seconds
 from pwv.physics.constants import Floats
 
@@ -47,9 +47,9 @@ _LONGEST_GAP = 14 * HOUR  # between readings that still make a daily mean
 
 
 def weather_of(table: Table, constants: str) -> Weather:
-    return Weather(
-        time=table["time"], constants=constants, **{n: numbers(table, n) for n in NUMERIC_FIELDS}
-    )
+    unknown = uniform(np.nan, len(table["time"]))
+    fields = {name: table.get(name, unknown) for name in NUMERIC_FIELDS}
+    return Weather(time=table["time"], constants=constants, **fields)
 
 
 def with_daily_temperature(table: Table, rows: Array | slice = slice(None)) -> Table:

@@ -10,6 +10,7 @@ from pwv.io.output.atomic import PathLike, file_name
 from pwv.parallel.workers import Workers
 
 _STATION_SIZE = 16 << 20  # A station's figures take as long as reading so many bytes.
+_FEW_STATIONS = 3  # for which a second each is no burden
 _MOST_PAIRS_SENT = 2_000_000  # with more, a copy in each worker would need too much memory
 
 
@@ -34,8 +35,13 @@ def draw_comparison(
 
 
 def draw_trend(result: Trend, folder: PathLike, kind: str, threads: int = 1) -> None:
-    from pwv.report import style, trend_figures
+    from pwv.report import style, trend_figures, trend_page
 
+    trend_page.write_trend_page(result, folder)
+    if kind == "auto":
+        if result.table["station"].nunique() > _FEW_STATIONS:
+            return
+        kind = "png"
     figures = []
     for station, series, part in by_series(result):
         path = os.path.join(folder, "_".join([*map(file_name, station.split("/")), series]))

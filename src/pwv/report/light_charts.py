@@ -1,24 +1,22 @@
-"""The two charts on the page of each pair of stations in a large network.
+"""Charts for pages that have hundreds of them.
 
-matplotlib needs a fifth of a second for a figure, and there may be hundreds of pages. So these
-charts are only coordinates, which the template chart.html writes as SVG.
+matplotlib needs a fifth of a second for a figure. So these charts are only coordinates, which the
+template chart.html writes as SVG.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import dates, ticker
+from numpy.typing import ArrayLike
 
-from pwv.analysis.comparison.instruments import Instruments
-from pwv.data.table import Array, Table, length, take
-from pwv.report.style import BLUE, GREY, ORANGE, RED
-from pwv.report.words import capital
+from pwv.data.table import Array
 
-_MOST_POINTS = 1500
 _LEFT, _RIGHT, _TOP, _BOTTOM = 62, 16, 10, 48  # the margins, in the units of the picture
 
 
-class _ChartAxis(NamedTuple):
+class ChartAxis(NamedTuple):
     """The range, ticks and label of one axis."""
 
     low: float
@@ -30,31 +28,31 @@ class _ChartAxis(NamedTuple):
         return np.asarray((np.asarray(values, float) - self.low) / (self.high - self.low))
 
 
-class _Line(NamedTuple):
-    """A straight line, in the units of the data."""
+class Line(NamedTuple):
+    """A line in the units of the data, which is interrupted where `y` is NaN."""
 
-    x: tuple[float, float]
-    y: tuple[float, float]
+    x: ArrayLike
+    y: ArrayLike
     colour: str
     width: float = 1.0
     is_dashed: bool = False
 
 
-def _number_axis(low: float, high: float, label: str) -> _ChartAxis:
+def number_axis(low: float, high: float, label: str) -> ChartAxis:
     margin = 0.05 * (high - low) or 1.0
     low, high = low - margin, high + margin
     values = ticker.MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high)
     ticks = {value: f"{round(value, 9) + 0.0:g}".replace("-", "−") for value in values}
-    return _ChartAxis(low, high, ticks, label)
+    return ChartAxis(low, high, ticks, label)
 
 
-def _days(time: Any) -> Any:
+def days_of(time: Any) -> Any:
     """matplotlib's numbers for times, or for a time in the summary."""
     moment = np.datetime64(time.removesuffix("Z")) if isinstance(time, str) else time
     return dates.date2num(moment)  # type: ignore[no-untyped-call]
 
 
-def _time_axis(days: Array) -> _ChartAxis:
+def time_axis(days: Array) -> ChartAxis:
     margin = 0.02 * np.ptp(days) or 1.0
     low, high = days.min() - margin, days.max() + margin
     library: Any = dates
@@ -62,27 +60,39 @@ def _time_axis(days: Array) -> _ChartAxis:
     values = locator.tick_values(*library.num2date([low, high]))
     formatter = library.ConciseDateFormatter(locator)
     ticks = dict(zip(values, formatter.format_ticks(values), strict=True))
-    return _ChartAxis(low, high, ticks, f"Time (UTC) {formatter.get_offset()}")
+    return ChartAxis(low, high, ticks, f"Time (UTC) {formatter.get_offset()}")
 
 
-def _chart(
+def _rounded(places: Array, digits: int) -> Any:
+    return (places.round(digits) if digits else np.rint(places).astype(int)).tolist()
+
+
+def chart(
     size: tuple[int, int],
-    axes: tuple[_ChartAxis, _ChartAxis],
+    axes: tuple[ChartAxis, ChartAxis],
     points: tuple[Array, Array],
-    lines: list[_Line],
+    lines: Sequence[Line],
     caption: str,
 ) -> dict[str, Any]:
     (width, height), (across, up) = size, axes
     right, bottom = width - _RIGHT, height - _BOTTOM
 
-    def x(values: Any) -> Any:
-        return np.rint(_LEFT + (right - _LEFT) * across.share(values)).astype(int).tolist()
+    def x(values: Any, digits: int = 0) -> Any:
+        return _rounded(_LEFT + (right - _LEFT) * across.share(values), digits)
 
-    def y(values: Any) -> Any:
-        return np.rint(bottom - (bottom - _TOP) * up.share(values)).astype(int).tolist()
+    def y(values: Any, digits: int = 0) -> Any:
+        return _rounded(bottom - (bottom - _TOP) * up.share(values), digits)
 
-    def ticks(axis: _ChartAxis, place: Any) -> list[tuple[int, str]]:
+    def ticks(axis: ChartAxis, place: Any) -> list[tuple[int, str]]:
         return [(place(at), text) for at, text in axis.ticks.items() if axis.low <= at <= axis.high]
+
+    def path(line: Line) -> str:
+        is_known = ~np.isnan(line.y)
+        follows = np.append(False, is_known[:-1])[is_known]
+        # With whole units, a gentle slope would look like a series of steps.
+        corners = x(np.asarray(line.x)[is_known], 1), y(np.asarray(line.y)[is_known], 1)
+        steps = zip(np.where(follows, "L", "M"), *corners, strict=True)
+        return "".join(f"{pen}{a} {b}" for pen, a, b in steps)
 
     dots = dict.fromkeys(zip(x(points[0]), y(points[1]), strict=True))
     return {
@@ -94,54 +104,5 @@ def _chart(
         "x_ticks": ticks(across, x),
         "y_ticks": ticks(up, y),
         "dots": "".join(f"M{a} {b}h0" for a, b in dots),
-        "lines": [line._replace(x=x(line.x), y=y(line.y)) for line in lines],
+        "lines": [(path(line), line) for line in lines],
     }
-
-
-def _difference_series(pairs: Table, found: Any, instruments: Instruments) -> dict[str, Any]:
-    days, difference = _days(pairs["time"]), pairs["iwv_difference"]
-    label = f"{instruments.names[1]} − {instruments.names[0]} IWV (kg/m²)"
-    across = _time_axis(days)
-    up = _number_axis(min(difference.min(), 0), max(difference.max(), 0), label)
-    lines = [_Line((across.low, across.high), (0, 0), GREY)]
-    for period in found["periods"]:
-        ends = _days(period["start"]), _days(period["end"])
-        lines.append(_Line(ends, (period["bias"], period["bias"]), BLUE, 2.5))
-    for change_point in found["steps"]:
-        day = _days(change_point["time"])
-        lines.append(_Line((day, day), (up.low, up.high), RED, 1.5, is_dashed=True))
-    caption = (
-        "The difference in IWV against time. The blue line is the bias of each period, and each "
-        "dashed line is a change point."
-    )
-    return _chart((1000, 340), (across, up), (days, difference), lines, caption)
-
-
-def _scatter(pairs: Table, found: Any, instruments: Instruments) -> dict[str, Any]:
-    first, second = (pairs[name] for name in instruments.values)
-    ends = min(first.min(), second.min(), 0), max(first.max(), second.max())
-    across, up = (_number_axis(*ends, f"{capital(name)} IWV (kg/m²)") for name in instruments.names)
-    lines = [_Line(ends, ends, GREY)]
-    if found["slope"] is not None:
-        start, end = (found["slope"] * value + found["intercept"] for value in ends)
-        lines.append(_Line(ends, (start, end), ORANGE, 2, is_dashed=True))
-    caption = (
-        "IWV from one instrument against the other. The dashed line is an orthogonal regression, "
-        "and the solid line shows equal values."
-    )
-    return _chart((520, 380), (across, up), (first, second), lines, caption)
-
-
-def charts_of(pairs: Table, found: Any, instruments: Instruments) -> dict[str, Any]:
-    """The charts of one pair of stations. `found` is its entry in the summary."""
-    count, note = length(pairs), ""
-    if count > _MOST_POINTS:
-        # Every second pair might be only the night's, so they are drawn at random.
-        rows = np.random.default_rng(0).choice(count, _MOST_POINTS, replace=False)
-        pairs = take(pairs, np.union1d(rows, [0, count - 1]))
-        note = f" About {_MOST_POINTS:,} of the {count:,} pairs are shown, chosen at random."
-    charts = {
-        "difference_series": _difference_series(pairs, found, instruments),
-        "scatter": _scatter(pairs, found, instruments),
-    }
-    return {name: chart | {"caption": chart["caption"] + note} for name, chart in charts.items()}

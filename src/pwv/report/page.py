@@ -9,7 +9,7 @@ from functools import cache
 from typing import Any
 from urllib.parse import quote
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment
 
 from pwv.analysis.comparison.reasons import explanations
 from pwv.analysis.comparison.results import (
@@ -22,11 +22,12 @@ from pwv.analysis.comparison.results import (
 )
 from pwv.io.context.inputs import STATION_PAGES
 from pwv.io.context.log import logger
-from pwv.io.output.atomic import PathLike, atomic
+from pwv.io.output.atomic import PathLike
 from pwv.option_names import option
 from pwv.parallel.workers import Workers
 from pwv.report import error_figures as errors
-from pwv.report import findings, light_charts, plots, words
+from pwv.report import findings, pair_charts, plots, words
+from pwv.report.html import new_environment, write_page
 from pwv.report.views import stations_in
 from pwv.wording import first_few, number
 
@@ -35,13 +36,7 @@ _MOST_ON_ONE_PAGE = 3  # pairs of stations
 
 @cache
 def _environment() -> Environment:
-    environment = Environment(
-        loader=PackageLoader("pwv.report", "templates"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    environment = new_environment()
     environment.filters |= {
         "number": number,
         "interval": words.interval,
@@ -74,14 +69,6 @@ def _rendered(template: str, result: Result, **content: Any) -> str:
     )
 
 
-def _write(path: PathLike, text: str, durable: bool = True) -> None:
-    with (
-        atomic(path, durable) as partial_path,
-        open(partial_path, "w", encoding="utf-8", errors="replace") as file,
-    ):
-        file.write(text)
-
-
 def _section(result: Result, entry: Any, figures: dict[str, Any]) -> dict[str, Any]:
     instruments, has_sonde = instruments_of_result(result), isinstance(result, Comparison)
     first, second = stations_in(entry, instruments)
@@ -98,7 +85,7 @@ def _section(result: Result, entry: Any, figures: dict[str, Any]) -> dict[str, A
 
 def _station_page(part: Result) -> str:
     entry, instruments = part.summary["stations"][0], instruments_of_result(part)
-    charts = light_charts.charts_of(pairs_of(part), entry, instruments)
+    charts = pair_charts.charts_of(pairs_of(part), entry, instruments)
     return _rendered("station.html", part, section=_section(part, entry, charts))
 
 
@@ -110,7 +97,7 @@ def _write_station_pages(result: Result, folder: str, workers: Workers) -> list[
     parts = ((part,) for _, part in by_station_pair(result))
     pages = workers.map(_station_page, parts)
     for name, text in zip(names, pages, strict=True):
-        _write(os.path.join(folder, name), text, durable=False)
+        write_page(os.path.join(folder, name), text, durable=False)
     return names
 
 
@@ -159,4 +146,4 @@ def write_report(result: Result, folder: PathLike, workers: Workers) -> None:
         network=network,
         pooled=pooled,
     )
-    _write(os.path.join(folder, "report.html"), text)
+    write_page(os.path.join(folder, "report.html"), text)

@@ -1,5 +1,6 @@
 """The figures of a series' monthly anomalies and trend, and of its cycles."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -22,7 +23,7 @@ from pwv.report.style import (
 from pwv.report.words import interval
 from pwv.wording import number
 
-_TITLES = {
+TITLES = {
     "iwv_difference": "IWV difference",
     "iwv_gnss": "GNSS IWV",
     "iwv_sonde": "Radiosonde IWV",
@@ -58,6 +59,21 @@ def _rows_of(table: Any, row: Any) -> Any:
     return table[(table["station"] == row["station"]) & (table["series"] == row["series"])]
 
 
+def fitted_lines(row: Any) -> Iterator[tuple[str, str, str, str]]:
+    """The trends to draw for a series: each one's monthly column, colour, style and legend."""
+    label, fit = _BEST_TRENDS[row["basis"]]
+    lines = [("_best", label, fit, BLUE if fit == "fit" else ORANGE, "-")]
+    if fit != "fit":
+        lines.append(("", "Plain trend", "fit", BLUE, "--"))
+    for suffix, label, fit, colour, style in lines:
+        bounds = interval([row[f"low{suffix}"], row[f"high{suffix}"]], 1, sign=True)
+        slope = (
+            f"{label}: {number(row[f'trend{suffix}'], sign=True)} kg/m² per decade "
+            f"(95 % confidence interval {bounds})"
+        )
+        yield fit, colour, style, slope
+
+
 def trend(
     result: Trend,
     ax: Axes | None = None,
@@ -82,16 +98,7 @@ def trend(
     if row["basis"] == "homogenised":
         anomalies = broken(time, months["anomaly_homogenised"].to_numpy(), 32)
         ax.plot(*anomalies, color=ORANGE, linewidth=0.7, alpha=0.7)
-    label, fit = _BEST_TRENDS[row["basis"]]
-    lines = [("_best", label, fit, BLUE if fit == "fit" else ORANGE, "-")]
-    if fit != "fit":
-        lines.append(("", "Plain trend", "fit", BLUE, "--"))
-    for suffix, label, fit, colour, style in lines if months["fit"].notna().any() else ():
-        bounds = interval([row[f"low{suffix}"], row[f"high{suffix}"]], 1, sign=True)
-        slope = (
-            f"{label}: {number(row[f'trend{suffix}'], sign=True)} kg/m² per decade "
-            f"(95 % confidence interval {bounds})"
-        )
+    for fit, colour, style, slope in fitted_lines(row) if months["fit"].notna().any() else ():
         ax.plot(time, months[fit], style, color=colour, label=slope)
     for change_point in result.steps[result.steps["station"] == row["station"]]["time"]:
         ax.axvline(change_point.tz_localize(None), color=RED, linewidth=0.8, linestyle=":")
@@ -99,7 +106,7 @@ def trend(
     return finish(
         ax,
         f"{literal(row['station'])}: month (UTC)",
-        f"{_TITLES[row['series']]} anomaly (kg/m²)",
+        f"{TITLES[row['series']]} anomaly (kg/m²)",
         1,
     )
 
@@ -117,7 +124,7 @@ def seasonal_cycle(
     )
     ax.set_xticks(range(1, 13), [name.title() for name in MONTH_NAMES], fontsize=9)
     ax.set_xlim(0.4, 12.6)
-    return finish(ax, f"{literal(row['station'])}: month", f"{_TITLES[row['series']]} (kg/m²)")
+    return finish(ax, f"{literal(row['station'])}: month", f"{TITLES[row['series']]} (kg/m²)")
 
 
 def diurnal_cycle(
@@ -141,4 +148,4 @@ def diurnal_cycle(
     )
     ax.set(xticks=range(0, 24, 3), xlim=(-1, 24))
     across = f"{literal(row['station'])}: hour (UTC)"
-    return finish(ax, across, f"{_TITLES[row['series']]} − daily mean (kg/m²)")
+    return finish(ax, across, f"{TITLES[row['series']]} − daily mean (kg/m²)")

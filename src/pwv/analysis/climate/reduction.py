@@ -19,6 +19,11 @@ from pwv.quality.thresholds import IWV_RANGE, TIDE_INTERVAL
 # The means are by quarter of a day, by hour, or by month.
 QUARTERS, HOURS, MONTHS = "quarters", "hours", "months"
 EVIDENCE = RECORDED | INDICATORS  # the further columns that are kept, by their short names
+# Of the results of one instrument.
+NEEDED_COLUMNS = (
+    *("iwv", "latitude", "longitude", "pressure", "pressure_interval", "met_source"),
+    *("humidity_top", *EVIDENCE.values()),
+)
 # Such a sounding lacks a part of its water, so its IWV does not show whether the air was dry.
 _PARTIAL_COLUMN = Flag.NO_SURFACE | Flag.HUMIDITY_STARTS_HIGH | Flag.HUMIDITY_ENDS_LOW
 

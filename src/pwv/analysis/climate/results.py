@@ -48,16 +48,21 @@ class Trend:
         return f"<Trend: {len(self.table)} series, {len(self.steps)} change points>"
 
     def write(self, folder: PathLike, *, figures: str | None = defaults.TREND_FIGURES) -> None:
-        """Write the tables as CSV, and figures of the trend and the cycles of each series.
+        """Write the tables as CSV, and trends.html with the trend and the cycles of each series.
 
-        `figures` is the format of the figures: "png", "svg" or "pdf". With None, none are drawn.
+        With `figures` as "png", "svg" or "pdf", each figure is also saved as a file. "auto" saves
+        PNG files for up to three stations. With None, only the tables are written.
         """
         if figures is not None:
-            check_choice("figures", figures, FIGURE_FORMATS)
+            check_choice("figures", figures, ("auto", *FIGURE_FORMATS))
         for name, table in self._tables.items():
             write_tables(os.path.join(folder, f"{name}.csv"), [table], self._about)
         if figures is not None:
             self._draw(self, folder, figures)
+
+
+def tables_of(result: Trend) -> dict[str, Table]:
+    return result._tables
 
 
 def by_series(result: Trend) -> Iterator[tuple[str, str, Trend]]:

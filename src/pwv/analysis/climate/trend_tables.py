@@ -85,9 +85,9 @@ def _station_of(name: str, means: Table) -> _Station:
 def _warn_if_incomplete(station: str, monthly: Monthly) -> None:
     if (count := len(monthly.month)) < MIN_MONTHS:
         logger.warning(
-            "%s: no trend is fitted, because only %d months have enough data and a trend needs %d",
+            "%s: no trend is fitted, because it has enough data in only %s and a trend needs %d",
             station,
-            count,
+            counted(count, "month"),
             MIN_MONTHS,
         )
     if monthly.new_hours.size:

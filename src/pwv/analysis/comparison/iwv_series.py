@@ -18,6 +18,7 @@ from pwv.quality.delays.retrievals import valid_iwv
 from pwv.quality.positions import geoid_misfit, height_gap
 from pwv.wording import counted
 
+NEEDED_COLUMNS = ("launch_time", "iwv", "tm", "ztd_sigma", "daylight_mean", *SITE_COLUMNS)
 _CONFLICT = 1.0  # kg/m² from the mean of the rows of one time; two solutions differ by less
 
 

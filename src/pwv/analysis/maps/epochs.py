@@ -19,7 +19,7 @@ from pwv.wording import first_few
 
 _WINDOW = HOUR // 2 + 30  # s; the 30 s allow for the offset of GPS time from UTC
 _SITE = ("latitude", "longitude", "height")
-_KEPT = ("station", "iwv", "iwv_sigma", "met_source", *SITE_COLUMNS)
+NEEDED_COLUMNS = ("station", "iwv", "iwv_sigma", "met_source", *SITE_COLUMNS)
 
 
 class MapEpochs(NamedTuple):
@@ -59,7 +59,9 @@ def near_epochs(table: Table, sites: Sites, epochs: MapEpochs) -> Table:
     offset = seconds(table["time"]) - epochs.origin
     epoch = (offset + epochs.step // 2) // epochs.step
     valid = (np.abs(offset - epoch * epochs.step) <= _WINDOW) & valid_iwv(table, "iwv")
-    return take({name: table[name] for name in _KEPT if name in table} | {"epoch": epoch}, valid)
+    return take(
+        {name: table[name] for name in NEEDED_COLUMNS if name in table} | {"epoch": epoch}, valid
+    )
 
 
 def _with_one_kind_of_height(rows: Table) -> Table:

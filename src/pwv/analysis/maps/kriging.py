@@ -1,7 +1,7 @@
 """Ordinary kriging of a network's values, with a Matérn 3/2 covariance and a nugget."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from pwv.physics.constants import Floats
 MIN_STATIONS = 4
 _LENGTHS = np.geomspace(20, 2000, 11)  # km
 _NUGGETS = np.geomspace(0.001, 1, 7)  # of the field's variance
+_LEAST_VARIANCE = 1e-12
 
 
 class Covariance(NamedTuple):
@@ -32,15 +33,9 @@ class Fit:
         system = np.ones((size + 1, size + 1))
         system[:size, :size] = covariance.between(apart) + covariance.nugget * np.eye(size)
         system[size, size] = 0
-        self._system, self._inverse = system, np.linalg.inv(system)
+        self._inverse = np.linalg.inv(system)
         self._weights = self._inverse[:, :size] @ values
-        self.variance = max(float(values @ self._weights[:size]) / (size - 1), 1e-12)
-
-    def deviance(self) -> float:
-        """Twice the negative restricted log likelihood, less a constant."""
-        return float(
-            (len(self._system) - 2) * np.log(self.variance) + np.linalg.slogdet(self._system)[1]
-        )
+        self.variance = max(float(values @ self._weights[:size]) / (size - 1), _LEAST_VARIANCE)
 
     def left_out(self) -> tuple[Floats, Floats]:
         """Each station's value minus that predicted from the others, and the SD expected of it."""
@@ -54,12 +49,32 @@ class Fit:
         return right @ self._weights, np.sqrt(np.maximum(1 - explained, 0))
 
 
+def _deviances(correlation: Floats, values: Floats) -> Floats:
+    """Twice the negative restricted log likelihood for each of `_NUGGETS`, less a constant.
+
+    It is summed over the epochs of `values`, which is [station, epoch]. A nugget only shifts the
+    eigenvalues, so one decomposition serves all.
+    """
+    eigenvalues, vectors = np.linalg.eigh(correlation)
+    ones, field = vectors.sum(axis=0), vectors.T @ (values - values.mean(axis=0))
+    weights = 1 / (eigenvalues + _NUGGETS[:, None])
+    weight_of_mean = (weights @ ones**2)[:, None]
+    squares = weights @ field**2 - ((weights * ones) @ field) ** 2 / weight_of_mean
+    freedom = len(values) - 1
+    variance = np.maximum(squares / freedom, _LEAST_VARIANCE)
+    log_determinant = np.log(weight_of_mean) - np.log(weights).sum(axis=1, keepdims=True)
+    return np.asarray((freedom * np.log(variance) + log_determinant).sum(axis=1))
+
+
 def best_covariance(samples: Sequence[tuple[Floats, Floats]]) -> Covariance:
     """By maximum likelihood. A sample is some stations' distances and their values at one epoch."""
-
-    def deviance(covariance: Covariance) -> float:
-        return sum(Fit(covariance, apart, values).deviance() for apart, values in samples)
-
-    return min(
-        (Covariance(float(a), float(b)) for a, b in product(_LENGTHS, _NUGGETS)), key=deviance
-    )
+    of_same_stations = defaultdict(list)
+    for apart, values in samples:
+        of_same_stations[apart.tobytes()].append((apart, values))
+    deviance = np.zeros((len(_LENGTHS), len(_NUGGETS)))
+    for alike in of_same_stations.values():
+        apart, epochs = alike[0][0], np.column_stack([values for _, values in alike])
+        for row, length in enumerate(_LENGTHS):
+            deviance[row] += _deviances(Covariance(length, 0).between(apart), epochs)
+    row, column = divmod(int(deviance.argmin()), len(_NUGGETS))
+    return Covariance(float(_LENGTHS[row]), float(_NUGGETS[column]))

@@ -154,10 +154,11 @@ class Retrieval:
         self._inputs = InputFiles({}, {})
         self.choices: list[Choices] = []  # all the models that its tasks may use
         self.notes = RunNotes()
+        self.most_rows = 0  # that the planned tasks can give
 
     def plan(self, store: BlockStore, options: MetOptions, inputs: InputFiles) -> list[Task]:
         work, self._general = self.network.plan(store)
-        self._inputs = inputs
+        self._inputs, self.most_rows = inputs, sum(item.own_rows for item in work)
         tasks = [
             Task(item, options, self._models.around(*item.position), self.network.options)
             for item in work

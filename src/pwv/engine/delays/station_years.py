@@ -63,6 +63,11 @@ class StationYear(NamedTuple):
     def rows(self) -> int:
         return sum(block.rows for block in self.delays)
 
+    @property
+    def own_rows(self) -> int:
+        """Those without the margins."""
+        return sum(block.rows for block in self.delays if block.year == self.year)
+
     def blocks(self) -> list[Block]:
         return [
             *self.delays,

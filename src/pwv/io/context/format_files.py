@@ -86,20 +86,31 @@ class DeclarationFinder:
     def __init__(self) -> None:
         self._known: dict[str, tuple[FormatFile, ...]] = {}
         self._by_name: dict[str, tuple[FormatFile, ...]] = {}
+        self._real: dict[str, str] = {}
+
+    def real_path(self, folder: str) -> str:
+        """As `os.path.realpath`, but a parent is resolved only once for all its subfolders."""
+        if folder not in self._real:
+            parent, name = os.path.split(folder)
+            if parent in self._real and name not in ("", ".", "..") and not os.path.islink(folder):
+                self._real[folder] = os.path.join(self._real[parent], name)
+            else:
+                self._real[folder] = os.path.realpath(folder)
+        return self._real[folder]
 
     def _in_and_above(self, folder: str) -> tuple[FormatFile, ...]:
         if folder not in self._known:
             parent = os.path.dirname(folder)
             is_top = parent == folder or _is_shared(parent)
             above = () if is_top else self._in_and_above(parent)
-            self._known[folder] = (*_declarations_in(os.path.realpath(folder)), *above)
+            self._known[folder] = (*_declarations_in(self.real_path(folder)), *above)
         return self._known[folder]
 
     def of_folder(self, folder: str) -> tuple[FormatFile, ...]:
         """Those in the folder and in the folders above it, the nearest first."""
         if folder not in self._by_name:
             as_named = self._in_and_above(os.path.abspath(folder))
-            without_links = self._in_and_above(os.path.realpath(folder))
+            without_links = self._in_and_above(self.real_path(folder))
             self._by_name[folder] = tuple(dict.fromkeys(as_named + without_links))
         return self._by_name[folder]
 

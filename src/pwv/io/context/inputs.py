@@ -9,6 +9,7 @@ from pwv.io.context.format_files import FormatFile
 
 DATASET_STATE = "_pwv"  # a dataset's own folder, which holds no input
 STATION_PAGES = "report-stations"  # the folder of a report's pages, next to report.html
+TREND_PAGE = "trends.html"
 FETCHED_CHANGES = "changes.csv"  # the equipment changes in a folder that `fetch` fills
 SIDECAR = ".meta.json"
 # The suffixes that wget, curl scripts, browsers, WinSCP and aria2 give to an unfinished download.
@@ -31,6 +32,7 @@ class Input(NamedTuple):
     tag: int | None = None  # if set, each of its rows gets it in a column "input"
     formats: tuple[FormatFile, ...] = ()  # the declarations in and above its folder
     is_zarr: bool = False  # a store, which is a folder of chunks
+    dataset: str = ""  # the absolute path of the dataset among whose results it lies
 
     @property
     def in_memory(self) -> bool:

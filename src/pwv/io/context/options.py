@@ -29,6 +29,7 @@ _NOT_RECORDED = (
     "zones",
     "zone_kinds",
     "is_zone_of_file",
+    "columns",
 )
 
 
@@ -86,6 +87,7 @@ class ReadOptions:
     # The kinds of table whose times are in `timezone` if they state no zone.
     zone_kinds: tuple[str, ...] = ("met",)
     is_zone_of_file: bool = False  # `timezone` was given for the very file that is being read
+    columns: frozenset[str] | None = None  # of results; a reader may leave out the others
 
     @classmethod
     def of(cls, keywords: TableKeywords) -> "ReadOptions":
@@ -161,6 +163,10 @@ class ReadOptions:
     def with_zone_for(self, *kinds: str) -> "ReadOptions":
         """The same options, in which `timezone` also applies to tables of these kinds."""
         return replace(self, zone_kinds=(*self.zone_kinds, *kinds))
+
+    def needing(self, columns: Iterable[str]) -> "ReadOptions":
+        """The same options, for a job that uses only these columns of results."""
+        return replace(self, columns=frozenset(columns))
 
     def widened(self, margin: int) -> "ReadOptions":
         """The same options, with the time span extended by `margin` seconds at both ends."""

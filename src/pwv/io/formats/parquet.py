@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from pwv.io.limits import check_expansion, library_failure
@@ -17,14 +18,17 @@ def is_parquet(head: bytes) -> bool:
     return head.startswith(b"PAR1")
 
 
+def _check_size(file: Any, columns: int, size: int) -> None:
+    about = file.metadata
+    stored = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
+    check_expansion(max(8 * columns * about.num_rows, stored), size)
+
+
 def _pieces(document: Document, file: Any, size: int) -> Iterator["RawTable"]:
     from pwv.io.tables.layout import frames
 
     about, names = file.metadata, file.schema_arrow.names
-    check_version(json.loads((about.metadata or {}).get(b"pwv", "{}")))
-    known = len(frames.columns_of(document, names))
-    stored = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
-    check_expansion(max(8 * known * about.num_rows, stored), size)
+    _check_size(file, len(frames.columns_of(document, names)), size)
     start = 0
     for batch in (
         file.iter_batches(frames.PIECE_ROWS, use_threads=False) if about.num_rows else [file.read()]
@@ -35,16 +39,33 @@ def _pieces(document: Document, file: Any, size: int) -> Iterator["RawTable"]:
         )
 
 
-def read(document: Document) -> Batches:
-    import pyarrow as pa
+def _batches(document: Document, path: str) -> Batches:
     import pyarrow.parquet as pq
 
-    from pwv.io.tables.reading import parts_of
+    from pwv.io.formats import own_parquet
+
+    size = os.path.getsize(path)
+    open_file = partial(pq.ParquetFile, path, buffer_size=1 << 20, pre_buffer=False)
+    with open_file() as file:
+        provenance = json.loads((file.metadata.metadata or {}).get(b"pwv", "{}"))
+        check_version(provenance)
+        if not (provenance and own_parquet.is_plain(document, schema := file.schema_arrow)):
+            from pwv.io.tables.reading import parts_of
+
+            yield from parts_of(document, _pieces(document, file, size))
+            return
+        _check_size(file, len(schema), size)
+        text = own_parquet.text_columns(schema)
+        with open_file(metadata=file.metadata, read_dictionary=text) as coded:
+            yield from own_parquet.read(document, coded, schema.names)
+
+
+def read(document: Document) -> Batches:
+    import pyarrow as pa
 
     with document.as_file() as path:
         try:
-            with pq.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False) as file:
-                yield from parts_of(document, _pieces(document, file, os.path.getsize(path)))
+            yield from _batches(document, path)
         except MemoryError:  # pyarrow's is an `ArrowException` too
             raise
         except (pa.ArrowException, OSError, ValueError) as error:

@@ -59,34 +59,39 @@ def to_plain_arrow(table: Table) -> Any:
 
 
 def from_plain_arrow(arrow: Any) -> Table:
-    table = {}
-    for name, chunks in zip(arrow.column_names, arrow.columns, strict=True):
-        array = chunks.chunk(0) if chunks.num_chunks == 1 else chunks.combine_chunks()
-        column = column_of(array)
-        if column.dtype.kind == "M":  # Parquet has no unit of seconds
-            column = (column.view(np.int64) // 1_000_000).view(column.dtype)
-        if array.null_count:
-            bits = np.frombuffer(array.buffers()[0], np.uint8)
-            known = np.unpackbits(bits, count=len(array), bitorder="little").view(bool)
-            column = np.where(known, column, NO_TIME if column.dtype.kind == "M" else np.nan)
-        table[name] = column
-    return table
+    arrays = (
+        own.chunk(0) if own.num_chunks == 1 else own.combine_chunks() for own in arrow.columns
+    )
+    return dict(zip(arrow.column_names, map(column_of, arrays), strict=True))
 
 
-def _view(array: Any) -> Array:
+def _bools(bits: Any, array: Any) -> Array:
+    end = array.offset + len(array)
+    unpacked = np.unpackbits(np.frombuffer(bits, np.uint8), count=end, bitorder="little")
+    return unpacked[array.offset :].view(bool)
+
+
+def values_of(array: Any) -> Array:
+    """Numbers, truth values or times. A null becomes NaN, false or NaT."""
+    is_time = pa.types.is_timestamp(array.type)
+    kind = np.dtype(np.int64 if is_time else array.type.to_pandas_dtype())
+    valid, data = array.buffers()
     if len(array) == 0:
-        return np.empty(0, array.type.to_pandas_dtype())
-    data = array.buffers()[1]
-    if array.type == pa.bool_():
-        return np.unpackbits(
-            np.frombuffer(data, np.uint8), count=len(array), bitorder="little"
-        ).view(bool)
-    kind = "datetime64[s]" if pa.types.is_timestamp(array.type) else array.type.to_pandas_dtype()
-    return np.frombuffer(data, kind, len(array))
+        values = np.empty(0, kind)
+    elif kind.kind == "b":
+        values = _bools(data, array)
+    else:
+        values = np.frombuffer(data, kind, len(array), array.offset * kind.itemsize)
+    if is_time:  # in seconds, or in microseconds because Parquet has no seconds
+        values = (values if array.type.unit == "s" else values // 1_000_000).view("datetime64[s]")
+    if not array.null_count:
+        return values
+    missing: Any = NO_TIME if is_time else False if kind.kind == "b" else np.nan
+    return np.where(_bools(valid, array), values, missing)
 
 
 def column_of(array: Any) -> Array:
     if not pa.types.is_dictionary(array.type):
-        return _view(array)
+        return values_of(array)
     names = array.dictionary.to_pylist()
-    return pick(names, uniform(0, len(array), int) if len(names) == 1 else _view(array.indices))
+    return pick(names, uniform(0, len(array), int) if len(names) == 1 else values_of(array.indices))

@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 import os
+import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import IO, Any
@@ -62,6 +63,11 @@ def file_name(station: str) -> str:
     data = station.encode("utf-8", "replace")
     safe = "".join(chr(c) if bytes([c]).isalnum() or c == ord("-") else f"%{c:02X}" for c in data)
     return safe if 0 < len(safe) <= 100 else hashlib.sha256(data).hexdigest()[:24]
+
+
+def is_hashed_name(name: str) -> bool:
+    """Whether `file_name` may have replaced the station's id, which was too long."""
+    return bool(re.fullmatch("[0-9a-f]{24}", name))
 
 
 def plain(value: Any) -> Any:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pwv.data.schema import COLUMNS, MAP_VARIABLES
-from pwv.data.table import Array, Table, length
+from pwv.data.table import Array, Table, factorize, length
 from pwv.data.times import for_pandas
 from pwv.flags import Flag
 from pwv.io.c_libraries import LOCK
@@ -126,28 +126,60 @@ def created(path: str, about: Mapping[str, Any]) -> Iterator[Any]:
         raise OSError(f"{error}; check whether the disk is full") from None
 
 
+def _characters(column: Array) -> Array:
+    """A text column in UTF-8, as [row, byte]."""
+    codes, names = factorize(column)
+    encoded = np.array([name.encode("utf-8", "replace") for name in names], bytes)
+    return encoded[codes].view("S1").reshape(len(column), encoded.itemsize)
+
+
+def _add_text(dataset: Any, name: str, chunk_rows: int) -> Any:
+    """Characters, because strings of variable length take ten times the time and the space."""
+    width = dataset.createDimension(f"{name}_length", None)  # a later row may be longer
+    variable = dataset.createVariable(
+        name,
+        "S1",
+        ("row", width.name),
+        chunksizes=(chunk_rows, 16),
+        compression="zlib",
+        complevel=1,
+    )
+    variable.setncatts(attributes(name) | {"_Encoding": "utf-8"})
+    variable.set_auto_chartostring(False)
+    return variable
+
+
+def _add_columns(dataset: Any, table: Table) -> None:
+    dataset.createDimension("row", None)
+    if is_point := all(name in table for name in _POINT):
+        dataset.featureType = "point"
+    chunk_rows = min(max(length(table), 256), 1 << 15)
+    for name, column in table.items():
+        if column.dtype == object:
+            variable = _add_text(dataset, name, chunk_rows)
+        else:
+            variable = add_variable(dataset, name, column, ("row",), chunksizes=(chunk_rows,))
+        variable.set_var_chunk_cache(size=1 << 20)
+        if is_point and name not in _POINT:
+            variable.coordinates = " ".join(_POINT)
+
+
 def write_rows(path: str, tables: Iterable[Table], provenance: Mapping[str, Any]) -> int:
     with created(path, global_attributes(provenance)) as dataset:
         start = 0
         for table in map(_with_flag_words, tables):
             check_room(path, table.values())
+            rows = slice(start, start := start + length(table))
             with LOCK:
                 if not dataset.dimensions:
-                    dataset.createDimension("row", None)
-                    if is_point := all(name in table for name in _POINT):
-                        dataset.featureType = "point"
-                    for name, column in table.items():
-                        chunk = min(max(len(column), 256), 1 << 15)
-                        variable = add_variable(
-                            dataset, name, column, ("row",), chunksizes=(chunk,)
-                        )
-                        variable.set_var_chunk_cache(size=1 << 20)
-                        if is_point and name not in _POINT:
-                            variable.coordinates = " ".join(_POINT)
+                    _add_columns(dataset, table)
                 for name, column in table.items() if length(table) else ():
-                    dataset[name][start : start + len(column)] = stored(column)
+                    if column.dtype == object:
+                        characters = _characters(column)
+                        dataset[name][rows, : characters.shape[1]] = characters
+                    else:
+                        dataset[name][rows] = stored(column)
                 dataset.sync()
-            start += length(table)
     return start
 
 

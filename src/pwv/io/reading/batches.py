@@ -17,6 +17,7 @@ from pwv.io.context.log import Log
 from pwv.io.context.options import ReadOptions
 from pwv.io.parsing.document import Batch
 from pwv.io.reading.reader import Reader
+from pwv.io.reading.selection import wanted_inputs
 from pwv.parallel.workers import Workers
 
 Progress = Callable[[int], None]  # is called with the number of bytes that were just read
@@ -153,6 +154,7 @@ class Scan:
 
         With on_error="raise", stop at the first task with a problem.
         """
+        inputs = wanted_inputs(inputs, self.options, log)
         workers.note_size(size_of(inputs))
         for results, found, size in self._outcomes(inputs, workers):
             # A reader arrives after all of its batches, so its log is now complete.

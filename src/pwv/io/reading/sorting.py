@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from itertools import chain
 from typing import Any
 
-from pwv.io.context.inputs import DATASET_STATE, SIDECAR, STATION_PAGES, Input
+from pwv.io.context.inputs import DATASET_STATE, SIDECAR, STATION_PAGES, TREND_PAGE, Input
 from pwv.io.context.log import Log, logger
 from pwv.io.context.options import ReadOptions
 from pwv.io.parsing.document import KINDS
@@ -69,6 +69,8 @@ def _is_not_input(item: Input) -> bool:
     Any other web page is an error message that was saved in place of data.
     """
     folder, name = os.path.split(item.location)
+    if name == TREND_PAGE:
+        return os.path.exists(os.path.join(folder, "trends.csv"))
     if name.endswith(".html"):
         if os.path.basename(folder) == STATION_PAGES:
             folder, name = os.path.dirname(folder), "report.html"

@@ -42,7 +42,7 @@ def _zarr_input(path: str, named: bool) -> Input:
 
 def walk(folder: str, log: Log, finder: DeclarationFinder, seen: set[str]) -> Iterator[Input]:
     """The files in a folder and its subfolders. `seen` are the folders that were listed already."""
-    if (real := os.path.realpath(folder)) in seen:
+    if (real := finder.real_path(folder)) in seen:
         return
     seen.add(real)
     entries = sorted(os.scandir(folder), key=lambda entry: entry.name)
@@ -101,10 +101,10 @@ def _expand(
     elif os.path.isdir(path):
         # Whoever names a dataset means its files, although pwv wrote them.
         is_dataset = os.path.isdir(os.path.join(path, DATASET_STATE))
+        folder = os.path.abspath(path)
         for item in walk(path, log, finder, set()):
-            yield (
-                item._replace(named=True) if is_dataset and item.name.endswith(".parquet") else item
-            )
+            is_result = is_dataset and item.name.endswith(".parquet")
+            yield item._replace(named=True, dataset=folder) if is_result else item
     elif is_glob(path):
         yield from _matches(path, log, finder)
     elif stat.S_ISREG((status := os.stat(path)).st_mode):

@@ -58,6 +58,11 @@ def _header(lines: list[bytes], first: int) -> tuple[str, list[float], int, int]
     return station, [latitude, longitude, ellipsoid, height], start, count
 
 
+def _is_unwanted(document: Document, naming_lines: list[bytes]) -> bool:
+    words = b"".join(naming_lines).split(None, 1)
+    return bool(words) and not document.options.includes(words[0].decode(errors="replace"))
+
+
 def _block(document: Document, lines: list[bytes], start: int, end: int, before: int) -> _Block:
     """The block in `lines[start:end]`. `before` lines of the file precede `lines`."""
     first = before + start + 1
@@ -165,6 +170,8 @@ def read(document: Document) -> Batches:
         edges = np.cumsum([piece.count(b"\n") + 1 for piece in pieces]) - 1
         blocks = []
         for start, end in pairwise(edges.tolist()):
+            if document.options.only and _is_unwanted(document, lines[start + 1 : start + 2]):
+                continue
             try:
                 blocks.append(_block(document, lines, start, end, chunk.line))
             except Unreadable as error:

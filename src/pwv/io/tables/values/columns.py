@@ -5,10 +5,10 @@ from unicodedata import normalize
 
 import numpy as np
 
-from pwv.data.flag_columns import FlagBits, has_any
+from pwv.data.flag_columns import FlagBits, bits_of_names, has_any
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.table import Array, Table, pick, take
-from pwv.flags import Flag, flag_bits
+from pwv.flags import Flag
 from pwv.io.limits import Unreadable
 from pwv.io.tables.cells import distinct, is_text, matches
 from pwv.io.tables.declarations.column_names import (
@@ -59,11 +59,9 @@ def _flags(column: Column) -> Array:
         return np.asarray(np.nan_to_num(column.cells), FlagBits)
     names, codes = distinct(column.cells)
     try:
-        return np.array([flag_bits(name) for name in names], FlagBits)[codes]
-    except KeyError as error:
-        raise Unreadable(
-            f"the table has the flag {error}, which this release of pwv does not know"
-        ) from None
+        return np.asarray(bits_of_names(names)[codes])
+    except ValueError as error:
+        raise Unreadable(str(error)) from None
 
 
 class _Measurements:
