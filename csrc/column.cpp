@@ -123,18 +123,29 @@ Column Integrator::integrate(const Profile& profile) {
     const Levels& levels = prepared.levels;
     PressureSums sums{};
     sums.irregular = true;
-    if (method_ == Method::pressure && is_plain(profile, prepared)) sums = sum_pressure(prepared);
+    if (method_ == Method::pressure) {
+        // Nearly all levels are sound, and the sums show those that are not.
+        if (is_plain(profile, prepared)) {
+            sums = sum_pressure(prepared);
+        } else if (complete_unchecked(profile, kernel_, prepared)) {
+            if (levels.size >= 2) sums = sum_pressure(prepared);
+            if (sums.irregular || sums.jumps) prepared = load_levels(profile, kernel_, work_);
+        }
+    }
     if (sums.irregular || sums.jumps) {
         repair(profile, kernel_, method_ == Method::height ? Heights::reported : Heights::base_only,
                prepared);
-        out.flags |= prepared.flags;
-        if (levels.size < 2) return out;
+        if (levels.size < 2) {
+            out.flags |= prepared.flags;
+            return out;
+        }
         if (method_ == Method::height) {
             out.flags |= check_steps(levels, kernel_);
         } else if (sums = sum_pressure(prepared); sums.jumps) {
             out.flags |= flag::temperature_jump;
         }
     }
+    out.flags |= prepared.flags;
     out.pressure = levels.pressure[0];
     out.temperature = levels.temperature[0];
     out.height = prepared.base;

@@ -46,7 +46,7 @@ Scan convert_as(const double* pressure, const double* temperature, const double*
                                                          : 0;
     constexpr float hottest = limit::max_temperature;
     Singles coldest = splat_single(273), overheat = splat_single(-1);
-    Singles driest{}, wettest{}, excess{}, total{};
+    Singles driest{}, wettest{}, excess{}, total{}, total_of_levels{};
     const auto step = [&](Doubles hpa, Doubles kelvin, Doubles given) -> Converted {
         const Singles p = narrow(hpa), t = narrow(kelvin), h = narrow(given);
         Singles vapour;
@@ -71,14 +71,15 @@ Scan convert_as(const double* pressure, const double* temperature, const double*
             vapour = narrow(exact);
             excess = max(h - most_saturated * saturation(t), excess);
         }
-        coldest = min(kind == Humidity::dewpoint ? h : t, coldest);
+        coldest = min(kind == Humidity::dewpoint ? min(h, t) : t, coldest);
         const Singles line = float(limit::warmest_at_zero) + float(limit::warmest_per_hpa) * p;
         const Singles anywhere = splat_single(hottest);
         const auto is_low = p > float(limit::above_water) * tighter;
         overheat = max(t - (is_low ? min(line, anywhere) : anywhere), overheat);
         driest = min(vapour, driest);
         wettest = max(vapour - float(limit::max_vapour_share) * tighter * p, wettest);
-        total += vapour * t;
+        total += vapour;
+        total_of_levels += p * t;
         return {hpa, kelvin, exact};
     };
     double *const p = out.pressure, *const t = out.temperature, *const vapour = out.vapour;
@@ -106,7 +107,7 @@ Scan convert_as(const double* pressure, const double* temperature, const double*
     out.upcoming[1] = reinterpret_cast<std::uintptr_t>(temperature + size);
     out.upcoming[2] = reinterpret_cast<std::uintptr_t>(humidity + size);
     const Singles range = max(float(limit::min_temperature + 0.3) - coldest, overheat + 1e-3F);
-    return {exceeds(total * 0, 0),
+    return {exceeds((total + total_of_levels) * 0, 0), exceeds(total_of_levels * 0, 0),
             exceeds(max(max(range, excess - bound), max(wettest, -driest)), 0)};
 }
 

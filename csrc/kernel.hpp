@@ -6,10 +6,11 @@
 
 namespace pwv {
 
-// The result of a scan. If either field is true, the profile goes through the scalar checks.
+// The result of a scan. If a field is true, the profile goes through the scalar checks.
 struct Scan {
-    bool incomplete;  // a NaN, or a value far out of range
-    bool suspect;     // a value that may be out of range or supersaturated
+    bool incomplete;   // a NaN, or a value far out of range
+    bool lacks_level;  // such a pressure or temperature
+    bool suspect;      // a value that may be out of range or supersaturated
 };
 
 // Sea-level gravity over gravity, as a quadratic in the pressure.

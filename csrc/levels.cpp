@@ -53,10 +53,17 @@ double vapour_from(double ratio, double temperature, double pressure) {
     return to_vapour(std::min(e, limit::max_vapour_share * pressure), pressure);
 }
 
+// ln(lower / upper). For a thin layer a series is faster, and good to 3e-12.
+double depth_between(double lower, double upper) {
+    const double u = (lower - upper) / (lower + upper), s = u * u;
+    if (!(s < 0.008)) return std::log(lower / upper);
+    return u * (2 + s * (2.0 / 3) + s * s * (2.0 / 5 + s * (2.0 / 7) + s * s * (2.0 / 9)));
+}
+
 // The share of the way in ln(p) from level `lower` to level `upper`.
 double share_of(const Levels& levels, std::size_t lower, std::size_t upper, double pressure) {
     const double p0 = levels.pressure[lower], p1 = levels.pressure[upper];
-    return p0 > p1 ? std::log(p0 / pressure) / std::log(p0 / p1) : 0;
+    return p0 > p1 ? depth_between(p0, pressure) / depth_between(p0, p1) : 0;
 }
 
 Level between(const Levels& levels, std::size_t i, double pressure) {
@@ -173,7 +180,7 @@ bool starts_aloft(const Profile& profile, double pressure, double height) {
 }  // namespace
 
 Prepared load_levels(const Profile& profile, const Kernel& kernel, Workspace& work) {
-    Prepared out{work.levels(), {true, true}, profile.height, 0, missing, missing};
+    Prepared out{work.levels(), {true, true, true}, profile.height, 0, missing, missing};
     std::size_t first = 0, end = profile.size;
     while (end > 0 && std::isnan(at(profile.pressure, end - 1))) --end;
     while (first < end && std::isnan(at(profile.pressure, first))) ++first;
@@ -206,19 +213,19 @@ bool is_plain(const Profile& profile, const Prepared& loaded) {
            !(std::abs(first - profile.surface_pressure) > 0.01);
 }
 
-[[gnu::noinline]] void repair(const Profile& profile, const Kernel& kernel, Heights heights,
-                              Prepared& loaded) {
+namespace {
+
+bool has_doubtful_levels(const Profile& profile, const Prepared& loaded) {
+    return loaded.scan.suspect ||
+           loaded.levels.pressure[0] > profile.surface_pressure + limit::underground_slack;
+}
+
+// Fills the gaps of valid levels, and cuts them at the ends of the column.
+[[gnu::noinline, gnu::flatten]] void complete(const Profile& profile, const Kernel& kernel,
+                                              Heights heights, Prepared& loaded) {
     Levels& levels = loaded.levels;
     double *const p = levels.pressure, *const z = levels.height;
     std::uint32_t& flags = loaded.flags;
-    const bool doubtful =
-        loaded.scan.suspect || p[0] > profile.surface_pressure + limit::underground_slack;
-    const auto [valid, steep] = doubtful ? LevelCheck{} : kernel.check(levels);
-    if (valid) copy_heights(levels, loaded.height);
-    flags = valid ? 0 : keep_valid(levels, loaded.height, profile.surface_pressure);
-    if (!valid || (steep && check_steps(levels, kernel))) {
-        flags |= drop_faults_aloft(levels, loaded.scan.suspect);
-    }
     loaded.base = loaded.humidity_top = missing;
     if (levels.size < 2) {
         flags |= flag::too_few_levels;
@@ -276,6 +283,36 @@ bool is_plain(const Profile& profile, const Prepared& loaded) {
     } else if (has_height_jump(levels)) {
         flags |= flag::height_jump;
     }
+}
+
+}  // namespace
+
+[[gnu::noinline]] void repair(const Profile& profile, const Kernel& kernel, Heights heights,
+                              Prepared& loaded) {
+    Levels& levels = loaded.levels;
+    const auto [valid, steep] =
+        has_doubtful_levels(profile, loaded) ? LevelCheck{} : kernel.check(levels);
+    if (valid) copy_heights(levels, loaded.height);
+    loaded.flags = valid ? 0 : keep_valid(levels, loaded.height, profile.surface_pressure);
+    if (!valid || (steep && check_steps(levels, kernel))) {
+        loaded.flags |= drop_faults_aloft(levels, loaded.scan.suspect);
+    }
+    complete(profile, kernel, heights, loaded);
+}
+
+bool complete_unchecked(const Profile& profile, const Kernel& kernel, Prepared& loaded) {
+    Levels& levels = loaded.levels;
+    const double* const p = levels.pressure;
+    if (loaded.scan.lacks_level || has_doubtful_levels(profile, loaded)) return false;
+    if (!(p[0] < 2000 && p[levels.size - 1] > 1e-6)) return false;
+    // The sums would not see the levels that are cut off, so those must be few and in order.
+    if (!std::isnan(profile.top) || !std::isnan(profile.bottom_height)) return false;
+    if (profile.bottom <= limit::above_water) return false;
+    if (loaded.base < profile.surface_height - limit::below_ground_slack) return false;
+    if (!std::is_sorted(p, p + first_above(levels, profile.bottom), std::greater())) return false;
+    copy_heights(levels, loaded.height);
+    complete(profile, kernel, Heights::base_only, loaded);
+    return true;
 }
 
 }  // namespace pwv

@@ -39,4 +39,10 @@ enum class Heights { base_only, reported, hypsometric };
 // Fewer than two levels are left only with flag::too_few_levels.
 void repair(const Profile& profile, const Kernel& kernel, Heights heights, Prepared& loaded);
 
+// As `repair` for the pressure method, without the search for levels out of order and for jumps.
+// If the sums then find one, the levels must be loaded again and repaired. Returns false, and
+// changes nothing, if the sums could miss a fault.
+[[nodiscard]] bool complete_unchecked(const Profile& profile, const Kernel& kernel,
+                                      Prepared& loaded);
+
 }  // namespace pwv

@@ -17,6 +17,7 @@ _SELDOM_DATA = re.compile(
 )
 # Of those, these may be a table with unknown columns. In the others, numbers are part of the text.
 _MAY_BE_TABLE = re.compile(r"(?i)\.(asc|log|idx)$")
+_OWN_PAGE = b'<meta name="generator" content="pwv">'
 _CHECKSUM = re.compile(rb"\s*([0-9a-fA-F]{32,128}\b|(MD5|SHA\d+) ?\()")
 
 
@@ -39,6 +40,8 @@ def is_not_data(document: Document, error: Unreadable) -> bool:
     """Whether a file that failed with `error` was never meant as data."""
     head = document.head
     is_table = bool(document.outline and document.outline.has_titles)
+    if _OWN_PAGE in head[:512]:
+        return True
     if not document.kind and _SELDOM_DATA.search(document.name):
         return not (is_table and _MAY_BE_TABLE.search(document.name))
     if isinstance(error, NotRecognised) and document.path and written_by(document.path):
