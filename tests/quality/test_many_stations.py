@@ -8,6 +8,7 @@ import pwv
 from pwv.data.geodesy import distance
 from pwv.data.nearby import Nearby
 from pwv.data.ragged import Ragged
+from pwv.quality.pressure.barometers import check_barometer
 
 
 def with_fault(rows, fault, rng):
@@ -80,6 +81,40 @@ def test_one_call_equals_all_tests_on_each_station(seed, monkeypatch, caplog):
     pd.testing.assert_frame_equal(pwv.retrieve(delays, threads=1), together, check_exact=True)
     assert caplog.messages == warnings
     assert together["flags"].nunique() > 6
+
+
+def test_a_climatology_is_the_same_for_many_as_for_one(data, monkeypatch):
+    delays, grid = simulated_network(5), data / "models/gpt3_5.grd"
+    number = delays.station.str[1:].astype(int)
+    delays.loc[number % 3 == 0, "pressure"] = np.nan
+    delays.loc[number % 20 == 0, "height"] = np.nan
+    delays["zhd"] = (delays.ztd - 0.1).where(number % 7 == 0)
+    together = pwv.retrieve(delays, met=grid, threads=1)
+    monkeypatch.setattr("pwv.engine.delays.epochs._LONG_ROWS", 0)
+    pd.testing.assert_frame_equal(pwv.retrieve(delays, met=grid, threads=1), together)
+    assert {"gpt3", "file"} <= set(together.met_source)
+
+
+def test_a_sound_barometer_is_tested_once_for_all_its_antennas(monkeypatch):
+    time = pd.date_range("2024", periods=2000, freq="h")
+    pressure = 1000 + 3 * np.sin(np.arange(2000) / 20)
+    site = {"time": time, "longitude": 9.0, "height": 100.0}
+    met = pd.DataFrame(site | {"station": "M", "latitude": 48.0, "pressure": pressure})
+    ztd = 0.002277 * pressure + 0.1
+    delays = [
+        pd.DataFrame(site | {"station": f"A{n}", "latitude": 48 + n / 100, "ztd": ztd})
+        for n in range(5)
+    ]
+    calls = []
+
+    def counted(*arguments):
+        calls.append(1)
+        return check_barometer(*arguments)
+
+    monkeypatch.setattr("pwv.analysis.retrieval.surface_met.check_barometer", counted)
+    result = pwv.retrieve(pd.concat(delays), met=met.assign(temperature=280.0), threads=1)
+    assert result.usable.all()
+    assert len(calls) == 1
 
 
 def test_reductions_equal_those_of_pandas():

@@ -20,6 +20,7 @@ Table = dict[str, Array]
 
 NO_TIME = np.datetime64("NaT", "s")
 _LONG, _LONG_RUN = 8192, 16  # rows of a column, and of its runs, from which runs are worth finding
+_SHORT = 2048
 _BLANK: dict[str, Any] = {"f": np.nan, "M": NO_TIME, "O": ""}
 
 
@@ -221,6 +222,10 @@ def median_of(values: Array) -> float:
     """The median of the values that are not NaN. It is NaN if there are none."""
     if is_uniform(values):
         return float(values[0])
+    if len(values) <= _SHORT:  # `np.median` has ten times the fixed cost
+        ordered = np.sort(values)  # with NaN last
+        count = np.count_nonzero(ordered == ordered)
+        return float((ordered[(count - 1) // 2] + ordered[count // 2]) / 2) if count else np.nan
     starts = run_starts(values)
     if _LONG_RUN * len(starts) > len(values):
         known = values[~np.isnan(values)]

@@ -14,6 +14,7 @@ from pandas.testing import assert_frame_equal
 
 import pwv
 from pwv.analysis.retrieval.gpt3 import gpt3
+from pwv.data.ragged import Ragged
 from pwv.io.context.log import Log
 from pwv.io.context.options import ReadOptions
 from pwv.io.reading.gather import gather
@@ -262,7 +263,12 @@ def test_gpt3_reference(data):
     grid = gather(data / "models/gpt3_5.grd", ("climatology",), ReadOptions(), Log())[
         "climatology"
     ][0]
-    found = gpt3(grid, 48.20, 16.37, np.nan, 156, np.array(["2012-08-02"], "datetime64[s]"))
+    found = gpt3(
+        grid,
+        np.array([[48.20, 16.37, np.nan, 156]]),
+        Ragged([1]),
+        np.array(["2012-08-02"], "datetime64[s]"),
+    )
     expected = {
         "pressure": 1002.577,
         "temperature": 295.210,

@@ -1,7 +1,7 @@
 """Combining one antenna's delays with the best surface meteorology from all of its sources."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pwv.analysis.retrieval import surface_met
-from pwv.analysis.retrieval.antenna_position import site_of
-from pwv.analysis.retrieval.best_source import best_of
+from pwv.analysis.retrieval.antenna_position import sites_of
+from pwv.analysis.retrieval.best_source import best_of, trusted_zhd
 from pwv.analysis.retrieval.pressure_doubts import (
     NamedEstimate,
     add_doubt,
@@ -25,6 +25,7 @@ from pwv.data.times import HOUR, seconds
 from pwv.errors import OptionError
 from pwv.flags import REJECTED_PRESSURE, Flag
 from pwv.option_names import fetch_command, option, option_name
+from pwv.physics.constants import Floats
 from pwv.quality.clock_advice import WrongClock
 from pwv.quality.clocks import sampled, small_lag
 from pwv.quality.delays.checks import check_delays, is_possible
@@ -91,6 +92,7 @@ class MetRecord(NamedTuple):
     distance: float | None  # km; None at the GNSS station itself
     doubt: PositionDoubt  # about its own position
     is_site_assumed: bool  # nothing says where it was measured
+    sound: set[Hashable] | None = None  # see `from_series`
 
 
 class MetSources(NamedTuple):
@@ -104,10 +106,9 @@ class MetSources(NamedTuple):
     doubt: PositionDoubt  # about the antenna's position
 
     @property
-    def are_none(self) -> bool:
-        """Whether the antenna has only its delay files, and a position without doubt."""
-        has_grids = self.models is not None or self.climatology is not None
-        return not (self.records or has_grids or self.doubt is not NO_DOUBT)
+    def are_plain(self) -> bool:
+        """Whether it has only its delay files and a climatology, and a position without doubt."""
+        return not self.records and self.models is None and self.doubt is NO_DOUBT
 
 
 class Findings(NamedTuple):
@@ -121,10 +122,10 @@ def _from_records(
     records: Sequence[MetRecord], delays: Table, options: MetOptions, advice: list[str]
 ) -> Iterator[NamedEstimate]:
     out_of_reach = []
-    for station, source, rows, apart, doubt, is_assumed in records:
+    for station, source, rows, apart, doubt, is_assumed, sound in records:
         rise = median_of(surface_met.rise_to(delays, rows))
         estimate = surface_met.from_series(
-            source, rows, delays, apart, options.met_gap, options.limits
+            source, rows, delays, apart, options.met_gap, options.limits, sound
         )
         is_assumed_here = has_any(estimate.values["flags"], Flag.HEIGHT_ASSUMED).any()
         if np.isnan(rise) and (apart is not None or is_assumed_here):
@@ -143,7 +144,7 @@ def _from_records(
         )
 
 
-def _why_no_model(site: Sequence[float]) -> str:
+def _why_no_model(site: Floats) -> str:
     if np.isnan(site[:2]).any():
         return f"the antenna's position is unknown: give it with {option('stations')}"
     if np.isnan(site[2]):
@@ -159,30 +160,33 @@ def _why_no_model(site: Sequence[float]) -> str:
     return cause
 
 
+def _is_placed(sites: Floats) -> Array:
+    return np.asarray(~np.isnan(sites[:, :2]).any(axis=1) & ~np.isnan(sites[:, 2:]).all(axis=1))
+
+
 def _from_grids(
-    sources: MetSources, delays: Table, options: MetOptions, advice: list[str]
+    sources: MetSources, delays: Table, antennas: Ragged, options: MetOptions, advice: list[str]
 ) -> Iterator[NamedEstimate]:
     if sources.models is None and sources.climatology is None:
         return
-    site = site_of(delays)
+    sites = sites_of(delays, antennas)
     for source, series in (sources.models or {}).items():
         estimate = surface_met.from_model(source, series, delays, options.met_gap, options.limits)
         yield NamedEstimate(
             "the reanalysis" if source == "reanalysis" else source.upper(), estimate
         )
     if sources.models == {}:
-        advice.append(f"the weather model is not used, because {_why_no_model(site)}")
+        advice.append(f"the weather model is not used, because {_why_no_model(sites[0])}")
     if sources.climatology is None:
         return
-    if np.isnan(site[:2]).any() or np.isnan(site[2:]).all():
+    if not _is_placed(sites).all():
         advice.append(
             "GPT3 is not used, because the antenna's position or height is unknown: give both "
             f"with {option('stations')}"
         )
     else:
-        yield NamedEstimate(
-            "GPT3", surface_met.from_climatology(sources.climatology, site, delays["time"])
-        )
+        grid, time = sources.climatology, delays["time"]
+        yield NamedEstimate("GPT3", surface_met.from_climatology(grid, sites, antennas, time))
 
 
 def _in_order_of_use(named: Sequence[NamedEstimate]) -> list[surface_met.Estimate]:
@@ -245,21 +249,25 @@ def _wrong_clocks(station: str, named: Sequence[NamedEstimate]) -> Iterator[Wron
 
 
 def _best_met(
-    delays: Table, in_file: surface_met.Estimate, sources: MetSources, options: MetOptions
+    delays: Table,
+    antennas: Ragged,
+    in_file: surface_met.Estimate,
+    of_antennas: Sequence[MetSources],
+    options: MetOptions,
 ) -> tuple[Table, Findings]:
-    """The columns of `best_of` for one antenna, or for many that have only their delay files.
+    """The columns of `best_of` for one antenna, or for many that `_are_plain`.
 
     The columns `position_sigma` and `position_conflict` tell what a pressure from elsewhere would
     suffer at each epoch, if there is a doubt about the antenna's position. `file_flags` are those
     of the delay file's own pressure.
     """
     advice: list[str] = []
-    size, limits = length(delays), options.limits
+    size, limits, sources = length(delays), options.limits, of_antennas[0]
     in_file, ztd_doubt = _with_small_lags(in_file, delays, options, advice)
     named = [
         NamedEstimate("the delay file", in_file),
         *_from_records(sources.records, delays, options, advice),
-        *_from_grids(sources, delays, options, advice),
+        *_from_grids(sources, delays, antennas, options, advice),
     ]
     advice += [
         f"the pressure of {n.name} {n.estimate.warning}" for n in named if n.estimate.warning
@@ -280,14 +288,30 @@ def _best_met(
     if np.any(doubt.reduced) or np.any(doubt.is_conflict):
         extra["position_sigma"] = np.broadcast_to(doubt.reduced, size)
         extra["position_conflict"] = np.broadcast_to(doubt.is_conflict, size)
-    advice += cross_check(named, delays, options.constants, limits)
-    reject_climatology_in_gaps(named, sources.has_barometer, limits)
+    if len(antennas) == 1:
+        advice += cross_check(named, delays, options.constants, limits)
+    has_barometer = np.array([own.has_barometer for own in of_antennas])
+    reject_climatology_in_gaps(named, antennas, has_barometer, limits)
 
     met = best_of(_in_order_of_use(named), size, options.zhd_supplied)
     if np.any(doubt.latitude):
         met["pressure_sigma"] = np.hypot(met["pressure_sigma"], doubt.latitude)
     extra["file_flags"] = in_file.values["flags"]
     return met | extra, Findings(advice, list(_wrong_clocks(delays["station"][0], named)))
+
+
+def _are_plain(
+    delays: Table, antennas: Ragged, in_file: surface_met.InFile, sources: Sequence[MetSources]
+) -> Array:
+    """The antennas that need no warning, and have no sources to test against each other."""
+    is_plain = np.array([own.are_plain for own in sources])
+    is_plain[list(in_file.findings)] = False
+    if len(antennas) == 1 or sources[0].climatology is None:
+        return is_plain
+    values = in_file.estimate.values
+    has_pressure = antennas.count(~np.isnan(values["pressure"])) > 0
+    has_both = has_pressure & (antennas.count(trusted_zhd(values)) > 0)
+    return np.asarray(is_plain & ~has_both & _is_placed(sites_of(delays, antennas)))
 
 
 def with_surface_met(
@@ -301,18 +325,18 @@ def with_surface_met(
     limits = options.limits
     in_file = surface_met.from_file(delays, antennas, limits)
     findings, parts = [Findings([], []) for _ in sources], []
-
-    def is_plain(antenna: int) -> bool:
-        return sources[antenna].are_none and antenna not in in_file.findings
-
-    for are_plain, run in groupby(range(len(antennas)), is_plain):
+    is_plain = _are_plain(delays, antennas, in_file, sources).tolist()
+    for are_plain, run in groupby(range(len(antennas)), is_plain.__getitem__):
         numbers = list(run)
         for group in [numbers] if are_plain else [[number] for number in numbers]:
             first = group[0]
             rows = slice(antennas.edges[first], antennas.edges[group[-1] + 1])
-            part, findings[first] = _best_met(
-                take(delays, rows), in_file.of(first, rows), sources[first], options
+            own = (
+                Ragged(antennas.sizes[group]),
+                in_file.of(first, rows),
+                [sources[n] for n in group],
             )
+            part, findings[first] = _best_met(take(delays, rows), *own, options)
             parts.append(part)
     met = concat(parts)
     file_flags = met.pop("file_flags")

@@ -116,18 +116,17 @@ def _doubt_assumed_site(item: NamedEstimate) -> list[str]:
 
 
 def reject_climatology_in_gaps(
-    named: Sequence[NamedEstimate], has_barometer: bool, limits: Limits
+    named: Sequence[NamedEstimate], antennas: Ragged, has_barometer: Array, limits: Limits
 ) -> None:
     """A series that changes between measurements and a climatology is not one series."""
     climatology, measured = named[-1].estimate, [item.estimate.values for item in named[:-1]]
     if climatology.source != CLIMATOLOGY or limits.off & Flag.PRESSURE_GAP:
         return
-    has_readings = any(
-        not np.isnan(values["pressure"]).all() or has_any(values["flags"], REJECTED_PRESSURE).any()
-        for values in measured
-    )
-    if has_barometer or has_readings or trusted_zhd(measured[0]).any():
-        climatology.values["flags"] |= flagged(True, Flag.PRESSURE_GAP)
+    is_measured = trusted_zhd(measured[0])
+    for values in measured:
+        is_measured |= ~np.isnan(values["pressure"]) | has_any(values["flags"], REJECTED_PRESSURE)
+    is_ever_measured = has_barometer | (antennas.count(is_measured) > 0)
+    climatology.values["flags"] |= flagged(antennas.to_rows(is_ever_measured), Flag.PRESSURE_GAP)
 
 
 def _standard_iwv(epochs: Table, constants: str) -> Array:

@@ -4,7 +4,7 @@ An estimate is a table along the GNSS epochs: pressure, temperature, vapour_pres
 pressure_sigma, pressure_interval and flags. A column may be absent.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -83,12 +83,10 @@ def _possible(table: Table, stations: Ragged) -> Table:
 
 
 def _checked_pressure(
-    record: Table, values: Table, delays: Table, limits: Limits
+    record: Table, values: Table, delays: Table, delay_at: DelayInHectopascals, limits: Limits
 ) -> tuple[BarometerCheck, dict[int, int]]:
     """The result of testing a barometer, and the lag of each file whose clock is wrong."""
-    check = check_barometer(
-        values | {"time": record["time"]}, record, DelayInHectopascals(delays), limits
-    )
+    check = check_barometer(values | {"time": record["time"]}, record, delay_at, limits)
     flags, lags = limits.applied(check.flags), {}
     if "file" in record and not limits.off & Flag.CLOCK:
         # A sensor without a position of its own is near the antenna.
@@ -133,7 +131,8 @@ def from_file(delays: Table, stations: Ragged, limits: Limits) -> InFile:
     flags, findings = no_flags(length(delays)), {}
     for station, rows in stations.each(_to_test(delays, values, stations, limits)):
         record = take(delays, rows)
-        check, lags = _checked_pressure(record, take(values, rows), record, limits)
+        delay_at = DelayInHectopascals(record)
+        check, lags = _checked_pressure(record, take(values, rows), record, delay_at, limits)
         flags[rows] = check.flags
         if check.warning or check.refutes_height or lags:
             findings[station] = plain._replace(
@@ -149,34 +148,42 @@ def from_file(delays: Table, stations: Ragged, limits: Limits) -> InFile:
     return InFile(plain._replace(values=values), findings)
 
 
-class _Interpolated(NamedTuple):
-    """A quantity at the GNSS epochs."""
+class _Interpolation:
+    """Linear interpolation from the times of some readings, across gaps of up to `gap` seconds."""
 
-    values: Floats
-    nearest: Floats  # s to the nearest reading
-    interval: Floats  # s between the readings on either side; infinite if one side has none
+    def __init__(self, time: Array, wanted: Array, gap: float) -> None:
+        self._time, self._wanted = time.astype(float), wanted.astype(float)
+        after = np.searchsorted(time, wanted)
+        edges = np.concatenate([[-np.inf], time, [np.inf]])
+        back, ahead = wanted - edges[after], edges[after + 1] - wanted
+        self._unbridged = np.flatnonzero(back + ahead > gap)
+        self.nearest = np.minimum(back, ahead) if time.size else np.zeros(len(wanted))  # s
+        self._is_held = self.nearest[self._unbridged] <= min(_HOLD, gap)
+        self._held = np.clip(after - (back < ahead), 0, max(time.size - 1, 0))[self._unbridged]
+        # An epoch at a reading belongs to the shorter of the intervals on its two sides.
+        following = np.append(np.diff(time), [np.inf, np.inf])[after]
+        # s between the readings on either side; infinite if one side has none
+        self.interval = np.where(ahead == 0, np.minimum(back, following), back + ahead)
+
+    def of(self, readings: Floats) -> Floats:
+        if not readings.size:
+            return np.full(len(self._wanted), np.nan)
+        values: Floats = np.interp(self._wanted, self._time, readings)
+        values[self._unbridged] = np.where(self._is_held, readings[self._held], np.nan)
+        return values
 
 
-def _interpolate(time: Array, values: Floats, at: Array, gap: float) -> _Interpolated:
-    """Interpolate linearly across gaps of up to `gap` seconds."""
-    known = ~np.isnan(values)
-    t, wanted = seconds(time)[known], seconds(at)
-    if not t.size:
-        return _Interpolated(np.full(len(at), np.nan), np.zeros(len(at)), np.full(len(at), np.inf))
-    after = np.searchsorted(t, wanted)
-    edges = np.concatenate([[-np.inf], t, [np.inf]])
-    back, ahead = wanted - edges[after], edges[after + 1] - wanted
-    nearest, interval = np.minimum(back, ahead), back + ahead
-    held = np.where(
-        nearest <= min(_HOLD, gap),
-        values[known][np.clip(after - (back < ahead), 0, t.size - 1)],
-        np.nan,
-    )
-    at_epochs = np.where(interval <= gap, np.interp(wanted, t, values[known]), held)
-    # An epoch at a reading belongs to the shorter of the intervals on its two sides.
-    following = np.append(np.diff(t), [np.inf, np.inf])[after]
-    interval = np.where(ahead == 0, np.minimum(back, following), interval)
-    return _Interpolated(at_epochs, nearest, interval)
+def _at_epochs(
+    time: Array, values: Table, wanted: Array, gap: float
+) -> tuple[Table, _Interpolation]:
+    """Interpolate each column over its own gaps. Also return how the pressure was interpolated."""
+    at, by_gaps = {}, dict[bytes, _Interpolation]()  # Most columns have the same gaps.
+    for name, column in values.items():
+        known = ~np.isnan(column)
+        if (gaps := known.tobytes()) not in by_gaps:
+            by_gaps[gaps] = _Interpolation(seconds(time)[known], seconds(wanted), gap)
+        at[name] = by_gaps[gaps].of(column[known])
+    return at, by_gaps[(~np.isnan(values["pressure"])).tobytes()]
 
 
 def _reduce_from_sea_level(record: Table, values: Table) -> float | None:
@@ -244,6 +251,26 @@ def _reduce_to_antenna(at: Table, antenna: Table, rise: Floats) -> None:
     at["tm"] = at["tm"] - 0.72 * LAPSE_RATE * rise  # Bevis's slope
 
 
+def _checked_sensor(
+    series: Table, values: Table, antenna: Table, limits: Limits, sound: set[Hashable]
+) -> tuple[BarometerCheck, dict[int, int]]:
+    """As `_checked_pressure`. A record that is found `sound` is not tested for other antennas.
+
+    But one with a doubtful reading is, because each antenna's delays decide about that reading.
+    """
+    site = tuple(median_of(series[name]) for name in SITE_COLUMNS)
+    lag = numbers(series, "lag_nearby")[0]
+    record = repr((length(series), seconds(series["time"]).sum(), site, lag))
+    if record in sound or not _to_test(series, values, Ragged([length(series)]), limits)[0]:
+        sound.add(record)
+        return BarometerCheck(no_flags(length(series)), ""), {}
+    delay_at = DelayInHectopascals(antenna)
+    check, lags = _checked_pressure(series, values, antenna, delay_at, limits)
+    if not (delay_at.was_needed or np.isnan(site[1]) or check.warning or check.flags.any()):
+        sound.add(record)
+    return check, lags
+
+
 def from_series(
     source: str,
     series: Table,
@@ -251,15 +278,16 @@ def from_series(
     distance: float | None,
     gap_hours: float | None,
     limits: Limits,
+    sound: set[Hashable] | None = None,
 ) -> Estimate:
     """Interpolate one record to the antenna's epochs, and reduce it to the antenna's height.
 
-    `distance` is in km, and None if the record is from the GNSS station itself.
+    `distance` is in km, and None if the record is from the GNSS station itself. The antennas
+    that share a sensor pass the same set `sound`.
     """
     sigma, usual_gap = _SOURCES.get(source, _SENSOR)
     gap = (usual_gap if gap_hours is None else gap_hours) * HOUR + 1
-    alone = Ragged([length(series)])
-    values = _possible(series, alone) | {
+    values = _possible(series, Ragged([length(series)])) | {
         name: series[name] for name in ("zhd", "iwv") if name in series
     }
     rise, flags = rise_to(antenna, series), no_flags(length(antenna))
@@ -271,9 +299,9 @@ def from_series(
         site = {name: np.full(length(series), median_of(antenna[name])) for name in SITE_COLUMNS}
         series = series | site
     reduction_sigma = _reduce_from_sea_level(series, values)
-    check, lags = BarometerCheck(no_flags(length(series)), ""), dict[int, int]()
-    if _to_test(series, values, alone, limits)[0]:
-        check, lags = _checked_pressure(series, values, antenna, limits)
+    check, lags = _checked_sensor(
+        series, values, antenna, limits, sound if sound is not None else set()
+    )
     rejecting, warning = check.flags, check.warning
     if source in MODELS:  # a model has no sensor to fail
         rejecting, warning = rejecting & FlagBits(Flag.PRESSURE_RANGE | Flag.PRESSURE_FROZEN), ""
@@ -285,15 +313,11 @@ def from_series(
     if lags:
         mistimed = has_any(rejecting, Flag.CLOCK)
         values = {name: np.where(mistimed, np.nan, column) for name, column in values.items()}
-    interpolated = {
-        name: _interpolate(series["time"], column, antenna["time"], gap)
-        for name, column in values.items()
-    }
-    at = {name: column.values for name, column in interpolated.items()}
+    at, of_pressure = _at_epochs(series["time"], values, antenna["time"], gap)
 
     rise = np.where(np.abs(rise) <= MAX_RISE, rise, np.nan)
     _reduce_to_antenna(at, antenna, rise)
-    _, nearest, interval = interpolated["pressure"]
+    nearest, interval = of_pressure.nearest, of_pressure.interval
     errors = (
         reduction_sigma or sigma,
         thresholds.PRESSURE_PER_KM * (distance or 0),
@@ -355,8 +379,8 @@ def blend(estimates: Sequence[Estimate]) -> Estimate:
     return Estimate(estimates[0].source, values)
 
 
-def from_climatology(grid: Array, site: Sequence[float], time: Array) -> Estimate:
-    values = gpt3(grid, *site, time=time)  # type: ignore[arg-type, misc]
-    values["pressure_sigma"] = np.full(len(time), weather_sd(site[0]))
+def from_climatology(grid: Array, sites: Floats, antennas: Ragged, time: Array) -> Estimate:
+    values = gpt3(grid, sites, antennas, time)
+    values["pressure_sigma"] = np.repeat(weather_sd(sites[:, 0]), antennas.sizes)
     values["flags"] = np.full(len(time), Flag.PRESSURE_CLIMATOLOGY, FlagBits)
     return Estimate(CLIMATOLOGY, values)

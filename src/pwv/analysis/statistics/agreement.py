@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pwv.analysis.statistics.result_types import Agreement, Contrast, Density, Spread
-from pwv.data.table import Array
+from pwv.data.table import Array, median_of
 from pwv.data.times import DAY, seconds
 from pwv.physics.constants import Floats
 
@@ -23,7 +23,7 @@ def student(freedom: float) -> float:
 
 
 def robust_sd(values: Floats) -> float:
-    return _MAD_TO_SD * np.median(np.abs(values - np.median(values))) if len(values) else np.nan
+    return _MAD_TO_SD * median_of(np.abs(values - median_of(values)))
 
 
 def spread(difference: Floats) -> Spread:

@@ -39,9 +39,9 @@ def fit_variance_model(residuals: Floats, iwv: Floats) -> VarianceModel:
         return VarianceModel(0.0, 0.0)
     usual = level.mean() or 1.0
     shapes = _SHARES[:, None] + (1 - _SHARES[:, None]) * level / usual
-    clipped, log_shapes = squares, np.log(shapes).mean(axis=1)
+    clipped, log_shapes, weights = squares, np.log(shapes).mean(axis=1), 1 / shapes
     for _ in range(3):
-        scales = (clipped / shapes).sum(axis=1) / (len(squares) - 1)
+        scales = weights @ clipped / (len(squares) - 1)
         best = np.argmin(np.log(scales) + log_shapes)
         if (clipped <= (limit := _CLIP_SIGMAS**2 * scales[best] * shapes[best])).all():
             break

@@ -137,7 +137,13 @@ def _records(
         advice += warnings
         records.append(
             MetRecord(
-                series.station, series.source, rows, series.distance, doubt, series.is_site_assumed
+                series.station,
+                series.source,
+                rows,
+                series.distance,
+                doubt,
+                series.is_site_assumed,
+                series.sound,
             )
         )
     return records

@@ -1,7 +1,7 @@
 """Divides delays and surface meteorology into station-years, which are processed independently."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from functools import cache
 from itertools import chain, islice
 from typing import Any, NamedTuple
@@ -36,6 +36,7 @@ class MetSeries(NamedTuple):
     is_site_assumed: bool = False  # nothing says where it was measured
     adjacent: Sequence[Block] = ()  # see `_adjacent`
     listings: Listings = Listings(NO_POSITION)  # what the station lists say of it
+    sound: set[Hashable] | None = None  # is shared by its antennas; see `from_series`
 
 
 class StationYear(NamedTuple):
@@ -190,7 +191,9 @@ class _Sensors:
         reach: float,
     ) -> None:
         self.records = [
-            MetSeries(station, source, own, listings=directory.listings(station, is_antenna=False))
+            MetSeries(
+                station, source, own, listings=directory.listings(station, False), sound=set()
+            )
             for (station, source), own in _by_record(blocks, "met").items()
         ]
         self.notes: list[str] = []

@@ -124,7 +124,7 @@ class DelayInHectopascals:
     """
 
     def __init__(self, delays: Table) -> None:
-        self._delays = delays
+        self._delays, self.was_needed = delays, False
 
     @cached_property
     def _known(self) -> tuple[Array, Floats]:
@@ -133,6 +133,7 @@ class DelayInHectopascals:
         return time, self._delays["ztd"][known] / DELAY_PER_HECTOPASCAL
 
     def __call__(self, at: Array) -> Floats:
+        self.was_needed = True
         time, ztd = self._known
         if not time.size:
             return np.full(len(at), np.nan)
