@@ -9,7 +9,7 @@ FUZZ_ROUNDS ?= 20000
 FUZZ_SEED ?= 0
 
 .PHONY: install demo test test-clang test-newest test-oldest constraints lint docs fuzz bench
-.PHONY: bench-short dist-check clean
+.PHONY: bench-large bench-short dist-check clean
 
 # The variables reach the environment in which pip builds pwv; an option would not.
 constrained = PIP_CONSTRAINT=$(abspath $(1)) PIP_BUILD_CONSTRAINT=$(abspath $(1))
@@ -99,7 +99,10 @@ fuzz: build/fuzz/ready
 	$(call python_with,build/fuzz) tests/fuzz.py $(FUZZ_ROUNDS) $(FUZZ_SEED)
 
 bench: $(PEERS)/ready
-	$(PEERS)/bin/pytest -q bench
+	$(PEERS)/bin/python bench/wide.py
+
+bench-large: $(PEERS)/ready
+	$(PEERS)/bin/pytest -q bench --ignore bench/test_regression.py
 
 bench-short: $(VENV)/checks
 	$(BIN)/pytest -q bench/test_regression.py

@@ -44,7 +44,7 @@ def pytest_terminal_summary(terminalreporter):
         machine = f"pwv {pwv.__version__}, {_core.simd()} kernel, {platform.machine()}"
         text = "\n".join([machine, "", "| Work | Figure |", "|---|---|", *ROWS, ""])
         (ROOT / "build").mkdir(exist_ok=True)
-        (ROOT / "build/bench.md").write_text(text)
+        (ROOT / "build/bench-large.md").write_text(text)
         terminalreporter.write(text)
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 import pwv
 
-SINGLES = 1000
 ERA5_LEVELS = np.r_[1.0, 2, 3, 5, 7, 10, 20, 30, 50, 70, 100:250:25, 250:750:50, 750:1001:25]
 
 
@@ -27,27 +26,28 @@ def as_grid(pressure, temperature, dewpoint):
     return [np.ascontiguousarray(np.tile(a.T[:, None, :], (1, 200, 1)), np.float32) for a in (t, q)]
 
 
-def kinds_of_work(profiles):
-    """By name: the number of profiles, and a call that gives their IWV."""
+def _iwv(p, t, td, **options):
+    site = {"latitude": 32.0, "surface_height": 750.0, "threads": 1}
+    return pwv.integrate(p, t, dewpoint=td, **site, **options).iwv
 
-    def iwv(p, t, td, **options):
-        site = {"latitude": 32.0, "surface_height": 750.0, "threads": 1}
-        return pwv.integrate(p, t, dewpoint=td, **site, **options).iwv
 
-    def of_grid(t, q):
-        options = {"latitude": np.linspace(20, 60, 200)[:, None], "axis": 0, "threads": 1}
-        return pwv.integrate(ERA5_LEVELS, t, specific_humidity=q, **options).iwv
+def _iwv_of_grid(t, q):
+    options = {"latitude": np.linspace(20, 60, 200)[:, None], "axis": 0, "threads": 1}
+    return pwv.integrate(ERA5_LEVELS, t, specific_humidity=q, **options).iwv
 
+
+def as_kind_of_work(kind, profiles):
+    """The number of profiles, and a call that gives their IWV."""
     p, t, td = profiles
-    holed = td.copy()
-    holed[:, 20] = holed[:, -14:] = np.nan
-    singles = list(zip(p[:SINGLES], t, td, strict=False))
-    return {
-        "complete": (len(p), partial(iwv, p, t, td)),
-        "float32": (len(p), partial(iwv, *(a.astype(np.float32) for a in profiles))),
-        "gaps": (len(p), partial(iwv, p, t, holed)),
-        "cut": (len(p), partial(iwv, p, t, td, bottom=p[:, 0] - 20)),
-        "height": (len(p), partial(iwv, p, t, td, method="height")),
-        "single": (SINGLES, lambda: np.array([iwv(*one) for one in singles])),
-        "grid": (100_000, partial(of_grid, *as_grid(*profiles))),
-    }
+    if kind == "grid":
+        return 100_000, partial(_iwv_of_grid, *as_grid(*profiles))
+    if kind == "single":
+        singles = list(zip(p[: len(p) // 10], t, td, strict=False))
+        return len(singles), lambda: np.array([_iwv(*one) for one in singles])
+    if kind == "float32":
+        p, t, td = (array.astype(np.float32) for array in profiles)
+    if kind == "gaps":
+        td = td.copy()
+        td[:, 20] = td[:, -14:] = np.nan
+    options = {"cut": {"bottom": p[:, 0] - 20}, "height": {"method": "height"}}
+    return len(p), partial(_iwv, p, t, td, **options.get(kind, {}))

@@ -7,7 +7,10 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from kernel_work import kinds_of_work
+from kernel_work import as_kind_of_work
+from wide import measured
+from wide_cases import CASES
+from wide_inputs import Inputs
 from workloads import (
     igra_text,
     inflate,
@@ -35,10 +38,28 @@ def test_kernel(profiles, race):
     [("float32", 2), ("gaps", 3), ("cut", 3), ("height", 4.5), ("single", 70), ("grid", 1.8)],
 )
 def test_other_work_keeps_up_with_complete_profiles(name, most, profiles, race):
-    work = kinds_of_work(profiles)
-    (count, ours), (usual, complete) = work[name], work["complete"]
+    count, ours = as_kind_of_work(name, profiles)
+    usual, complete = as_kind_of_work("complete", profiles)
     times = race(ours, 9, complete=complete)
     assert times["pwv"] / count < most * times["complete"] / usual
+
+
+@pytest.mark.parametrize(
+    ("name", "most"),
+    [
+        *(("one_day", 6), ("one_day_gpt3", 7), ("more_stations", 8), ("update", 4)),
+        *(
+            ("cost716", 80),
+            ("fsl", 50),
+            ("rinex_met", 17),
+            ("dataset", 6),
+            ("dataset_station", 0.6),
+        ),
+    ],
+)
+def test_a_row_of_the_wide_table(name, most, data, tmp_path):
+    times = measured(CASES[name].race(Inputs(tmp_path, data, 1)))
+    assert times.ours < most * times.rival
 
 
 def test_zipped_igra(tmp_path, race):

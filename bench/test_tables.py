@@ -35,16 +35,15 @@ def large(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize(("name", "limit"), [("plain", 3), ("German", 5)])
-def test_a_large_table(name, limit, large, race, report):
+def test_a_german_table(large, race, report):
     times = race(
-        lambda: pwv.read_delays(large / f"{name}.csv", threads=1),
+        lambda: pwv.read_delays(large / "German.csv", threads=1),
         5,
         pyarrow=lambda: typed_read(large / "plain.csv"),
     )
     ratio = times["pwv"] / times["pyarrow"]
-    report(f"`read_delays`, {name} CSV of 1.5 million rows", f"{ratio:.1f}× pyarrow's typed read")
-    assert ratio <= limit
+    report("`read_delays`, German CSV of 1.5 million rows", f"{ratio:.1f}× pyarrow's typed read")
+    assert ratio <= 5
 
 
 def test_memory_does_not_grow_with_the_table(large, tmp_path, report):

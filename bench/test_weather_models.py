@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import large_models
 import model_work
-import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
@@ -71,47 +70,6 @@ def test_terrain(refinement, kyushu, report):
         f"A terrain of {size:,} pixels, from GRIB",
         f"{ours.seconds:.2f} s and {ours.megabytes:.0f} MB; {theirs.seconds / ours.seconds:.1f}× "
         "PyAPS",
-    )
-
-
-def test_daily_netcdf_files(data, tmp_path, race, report):
-    large_models.daily_netcdf(data / "weather-models/era5_levels_sanya.nc", tmp_path / "days", 200)
-    paths = sorted((tmp_path / "days").iterdir())
-    site = pd.DataFrame([{"station": "A", "latitude": 18.4, "longitude": 109.6, "height": 300}])
-
-    def with_netcdf4():
-        for path in paths:
-            with netCDF4.Dataset(path) as file:
-                [file[name][:] for name in "tqz"]
-
-    seconds = race(
-        lambda: pwv.reanalysis_columns(paths, site, threads=1),
-        5,
-        netcdf4=with_netcdf4,
-        xarray=lambda: [xr.load_dataset(path) for path in paths],
-    )
-    report(
-        "200 daily netCDF files, one station",
-        f"{seconds['pwv']:.2f} s; {seconds['pwv'] / seconds['netcdf4']:.1f}× reading them with "
-        f"netCDF4, {seconds['pwv'] / seconds['xarray']:.1f}× with xarray",
-    )
-
-
-def test_hourly_grib(kyushu, tmp_path, race, report):
-    large_models.hourly_grib(kyushu[0], path := tmp_path / "hours.grib", 96)
-    site, codes = scattered(tmp_path / "sites.csv", 1), load_eccodes()
-
-    def single_nodes():
-        with open(path, "rb") as file:
-            while (message := codes.codes_grib_new_from_file(file)) is not None:
-                codes.codes_get_double_elements(message, "values", [0, 1, 81, 82])
-                codes.codes_release(message)
-
-    seconds = race(lambda: pwv.reanalysis_columns(path, site, threads=1), 3, codes=single_nodes)
-    report(
-        "96 epochs of regional GRIB, one station",
-        f"{seconds['pwv']:.2f} s; {seconds['codes'] / seconds['pwv']:.1f}× as fast as taking four "
-        "nodes with ecCodes",
     )
 
 

@@ -4,12 +4,13 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from fnmatch import fnmatchcase
+from functools import cached_property
 from typing import Any, Literal, TypedDict
 
 import numpy as np
 
 from pwv.data.schema import STATION_COLUMNS
-from pwv.data.stations import same_station
+from pwv.data.stations import id_key, same_station
 from pwv.data.table import Array, Table, factorize, take
 from pwv.data.times import SECOND, iso, parse_time
 from pwv.data.zones import find_zone
@@ -204,8 +205,16 @@ class ReadOptions:
             return table
         return take(table, self.in_span(table["time"]))
 
+    @cached_property
+    def _only_by_key(self) -> dict[str, list[str]]:
+        names: dict[str, list[str]] = {}
+        for name in self.only:
+            names.setdefault(id_key(name), []).append(name)
+        return names
+
     def includes(self, station: str) -> bool:
-        return not self.only or any(same_station(station, name) for name in self.only)
+        alike = self._only_by_key.get(id_key(station), ())
+        return not self.only or any(same_station(station, name) for name in alike)
 
     def overlaps(self, first: np.datetime64, last: np.datetime64) -> bool:
         early = self.start is not None and last < self.start

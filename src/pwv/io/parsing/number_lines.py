@@ -28,9 +28,11 @@ def read_words(
     label: int = 0,
     comments: bytes = b"",
     colons: bool = False,
+    only_wanted: bool = False,
 ) -> Rows:
     """Parse the lines that have one of `counts` numbers, and report the others.
 
+    With `only_wanted`, lines whose label is a station that was not asked for are passed over.
     The remaining arguments are those of `scan_words`.
     """
     text = chunk.text
@@ -57,6 +59,12 @@ def read_words(
         words = [(text[at : at + 40].split() or [b""])[0] for at in starts[firsts].tolist()]
         names = [known.setdefault(word, word.decode(errors="replace")) for word in words]
         labels = repeated(np.array(names, object), firsts, len(new))
+        if only_wanted and document.options.only:
+            is_wanted = np.array(list(map(document.options.includes, names)), bool)
+            kept = np.flatnonzero(repeated(is_wanted, firsts, len(new)))
+            truncated = truncated and is_wanted[-1]
+            values, labels, good = values[:, kept], labels[kept], good[kept]
+            lines, found, starts, ends = (column[kept] for column in (lines, found, starts, ends))
     if good.all():
         return Rows(values, found, lines, labels, lines[:0])
 

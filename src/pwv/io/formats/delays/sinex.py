@@ -81,7 +81,10 @@ def _parse(
         line = chunk.line + count_lines(chunk.text[: gap.start()]) + 1
         document.remark(line, "the file leaves out some rows here, which it marks with '...'")
         chunk = chunk._replace(text=_ELLIPSIS.sub(b"*", chunk.text))
-    rows = read_words(document, chunk, (3 + layout.count,), label=-1, comments=b"*", colons=True)
+    counts, is_alone = (3 + layout.count,), not ends
+    rows = read_words(
+        document, chunk, counts, label=-1, comments=b"*", colons=True, only_wanted=is_alone
+    )
     time = _times(*rows.values[:3])
     table = {"station": rows.labels, "time": gps_to_utc(time) if layout.gps_time else time}
     for name, (place, divisor) in layout.fields.items():
@@ -172,7 +175,7 @@ def read(document: Document) -> Batches:
                 layout = read_layout(blocks, comment[0].decode(errors="replace") if comment else "")
             except Unreadable as error:
                 raise Unreadable(error.cause, line) from None
-            sites, solved = read_sites([blocks]), True
+            sites, solved = read_sites([blocks], document.options.includes), True
     if not document.truncated and (layout or not solved):
         missing = (_CLOSE if layout else _OPEN).decode()
         raise Unreadable(f"the file is truncated: it ends without {missing}", line + 1)

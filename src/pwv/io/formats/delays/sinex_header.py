@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -160,10 +160,11 @@ def _eccentricities(header: SinexHeader) -> dict[str, float]:
     return {text[station].upper(): float(text[up]) for station, _, _, up in found}
 
 
-def _coordinates(header: SinexHeader) -> dict[str, list[float]]:
+def _coordinates(header: SinexHeader, is_wanted: Callable[[str], bool]) -> dict[str, list[float]]:
     text, found = header.text, {}
     for station, x, y, z in header.places.coordinates:
-        found[text[station].upper()] = [float(text[x]), float(text[y]), float(text[z])]
+        if is_wanted(text[station]):
+            found[text[station].upper()] = [float(text[x]), float(text[y]), float(text[z])]
     if not header.places.estimates:
         return found
     axes: dict[str, dict[str, float]] = defaultdict(dict)
@@ -172,7 +173,7 @@ def _coordinates(header: SinexHeader) -> dict[str, list[float]]:
     return found | {name: [xyz[a] for a in "XYZ"] for name, xyz in axes.items() if len(xyz) == 3}
 
 
-def read_sites(headers: Sequence[SinexHeader]) -> SiteMap:
+def read_sites(headers: Sequence[SinexHeader], is_wanted: Callable[[str], bool] = bool) -> SiteMap:
     """The antenna positions: from XYZ if a file has them, or else approximate, from SITE/ID."""
     sites: SiteMap = {}
     found: dict[tuple[int, str], list[float]] = {}
@@ -180,7 +181,7 @@ def read_sites(headers: Sequence[SinexHeader]) -> SiteMap:
     for file, header in enumerate(headers):
         for name, position in _listed_sites(header.block("SITE/ID")).items():
             sites[file, name] = list(position)
-        for name, xyz in _coordinates(header).items():
+        for name, xyz in _coordinates(header, is_wanted).items():
             found[file, name] = xyz
     if found:
         exact = from_cartesian(*np.array(list(found.values()), float).T)
