@@ -58,7 +58,7 @@ def test_other_work_keeps_up_with_complete_profiles(name, most, profiles, race):
     ],
 )
 def test_a_row_of_the_wide_table(name, most, data, tmp_path):
-    times = measured(CASES[name].race(Inputs(tmp_path, data, 1)))
+    (times,) = measured(CASES[name].race(Inputs(tmp_path, data, 1)), rounds=5)
     assert times.ours < most * times.rival
 
 

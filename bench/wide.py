@@ -19,7 +19,7 @@ from statistics import median
 from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parents[1]
-ROUNDS = 5
+ROUNDS = 3
 MOST_GROWTH = 12  # for ten times the input
 
 
@@ -28,7 +28,7 @@ class Times(NamedTuple):
 
     ours: float
     rival: float
-    command: float | None
+    command: float | None = None
 
 
 def _seconds(call, before=lambda: None):
@@ -39,22 +39,22 @@ def _seconds(call, before=lambda: None):
     return time.perf_counter() - start
 
 
-def measured(race, rounds=ROUNDS, with_command=False):
-    """The two sides take turns, so both meet the same noise. The first turn only warms up."""
-    turns = [(_seconds(race.ours, race.before), _seconds(race.rival)) for _ in range(1 + rounds)]
-    ours, rival = map(median, zip(*turns[1:], strict=True))
-    if not (with_command and race.command):
-        return Times(ours, rival, None)
+def measured(*races, rounds=ROUNDS):
+    """All take turns, so that they meet the same noise. The first turn only warms up."""
+    turns = [
+        [(_seconds(race.ours, race.before), _seconds(race.rival)) for race in races]
+        for _ in range(1 + rounds)
+    ]
+    return [Times(*map(median, zip(*own, strict=True))) for own in zip(*turns[1:], strict=True)]
 
-    def command():
-        call = [sys.executable, "-m", "pwv", *map(str, race.command)]
-        subprocess.run(call, check=True, capture_output=True)
 
-    return Times(ours, rival, median(_seconds(command, race.before) for _ in range(3)))
+def _command_seconds(race):
+    call = [sys.executable, "-m", "pwv", *map(str, race.command)]
+    return _seconds(lambda: subprocess.run(call, check=True, capture_output=True), race.before)
 
 
 def _shown(number):
-    return "" if number is None else f"{float(f'{number:.2g}'):g}"
+    return "" if number is None else f"{float(f'{number:.{2 if number < 10 else 3}g}'):g}"
 
 
 def _table(rows):
@@ -86,8 +86,9 @@ def main(names):
         for name in names or CASES:
             print(name, file=sys.stderr)
             case = CASES[name]
-            first = measured(case.race(small))
-            rows.append((case, first, measured(case.race(large), with_command=True)))
+            first, second = measured(case.race(small), race := case.race(large))
+            command = _command_seconds(race) if race.command else None
+            rows.append((case, first, second._replace(command=command)))
     machine = f"pwv {pwv.__version__}, {pwv._core.simd()} kernel, {platform.machine()}"
     print(text := f"{machine}\n\n{_table(rows)}\n")
     if not names:

@@ -3,7 +3,6 @@
 import os
 import shutil
 import sys
-import time
 import urllib.request
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -11,6 +10,7 @@ from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,6 @@ from wide_inputs import station_ids, write_csv
 from workloads import igra_text, inflate, inflate_days
 
 import pwv
-from pwv.download.providers import provider
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 import mirror
@@ -379,11 +378,13 @@ def grib_fields(inputs):
 
 
 def _provider(inputs):
-    """It lists 2,000 radiosonde stations and 20,000 GNSS stations at the larger scale."""
+    """It lists 2,000 radiosonde stations and 20,000 GNSS stations at the larger scale.
+
+    Also return a call that directs pwv to it.
+    """
     server = SERVERS.enter_context(mirror.serving())
     cache = inputs.folder / f"cache-{len(list(inputs.folder.glob('cache-*')))}"
     cache.mkdir()
-    os.environ.update(PWV_MIRROR=server.url, PWV_CACHE=str(cache))
     places = np.random.default_rng(0).uniform([-60, -180], [70, 180], (2000 * inputs.scale, 2))
     antennas = zip(station_ids(len(places)), places.round(4).tolist(), strict=True)
     sondes = (
@@ -394,46 +395,43 @@ def _provider(inputs):
         mirror.IGRA + "doc/igra2-station-list.txt": "".join(sondes).encode(),
         mirror.NGL_LIST: mirror.ngl_list(*((n, *place, 100, 2000, 2024) for n, place in antennas)),
     }
-    return server
+    return server, partial(os.environ.update, PWV_MIRROR=server.url, PWV_CACHE=str(cache))
 
 
 def _download(server):
     for path in server.files:
-        time.sleep(provider("igra").pause)
         with urllib.request.urlopen(server.url + path) as answer:
             answer.read()
 
 
 @case("`find_stations` and `find_pairs`, lists of 22,000 stations", "pandas, reading the lists")
 def search(inputs):
-    server = _provider(inputs)
+    server, direct = _provider(inputs)
     (path := inputs.folder / "list.txt").write_bytes(server.files[mirror.NGL_LIST])
     return Race(
         lambda: (pwv.find_stations(near=(48, 10), within=500), pwv.find_pairs()),
         lambda: [pd.read_csv(path, sep=r"\s+") for _ in range(2)],
         ("stations", "--near=48,10", "--within=500"),
+        direct,
     )
 
 
-@case("`fetch`, 20 stations of IGRA from a local server", "urllib, with the provider's pauses")
+@case("`fetch`, 20 stations of IGRA. Only the command pauses between requests", "urllib")
 def fetch(inputs):
-    server, output = _provider(inputs), inputs.folder / "fetched"
+    (server, direct), output = _provider(inputs), inputs.folder / "fetched"
     names = [f"ZZM{number:08d}" for number in range(2 * inputs.scale)]
     for number, name in enumerate(names):
         text = igra_text(inputs.folder, 1, number).decode()
         server.files[mirror.igra_path(name)] = mirror.zipped({f"{name}-data.txt": text})
-    return Race(
-        partial(pwv.fetch, output, sonde=names, start=2016, end=2016, histories=False, geoid=False),
-        partial(_download, server),
-        (
-            "fetch",
-            "-o",
-            output,
-            "--start=2016",
-            "--end=2016",
-            "--no-histories",
-            "--no-geoid",
-            *(f"--sonde={name}" for name in names),
-        ),
-        partial(shutil.rmtree, output, ignore_errors=True),
-    )
+
+    def ours():
+        with patch("pwv.io.web.transport.sleep"):
+            pwv.fetch(output, sonde=names, start=2016, end=2016, histories=False, geoid=False)
+
+    def before():
+        direct()
+        shutil.rmtree(output, ignore_errors=True)
+
+    options = "--start=2016", "--end=2016", "--no-histories", "--no-geoid"
+    command = "fetch", "-o", output, *options, *(f"--sonde={name}" for name in names)
+    return Race(ours, partial(_download, server), command, before)

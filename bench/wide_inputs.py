@@ -25,10 +25,15 @@ def station_ids(count):
     return ["".join(id_) for id_ in islice(product(string.ascii_uppercase, repeat=4), count)]
 
 
-def network(stations, time, with_weather=True):
-    """Simulated delays of stations all over Europe."""
+def network(stations, time, with_weather=True, antennas=0):
+    """Simulated delays. The stations are as dense as in Europe, however many they are.
+
+    With `antennas`, they are spread over the area of a network of that size.
+    """
     random = np.random.default_rng(stations)
-    latitude, longitude, height = random.uniform([36, -10, 0], [60, 30, 800], (stations, 3)).T
+    half = np.sqrt(antennas or stations) / 4  # degrees
+    corners = [48 - half, 10 - half, 0], [48 + half, 10 + half, 800]
+    latitude, longitude, height = random.uniform(*corners, (stations, 3)).T
 
     def each(values):
         return np.repeat(values, len(time))
@@ -163,7 +168,9 @@ class Inputs:
 
     @cached_property
     def weather_stations(self):
-        table = network(150 * self.scale, pd.date_range("2024-03", periods=25, freq="h"))
+        table = network(
+            150 * self.scale, pd.date_range("2024-03", periods=25, freq="h"), True, 300 * self.scale
+        )
         table = table.drop(columns=["ztd", "ztd_sigma"]).assign(station="M" + table.station)
         return write_csv(table, self.folder / "weather.csv")
 

@@ -83,7 +83,7 @@ def trends(path):
 
 
 def maps(path):
-    cells = np.mgrid[36:60:70j, -10:30:100j].reshape(2, -1).T
+    cells = np.mgrid[40:56:100j, 2:18:100j].reshape(2, -1).T
     return [
         RBFInterpolator(rows[["latitude", "longitude"]], rows.iwv, smoothing=1)(cells)
         for _, rows in pd.read_parquet(path).groupby("time")

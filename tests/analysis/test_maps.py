@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import pwv
-from pwv.analysis.maps.kriging import Covariance, Fit, best_covariance
+from pwv.analysis.maps.kriging import Covariance, Fit, System, best_covariance
 from pwv.report.coasts import draw_coasts
 
 
@@ -61,10 +61,10 @@ def test_leave_one_out_is_a_refit_without_the_station():
         Covariance(100, 0.05),
     )
     apart = np.abs(place[:, None] - place)
-    predicted = Fit(covariance, apart[1:, 1:], values[1:]).predict(
+    predicted = Fit(System(covariance, apart[1:, 1:]), values[1:]).predict(
         covariance.between(apart[:1, 1:])
-    )[0]
-    assert Fit(covariance, apart, values).left_out()[0][0] == pytest.approx(
+    )
+    assert Fit(System(covariance, apart), values).left_out()[0][0] == pytest.approx(
         values[0] - predicted[0]
     )
 

@@ -1,37 +1,49 @@
 """Finds the stations near a place, without measuring the distance to every one."""
 
+from collections import defaultdict
+from itertools import product
+
 import numpy as np
 
 from pwv.data.geodesy import distance
 from pwv.data.table import Array
 
-_KM_PER_DEGREE = 111.0  # of latitude, rounded down
+_RADIUS = 6371.0  # km, rounded down
+
+
+def _cubes(latitude: Array, longitude: Array, edge: float) -> dict[tuple[int, ...], list[int]]:
+    """The numbers of the known positions in each cube of space. Cubes have no pole or date line."""
+    known = np.flatnonzero(~np.isnan(latitude + longitude))
+    north, east = np.radians(latitude[known]), np.radians(longitude[known])
+    xyz = np.array([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+    corners = np.floor(xyz.T * _RADIUS / edge).astype(int).tolist()
+    cubes = defaultdict(list)
+    for number, corner in zip(known.tolist(), corners, strict=True):
+        cubes[tuple(corner)].append(number)
+    return cubes
 
 
 class Nearby:
-    """Positions, sorted by latitude. Those that are unknown are near nothing."""
+    """Some positions. Those that are unknown are near nothing."""
 
     def __init__(self, latitude: Array, longitude: Array) -> None:
-        self._order = np.argsort(latitude, kind="stable")
-        self._latitude, self._longitude = latitude[self._order], longitude[self._order]
+        self._latitude, self._longitude = latitude, longitude
 
     def within(self, latitude: Array, longitude: Array, reach: float) -> list[tuple[Array, Array]]:
         """For each place, the numbers and distances of the positions up to `reach` km from it.
 
         The nearest comes first.
         """
-        band = reach / _KM_PER_DEGREE
-        starts = np.searchsorted(self._latitude, latitude - band)
-        ends = np.searchsorted(self._latitude, latitude + band, "right")
-        nothing = np.empty(0, np.intp), np.empty(0)
-        found = []
-        for north, east, start, end in zip(latitude, longitude, starts, ends, strict=True):
-            if start == end:
-                found.append(nothing)
-                continue
-            apart = distance(north, east, self._latitude[start:end], self._longitude[start:end])
-            is_near = apart <= reach
-            numbers, apart = self._order[start:end][is_near], apart[is_near]
-            order = np.lexsort([numbers, apart])
-            found.append((numbers[order], apart[order]))
+        found = [(np.empty(0, np.intp), np.empty(0))] * len(latitude)
+        edge = max(2 * reach, 1)  # With smaller cubes, most would hold only one place.
+        cubes = _cubes(self._latitude, self._longitude, edge)
+        for corner, places in _cubes(latitude, longitude, edge).items() if cubes else ():
+            around = product(*((at - 1, at, at + 1) for at in corner))
+            numbers = np.array(sorted(n for cube in around for n in cubes.get(cube, ())), np.intp)
+            others = self._latitude[numbers], self._longitude[numbers]
+            distances = distance(latitude[places, None], longitude[places, None], *others)
+            for place, apart in zip(places, distances, strict=True):
+                near = np.flatnonzero(apart <= reach)
+                near = near[np.argsort(apart[near], kind="stable")]
+                found[place] = numbers[near], apart[near]
         return found

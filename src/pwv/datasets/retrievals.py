@@ -46,7 +46,7 @@ def _file_of(task: Task, common_recipe: str) -> ResultFile:
         common_recipe,
     )
     name = f"{file_name(work.station)}/{work.year}.parquet"
-    return ResultFile(name, recipe, task, work.rows)
+    return ResultFile(name, recipe, task, work.rows_with_weather)
 
 
 def _row_groups(tasks: list[Task], notes: RunNotes) -> Iterator[Iterable[Any]]:

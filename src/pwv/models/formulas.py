@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pwv.data.table import along_runs
+from pwv.data.table import along, along_runs
 from pwv.data.times import DAY, YEAR
 from pwv.models.weather import Weather
 from pwv.physics.constants import GRAVITY, R_DRY, ZERO_CELSIUS, Floats, constants_named
@@ -15,9 +15,12 @@ _LEAST_VAPOUR, _LEAST_ZWD = 0.1, 0.01  # hPa, m
 def zhd_per_hectopascal(latitude: Floats, height: Floats, constants: str) -> Floats:
     """Saastamoinen's factor, in m. An unknown latitude counts as 45°, and height as 0."""
 
-    def factor(latitude: Floats, height: Floats) -> Floats:
+    def at_sea_level(latitude: Floats) -> Floats:
         tilt = np.where(np.isnan(latitude), 0, np.cos(np.radians(2 * latitude)))
-        gravity = 1 - 0.00266 * tilt - 0.28e-6 * np.where(np.isnan(height), 0, height)
+        return np.asarray(1 - 0.00266 * tilt)
+
+    def factor(latitude: Floats, height: Floats) -> Floats:
+        gravity = along(at_sea_level, latitude) - 0.28e-6 * np.where(np.isnan(height), 0, height)
         return np.asarray(0.0022768 * constants_named(constants).k1 / 77.604 / gravity)
 
     return along_runs(factor, np.asarray(latitude), np.asarray(height))

@@ -25,28 +25,38 @@ class Covariance(NamedTuple):
         return np.asarray((1 + scaled) * np.exp(-scaled))
 
 
-class Fit:
-    """The solved kriging system of one epoch. `apart` holds the stations' distances in km."""
+class System:
+    """The inverted kriging system of some stations. `apart` holds their distances in km."""
 
-    def __init__(self, covariance: Covariance, apart: Floats, values: Floats) -> None:
-        size = len(values)
+    def __init__(self, covariance: Covariance, apart: Floats) -> None:
+        size = len(apart)
         system = np.ones((size + 1, size + 1))
         system[:size, :size] = covariance.between(apart) + covariance.nugget * np.eye(size)
         system[size, size] = 0
-        self._inverse = np.linalg.inv(system)
-        self._weights = self._inverse[:, :size] @ values
+        self.inverse = np.linalg.inv(system)
+
+    def spread(self, correlation: Floats) -> Floats:
+        """The field's SD for a variance of 1. `correlation` is [point, station]."""
+        right = np.column_stack([correlation, np.ones(len(correlation))])
+        explained = np.einsum("ij,ij->i", right @ self.inverse, right)
+        return np.asarray(np.sqrt(np.maximum(1 - explained, 0)))
+
+
+class Fit:
+    """The solution of a system for the values of one epoch."""
+
+    def __init__(self, system: System, values: Floats) -> None:
+        size = len(values)
+        self.system, self._weights = system, system.inverse[:, :size] @ values
         self.variance = max(float(values @ self._weights[:size]) / (size - 1), _LEAST_VARIANCE)
 
     def left_out(self) -> tuple[Floats, Floats]:
         """Each station's value minus that predicted from the others, and the SD expected of it."""
-        diagonal = np.diag(self._inverse)[:-1]
+        diagonal = np.diag(self.system.inverse)[:-1]
         return self._weights[:-1] / diagonal, np.sqrt(self.variance / diagonal)
 
-    def predict(self, correlation: Floats) -> tuple[Floats, Floats]:
-        """The field, and its SD for a variance of 1. `correlation` is [point, station]."""
-        right = np.column_stack([correlation, np.ones(len(correlation))])
-        explained = np.einsum("ij,ij->i", right @ self._inverse, right)
-        return right @ self._weights, np.sqrt(np.maximum(1 - explained, 0))
+    def predict(self, correlation: Floats) -> Floats:
+        return np.asarray(correlation @ self._weights[:-1] + self._weights[-1])
 
 
 def _deviances(correlation: Floats, values: Floats) -> Floats:

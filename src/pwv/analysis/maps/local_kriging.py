@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from pwv.analysis.maps.kriging import Fit, best_covariance
+from pwv.analysis.maps.kriging import Fit, System, best_covariance
 from pwv.data.geodesy import distance
 from pwv.data.table import Array
 from pwv.physics.constants import Floats
@@ -108,6 +108,7 @@ class Kriging:
         xyz = points.on_sphere()
         for rows, usual in self._tiles(xyz, np.arange(len(xyz))):
             stations: Array | None = None
+            solved = b""
             for epoch in self._epochs.tolist():
                 wanted = usual
                 if len(usual) < len(self._all) and self._known[epoch, usual].mean() < 0.6:
@@ -118,10 +119,11 @@ class Kriging:
                     apart, reach = sites.to(sites), points.at(rows).to(sites)
                     correlation = self.covariance.between(reach)
                 known = self._known[epoch, wanted]
-                fit = Fit(
-                    self.covariance, apart[np.ix_(known, known)], self._values[epoch, wanted[known]]
-                )
-                yield epoch, rows, wanted[known], reach[:, known], correlation[:, known], fit
+                if (used := wanted[known]).tobytes() != solved:  # Most epochs have the same.
+                    solved = used.tobytes()
+                    system = System(self.covariance, apart[np.ix_(known, known)])
+                    to_used = reach[:, known], correlation[:, known]
+                yield epoch, rows, used, *to_used, Fit(system, self._values[epoch, used])
 
     def _leave_each_out(self) -> tuple[LeftOut, Floats]:
         """Cross-validate by leaving out each station, and estimate the variance at each epoch.
@@ -156,11 +158,14 @@ class Kriging:
         near = np.flatnonzero(
             self._tree.query(cells.on_sphere(), distance_upper_bound=chord)[0] <= chord
         )
+        system = None
         for epoch, rows, _, reach, correlation, fit in (
             self._systems(cells.at(near)) if near.size else ()
         ):
-            close = reach.min(axis=1) <= limit
-            value, spread = fit.predict(correlation[close])
-            field[epoch, near[rows[close]]] = value
+            if fit.system is not system:
+                system, close = fit.system, reach.min(axis=1) <= limit
+                of_close = correlation[close]
+                spread = system.spread(of_close)
+            field[epoch, near[rows[close]]] = fit.predict(of_close)
             sigma[epoch, near[rows[close]]] = spread * np.sqrt(self._variance[epoch])
         return field, sigma

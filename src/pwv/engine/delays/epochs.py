@@ -28,7 +28,7 @@ from pwv.data.table import (
 from pwv.data.times import DAY, seconds
 from pwv.engine.delays.grid_weather import finest_climatology, model_series
 from pwv.engine.delays.placement import placed_antennas, placed_sensor
-from pwv.engine.delays.station_years import StationYear
+from pwv.engine.delays.station_years import MetSeries, StationYear
 from pwv.engine.run_notes import RunNotes
 from pwv.engine.store.blocks import MARGIN, Block, load_rows
 from pwv.physics.constants import Floats
@@ -124,16 +124,18 @@ def likeness(work: StationYear) -> Hashable:
 
 
 def _records(
-    work: StationYear, resolve: _Resolve, options: MetOptions, advice: list[str]
+    work: StationYear,
+    readings: Callable[[MetSeries], Table],
+    options: MetOptions,
+    advice: list[str],
 ) -> list[MetRecord]:
     records = []
     for series in work.series:
-        rows, _ = _load({series.station: series.blocks}, work.span, resolve, options)
-        if not length(rows):
+        if not length(rows := readings(series)):
             continue
         rows, doubt, warnings = placed_sensor(work, series, rows, options)
         lag = _lag_nearby(work, series.adjacent, options)
-        rows["lag_nearby"] = uniform(lag, length(rows), np.int8)
+        rows = rows | {"lag_nearby": uniform(lag, length(rows), np.int8)}
         advice += warnings
         records.append(
             MetRecord(
@@ -162,9 +164,16 @@ def epochs_of(work: Sequence[StationYear], options: MetOptions, span: tuple[int,
     lags = [_lag_nearby(item, item.adjacent_delays, options) for item in work]
     delays |= {"lag_nearby": antennas.to_rows(lags), "ztd_sigma": numbers(delays, "ztd_sigma")}
     climatology = finest_climatology(work[0])
+    loaded: dict[tuple[str, str], Table] = {}
+
+    def readings(series: MetSeries) -> Table:
+        if (key := (series.station, series.source)) not in loaded:
+            loaded[key], _ = _load({series.station: series.blocks}, work[0].span, resolve, options)
+        return dict(loaded[key])
+
     sources = [
         MetSources(
-            _records(item, resolve, options, warnings),
+            _records(item, readings, options, warnings),
             model_series(item),
             climatology,
             item.met_given,

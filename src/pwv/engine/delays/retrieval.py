@@ -197,7 +197,9 @@ class Retrieval:
     ) -> Iterator[T]:
         advance = self._runner.meter("retrieving", len(tasks))
         divided = (period for task in tasks for period in task.divided())
-        groups = in_batches(divided, lambda task: share_of_group(task.work.rows), ROW_GROUP)
+        groups = in_batches(
+            divided, lambda task: share_of_group(task.work.rows_with_weather), ROW_GROUP
+        )
         for result, notes, finished in workers.map(
             _run_together, ((own, encode) for own in groups)
         ):

@@ -65,6 +65,12 @@ class StationYear(NamedTuple):
         return sum(block.rows for block in self.delays)
 
     @property
+    def rows_with_weather(self) -> int:
+        """All that are in memory while it is processed."""
+        weather = chain(self.columns, *(series.blocks for series in self.series))
+        return self.rows + sum(block.rows for block in weather)
+
+    @property
     def own_rows(self) -> int:
         """Those without the margins."""
         return sum(block.rows for block in self.delays if block.year == self.year)

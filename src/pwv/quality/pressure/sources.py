@@ -142,12 +142,15 @@ def lasting_offset(time: Array, difference: Floats, sigma: float) -> Floats:
     day = time[known] // DAY
     starts = run_starts(day)
     daily = np.add.reduceat(difference[known], starts) / np.diff(starts, append=len(day))
+    least = max(thresholds.BAROMETER_OFFSET, 2 * sigma)
+    if (np.abs(daily) <= least).all():
+        return np.zeros(len(time))
 
     def three_days(values: Floats) -> Array:
         return sliding_window_view(np.pad(values, 1, "reflect" if len(values) > 1 else "edge"), 3)
 
     size = np.abs(np.median(three_days(daily), axis=1))
-    size[size <= max(thresholds.BAROMETER_OFFSET, 2 * sigma)] = 0
+    size[size <= least] = 0
     size = three_days(size).max(axis=1)  # an offset may begin in the day before it shows
     before = np.searchsorted(day[starts], time // DAY, "right") - 1
     after = np.searchsorted(day[starts], time // DAY)

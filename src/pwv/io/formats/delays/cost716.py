@@ -3,16 +3,16 @@
 import re
 from functools import lru_cache
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from pwv.data.geodesy import wrap_longitude
 from pwv.data.ragged import Ragged
-from pwv.data.table import Array, Table, pick, take
+from pwv.data.table import Array, Table, length, take
 from pwv.data.times import DAY, HOUR, MONTH_NAMES, civil_time
 from pwv.io.limits import Unreadable
-from pwv.io.parsing.document import Batch, Batches, Document, line_starting, quote
+from pwv.io.parsing._scan import count_lines, scan_words
+from pwv.io.parsing.document import Batch, Batches, Chunk, Document, line_starting, quote
 from pwv.io.parsing.number_lines import percent, positive, read_fixed
 
 _MARK = b"COST-716"  # begins the block of each station
@@ -20,16 +20,9 @@ is_cost = line_starting(_MARK)
 _START = re.compile(rb"(\d\d)-([A-Za-z]{3})-(\d{4}) (\d\d:\d\d:\d\d)")
 _SPANS = ((0, 3), (3, 6), (6, 9), *((at, at + 7) for at in range(18, 81, 7)))
 _HEADER_LINES, _DATE_WIDTH = 9, 20
+_STATED = ("latitude", "longitude", "height_ellipsoid", "height", "start", "samples")
+_MOST_SLANTS = 10_000
 _VOID, _POOR = 1 << 31, 0x40
-
-
-class _Block(NamedTuple):
-    """One station's header, and where its samples are."""
-
-    station: str
-    site: list[float]  # latitude, longitude, ellipsoidal height and height, as written
-    start: int  # seconds since 1970
-    samples: list[int]  # their lines in the chunk, from 0
 
 
 @lru_cache(maxsize=256)
@@ -43,7 +36,8 @@ def _start_time(written: bytes) -> int:
     return int(np.datetime64(f"{year}-{number:02d}-{day}T{clock}", "s").astype(np.int64))
 
 
-def _header(lines: list[bytes], first: int) -> tuple[str, list[float], int, int]:
+def _header(lines: list[bytes], first: int) -> tuple[str, tuple[float, ...]]:
+    """The station's id, and its `_STATED` numbers."""
     row = 1
     try:
         station = lines[row].split(None, 1)[0].decode(errors="replace")
@@ -55,38 +49,80 @@ def _header(lines: list[bytes], first: int) -> tuple[str, list[float], int, int]
         raise Unreadable(
             f"the station's header is truncated or malformed: {shown}", first + row
         ) from None
-    return station, [latitude, longitude, ellipsoid, height], start, count
+    return station, (latitude, longitude, ellipsoid, height, start, count)
 
 
-def _is_unwanted(document: Document, naming_lines: list[bytes]) -> bool:
-    words = b"".join(naming_lines).split(None, 1)
+def _is_unwanted(document: Document, header: list[bytes]) -> bool:
+    words = b"".join(header[1:2]).split(None, 1)
     return bool(words) and not document.options.includes(words[0].decode(errors="replace"))
 
 
-def _block(document: Document, lines: list[bytes], start: int, end: int, before: int) -> _Block:
-    """The block in `lines[start:end]`. `before` lines of the file precede `lines`."""
-    first = before + start + 1
-    station, site, time, declared = _header(lines[start : min(start + _HEADER_LINES, end)], first)
-    samples, row = list[int](), start + _HEADER_LINES
-    while end > row and not lines[end - 1].strip(b"- \r\x1a"):
-        end -= 1
-    while row < end:
-        slants = lines[row + 1].strip() if row + 1 < end else b""
-        if not slants.isdigit() or len(slants) > 4 or not lines[row].strip():
-            document.problem(
-                before + row + 1,
-                "the number of slant delays is missing after this sample, so the rest of "
-                f"the block of {station} is skipped: {quote(lines[row])}",
-            )
-            return _Block(station, site, time, samples)
-        samples.append(row)
-        row += 2 + int(slants)
-    if 0 <= declared != len(samples):
+def _blocks(document: Document, chunk: Chunk, lines: list[bytes]) -> Table:
+    """A row for each station's block: its header, and the lines from `body` to before `end`."""
+    pieces = (b"\n" + chunk.text).split(b"\n" + _MARK)
+    # The first piece holds one line break for each line above the first block.
+    edges = np.cumsum([count_lines(piece) + 1 for piece in pieces]) - 1
+    stations, stated, kept = [], [], []
+    for number, (start, end) in enumerate(pairwise(edges.tolist())):
+        header = lines[start : min(start + _HEADER_LINES, end)]
+        if document.options.only and _is_unwanted(document, header):
+            continue
+        try:
+            station, numbers = _header(header, chunk.line + start + 1)
+        except Unreadable as error:
+            document.problem(error.line, error.cause)
+            continue
+        stations.append(station)
+        stated.append(numbers)
+        kept.append(number)
+    table = dict(zip(_STATED, np.array(stated, float).reshape(-1, len(_STATED)).T, strict=True))
+    places = {"body": edges[:-1][kept] + _HEADER_LINES, "end": edges[1:][kept]}
+    return table | places | {"station": np.array(stations, object)}
+
+
+def _samples(text: bytes, blocks: Table) -> tuple[Array, Ragged, Array]:
+    """The lines of the samples, whose they are, and the line at which each block's samples stop.
+
+    A sample is followed by a line with the number of its slant delays, and by those.
+    """
+    (first_numbers,), (lines, counts, *_) = scan_words(text, 1, 0, b"", False)
+    is_count = (counts == 1) & (first_numbers >= 0) & (first_numbers < _MOST_SLANTS)
+    found = np.flatnonzero(is_count[1:] & (np.diff(lines) == 1))
+    rows, slants = lines[found] - 1, first_numbers[found + 1]
+    block = np.searchsorted(blocks["body"], rows, "right") - 1
+    is_inside = (block >= 0) & (rows < blocks["end"][block]) & (slants % 1 == 0)
+    rows, block = rows[is_inside], block[is_inside]
+    following = rows + 2 + slants[is_inside].astype(int)
+    candidates = Ragged(np.bincount(block, minlength=length(blocks)))
+    is_first = np.arange(len(rows)) == candidates.edges[block]
+    misplaced = np.cumsum(rows != np.where(is_first, blocks["body"][block], np.roll(following, 1)))
+    is_reached = misplaced == np.append(0, misplaced)[candidates.edges[block]]
+    stops = blocks["body"].copy()
+    np.maximum.at(stops, block[is_reached], following[is_reached])
+    return rows[is_reached], candidates.only(is_reached), stops
+
+
+def _report_gaps(
+    document: Document, lines: list[bytes], before: int, blocks: Table, found: Array, stops: Array
+) -> None:
+    """Report the blocks with lines after their last sample, or with another number of samples."""
+    rests = (
+        lines[stop:end] for stop, end in zip(stops.tolist(), blocks["end"].tolist(), strict=True)
+    )
+    has_rest = np.array([bool(b"".join(rest).strip(b"- \r\x1a")) for rest in rests])
+    for row in np.flatnonzero(has_rest):
         document.problem(
-            first + _HEADER_LINES - 1,
-            f"the header of {station} announces {declared} samples, but {len(samples)} follow",
+            before + stops[row] + 1,
+            "the number of slant delays is missing after this sample, so the rest of the block of "
+            f"{blocks['station'][row]} is skipped: {quote(lines[stops[row]])}",
         )
-    return _Block(station, site, time, samples)
+    declared = blocks["samples"]
+    for row in np.flatnonzero(~has_rest & (declared >= 0) & (declared != found)):
+        document.problem(
+            before + blocks["body"][row],
+            f"the header of {blocks['station'][row]} announces {declared[row]:.0f} samples, but "
+            f"{found[row]} follow",
+        )
 
 
 @lru_cache(maxsize=256)
@@ -99,10 +135,9 @@ def _is_poor(confidence: bytes) -> bool:
     return word & (_VOID | _POOR) == _POOR
 
 
-def _sites(blocks: list[_Block]) -> Table:
-    written = np.array([block.site for block in blocks])
-    written[~(np.abs(written[:, 0]) <= 90)] = np.nan
-    latitude, longitude, ellipsoid, height = written.T
+def _sites(blocks: Table) -> Table:
+    written = np.array([blocks[name] for name in _STATED[:4]])
+    latitude, longitude, ellipsoid, height = np.where(np.abs(written[0]) <= 90, written, np.nan)
     return {
         "latitude": latitude,
         "longitude": wrap_longitude(longitude),
@@ -122,10 +157,11 @@ def _times(clock: Array, stations: Ragged, starts: Array) -> Array:
     return np.asarray(days * DAY + clock).astype("datetime64[s]")
 
 
-def _delays(document: Document, lines: list[bytes], before: int, blocks: list[_Block]) -> Table:
+def _delays(document: Document, chunk: Chunk, lines: list[bytes], blocks: Table) -> Table:
     """The samples of all blocks, which are parsed in one call."""
-    rows = [row for block in blocks for row in block.samples]
-    samples = [lines[row] for row in rows]
+    rows, stations, stops = _samples(chunk.text, blocks)
+    _report_gaps(document, lines, chunk.line, blocks, stations.sizes, stops)
+    samples = [lines[row] for row in rows.tolist()]
     values, (_, lengths, _, _) = read_fixed(b"\n".join(samples), _SPANS)
     hour, minute, second, ztd, sigma, zwd, iwv, pressure, temperature, humidity, north, east = (
         values
@@ -133,10 +169,9 @@ def _delays(document: Document, lines: list[bytes], before: int, blocks: list[_B
     clock = hour * HOUR + minute * 60 + second
     good = (lengths >= 32) & (clock >= 0) & (clock <= DAY) & (minute < 60) & (second <= 60)
     good &= (lengths - 18) % 7 < 2  # the fields are 7 wide, and the last is 8
-    bad = np.flatnonzero(~good).tolist()
+    bad = np.flatnonzero(~good)
     document.problems_at(
-        [before + rows[sample] + 1 for sample in bad],
-        lambda i: f"the sample is malformed: {quote(samples[bad[i]])}",
+        chunk.line + rows[bad] + 1, lambda i: f"the sample is malformed: {quote(samples[bad[i]])}"
     )
     table = {
         "ztd": positive(ztd) / 1000,
@@ -149,14 +184,14 @@ def _delays(document: Document, lines: list[bytes], before: int, blocks: list[_B
         "gradient_north": np.where(north < 999, north / 1000, np.nan),
         "gradient_east": np.where(east < 999, east / 1000, np.nan),
     }
-    if any(poor := [_is_poor(sample[9:18]) for sample in samples]):
-        table["ztd_rejected"] = np.array(poor)
-    stations = Ragged([len(block.samples) for block in blocks]).only(good)
-    owner = np.repeat(np.arange(len(blocks)), stations.sizes)
-    starts = np.array([block.start for block in blocks])
+    words = [sample[9:18] for sample in samples]
+    if any(map(_is_poor, set(words))):
+        table["ztd_rejected"] = np.array(list(map(_is_poor, words)))
+    stations = stations.only(good)
+    owner = np.repeat(np.arange(len(stations)), stations.sizes)
     return {
-        "station": pick([block.station for block in blocks], owner),
-        "time": _times(clock[good].astype(np.int64), stations, starts),
+        "station": blocks["station"][owner],
+        "time": _times(clock[good].astype(np.int64), stations, blocks["start"].astype(np.int64)),
         **take(table, good),
         **take(_sites(blocks), owner),
     }
@@ -165,16 +200,5 @@ def _delays(document: Document, lines: list[bytes], before: int, blocks: list[_B
 def read(document: Document) -> Batches:
     for chunk in document.chunks(_MARK):
         lines = chunk.text.split(b"\n")
-        pieces = (b"\n" + chunk.text).split(b"\n" + _MARK)
-        # The first piece holds one line break for each line above the first block.
-        edges = np.cumsum([piece.count(b"\n") + 1 for piece in pieces]) - 1
-        blocks = []
-        for start, end in pairwise(edges.tolist()):
-            if document.options.only and _is_unwanted(document, lines[start + 1 : start + 2]):
-                continue
-            try:
-                blocks.append(_block(document, lines, start, end, chunk.line))
-            except Unreadable as error:
-                document.problem(error.line, error.cause)
-        if blocks:
-            yield Batch("delays", _delays(document, lines, chunk.line, blocks))
+        if length(blocks := _blocks(document, chunk, lines)):
+            yield Batch("delays", _delays(document, chunk, lines, blocks))
