@@ -138,10 +138,11 @@ def sinex_station(inputs):
     return _reading(pwv.read_delays, "sinex", inputs, only="S007")
 
 
-@case("`iter_soundings`, 70 MB of IGRA", UNPACKING)
+@case("`iter_soundings`, 1.4 GB of IGRA in zips, which it reads twice", UNPACKING)
 def iter_soundings(inputs):
+    zips = inputs.igra_zips
     return Race(
-        lambda: sum(map(len, pwv.iter_soundings(inputs.igra, **ONE))), rivals.unpacking(inputs.igra)
+        lambda: sum(map(len, pwv.iter_soundings(zips, **ONE))), lambda: inflate(zips.iterdir())
     )
 
 

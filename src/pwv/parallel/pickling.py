@@ -38,6 +38,10 @@ class _Pickler(pickle.Pickler):
             runs = _long_runs(value.view(np.int64))  # as bits, NaN equals NaN
             if runs:
                 return np.repeat, (runs[0].view(np.float64), runs[1])
+        elif value.dtype == object:
+            runs = _long_runs(np.frombuffer(value.tobytes(), np.intp))  # of the objects' addresses
+            if runs:
+                return np.repeat, (value[runs[1].cumsum() - 1], runs[1])
         elif value.dtype.kind == "M":
             ticks: NDArray[np.int64] = value.view(np.int64)
             runs = _long_runs(np.diff(ticks, prepend=0))
