@@ -21,7 +21,7 @@ from pwv.datasets.stages import times_in, write_stages
 from pwv.datasets.stored_files import STAGES, StoredFiles
 from pwv.engine.run_notes import RunNotes
 from pwv.engine.runner import Runner
-from pwv.engine.store.blocks import GRID_COLUMNS, ROW_BYTES, Block, load_rows
+from pwv.engine.store.blocks import GRID_COLUMNS, ROW_BYTES, Block, forget_batches, load_rows
 from pwv.engine.store.staging import stage_inputs
 from pwv.errors import OptionError, OutputError
 from pwv.io.context.inputs import stamp_of
@@ -218,6 +218,7 @@ class Dataset:
             with suppress(OSError):  # a station's folder goes with its last year
                 os.rmdir(os.path.dirname(self._path(name)))
             del entries[name]
+        forget_batches()
         self._finish(held_back)
 
     def _finish(self, held_back: list[str]) -> None:

@@ -49,6 +49,7 @@ def cost_block(station, hours):
 
 def test_each_cost_station_passes_midnight_by_itself(tmp_path):
     blocks = [cost_block("AAAA", [23, 0]), cost_block("BBBB", [5]), cost_block("CCCC", [22, 1])]
+    blocks[0] = blocks[0].replace("AAAA ", "AAAA\N{NO-BREAK SPACE}")
     (path := tmp_path / "cost.dat").write_text("".join(blocks))
     days_and_hours = [(time.day, time.hour) for time in pwv.read_delays(path).time]
     assert days_and_hours == [(1, 23), (2, 0), (1, 5), (1, 22), (2, 1)]

@@ -42,6 +42,9 @@ class _RecentBatches:
     """Stations are processed in the order of their blocks, so the next lie in the same batches."""
 
     def __init__(self) -> None:
+        self.forget()
+
+    def forget(self) -> None:
         self._size = 0
         self.make_room(_FEWEST_KEPT)
 
@@ -53,6 +56,7 @@ class _RecentBatches:
 
 
 _recent = _RecentBatches()
+forget_batches = _recent.forget  # for the end of a run, because the caller's process may live on
 
 
 class StoredRows(NamedTuple):

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Protocol
 
 from pwv.engine.runner import Runner
-from pwv.engine.store.blocks import ROW_BYTES, Block
+from pwv.engine.store.blocks import ROW_BYTES, Block, forget_batches
 from pwv.engine.store.cutting import into_blocks
 from pwv.engine.store.staging import stage_inputs, write_stage
 from pwv.errors import writing_to
@@ -87,6 +87,7 @@ def scratch_store(
     beside = os.path.abspath(os.path.expanduser(beside or "here"))
     parent = None if runner.client is None else os.path.dirname(beside)
     with ExitStack() as stack:
+        stack.callback(forget_batches)
         with writing_to(parent or tempfile.gettempdir()):
             folder = stack.enter_context(temporary_folder(parent))
         with runner:  # no worker may add a file while the folder is removed

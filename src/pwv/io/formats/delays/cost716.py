@@ -40,7 +40,7 @@ def _header(lines: list[bytes], first: int) -> tuple[str, tuple[float, ...]]:
     """The station's id, and its `_STATED` numbers."""
     row = 1
     try:
-        station = lines[row].split(None, 1)[0].decode(errors="replace")
+        station = lines[row].decode(errors="replace").split(None, 1)[0]
         latitude, longitude, ellipsoid, height = map(float, lines[row := 3].split()[:4])
         start = _start_time(lines[row := 4].lstrip()[:_DATE_WIDTH])
         count = int(lines[row := 8])
@@ -53,8 +53,8 @@ def _header(lines: list[bytes], first: int) -> tuple[str, tuple[float, ...]]:
 
 
 def _is_unwanted(document: Document, header: list[bytes]) -> bool:
-    words = b"".join(header[1:2]).split(None, 1)
-    return bool(words) and not document.options.includes(words[0].decode(errors="replace"))
+    words = b"".join(header[1:2]).decode(errors="replace").split(None, 1)
+    return bool(words) and not document.options.includes(words[0])
 
 
 def _blocks(document: Document, chunk: Chunk, lines: list[bytes]) -> Table:
