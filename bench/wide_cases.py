@@ -77,9 +77,9 @@ def _against_sharplib(kind, inputs):
 
 for _kind, _work in {
     "complete": "200,000 real profiles of 80 levels",
-    "gaps": "the same with gaps in the humidity",
-    "cut": "the same, cut at `bottom`",
-    "height": 'the same with `method="height"`',
+    "gaps": "200,000 profiles with gaps in the humidity",
+    "cut": "200,000 profiles cut at `bottom`",
+    "height": '200,000 profiles with `method="height"`',
     "single": "20,000 profiles, each in its own call",
 }.items():
     _race = partial(_against_sharplib, _kind)
@@ -164,7 +164,7 @@ def dataset(inputs):
     return Race(partial(pwv.read_table, path, **ONE), partial(rivals.parquet_read, path))
 
 
-@case("`read_table`, one of those stations", "pyarrow, for the whole dataset")
+@case("`read_table`, one station of a dataset of 500", "pyarrow, for the whole dataset")
 def dataset_station(inputs):
     path = inputs.dataset
     return Race(partial(pwv.read_table, path, only="AAAB"), partial(rivals.parquet_read, path))
@@ -417,7 +417,9 @@ def search(inputs):
     )
 
 
-@case("`fetch`, 20 stations of IGRA. Only the command pauses between requests", "urllib")
+@case(
+    "`fetch`, 20 stations from a local server. Only the command pauses between requests", "urllib"
+)
 def fetch(inputs):
     (server, direct), output = _provider(inputs), inputs.folder / "fetched"
     names = [f"ZZM{number:08d}" for number in range(2 * inputs.scale)]
