@@ -156,7 +156,12 @@ def test_real_samples_against_an_independent_integral(name, data, tmp_path):
     with pytest.raises(pwv.DataError, match="no surface pressure"):
         pwv.reanalysis_fields(path)
     with xr.open_dataset(
-        path, **({"engine": "cfgrib", "indexpath": ""} if name.endswith("grb") else {})
+        path,
+        **(
+            {"engine": "cfgrib", "indexpath": "", "decode_timedelta": True}
+            if name.endswith("grb")
+            else {}
+        ),
     ) as raw:
         raw = raw.squeeze().load()
     p = raw["level" if "level" in raw else "isobaricInhPa"].values.astype(float)

@@ -93,7 +93,7 @@ def test_kyushu_against_single_columns_in_double_precision(data, cli, tmp_path):
     fields, terrain = xr.load_dataset(output), xr.load_dataset(folder / "terrain.nc")
     assert fields.ztd.dims == ("time", "row", "column")
     assert fields.usable.all()
-    raw = xr.load_dataset(model, engine="cfgrib", indexpath="").astype(float)
+    raw = xr.load_dataset(model, engine="cfgrib", indexpath="", decode_timedelta=True).astype(float)
     for row, column in np.random.default_rng(0).integers(0, [460, 237], (20, 2)):
         pixel, found = (
             terrain.isel(row=row, column=column),

@@ -35,7 +35,9 @@ def varied(seed=0):
 def grib_field(path, name):
     load_eccodes()
     keys = {"shortName": name}
-    with xr.open_dataset(path, engine="cfgrib", indexpath="", filter_by_keys=keys) as dataset:
+    with xr.open_dataset(
+        path, engine="cfgrib", indexpath="", decode_timedelta=True, filter_by_keys=keys
+    ) as dataset:
         return dataset[name].load()
 
 

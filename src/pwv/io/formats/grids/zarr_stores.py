@@ -60,7 +60,9 @@ class _InStore:
         A plain field at the surface may truly be zero in a whole chunk, as the orography at sea.
         """
         attrs, encoding = self.variable.attrs, self.variable.encoding
-        fill = encoding.get("fill_value", None if "_FillValue" in attrs else 0)
+        # Only in format 2 is `_FillValue` also the store's fill. Not every xarray tells the latter.
+        is_masked = "_FillValue" in attrs and "serializer" not in encoding
+        fill = encoding.get("fill_value", None if is_masked else 0)
         is_packed = "add_offset" in attrs and self.variable.ndim > 1
         return fill if is_packed or self.variable.ndim > 3 else None
 
