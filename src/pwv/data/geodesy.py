@@ -49,6 +49,14 @@ def to_cartesian(latitude: Array, longitude: Array, height_ellipsoid: Array) -> 
     return _transform("+proj=cart +ellps=GRS80", longitude, latitude, height_ellipsoid)
 
 
+def on_sphere(latitude: Array, longitude: Array) -> Array:
+    """The positions on the unit sphere, as [position, axis]."""
+    north, east = np.radians(latitude), np.radians(longitude)
+    return np.column_stack(
+        [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+    )
+
+
 def wrap_longitude(longitude: Any) -> Any:
     """Bring longitudes within ±360° to ±180°. Larger ones stay, so that they can be rejected."""
     turned = (np.abs(longitude) > 180) & (np.abs(longitude) <= 360)

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from pwv.data.geodesy import distance
+from pwv.data.geodesy import distance, on_sphere
 from pwv.data.table import Array
 
 _RADIUS = 6371.0  # km, rounded down
@@ -14,9 +14,8 @@ _RADIUS = 6371.0  # km, rounded down
 def _cubes(latitude: Array, longitude: Array, edge: float) -> dict[tuple[int, ...], list[int]]:
     """The numbers of the known positions in each cube of space. Cubes have no pole or date line."""
     known = np.flatnonzero(~np.isnan(latitude + longitude))
-    north, east = np.radians(latitude[known]), np.radians(longitude[known])
-    xyz = np.array([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
-    corners = np.floor(xyz.T * _RADIUS / edge).astype(int).tolist()
+    xyz = on_sphere(latitude[known], longitude[known])
+    corners = np.floor(xyz * _RADIUS / edge).astype(int).tolist()
     cubes = defaultdict(list)
     for number, corner in zip(known.tolist(), corners, strict=True):
         cubes[tuple(corner)].append(number)

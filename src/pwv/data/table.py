@@ -20,7 +20,7 @@ Table = dict[str, Array]
 
 NO_TIME = np.datetime64("NaT", "s")
 _LONG, _LONG_RUN = 8192, 16  # rows of a column, and of its runs, from which runs are worth finding
-_SHORT = 2048
+_SHORT = 2048  # rows, up to which a plain sort finds a median fastest
 _BLANK: dict[str, Any] = {"f": np.nan, "M": NO_TIME, "O": ""}
 
 

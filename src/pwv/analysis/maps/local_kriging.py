@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pwv.analysis.maps.kriging import Fit, System, best_covariance
-from pwv.data.geodesy import distance
+from pwv.data.geodesy import distance, on_sphere
 from pwv.data.table import Array
 from pwv.physics.constants import Floats
 
@@ -38,10 +38,7 @@ class Points(NamedTuple):
         return distance(self.latitude[:, None], self.longitude[:, None], *other)
 
     def on_sphere(self) -> Floats:
-        north, east = np.radians(self)
-        return np.column_stack(
-            [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
-        )
+        return on_sphere(self.latitude, self.longitude)
 
 
 class LeftOut(NamedTuple):
