@@ -19,7 +19,7 @@ import samples
 
 import pwv
 from pwv import _core
-from pwv.data._series import off_median
+from pwv.data import _series
 from pwv.io.formats.soundings import _igra
 from pwv.io.output.table_files import encoded_for
 from pwv.io.parsing import _scan
@@ -158,7 +158,14 @@ def fuzz_kernel(random):
     profiles.evidence(2)
     profiles.structure(constants, 1)
     profiles.uncertainty(constants, (1, 1, 1, 5), 1)
-    off_median(np.sort(random.integers(0, 500, size)), levels[0], 100, 1.0)
+    time, edges = np.sort(random.integers(0, 500, size)), random.integers(-5, size + 5, (2, 9))
+    _series.off_median(time, levels[0], 100, 1.0)
+    _series.step_starts(time, 30, 7)
+    _series.interpolated(time, levels[0], random.integers(-50, 550, 20), 100)
+    _series.window_means(levels[0], levels[0] > 0, *edges)
+    _series.window_counts(levels[0] > 0, *edges)
+    _series.running_area(time, levels[0])
+    _series.bends(time, levels[0], 100)
 
 
 def fuzz_writers(random):

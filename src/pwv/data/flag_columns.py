@@ -35,6 +35,12 @@ def flagged(where: Any, flag: Flag) -> Array:
     return np.asarray(where * FlagBits(flag))
 
 
+def set_flag(flags: Array, where: Array, flag: Flag) -> None:
+    """Add `flag` to the rows where `where` is true, which are usually none."""
+    if where.any():
+        flags[where] |= FlagBits(flag)
+
+
 def has_any(flags: Array, wanted: int) -> Array:
     return np.asarray(flags & FlagBits(wanted) != 0)
 

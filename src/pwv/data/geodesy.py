@@ -50,11 +50,9 @@ def to_cartesian(latitude: Array, longitude: Array, height_ellipsoid: Array) -> 
 
 
 def on_sphere(latitude: Array, longitude: Array) -> Array:
-    """The positions on the unit sphere, as [position, axis]."""
+    """The positions on the unit sphere, with x, y and z along a new last axis."""
     north, east = np.radians(latitude), np.radians(longitude)
-    return np.column_stack(
-        [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
-    )
+    return np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], -1)
 
 
 def wrap_longitude(longitude: Any) -> Any:

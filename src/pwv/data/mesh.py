@@ -8,6 +8,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from pwv.data.geodesy import on_sphere
 from pwv.data.table import Array
 
 _ON_NODE = 1e-4  # degrees
@@ -64,11 +65,6 @@ class _Axis:
         near = np.flatnonzero(offset <= self._tolerance)
         fraction[near] = np.where(offset[near] >= -self._tolerance, 0, np.nan)
         return lower, fraction
-
-
-def _on_sphere(latitude: Array, longitude: Array) -> Array:
-    north, east = np.radians(latitude), np.radians(longitude)
-    return np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], -1)
 
 
 def _dot(a: Array, b: Array) -> Array:
@@ -144,11 +140,11 @@ class Mesh:
     def _tree(self) -> Any:
         from scipy.spatial import KDTree
 
-        return KDTree(_on_sphere(self.latitude, self.longitude).reshape(-1, 3))
+        return KDTree(on_sphere(self.latitude, self.longitude).reshape(-1, 3))
 
     def _search(self, latitude: Array, longitude: Array) -> tuple[Array, ...]:
         """Invert the bilinear map by Newton's method, which works in any projection."""
-        points = _on_sphere(np.nan_to_num(latitude), np.nan_to_num(longitude))
+        points = on_sphere(np.nan_to_num(latitude), np.nan_to_num(longitude))
         nodes, last = self._tree.data.reshape(*self.shape, 3), np.array(self.shape)[:, None] - 1
         place = np.array(np.divmod(self._tree.query(points)[1], self.shape[1]), float)
         for _ in range(4):

@@ -410,7 +410,7 @@ def stratospheric_humidity(soundings: Soundings) -> Array:
     p, t, e = (soundings._levels[name] for name in LEVELS[:3])
     rows = np.flatnonzero((p <= 70) & (p >= 30))
     rows = rows[e[rows] > 0]
-    sounding_index = np.searchsorted(soundings._offsets, rows, side="right") - 1
+    count = np.diff(np.searchsorted(rows, soundings._offsets))
     logarithms = np.log(to_relative_humidity(e[rows], t[rows]))
-    total, count = (np.bincount(sounding_index, w, len(soundings)) for w in (logarithms, None))
+    total = np.bincount(np.repeat(np.arange(len(count)), count), logarithms, len(count))
     return np.asarray(np.exp(total / np.where(count > 0, count, np.nan)))

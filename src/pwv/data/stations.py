@@ -10,7 +10,7 @@ import numpy as np
 
 from pwv.data.geodesy import undulation
 from pwv.data.schema import SITE_COLUMNS
-from pwv.data.table import Array, Table, along, factorize, length, numbers, pick, uniform
+from pwv.data.table import Array, Table, along, factorize, length, numbers, or_else, pick, uniform
 from pwv.physics.constants import Floats
 
 _GNSS_LONG = re.compile(r"[A-Z0-9]{4}\d\d[A-Z]{3}")
@@ -148,16 +148,12 @@ class Sites:
 def merge_positions(own: Table, listed: Table, *, override: bool) -> Table:
     """`SITE_COLUMNS` row by row, from `listed` where `own` has none or with `override`."""
     first, second = (listed, own) if override else (own, listed)
-    placed = {name: along(_or_else, first[name], second[name]) for name in SITE_COLUMNS}
+    placed = {name: or_else(first[name], second[name]) for name in SITE_COLUMNS}
     if override:
         for given, other in permutations(SITE_COLUMNS[2:]):
             columns = placed[other], listed[given], own[given], listed[other]
             placed[other] = along(_moved_along, *columns)
     return placed
-
-
-def _or_else(first: Floats, second: Floats) -> Floats:
-    return np.where(np.isnan(first), second, first)
 
 
 def _moved_along(other: Floats, listed: Floats, own: Floats, listed_other: Floats) -> Floats:
@@ -172,11 +168,11 @@ def complete_heights(table: Table, geoid: str | None) -> Table:
         return table
     shift = along(partial(undulation, geoid), table["latitude"], table["longitude"])
     return table | {
-        "height": along(_or_else, height, along(np.subtract, ellipsoid, shift)),
-        "height_ellipsoid": along(_or_else, ellipsoid, along(np.add, height, shift)),
+        "height": or_else(height, along(np.subtract, ellipsoid, shift)),
+        "height_ellipsoid": or_else(ellipsoid, along(np.add, height, shift)),
     }
 
 
 def any_height(table: Table) -> Floats:
     """The orthometric height, or else the ellipsoidal one, where 100 m of error does no harm."""
-    return along(_or_else, table["height"], table["height_ellipsoid"])
+    return or_else(table["height"], table["height_ellipsoid"])

@@ -101,6 +101,14 @@ def numbers(table: Table, name: str) -> Array:
     return table[name] if name in table else np.full(length(table), np.nan)
 
 
+def or_else(first: Array, second: Array) -> Array:
+    """`first`, with `second` where it is NaN. It may be one of the two, and not a copy."""
+    is_missing = np.isnan(first[:1] if is_uniform(first) else first)
+    if not is_missing.any():
+        return first
+    return second if is_missing.all() else np.where(is_missing, second, first)
+
+
 def concat(tables: Sequence[Table]) -> Table:
     """The rows of all tables. A column that a table lacks is filled with missing values."""
     if len(tables) == 1:

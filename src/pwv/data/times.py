@@ -48,9 +48,12 @@ def _whole(values: Any, low: int, high: int) -> tuple[Array, Array]:
 def time_of_day(midnight: Array, second: Any) -> Array:
     """The time `second` seconds after `midnight`; NaT where that is outside the day."""
     good = np.asarray((second >= 0) & (second <= DAY))
+    good = good & ~np.isnat(midnight)
     if not good.all():
         midnight, second = np.where(good, midnight, NO_TIME), np.where(good, second, 0)
-    return np.asarray(midnight + np.rint(second).astype(np.int64).view("timedelta64[s]"))
+    # Integers are added several times as fast as times.
+    ticks = seconds(np.asarray(midnight, "datetime64[s]")) + np.rint(second).astype(np.int64)
+    return np.asarray(ticks).view("datetime64[s]")
 
 
 def _assemble(first_month: Array, months: int, day: Any, second: Any, good: Array) -> Array:

@@ -15,13 +15,13 @@ from typing import Any
 from pwv.datasets.row_hashes import checksum
 from pwv.datasets.stages import Contents
 from pwv.errors import OutputError
-from pwv.io.context.inputs import DATASET_STATE, stamp_of
+from pwv.io.context.inputs import CATALOGUE, DATASET_STATE, stamp_of
 from pwv.io.output.atomic import atomic, sync
 
 DATASET_VERSION = 3
 # Raise this when a release reads or checks files differently. Datasets then read them again.
 REVISION = 6
-MAIN, COPY = "dataset.json", "dataset.copy"  # the copy is compressed
+MAIN, COPY = CATALOGUE, "dataset.copy"  # the copy is compressed
 # In `Catalogue.kept`: a `pwv remove` that has changed rows, until the results are written again.
 UNFINISHED = "unfinished_removal"
 # In `Catalogue.kept`: for the inputs whose zone matters to the test of clocks, the `ZoneSource`

@@ -77,9 +77,9 @@ class Candidate:
         size = self.products.shape[-1]
         sums = (used.astype(float) @ self.products.reshape(-1, size * size)).reshape(-1, size, size)
         normal, right = sums[:, :-1, :-1], sums[:, :-1, -1:]
-        diagonal = np.arange(len(self.names))
+        diagonal = np.einsum("nii->ni", normal)  # a view
         damping = [_DAILY_DAMPING * name.startswith("daily_") for name in self.names]
-        normal[:, diagonal, diagonal] += 1e-13 * normal[:, diagonal, diagonal] + 1e-30 + damping
+        diagonal += 1e-13 * diagonal + 1e-30 + damping
         return (np.linalg.solve(normal, right) if self.names else right)[:, :, 0]
 
     @cached_property
@@ -98,8 +98,9 @@ class Candidate:
         used = outside[list(folds), None] & outside[:FOLDS]
         fits = self.solve(used.reshape(len(folds) * FOLDS, -1))
         weights = np.append(fits, -np.ones((len(fits), 1)), axis=1).reshape(len(folds), FOLDS, -1)
-        weights = weights[:, self.blocks.folds]
-        return np.maximum(np.einsum("fbi,bij,fbj->fb", weights, self.products, weights), 0)  # type: ignore[no-any-return]
+        weights = weights[:, self.blocks.folds].swapaxes(0, 1)  # [block, fold, term]
+        squares: Floats = ((weights @ self.products) * weights).sum(axis=2).T
+        return np.maximum(squares, 0)
 
     @cached_property
     def residuals(self) -> Floats:
@@ -161,8 +162,9 @@ class ModelSelection:
             beaten |= rms > rms[:, [names.index(standard)]]
         complexity = [(len(self.candidates[name].names), name != standard) for name in names]
         choices = []
-        for errors, is_beaten in zip(rms.tolist(), beaten, strict=True):
-            *_, best = min((complexity[i], errors[i], i) for i in np.flatnonzero(~is_beaten))
+        for errors, is_beaten in zip(rms.tolist(), beaten.tolist(), strict=True):
+            left = [i for i in range(len(names)) if not is_beaten[i]]
+            *_, best = min((complexity[i], errors[i], i) for i in left)
             choices.append((names[best], errors[best]))
         return choices
 

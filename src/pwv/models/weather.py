@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pwv.data.table import Array, Table, take, uniform
+from pwv.data._series import running_area
+from pwv.data.table import Array, Table, uniform
 from pwv.data.times import DAY, HOUR, seconds
 from pwv.physics.constants import Floats
 
@@ -52,30 +53,35 @@ def weather_of(table: Table, constants: str) -> Weather:
     return Weather(time=table["time"], constants=constants, **fields)
 
 
-def with_daily_temperature(table: Table, rows: Array | slice = slice(None)) -> Table:
-    """Add the 24-hour mean temperature to one station's rows, which are sorted by time.
+def daily_temperature(table: Table, centres: Array) -> Floats:
+    """The mean temperature of the 24 hours around some times, from one station's sorted rows.
 
     Temperatures are interpolated linearly. The mean is NaN where the 24 hours have a long gap.
-    Only the `rows` are returned.
     """
-    time, known = seconds(table["time"]), ~np.isnan(table["temperature"])
-    at, values = (c if known.all() else c[known] for c in (time, table["temperature"]))
-    table, time = take(table, rows), time[rows]
-    if len(at) < 3:
-        return table | {"daily_temperature": np.full(len(time), np.nan)}
-    steps = np.diff(at)
+    time, values = seconds(table["time"]), np.asarray(table["temperature"], float)
+    is_known = ~np.isnan(values)
+    if not is_known.all():
+        time, values = time[is_known], values[is_known]
+    if len(time) < 3:
+        return np.full(len(centres), np.nan)
     # Launches are not on the minute, so the ends of a record may fall an hour short.
-    start, end = (np.clip(time + side * DAY // 2, at[0], at[-1]) for side in (-1, 1))
-    at = at.astype(float)  # once, as `np.interp` needs it
+    start = np.clip(seconds(centres) - DAY // 2, time[0], time[-1])
+    end = np.clip(seconds(centres) + DAY // 2, time[0], time[-1])
 
-    def within_day(per_step: Array) -> Floats:
-        sums = np.zeros(len(at))
-        np.cumsum(per_step, out=sums[1:])
-        return np.asarray(np.interp(end, at, sums) - np.interp(start, at, sums))
+    def within_day(running_sum: Floats) -> Floats:
+        at_end, at_start = np.interp([end, start], time, running_sum)
+        return np.asarray(at_end - at_start)
 
-    area = within_day(steps * (values[1:] + values[:-1] - 2 * values[0])) / 2
-    is_gap = steps > _LONGEST_GAP
-    gap = within_day(steps * is_gap) if is_gap.any() else 0
-    span = np.where((end - start >= DAY - HOUR) & (gap <= HOUR), end - start, np.nan)
-    # Rounded, so that it does not depend on where the rows start.
-    return table | {"daily_temperature": np.round(values[0] + area / span, 4)}
+    is_whole = end - start >= DAY - HOUR
+    steps = np.diff(time)
+    if steps.max() > _LONGEST_GAP:
+        gaps = np.append(0.0, np.cumsum(steps * (steps > _LONGEST_GAP)))
+        is_whole &= within_day(gaps) <= HOUR
+    mean = values[0] + within_day(running_area(time, values)) / np.where(
+        is_whole, end - start, np.nan
+    )
+    return np.asarray(mean.round(4))  # so that it does not depend on where the rows start
+
+
+def with_daily_temperature(table: Table) -> Table:
+    return table | {"daily_temperature": daily_temperature(table, table["time"])}

@@ -12,7 +12,8 @@ _LONG, _LONG_RUN = 4096, 32  # rows of a column, and of its runs, from which run
 
 def _long_runs(bits: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.intp]] | None:
     """The value and the length of each run of equal values, unless the runs are short."""
-    if np.count_nonzero(np.diff(bits[:_LONG])) * _LONG_RUN > _LONG:
+    sample = bits[:_LONG]
+    if np.count_nonzero(sample[1:] != sample[:-1]) * _LONG_RUN > _LONG:
         return None
     starts = np.append(0, np.flatnonzero(bits[1:] != bits[:-1]) + 1)
     if len(starts) * _LONG_RUN > len(bits):
@@ -20,8 +21,9 @@ def _long_runs(bits: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.i
     return bits[starts], np.diff(starts, append=len(bits))
 
 
-def _times_from_steps(steps: Any, counts: Any, dtype: Any) -> Any:
-    return np.repeat(steps, counts).cumsum().view(dtype)
+def _times_from_steps(first: Any, steps: Any, counts: Any, dtype: Any) -> Any:
+    ticks = np.repeat(np.append(first, steps), np.append(1, counts))
+    return np.cumsum(ticks, out=ticks).view(dtype)
 
 
 class _Pickler(pickle.Pickler):
@@ -44,9 +46,9 @@ class _Pickler(pickle.Pickler):
                 return np.repeat, (value[runs[1].cumsum() - 1], runs[1])
         elif value.dtype.kind == "M":
             ticks: NDArray[np.int64] = value.view(np.int64)
-            runs = _long_runs(np.diff(ticks, prepend=0))
+            runs = _long_runs(np.diff(ticks))
             if runs:
-                return _times_from_steps, (*runs, value.dtype)
+                return _times_from_steps, (ticks[0], *runs, value.dtype)
         return NotImplemented
 
 

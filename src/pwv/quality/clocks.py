@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pwv.data._series import interpolated
 from pwv.data.table import Array, split
 from pwv.data.times import DAY, HOUR, month_number
 from pwv.physics.constants import Floats
@@ -22,13 +23,8 @@ _KEPT_TENTHS = 9  # of the days' tides, because a few wrong days would dominate 
 
 def sampled(time: Array, values: Floats, at: Array) -> Floats:
     """Interpolate, but only between values that are at most three hours apart."""
-    if len(time) < 2:
-        return np.full(at.shape, np.nan)
-    after = np.searchsorted(time, at).clip(1, len(time) - 1)
-    start, step = time[after - 1], time[after] - time[after - 1]
-    share = (at - start) / step
-    found = values[after - 1] + share * (values[after] - values[after - 1])
-    return np.where((step <= _LONGEST_STEP) & (share >= 0) & (share <= 1), found, np.nan)
+    flat = interpolated(time, np.asarray(values, float), at.ravel(), _LONGEST_STEP)
+    return flat.reshape(at.shape)
 
 
 def at_lags(time: Array, values: Floats, at: Array) -> Array:
@@ -155,7 +151,9 @@ def tide_lags(
         if time[rows][-1] - time[rows][0] >= thresholds.TIDE_FILE_SPAN:
             lags[number] = tide_lag(time[rows], pressure[rows], *position)
             in_short_file[rows] = False
-    lag = tide_lag(time, np.where(in_short_file, pressure, np.nan), *position)
+    if not in_short_file.all():
+        pressure = np.where(in_short_file, pressure, np.nan)
+    lag = tide_lag(time, pressure, *position)
     if lag is None:
         of_long_files = set(lags.values())
         lag = of_long_files.pop() if len(of_long_files) == 1 else nearby

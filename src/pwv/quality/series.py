@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pwv.data._ranges import quartiles
-from pwv.data.table import Array, run_starts
+from pwv.data._series import step_starts
+from pwv.data.table import Array
 from pwv.physics.constants import Floats
 from pwv.quality import thresholds
 
-_QUARTILES_TO_SD = 1 / 1.349
+MAD_TO_SD, _QUARTILES_TO_SD = 1.4826, 1 / 1.349  # of a normal distribution
 _EVEN_STEP = 300  # s, the usual step of GNSS delays
 
 
@@ -64,4 +65,4 @@ def is_constant(time: Array, pressure: Floats) -> bool:
 
 def evenly(time: Array) -> Array:
     """The first row of every five minutes, so that densely sampled periods get no more weight."""
-    return run_starts(time // _EVEN_STEP)
+    return step_starts(time, _EVEN_STEP)

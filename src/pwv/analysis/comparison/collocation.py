@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from pwv.data._series import window_counts, window_means
 from pwv.data.flag_columns import has_any, is_usable, without
 from pwv.data.schema import SITE_COLUMNS
-from pwv.data.table import Array, Table, length, numbers
+from pwv.data.table import Array, Table, length
 from pwv.data.times import seconds
 from pwv.errors import OptionError
 from pwv.flags import REJECTED_PRESSURE, Flag
-from pwv.models.weather import with_daily_temperature
+from pwv.models.weather import daily_temperature
 from pwv.option_names import option_name
 from pwv.quality.clocks import at_lags
 
@@ -43,10 +44,24 @@ def check_pairing_limits(max_distance: float, max_height_difference: float, wind
         raise OptionError(f"{option_name('window')} must be from 0 to 720 minutes; got {window}")
 
 
-def window_sums(values: Array, first: Array, end: Array) -> Array:
-    # A running sum is not used, because its rounding would depend on the earlier values.
-    edges = np.column_stack([first, end]).ravel()
-    return np.where(end > first, np.add.reduceat(np.append(values, 0.0), edges)[::2], 0)
+def _delays_at_lags(epochs: Table, at: Array) -> Array:
+    time, ztd = seconds(epochs["time"]), epochs["ztd"]
+    # The soundings give the error of a clock better than the tide, which cannot see 12 hours.
+    is_tested = is_usable(without(epochs["flags"], REJECTED_PRESSURE | Flag.CLOCK))
+    if not is_tested.all():
+        time, ztd = time[is_tested], ztd[is_tested]
+    return at_lags(time, ztd, at)
+
+
+def _daily_temperature_in_windows(epochs: Table, first: Array, end: Array) -> Array:
+    """It is NaN at the epochs outside the windows, which are most."""
+    sizes = end - first
+    rows = np.arange(sizes.sum()) + np.repeat(end - sizes.cumsum(), sizes)
+    if len(rows) > length(epochs):  # The windows overlap.
+        return daily_temperature(epochs, epochs["time"])
+    column = np.full(length(epochs), np.nan)
+    column[rows] = daily_temperature(epochs, epochs["time"][rows])
+    return column
 
 
 def around_launches(epochs: Table, launch: Array, window: float) -> Table:
@@ -59,57 +74,39 @@ def around_launches(epochs: Table, launch: Array, window: float) -> Table:
     time, at = seconds(epochs["time"]), seconds(launch)
     first = np.searchsorted(time, at - window - WINDOW_SLACK)
     end = np.searchsorted(time, at + window + WINDOW_SLACK, "right")
-    is_valid = is_usable(without(epochs["flags"], REJECTED_PRESSURE))
-    # The soundings give the error of a clock better than the tide, which cannot see 12 hours.
-    is_tested = is_usable(without(epochs["flags"], REJECTED_PRESSURE | Flag.CLOCK))
-    series = (
-        (time, epochs["ztd"]) if is_tested.all() else (time[is_tested], epochs["ztd"][is_tested])
-    )
-    ztd_at_lags = at_lags(*series, at)
-    # Most epochs are in no window. An empty window still needs one epoch, for the position.
-    is_needed = np.zeros(len(time), bool)
-    is_needed[np.minimum(first, len(time) - 1)] = True
-    for start, stop in zip(first.tolist(), end.tolist(), strict=True):
-        is_needed[start:stop] = True
-    needed = np.flatnonzero(is_needed)
-    epochs = with_daily_temperature(epochs, needed)
-    first, end = np.searchsorted(needed, first), np.searchsorted(needed, end)
-    valid = is_valid[needed]
-    complete = is_usable(epochs["flags"]) & (~np.isnan(epochs["pressure"]) | epochs["zhd_trusted"])
-    counts = [window_sums(mask, first, end) for mask in (complete, valid)]
-    has_pressure = counts[0] > 0
+    flags = epochs["flags"]
+    is_valid = is_usable(without(flags, REJECTED_PRESSURE))
+    is_complete = is_usable(flags) & (~np.isnan(epochs["pressure"]) | epochs["zhd_trusted"])
+    valid_count = window_counts(is_valid, first, end)
+    complete_count = window_counts(is_complete, first, end)
+    has_pressure = complete_count > 0
+    is_delay_alone = ~has_pressure & (valid_count > 0)
 
-    def mean(values: Array, among: Array) -> Array:
-        if not (used := among & ~np.isnan(values)).any():
-            return np.full(len(at), np.nan)
-        count, total = (window_sums(v, first, end) for v in (used, np.where(used, values, 0)))
-        return np.asarray(total / np.where(count > 0, count, np.nan))
-
-    means = {name: mean(numbers(epochs, name), complete) for name in _AVERAGED}
-    if (delay_alone := ~has_pressure & (counts[1] > 0)).any():
-        for name in _AVERAGED:
-            means[name][delay_alone] = mean(numbers(epochs, name), valid)[delay_alone]
+    averaged = epochs | {"daily_temperature": _daily_temperature_in_windows(epochs, first, end)}
+    means = {name: np.full(len(at), np.nan) for name in _AVERAGED}
+    for name in averaged.keys() & means.keys():
+        values = np.asarray(averaged[name], float)
+        means[name] = window_means(values, is_complete, first, end)
+        if is_delay_alone.any():
+            windows = first[is_delay_alone], end[is_delay_alone]
+            means[name][is_delay_alone] = window_means(values, is_valid, *windows)
     means["pressure"][~has_pressure] = np.nan
 
     # The position and the source of pressure are taken from one epoch of each window.
-    rows = np.append(np.flatnonzero(complete), 0)
-    representative = np.where(
-        has_pressure, rows[np.searchsorted(rows[:-1], first)], np.minimum(first, length(epochs) - 1)
-    )
-    barometer = window_sums(has_any(epochs["flags"], REJECTED_PRESSURE), first, end) > 0
+    representative: Array = np.minimum(first, len(time) - 1)
+    for window in np.flatnonzero(has_pressure & ~is_complete[representative]):
+        representative[window] += is_complete[first[window] : end[window]].argmax()
+    for name in ("station", "met_source", "file", *SITE_COLUMNS):
+        means[name] = epochs[name][representative]
     return means | {
-        **{
-            name: epochs[name][representative]
-            for name in ("station", "met_source", "file", *SITE_COLUMNS)
-        },
         "zhd_trusted": has_pressure & np.isnan(means["pressure"]),
-        "epochs": np.where(has_pressure, *counts).astype(np.int32),
+        "epochs": np.where(has_pressure, complete_count, valid_count).astype(np.int32),
         "has_pressure": has_pressure,
-        "barometer_flagged": barometer,
+        "barometer_flagged": window_counts(has_any(flags, REJECTED_PRESSURE), first, end) > 0,
         "has_epochs": end > first,
-        "is_mistimed": window_sums(has_any(epochs["flags"], Flag.CLOCK), first, end) > 0,
-        "has_delay": counts[1] > 0,
-        "ztd_at_lags": ztd_at_lags,
+        "is_mistimed": window_counts(has_any(flags, Flag.CLOCK), first, end) > 0,
+        "has_delay": valid_count > 0,
+        "ztd_at_lags": _delays_at_lags(epochs, at),
     }
 
 

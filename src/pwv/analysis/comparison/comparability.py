@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pwv.analysis.comparison.collocation import window_sums
 from pwv.analysis.comparison.iwv_series import IwvSeries
 from pwv.analysis.comparison.matching import heights_of, interval_of
 from pwv.analysis.statistics.time_means import slot_of
+from pwv.data._series import window_means
 from pwv.data.geodesy import distance
 from pwv.data.stations import same_station
 from pwv.data.table import Array, Table, run_starts
@@ -82,7 +82,7 @@ def averaging_problem(a: IwvSeries, b: IwvSeries, window: float) -> str:
         used = (end > first) & ~np.isnan(instants)
         if used.sum() < _FEWEST_FOR_MEANS:
             continue
-        means = window_sums(dense.iwv, first[used], end[used]) / (end - first)[used]
+        means = window_means(dense.iwv, np.isfinite(dense.iwv), first[used], end[used])
         as_means, as_instants = (np.std(sparse.iwv[used] - own) for own in (means, instants[used]))
         if as_means < (1 - _GAIN_OF_MEANS) * as_instants:
             return (

@@ -10,9 +10,9 @@ from pwv.analysis.comparison.collocation import (
     WINDOW_SLACK,
     check_pairing_limits,
     sun_is_up,
-    window_sums,
 )
 from pwv.analysis.comparison.iwv_series import IwvSeries
+from pwv.data._series import window_means
 from pwv.data.geodesy import distance
 from pwv.data.soundings import Soundings, columns_of, meta_of
 from pwv.data.stations import same_station
@@ -86,7 +86,7 @@ def at_common_times(a: IwvSeries, b: IwvSeries, window: float) -> Table:
         at, time, values = at // DAY * DAY + reach, time[sunlit], values[sunlit]
     first, end = np.searchsorted(time, at - reach), np.searchsorted(time, at + reach, "right")
     found = end > first
-    means = window_sums(values, first[found], end[found]) / (end - first)[found]
+    means = window_means(values, np.isfinite(values), first[found], end[found])
     own = sparse.iwv[found]
     return {
         "time": sparse.time[found],

@@ -30,12 +30,12 @@ def _inversions(rows: Table) -> list[Inversions]:
     periods = {"all": np.ones(len(hours), bool)}
     periods |= {SEASONS[code]: seasons == code for code, _ in split(seasons)}
     periods |= {f"{code:02d} UTC": hours == code for code, _ in split(hours)}
-    members, found = np.array(list(periods.values())), []
+    members, found = np.array(list(periods.values()), float), []
     for kind, band in product(("temperature", "humidity"), BANDS):
         count, depth, delay = (rows[f"{kind}_{band}_{m}"] for m in ("count", "depth", "delay"))
         has = count > 0
         terms = [~np.isnan(count), has, np.where(has, depth, 0), np.where(has, delay, 0)]
-        sums = [np.where(members, term, 0).sum(axis=1).tolist() for term in terms]
+        sums = (np.array(terms, float) @ members.T).tolist()
         for period, sounded, inverted, depths, delays in zip(periods, *sums, strict=True):
             if sounded:
                 found.append(
@@ -43,7 +43,7 @@ def _inversions(rows: Table) -> list[Inversions]:
                         kind=kind,
                         band=band,
                         period=period,
-                        n=sounded,
+                        n=int(sounded),
                         frequency=inverted / sounded,
                         depth=depths / inverted if inverted else np.nan,
                         delay=delays / inverted if inverted else np.nan,

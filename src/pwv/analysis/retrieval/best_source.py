@@ -63,7 +63,7 @@ def _temperatures(sources: _Sources, ranks: Sequence[Floats], is_climate: Array)
     vapour, vapour_source = sources.best(sources.column("vapour_pressure"), ranks)
     candidates = []
     for tm, own in zip(sources.column("tm"), temperatures, strict=True):
-        if not np.isnan(temperature).all():
+        if not (np.isnan(temperature).all() or np.isnan(tm).all()):
             beside = np.where(np.isnan(own), temperature, own)
             tm = np.where(is_implausible_tm(tm, beside), np.nan, tm)
         candidates.append(tm)
@@ -91,7 +91,7 @@ def best_of(estimates: Sequence[Estimate], size: int, zhd_supplied: bool = False
     of the delay file. With `zhd_supplied`, the source is one that has a ZHD.
     """
     sources, in_file = _Sources(estimates, size), estimates[0].values
-    flags = [estimate.values.get("flags", no_flags(size)) for estimate in estimates]
+    flags = [e.values["flags"] if "flags" in e.values else no_flags(size) for e in estimates]
     rejecting = [bits & FlagBits(REJECTING_FLAGS) for bits in flags]
     ranks = [_rank(estimate) for estimate in estimates]
     pressure_ranks = [

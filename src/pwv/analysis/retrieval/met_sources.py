@@ -340,7 +340,8 @@ def with_surface_met(
             parts.append(part)
     met = concat(parts)
     file_flags = met.pop("file_flags")
-    valid = np.where(has_any(met["flags"], REJECTED_PRESSURE), np.nan, met["pressure"])
+    valid = met["pressure"].copy()
+    valid[has_any(met["flags"], REJECTED_PRESSURE)] = np.nan
     met["flags"] |= check_delays(delays, antennas, met | {"pressure": valid}, neighbours, limits)
     if in_file.findings:  # the delays have the same clock as their barometer
         met["flags"] |= file_flags & FlagBits(Flag.CLOCK)

@@ -14,7 +14,7 @@ from pwv.data.flag_columns import FlagBits, flagged, has_any, no_flags
 from pwv.data.ragged import Ragged
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import any_height
-from pwv.data.table import Array, Table, length, median_of, numbers, take, uniform
+from pwv.data.table import Array, Table, length, median_of, numbers, or_else, take, uniform
 from pwv.data.times import HOUR, seconds
 from pwv.flags import Flag
 from pwv.physics.climate import weather_sd
@@ -61,7 +61,9 @@ class Estimate(NamedTuple):
 
 
 def _within(values: Floats, bounds: tuple[float, float]) -> Floats:
-    return np.where((values > bounds[0]) & (values < bounds[1]), values, np.nan)
+    possible = values.copy()
+    possible[(values <= bounds[0]) | (values >= bounds[1])] = np.nan
+    return possible
 
 
 def _possible(table: Table, stations: Ragged) -> Table:
@@ -91,7 +93,8 @@ def _checked_pressure(
     if "file" in record and not limits.off & Flag.CLOCK:
         # A sensor without a position of its own is near the antenna.
         site = record if not np.isnan(record["longitude"][0]) else delays
-        valid = np.where(flags == 0, values["pressure"], np.nan)
+        valid = values["pressure"].copy()
+        valid[flags != 0] = np.nan
         position = median_of(site["latitude"]), median_of(site["longitude"])
         nearby = int(record["lag_nearby"][0])
         lags = tide_lags(seconds(record["time"]), valid, record["file"], position, nearby)
@@ -142,7 +145,7 @@ def from_file(delays: Table, stations: Ragged, limits: Limits) -> InFile:
     values["pressure_sigma"] = uniform(reduction_sigma or BAROMETER_SIGMA, length(delays))
     values["pressure_interval"] = uniform(0.0, length(delays))
     split = delays["ztd"] - numbers(delays, "zwd")
-    values["zhd"] = np.where(np.isnan(numbers(delays, "zhd")), split, numbers(delays, "zhd"))
+    values["zhd"] = or_else(delays["zhd"], split) if "zhd" in delays else split
     if "zhd_trusted" in delays:
         values["zhd_trusted"] = delays["zhd_trusted"] & ~np.isnan(numbers(delays, "zhd"))
     return InFile(plain._replace(values=values), findings)

@@ -9,10 +9,10 @@ from pwv.analysis.statistics.result_types import Agreement, Contrast, Density, S
 from pwv.data.table import Array, median_of
 from pwv.data.times import DAY, seconds
 from pwv.physics.constants import Floats
+from pwv.quality.series import MAD_TO_SD
 
 _RESAMPLES = 1000
 _MOST_STEPS, _NARROWEST = 200, 0.05  # of the fit of a Gaussian; the second is in bins
-_MAD_TO_SD = 1.4826
 
 
 def student(freedom: float) -> float:
@@ -23,7 +23,7 @@ def student(freedom: float) -> float:
 
 
 def robust_sd(values: Floats) -> float:
-    return _MAD_TO_SD * median_of(np.abs(values - median_of(values)))
+    return MAD_TO_SD * median_of(np.abs(values - median_of(values)))
 
 
 def spread(difference: Floats) -> Spread:
@@ -91,9 +91,11 @@ def _ranks(values: Floats) -> Floats:
 
 def correlation(x: Floats, y: Floats) -> float:
     known = ~np.isnan(x + y)
-    if known.sum() < 3 or not (np.ptp(x[known]) and np.ptp(y[known])):
+    x, y = x[known], y[known]
+    if len(x) < 3 or x.min() == x.max() or y.min() == y.max():
         return np.nan
-    return float(np.corrcoef(x[known], y[known])[0, 1])
+    x, y = x - x.mean(dtype=float), y - y.mean(dtype=float)
+    return min(max(float(x @ y / np.sqrt((x @ x) * (y @ y))), -1.0), 1.0)
 
 
 def agreement(time: Array, reference: Floats, other: Floats) -> Agreement:
@@ -115,7 +117,7 @@ def agreement(time: Array, reference: Floats, other: Floats) -> Agreement:
                 half = _half_width(to(resampled), blocks[0].shape[1])
                 intervals[name] = back(to(found[name]) + np.array([-half, half])).tolist()
         relative = 100 * difference[reference > 0] / reference[reference > 0]
-    middle, robust = np.median(difference), robust_sd(difference)
+    middle, robust = median_of(difference), robust_sd(difference)
     return {
         "n": len(x),
         "bias": found["bias"],
@@ -152,7 +154,7 @@ def density(difference: Floats, width: float) -> Density:
     It is scaled to a probability density, the m / (n Δd) of Kablak (2011).
     """
     known = difference[~np.isnan(difference)]
-    centre = np.median(known) if known.size else 0.0
+    centre = median_of(known) if known.size else 0.0
     bins = np.floor(known[np.abs(known - centre) < 200 * width] / width).astype(int)
     first = bins.min() if bins.size else 0
     values = np.bincount(bins - first) / (max(known.size, 1) * width)

@@ -14,6 +14,7 @@ from pwv.physics.constants import Floats
 
 _FEWEST, _ENOUGH = 5, 40  # pairs for any fit, and for a period to have its own
 _MOST = 20_000  # pairs that a fit looks at
+_FACTORS = 64  # of at most `_MOST` each, whose product cannot overflow
 _CLIP_SIGMAS = 4.0  # standard deviations at which an outlier is clipped
 # The shares of the variance at the mean IWV that are tried for a². Dry air is never exact.
 _SHARES = np.geomspace(0.02, 1, 24)
@@ -29,6 +30,12 @@ class VarianceModel(NamedTuple):
         return np.asarray(np.hypot(self.constant, self.proportional * iwv))
 
 
+def _mean_logarithms(shapes: Floats) -> Floats:
+    """The mean logarithm of each row. That of a product of many values saves most of the time."""
+    products = np.multiply.reduceat(shapes, np.arange(0, shapes.shape[1], _FACTORS), axis=1)
+    return np.asarray(np.log(products).sum(axis=1) / shapes.shape[1])
+
+
 def fit_variance_model(residuals: Floats, iwv: Floats) -> VarianceModel:
     """Fit a and b to `residuals`, which are the differences minus their bias."""
     if len(residuals) < _FEWEST:
@@ -38,8 +45,8 @@ def fit_variance_model(residuals: Floats, iwv: Floats) -> VarianceModel:
     if not squares.any():
         return VarianceModel(0.0, 0.0)
     usual = level.mean() or 1.0
-    shapes = _SHARES[:, None] + (1 - _SHARES[:, None]) * level / usual
-    clipped, log_shapes, weights = squares, np.log(shapes).mean(axis=1), 1 / shapes
+    shapes = np.column_stack([_SHARES, 1 - _SHARES]) @ [np.ones(len(level)), level / usual]
+    clipped, log_shapes, weights = squares, _mean_logarithms(shapes), 1 / shapes
     for _ in range(3):
         scales = weights @ clipped / (len(squares) - 1)
         best = np.argmin(np.log(scales) + log_shapes)
@@ -63,7 +70,8 @@ def _about_biases(difference: Floats, period: Array) -> Floats:
     residuals = np.empty(len(difference))
     for _, rows in split(period):
         own = difference[rows]
-        low, high = np.quantile(own, [0.02, 0.98])
+        # `np.quantile` takes five times as long to find these 2 % and 98 % points.
+        low, high = np.interp([0.02, 0.98], np.linspace(0, 1, len(own)), np.sort(own))
         residuals[rows] = own - own.clip(low, high).mean()
     return residuals
 

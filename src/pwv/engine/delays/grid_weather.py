@@ -11,8 +11,7 @@ from pwv.data.schema import SITE_COLUMNS
 from pwv.data.table import Array, Table, factorize, groups, length, take, text
 from pwv.engine.delays.station_years import StationYear
 from pwv.engine.store.blocks import load_rows
-
-_GPT3_VALUES = 44  # at each node of its grid, which has twice as many columns as rows
+from pwv.io.formats.weather import gpt3
 
 
 def is_here(columns: Table, site: tuple[float, ...]) -> Array:
@@ -71,5 +70,5 @@ def finest_climatology(work: StationYear) -> Array | None:
     if not grids:
         return None
     values = max(grids, key=len)
-    rows = round(np.sqrt(len(values) / (2 * _GPT3_VALUES)))
-    return values.reshape(rows, 2 * rows, _GPT3_VALUES)
+    rows = round(np.sqrt(len(values) / (2 * gpt3.VALUES)))
+    return values.reshape(rows, 2 * rows, gpt3.VALUES)

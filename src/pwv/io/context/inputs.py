@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from pwv.io.context.format_files import FormatFile
 
 DATASET_STATE = "_pwv"  # a dataset's own folder, which holds no input
+CATALOGUE = "dataset.json"  # in that folder
 STATION_PAGES = "report-stations"  # the folder of a report's pages, next to report.html
 TREND_PAGE = "trends.html"
 FETCHED_CHANGES = "changes.csv"  # the equipment changes in a folder that `fetch` fills

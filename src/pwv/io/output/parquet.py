@@ -66,6 +66,8 @@ def _options(schema: Any) -> dict[str, Any]:
         "use_dictionary": [n for n in schema.names if n not in _SELDOM_REPEATED + _SLOWLY_CHANGING],
         # The indices into a dictionary are packed already.
         "compression": {n: "snappy" if n in _SLOWLY_CHANGING else "none" for n in schema.names},
+        # Evenly spaced times then take almost no space.
+        "column_encoding": {n: "DELTA_BINARY_PACKED" for n in schema.names if n == "time"},
         # Readers skip row groups by these.
         "write_statistics": [n for n in schema.names if n == "time" or n.endswith("station")],
         "store_schema": False,

@@ -35,11 +35,11 @@ if TYPE_CHECKING:
 _MOST_JUNK_LINES = 5
 _TEXT_KINDS = ("soundings", "delays", "met", "stations")
 _NOT_A_DATA_FILE = "not a data file"
-_MAX_JOINED, _LEAST_DIVIDED = 128, 16
+_MAX_JOINED, _LEAST_DIVIDED = 384, 16  # files; a year of daily ones then makes one batch
 
 
 def _finished(parse: Batch | Callable[[], Batch], document: Document, tag: Any) -> Batch:
-    """Parse a parse if necessary, tag its rows with their input, and apply the filters."""
+    """Parse a batch if necessary, tag its rows with their input, and apply the filters."""
     kind, data, _ = parse if isinstance(parse, Batch) else parse()
     options, usage = document.options, document.usage
     usage.kinds.add(kind)

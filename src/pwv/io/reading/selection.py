@@ -9,7 +9,7 @@ from urllib.parse import unquote
 import numpy as np
 
 from pwv.data.times import SECOND
-from pwv.io.context.inputs import DATASET_STATE, Input
+from pwv.io.context.inputs import CATALOGUE, DATASET_STATE, Input
 from pwv.io.context.log import Log
 from pwv.io.context.options import ReadOptions
 from pwv.io.output.atomic import is_hashed_name
@@ -17,7 +17,7 @@ from pwv.io.output.atomic import is_hashed_name
 
 def _own_files(dataset: str) -> Collection[str]:
     """The names of the files that pwv wrote. Any other file may hold any rows."""
-    catalogue = os.path.join(dataset, DATASET_STATE, "dataset.json")
+    catalogue = os.path.join(dataset, DATASET_STATE, CATALOGUE)
     with suppress(OSError, ValueError, KeyError, TypeError), open(catalogue, "rb") as file:
         return set(json.load(file)["partitions"])
     return ()

@@ -13,6 +13,7 @@ _CODEC = "lz4_raw"
 # A buffer is compressed only if its start shrinks to a third. Noisy values, such as delays, would
 # take a tenth of a run's time.
 _SAMPLE_BYTES, _LEAST_GAIN = 4096, 3
+_FEWEST_BYTES = 1024  # Less is written sooner than it is compressed.
 
 
 class _Buffer(NamedTuple):
@@ -26,7 +27,9 @@ class _Buffer(NamedTuple):
         import pyarrow as pa
 
         sample = data[:_SAMPLE_BYTES]
-        if _LEAST_GAIN * len(pa.compress(sample, _CODEC)) > len(sample):
+        if len(data) < _FEWEST_BYTES or _LEAST_GAIN * len(pa.compress(sample, _CODEC)) > len(
+            sample
+        ):
             return cls(pickle.PickleBuffer(data), None)
         return cls(pickle.PickleBuffer(pa.compress(data, _CODEC)), len(data))
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from pwv.data._series import off_median
-from pwv.data.flag_columns import FlagBits, flagged
+from pwv.data.flag_columns import flagged, set_flag
 from pwv.data.ragged import Ragged
-from pwv.data.table import Array, Table, split
+from pwv.data.table import Array, Table, or_else, split
 from pwv.data.times import HOUR, month_number, seconds
 from pwv.flags import Flag
 from pwv.physics.constants import DELAY_PER_HECTOPASCAL, Floats
@@ -95,25 +95,23 @@ def check_delays(
     time = seconds(delays["time"])
     flags = flagged(_large_sigmas(time, delays["ztd_sigma"], stations, limits), Flag.ZTD_SIGMA)
     if "ztd_rejected" in delays:
-        flags |= flagged(delays["ztd_rejected"], Flag.ZTD_REJECTED)
+        set_flag(flags, delays["ztd_rejected"], Flag.ZTD_REJECTED)
     possible = is_possible(delays["ztd"])
-    flags[~possible] |= FlagBits(Flag.ZTD_RANGE)
+    set_flag(flags, ~possible, Flag.ZTD_RANGE)
     if possible.any():
         rows: Any = slice(None) if possible.all() else possible
-        zhd = np.where(
-            np.isnan(met["pressure"]), met["zhd"], DELAY_PER_HECTOPASCAL * met["pressure"]
-        )
+        zhd = or_else(DELAY_PER_HECTOPASCAL * met["pressure"], met["zhd"])
         columns = time, delays["ztd"], zhd, met["temperature"]
         valid = WetDelays(*(np.ascontiguousarray(column[rows]) for column in columns))
         stations = stations.only(possible)
         spaced = valid._replace(time=stations.spaced(valid.time))
-        flags[rows] |= (
-            flagged(_spikes(spaced, limits), Flag.ZTD_SPIKE)
-            | flagged(_frozen(spaced.time, spaced.ztd, stations, limits), Flag.ZTD_FROZEN)
-            | _broken_days(spaced.time, spaced.ztd, stations, limits)
-            | check_wet_delays(valid, stations, neighbours, limits)
-        )
-    return np.asarray(limits.applied(flags) | flagged(np.isnan(delays["ztd"]), Flag.ZTD_RANGE))
+        of_valid = check_wet_delays(valid, stations, neighbours, limits)
+        set_flag(of_valid, _spikes(spaced, limits), Flag.ZTD_SPIKE)
+        set_flag(of_valid, _frozen(spaced.time, spaced.ztd, stations, limits), Flag.ZTD_FROZEN)
+        flags[rows] |= of_valid | _broken_days(spaced.time, spaced.ztd, stations, limits)
+    flags = limits.applied(flags)
+    set_flag(flags, np.isnan(delays["ztd"]), Flag.ZTD_RANGE)
+    return flags
 
 
 class DelayInHectopascals:
@@ -128,9 +126,11 @@ class DelayInHectopascals:
 
     @cached_property
     def _known(self) -> tuple[Array, Floats]:
-        known = is_possible(self._delays["ztd"])
-        time = seconds(self._delays["time"])[known].astype(float)  # as `np.interp` needs it
-        return time, self._delays["ztd"][known] / DELAY_PER_HECTOPASCAL
+        time, ztd = seconds(self._delays["time"]), self._delays["ztd"]
+        is_known = is_possible(ztd)
+        if not is_known.all():
+            time, ztd = time[is_known], ztd[is_known]
+        return time.astype(float), ztd / DELAY_PER_HECTOPASCAL  # as `np.interp` needs them
 
     def __call__(self, at: Array) -> Floats:
         self.was_needed = True

@@ -6,18 +6,19 @@ jump at midnight that a later midnight undoes is an error of the days in between
 
 import numpy as np
 
+from pwv.data._series import bends, step_starts, window_counts, window_means
 from pwv.data.ragged import Ragged
-from pwv.data.table import Array, run_starts
+from pwv.data.table import Array
 from pwv.data.times import DAY, HOUR
 from pwv.physics.constants import Floats
 from pwv.quality import thresholds
+from pwv.quality.series import MAD_TO_SD
 
 _EARLY = 60  # s by which a day may start before midnight, as a day of GPS time does
 _LONGEST_STEP = 3 * HOUR  # between two epochs, for their difference to count as a jump
 _LEVEL_REACH = 3 * HOUR
 # The second differences of white noise have a median size of this many standard deviations.
 _MEDIAN_BEND = 0.6745 * 6**0.5
-_MAD_TO_SD = 1.4826  # of a normal distribution
 _LASTING_SHARE = 0.5  # of a jump, which the hours around it must show too
 _UNDOING_RATIO = (0.4, 2.5)  # of two jumps that undo each other, while the weather changes too
 _LONE_JUMP = 1.25  # times the limit, for a jump that no second one confirms
@@ -36,7 +37,7 @@ def _midnight_jumps(time: Array, ztd: Floats, starts: Array, limit: float) -> Fl
     rows = starts[1:]
     is_seen = time[rows] - time[rows - 1] <= _LONGEST_STEP
     steps = np.where(is_seen, ztd[rows] - ztd[rows - 1], np.nan)
-    usual = _MAD_TO_SD * np.median(np.abs(steps[is_seen])) if is_seen.any() else 0
+    usual = MAD_TO_SD * np.median(np.abs(steps[is_seen])) if is_seen.any() else 0
     jumps = np.where(np.abs(steps) <= max(limit, thresholds.JUMP_SIGMAS * usual), 0, steps)
     # One bad epoch at the edge of a solution does not displace its day.
     for i in np.flatnonzero(np.abs(jumps) > 0):
@@ -118,23 +119,20 @@ def noisy_days(time: Array, ztd: Floats, starts: Array, limit: float) -> Array:
 
     Most of the day must do so, which a front or a thunderstorm does not.
     """
-    bends, steps = np.zeros(len(ztd)), np.diff(time)
-    is_known = np.zeros(len(ztd), bool)
-    is_known[1:-1] = steps[1:] + steps[:-1] <= 2 * HOUR + _EARLY
-    bends[1:-1] = np.abs(np.diff(ztd, 2))
-    bends *= is_known
-    counts = np.add.reduceat(is_known, starts, dtype=int)
-    is_full, means = counts >= thresholds.FEWEST_IN_DAY, np.add.reduceat(bends, starts)
-    means /= np.maximum(counts, 1)
-    day, ends = day_of(time[starts]), np.append(starts[1:], len(ztd))
+    sizes = bends(time, ztd, 2 * HOUR + _EARLY)
+    is_known = ~np.isnan(sizes)
+    ends = np.append(starts[1:], len(ztd))
+    is_full = window_counts(is_known, starts, ends) >= thresholds.FEWEST_IN_DAY
+    means = window_means(sizes, is_known, starts, ends)
+    day = day_of(time[starts])
     noisy = np.zeros(len(starts), bool)
     for i in np.flatnonzero(is_full & (means > limit * _MEDIAN_BEND / 2)):
         own = slice(starts[i], ends[i])
         usual = np.median(means[is_full & (np.abs(day - day[i]) <= thresholds.REACH // DAY)])
         least = max(limit * _MEDIAN_BEND, thresholds.NOISE_RATIO * usual)
-        noisy[i] = np.median(bends[own][is_known[own]]) > least
+        noisy[i] = np.median(sizes[own][is_known[own]]) > least
     return noisy
 
 
 def day_starts(time: Array) -> Array:
-    return run_starts(day_of(time))
+    return step_starts(time, DAY, _EARLY)

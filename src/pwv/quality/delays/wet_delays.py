@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pwv.data._series import step_starts
 from pwv.data.flag_columns import no_flags
 from pwv.data.ragged import Ragged
-from pwv.data.table import Array, median_of, repeated, run_starts
+from pwv.data.table import Array, median_of, repeated
 from pwv.data.times import DAY, HOUR
 from pwv.flags import Flag
 from pwv.physics.constants import IWV_PER_DELAY, ZERO_CELSIUS, Floats
@@ -48,9 +49,9 @@ class _Season(NamedTuple):
 
     @classmethod
     def of(cls, time: Array, ztd: Floats) -> "_Season":
-        hourly = run_starts(time // HOUR)
+        hourly = step_starts(time, HOUR)
         hours, values = time[hourly], ztd[hourly]
-        blocks = run_starts(hours // _BLOCK)
+        blocks = step_starts(hours, _BLOCK)
         middles = hours[blocks] // _BLOCK * _BLOCK + _BLOCK // 2
         edges = np.searchsorted(hours, [middles - thresholds.REACH, middles + thresholds.REACH])
         usual = statistics_in([values], *edges)
@@ -141,8 +142,9 @@ def _check_excursions(
     usual, sd = (
         repeated(values, season.starts, len(time)) for values in (season.median, season.sd)
     )
-    rows = np.flatnonzero(np.abs(ztd - usual) > thresholds.EXCURSION_SIGMAS * sd)
-    departure, sd = (ztd - usual)[rows], sd[rows]
+    departure = ztd - usual
+    rows = np.flatnonzero(np.abs(departure) > thresholds.EXCURSION_SIGMAS * sd)
+    departure, sd = departure[rows], sd[rows]
     is_suspect = np.abs(departure) > _least_suspect(sd, limits)
     runs = [run for run in _excursions(time, rows, departure) if is_suspect[run].any()]
     tolerance = np.where(is_suspect, _least_disagreement(limits) / 2, np.inf)

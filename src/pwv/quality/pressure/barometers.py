@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pwv.data._series import off_median
-from pwv.data.flag_columns import flagged, no_flags
+from pwv.data.flag_columns import flagged, no_flags, set_flag
 from pwv.data.stations import any_height
 from pwv.data.table import (
     Array,
@@ -206,10 +206,10 @@ def check_barometer(
     each row.
     """
     flags, height = no_flags(length(record)), any_height(site)
-    known = np.flatnonzero(~np.isnan(record["pressure"]))
-    if not known.size:
+    is_known = ~np.isnan(record["pressure"])
+    if not is_known.any():
         return BarometerCheck(flags, "")
-    rows: Any = known if known.size < len(flags) else slice(None)
+    rows: Any = slice(None) if is_known.all() else np.flatnonzero(is_known)
     # A constant column may be held as one value, which the compiled tests cannot read.
     time, pressure = seconds(record["time"])[rows], np.ascontiguousarray(record["pressure"][rows])
     above_sea = not np.isnan(site["height"]).all()
@@ -223,10 +223,10 @@ def check_barometer(
     own = flagged(
         _erratic(time, pressure, storms, climate, delay_at, limits), Flag.PRESSURE_ERRATIC
     )
-    own |= flagged(is_frozen(time, pressure, thresholds.PRESSURE_FROZEN), Flag.PRESSURE_FROZEN)
+    set_flag(own, is_frozen(time, pressure, thresholds.PRESSURE_FROZEN), Flag.PRESSURE_FROZEN)
 
     bursts = _in_failing_bursts(time, pressure, place, delay_at, limits)
-    own |= flagged(bursts, Flag.PRESSURE_ERRATIC)
+    set_flag(own, bursts, Flag.PRESSURE_ERRATIC)
     if bursts.any() and not bursts.all():
         climate = find_climate(time[~bursts], pressure[~bursts], place.latitude)
 
@@ -235,12 +235,17 @@ def check_barometer(
         calm = left & ~storms
         time_left, pressure_left, storms_left = (_only(c, left) for c in (time, pressure, storms))
         outliers = find_errors(time_left, pressure_left, storms_left, climate, delay_at, limits)
-        own[left] = flagged(outliers, Flag.PRESSURE_OUTLIER)
+        if outliers.any():
+            own[left] = flagged(outliers, Flag.PRESSURE_OUTLIER)
         values = {name: _only(record[name][rows], calm) for name in ("pressure", "vapour_pressure")}
-        own[calm], warning, refutes_height = _against_height(
+        of_level, warning, refutes_height = _against_height(
             _only(time, calm), values, _only(outliers, ~storms_left), place, delay_at, limits
         )
-    flags[rows] = own | flagged(is_out_of_range, Flag.PRESSURE_RANGE)
+        if outliers.any() or of_level.any():
+            own[calm] = of_level
+    set_flag(own, is_out_of_range, Flag.PRESSURE_RANGE)
+    flags[rows] = own
     if 2 * np.count_nonzero(valid := flags[rows] == 0) < len(flags):
+        known = np.flatnonzero(is_known)
         flags[_unsupported(record, known[valid & ~storms], place)] = Flag.PRESSURE_OUTLIER
     return BarometerCheck(flags, warning, refutes_height)

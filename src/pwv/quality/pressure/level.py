@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwv.data.table import Array, run_starts
+from pwv.data._series import step_starts
+from pwv.data.table import Array
 from pwv.data.times import DAY
 from pwv.flags import Flag
 from pwv.option_names import option
@@ -36,7 +37,7 @@ def _spread(time: Array, place: BarometerSite) -> float:
 
     It is larger for a record that is short, or that covers only a part of the year.
     """
-    days = time[run_starts(time // DAY)] // DAY
+    days = time[step_starts(time, DAY)] // DAY
     unseen = 1 - len(np.unique(days % 365 // 31)) / 12
     season = thresholds.SEASON_SD * np.interp(abs(place.latitude), _TROPICS, [_TROPICAL_SEASONS, 1])
     weather = weather_sd(place.latitude) / np.sqrt(1 + len(days) / _INDEPENDENT_DAYS)

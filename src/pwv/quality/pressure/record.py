@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwv.data.table import Array, median_of, run_starts
+from pwv.data._series import step_starts, window_counts
+from pwv.data.table import Array, median_of
 from pwv.data.times import DAY, HOUR
 from pwv.physics.climate import weather_sd
 from pwv.physics.constants import Floats
@@ -67,11 +68,11 @@ class Climate(NamedTuple):
 
 
 def find_climate(time: Array, pressure: Floats, latitude: float) -> Climate:
-    days = time // DAY
-    starts = run_starts(days)
+    starts = step_starts(time, DAY)
+    days = time[starts] // DAY
     means = np.add.reduceat(pressure, starts) / np.diff(starts, append=len(time))
-    later = np.minimum(np.searchsorted(days[starts], days[starts] + _WEATHER_DAYS), len(starts) - 1)
-    changes = (means[later] - means)[days[starts][later] == days[starts] + _WEATHER_DAYS]
+    later = np.minimum(np.searchsorted(days, days + _WEATHER_DAYS), len(starts) - 1)
+    changes = (means[later] - means)[days[later] == days + _WEATHER_DAYS]
     least, most = thresholds.PRESSURE_SD
     if len(changes) < _FEWEST_CHANGES:
         sd = max(weather_sd(latitude), least)
@@ -117,7 +118,10 @@ def _jump_sizes(
 
 def _without_slopes(jumps: Floats, pressure: Floats) -> Floats:
     """`jumps`, without the small ones that only continue a steep rise or fall."""
-    step, at = np.diff(pressure, prepend=pressure[0], append=pressure[-1]), np.flatnonzero(jumps)
+    at = np.flatnonzero(jumps > 0)
+    if not at.size:
+        return jumps
+    step = np.diff(pressure, prepend=pressure[0], append=pressure[-1])
     beside = np.maximum(step[at] / step[at + 1], step[at + 2] / step[at + 1])
     jumps[at[(beside > _SLOPE_SHARE) & (jumps[at] < _SMALL_JUMP)]] = 0
     return jumps
@@ -144,7 +148,7 @@ def _delay_follows(departure: Floats, delay: Floats, around: Floats, least: floa
     if known.sum() < _FEWEST_IN_STORM:
         return False
     departure, delay = departure[known], delay[known]
-    shown = (np.median(delay) - median_of(around)) / np.float64(np.median(departure))
+    shown = (median_of(delay) - median_of(around)) / np.float64(median_of(departure))
     if shown > least + _LEVEL_MARGIN:
         return True
     centred = departure - departure.mean()
@@ -225,12 +229,13 @@ def find_storms(
     departure = pressure - (np.percentile(pressure, _CALM_PERCENTILE) if short else climate.median)
     least, sigmas = thresholds.STORM_DEPTH
     deep = max(least, sigmas * climate.sd)
-    if np.abs(departure).max() <= deep:
+    distance = np.abs(departure)
+    if distance.max() <= deep:
         return storms
-    side = np.sign(departure) * (np.abs(departure) > deep / 2)
-    new = np.append(True, (np.diff(side) != 0) | (np.diff(time) > DAY))
+    side = (departure > deep / 2).view(np.int8) - (departure < -deep / 2).view(np.int8)
+    new = np.append(True, (side[1:] != side[:-1]) | (np.diff(time) > DAY))
     edges = np.append(np.flatnonzero(new), len(time))
-    depths = np.maximum.reduceat(np.abs(departure), edges[:-1])
+    depths = np.maximum.reduceat(distance, edges[:-1])
     jumps = _jump_sizes(time, pressure, climate, delay_at, limits)
     for i in np.flatnonzero((depths > deep) & (np.diff(edges) >= _FEWEST_IN_STORM)):
         run = slice(edges[i], edges[i + 1])
@@ -287,14 +292,17 @@ def find_errors(
     if (midway := midway[~storms[midway]]).size:
         pressure = pressure.copy()
         pressure[midway] = pressure[midway - 1]
-    departure = np.where(storms, 0, pressure - climate.median)
+    departure = pressure - climate.median
+    departure[storms] = 0
     jumps = _without_slopes(_jump_sizes(time, pressure, climate, delay_at, limits), pressure)
     jumps[storms[1:] | storms[:-1]] = 0
     gaps = np.diff(time) > _GAP
-    starts = np.flatnonzero(np.append(True, (jumps > 0) | gaps | (np.diff(time // DAY) > 0)))
+    is_start = np.append(True, (jumps > 0) | gaps)
+    is_start[step_starts(time, DAY)] = True
+    starts = np.flatnonzero(is_start)
     counts = np.diff(starts, append=len(time))
     # A storm is no evidence for or against an error, so it takes the state of its surroundings.
-    calm = np.add.reduceat(~storms, starts, dtype=int)
+    calm = window_counts(~storms, starts, starts + counts)
     level = np.add.reduceat(departure, starts) / np.maximum(calm, 1) / climate.sd
     outliers = beyond(np.abs(departure), climate.sd, thresholds.PRESSURE_OUTLIER)
     outliers[midway[jumps[midway] > 0]] = True

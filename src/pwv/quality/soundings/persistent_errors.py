@@ -18,13 +18,12 @@ def _runs(time: Array, values: Array, inside: Array) -> list[tuple[Array, Array]
     """
     rows = np.flatnonzero(~np.isnan(values))
     edges = np.flatnonzero(np.diff(inside[rows], prepend=False, append=False)).reshape(-1, 2)
-    found = []
-    for start, end in edges[edges[:, 1] - edges[:, 0] > 1].tolist():
-        ends = np.array([(start, start - 1), (end - 1, end)])
-        pairs = rows[ends[(ends[:, 1] >= 0) & (ends[:, 1] < len(rows))]]
-        close = np.abs(time[pairs[:, 0]] - time[pairs[:, 1]]) <= 2 * thresholds.NEIGHBOUR_REACH
-        found.append((rows[start:end], pairs[close]))
-    return found
+    start, end = edges[edges[:, 1] - edges[:, 0] > 1].T
+    inner, outer = np.array([start, end - 1]).T, np.array([start - 1, end]).T  # [run, side]
+    pairs = np.stack([rows[inner], rows.take(outer, mode="clip")], axis=2)
+    is_close = np.abs(time[pairs[..., 0]] - time[pairs[..., 1]]) <= 2 * thresholds.NEIGHBOUR_REACH
+    is_close &= (outer >= 0) & (outer < len(rows))
+    return [(rows[start[run] : end[run]], pairs[run, is_close[run]]) for run in range(len(start))]
 
 
 def persistent_temperature_errors(time: Array, departure: Array, sd: Array) -> Array:
