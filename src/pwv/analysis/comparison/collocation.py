@@ -93,9 +93,9 @@ def around_launches(epochs: Table, launch: Array, window: float) -> Table:
     means["pressure"][~has_pressure] = np.nan
 
     # The position and the source of pressure are taken from one epoch of each window.
-    representative: Array = np.minimum(first, len(time) - 1)
-    for window in np.flatnonzero(has_pressure & ~is_complete[representative]):
-        representative[window] += is_complete[first[window] : end[window]].argmax()
+    representative = np.minimum(first, len(time) - 1)
+    for row in np.flatnonzero(has_pressure & ~is_complete[representative]):
+        representative[row] += is_complete[first[row] : end[row]].argmax()
     for name in ("station", "met_source", "file", *SITE_COLUMNS):
         means[name] = epochs[name][representative]
     return means | {
