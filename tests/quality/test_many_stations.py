@@ -6,7 +6,7 @@ import pytest
 
 import pwv
 from pwv.data.geodesy import distance
-from pwv.data.nearby import Nearby
+from pwv.data.nearby import nearby
 from pwv.data.ragged import Ragged
 from pwv.quality.pressure.barometers import check_barometer
 
@@ -83,6 +83,44 @@ def test_one_call_equals_all_tests_on_each_station(seed, monkeypatch, caplog):
     assert together["flags"].nunique() > 6
 
 
+def simulated_sensors(seed, delays):
+    """Weather stations at or near the antennas, of several kinds. Half of them have a fault."""
+    rng, sensors = np.random.default_rng(seed), []
+    for number, (antenna, rows) in enumerate(delays.groupby("station")):
+        first = rows.iloc[0]
+        time = pd.date_range(first.time - pd.Timedelta("2h"), rows.time.max(), freq="h")
+        height = first.height + rng.choice([0, -5, 150, 1200])
+        sensor = pd.DataFrame(
+            {
+                "station": rng.choice([antenna, f"M{number:03d}"]),
+                "time": time,
+                "pressure": 1013 * np.exp(-height / 8400) + rng.normal(0, 0.1, len(time)).cumsum(),
+                "temperature": 283 + rng.normal(0, 0.3, len(time)).cumsum(),
+                "latitude": first.latitude + rng.choice([0, 0.1]),
+                "longitude": first.longitude,
+                "height": rng.choice([height, height, np.nan]),
+            }
+        )
+        sensor = with_fault(sensor, rng.choice(FAULTS[:7] + [""] * 5), rng)
+        if number % 5 == 0:
+            sensor["sea_level_pressure"] = sensor.pop("pressure") * np.exp(height / 8400)
+        sensors.append(sensor)
+    return pd.concat(sensors, ignore_index=True)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_weather_stations_give_the_same_for_many_as_for_one(seed, monkeypatch):
+    delays = simulated_network(seed)
+    met = simulated_sensors(seed, delays)
+    delays.loc[delays.station.str[1:].astype(int) % 4 > 0, "pressure"] = np.nan
+    together = pwv.retrieve(delays, met=met, met_distance=25, threads=1)
+    monkeypatch.setattr("pwv.engine.delays.epochs._LONG_ROWS", 0)
+    alone = pwv.retrieve(delays, met=met, met_distance=25, threads=1)
+    pd.testing.assert_frame_equal(alone, together, check_exact=True)
+    assert alone.attrs == together.attrs
+    assert (together.met_source == "table").mean() > 0.1
+
+
 def test_a_climatology_is_the_same_for_many_as_for_one(data, monkeypatch):
     delays, grid = simulated_network(5), data / "models/gpt3_5.grd"
     number = delays.station.str[1:].astype(int)
@@ -135,7 +173,8 @@ def test_nearby_stations_are_those_of_a_full_search():
     rng = np.random.default_rng(0)
     latitude, longitude = rng.uniform(80, 90, 300), rng.uniform(-180, 180, 300)
     latitude[::17] = np.nan
-    found = Nearby(latitude, longitude).within(latitude, longitude, 150)
+    positions = np.array([latitude, longitude])
+    found = nearby(positions, positions, 150)
     for north, east, (numbers, _) in zip(latitude, longitude, found, strict=True):
         apart = distance(north, east, latitude, longitude)
         assert list(numbers) == [other for other in np.argsort(apart) if apart[other] <= 150]

@@ -22,27 +22,23 @@ def _cubes(latitude: Array, longitude: Array, edge: float) -> dict[tuple[int, ..
     return cubes
 
 
-class Nearby:
-    """Some positions. Those that are unknown are near nothing."""
+def nearby(positions: Array, around: Array, reach: float) -> list[tuple[Array, Array]]:
+    """For each place `around`, the numbers and distances of the positions up to `reach` km from it.
 
-    def __init__(self, latitude: Array, longitude: Array) -> None:
-        self._latitude, self._longitude = latitude, longitude
-
-    def within(self, latitude: Array, longitude: Array, reach: float) -> list[tuple[Array, Array]]:
-        """For each place, the numbers and distances of the positions up to `reach` km from it.
-
-        The nearest comes first.
-        """
-        found = [(np.empty(0, np.intp), np.empty(0))] * len(latitude)
-        edge = max(2 * reach, 1)  # With smaller cubes, most would hold only one place.
-        cubes = _cubes(self._latitude, self._longitude, edge)
-        for corner, places in _cubes(latitude, longitude, edge).items() if cubes else ():
-            around = product(*((at - 1, at, at + 1) for at in corner))
-            numbers = np.array(sorted(n for cube in around for n in cubes.get(cube, ())), np.intp)
-            others = self._latitude[numbers], self._longitude[numbers]
-            distances = distance(latitude[places, None], longitude[places, None], *others)
-            for place, apart in zip(places, distances, strict=True):
-                near = np.flatnonzero(apart <= reach)
-                near = near[np.argsort(apart[near], kind="stable")]
-                found[place] = numbers[near], apart[near]
-        return found
+    Both arrays have the latitudes and then the longitudes. The nearest position comes first, and
+    one that is unknown is near nothing.
+    """
+    latitude, longitude = around[:2]
+    found = [(np.empty(0, np.intp), np.empty(0))] * len(latitude)
+    edge = max(2 * reach, 1)  # With smaller cubes, most would hold only one place.
+    cubes = _cubes(positions[0], positions[1], edge)
+    for corner, places in _cubes(latitude, longitude, edge).items() if cubes else ():
+        adjacent = product(*((at - 1, at, at + 1) for at in corner))
+        numbers = np.array(sorted(n for cube in adjacent for n in cubes.get(cube, ())), np.intp)
+        others = positions[0][numbers], positions[1][numbers]
+        distances = distance(latitude[places, None], longitude[places, None], *others)
+        for place, apart in zip(places, distances, strict=True):
+            near = np.flatnonzero(apart <= reach)
+            near = near[np.argsort(apart[near], kind="stable")]
+            found[place] = numbers[near], apart[near]
+    return found

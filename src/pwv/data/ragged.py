@@ -13,6 +13,11 @@ from pwv.data.times import DAY
 _SPACING = 500_000 * DAY
 
 
+def within_station(waits: Array) -> Array:
+    """The differences of some spaced times. They are infinite between different stations."""
+    return np.where(waits < _SPACING / 2, waits, np.inf)
+
+
 class Ragged:
     """Says which consecutive rows belong to each station. A station may have none.
 
@@ -21,13 +26,22 @@ class Ragged:
 
     def __init__(self, sizes: Sequence[int] | Array) -> None:
         self.sizes = np.asarray(sizes, np.intp)
-        self.edges = np.append(0, np.cumsum(self.sizes))
+        self.edges = np.zeros(len(self.sizes) + 1, np.intp)
+        self.sizes.cumsum(out=self.edges[1:])
 
     def __len__(self) -> int:
         return len(self.sizes)
 
     def rows(self, station: int) -> slice:
         return slice(self.edges[station], self.edges[station + 1])
+
+    def rows_of(self, stations: Array) -> Array | slice:
+        """The rows of some stations, whose numbers rise."""
+        if stations[-1] - stations[0] == len(stations) - 1:
+            return slice(self.edges[stations[0]], self.edges[stations[-1] + 1])
+        sizes = self.sizes[stations]
+        skipped = self.edges[stations + 1] - sizes.cumsum()
+        return np.asarray(np.arange(sizes.sum()) + np.repeat(skipped, sizes))
 
     def each(self, is_chosen: Array) -> Iterator[tuple[int, slice]]:
         """The number and the rows of each chosen station."""

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pwv.analysis.comparison.instruments import SONDE_AND_GNSS
-from pwv.analysis.retrieval.surface_met import MAX_RISE, SOUNDING_SIGMA
+from pwv.analysis.retrieval.weather_records import MAX_RISE, SOUNDING_SIGMA
 from pwv.data.geodesy import distance
 from pwv.data.table import Array, Table, length, median_of, split
 from pwv.data.times import seconds

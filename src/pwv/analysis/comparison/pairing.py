@@ -11,7 +11,8 @@ from pwv.analysis.comparison.gnss_errors import zhd_error
 from pwv.analysis.comparison.instruments import SONDE_AND_GNSS
 from pwv.analysis.comparison.reasons import PAIRED, pairing_reasons
 from pwv.analysis.retrieval.conversion import SIGMA_PARTS, to_iwv
-from pwv.analysis.retrieval.surface_met import BAROMETER_SIGMA, SOUNDING_SIGMA
+from pwv.analysis.retrieval.surface_met import BAROMETER_SIGMA
+from pwv.analysis.retrieval.weather_records import SOUNDING_SIGMA
 from pwv.data.flag_columns import no_flags
 from pwv.data.table import (
     Array,

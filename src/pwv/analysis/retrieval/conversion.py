@@ -195,7 +195,7 @@ def no_epochs(constants: str) -> Table:
     nothing = {"station": text("", 0), "time": np.full(0, NO_TIME)}
     nothing |= dict.fromkeys(("ztd", "ztd_sigma", *SITE_COLUMNS), np.empty(0))
     return to_iwv(
-        nothing | best_of([from_file(nothing, Ragged([0]), Limits()).estimate], 0),
+        nothing | best_of([from_file(nothing, Ragged([0]), Limits()).as_one()], 0),
         standard_choices(),
         constants,
         Limits(),

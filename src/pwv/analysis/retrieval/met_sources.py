@@ -1,9 +1,10 @@
-"""Combining one antenna's delays with the best surface meteorology from all of its sources."""
+"""Combining the delays of antennas with the best surface meteorology from all their sources."""
 
 import os
+from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import combinations, groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,14 @@ from pwv.analysis.retrieval.pressure_doubts import (
     cross_check,
     doubt_by_reported_iwv,
     reject_climatology_in_gaps,
+)
+from pwv.analysis.retrieval.surface_met import Estimates
+from pwv.analysis.retrieval.weather_records import (
+    MAX_RISE,
+    Records,
+    from_models,
+    from_records,
+    rise_to,
 )
 from pwv.data.flag_columns import FlagBits, has_any, without
 from pwv.data.ragged import Ragged
@@ -32,6 +41,7 @@ from pwv.quality.delays.checks import check_delays, is_possible
 from pwv.quality.delays.wet_delays import Neighbours
 from pwv.quality.limits import Limits
 from pwv.quality.positions import NO_DOUBT, PositionDoubt
+from pwv.quality.pressure.sources import may_disagree
 from pwv.quality.thresholds import MOST_SMALL_LAG
 
 
@@ -92,7 +102,7 @@ class MetRecord(NamedTuple):
     distance: float | None  # km; None at the GNSS station itself
     doubt: PositionDoubt  # about its own position
     is_site_assumed: bool  # nothing says where it was measured
-    sound: set[Hashable] | None = None  # see `from_series`
+    passed: set[Hashable]  # see `Records`
 
 
 class MetSources(NamedTuple):
@@ -105,10 +115,17 @@ class MetSources(NamedTuple):
     has_barometer: bool  # whether the station has one of its own, in any year
     doubt: PositionDoubt  # about the antenna's position
 
+    def likeness(self) -> Hashable:
+        """It is equal for the antennas whose sources can be taken in one call."""
+        records = tuple((r.source, r.distance is None, frozenset(r.rows)) for r in self.records)
+        models = tuple((source, frozenset(rows)) for source, rows in (self.models or {}).items())
+        return records, models
+
     @property
-    def are_plain(self) -> bool:
-        """Whether it has only its delay files and a climatology, and a position without doubt."""
-        return not self.records and self.models is None and self.doubt is NO_DOUBT
+    def has_doubts(self) -> bool:
+        """Whether a position is in doubt, or a weather model has no values for it."""
+        is_placed = all(r.doubt is NO_DOUBT and not r.is_site_assumed for r in self.records)
+        return not is_placed or self.doubt is not NO_DOUBT or self.models == {}
 
 
 class Findings(NamedTuple):
@@ -118,29 +135,71 @@ class Findings(NamedTuple):
     clocks: list[WrongClock]
 
 
-def _from_records(
-    records: Sequence[MetRecord], delays: Table, options: MetOptions, advice: list[str]
-) -> Iterator[NamedEstimate]:
-    out_of_reach = []
-    for station, source, rows, apart, doubt, is_assumed, sound in records:
-        rise = median_of(surface_met.rise_to(delays, rows))
-        estimate = surface_met.from_series(
-            source, rows, delays, apart, options.met_gap, options.limits, sound
+class _Antennas(NamedTuple):
+    """Some antennas, with the estimates that have been made for them."""
+
+    numbers: Array  # among all antennas of the call
+    places: Array  # of their rows among all rows
+    delays: Table
+    ragged: Ragged
+    sources: list[MetSources]
+    estimates: list[Estimates]  # from the delay files, then from each record, then from each model
+
+    def only(self, chosen: Array) -> "_Antennas":
+        if len(chosen) == len(self.numbers):
+            return self
+        rows = self.ragged.rows_of(chosen)
+        return _Antennas(
+            self.numbers[chosen],
+            self.places[rows],
+            take(self.delays, rows),
+            Ragged(self.ragged.sizes[chosen]),
+            [self.sources[antenna] for antenna in chosen.tolist()],
+            [estimates.only(chosen, rows) for estimates in self.estimates],
         )
-        is_assumed_here = has_any(estimate.values["flags"], Flag.HEIGHT_ASSUMED).any()
-        if np.isnan(rise) and (apart is not None or is_assumed_here):
-            advice.append(
+
+
+def _with_estimates(alike: _Antennas, options: MetOptions, advice: list[list[str]]) -> _Antennas:
+    """Add the estimates from records and models. `advice` is extended for each antenna."""
+    delays, antennas, estimates = alike.delays, alike.ragged, list(alike.estimates)
+    out_of_reach = defaultdict(list)
+    for of_each in zip(*(own.records for own in alike.sources), strict=True):
+        records = Records.of(of_each[0].source, [record.rows for record in of_each])
+        records = records._replace(passed=[record.passed for record in of_each])
+        if is_neighbour := of_each[0].distance is not None:
+            records = records._replace(distances=np.array([r.distance for r in of_each]))
+        estimates.append(from_records(records, delays, antennas, options.met_gap, options.limits))
+        rises = antennas.median(rise_to(delays, antennas, records))
+        is_assumed = antennas.count(has_any(estimates[-1].values["flags"], Flag.HEIGHT_ASSUMED)) > 0
+        for antenna in np.flatnonzero(np.isnan(rises) & (is_neighbour | is_assumed)).tolist():
+            advice[alike.numbers[antenna]].append(
                 f"the antenna's height cannot be compared with that of the meteorological station "
-                f"{station}: {geoid_advice()}"
+                f"{of_each[antenna].station}: {geoid_advice()}"
             )
-        elif abs(rise) > surface_met.MAX_RISE:
-            out_of_reach.append(station)
-        add_doubt(estimate.values, doubt)
-        yield NamedEstimate(f"{station} ({source})", estimate, apart is not None, is_assumed)
-    if out_of_reach:
-        advice.append(
-            f"the surface meteorology of {', '.join(out_of_reach)} is not used, because it was "
-            f"measured over {surface_met.MAX_RISE:.0f} m above or below the antenna"
+        for antenna in np.flatnonzero(np.abs(rises) > MAX_RISE).tolist():
+            out_of_reach[alike.numbers[antenna]].append(of_each[antenna].station)
+    for number, stations in out_of_reach.items():
+        advice[number].append(
+            f"the surface meteorology of {', '.join(stations)} is not used, because it was "
+            f"measured over {MAX_RISE:.0f} m above or below the antenna"
+        )
+    for source in alike.sources[0].models or ():
+        records = Records.of(source, [own.models[source] for own in alike.sources if own.models])
+        estimates.append(from_models(records, delays, antennas, options.met_gap, options.limits))
+    return alike._replace(estimates=estimates)
+
+
+def _named(sources: MetSources, estimates: Sequence[Estimates]) -> Iterator[NamedEstimate]:
+    """`estimates` are those from the records and the models of `sources`."""
+    remaining = (own.as_one() for own in estimates)
+    for record, estimate in zip(sources.records, remaining, strict=False):
+        add_doubt(estimate.values, record.doubt)
+        name, is_neighbour = f"{record.station} ({record.source})", record.distance is not None
+        yield NamedEstimate(name, estimate, is_neighbour, record.is_site_assumed)
+    for estimate in remaining:
+        source = estimate.source
+        yield NamedEstimate(
+            "the reanalysis" if source == "reanalysis" else source.upper(), estimate
         )
 
 
@@ -164,17 +223,12 @@ def _is_placed(sites: Floats) -> Array:
     return np.asarray(~np.isnan(sites[:, :2]).any(axis=1) & ~np.isnan(sites[:, 2:]).all(axis=1))
 
 
-def _from_grids(
-    sources: MetSources, delays: Table, antennas: Ragged, options: MetOptions, advice: list[str]
+def _from_climatology(
+    sources: MetSources, delays: Table, antennas: Ragged, advice: list[str]
 ) -> Iterator[NamedEstimate]:
-    if sources.models is None and sources.climatology is None:
+    if sources.models != {} and sources.climatology is None:
         return
     sites = sites_of(delays, antennas)
-    for source, series in (sources.models or {}).items():
-        estimate = surface_met.from_model(source, series, delays, options.met_gap, options.limits)
-        yield NamedEstimate(
-            "the reanalysis" if source == "reanalysis" else source.upper(), estimate
-        )
     if sources.models == {}:
         advice.append(f"the weather model is not used, because {_why_no_model(sites[0])}")
     if sources.climatology is None:
@@ -248,13 +302,7 @@ def _wrong_clocks(station: str, named: Sequence[NamedEstimate]) -> Iterator[Wron
             yield WrongClock(station, role, files, hours)
 
 
-def _best_met(
-    delays: Table,
-    antennas: Ragged,
-    in_file: surface_met.Estimate,
-    of_antennas: Sequence[MetSources],
-    options: MetOptions,
-) -> tuple[Table, Findings]:
+def _best_met(alike: _Antennas, options: MetOptions) -> tuple[Table, Findings]:
     """The columns of `best_of` for one antenna, or for many that `_are_plain`.
 
     The columns `position_sigma` and `position_conflict` tell what a pressure from elsewhere would
@@ -262,12 +310,13 @@ def _best_met(
     of the delay file's own pressure.
     """
     advice: list[str] = []
-    size, limits, sources = length(delays), options.limits, of_antennas[0]
-    in_file, ztd_doubt = _with_small_lags(in_file, delays, options, advice)
+    delays, antennas, sources = alike.delays, alike.ragged, alike.sources[0]
+    size, limits = length(delays), options.limits
+    in_file, ztd_doubt = _with_small_lags(alike.estimates[0].as_one(), delays, options, advice)
     named = [
         NamedEstimate("the delay file", in_file),
-        *_from_records(sources.records, delays, options, advice),
-        *_from_grids(sources, delays, antennas, options, advice),
+        *_named(sources, alike.estimates[1:]),
+        *_from_climatology(sources, delays, antennas, advice),
     ]
     advice += [
         f"the pressure of {n.name} {n.estimate.warning}" for n in named if n.estimate.warning
@@ -290,7 +339,7 @@ def _best_met(
         extra["position_conflict"] = np.broadcast_to(doubt.is_conflict, size)
     if len(antennas) == 1:
         advice += cross_check(named, delays, options.constants, limits)
-    has_barometer = np.array([own.has_barometer for own in of_antennas])
+    has_barometer = np.array([own.has_barometer for own in alike.sources])
     reject_climatology_in_gaps(named, antennas, has_barometer, limits)
 
     met = best_of(_in_order_of_use(named), size, options.zhd_supplied)
@@ -300,50 +349,71 @@ def _best_met(
     return met | extra, Findings(advice, list(_wrong_clocks(delays["station"][0], named)))
 
 
-def _are_plain(
-    delays: Table, antennas: Ragged, in_file: surface_met.InFile, sources: Sequence[MetSources]
-) -> Array:
-    """The antennas that need no warning, and have no sources to test against each other."""
-    is_plain = np.array([own.are_plain for own in sources])
-    is_plain[list(in_file.findings)] = False
-    if len(antennas) == 1 or sources[0].climatology is None:
-        return is_plain
-    values = in_file.estimate.values
-    has_pressure = antennas.count(~np.isnan(values["pressure"])) > 0
-    has_both = has_pressure & (antennas.count(trusted_zhd(values)) > 0)
-    return np.asarray(is_plain & ~has_both & _is_placed(sites_of(delays, antennas)))
+def _are_plain(alike: _Antennas, limits: Limits) -> Array:
+    """The antennas that need no warning, and whose sources need no tests against each other."""
+    antennas = alike.ragged
+    is_plain = np.array([not own.has_doubts for own in alike.sources])
+    for estimates in alike.estimates:
+        is_plain &= [not found.has_findings for found in estimates.findings]
+    for first, second in combinations(alike.estimates, 2):
+        is_plain &= ~may_disagree(first.values, second.values, antennas, limits)
+    in_file = alike.estimates[0].values
+    has_climatology = alike.sources[0].climatology is not None
+    if len(alike.estimates) > 1:  # A supplied ZHD is tested against their pressures.
+        is_plain &= antennas.count(trusted_zhd(in_file)) == 0
+    elif has_climatology:
+        has_pressure = antennas.count(~np.isnan(in_file["pressure"])) > 0
+        is_plain &= ~has_pressure | (antennas.count(trusted_zhd(in_file)) == 0)
+    if has_climatology:
+        is_plain &= _is_placed(sites_of(alike.delays, antennas))
+    return is_plain
+
+
+def _groups(every: _Antennas, options: MetOptions, advice: list[list[str]]) -> Iterator[_Antennas]:
+    """The antennas with all their estimates, in the groups that `_best_met` can take."""
+    by_likeness = defaultdict(list)
+    for number, sources in enumerate(every.sources):
+        by_likeness[sources.likeness()].append(number)
+    for numbers in by_likeness.values():
+        alike = _with_estimates(every.only(np.array(numbers)), options, advice)
+        if len(numbers) == 1:
+            yield alike
+            continue
+        is_plain = _are_plain(alike, options.limits)
+        if is_plain.any():
+            yield alike.only(np.flatnonzero(is_plain))
+        for antenna in np.flatnonzero(~is_plain):
+            yield alike.only(np.array([antenna]))
 
 
 def with_surface_met(
     delays: Table,
     antennas: Ragged,
-    sources: Sequence[MetSources],
+    sources: list[MetSources],
     neighbours: Sequence[Neighbours],
     options: MetOptions,
 ) -> tuple[Table, list[Findings]]:
     """Add flags and the best meteorology to the delays. Also return each antenna's findings."""
     limits = options.limits
     in_file = surface_met.from_file(delays, antennas, limits)
-    findings, parts = [Findings([], []) for _ in sources], []
-    is_plain = _are_plain(delays, antennas, in_file, sources).tolist()
-    for are_plain, run in groupby(range(len(antennas)), is_plain.__getitem__):
-        numbers = list(run)
-        for group in [numbers] if are_plain else [[number] for number in numbers]:
-            first = group[0]
-            rows = slice(antennas.edges[first], antennas.edges[group[-1] + 1])
-            own = (
-                Ragged(antennas.sizes[group]),
-                in_file.of(first, rows),
-                [sources[n] for n in group],
-            )
-            part, findings[first] = _best_met(take(delays, rows), *own, options)
-            parts.append(part)
+    numbers, places = np.arange(len(antennas)), np.arange(length(delays))
+    every = _Antennas(numbers, places, delays, antennas, sources, [in_file])
+    findings, parts, order = [Findings([], []) for _ in sources], [], []
+    for group in _groups(every, options, [found.warnings for found in findings]):
+        part, found = _best_met(group, options)
+        findings[group.numbers[0]].warnings.extend(found.warnings)
+        findings[group.numbers[0]].clocks.extend(found.clocks)
+        parts.append(part)
+        order.append(group.places)
     met = concat(parts)
+    if len(parts) > 1:
+        met = take(met, np.argsort(np.concatenate(order), kind="stable"))
     file_flags = met.pop("file_flags")
     valid = met["pressure"].copy()
     valid[has_any(met["flags"], REJECTED_PRESSURE)] = np.nan
     met["flags"] |= check_delays(delays, antennas, met | {"pressure": valid}, neighbours, limits)
-    if in_file.findings:  # the delays have the same clock as their barometer
+    if any(found.clock_lags for found in in_file.findings):
+        # The delays have the same clock as their barometer.
         met["flags"] |= file_flags & FlagBits(Flag.CLOCK)
     epochs = delays | met
     warnings = doubt_by_reported_iwv(epochs, antennas, file_flags, options.constants, limits)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from pwv.analysis.retrieval import surface_met
 from pwv.analysis.retrieval.met_sources import MetSources, barometer_advice, geoid_advice
+from pwv.analysis.retrieval.weather_records import MAX_RISE, Records, rise_to
 from pwv.data.flag_columns import has_any
-from pwv.data.table import Array, Table, median_of, numbers
+from pwv.data.ragged import Ragged
+from pwv.data.table import Array, Table, length, median_of, numbers
 from pwv.data.times import iso
 from pwv.flags import REJECTED_PRESSURE, Flag
 from pwv.models.choice import Choice
@@ -54,10 +55,9 @@ def _why_lacking(quantity: str, sources: MetSources, delays: Table, flags: Array
             f"the surface meteorology of {stations} has no {quantity}. If a table has such a "
             f"column, name it with {option('titles', {quantity: 'NAME'})}"
         )
-    rises = [median_of(surface_met.rise_to(delays, record.rows)) for record in holders]
-    if holders[0].distance is not None and not any(
-        abs(rise) <= surface_met.MAX_RISE for rise in rises
-    ):
+    antenna = Ragged([length(delays)])
+    rises = [median_of(rise_to(delays, antenna, Records.of(h.source, [h.rows]))) for h in holders]
+    if holders[0].distance is not None and not any(abs(rise) <= MAX_RISE for rise in rises):
         return "the surface meteorology cannot be reduced to the antenna's height"
     time = holders[0].rows["time"]
     return (

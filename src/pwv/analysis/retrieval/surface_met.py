@@ -1,21 +1,19 @@
-"""Surface meteorology at the antenna from each kind of source.
+"""Estimates of the surface meteorology at antennas: from delay files, and from a climatology.
 
 An estimate is a table along the GNSS epochs: pressure, temperature, vapour_pressure, tm, zhd,
 pressure_sigma, pressure_interval and flags. A column may be absent.
 """
 
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pwv.analysis.retrieval.gpt3 import gpt3
-from pwv.data.flag_columns import FlagBits, flagged, has_any, no_flags
+from pwv.data.flag_columns import FlagBits, flagged, no_flags
 from pwv.data.ragged import Ragged
-from pwv.data.schema import SITE_COLUMNS
-from pwv.data.stations import any_height
 from pwv.data.table import Array, Table, length, median_of, numbers, or_else, take, uniform
-from pwv.data.times import HOUR, seconds
+from pwv.data.times import seconds
 from pwv.flags import Flag
 from pwv.physics.climate import weather_sd
 from pwv.physics.constants import LAPSE_RATE, Floats
@@ -30,23 +28,10 @@ from pwv.quality.pressure.screening import needs_tests
 from pwv.quality.pressure.thermometers import is_dead_hygrometer, is_stuck_thermometer
 
 BAROMETER_SIGMA = 0.5  # hPa
-SOUNDING_SIGMA = 1.0
-_MODEL_SIGMA = 1.0
-VMF_GRID_SIGMA = 1.6  # at the height of its nodes
 _ALTIMETER_SIGMA = 0.8  # outside North America it is rounded down to a whole hPa
-_PER_METRE, _PER_HOUR = 0.002, 0.15  # hPa of uncertainty, of a reduction and of an interpolation
-_SENSOR_RISE = 10.0  # m by which a station's own sensor typically lies below its antenna
-_HOLD = 300  # s for which a reading holds past the end of a record
-MAX_RISE = 1000.0  # m
 
 CLIMATOLOGY = "gpt3"
 MODELS = ("vmf1", "vmf3", "reanalysis")
-# The pressure's own uncertainty, and the longest gap in hours that is bridged by default.
-_SOURCES = {
-    **dict.fromkeys(MODELS, (_MODEL_SIGMA, 6.0)),
-    "sounding": (SOUNDING_SIGMA, 14.0),
-}
-_SENSOR = (BAROMETER_SIGMA, 3.0)
 
 
 class Estimate(NamedTuple):
@@ -59,6 +44,10 @@ class Estimate(NamedTuple):
     refutes_height: bool = False  # whether it and the delays show that the antenna's is wrong
     clock_lags: Mapping[int, int] = {}  # hours, by the number of each file whose clock is wrong
 
+    @property
+    def has_findings(self) -> bool:
+        return bool(self.warning or self.refutes_height or self.clock_lags)
+
 
 def _within(values: Floats, bounds: tuple[float, float]) -> Floats:
     possible = values.copy()
@@ -66,7 +55,7 @@ def _within(values: Floats, bounds: tuple[float, float]) -> Floats:
     return possible
 
 
-def _possible(table: Table, stations: Ragged) -> Table:
+def possible_readings(table: Table, stations: Ragged) -> Table:
     """The readings, without the impossible ones and those of a sensor that has failed."""
     time = stations.spaced(seconds(table["time"]))
     temperature = _within(numbers(table, "temperature"), thresholds.TEMPERATURE_RANGE)
@@ -84,7 +73,7 @@ def _possible(table: Table, stations: Ragged) -> Table:
     }
 
 
-def _checked_pressure(
+def checked_pressure(
     record: Table, values: Table, delays: Table, delay_at: DelayInHectopascals, limits: Limits
 ) -> tuple[BarometerCheck, dict[int, int]]:
     """The result of testing a barometer, and the lag of each file whose clock is wrong."""
@@ -103,7 +92,7 @@ def _checked_pressure(
     return check._replace(flags=flags), lags
 
 
-def _to_test(record: Table, values: Table, stations: Ragged, limits: Limits) -> Array:
+def to_test(record: Table, values: Table, stations: Ragged, limits: Limits) -> Array:
     """The stations whose barometer, or whose clock by the adjacent year, may be wrong."""
     chosen = needs_tests(record, values["pressure"], stations, limits)
     if "lag_nearby" in record:
@@ -111,15 +100,18 @@ def _to_test(record: Table, values: Table, stations: Ragged, limits: Limits) -> 
     return chosen
 
 
-class InFile(NamedTuple):
-    """The surface meteorology that the delay files of some stations contain."""
+class Estimates(NamedTuple):
+    """What one kind of source gives for each of some antennas."""
 
-    estimate: Estimate  # of all stations
-    findings: dict[int, Estimate]  # without values, for the stations that have any
+    values: Table  # along the epochs of all
+    findings: list[Estimate]  # of each antenna, without its values
 
-    def of(self, station: int, rows: slice) -> Estimate:
-        estimate = self.findings.get(station, self.estimate)
-        return estimate._replace(values=take(self.estimate.values, rows))
+    def only(self, antennas: Array, rows: Array | slice) -> "Estimates":
+        return Estimates(take(self.values, rows), [self.findings[n] for n in antennas.tolist()])
+
+    def as_one(self) -> Estimate:
+        """For one antenna, or for several of which none `has_findings`."""
+        return self.findings[0]._replace(values=self.values)
 
 
 def has_sea_level_pressure(columns: Collection[str]) -> bool:
@@ -127,20 +119,19 @@ def has_sea_level_pressure(columns: Collection[str]) -> bool:
     return "sea_level_pressure" in columns or "altimeter" in columns
 
 
-def from_file(delays: Table, stations: Ragged, limits: Limits) -> InFile:
-    values = _possible(delays, stations)
-    reduction_sigma = _reduce_from_sea_level(delays, values)
+def from_file(delays: Table, stations: Ragged, limits: Limits) -> Estimates:
+    values = possible_readings(delays, stations)
+    reduction_sigma = reduce_from_sea_level(delays, values)
     plain = Estimate("file", {}, is_reduced=reduction_sigma is not None)
-    flags, findings = no_flags(length(delays)), {}
-    for station, rows in stations.each(_to_test(delays, values, stations, limits)):
+    flags, findings = no_flags(length(delays)), [plain] * len(stations)
+    for station, rows in stations.each(to_test(delays, values, stations, limits)):
         record = take(delays, rows)
         delay_at = DelayInHectopascals(record)
-        check, lags = _checked_pressure(record, take(values, rows), record, delay_at, limits)
+        check, lags = checked_pressure(record, take(values, rows), record, delay_at, limits)
         flags[rows] = check.flags
-        if check.warning or check.refutes_height or lags:
-            findings[station] = plain._replace(
-                warning=check.warning, refutes_height=check.refutes_height, clock_lags=lags
-            )
+        findings[station] = plain._replace(
+            warning=check.warning, refutes_height=check.refutes_height, clock_lags=lags
+        )
     values["flags"] = flags
     values["pressure_sigma"] = uniform(reduction_sigma or BAROMETER_SIGMA, length(delays))
     values["pressure_interval"] = uniform(0.0, length(delays))
@@ -148,48 +139,10 @@ def from_file(delays: Table, stations: Ragged, limits: Limits) -> InFile:
     values["zhd"] = or_else(delays["zhd"], split) if "zhd" in delays else split
     if "zhd_trusted" in delays:
         values["zhd_trusted"] = delays["zhd_trusted"] & ~np.isnan(numbers(delays, "zhd"))
-    return InFile(plain._replace(values=values), findings)
+    return Estimates(values, findings)
 
 
-class _Interpolation:
-    """Linear interpolation from the times of some readings, across gaps of up to `gap` seconds."""
-
-    def __init__(self, time: Array, wanted: Array, gap: float) -> None:
-        self._time, self._wanted = time.astype(float), wanted.astype(float)
-        after = np.searchsorted(time, wanted)
-        edges = np.concatenate([[-np.inf], time, [np.inf]])
-        back, ahead = wanted - edges[after], edges[after + 1] - wanted
-        self._unbridged = np.flatnonzero(back + ahead > gap)
-        self.nearest = np.minimum(back, ahead) if time.size else np.zeros(len(wanted))  # s
-        self._is_held = self.nearest[self._unbridged] <= min(_HOLD, gap)
-        self._held = np.clip(after - (back < ahead), 0, max(time.size - 1, 0))[self._unbridged]
-        # An epoch at a reading belongs to the shorter of the intervals on its two sides.
-        following = np.append(np.diff(time), [np.inf, np.inf])[after]
-        # s between the readings on either side; infinite if one side has none
-        self.interval = np.where(ahead == 0, np.minimum(back, following), back + ahead)
-
-    def of(self, readings: Floats) -> Floats:
-        if not readings.size:
-            return np.full(len(self._wanted), np.nan)
-        values: Floats = np.interp(self._wanted, self._time, readings)
-        values[self._unbridged] = np.where(self._is_held, readings[self._held], np.nan)
-        return values
-
-
-def _at_epochs(
-    time: Array, values: Table, wanted: Array, gap: float
-) -> tuple[Table, _Interpolation]:
-    """Interpolate each column over its own gaps. Also return how the pressure was interpolated."""
-    at, by_gaps = {}, dict[bytes, _Interpolation]()  # Most columns have the same gaps.
-    for name, column in values.items():
-        known = ~np.isnan(column)
-        if (gaps := known.tobytes()) not in by_gaps:
-            by_gaps[gaps] = _Interpolation(seconds(time)[known], seconds(wanted), gap)
-        at[name] = by_gaps[gaps].of(column[known])
-    return at, by_gaps[(~np.isnan(values["pressure"])).tobytes()]
-
-
-def _reduce_from_sea_level(record: Table, values: Table) -> float | None:
+def reduce_from_sea_level(record: Table, values: Table) -> float | None:
     """Derive the station pressure where a record mostly has sea-level pressure or altimeter
     setting.
 
@@ -217,142 +170,6 @@ def _reduce_from_sea_level(record: Table, values: Table) -> float | None:
     values["pressure"] = numbers(record, "sea_level_pressure") * ratio
     # How the station reduced its pressure is not known, and matters more the higher it is.
     return float(np.hypot(1.0, np.nan_to_num(median_of(height)) / 300))
-
-
-def rise_to(antenna: Table, series: Table) -> Floats:
-    """How far the antenna is above the sensor; NaN unless both have the same kind of height."""
-    above_sea = antenna["height"] - median_of(series["height"])
-    return np.where(
-        np.isnan(above_sea),
-        antenna["height_ellipsoid"] - median_of(series["height_ellipsoid"]),
-        above_sea,
-    )
-
-
-def _own_sensor_flags(antenna: Table, series: Table, rise: Floats, limits: Limits) -> Array:
-    """The flags of the epochs at which a station's own sensor cannot be placed below its antenna.
-
-    A sensor that states no height is at the antenna, and so is one that states the same number.
-    """
-    gap = np.abs(any_height(antenna) - median_of(any_height(series)))
-    is_unknown = np.isnan(rise) & ~np.isnan(any_height(series)).all()
-    is_unknown &= ~(gap < thresholds.SAME_HEIGHT)
-    of_unlike_kinds = flagged(is_unknown & ~np.isnan(gap), Flag.HEIGHT_KIND)
-    return np.asarray(flagged(is_unknown, Flag.HEIGHT_ASSUMED) | limits.applied(of_unlike_kinds))
-
-
-def _reduce_to_antenna(at: Table, antenna: Table, rise: Floats) -> None:
-    start = np.where(
-        np.isnan(at["temperature"]),
-        standard_temperature(np.nan_to_num(any_height(antenna)) - rise),
-        at["temperature"],
-    )
-    ratio = pressure_ratio(start, at["vapour_pressure"] / at["pressure"], rise)
-    for name in {"pressure", "vapour_pressure", "zhd"} & set(at):
-        at[name] = at[name] * ratio
-    at["temperature"] = at["temperature"] - LAPSE_RATE * rise
-    at["tm"] = at["tm"] - 0.72 * LAPSE_RATE * rise  # Bevis's slope
-
-
-def _checked_sensor(
-    series: Table, values: Table, antenna: Table, limits: Limits, sound: set[Hashable]
-) -> tuple[BarometerCheck, dict[int, int]]:
-    """As `_checked_pressure`. A record that is found `sound` is not tested for other antennas.
-
-    But one with a doubtful reading is, because each antenna's delays decide about that reading.
-    """
-    site = tuple(median_of(series[name]) for name in SITE_COLUMNS)
-    lag = numbers(series, "lag_nearby")[0]
-    record = repr((length(series), seconds(series["time"]).sum(), site, lag))
-    if record in sound or not _to_test(series, values, Ragged([length(series)]), limits)[0]:
-        sound.add(record)
-        return BarometerCheck(no_flags(length(series)), ""), {}
-    delay_at = DelayInHectopascals(antenna)
-    check, lags = _checked_pressure(series, values, antenna, delay_at, limits)
-    if not (delay_at.was_needed or np.isnan(site[1]) or check.warning or check.flags.any()):
-        sound.add(record)
-    return check, lags
-
-
-def from_series(
-    source: str,
-    series: Table,
-    antenna: Table,
-    distance: float | None,
-    gap_hours: float | None,
-    limits: Limits,
-    sound: set[Hashable] | None = None,
-) -> Estimate:
-    """Interpolate one record to the antenna's epochs, and reduce it to the antenna's height.
-
-    `distance` is in km, and None if the record is from the GNSS station itself. The antennas
-    that share a sensor pass the same set `sound`.
-    """
-    sigma, usual_gap = _SOURCES.get(source, _SENSOR)
-    gap = (usual_gap if gap_hours is None else gap_hours) * HOUR + 1
-    values = _possible(series, Ragged([length(series)])) | {
-        name: series[name] for name in ("zhd", "iwv") if name in series
-    }
-    rise, flags = rise_to(antenna, series), no_flags(length(antenna))
-    if distance is None:
-        flags = _own_sensor_flags(antenna, series, rise, limits)
-        rise = np.nan_to_num(rise)
-    is_at_antenna = distance is None and bool(np.isnan(any_height(series)).all())
-    if is_at_antenna:
-        site = {name: np.full(length(series), median_of(antenna[name])) for name in SITE_COLUMNS}
-        series = series | site
-    reduction_sigma = _reduce_from_sea_level(series, values)
-    check, lags = _checked_sensor(
-        series, values, antenna, limits, sound if sound is not None else set()
-    )
-    rejecting, warning = check.flags, check.warning
-    if source in MODELS:  # a model has no sensor to fail
-        rejecting, warning = rejecting & FlagBits(Flag.PRESSURE_RANGE | Flag.PRESSURE_FROZEN), ""
-        lags = {}
-    elif check.refutes_height and not is_at_antenna and abs(median_of(rise)) > _SENSOR_RISE:
-        rejecting = rejecting | limits.applied(flagged(rejecting == 0, Flag.PRESSURE_HEIGHT))
-        warning += ". It cannot be reduced from that height to the antenna, and is not used"
-    values["pressure"] = np.where(rejecting == 0, values["pressure"], np.nan)
-    if lags:
-        mistimed = has_any(rejecting, Flag.CLOCK)
-        values = {name: np.where(mistimed, np.nan, column) for name, column in values.items()}
-    at, of_pressure = _at_epochs(series["time"], values, antenna["time"], gap)
-
-    rise = np.where(np.abs(rise) <= MAX_RISE, rise, np.nan)
-    _reduce_to_antenna(at, antenna, rise)
-    nearest, interval = of_pressure.nearest, of_pressure.interval
-    errors = (
-        reduction_sigma or sigma,
-        thresholds.PRESSURE_PER_KM * (distance or 0),
-        _PER_METRE * rise,
-        _PER_HOUR * nearest / HOUR,
-        thresholds.PRESSURE_PER_METRE * _SENSOR_RISE * has_any(flags, Flag.HEIGHT_ASSUMED),
-    )
-    at["pressure_sigma"] = np.sqrt(sum(error**2 for error in errors))
-    at["pressure_interval"] = np.where(np.isinf(interval), np.nan, interval / HOUR)
-    if rejecting.any():  # the reason, for the epochs that quality control left without a pressure
-        following = np.minimum(np.searchsorted(series["time"], antenna["time"]), len(rejecting) - 1)
-        close = np.abs(seconds(series["time"])[following] - seconds(antenna["time"])) <= gap
-        flags |= np.where(np.isnan(at["pressure"]) & close, rejecting[following], 0)
-    is_reduced = not is_at_antenna or reduction_sigma is not None
-    refutes_height = is_at_antenna and check.refutes_height
-    return Estimate(source, at | {"flags": flags}, warning, is_reduced, refutes_height, lags)
-
-
-def from_model(
-    source: str, series: Table, antenna: Table, gap_hours: float | None, limits: Limits
-) -> Estimate:
-    """Interpolate in time the series that a model's grid gave for the antenna's position."""
-    if source != "reanalysis":  # its ZHD only served to find the pressure
-        series = {name: column for name, column in series.items() if name != "zhd"}
-    estimate = from_series(source, series, antenna, None, gap_hours, limits)
-    if source != "reanalysis":
-        # A dataset may hold rows without it, from grids whose files are gone.
-        of_grid = np.fmax(numbers(series, "pressure_sigma"), VMF_GRID_SIGMA)
-        of_grid = np.interp(seconds(antenna["time"]), seconds(series["time"]), of_grid)
-        sigma = estimate.values["pressure_sigma"]
-        estimate.values["pressure_sigma"] = np.sqrt(sigma**2 - _MODEL_SIGMA**2 + of_grid**2)
-    return estimate._replace(is_reduced=True)
 
 
 def blend(estimates: Sequence[Estimate]) -> Estimate:

@@ -5,7 +5,7 @@ The values of each of the four surrounding nodes are reduced to the point's heig
 
 import numpy as np
 
-from pwv.analysis.retrieval.surface_met import MAX_RISE, VMF_GRID_SIGMA
+from pwv.analysis.retrieval.weather_records import MAX_RISE, VMF_GRID_SIGMA
 from pwv.analysis.weather_models.columns import Points
 from pwv.analysis.weather_models.model import Values
 from pwv.data.flag_columns import flagged, is_usable

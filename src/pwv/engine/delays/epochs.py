@@ -1,5 +1,6 @@
 """Loads station-years: their delays, and every source of their surface meteorology."""
 
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from pwv.data.table import (
     concat,
     condensed,
     factorize,
+    groups,
     length,
     numbers,
     pick,
@@ -123,15 +125,34 @@ def likeness(work: StationYear) -> Hashable:
     return work.year, columns, work.station if is_alone else None
 
 
+def _readings(
+    work: Sequence[StationYear], resolve: _Resolve, options: MetOptions
+) -> dict[tuple[str, str], Table]:
+    """The rows of each weather station and source. Short records are loaded together."""
+    alike: dict[Hashable, dict[str, MetSeries]] = defaultdict(dict)
+    for series in (series for item in work for series in item.series):
+        columns = frozenset(name for block in series.blocks for name in block.columns())
+        is_long = sum(block.rows for block in series.blocks) >= _LONG_ROWS
+        alike[series.source, columns, is_long and series.station][series.station] = series
+    readings = {}
+    for of_stations in alike.values():
+        blocks = {name: of_stations[name].blocks for name in sorted(of_stations)}
+        table, _ = _load(blocks, work[0].span, resolve, options)
+        for name, rows in groups(table["station"]):
+            readings[name, of_stations[name].source] = take(table, rows)
+    return readings
+
+
 def _records(
     work: StationYear,
-    readings: Callable[[MetSeries], Table],
+    readings: Mapping[tuple[str, str], Table],
     options: MetOptions,
     advice: list[str],
 ) -> list[MetRecord]:
     records = []
     for series in work.series:
-        if not length(rows := readings(series)):
+        rows = readings.get((series.station, series.source))
+        if not rows:
             continue
         rows, doubt, warnings = placed_sensor(work, series, rows, options)
         lag = _lag_nearby(work, series.adjacent, options)
@@ -145,7 +166,7 @@ def _records(
                 series.distance,
                 doubt,
                 series.is_site_assumed,
-                series.sound,
+                series.passed,
             )
         )
     return records
@@ -164,13 +185,7 @@ def epochs_of(work: Sequence[StationYear], options: MetOptions, span: tuple[int,
     lags = [_lag_nearby(item, item.adjacent_delays, options) for item in work]
     delays |= {"lag_nearby": antennas.to_rows(lags), "ztd_sigma": numbers(delays, "ztd_sigma")}
     climatology = finest_climatology(work[0])
-    loaded: dict[tuple[str, str], Table] = {}
-
-    def readings(series: MetSeries) -> Table:
-        if (key := (series.station, series.source)) not in loaded:
-            loaded[key], _ = _load({series.station: series.blocks}, work[0].span, resolve, options)
-        return dict(loaded[key])
-
+    readings = _readings(work, resolve, options)
     sources = [
         MetSources(
             _records(item, readings, options, warnings),

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pwv.analysis.retrieval.antenna_position import as_rows, place_antennas, site_of, sites_of
+from pwv.analysis.retrieval.antenna_position import place_antennas, site_of, sites_of
 from pwv.analysis.retrieval.met_sources import MetOptions
 from pwv.data.geodesy import distance
 from pwv.data.ragged import Ragged
 from pwv.data.schema import SITE_COLUMNS
-from pwv.data.stations import Sites, complete_heights, same_station
-from pwv.data.table import Array, Table, is_uniform, length
+from pwv.data.stations import complete_heights, merge_positions, same_station
+from pwv.data.table import Array, Table, is_uniform, length, uniform
 from pwv.engine.delays.station_years import MetSeries, StationYear
 from pwv.option_names import option
 from pwv.physics.constants import Floats
@@ -96,27 +96,31 @@ def _sensor_doubt(
     return PositionDoubt(thresholds.PRESSURE_PER_METRE * gap, conflict), [warning]
 
 
+def _with_position(rows: Table, position: Floats, override: bool) -> Table:
+    if np.isnan(position).all():
+        return rows
+    listed = {name: uniform(position[i], length(rows)) for i, name in enumerate(SITE_COLUMNS)}
+    return rows | merge_positions(rows, listed, override=override)
+
+
 def placed_sensor(
     work: StationYear, series: MetSeries, rows: Table, options: MetOptions
 ) -> tuple[Table, PositionDoubt, list[str]]:
     """The readings with the sensor's position, the doubt about that position, and warnings."""
     listed, among_input, _ = series.listings
-    name = rows["station"][:1]
-
-    def as_list(position: Floats) -> Sites:
-        return Sites(as_rows([position]) | {"station": name})
-
-    rows = Sites({}).place(rows, override=False)
-    if series.source == "sounding" or not length(rows):  # its height may be only an estimate
-        rows = as_list(listed).place(
-            as_list(among_input).place(rows, override=False), override=True
-        )
+    unknown = uniform(np.nan, length(rows))
+    rows = dict.fromkeys(SITE_COLUMNS, unknown) | rows
+    if series.source == "sounding":  # Its height may be only an estimate.
+        rows = _with_position(rows, among_input, override=False)
+        rows = _with_position(rows, listed, override=True)
         return complete_heights(rows, options.geoid), NO_DOUBT, []
     stated = np.array(site_of(rows))
     # A list's row with the antenna's id describes the antenna, and not a sensor beneath it.
     may_be_antenna = same_station(series.station, work.station)
     for row in (listed, among_input):
-        rows = as_list(_listed_for_sensor(stated, row, may_be_antenna)).place(rows, override=False)
+        if not np.isnan(row).all():
+            added = _listed_for_sensor(stated, row, may_be_antenna)
+            rows = _with_position(rows, added, override=False)
     if may_be_antenna:
         return complete_heights(rows, options.geoid), NO_DOUBT, []
     if not np.isnan(listed[:2]).any():

@@ -11,7 +11,7 @@ import numpy as np
 from pwv.analysis.retrieval.antenna_position import NO_POSITION, Listings, as_rows, place_antennas
 from pwv.analysis.retrieval.met_sources import MetOptions
 from pwv.data.geodesy import distance
-from pwv.data.nearby import Nearby
+from pwv.data.nearby import nearby
 from pwv.data.ragged import Ragged
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import Sites, id_key, merged_ids, same_station
@@ -32,11 +32,11 @@ class MetSeries(NamedTuple):
     station: str
     source: str
     blocks: list[Block]
+    passed: set[Hashable]  # is shared by its antennas; see `Records`
     distance: float | None = None  # km; None at the GNSS station itself
     is_site_assumed: bool = False  # nothing says where it was measured
     adjacent: Sequence[Block] = ()  # see `_adjacent`
     listings: Listings = Listings(NO_POSITION)  # what the station lists say of it
-    sound: set[Hashable] | None = None  # is shared by its antennas; see `from_series`
 
 
 class StationYear(NamedTuple):
@@ -197,9 +197,7 @@ class _Sensors:
         reach: float,
     ) -> None:
         self.records = [
-            MetSeries(
-                station, source, own, listings=directory.listings(station, False), sound=set()
-            )
+            MetSeries(station, source, own, set(), listings=directory.listings(station, False))
             for (station, source), own in _by_record(blocks, "met").items()
         ]
         self.notes: list[str] = []
@@ -234,8 +232,10 @@ class _Sensors:
         self, stations: Iterable[str], positions: Array
     ) -> Iterator[tuple[list[MetSeries], list[MetSeries]]]:
         """Each antenna's own records, and those of its neighbours with the nearest first."""
-        nearby = Nearby(*self._places).within(positions[0], positions[1], self._reach)
-        for station, position, (close, apart) in zip(stations, positions.T, nearby, strict=True):
+        sensors_near = nearby(self._places, positions, self._reach)
+        for station, position, (close, apart) in zip(
+            stations, positions.T, sensors_near, strict=True
+        ):
             own = self._own(station, position)
             near = [
                 self.records[number]._replace(distance=km)
@@ -298,12 +298,14 @@ def plan(
 
     work, all_delays = [], list(antennas.values())
     positions = directory.positions(list(antennas.items()))
-    nearby = Nearby(*positions).within(positions[0], positions[1], NEIGHBOUR_DISTANCE)
+    antennas_near = nearby(positions, positions, NEIGHBOUR_DISTANCE)
     for number, (station, (own, near)) in enumerate(
         zip(antennas, sensors.of_antennas(antennas, positions), strict=True)
     ):
         delays, (latitude, longitude) = all_delays[number], positions[:, number].tolist()
-        others = [all_delays[other] for other in nearby[number][0].tolist() if other != number]
+        others = [
+            all_delays[other] for other in antennas_near[number][0].tolist() if other != number
+        ]
         own_blocks = chain(*(record.blocks for record in own), delays)
         has_barometer = has_climatology and _has_barometer(own_blocks)
         for year in sorted(

@@ -5,9 +5,9 @@ from itertools import combinations, permutations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from pwv.data.table import Array, median_of, run_starts
+from pwv.data.ragged import Ragged
+from pwv.data.table import Array, Table, median_of, run_starts
 from pwv.data.times import DAY
 from pwv.option_names import option
 from pwv.physics.constants import IWV_PER_HECTOPASCAL, Floats
@@ -51,6 +51,18 @@ def _compare(a: PressureSource, b: PressureSource, limits: Limits) -> _Disagreem
     offset = median_of(difference[near])
     apart = np.abs(difference - offset) > bound
     return _Disagreement(apart, both & ~apart, 0.0)
+
+
+def may_disagree(a: Table, b: Table, antennas: Ragged, limits: Limits) -> Array:
+    """The antennas at which two estimates of the pressure differ enough for any test to object.
+
+    Each bound is at least as strict as that of its test, so the others need no tests.
+    """
+    difference = a["pressure"] - b["pressure"]
+    sigma = antennas.lowest(np.hypot(a["pressure_sigma"], b["pressure_sigma"]))
+    least = np.minimum(np.fmax(thresholds.BAROMETER_OFFSET, 2 * sigma), limits.pressure_difference)
+    is_offset = antennas.highest(np.abs(difference)) > least
+    return np.asarray(is_offset | (antennas.range(difference) > limits.pressure_difference))
 
 
 def _attribute_runs(
@@ -147,9 +159,12 @@ def lasting_offset(time: Array, difference: Floats, sigma: float) -> Floats:
         return np.zeros(len(time))
 
     def three_days(values: Floats) -> Array:
-        return sliding_window_view(np.pad(values, 1, "reflect" if len(values) > 1 else "edge"), 3)
+        """Each day with those around it, as [day, 3]. The record is mirrored at its ends."""
+        days = np.abs(np.arange(len(values))[:, None] + [-1, 0, 1])
+        days[-1, 2] = len(values) - 2
+        return values.take(days, mode="clip")
 
-    size = np.abs(np.median(three_days(daily), axis=1))
+    size = np.abs(np.sort(three_days(daily), axis=1)[:, 1])
     size[size <= least] = 0
     size = three_days(size).max(axis=1)  # an offset may begin in the day before it shows
     before = np.searchsorted(day[starts], time // DAY, "right") - 1
