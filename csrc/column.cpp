@@ -93,7 +93,7 @@ PressureSums Integrator::sum_pressure(const Prepared& prepared) const {
     const double over_p = 1 / levels.pressure[0];
     const Weight weight = {1 + 2 * base_potential(prepared) + 1.62 * scale, -2.24 * scale * over_p,
                            0.62 * scale * over_p * over_p};
-    PressureSums sums = kernel_.sum_pressure(levels, weight);
+    PressureSums sums = kernel_.sum_pressure(levels, weight, prepared.has_top);
     sums.jumps = sums.steep_to > 0 && refine_steep_layers(levels, kernel_, weight, sums);
     return sums;
 }
@@ -115,36 +115,65 @@ double Integrator::air_mass(const Prepared& prepared, const PressureSums& sums, 
 }
 
 Column Integrator::integrate(const Profile& profile) {
+    Interpolator interpolator(kernel_);
+    if (begin(profile, interpolator)) interpolator.run();
+    return finish(profile, interpolator);
+}
+
+bool Integrator::begin(const Profile& profile, Interpolator& interpolator) {
+    load_levels(profile, kernel_, work_, prepared_);
+    const bool by_pressure = method_ == Method::pressure;
+    // Nearly all levels are sound, and the sums show those that are not.
+    route_ = Route::plain;
+    const bool uncut = by_pressure && needs_no_cut(profile, prepared_);
+    if (uncut && is_whole(prepared_)) return false;
+    route_ = Route::unchecked;
+    const std::size_t added = interpolator.added();
+    if (uncut) {
+        fill_unchecked(kernel_, prepared_, interpolator);
+    } else if (!by_pressure ||
+               !complete_unchecked(profile, kernel_, work_, prepared_, interpolator)) {
+        route_ = Route::repaired;
+        repair(profile, kernel_, by_pressure ? Heights::base_only : Heights::reported, prepared_,
+               interpolator);
+    }
+    return interpolator.added() != added;
+}
+
+void Integrator::look_past(const Integrator& latest) {
+    for (std::size_t k = 0; k < 3; ++k)
+        prepared_.levels.upcoming[k] = latest.prepared_.levels.upcoming[k];
+}
+
+Column Integrator::finish(const Profile& profile, Interpolator& interpolator) {
     Column out;
     if (std::isnan(profile.latitude)) out.flags = flag::latitude_assumed;
     move_to(std::isnan(profile.latitude) ? 45 : profile.latitude);
 
-    Prepared prepared = load_levels(profile, kernel_, work_);
+    Prepared& prepared = prepared_;
     const Levels& levels = prepared.levels;
-    PressureSums sums{};
-    sums.irregular = true;
-    if (method_ == Method::pressure) {
-        // Nearly all levels are sound, and the sums show those that are not.
-        if (is_plain(profile, prepared)) {
-            sums = sum_pressure(prepared);
-        } else if (complete_unchecked(profile, kernel_, prepared)) {
-            if (levels.size >= 2) sums = sum_pressure(prepared);
-            if (sums.irregular || sums.jumps) prepared = load_levels(profile, kernel_, work_);
-        }
+    if (route_ != Route::plain) settle(kernel_, prepared);
+    const auto sum = [&] {
+        return method_ == Method::pressure && levels.size >= 2 ? sum_pressure(prepared)
+                                                               : PressureSums{};
+    };
+    PressureSums sums = sum();
+    if (route_ != Route::repaired && (levels.size < 2 || sums.irregular || sums.jumps)) {
+        load_levels(profile, kernel_, work_, prepared);
+        repair(profile, kernel_, Heights::base_only, prepared, interpolator);
+        interpolator.run();
+        settle(kernel_, prepared);
+        sums = sum();
     }
-    if (sums.irregular || sums.jumps) {
-        repair(profile, kernel_, method_ == Method::height ? Heights::reported : Heights::base_only,
-               prepared);
-        if (levels.size < 2) {
-            out.flags |= prepared.flags;
-            return out;
-        }
-        if (method_ == Method::height) {
-            out.flags |= check_steps(levels, kernel_);
-        } else if (sums = sum_pressure(prepared); sums.jumps) {
-            out.flags |= flag::temperature_jump;
-        }
+    if (levels.size < 2) {
+        out.flags |= prepared.flags;
+        return out;
     }
+    if (method_ == Method::height) {
+        spell_out(profile, kernel_, Heights::reported, prepared);
+        out.flags |= check_steps(levels, kernel_);
+    }
+    if (sums.jumps) out.flags |= flag::temperature_jump;
     out.flags |= prepared.flags;
     out.pressure = levels.pressure[0];
     out.temperature = levels.temperature[0];

@@ -36,6 +36,11 @@ class Integrator {
   public:
     Integrator(const Kernel& kernel, Method method, Constants constants, std::size_t capacity);
     [[nodiscard]] Column integrate(const Profile& profile);
+    // The same in two steps, between which `interpolator` must run if the first returns true.
+    bool begin(const Profile& profile, Interpolator& interpolator);
+    [[nodiscard]] Column finish(const Profile& profile, Interpolator& interpolator);
+    // Makes the sums fetch the input that follows the profile which `latest` began.
+    void look_past(const Integrator& latest);
     [[nodiscard]] Evidence evidence(const Profile& profile) {
         return gather_evidence(profile, kernel_, work_);
     }
@@ -51,6 +56,8 @@ class Integrator {
     Method method_;
     Constants constants_;
     Workspace work_;
+    Prepared prepared_{};
+    enum class Route { plain, unchecked, repaired } route_{};
     double latitude_ = missing;
     Earth earth_{};
     double per_gravity_ = 0;    // 1 / g

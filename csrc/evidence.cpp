@@ -46,7 +46,8 @@ std::optional<Lower> plain_levels(Profile profile, const Kernel& kernel, Workspa
     profile.size = std::min(levels_below(p, profile.size, evidence_top - 0.01) + 2, profile.size);
     const double last = p[profile.size - 1];
     if (!(last > 1 && last < p[0]) || std::none_of(z + 1, z + profile.size, is_height)) return {};
-    const Prepared loaded = load_levels(profile, kernel, work);
+    Prepared loaded;
+    load_levels(profile, kernel, work, loaded);
     const Survey survey = kernel.survey(loaded.levels);
     if (loaded.scan.incomplete || loaded.scan.suspect || survey.disordered) return {};
     std::copy_n(z, profile.size, loaded.levels.height);
@@ -55,7 +56,8 @@ std::optional<Lower> plain_levels(Profile profile, const Kernel& kernel, Workspa
 
 Lower lower_levels(const Profile& profile, const Kernel& kernel, Workspace& work) {
     if (const std::optional<Lower> plain = plain_levels(profile, kernel, work)) return *plain;
-    Prepared loaded = load_levels(profile, kernel, work);
+    Prepared loaded;
+    load_levels(profile, kernel, work, loaded);
     static_cast<void>(keep_valid(loaded.levels, loaded.height, profile.surface_pressure));
     return {loaded.levels, true};
 }

@@ -36,9 +36,7 @@ bool fill_heights(Levels& levels, const Kernel& kernel, std::size_t count) {
     const bool known = first < levels.size;
     if (!known) z[first = 0] = rough_height(levels.pressure[0]);
     if (std::none_of(z, z + count, [](double height) { return std::isnan(height); })) return known;
-    Levels lowest = levels;
-    lowest.size = std::max(first + 1, count);
-    kernel.find_thickness(lowest);
+    kernel.find_thickness(levels, std::max(first + 1, count));
     for (std::size_t i = first; i > 0; --i) z[i - 1] = z[i] - levels.thickness[i - 1];
     double height = z[first];
     for (std::size_t i = first + 1; i < count; ++i) {

@@ -102,7 +102,7 @@ Scan convert_as(const double* pressure, const double* temperature, const double*
     for (std::size_t i = 0; i < last_at; i += singles) put(i, at(i));
     put(last_at, last);
 
-    out.size = size;
+    out.size = out.humid = size;
     out.upcoming[0] = reinterpret_cast<std::uintptr_t>(pressure + size);
     out.upcoming[1] = reinterpret_cast<std::uintptr_t>(temperature + size);
     out.upcoming[2] = reinterpret_cast<std::uintptr_t>(humidity + size);
@@ -125,7 +125,9 @@ Scan convert(const double* pressure, const double* temperature, const double* hu
 }
 
 // With T and RH linear in ln(p), each layer has a closed form; docs/method.md derives it.
-PressureSums sum_pressure(const Levels& levels, const Weight& weight) {
+// Complete profiles have an instance of their own, which the tests for dry air would slow.
+template <bool dry_aloft>
+PressureSums sum_layers(const Levels& levels, const Weight& weight, bool with_thickness) {
     const double *const p = levels.pressure, *const t = levels.temperature,
                         *const w = levels.vapour;
     const std::size_t size = levels.size;
@@ -135,28 +137,42 @@ PressureSums sum_pressure(const Levels& levels, const Weight& weight) {
     Singles heat{}, thickness{};  // they only correct gravity, by 0.2 %
     Singles thinnest{}, thickest{};
     std::size_t steep_from = size, steep_to = 0;
+    const std::size_t humid = levels.humid;
     for (std::size_t i = 0; i + 1 < size; i += singles) {
+        // A few lines further on, or else the next profile's last line would be missed.
         for (const std::uintptr_t address : levels.upcoming) {
             for (std::size_t k = i; k < i + singles; k += 64 / sizeof(double)) {
-                __builtin_prefetch(reinterpret_cast<const void*>(address + k * sizeof(double)));
+                __builtin_prefetch(
+                    reinterpret_cast<const void*>(address + (k + 32) * sizeof(double)));
             }
         }
         const Doubles upper = load_doubles(p + i + 1);
         const Singles p1 = narrow(upper), dp = narrow(load_doubles(p + i) - upper);
         const Singles t0 = narrow(load_doubles(t + i)), t1 = narrow(load_doubles(t + i + 1));
-        const Singles w0 = narrow(load_doubles(w + i)), w1 = narrow(load_doubles(w + i + 1));
         const Singles sum_p = 2 * p1 + dp, dt = t1 - t0, sum_t = t0 + t1;
-        const Singles ratio = dp / sum_p;
-        Singles depth = log_ratio(ratio);
-        if (exceeds(ratio, small_single_ratio)) {
-            depth = ratio > small_single_ratio ? log((p1 + dp) / p1) : depth;
+        const bool has_water = !dry_aloft || i + 1 < humid;
+        Singles depth{};
+        if (has_water || with_thickness) {
+            const Singles ratio = dp / sum_p;
+            depth = log_ratio(ratio);
+            if (exceeds(ratio, small_single_ratio)) {
+                depth = ratio > small_single_ratio ? log((p1 + dp) / p1) : depth;
+            }
         }
-
-        const Singles held = min(splat_single(series_reach), max(splat_single(-series_reach), dt));
-        const auto means = layer_means(w0, w1, held, 1 / sum_t);
-        const Singles weighted = depth * (constant + sum_p * (linear + sum_p * square));
-        vapour += fold(means.vapour * weighted);
-        vapour_over_t += fold(means.vapour_over_t * weighted);
+        if (has_water) {
+            const Singles w0 = narrow(load_doubles(w + i)), w1 = narrow(load_doubles(w + i + 1));
+            const Singles held =
+                min(splat_single(series_reach), max(splat_single(-series_reach), dt));
+            const auto means = layer_means(w0, w1, held, 1 / sum_t);
+            const Singles weighted = depth * (constant + sum_p * (linear + sum_p * square));
+            Singles water = means.vapour * weighted, water_over_t = means.vapour_over_t * weighted;
+            if (dry_aloft && i + singles >= humid) {  // the vapour is NaN from there on
+                water = water == water ? water : Singles{};
+                water_over_t = water_over_t == water_over_t ? water_over_t : Singles{};
+            }
+            vapour += fold(water);
+            vapour_over_t += fold(water_over_t);
+        }
         heat += dp * sum_t;
         thickness += depth * sum_t;
 
@@ -174,6 +190,11 @@ PressureSums sum_pressure(const Levels& levels, const Weight& weight) {
             exceeds(max(-thinnest, thickest - float(limit::max_gap) * tighter), 0),
             steep_from,
             steep_to < size ? steep_to : size};
+}
+
+PressureSums sum_pressure(const Levels& levels, const Weight& weight, bool with_thickness) {
+    return levels.humid < levels.size ? sum_layers<true>(levels, weight, with_thickness)
+                                      : sum_layers<false>(levels, weight, with_thickness);
 }
 
 // The trapezoid rule as a weighted sum: a level stands for half of the layer on either side.
@@ -199,21 +220,35 @@ HeightSums sum_height(const Levels& levels, const Constants& constants, double r
     return {total[0], total[1], total[2]};
 }
 
-// By the hypsometric equation, with air of unknown humidity as dry.
-void find_thickness(const Levels& levels) {
+// ln(lower / upper). No lane's result depends on another lane.
+[[nodiscard]] inline Vector depth_between(Vector lower, Vector upper) {
+    const Vector ratio = (lower - upper) / (lower + upper), depth = log_ratio(ratio);
+    if (!exceeds(ratio, small_ratio)) [[likely]]
+        return depth;
+    return ratio > small_ratio ? log(lower / upper) : depth;
+}
+
+// Of the layers from level `i` on, by the hypsometric equation. Air of unknown humidity is dry.
+[[nodiscard]] inline Vector thickness_at(const Levels& levels, std::size_t i) {
     const double *const p = levels.pressure, *const t = levels.temperature,
                         *const w = levels.vapour;
-    double* const out = levels.thickness;
-    const std::size_t size = levels.size;
+    const Vector p0 = load(p + i), p1 = load(p + i + 1), t0 = load(t + i), t1 = load(t + i + 1);
+    const Vector moist =
+        t0 * max(load(w + i), Vector{}) * p1 + t1 * max(load(w + i + 1), Vector{}) * p0;
+    const Vector sum_virtual = t0 + t1 + (1 - epsilon) * moist / (p0 * p1);
+    return 0.5 * r_dry / standard_gravity * sum_virtual * depth_between(p0, p1);
+}
+
+void find_thickness(const Levels& levels, std::size_t size) {
+    for (std::size_t i = 0; i + 1 < size; i += width)
+        store(levels.thickness + i, thickness_at(levels, i));
+}
+
+void stack_layers(const Levels& levels, std::size_t size) {
+    double height = levels.height[0];
     for (std::size_t i = 0; i + 1 < size; i += width) {
-        const Vector p0 = load(p + i), p1 = load(p + i + 1), sum_p = p0 + p1;
-        const Vector t0 = load(t + i), t1 = load(t + i + 1);
-        const Vector moist =
-            t0 * max(load(w + i), Vector{}) * p1 + t1 * max(load(w + i + 1), Vector{}) * p0;
-        const Vector inverse = 1 / (p0 * p1 * sum_p), ratio = (p0 - p1) * p0 * p1 * inverse;
-        const Vector depth = exceeds(ratio, small_ratio) ? log(p0 / p1) : log_ratio(ratio);
-        const Vector sum_virtual = t0 + t1 + (1 - epsilon) * moist * sum_p * inverse;
-        store(out + i, 0.5 * r_dry / standard_gravity * sum_virtual * depth);
+        const Vector thickness = thickness_at(levels, i);
+        for (std::size_t k = 0; k < width; ++k) levels.height[i + 1 + k] = height += thickness[k];
     }
 }
 
@@ -228,10 +263,11 @@ void repeat_last(const Levels& levels) {
 
 LevelCheck check(const Levels& levels) {
     const double *const p = levels.pressure, *const t = levels.temperature;
-    Vector rise{}, steepest{}, coldest = splat(273), warmest = coldest, total{};
+    Vector rise{}, fall{}, steepest{}, coldest = splat(273), warmest = coldest, total{};
     for (std::size_t i = 0; i < levels.size; i += width) {
         const Vector t0 = load(t + i), dp = load(p + i + 1) - load(p + i);
         rise = max(dp, rise);
+        fall = min(dp, fall);
         steepest = max_magnitude(load(t + i + 1) - t0, steepest);
         coldest = min(t0, coldest);
         warmest = max(t0, warmest);
@@ -240,7 +276,7 @@ LevelCheck check(const Levels& levels) {
     const Vector beyond = max(limit::min_temperature - coldest, warmest - limit::max_temperature);
     const bool fits = p[0] < 2000 && p[levels.size - 1] > 1e-6;
     return {fits && !exceeds(max(rise, beyond) + total * 0, 0),
-            exceeds(steepest, limit::max_cooling)};
+            exceeds(steepest, limit::max_cooling), exceeds(-fall, limit::max_gap)};
 }
 
 // The lanes beyond the last level hold anything, so what is found there does not count.
@@ -264,22 +300,62 @@ std::size_t next_steep(const Levels& levels, std::size_t from) {
     });
 }
 
-std::size_t next_gap(const Levels& levels, std::size_t from) {
-    const double *const p = levels.pressure, *const w = levels.vapour;
-    return next_above(from, levels.size, limit::max_gap, [p, w](std::size_t i) {
-        return load(p + i - 1) - load(p + i) + 0 * load(w + i);
+std::size_t first_above(const Levels& levels, double pressure) {
+    const double* const p = levels.pressure;
+    return next_above(1, levels.size, 0, [=](std::size_t i) {
+        return max(load(p + i) - load(p + i - 1), pressure - load(p + i));
     });
 }
 
-std::size_t humidity_end(const Levels& levels) {
-    constexpr unsigned all_lanes = (1U << width) - 1;
-    const double* const w = levels.vapour;
-    std::size_t end = levels.size;
-    while (end >= width && lanes_above(load(w + end - width), __builtin_inf()) == all_lanes) {
-        end -= width;
+// With a bit for each level, no branch depends on where a gap lies.
+std::size_t find_gaps(const double* row, std::size_t size, Gap* out) {
+    constexpr std::size_t word = 64, step = 16;
+    Gap *started = out, *ended = out;
+    for (std::size_t first = 0; first < size; first += word) {
+        const std::size_t count = size - first < word ? size - first : word;
+        std::uint64_t lacking = 0;
+        for (std::size_t i = 0; i < count; i += step) {
+            unsigned lanes = 0;
+            for (std::size_t k = 0; k < step; k += singles) {
+                lanes |= lanes_missing(narrow(load_doubles(row + first + i + k))) << k;
+            }
+            lacking |= std::uint64_t(lanes) << i;
+        }
+        const std::uint64_t changes =
+            (lacking ^ (lacking << 1 | (started != ended))) & ~std::uint64_t{} >> (word - count);
+        for (std::uint64_t bits = changes & lacking; bits; bits &= bits - 1) {
+            started++->first = first + unsigned(__builtin_ctzll(bits));
+        }
+        for (std::uint64_t bits = changes & ~lacking; bits; bits &= bits - 1) {
+            ended++->end = first + unsigned(__builtin_ctzll(bits));
+        }
     }
-    while (end > 0 && w[end - 1] != w[end - 1]) --end;
-    return end;
+    if (ended != started) ended->end = size;
+    return std::size_t(started - out);
+}
+
+[[nodiscard]] inline Vector saturation_ratio(Vector p, Vector t, Vector vapour) {
+    return vapour * p / ((p + (1 - epsilon) * vapour) * saturation(t));
+}
+
+void interpolate_levels(Interpolations& levels) {
+    auto& [lower, upper, wanted, size] = levels;
+    for (std::size_t i = 0; i < size; i += width) {
+        const Vector p0 = load(lower.pressure + i), p1 = load(upper.pressure + i);
+        const Vector t0 = load(lower.temperature + i), t1 = load(upper.temperature + i);
+        const Vector z0 = load(lower.height + i), z1 = load(upper.height + i);
+        const Vector r0 = saturation_ratio(p0, t0, load(lower.vapour + i));
+        const Vector r1 = saturation_ratio(p1, t1, load(upper.vapour + i));
+        const Vector p = load(wanted.pressure + i);
+        const Vector share = p0 > p1 ? depth_between(p0, p) / depth_between(p0, p1) : Vector{};
+        Vector t = load(wanted.temperature + i), z = load(wanted.height + i);
+        t = t == t ? t : t0 + share * (t1 - t0);
+        z = z == z ? z : z0 + (z1 - z0) * share * (t0 + t) / (t0 + t1);
+        const Vector e = min(limit::max_vapour_share * p, (r0 + share * (r1 - r0)) * saturation(t));
+        store(wanted.temperature + i, t);
+        store(wanted.vapour + i, to_vapour(e, p));
+        store(wanted.height + i, z);
+    }
 }
 
 void widen(const float* __restrict from, std::size_t size, double* __restrict to) {
@@ -330,9 +406,9 @@ void saturate(const double* kelvin, std::size_t size, double* out) {
 
 }  // namespace
 
-const Kernel PWV_KERNEL = {PWV_KERNEL_NAME, convert,      sum_pressure,   sum_height,
-                           find_thickness,  repeat_last,  check,          next_steep,
-                           next_gap,        humidity_end, widen,          interpolate,
-                           integrate_tile,  survey,       humidity_range, saturate};
+const Kernel PWV_KERNEL = {
+    PWV_KERNEL_NAME, convert,     sum_pressure,   sum_height,  find_thickness, stack_layers,
+    repeat_last,     check,       next_steep,     first_above, find_gaps,      interpolate_levels,
+    widen,           interpolate, integrate_tile, survey,      humidity_range, saturate};
 
 }  // namespace pwv

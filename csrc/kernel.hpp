@@ -22,7 +22,7 @@ struct PressureSums {
     double vapour;         // hPa: ∫ vapour weight dln(p)
     double vapour_over_t;  // hPa/K
     double heat;           // K hPa: ∫ T dp
-    double thickness;      // K: ∫ T dln(p)
+    double thickness;      // K: ∫ T dln(p); only on request
     bool irregular;        // the pressure rises, or falls by more than a gap
     // The levels from the first of these to before the second hold all that `next_steep` finds.
     std::size_t steep_from, steep_to;
@@ -32,6 +32,23 @@ struct PressureSums {
 struct LevelCheck {
     bool valid;  // all levels are in order and in range, though some may have no humidity
     bool steep;
+    bool wide;  // the pressure falls by more than a gap
+};
+
+// A run of levels that lack a value.
+struct Gap {
+    std::size_t first, end;
+};
+
+// Levels to be interpolated, one in each lane. They may belong to different profiles.
+struct Interpolations {
+    static constexpr std::size_t capacity = 8;
+    struct alignas(64) Lanes {
+        double pressure[capacity], temperature[capacity], vapour[capacity], height[capacity];
+    };
+    Lanes lower, upper;
+    Lanes wanted;  // it gets a vapour, and a temperature and a height where these are NaN
+    std::size_t size;
 };
 
 struct HeightSums {
@@ -61,23 +78,28 @@ struct Kernel {
                     std::size_t size, Humidity kind, Levels& out);
     // Both sums need the last level repeated for a vector's width, as `convert` leaves it: that
     // adds layers of no thickness, and saves a mask.
-    PressureSums (*sum_pressure)(const Levels& levels, const Weight& weight);
+    PressureSums (*sum_pressure)(const Levels& levels, const Weight& weight, bool with_thickness);
     // It makes the heights geometric, by the Earth's `radius` and its gravity over the standard.
     HeightSums (*sum_height)(const Levels& levels, const Constants& constants, double radius,
                              double gravity);
-    // Fills Levels::thickness. The pressure must not rise.
-    void (*find_thickness)(const Levels& levels);
+    // Fills Levels::thickness, between the first `size` levels. The pressure must not rise.
+    void (*find_thickness)(const Levels& levels, std::size_t size);
+    // Likewise, but it adds the layers up from the first height, and overwrites the others.
+    void (*stack_layers)(const Levels& levels, std::size_t size);
     void (*repeat_last)(const Levels& levels);
     // It needs the last level repeated.
     LevelCheck (*check)(const Levels& levels);
-    // These two let the scalar checks skip to where they have work. Each gives the first such
-    // level from `from` on, or else the number of levels.
-    // One whose temperature differs much from that of the level before; `from` is at least 1.
+    // These two let the scalar code skip to where it has work. Each gives the first such level,
+    // or else the number of levels.
+    // One whose temperature differs much from that of the level before, from level `from` >= 1 on.
     std::size_t (*next_steep)(const Levels& levels, std::size_t from);
-    // One that has no humidity, or lies more than a gap above the level before; likewise.
-    std::size_t (*next_gap)(const Levels& levels, std::size_t from);
-    // One past the highest level that has a humidity.
-    std::size_t (*humidity_end)(const Levels& levels);
+    // One after the first that lies above `pressure`, or else below the level before it.
+    std::size_t (*first_above)(const Levels& levels, double pressure);
+    // Lists the runs in which a row of Levels is NaN, and returns their number.
+    std::size_t (*find_gaps)(const double* row, std::size_t size, Gap* out);
+    // Temperature and relative humidity are linear in ln(p). A layer of no thickness gives those
+    // of its lower level.
+    void (*interpolate_levels)(Interpolations& levels);
     void (*widen)(const float* from, std::size_t size, double* to);
     // Fills some columns of one of a tile's fields, bilinearly.
     void (*interpolate)(const CellRun& run, std::size_t levels, TileRow* rows);

@@ -3,8 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
-#include <functional>
-#include <numeric>
+#include <span>
 
 #include "formulas.hpp"
 #include "heights.hpp"
@@ -14,21 +13,53 @@ namespace pwv {
 
 // Rows are an odd number of cache lines long, which keeps them out of each other's cache sets.
 Workspace::Workspace(std::size_t capacity)
-    : stride_(((capacity + spare_levels) / 16 + 1) * 16 + 8), memory_(5 * stride_ + 8) {}
+    : stride_(((capacity + spare_levels) / 16 + 1) * 16 + 8),
+      memory_(5 * stride_ + 16),
+      gaps_(capacity / 2 + 1) {}
 
-Levels Workspace::levels() {
-    double* start = memory_.data();
+void Workspace::lend(Levels& levels) {
+    double* start = memory_.data() + 8;  // room for a level beneath the first
     start += -reinterpret_cast<std::uintptr_t>(start) % 64 / sizeof(double);
-    return {
-        start, start + stride_, start + 2 * stride_, start + 3 * stride_, start + 4 * stride_, 0,
-        {}};
+    levels.pressure = start;
+    levels.temperature = start + stride_;
+    levels.vapour = start + 2 * stride_;
+    levels.height = start + 3 * stride_;
+    levels.thickness = start + 4 * stride_;
+    levels.size = 0;
+}
+
+void Interpolator::add(const Levels& levels, std::size_t lower, std::size_t upper,
+                       const Level& wanted, std::ptrdiff_t to) {
+    if (lanes_.size == Interpolations::capacity) run();
+    const auto [p, t, w, z] =
+        Place{levels.pressure, levels.temperature, levels.vapour, levels.height};
+    const std::size_t lane = lanes_.size++;
+    ++added_;
+    const auto put = [lane](Interpolations::Lanes& lanes, const Level& level) {
+        lanes.pressure[lane] = level.pressure;
+        lanes.temperature[lane] = level.temperature;
+        lanes.vapour[lane] = level.vapour;
+        lanes.height[lane] = level.height;
+    };
+    put(lanes_.lower, {p[lower], t[lower], w[lower], z[lower]});
+    put(lanes_.upper, {p[upper], t[upper], w[upper], z[upper]});
+    put(lanes_.wanted, wanted);
+    places_[lane] = {p + to, t + to, w + to, z + to};
+}
+
+[[gnu::noinline]] void Interpolator::run() {
+    if (lanes_.size == 0) return;
+    kernel_.interpolate_levels(lanes_);
+    for (std::size_t lane = 0; lane < lanes_.size; ++lane) {
+        *places_[lane].pressure = lanes_.wanted.pressure[lane];
+        *places_[lane].temperature = lanes_.wanted.temperature[lane];
+        *places_[lane].vapour = lanes_.wanted.vapour[lane];
+        *places_[lane].height = lanes_.wanted.height[lane];
+    }
+    lanes_.size = 0;
 }
 
 namespace {
-
-struct Level {
-    double pressure, temperature, vapour, height;
-};
 
 double at(Series series, std::size_t i) { return series.data[std::ptrdiff_t(i) * series.stride]; }
 
@@ -43,120 +74,111 @@ const double* contiguous(Series series, std::size_t size, double* spare) {
     return spare;
 }
 
-double saturation_ratio(const Levels& levels, std::size_t i) {
-    return to_vapour_pressure(levels.vapour[i], levels.pressure[i]) /
-           saturation_at(levels.temperature[i]);
-}
-
-double vapour_from(double ratio, double temperature, double pressure) {
-    const double e = ratio * saturation_at(temperature);
-    return to_vapour(std::min(e, limit::max_vapour_share * pressure), pressure);
-}
-
-// ln(lower / upper). For a thin layer a series is faster, and good to 3e-12.
-double depth_between(double lower, double upper) {
-    const double u = (lower - upper) / (lower + upper), s = u * u;
-    if (!(s < 0.008)) return std::log(lower / upper);
-    return u * (2 + s * (2.0 / 3) + s * s * (2.0 / 5 + s * (2.0 / 7) + s * s * (2.0 / 9)));
-}
-
-// The share of the way in ln(p) from level `lower` to level `upper`.
-double share_of(const Levels& levels, std::size_t lower, std::size_t upper, double pressure) {
-    const double p0 = levels.pressure[lower], p1 = levels.pressure[upper];
-    return p0 > p1 ? depth_between(p0, pressure) / depth_between(p0, p1) : 0;
-}
-
-Level between(const Levels& levels, std::size_t i, double pressure) {
-    const double share = share_of(levels, i, i + 1, pressure);
-    const double t0 = levels.temperature[i], t1 = levels.temperature[i + 1];
-    const double t = std::lerp(t0, t1, share);
-    const double ratio =
-        std::lerp(saturation_ratio(levels, i), saturation_ratio(levels, i + 1), share);
-    const double dz = levels.height[i + 1] - levels.height[i];
-    return {pressure, t, vapour_from(ratio, t, pressure),
-            levels.height[i] + dz * share * (t0 + t) / (t0 + t1)};
-}
-
-// Below the first level: the standard lapse rate at constant relative humidity.
+// Below the first level: the standard lapse rate.
 Level beneath(const Levels& levels, double pressure) {
     const double p0 = levels.pressure[0], t0 = levels.temperature[0], w0 = levels.vapour[0];
     const double t = t0 * std::pow(pressure / p0, lapse_exponent);
     const double moist = std::isnan(w0) ? 1 : 1 + (1 - epsilon) * w0 / p0;
-    return {pressure, t, vapour_from(saturation_ratio(levels, 0), t, pressure),
-            levels.height[0] - moist * (t - t0) / 0.0065};
+    return {pressure, t, missing, levels.height[0] - moist * (t - t0) / 0.0065};
 }
 
-void put(Levels& levels, std::size_t i, const Level& level) {
-    levels.pressure[i] = level.pressure;
-    levels.temperature[i] = level.temperature;
-    levels.vapour[i] = level.vapour;
-    levels.height[i] = level.height;
-}
-
-// Moves the levels from `from` on so that they start at `to`.
-void shift(Levels& levels, std::size_t from, std::size_t to) {
-    const std::size_t count = levels.size - from;
+// Moves the levels from `from` to before `end` so that they start at `to`.
+void move(Levels& levels, std::size_t from, std::size_t end, std::size_t to) {
     for (double* row : {levels.pressure, levels.temperature, levels.vapour, levels.height}) {
-        __builtin_memmove(row + to, row + from, count * sizeof(double));
-    }
-    levels.size = to + count;
-}
-
-std::size_t first_above(const Levels& levels, double pressure) {
-    std::size_t i = 0;
-    while (i < levels.size && levels.pressure[i] >= pressure) ++i;
-    return i;
-}
-
-// Relative humidity is linear in ln(p) across a gap, and constant below its first value.
-void fill_humidity(Levels& levels, const Kernel& kernel, const Coverage& coverage) {
-    const double* const w = levels.vapour;
-    for (std::size_t open = coverage.first_missing; open <= coverage.last_missing;) {
-        std::size_t i = open;
-        while (std::isnan(w[i])) ++i;
-        for (std::size_t gap = open; gap < i; ++gap) {
-            double ratio = saturation_ratio(levels, i);
-            if (open > 0) {
-                const double share = share_of(levels, open - 1, i, levels.pressure[gap]);
-                ratio = std::lerp(saturation_ratio(levels, open - 1), ratio, share);
-            }
-            levels.vapour[gap] = vapour_from(ratio, levels.temperature[gap], levels.pressure[gap]);
-        }
-        open = i > coverage.last_missing ? i : kernel.next_gap(levels, i + 1);
+        __builtin_memmove(row + to, row + from, (end - from) * sizeof(double));
     }
 }
 
-// The rows then start at a later element, which avoids moving them.
-void drop_first(Levels& levels, std::size_t count) {
+// The rows then start at another element, which avoids moving them.
+void start_at(Levels& levels, std::ptrdiff_t first) {
     for (double** row : {&levels.pressure, &levels.temperature, &levels.vapour, &levels.height}) {
-        *row += count;
+        *row += first;
     }
-    levels.size -= count;
+    levels.size -= std::size_t(first);
 }
 
-void cut(Levels& levels, double bottom, double top) {
-    if (levels.pressure[levels.size - 1] < top && levels.pressure[0] >= top) {
-        const std::size_t i = first_above(levels, top);
-        if (levels.pressure[i - 1] > top) put(levels, i, between(levels, i - 1, top));
-        levels.size = levels.pressure[i - 1] > top ? i + 1 : i;
-    }
-    if (bottom == levels.pressure[0]) return;
-    const std::size_t i = first_above(levels, bottom);
-    const Level first = i == 0 ? beneath(levels, bottom) : between(levels, i - 1, bottom);
-    if (i == 0) {
-        shift(levels, 0, 1);
-    } else {
-        drop_first(levels, i - 1);
-    }
-    put(levels, 0, first);
+void copy_heights(Prepared& loaded, std::size_t count) {
+    copy_heights(loaded.levels, loaded.height, loaded.heights_copied, count);
+    loaded.heights_copied = std::max(loaded.heights_copied, count);
 }
 
-// The air above the last humidity counts as dry. Returns that level's pressure.
-double dry_top(Levels& levels, const Kernel& kernel) {
-    const std::size_t end = kernel.humidity_end(levels);
-    if (end > 0 && end < levels.size) shift(levels, end - 1, end);
-    std::fill(levels.vapour + end, levels.vapour + levels.size, 0.0);
-    return end > 0 ? levels.pressure[end - 1] : missing;
+// As `fill_heights`, up to level `last`. Layers go in fours, so that the loops are predictable.
+bool find_heights(const Kernel& kernel, Prepared& loaded, std::size_t last) {
+    Levels& levels = loaded.levels;
+    const std::size_t count = std::min((last + 3) / 4 * 4 + 1, levels.size);
+    const bool has_base = !std::isnan(levels.height[0]);
+    if (has_base && !loaded.height.data) {
+        if (count > 1) kernel.stack_layers(levels, count);
+        return true;
+    }
+    copy_heights(loaded, has_base ? count : levels.size);
+    return fill_heights(levels, kernel, count);
+}
+
+// Sets Levels::humid, and judges the humidity from `bottom` to `top`. Relative humidity is linear
+// in ln(p) across a gap, and constant below its first value.
+void fill_humidity(const Kernel& kernel, Prepared& loaded, double bottom, double top,
+                   Interpolator& interpolator) {
+    Levels& levels = loaded.levels;
+    levels.humid = levels.size;
+    if (is_whole(loaded) && !loaded.wide) return;
+    std::size_t count = kernel.find_gaps(levels.vapour, levels.size, loaded.gaps);
+    if (count > 0 && loaded.gaps[count - 1].end == levels.size) {
+        levels.humid = loaded.gaps[--count].first;
+    }
+    const std::span<const Gap> gaps(loaded.gaps, count);
+    loaded.flags |= judge_coverage(levels, gaps, loaded.wide, bottom, top);
+    for (const auto [first, end] : gaps) {
+        for (std::size_t i = first; i < end; ++i) {
+            const Level level = {levels.pressure[i], levels.temperature[i], missing,
+                                 levels.height[i]};
+            interpolator.add(levels, first > 0 ? first - 1 : end, end, level, std::ptrdiff_t(i));
+        }
+    }
+}
+
+void cut_top(Levels& levels, const Kernel& kernel, double top, Interpolator& interpolator) {
+    const std::size_t i = kernel.first_above(levels, top);
+    levels.size = i;
+    if (levels.pressure[i - 1] > top) {
+        if (std::isnan(levels.vapour[i - 1] + levels.vapour[i])) interpolator.run();
+        interpolator.add(levels, i - 1, i, {top, missing, missing, missing}, std::ptrdiff_t(i));
+        ++levels.size;
+    }
+    levels.humid = std::min(levels.humid, levels.size);
+}
+
+// Level `above` is the first above `bottom`.
+void cut_bottom(Levels& levels, double bottom, std::size_t above, Interpolator& interpolator) {
+    const std::size_t below = above > 0 ? above - 1 : 0;
+    const std::ptrdiff_t first = std::ptrdiff_t(above) - 1;
+    // The humidity of a gap is needed now.
+    if (std::isnan(levels.vapour[below] + levels.vapour[above])) interpolator.run();
+    const Level level =
+        above > 0 ? Level{bottom, missing, missing, missing} : beneath(levels, bottom);
+    interpolator.add(levels, below, above, level, first);
+    start_at(levels, first);
+    levels.humid = levels.humid > above ? levels.humid - std::size_t(first) : 0;
+}
+
+// Leaves out the levels that lack a pressure or a temperature.
+[[gnu::noinline]] void drop_empty_levels(const Kernel& kernel, Prepared& loaded) {
+    Levels& levels = loaded.levels;
+    const Gap* const gaps = loaded.gaps;
+    for (std::size_t i = 0; i < levels.size; ++i) {
+        levels.temperature[i] = std::isnan(levels.pressure[i]) ? missing : levels.temperature[i];
+    }
+    const std::size_t count = kernel.find_gaps(levels.temperature, levels.size, loaded.gaps);
+    if (count == 0) return;
+    if (loaded.height.data) copy_heights(loaded, levels.size);
+    std::size_t kept = gaps[0].first;
+    for (std::size_t g = 0; g < count; ++g) {
+        const std::size_t end = g + 1 < count ? gaps[g + 1].first : levels.size;
+        move(levels, gaps[g].end, end, kept);
+        kept += end - gaps[g].end;
+    }
+    levels.size = kept;
+    kernel.repeat_last(levels);
 }
 
 // An ascent that is followed by its descent may end lower than it began.
@@ -179,12 +201,18 @@ bool starts_aloft(const Profile& profile, double pressure, double height) {
 
 }  // namespace
 
-Prepared load_levels(const Profile& profile, const Kernel& kernel, Workspace& work) {
-    Prepared out{work.levels(), {true, true, true}, profile.height, 0, missing, missing};
+void load_levels(const Profile& profile, const Kernel& kernel, Workspace& work, Prepared& out) {
+    work.lend(out.levels);
+    out.scan = {true, true, true};
+    out.height = {};
+    out.wide = out.bottom_cut = out.has_top = false;
+    out.heights_copied = out.flags = 0;
+    out.gaps = work.gaps();
+    out.base = out.humidity_top = missing;
     std::size_t first = 0, end = profile.size;
     while (end > 0 && std::isnan(at(profile.pressure, end - 1))) --end;
     while (first < end && std::isnan(at(profile.pressure, first))) ++first;
-    if (first == end) return out;
+    if (first == end) return;
 
     const int direction = starts_at_ground(profile.pressure, first, end) ? 1 : -1;
     const std::size_t start = direction > 0 ? first : end - 1, size = end - first;
@@ -199,18 +227,23 @@ Prepared load_levels(const Profile& profile, const Kernel& kernel, Workspace& wo
     const double reported = out.height.data ? *out.height.data : missing;
     out.base = std::isnan(reported) ? profile.surface_height : reported;
     out.humidity_top = at(starting_at(profile.pressure, start, direction), size - 1);
-    return out;
 }
 
-bool is_plain(const Profile& profile, const Prepared& loaded) {
-    if (loaded.scan.incomplete || loaded.scan.suspect) return false;
+bool needs_no_cut(const Profile& profile, const Prepared& loaded) {
+    const double* const t = loaded.levels.temperature;
+    if (loaded.scan.suspect || std::isnan(t[0] + t[loaded.levels.size - 1])) return false;
     if (!std::isnan(profile.bottom) || !std::isnan(profile.bottom_height)) return false;
     const double first = loaded.levels.pressure[0], last = loaded.humidity_top, z = loaded.base;
     const bool base_fits = std::isnan(z) ? !profile.height.data : z > -2000 && z < 9000;
-    return std::isnan(profile.top) && first <= limit::max_pressure && last > 1e-6 &&
-           last <= limit::humidity_top && base_fits && !starts_aloft(profile, first, z) &&
+    return std::isnan(profile.top) && first <= limit::max_pressure && last > 1e-6 && last < first &&
+           base_fits && !starts_aloft(profile, first, z) &&
            !(z < profile.surface_height - limit::below_ground_slack) &&
            !(std::abs(first - profile.surface_pressure) > 0.01);
+}
+
+bool is_whole(const Prepared& loaded) {
+    return !loaded.scan.incomplete &&
+           loaded.levels.pressure[loaded.levels.size - 1] <= limit::humidity_top;
 }
 
 namespace {
@@ -220,18 +253,20 @@ bool has_doubtful_levels(const Profile& profile, const Prepared& loaded) {
            loaded.levels.pressure[0] > profile.surface_pressure + limit::underground_slack;
 }
 
-// Fills the gaps of valid levels, and cuts them at the ends of the column.
+// Fills the gaps of valid levels, and cuts them at the ends of the column. `above` is the first
+// level above the bottom if the caller has found it, or else zero.
 [[gnu::noinline, gnu::flatten]] void complete(const Profile& profile, const Kernel& kernel,
-                                              Heights heights, Prepared& loaded) {
+                                              Heights heights, std::size_t above, Prepared& loaded,
+                                              Interpolator& interpolator) {
     Levels& levels = loaded.levels;
     double *const p = levels.pressure, *const z = levels.height;
     std::uint32_t& flags = loaded.flags;
-    loaded.base = loaded.humidity_top = missing;
     if (levels.size < 2) {
         flags |= flag::too_few_levels;
         return;
     }
 
+    copy_heights(loaded, 1);
     if (z[0] > 9000 && p[0] > limit::min_surface_pressure) z[0] = missing;
     const bool aloft = starts_aloft(profile, p[0], z[0]);
     double bottom = profile.bottom, bottom_height = profile.bottom_height;
@@ -244,13 +279,19 @@ bool has_doubtful_levels(const Profile& profile, const Prepared& loaded) {
     if (std::isnan(z[0]) && !aloft) z[0] = profile.surface_height;
 
     const bool by_height = std::isnan(bottom) && !std::isnan(bottom_height);
-    std::size_t needed = levels.size;
-    if (heights == Heights::base_only && !by_height) {
-        needed = std::min(first_above(levels, std::isnan(bottom) ? 2000 : bottom) + 1, needed);
+    bool height_known = false;
+    if (by_height) {
+        constexpr std::size_t few = 8;
+        height_known = find_heights(kernel, loaded, few);
+        if (levels.size > few && z[few] < bottom_height) find_heights(kernel, loaded, levels.size);
+        bottom = height_known ? pressure_at(levels, bottom_height) : missing;
     }
-    const bool height_known = fill_heights(levels, kernel, needed);
-    if (by_height) bottom = height_known ? pressure_at(levels, bottom_height) : missing;
     if (std::isnan(bottom) && !(by_height && asked)) bottom = p[0];
+    if (above == 0 && bottom < p[0]) above = kernel.first_above(levels, bottom);
+    const bool found =
+        find_heights(kernel, loaded, heights == Heights::base_only ? above : levels.size);
+    if (!by_height) height_known = found;
+    loaded.base = height_known ? z[0] : missing;
     const double top = std::isnan(profile.top) ? 0 : profile.top;
     if (!(bottom > std::max(top, p[levels.size - 1]) && p[0] > top && bottom < 2000)) {
         flags |= flag::too_few_levels;
@@ -265,54 +306,92 @@ bool has_doubtful_levels(const Profile& profile, const Prepared& loaded) {
     if (drop > limit::surface_slack) flags |= flag::extrapolated;
     if (loaded.scan.suspect || p[0] > limit::max_pressure)
         flags |= judge_values(levels, bottom, top);
-    const Coverage coverage = judge_coverage(levels, kernel, bottom, top);
-    flags |= coverage.flags;
 
-    fill_humidity(levels, kernel, coverage);
-    cut(levels, bottom, top);
-    loaded.humidity_top = dry_top(levels, kernel);
-    loaded.base = height_known ? levels.height[0] : missing;
-    kernel.repeat_last(levels);
-    if (heights == Heights::base_only || (heights == Heights::reported && !profile.height.data)) {
-        return;
-    }
-    kernel.find_thickness(levels);
-    if (heights == Heights::hypsometric) {
-        std::inclusive_scan(levels.thickness, levels.thickness + levels.size - 1, levels.height + 1,
-                            std::plus(), levels.height[0]);
-    } else if (has_height_jump(levels)) {
-        flags |= flag::height_jump;
-    }
+    fill_humidity(kernel, loaded, bottom, top, interpolator);
+    loaded.has_top = top > 0;
+    if (p[levels.size - 1] < top) cut_top(levels, kernel, top, interpolator);
+    loaded.bottom_cut = bottom != p[0];
+    if (loaded.bottom_cut) cut_bottom(levels, bottom, above, interpolator);
 }
 
 }  // namespace
 
 [[gnu::noinline]] void repair(const Profile& profile, const Kernel& kernel, Heights heights,
-                              Prepared& loaded) {
+                              Prepared& loaded, Interpolator& interpolator) {
     Levels& levels = loaded.levels;
-    const auto [valid, steep] =
+    const auto [valid, steep, wide] =
         has_doubtful_levels(profile, loaded) ? LevelCheck{} : kernel.check(levels);
-    if (valid) copy_heights(levels, loaded.height);
-    loaded.flags = valid ? 0 : keep_valid(levels, loaded.height, profile.surface_pressure);
+    loaded.wide = wide;
     if (!valid || (steep && check_steps(levels, kernel))) {
+        if (valid) copy_heights(loaded, levels.size);
+        loaded.flags = valid ? 0 : keep_valid(levels, loaded.height, profile.surface_pressure);
         loaded.flags |= drop_faults_aloft(levels, loaded.scan.suspect);
+        loaded.heights_copied = levels.size;
+        loaded.scan.incomplete = loaded.wide = true;
+        if (levels.size > 0) kernel.repeat_last(levels);
     }
-    complete(profile, kernel, heights, loaded);
+    complete(profile, kernel, heights, 0, loaded, interpolator);
 }
 
-bool complete_unchecked(const Profile& profile, const Kernel& kernel, Prepared& loaded) {
+bool complete_unchecked(const Profile& profile, const Kernel& kernel, Workspace& work,
+                        Prepared& loaded, Interpolator& interpolator) {
     Levels& levels = loaded.levels;
     const double* const p = levels.pressure;
-    if (loaded.scan.lacks_level || has_doubtful_levels(profile, loaded)) return false;
-    if (!(p[0] < 2000 && p[levels.size - 1] > 1e-6)) return false;
+    if (has_doubtful_levels(profile, loaded) || std::isnan(levels.temperature[0])) return false;
     // The sums would not see the levels that are cut off, so those must be few and in order.
     if (!std::isnan(profile.top) || !std::isnan(profile.bottom_height)) return false;
     if (profile.bottom <= limit::above_water) return false;
     if (loaded.base < profile.surface_height - limit::below_ground_slack) return false;
-    if (!std::is_sorted(p, p + first_above(levels, profile.bottom), std::greater())) return false;
-    copy_heights(levels, loaded.height);
-    complete(profile, kernel, Heights::base_only, loaded);
+    if (loaded.scan.lacks_level) drop_empty_levels(kernel, loaded);
+    bool sound = p[0] < 2000 && p[levels.size - 1] > 1e-6;
+    std::size_t above = 0;
+    if (profile.bottom < p[0]) {
+        above = kernel.first_above(levels, profile.bottom);
+        sound &= p[above] < profile.bottom;
+        loaded.wide = p[above - 1] - p[above] > limit::max_gap;
+        // A jump in the layer that is cut would cost a level up there, and the sums might miss it.
+        sound &= !loaded.scan.lacks_level || p[above] > limit::above_water;
+    }
+    if (!sound) {
+        load_levels(profile, kernel, work, loaded);
+        return false;
+    }
+    complete(profile, kernel, Heights::base_only, above, loaded, interpolator);
     return true;
+}
+
+[[gnu::noinline, gnu::flatten]] void fill_unchecked(const Kernel& kernel, Prepared& loaded,
+                                                    Interpolator& interpolator) {
+    if (loaded.scan.lacks_level) drop_empty_levels(kernel, loaded);
+    fill_humidity(kernel, loaded, loaded.levels.pressure[0], 0, interpolator);
+}
+
+void settle(const Kernel& kernel, Prepared& repaired) {
+    const Levels& levels = repaired.levels;
+    if (levels.size < 2) return;
+    if (repaired.has_top) kernel.repeat_last(levels);
+    if (repaired.bottom_cut && !std::isnan(repaired.base)) repaired.base = levels.height[0];
+    repaired.humidity_top = levels.humid > 0 ? levels.pressure[levels.humid - 1] : missing;
+}
+
+[[gnu::noinline]] void spell_out(const Profile& profile, const Kernel& kernel, Heights heights,
+                                 Prepared& settled) {
+    Levels& levels = settled.levels;
+    if (levels.size < 2) return;
+    if (levels.humid < levels.size) {
+        if (levels.humid > 0) {
+            move(levels, levels.humid - 1, levels.size, levels.humid);
+            ++levels.size;
+        }
+        std::fill(levels.vapour + levels.humid, levels.vapour + levels.size, 0.0);
+        kernel.repeat_last(levels);
+    }
+    if (heights == Heights::hypsometric) {
+        kernel.stack_layers(levels, levels.size);
+    } else if (heights == Heights::reported && profile.height.data) {
+        kernel.find_thickness(levels, levels.size);
+        if (has_height_jump(levels)) settled.flags |= flag::height_jump;
+    }
 }
 
 }  // namespace pwv

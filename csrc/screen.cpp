@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstring>
 
 #include "formulas.hpp"
 
@@ -65,12 +64,8 @@ std::uint32_t cost_at(double pressure) {
 
 }  // namespace
 
-void copy_heights(Levels& levels, Series height) {
-    if (!height.data) {
-        std::memset(levels.height, 0xff, levels.size * sizeof(double));  // NaN, the fastest way
-        return;
-    }
-    for (std::size_t i = 0; i < levels.size; ++i) levels.height[i] = height_at(height, i);
+void copy_heights(Levels& levels, Series height, std::size_t first, std::size_t end) {
+    for (std::size_t i = first; i < end; ++i) levels.height[i] = height_at(height, i);
 }
 
 std::uint32_t keep_valid(Levels& levels, Series height, double surface_pressure) {
@@ -183,29 +178,22 @@ std::uint32_t judge_end(const Levels& levels, std::size_t last, double top) {
 
 }  // namespace
 
-Coverage judge_coverage(const Levels& levels, const Kernel& kernel, double bottom, double top) {
+std::uint32_t judge_coverage(const Levels& levels, std::span<const Gap> gaps, bool wide,
+                             double bottom, double top) {
     const double* const p = levels.pressure;
-    const std::size_t end = kernel.humidity_end(levels);
-    std::uint32_t flags = 0;
-    std::size_t count = 0, last = 0, first_missing = end + 1, last_missing = 0;
-    for (std::size_t i = 0; i < end; ++i) {
-        if (std::isnan(levels.vapour[i])) {
-            first_missing = std::min(i, first_missing);
-            last_missing = i;
-            continue;
-        }
-        if (count == 0 && p[i] < std::min(bottom, p[0]) - limit::surface_slack) {
-            flags |= flag::humidity_starts_high;
-        }
-        const bool inside = p[i] < bottom && p[last] > std::max(top, limit::humidity_top);
-        if (count > 0 && inside && p[last] - p[i] > limit::max_gap) flags |= flag::humidity_gap;
-        last = kernel.next_gap(levels, i + 1) - 1;
-        count += last + 1 - i;
-        i = last;
-    }
-    const bool none = count < 2 || p[last] >= bottom;
-    return {none ? flag::no_humidity : flags | judge_end(levels, last, top), first_missing,
-            last_missing};
+    const std::size_t first = !gaps.empty() && gaps[0].first == 0 ? gaps[0].end : 0;
+    if (levels.humid < first + 2 || p[levels.humid - 1] >= bottom) return flag::no_humidity;
+    std::uint32_t flags = judge_end(levels, levels.humid - 1, top);
+    if (p[first] < std::min(bottom, p[0]) - limit::surface_slack)
+        flags |= flag::humidity_starts_high;
+    const auto judge_step = [&](std::size_t lower, std::size_t upper) {
+        if (!(p[lower] - p[upper] > limit::max_gap)) return;
+        if (p[upper] < bottom && p[lower] > std::max(top, limit::humidity_top))
+            flags |= flag::humidity_gap;
+    };
+    for (const Gap& gap : gaps.subspan(first > 0)) judge_step(gap.first - 1, gap.end);
+    for (std::size_t i = first + 1; wide && i < levels.humid; ++i) judge_step(i - 1, i);
+    return flags;
 }
 
 }  // namespace pwv

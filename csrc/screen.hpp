@@ -1,6 +1,8 @@
 // Quality control of a profile that the vector scan could not accept. Each check returns flags.
 #pragma once
 
+#include <span>
+
 #include "kernel.hpp"
 
 namespace pwv {
@@ -15,17 +17,10 @@ namespace pwv {
 // Impossible values between `bottom` and `top` (hPa).
 [[nodiscard]] std::uint32_t judge_values(const Levels& levels, double bottom, double top);
 
-struct Coverage {
-    std::uint32_t flags;
-    // The first and last level of those that lack a humidity below the highest that has one.
-    // Where there is none, the first is the greater.
-    std::size_t first_missing, last_missing;
-};
-
 // Whether humidity was measured from `bottom` to `top` (hPa), or so far that the rest can be
-// estimated.
-[[nodiscard]] Coverage judge_coverage(const Levels& levels, const Kernel& kernel, double bottom,
-                                      double top);
+// estimated. `gaps` are those below Levels::humid. Single layers are judged only if `wide`.
+[[nodiscard]] std::uint32_t judge_coverage(const Levels& levels, std::span<const Gap> gaps,
+                                           bool wide, double bottom, double top);
 
 // Whether the temperature falls far faster than a dry adiabat, or rises past any inversion.
 [[nodiscard]] std::uint32_t check_steps(const Levels& levels, const Kernel& kernel);
@@ -36,7 +31,7 @@ struct Coverage {
 // Whether the temperature changes from one level to the next by more than the air can.
 [[nodiscard]] bool is_jump(double p0, double t0, double p1, double t1);
 
-// For levels that `keep_valid` would all keep.
-void copy_heights(Levels& levels, Series height);
+// For levels that `keep_valid` would all keep: those from `first` to before `end`.
+void copy_heights(Levels& levels, Series height, std::size_t first, std::size_t end);
 
 }  // namespace pwv

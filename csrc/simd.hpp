@@ -100,7 +100,7 @@ struct Four {
 constexpr double small_ratio = 0.09;
 [[nodiscard]] inline Vector log_ratio(Vector u) {
     const Vector s = u * u;
-    return u * (2 + s * (2.0 / 3 + s * (2.0 / 5 + s * (2.0 / 7 + s * (2.0 / 9)))));
+    return u * ((2 + s * (2.0 / 3)) + s * s * (2.0 / 5 + s * (2.0 / 7) + s * s * (2.0 / 9)));
 }
 
 // ln(x) for finite x >= 1, to 2e-12 relative.

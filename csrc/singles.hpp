@@ -94,6 +94,18 @@ inline void store(double* to, Doubles v) {
 #endif
 }
 
+// A bit for each lane that is NaN.
+[[nodiscard]] inline unsigned lanes_missing(Singles v) {
+#if defined(__AVX512F__)
+    return _mm512_cmp_ps_mask(v, v, _CMP_UNORD_Q);
+#elif defined(__AVX2__)
+    return unsigned(_mm256_movemask_ps(_mm256_cmp_ps(v, v, _CMP_UNORD_Q)));
+#else
+    const SingleBits bits = (v != v) & SingleBits{1, 2, 4, 8};
+    return unsigned(bits[0] | bits[1] | bits[2] | bits[3]);
+#endif
+}
+
 // Whether a comparison is true in any lane. Its bits are those of a NaN there.
 [[nodiscard]] inline bool any(SingleBits lanes) { return exceeds((Singles)lanes, 0); }
 

@@ -105,11 +105,13 @@ struct Levels {
     double* height;       // m
     double* thickness;    // m, of the layer above each level; only on request
     std::size_t size;
+    std::size_t humid;  // of these levels; the air above them counts as dry
     // Addresses of the input that is likely next, to fetch while these levels are summed.
     std::uintptr_t upcoming[3];
 };
 
-// Room after the last level: for two inserted levels and the widest vector of padding.
+// Room after the last level: for an inserted level, the next row's two, and the widest vector of
+// padding.
 constexpr std::size_t spare_levels = 8 + 16;
 
 }  // namespace pwv

@@ -331,3 +331,67 @@ def test_a_humidity_at_the_limit_is_not_supersaturated():
     for humidity, flagged in ((110, False), (110.01, True)):
         column = pwv.integrate(p, t, relative_humidity=np.full(80, humidity))
         assert (pwv.Flag.SUPERSATURATED in column.flags) == flagged
+
+
+def with_gaps(seed, count=150):
+    """Profiles of up to 140 levels in NaN padding, most of them with gaps in the humidity."""
+    random = np.random.default_rng(seed)
+    p, t, rh = np.full((3, count, 140), np.nan)
+    for row, size in enumerate(random.integers(30, 141, count)):
+        p[row, :size], t[row, :size], rh[row, :size] = oracle.random_profile(random, size)
+        lacking = random.random(size - 1) < random.choice([0, 0.03, 0.4])
+        rh[row, : size - 1][lacking] = np.nan
+    return p, t, rh
+
+
+@pytest.mark.parametrize("ends", [(), ("bottom",), ("top",), ("bottom", "top")])
+def test_gaps_and_cuts_equal_levels_interpolated_beforehand(ends):
+    p, t, rh = with_gaps(0)
+    random = np.random.default_rng(1)
+    t[::5, 3::7] = np.nan
+    bottom = p[:, 0] - random.uniform(0, 200, len(p))
+    cuts = {"bottom": bottom, "top": bottom - random.choice([1, 30, 400], len(p))}
+    cuts = {name: cuts[name] for name in ends}
+    found = pwv.integrate(p, t, relative_humidity=rh, latitude=45, **cuts)
+    for row in range(len(p)):
+        known = ~np.isnan(t[row])
+        own, humid = p[row, known], known & ~np.isnan(rh[row])
+        if not humid[known][-1]:
+            continue
+        first = cuts.get("bottom", p[:, 0])[row]
+        last = cuts["top"][row] if "top" in cuts else own[-1]
+        levels = np.r_[first, own[(own < first) & (own > last)], last]
+        kelvin = np.interp(-np.log(levels), -np.log(own), t[row, known])
+        percent = np.interp(-np.log(levels), -np.log(p[row, humid]), rh[row, humid])
+        top = last if "top" in cuts else None
+        expected = pwv.integrate(levels, kelvin, relative_humidity=percent, latitude=45, top=top)
+        if pwv.Flag.NO_HUMIDITY not in pwv.Flag(int(found.flags[row])):
+            assert found.iwv[row] == pytest.approx(expected.iwv, rel=3e-6)
+            assert found.tm[row] == pytest.approx(expected.tm, rel=3e-6)
+
+
+@pytest.mark.parametrize("humid", [15, 16, 17, 18, 63, 64, 65, 79])
+def test_air_above_the_last_humidity_is_dry(humid):
+    p = np.r_[np.linspace(1000, 280, humid), np.linspace(270, 20, 80 - humid)]
+    t, rh = np.maximum(295 * (p / 1000) ** 0.19, 215), np.full(80, 60.0)
+    lower = pwv.integrate(p[:humid], t[:humid], relative_humidity=rh[:humid], **SITE)
+    rh[humid:] = 0
+    dry = pwv.integrate(p, t, relative_humidity=rh, top=25, **SITE)
+    rh[humid:] = np.nan
+    found = pwv.integrate(p, t, relative_humidity=rh, top=25, **SITE)
+    assert (found.iwv, found.tm) == pytest.approx((lower.iwv, lower.tm), rel=1e-7)
+    assert found.zhd == pytest.approx(dry.zhd, rel=1e-6)
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_profiles_that_share_an_interpolation_keep_every_bit(threads):
+    p, t, rh = with_gaps(2)
+    p[::11, 20] += 80  # out of order, so loaded again while others wait
+    bottom = np.where(np.arange(len(p)) % 3, p[:, 0] - np.linspace(-20, 150, len(p)), np.nan)
+    alone = [
+        pwv.integrate(p[[i]], t[[i]], relative_humidity=rh[[i]], bottom=bottom[[i]])
+        for i in range(len(p))
+    ]
+    p, t, rh, bottom = (np.concatenate([array] * 12) for array in (p, t, rh, bottom))
+    together = pwv.integrate(p, t, relative_humidity=rh, bottom=bottom, threads=threads)
+    assert_array_equal(together, np.tile(np.hstack(alone), 12))
