@@ -132,8 +132,9 @@ void integrate(const Batch& batch, const Kernel& kernel, Method method, const Co
 
 void find_structure(const Batch& batch, const Kernel& kernel, const Constants& constants,
                     unsigned threads, Structure* out) {
-    examine_each(batch, kernel, threads, Heights::hypsometric, out,
-                 [&](const Prepared& prepared) { return find_structure(prepared, constants); });
+    examine_each(batch, kernel, threads, Heights::hypsometric, out, [&](const Prepared& prepared) {
+        return find_structure(prepared, kernel, constants);
+    });
 }
 
 void gather_evidence(const Batch& batch, const Kernel& kernel, unsigned threads, Evidence* out) {
@@ -146,8 +147,9 @@ void gather_evidence(const Batch& batch, const Kernel& kernel, unsigned threads,
 
 void propagate(const Batch& batch, const Kernel& kernel, const Constants& constants,
                const Sensor& sensor, unsigned threads, Uncertainty* out) {
-    examine_each(batch, kernel, threads, Heights::base_only, out,
-                 [&](const Prepared& prepared) { return propagate(prepared, constants, sensor); });
+    examine_each(batch, kernel, threads, Heights::base_only, out, [&](const Prepared& prepared) {
+        return propagate(prepared, kernel, constants, sensor);
+    });
 }
 
 void refractivity(const double* pressure, const double* temperature, const double* vapour_pressure,

@@ -21,15 +21,8 @@ struct Structure {
     double scale_height;                              // m
 };
 
-[[nodiscard]] Structure find_structure(const Prepared& prepared, const Constants& constants);
-
-// Standard deviations of one reading.
-struct Sensor {
-    double pressure;           // hPa
-    double temperature;        // K
-    double temperature_aloft;  // K, above 100 hPa
-    double humidity;           // % RH
-};
+[[nodiscard]] Structure find_structure(const Prepared& prepared, const Kernel& kernel,
+                                       const Constants& constants);
 
 struct Errors {
     double zhd, zwd, ztd, iwv;  // m, m, m, kg/m²
@@ -40,7 +33,7 @@ struct Uncertainty {
     Errors random, correlated;
 };
 
-[[nodiscard]] Uncertainty propagate(const Prepared& prepared, const Constants& constants,
-                                    const Sensor& sensor);
+[[nodiscard]] Uncertainty propagate(const Prepared& prepared, const Kernel& kernel,
+                                    const Constants& constants, const Sensor& sensor);
 
 }  // namespace pwv

@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <cmath>
+#include <span>
 
 #include "diagnostics.hpp"
 #include "formulas.hpp"
@@ -15,37 +16,42 @@ double vapour_pressure(const Levels& levels, std::size_t i) {
     return to_vapour_pressure(levels.vapour[i], levels.pressure[i]);
 }
 
-// Calls `found(base, top)` for each run of levels over which `value` rises and never falls.
-template <class Value, class Found>
-void for_each_rise(std::size_t size, Value value, Found found) {
-    for (std::size_t base = 0; base + 1 < size; ++base) {
-        if (!(value(base + 1) > value(base))) continue;
-        std::size_t top = base + 1;
-        for (std::size_t i = top + 1; i < size && value(i) >= value(i - 1); ++i) {
-            if (value(i) > value(i - 1)) top = i;
-        }
-        found(base, top);
-        base = top - 1;
+// The runs of levels over which `values` rise and never fall, if they start below level `end`.
+// It has no branch on the values, which are too uneven to predict.
+std::span<const Run> find_rises(const double* values, std::size_t end, std::size_t size, Run* out) {
+    std::size_t count = 0, base = 0, top = 0, open = 0;
+    for (std::size_t i = 0; i + 1 < size && (i < end || open); ++i) {
+        const std::size_t rises = values[i + 1] > values[i], holds = values[i + 1] >= values[i];
+        base += (i - base) * (1 - open);
+        top += (i + 1 - top) * rises;
+        out[count] = {base, top + 1};
+        count += open & ~holds;
+        open = rises | (open & holds);
     }
+    return {out, count + open};
 }
 
 void add(std::array<Inversions, 3>& bands, const Levels& levels, std::size_t base, std::size_t top,
          const Constants& constants, bool wet_only) {
     const double* const z = levels.height;
-    const auto band = std::upper_bound(band_tops.begin(), band_tops.end(), z[base] - z[0]);
-    if (band == band_tops.end()) return;
+    // Counted and not searched, as the band is hard to predict.
+    const auto band =
+        std::ranges::count_if(band_tops, [&](double end) { return !(z[base] - z[0] < end); });
+    if (band == std::ssize(band_tops)) return;
     const auto n = [&](std::size_t i) {
         const auto parts = refractivity(levels.pressure[i], levels.temperature[i],
                                         vapour_pressure(levels, i), constants);
         return parts.wet + (wet_only ? 0 : parts.hydrostatic);
     };
-    Inversions& sum = bands[std::size_t(band - band_tops.begin())];
+    Inversions& sum = bands[std::size_t(band)];
     const double ceiling = z[0] + band_tops.back();
     sum.count += 1;
+    double lower = n(base);
     for (std::size_t i = base; i < top && z[i] < ceiling; ++i) {
-        const double dz = std::min(z[i + 1], ceiling) - z[i];
+        const double dz = std::min(z[i + 1], ceiling) - z[i], upper = n(i + 1);
         sum.depth += dz;
-        sum.delay += 0.5e-6 * (n(i) + n(i + 1)) * dz;
+        sum.delay += 0.5e-6 * (lower + upper) * dz;
+        lower = upper;
     }
 }
 
@@ -69,27 +75,31 @@ double scale_height(const Levels& levels, std::size_t humid) {
 
 }  // namespace
 
-Structure find_structure(const Prepared& prepared, const Constants& constants) {
+Structure find_structure(const Prepared& prepared, const Kernel& kernel,
+                         const Constants& constants) {
     const Levels& levels = prepared.levels;
     const std::size_t size = levels.size < 2 ? 0 : levels.size;
-    std::size_t humid = 0;
-    while (humid < size && levels.pressure[humid] >= prepared.humidity_top) ++humid;
+    const std::size_t humid =
+        size > 0 && levels.humid > 0 ? kernel.first_above(levels, prepared.humidity_top) : 0;
     const auto reach = [&](std::size_t count) {
         return count > 0 ? levels.height[count - 1] - levels.height[0] : missing;
     };
 
     Structure out{};
-    const auto t = [&](std::size_t i) { return levels.temperature[i]; };
-    for_each_rise(size, t, [&](std::size_t base, std::size_t top) {
-        if (t(top) - t(base) < min_warming - 1e-9) return;
-        add(out.temperature, levels, base, top, constants, false);
-    });
+    const double *const t = levels.temperature, *const z = levels.height;
+    const auto in_bands = [z](double height) { return height - z[0] < band_tops.back(); };
+    const auto end = std::size_t(std::partition_point(z, z + size, in_bands) - z);
+    for (const auto [base, past] : find_rises(t, end, size, prepared.runs)) {
+        if (t[past - 1] - t[base] < min_warming - 1e-9) continue;
+        add(out.temperature, levels, base, past - 1, constants, false);
+    }
     // Rounding keeps equal dew points equal after their trip through Levels::vapour.
-    const auto e = [&](std::size_t i) { return double(float(vapour_pressure(levels, i))); };
-    for_each_rise(humid, e, [&](std::size_t base, std::size_t top) {
-        if (e(top) >= min_moistening * e(base))
-            add(out.humidity, levels, base, top, constants, true);
-    });
+    double* const e = levels.thickness;
+    for (std::size_t i = 0; i < humid; ++i) e[i] = float(vapour_pressure(levels, i));
+    for (const auto [base, past] : find_rises(e, end, humid, prepared.runs)) {
+        if (e[past - 1] < min_moistening * e[base]) continue;
+        add(out.humidity, levels, base, past - 1, constants, true);
+    }
     blank_above(out.temperature, reach(size));
     blank_above(out.humidity, reach(humid));
     out.scale_height = scale_height(levels, humid);

@@ -308,9 +308,9 @@ std::size_t first_above(const Levels& levels, double pressure) {
 }
 
 // With a bit for each level, no branch depends on where a gap lies.
-std::size_t find_gaps(const double* row, std::size_t size, Gap* out) {
+std::size_t find_gaps(const double* row, std::size_t size, Run* out) {
     constexpr std::size_t word = 64, step = 16;
-    Gap *started = out, *ended = out;
+    Run *started = out, *ended = out;
     for (std::size_t first = 0; first < size; first += word) {
         const std::size_t count = size - first < word ? size - first : word;
         std::uint64_t lacking = 0;
@@ -377,14 +377,20 @@ Survey survey(const Levels& levels) {
     return {exceeds(rise, 0), exceeds(excess, 0)};
 }
 
-HumidityRange humidity_range(const Levels& levels, std::size_t first, std::size_t end) {
-    Vector driest = splat(__builtin_inf()), wettest = -driest, lane{};
+// The first `count` lanes of `v`, then `rest`.
+[[nodiscard]] inline Vector first_lanes(std::size_t count, Vector v, double rest) {
+    Vector lane{};
     for (std::size_t i = 0; i < width; ++i) lane[i] = double(i);
+    return lane < double(std::ptrdiff_t(count)) ? v : splat(rest);
+}
+
+HumidityRange humidity_range(const Levels& levels, std::size_t first, std::size_t end) {
+    Vector driest = splat(__builtin_inf()), wettest = -driest;
     for (std::size_t i = first; i < end; i += width) {
         const Vector p = load(levels.pressure + i), w = load(levels.vapour + i);
         const Vector found =
             100 * w * p / ((p + (1 - epsilon) * w) * saturation(load(levels.temperature + i)));
-        const Vector humidity = lane < double(end - i) ? found : splat(missing);
+        const Vector humidity = first_lanes(end - i, found, missing);
         driest = min(humidity, driest);
         wettest = max(humidity, wettest);
     }
@@ -394,6 +400,82 @@ HumidityRange humidity_range(const Levels& levels, std::size_t first, std::size_
         if (wettest[i] > range.wettest) range.wettest = wettest[i];
     }
     return range;
+}
+
+// Each layer's thickness in ln(p), times the share of its mean that its lower and its upper end
+// carry. The shares are (e^a - 1 - a) / a² and the same for -a, a being the rise of ln(es).
+void weigh_ends(const Levels& levels, std::size_t size, double* lower, double* upper) {
+    const double *const p = levels.pressure, *const t = levels.temperature;
+    for (std::size_t i = 0; i < size; i += width) {
+        const Vector t0 = load(t + i), t1 = load(t + i + 1), over_sum = 1 / (t0 + t1);
+        const Vector a = saturation_rise(over_sum, (t1 - t0) * over_sum), s = a * a, s2 = s * s;
+        Vector even =
+            0.5 + s * (1.0 / 24) +
+            s2 * (1.0 / 720 + s * (1.0 / 40320) + s2 * (1.0 / 3628800 + s * (1.0 / 479001600)));
+        Vector odd = a * (1.0 / 6 + s * (1.0 / 120) +
+                          s2 * (1.0 / 5040 + s * (1.0 / 362880) +
+                                s2 * (1.0 / 39916800 + s * (1.0 / 6227020800))));
+        for (unsigned steep = lanes_above(s, 1); steep; steep &= steep - 1) {
+            const int k = __builtin_ctz(steep);
+            const double rising = __builtin_exp(a[k]), falling = 1 / rising;
+            even[k] = (0.5 * (rising + falling) - 1) / s[k];
+            odd[k] = (0.5 * (rising - falling) - a[k]) / s[k];
+        }
+        const Vector depth = depth_between(load(p + i), load(p + i + 1));
+        store(lower + i, depth * (even + odd));
+        store(upper + i, depth * (even - odd));
+    }
+    lower[size - 1] = upper[-1] = 0;
+}
+
+struct EffectLanes {
+    Vector zwd{}, zwd_squares{}, iwv{}, iwv_squares{};
+
+    void add(Vector zwd_change, Vector iwv_change) {
+        zwd += zwd_change;
+        zwd_squares += zwd_change * zwd_change;
+        iwv += iwv_change;
+        iwv_squares += iwv_change * iwv_change;
+    }
+    [[nodiscard]] Effect total() const {
+        const Four all = sum(zwd, zwd_squares, iwv, iwv_squares);
+        return {{all[0], all[1]}, {all[2], all[3]}};
+    }
+};
+
+Effects sum_effects(const Levels& levels, std::size_t size, const Constants& constants,
+                    const Sensor& sensor) {
+    double *const lower = levels.height, *const upper = levels.thickness;
+    weigh_ends(levels, size, lower, upper);
+    constexpr double to_iwv = 100 * epsilon / 9.79;  // mean gravity is close enough for an error
+    const auto [k1, k2, k3] = constants;
+    EffectLanes pressure, temperature, humidity;
+    double zwd_by_first_pressure = 0;
+    for (std::size_t i = 0; i < size; i += width) {
+        const Vector p = load(levels.pressure + i), t = load(levels.temperature + i);
+        const Vector w = load(levels.vapour + i), per_kelvin = 1 / t;
+        const Vector weight =
+            first_lanes(size - i, to_iwv * (load(upper + i - 1) + load(lower + i)), 0);
+        const Vector to_zwd = 1e-8 * r_vapour * (k2 - k1 * epsilon + k3 * per_kelvin);
+
+        const Vector wetter = weight * saturation(t) * (sensor.humidity * 0.01);
+        humidity.add(to_zwd * wetter, wetter);
+
+        // At a given RH, warmer air holds more water, each gram of which delays a little less.
+        const Vector dt =
+            (p < 100 ? splat(sensor.temperature_aloft) : splat(sensor.temperature)) * per_kelvin;
+        const Vector water = weight * w, slope = saturation_rise(0.5 * per_kelvin, splat(0.5));
+        temperature.add(to_zwd * water * (slope - 1) * dt, water * slope * dt);
+
+        // A higher reading thickens the layer above the level and thins the one below.
+        const Vector above = first_lanes(size - 1 - i, load(levels.vapour + i + 1) + w, 0);
+        Vector below = first_lanes(size - i, load(levels.vapour + i - 1) + w, 0);
+        if (i == 0) below[0] = 0;
+        const Vector moved = 0.5 * to_iwv * sensor.pressure * (above - below) / p;
+        pressure.add(to_zwd * moved, moved);
+        if (i == 0) zwd_by_first_pressure = to_zwd[0] * moved[0];
+    }
+    return {pressure.total(), temperature.total(), humidity.total(), zwd_by_first_pressure};
 }
 
 void saturate(const double* kelvin, std::size_t size, double* out) {
@@ -406,9 +488,10 @@ void saturate(const double* kelvin, std::size_t size, double* out) {
 
 }  // namespace
 
-const Kernel PWV_KERNEL = {
-    PWV_KERNEL_NAME, convert,     sum_pressure,   sum_height,  find_thickness, stack_layers,
-    repeat_last,     check,       next_steep,     first_above, find_gaps,      interpolate_levels,
-    widen,           interpolate, integrate_tile, survey,      humidity_range, saturate};
+const Kernel PWV_KERNEL = {PWV_KERNEL_NAME, convert,      sum_pressure,   sum_height,
+                           find_thickness,  stack_layers, repeat_last,    check,
+                           next_steep,      first_above,  find_gaps,      interpolate_levels,
+                           widen,           interpolate,  integrate_tile, survey,
+                           humidity_range,  sum_effects,  saturate};
 
 }  // namespace pwv

@@ -35,8 +35,8 @@ struct LevelCheck {
     bool wide;  // the pressure falls by more than a gap
 };
 
-// A run of levels that lack a value.
-struct Gap {
+// The levels from `first` to before `end`.
+struct Run {
     std::size_t first, end;
 };
 
@@ -55,6 +55,21 @@ struct HeightSums {
     double hydrostatic;     // m: ∫ N dh
     double density;         // m hPa/K
     double density_over_t;  // m hPa/K²
+};
+
+// The changes of one quantity, gathered over the levels.
+struct Changes {
+    double sum, squares;
+};
+
+// What one standard deviation of one sensor does to the wet delay (m) and the water vapour (kg/m²).
+struct Effect {
+    Changes zwd, iwv;
+};
+
+struct Effects {
+    Effect pressure, temperature, humidity;
+    double zwd_by_first_pressure;  // m
 };
 
 struct HumidityRange {
@@ -96,7 +111,7 @@ struct Kernel {
     // One after the first that lies above `pressure`, or else below the level before it.
     std::size_t (*first_above)(const Levels& levels, double pressure);
     // Lists the runs in which a row of Levels is NaN, and returns their number.
-    std::size_t (*find_gaps)(const double* row, std::size_t size, Gap* out);
+    std::size_t (*find_gaps)(const double* row, std::size_t size, Run* out);
     // Temperature and relative humidity are linear in ln(p). A layer of no thickness gives those
     // of its lower level.
     void (*interpolate_levels)(Interpolations& levels);
@@ -108,6 +123,10 @@ struct Kernel {
     Survey (*survey)(const Levels& levels);
     // Of the levels from `first` to before `end`, which must not be empty.
     HumidityRange (*humidity_range)(const Levels& levels, std::size_t first, std::size_t end);
+    // Of the first `size` >= 1 levels. It needs the last level repeated, and overwrites the
+    // heights.
+    Effects (*sum_effects)(const Levels& levels, std::size_t size, const Constants& constants,
+                           const Sensor& sensor);
     // hPa from K; NaN stays NaN. `out` may alias the input.
     void (*saturation)(const double* kelvin, std::size_t size, double* out);
 };

@@ -15,7 +15,7 @@ namespace pwv {
 Workspace::Workspace(std::size_t capacity)
     : stride_(((capacity + spare_levels) / 16 + 1) * 16 + 8),
       memory_(5 * stride_ + 16),
-      gaps_(capacity / 2 + 1) {}
+      runs_(capacity / 2 + 2) {}
 
 void Workspace::lend(Levels& levels) {
     double* start = memory_.data() + 8;  // room for a level beneath the first
@@ -122,11 +122,11 @@ void fill_humidity(const Kernel& kernel, Prepared& loaded, double bottom, double
     Levels& levels = loaded.levels;
     levels.humid = levels.size;
     if (is_whole(loaded) && !loaded.wide) return;
-    std::size_t count = kernel.find_gaps(levels.vapour, levels.size, loaded.gaps);
-    if (count > 0 && loaded.gaps[count - 1].end == levels.size) {
-        levels.humid = loaded.gaps[--count].first;
+    std::size_t count = kernel.find_gaps(levels.vapour, levels.size, loaded.runs);
+    if (count > 0 && loaded.runs[count - 1].end == levels.size) {
+        levels.humid = loaded.runs[--count].first;
     }
-    const std::span<const Gap> gaps(loaded.gaps, count);
+    const std::span<const Run> gaps(loaded.runs, count);
     loaded.flags |= judge_coverage(levels, gaps, loaded.wide, bottom, top);
     for (const auto [first, end] : gaps) {
         for (std::size_t i = first; i < end; ++i) {
@@ -164,11 +164,11 @@ void cut_bottom(Levels& levels, double bottom, std::size_t above, Interpolator& 
 // Leaves out the levels that lack a pressure or a temperature.
 [[gnu::noinline]] void drop_empty_levels(const Kernel& kernel, Prepared& loaded) {
     Levels& levels = loaded.levels;
-    const Gap* const gaps = loaded.gaps;
+    const Run* const gaps = loaded.runs;
     for (std::size_t i = 0; i < levels.size; ++i) {
         levels.temperature[i] = std::isnan(levels.pressure[i]) ? missing : levels.temperature[i];
     }
-    const std::size_t count = kernel.find_gaps(levels.temperature, levels.size, loaded.gaps);
+    const std::size_t count = kernel.find_gaps(levels.temperature, levels.size, loaded.runs);
     if (count == 0) return;
     if (loaded.height.data) copy_heights(loaded, levels.size);
     std::size_t kept = gaps[0].first;
@@ -207,7 +207,7 @@ void load_levels(const Profile& profile, const Kernel& kernel, Workspace& work, 
     out.height = {};
     out.wide = out.bottom_cut = out.has_top = false;
     out.heights_copied = out.flags = 0;
-    out.gaps = work.gaps();
+    out.runs = work.runs();
     out.base = out.humidity_top = missing;
     std::size_t first = 0, end = profile.size;
     while (end > 0 && std::isnan(at(profile.pressure, end - 1))) --end;
@@ -289,7 +289,7 @@ bool has_doubtful_levels(const Profile& profile, const Prepared& loaded) {
     if (std::isnan(bottom) && !(by_height && asked)) bottom = p[0];
     if (above == 0 && bottom < p[0]) above = kernel.first_above(levels, bottom);
     const bool found =
-        find_heights(kernel, loaded, heights == Heights::base_only ? above : levels.size);
+        find_heights(kernel, loaded, heights == Heights::reported ? levels.size : above);
     if (!by_height) height_known = found;
     loaded.base = height_known ? z[0] : missing;
     const double top = std::isnan(profile.top) ? 0 : profile.top;

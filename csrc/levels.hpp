@@ -13,12 +13,12 @@ class Workspace {
     explicit Workspace(std::size_t capacity);
     // Points the rows of `levels` here, and leaves it empty.
     void lend(Levels& levels);
-    [[nodiscard]] Gap* gaps() { return gaps_.data(); }
+    [[nodiscard]] Run* runs() { return runs_.data(); }
 
   private:
     std::size_t stride_;
     std::vector<double> memory_;
-    std::vector<Gap> gaps_;
+    std::vector<Run> runs_;
 };
 
 struct Level {
@@ -56,7 +56,7 @@ struct Prepared {
     Scan scan;
     Series height;               // as reported, in the order of `levels` until they are repaired
     std::size_t heights_copied;  // from there; most columns need only the lowest few
-    Gap* gaps;                   // scratch memory
+    Run* runs;                   // scratch memory
     bool wide;                   // a layer may be thicker than a gap
     bool bottom_cut, has_top;
     std::uint32_t flags;

@@ -178,7 +178,7 @@ std::uint32_t judge_end(const Levels& levels, std::size_t last, double top) {
 
 }  // namespace
 
-std::uint32_t judge_coverage(const Levels& levels, std::span<const Gap> gaps, bool wide,
+std::uint32_t judge_coverage(const Levels& levels, std::span<const Run> gaps, bool wide,
                              double bottom, double top) {
     const double* const p = levels.pressure;
     const std::size_t first = !gaps.empty() && gaps[0].first == 0 ? gaps[0].end : 0;
@@ -191,7 +191,7 @@ std::uint32_t judge_coverage(const Levels& levels, std::span<const Gap> gaps, bo
         if (p[upper] < bottom && p[lower] > std::max(top, limit::humidity_top))
             flags |= flag::humidity_gap;
     };
-    for (const Gap& gap : gaps.subspan(first > 0)) judge_step(gap.first - 1, gap.end);
+    for (const Run& gap : gaps.subspan(first > 0)) judge_step(gap.first - 1, gap.end);
     for (std::size_t i = first + 1; wide && i < levels.humid; ++i) judge_step(i - 1, i);
     return flags;
 }

@@ -19,7 +19,7 @@ namespace pwv {
 
 // Whether humidity was measured from `bottom` to `top` (hPa), or so far that the rest can be
 // estimated. `gaps` are those below Levels::humid. Single layers are judged only if `wide`.
-[[nodiscard]] std::uint32_t judge_coverage(const Levels& levels, std::span<const Gap> gaps,
+[[nodiscard]] std::uint32_t judge_coverage(const Levels& levels, std::span<const Run> gaps,
                                            bool wide, double bottom, double top);
 
 // Whether the temperature falls far faster than a dry adiabat, or rises past any inversion.

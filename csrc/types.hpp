@@ -76,6 +76,14 @@ struct Constants {
     double k3;  // K²/hPa
 };
 
+// Standard deviations of one reading.
+struct Sensor {
+    double pressure;           // hPa
+    double temperature;        // K
+    double temperature_aloft;  // K, above 100 hPa
+    double humidity;           // % RH
+};
+
 struct Series {
     const double* data;
     std::ptrdiff_t stride;  // in elements

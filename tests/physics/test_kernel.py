@@ -395,3 +395,28 @@ def test_profiles_that_share_an_interpolation_keep_every_bit(threads):
     p, t, rh, bottom = (np.concatenate([array] * 12) for array in (p, t, rh, bottom))
     together = pwv.integrate(p, t, relative_humidity=rh, bottom=bottom, threads=threads)
     assert_array_equal(together, np.tile(np.hstack(alone), 12))
+
+
+@pytest.mark.parametrize("size", [5, 8, 9, 10, 11, 40])
+def test_a_humidity_error_acts_like_that_much_water(size):
+    """Few levels make steep layers, and the sizes end in every lane of a vector."""
+    p = np.linspace(1000, 290, size)
+    t = 300 * (p / 1000) ** 0.19
+    levels = {"pressure": p, "temperature": t, "relative_humidity": np.full(size, 50.0)}
+    profiles, _ = make_profiles(levels, SITE)
+    errors = profiles.uncertainty((77.6, 70.4, 373900), (0, 0, 0, 2), 1)[0]
+    fine = np.geomspace(1000, 290, 4000)
+    e = 0.02 * oracle.saturation(np.interp(-np.log(fine), -np.log(p), t))
+    water = 62.2 / 9.79 * np.mean((e[1:] + e[:-1]) / 2) * np.log(1000 / 290)
+    assert errors[7] == pytest.approx(water, rel=0.3 / size**2 + 1e-3)
+    assert water / np.sqrt(size) < errors[3] < water
+
+
+def test_inversions_are_counted_in_noisy_profiles():
+    random = np.random.default_rng(0)
+    p = np.r_[np.linspace(1000, 800, 60), 600, 450, 300]  # the noise lies in the lowest band
+    t = np.c_[280 + random.integers(-1, 2, (50, 60)).cumsum(axis=1) / 4, [[265, 250, 235]] * 50]
+    levels = {"pressure": p, "temperature": t, "relative_humidity": np.full(t.shape, 50.0)}
+    found = make_profiles(levels, SITE)[0].structure((77.6, 70.4, 373900), 1)[:, 0]
+    runs = (np.split(row, np.flatnonzero(np.diff(row) < 0) + 1) for row in t)
+    assert_array_equal(found, [sum(np.ptp(run) >= 0.5 for run in own) for own in runs])
