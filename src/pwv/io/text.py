@@ -10,12 +10,16 @@ from pwv.option_names import option
 
 # A few letters among numbers cannot show any other encoding, so the user must name that.
 _ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+_LONG = 1 << 17  # bytes, from which NumPy tests them twice as fast
 
 
 def is_ascii(data: bytes) -> bool:
     """Whether the bytes need no decoding. In UTF-16, every second byte of ASCII text is zero."""
-    # NumPy's maximum is twice as fast as `isascii`, which shows in a run over gigabytes.
-    return bool(np.frombuffer(data, np.uint8).max(initial=0) < 128) and b"\0" not in data[:2]
+    if b"\0" in data[:2]:
+        return False
+    if len(data) < _LONG:
+        return data.isascii()
+    return bool(np.frombuffer(data, np.uint8).max() < 128)
 
 
 def _decoder(sample: bytes, encoding: str | None) -> codecs.IncrementalDecoder:

@@ -18,6 +18,7 @@ from pwv.io.output.atomic import plain, start_saving
 _SELDOM_REPEATED = ("time", "launch_time", "zwd", "iwv")
 # These stay the same for hours or days. Compression alone stores that, in half the time.
 _SLOWLY_CHANGING = (*SITE_COLUMNS, "tm", "ztd_sigma", "iwv_sigma_ztd", "iwv_sigma_pressure")
+_SHORT_ROWS = 1024  # A file with fewer is as small without dictionaries, and sooner written.
 _BUFFER_BYTES = 1 << 19
 _BATCH_ROWS = 1 << 14  # that pyarrow encodes in one step
 
@@ -61,17 +62,21 @@ def _metadata(schema: Any, provenance: Mapping[str, Any]) -> dict[str, str | byt
     return metadata | {"ARROW:schema": base64.b64encode(pa.schema(fields, metadata).serialize())}
 
 
-def _options(schema: Any) -> dict[str, Any]:
-    return {
-        "use_dictionary": [n for n in schema.names if n not in _SELDOM_REPEATED + _SLOWLY_CHANGING],
-        # The indices into a dictionary are packed already.
-        "compression": {n: "snappy" if n in _SLOWLY_CHANGING else "none" for n in schema.names},
+def _options(schema: Any, is_short: bool) -> dict[str, Any]:
+    options = {
         # Evenly spaced times then take almost no space.
         "column_encoding": {n: "DELTA_BINARY_PACKED" for n in schema.names if n == "time"},
         # Readers skip row groups by these.
         "write_statistics": [n for n in schema.names if n == "time" or n.endswith("station")],
         "store_schema": False,
         "write_batch_size": _BATCH_ROWS,
+    }
+    if is_short:
+        return options | {"use_dictionary": False, "compression": "snappy"}
+    return options | {
+        "use_dictionary": [n for n in schema.names if n not in _SELDOM_REPEATED + _SLOWLY_CHANGING],
+        # The indices into a dictionary are packed already.
+        "compression": {n: "snappy" if n in _SLOWLY_CHANGING else "none" for n in schema.names},
     }
 
 
@@ -80,7 +85,7 @@ class ParquetFiles:
 
     def __init__(self, provenance: Mapping[str, Any]) -> None:
         self._provenance, self._schema = provenance, None
-        self._options: dict[str, Any] = {}
+        self._options: dict[bool, dict[str, Any]] = {}  # for long files, and for short ones
         self._metadata: dict[str, str | bytes] = {}
 
     def write(self, path: str, tables: Iterable[Any]) -> int:
@@ -88,19 +93,22 @@ class ParquetFiles:
 
         All tables that have rows must have the same columns.
         """
+        is_single = isinstance(tables, list) and len(tables) == 1
         tables = iter(tables)
         first = next(tables)
         while not first.num_rows and (following := next(tables, None)) is not None:
             first = following
         schema, rows = first.schema, 0
         if is_new := self._schema is None or not schema.equals(self._schema):
-            self._schema, self._options = schema, _options(schema)
+            self._schema = schema
+            self._options = {is_short: _options(schema, is_short) for is_short in (False, True)}
+        is_short = is_single and first.num_rows < _SHORT_ROWS
         with (
             open(path, "wb") as file,
             # Each write to a Python file waits for the interpreter lock, so there should be few.
             pa.output_stream(file, compression=None, buffer_size=_BUFFER_BYTES) as stream,
         ):
-            with pq.ParquetWriter(stream, schema, **self._options) as writer:
+            with pq.ParquetWriter(stream, schema, **self._options[is_short]) as writer:
                 for table in filter(len, chain([first], tables)):
                     start = file.tell() if file.seekable() else 0
                     writer.write_table(table, row_group_size=table.num_rows)
