@@ -41,6 +41,7 @@ nav:
       - guides/network.md
       - guides/climate.md
       - guides/cron.md
+      - guides/pipelines.md
   - Manual:
       - data.md
       - formats.md

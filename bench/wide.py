@@ -6,7 +6,6 @@ The names are keys of `CASES`. Without any, all rows are run and saved as build/
 """
 
 import gc
-import logging
 import os
 import platform
 import subprocess
@@ -77,7 +76,6 @@ def main(names):
     import pwv
 
     pyarrow.set_cpu_count(1)
-    logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
     rows = []
     with tempfile.TemporaryDirectory() as folder, SERVERS:

@@ -86,6 +86,17 @@ for _kind, _work in {
     CASES[f"profiles_{_kind}"] = Case(f"`integrate`, {_work}", "SHARPlib", _race)
 
 
+@case("`iwv_from_ztd`, 16 million values", "NumPy")
+def iwv_from_ztd(inputs):
+    pressure, temperature, _ = inputs.profiles
+    pressure, temperature = 900 + pressure / 10, 50 + temperature
+    ztd = 0.0024 * pressure
+    return Race(
+        lambda: pwv.iwv_from_ztd(ztd, pressure, temperature, latitude=45.0, height=100.0),
+        lambda: (ztd - 0.002277 * pressure) / (1.02e-4 + 1.7256 / (70.2 + 0.72 * temperature)),
+    )
+
+
 @case("`refractivity`, 16 million levels", "NumPy, without the humidity's conversion")
 def refractivity(inputs):
     p, t, td = inputs.profiles

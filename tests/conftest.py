@@ -1,6 +1,7 @@
 import hashlib
 import os
 import runpy
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ GUARD = Path(__file__).with_name("guard")
 runpy.run_path(str(GUARD / "sitecustomize.py"))
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(GUARD), os.environ.get("PYTHONPATH")]))
 os.environ["PWV_MIRROR"] = "http://127.0.0.1:9"  # until a test has a server of its own
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"  # S3's client would ask a cloud for its keys
 for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
     del os.environ[name]  # one on loopback would lead out
 
@@ -63,6 +65,28 @@ def cli(capsys):
         return Outcome(status, *capsys.readouterr())
 
     return call
+
+
+class Warned:
+    """The warnings that pwv has issued."""
+
+    def __init__(self, caught):
+        self.clear, self._caught = caught.clear, caught
+
+    @property
+    def messages(self):
+        return [str(own.message) for own in self._caught if own.category is pwv.PwvWarning]
+
+    @property
+    def text(self):
+        return "\n".join(self.messages)
+
+
+@pytest.fixture
+def warned():
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", pwv.PwvWarning)
+        yield Warned(caught)
 
 
 @pytest.fixture

@@ -8,7 +8,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from pwv._version import __version__
-from pwv.errors import DataError, OptionError, OutputError, Problem, PwvError, ReadError, UnitError
+from pwv.errors import (
+    DataError,
+    OptionError,
+    OutputError,
+    Problem,
+    PwvError,
+    PwvWarning,
+    ReadError,
+    UnitError,
+)
 from pwv.flags import Flag
 
 if TYPE_CHECKING:
@@ -39,6 +48,13 @@ if TYPE_CHECKING:
     from pwv.physics.column import Column, integrate
     from pwv.physics.refraction import Refractivity, refractivity
     from pwv.physics.sensors import Sensor
+    from pwv.physics.water_vapour import (
+        iwv_at_height,
+        iwv_from_ztd,
+        iwv_from_zwd,
+        pressure_at_height,
+        zwd_from_iwv,
+    )
     from pwv.simulation.archive import simulate
 
 _LAZY = {
@@ -73,6 +89,13 @@ _LAZY = {
     "physics.column": ("Column", "integrate"),
     "physics.refraction": ("Refractivity", "refractivity"),
     "physics.sensors": ("Sensor",),
+    "physics.water_vapour": (
+        "iwv_at_height",
+        "iwv_from_ztd",
+        "iwv_from_zwd",
+        "pressure_at_height",
+        "zwd_from_iwv",
+    ),
     "simulation.archive": ("simulate",),
 }
 
@@ -88,6 +111,7 @@ __all__ = [
     "OutputError",
     "Problem",
     "PwvError",
+    "PwvWarning",
     "ReadError",
     "Refractivity",
     "Run",
@@ -108,8 +132,12 @@ __all__ = [
     "integrate_archive",
     "intercompare",
     "iter_soundings",
+    "iwv_at_height",
+    "iwv_from_ztd",
+    "iwv_from_zwd",
     "map_iwv",
     "model",
+    "pressure_at_height",
     "read_delays",
     "read_met",
     "read_models",
@@ -126,6 +154,7 @@ __all__ = [
     "simulate",
     "trend",
     "verify_dataset",
+    "zwd_from_iwv",
 ]
 
 

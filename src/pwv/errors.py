@@ -52,6 +52,10 @@ class OutputError(PwvError):
     """The result could not be written, or it conflicts with an existing dataset."""
 
 
+class PwvWarning(UserWarning):
+    """A result may be incomplete or less accurate than expected, or an option had no effect."""
+
+
 def check_choice(what: str, value: object, choices: Sequence[str]) -> None:
     if value not in choices:
         raise OptionError(f"{what} must be one of {', '.join(choices)}; got {value!r}")

@@ -73,7 +73,7 @@ def test_compare_gives_the_same_pairs_with_gpt3(data, gpt3):
     assert set(pairs(met=gpt3, sonde_weather="never").met_source) == {"gpt3"}
 
 
-def test_the_diurnal_cycle_needs_the_pressure_tide(gpt3, caplog):
+def test_the_diurnal_cycle_needs_the_pressure_tide(gpt3, warned):
     study = make_study(0, "own")
     delays, sensor = study.tables["ztd.csv"], study.tables["own.csv"]
 
@@ -85,7 +85,7 @@ def test_the_diurnal_cycle_needs_the_pressure_tide(gpt3, caplog):
     assert len(hourly) == 24
     # The simulated water vapour has no diurnal cycle.
     assert (hourly.anomaly.abs() < 4 * hourly.anomaly_sigma.mean()).all()
-    assert "left out of the diurnal cycle" not in caplog.text
+    assert "left out of the diurnal cycle" not in warned.text
     assert cycle(sensor[::6], met_gap=6)[0].empty
     assert all(own.empty for own in cycle(gpt3))
-    assert "100 % of the epochs are left out of the diurnal cycle" in caplog.text
+    assert "100 % of the epochs are left out of the diurnal cycle" in warned.text

@@ -59,13 +59,13 @@ def test_a_known_change_is_always_fitted(write):
     assert row.high_homogenised - row.low_homogenised > 1.2 * (row.high - row.low)
 
 
-def test_a_change_with_an_unknown_id_is_named(write, caplog):
+def test_a_change_with_an_unknown_id_is_named(write, warned):
     changes = write("changes.csv", "station,time\nS0,2004-05-01\nS0.,2006-05-01\n")
     pwv.trend(simulated_records(1, seed=1), changes=changes, min_days=10)
-    assert "of 'S0.' are not used" in caplog.text
+    assert "of 'S0.' are not used" in warned.text
 
 
-def test_selection_is_visible(caplog):
+def test_selection_is_visible(warned):
     record = simulated_records(1, seed=2)
     dry = record.iwv < record.iwv.rolling(9, center=True).median() - 0.5
     rejected = dry & (record.time < "2006")
@@ -78,7 +78,7 @@ def test_selection_is_visible(caplog):
         shares[monthly.time.dt.strftime("%Y-%m")].tolist()
     )
     for words in ("usable share of the rows changes", "drier than", "between 2008-12 and 2011-01"):
-        assert words in caplog.text
+        assert words in warned.text
 
 
 def test_the_cycles_are_those_that_were_put_in():

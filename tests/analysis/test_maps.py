@@ -144,7 +144,7 @@ def test_coasts_are_drawn_where_the_package_is(monkeypatch):
     assert lines(-6, -5, 35.5, 36.5) == []
 
 
-def test_kinds_of_height_are_not_mixed(caplog):
+def test_kinds_of_height_are_not_mixed(warned):
     time = pd.Timestamp("2020-01-01", tz="UTC")
     place = {
         "latitude": [50, 50.2, 50.4, 50.1, 50.3, 50.5],
@@ -157,7 +157,7 @@ def test_kinds_of_height_are_not_mixed(caplog):
     assert pwv.map_iwv(table).station_height.values.tolist() == [150] * 6
     table.loc[:3, "height_ellipsoid"] = np.nan
     assert pwv.map_iwv(table).station_id.values.tolist() == list("ABCDE")
-    assert "F: left out of the map" in caplog.text
+    assert "F: left out of the map" in warned.text
 
 
 def test_the_likeliest_covariance_is_that_of_the_textbook_formula():

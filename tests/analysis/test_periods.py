@@ -162,12 +162,12 @@ def test_a_copy_of_an_instrument_cannot_clear_it(changed):
     assert pwv.trend(pairs, witness=copy).steps.instrument.item() == "unknown"
 
 
-def test_evidence_that_cannot_serve_gets_a_warning(caplog):
+def test_evidence_that_cannot_serve_gets_a_warning(warned):
     pairs, reference = instruments(9, [])
     log = pd.DataFrame({"station": ["ELSE"], "time": ["2014-06-12"]})
     pwv.trend(pairs, changes=log, witness=reference[:20])
-    assert "changes= was not used: none of the changes belongs" in caplog.text
-    assert "witness= was not used: a reference series must lie within" in caplog.text
+    assert "changes= was not used: none of the changes belongs" in warned.text
+    assert "witness= was not used: a reference series must lie within" in warned.text
 
 
 def test_a_lone_series_step_is_fitted_but_not_called_homogenised():

@@ -76,10 +76,10 @@ def test_a_dropped_launch_hour_is_no_trend():
     assert (row.trend, row["mean"]) == pytest.approx((1.0, 21.5), abs=0.05)
 
 
-def test_hours_that_never_overlap_get_a_warning(caplog):
+def test_hours_that_never_overlap_get_a_warning(warned):
     table = series()
     pwv.trend(table[(table.time.dt.year < 2015) == (table.time.dt.hour == 0)])
-    assert "no overlap" in caplog.text
+    assert "no overlap" in warned.text
 
 
 def test_pairs_through_the_command(cli, tmp_path):

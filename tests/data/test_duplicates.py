@@ -59,7 +59,7 @@ def levels(dewpoint, day="2021-06-01", top=200, **columns):
 
 
 @pytest.mark.parametrize("output", ["out.parquet", "out/"])
-def test_soundings_follow_the_same_rule(output, write, tmp_path, caplog):
+def test_soundings_follow_the_same_rule(output, write, tmp_path, warned):
     files = {"moist": levels(3), "dry": levels(9), "short": levels(5, top=700)}
     paths = {name: write(f"{name}.csv", text) for name, text in files.items()}
     for number, order in enumerate(itertools.permutations(files)):
@@ -68,8 +68,8 @@ def test_soundings_follow_the_same_rule(output, write, tmp_path, caplog):
         latest_valid = paths[[name for name in order if name != "short"][-1]]
         expected = pwv.read_soundings(latest_valid).integrate().iwv.tolist()
         assert pwv.read_table(target).iwv.tolist() == pytest.approx(expected)
-        assert f"Used: {latest_valid} (1)" in caplog.text
-        caplog.clear()
+        assert f"Used: {latest_valid} (1)" in warned.text
+        warned.clear()
 
 
 @pytest.mark.parametrize("output", ["out.csv", "out/"])

@@ -226,24 +226,24 @@ def test_a_wrong_date_in_a_rolling_file_costs_no_row():
         assert len(update()) == 96 * (day + 1) + 1
 
 
-def test_rows_that_are_cut_from_a_file_are_withdrawn_and_can_come_back(caplog):
+def test_rows_that_are_cut_from_a_file_are_withdrawn_and_can_come_back(warned):
     whole = day_of_delays()
     for table, rows in ((whole, 96), (whole.drop([4, 5]), 94), (whole, 96), (whole.drop(9), 95)):
         save("in/a.csv", table)
         assert len(update()) == rows
     assert (
-        "no longer has 2 rows of AAAA from 2020-01-01T01:00:00Z to 2020-01-01T01:15" in caplog.text
+        "no longer has 2 rows of AAAA from 2020-01-01T01:00:00Z to 2020-01-01T01:15" in warned.text
     )
     assert pwv.remove_rows("ds", inputs="in/a.csv", undo=True) == 1
     assert len(update()) == 96
 
 
-def test_a_station_that_a_corrected_file_no_longer_names_is_reported(caplog):
+def test_a_station_that_a_corrected_file_no_longer_names_is_reported(warned):
     for station in ("AAAA", "BBBB"):
         save("in/a.csv", day_of_delays(station))
         table = update()
     assert len(table) == 192
-    assert "a.csv: the file no longer has any rows of AAAA" in caplog.text
+    assert "a.csv: the file no longer has any rows of AAAA" in warned.text
 
 
 def test_a_file_of_the_same_name_in_another_folder_is_another_file():
@@ -378,7 +378,7 @@ def test_too_many_open_files_are_not_called_damage(tmp_path, write, monkeypatch)
         pwv.retrieve_archive(second, f"{tmp_path}/iwv/", threads=1)
 
 
-def test_rows_that_are_cut_leave_their_rotated_copy_but_not_a_new_file(caplog):
+def test_rows_that_are_cut_leave_their_rotated_copy_but_not_a_new_file(warned):
     day = day_of_delays()
     save("in/now.csv", day)
     update()
@@ -392,7 +392,7 @@ def test_rows_that_are_cut_leave_their_rotated_copy_but_not_a_new_file(caplog):
     assert len(update()) == 2 * 96
 
 
-def test_a_corrected_declaration_replaces_the_whole_reading(caplog):
+def test_a_corrected_declaration_replaces_the_whole_reading(warned):
     day = day_of_delays(start="2020-02-03")
     save("in/a.csv", day.assign(time=day.time.dt.strftime("%d/%m/%Y %H:%M")))
     for order in ("%m/%d", "%d/%m"):
@@ -401,10 +401,10 @@ def test_a_corrected_declaration_replaces_the_whole_reading(caplog):
         )
         found = update()
     assert found.time.dt.tz_localize(None).tolist() == day.time.tolist()
-    assert "now read in another way, and no longer gives 96 rows" in caplog.text
+    assert "now read in another way, and no longer gives 96 rows" in warned.text
 
 
-def test_a_removed_row_returns_only_with_another_delay(caplog):
+def test_a_removed_row_returns_only_with_another_delay(warned):
     save("in/a.csv", day := day_of_delays())
     update()
     pwv.remove_rows("ds", end="2020-01-01T11:59")
@@ -412,13 +412,13 @@ def test_a_removed_row_returns_only_with_another_delay(caplog):
     assert len(update()) == 48
     day.loc[:9, "ztd"] += 0.001
     for size in (95, 96):
-        caplog.clear()
+        warned.clear()
         save("in/a.csv", day[:size])
         assert len(update()) == 58
-        assert ("brings back 10 rows" in caplog.text) == (size == 95)
+        assert ("brings back 10 rows" in warned.text) == (size == 95)
 
 
-def test_a_model_keeps_to_the_rules_with_each_of_its_files(caplog):
+def test_a_model_keeps_to_the_rules_with_each_of_its_files(warned):
     model = weather(epochs=25, step="1h", start="2020-01-01").drop_vars("sp")
     higher = model[["z"]].assign(z=(model.z + 200).assign_attrs(model.z.attrs))
     save("in/a.csv", day_of_delays()[::4].drop(columns="pressure"))
@@ -440,13 +440,13 @@ def test_a_model_keeps_to_the_rules_with_each_of_its_files(caplog):
     assert (found[:6] > right[:6] + 2).all()
 
 
-def test_options_that_find_nothing_are_reported(caplog):
+def test_options_that_find_nothing_are_reported(warned):
     save("in/a.csv", day_of_delays())
     weather(start="2019-01-01").to_netcdf("met/old.nc")
     assert "its times are from 2019-01-01" in pwv.retrieve("in", met="met").attrs["warnings"][0]
     update()
     for station in ("AAAA", "AAAB"):
-        caplog.clear()
+        warned.clear()
         save("list.csv", day_of_delays(station)[["station", *SITE]][:1])
         update(stations="list.csv")
-        assert ("was not used" in caplog.text) == (station == "AAAB")
+        assert ("was not used" in warned.text) == (station == "AAAB")

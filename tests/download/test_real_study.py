@@ -13,12 +13,12 @@ import pwv
 STERLING, LWX1 = "USM00072403", (38.9727, -77.4886, 60.787)
 
 
-def test_the_papers_pair_is_found(providers, caplog):
+def test_the_papers_pair_is_found(providers, warned):
     pair = pwv.find_pairs("uzhhorod").iloc[0]
     assert (pair.gnss_station, pair.first_year, pair.last_year) == ("UZHL", 1999, 2008)
     assert 70 < pair.height_difference < 80  # 232 m, less about 39 m of geoid, against 118 m
     assert len(pwv.find_stations()) > 20_000
-    assert not caplog.text
+    assert not warned.text
 
 
 def test_two_commands(providers, data, cli):

@@ -44,20 +44,20 @@ def test_pairs(server):
     assert pwv.find_pairs(max_distance=5, region=(0, 0, 10, 10)).gnss_station.tolist() == ["ULAG"]
 
 
-def test_pairs_without_a_geoid_have_no_difference_of_height(server, caplog):
+def test_pairs_without_a_geoid_have_no_difference_of_height(server, warned):
     del server.files[m.GEOID]
     assert pwv.find_pairs().height_difference.isna().all()
-    assert "height differences are unknown" in caplog.text
+    assert "height differences are unknown" in warned.text
 
 
-def test_the_lists_are_cached_and_outlast_the_server(server, monkeypatch, caplog):
+def test_the_lists_are_cached_and_outlast_the_server(server, monkeypatch, warned):
     first = pwv.find_stations()
     pwv.find_stations("lagos")
     assert len(server.asked) == 2
     monkeypatch.setattr("pwv.download.catalogues.DAY", 1e-9)
     server.gate = lambda request: (503, {})
     pd.testing.assert_frame_equal(pwv.find_stations(), first)
-    assert "an older DataHoldings.txt is used" in caplog.text
+    assert "an older DataHoldings.txt is used" in warned.text
 
 
 def test_a_list_that_is_none(server, cli):

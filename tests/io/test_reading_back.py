@@ -53,14 +53,14 @@ def test_a_file_that_the_user_added_is_read_whatever_its_name(dataset):
     assert len(pwv.read_table(dataset, only="XXXX")) == 48
 
 
-def test_an_empty_selection_has_all_columns_and_names_only_an_unknown_station(dataset, caplog):
+def test_an_empty_selection_has_all_columns_and_names_only_an_unknown_station(dataset, warned):
     columns = pwv.read_table(dataset).dtypes
-    caplog.clear()
+    warned.clear()
     late = pwv.read_table(dataset, only="B/B", start="2030")
     pd.testing.assert_series_equal(late.dtypes, columns)
-    assert "B/B" not in caplog.text
+    assert "B/B" not in warned.text
     assert pwv.read_table(dataset, only="NONE").empty
-    assert "NONE" in caplog.text
+    assert "NONE" in warned.text
 
 
 def test_own_files_are_read_as_a_copy_without_provenance_is(tmp_path, monkeypatch):

@@ -148,12 +148,12 @@ def test_nsrdb_is_reduced_from_its_own_height(find):
     assert table.iwv[0] == pytest.approx(11.98, abs=0.05)
 
 
-def test_water_vapour_in_metres(find, caplog):
+def test_water_vapour_in_metres(find, warned):
     with pytest.raises(pwv.ReadError, match=r"given in mm, but .* only in m: .*'iwv': 'm'"):
         pwv.intercompare(find("COMO*"), find("LECO*"))
     overall = pwv.intercompare(find("COMO*"), find("LECO*"), units={"iwv": "m"}).summary["overall"]
     assert [overall["bias"], overall["sd"]] == pytest.approx([-0.19, 0.72], abs=0.005)
-    assert "not used" not in caplog.text
+    assert "not used" not in warned.text
 
 
 def test_water_vapour_in_centimetres(data):
@@ -181,14 +181,14 @@ def test_the_truth_of_a_simulation_is_no_input(simulated):
 
 
 @pytest.mark.parametrize(("warmer", "is_reported"), [(0.3, False), (1.0, True)])
-def test_graw_is_read_by_its_relative_humidity(warmer, is_reported, write, caplog):
+def test_graw_is_read_by_its_relative_humidity(warmer, is_reported, write, warned):
     head = "Time\tP\tT\tHu\tDew (C)\n[sec]\t[hPa]\t[°C]\t[%]\t[°C]\n".replace("Dew (C)", "Dewp")
     cells = [line.split() for line in rows("{s} {p} {t} {rh:.2f} {td}").splitlines()]
     body = "".join("\t".join([*own[:4], f"{float(own[4]) + warmer}\n"]) for own in cells)
     pressure, celsius, humidity = np.array(cells, float).T[1:4]
     (iwv,) = pwv.read_soundings(write("graw.txt", head + body)).integrate().iwv
     assert iwv == pytest.approx(oracle.plain_iwv(pressure, celsius, humidity=humidity), rel=0.003)
-    assert ("disagree" in caplog.text) == is_reported
+    assert ("disagree" in warned.text) == is_reported
 
 
 def test_a_ground_that_is_only_assumed_gets_a_note(write):
@@ -246,14 +246,14 @@ def test_the_lists_of_ghcnh(find):
     assert table.other_ids["ACM00078861"] == text.other_ids["ACM00078861"] == "78861"
 
 
-def test_spc_without_its_end(write, caplog):
+def test_spc_without_its_end(write, warned):
     whole = FILES["SPC"][2]
     found, expected = (
         pwv.read_soundings(write("a.txt", text)).integrate().iloc[0]
         for text in (whole.replace("%END%", ""), whole)
     )
     assert (found.usable, found.iwv) == (True, expected.iwv)
-    assert "has no %END%" in caplog.text
+    assert "has no %END%" in warned.text
 
 
 def test_two_columns_of_one_table(find):

@@ -75,15 +75,15 @@ def test_a_table_that_cannot_serve_is_an_error(tmp_path):
         pwv.read_delays(DELAYS[["station", "latitude", "longitude"]][:1])
 
 
-def test_messages_spell_options_as_the_caller_does(cli, tmp_path, caplog):
+def test_messages_spell_options_as_the_caller_does(cli, tmp_path, warned):
     DELAYS.assign(temperature=45.0).to_csv(tmp_path / "a.csv", index=False)
     assert "--unit temperature=degC" in cli("retrieve", tmp_path).err
     with pytest.raises(pwv.ReadError, match=r"units=\{'temperature': 'degC'\}") as raised:
         pwv.retrieve(tmp_path)
     assert "--" not in raised.value.problems[0].cause
-    caplog.clear()
+    warned.clear()
     assert "met=" in pwv.retrieve(DELAYS.drop(columns="pressure")).attrs["warnings"][0]
-    assert "--met" not in caplog.text
+    assert "--met" not in warned.text
 
 
 def test_a_unit_for_one_table_leaves_the_others_alone():

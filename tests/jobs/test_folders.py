@@ -63,11 +63,11 @@ def test_compare(simulated, tmp_path, cli):
     assert "no such file" in cli("compare", tmp_path / "typo", *call).err
 
 
-def test_stations_csv_comes_first(heap, write, caplog):
+def test_stations_csv_comes_first(heap, write, warned):
     for name, height in (("a_copy.csv", 90), ("stations.csv", 120)):
         write(f"in/own/{name}", f"station,latitude,longitude,height\nAAAA,50,10,{height}\n")
     assert (pwv.retrieve(heap).height == 120).all()
-    assert "of several lists of positions" in caplog.text
+    assert "of several lists of positions" in warned.text
 
 
 def test_an_archive_of_everything(heap, write):

@@ -62,11 +62,11 @@ def test_another_unit_is_refused():
         pwv.intercompare(a, b.assign(iwv=b.iwv / 10))
 
 
-def test_rows_that_contradict_each_other_give_no_pair(caplog):
+def test_rows_that_contradict_each_other_give_no_pair(warned):
     a, b = series("AAAA", "1h"), series("BBBB", "24h")
     pairs = pwv.intercompare(a, pd.concat([b, b[:3].assign(iwv=b.iwv + 9)])).pairs
     assert pairs.time.tolist() == b.time[3:].tolist()
-    assert "6 rows share their time" in caplog.text
+    assert "6 rows share their time" in warned.text
 
 
 def test_daily_means_are_not_taken_for_instants():

@@ -1,6 +1,6 @@
 """Weather models with other names, calendars, time means and layouts. All are simulated."""
 
-import logging
+import json
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from simulated_model import SITES, assert_same_fields, weather
 import pwv
 
 
-def test_variables_that_the_user_names(cli, tmp_path, caplog):
+def test_variables_that_the_user_names(cli, tmp_path, warned):
     model = weather()
     odd = model.rename(t="TMP", sp="PSFC", latitude="north", time="stamp")
     odd["t"] = odd["TMP"].copy(data=odd["TMP"].values + 5)
@@ -29,13 +29,13 @@ def test_variables_that_the_user_names(cli, tmp_path, caplog):
     delays = pd.DataFrame({"station": "LOW", "time": model.time, "ztd": np.linspace(2.35, 2.37, 8)})
     delays.to_csv(tmp_path / "ztd.csv", index=False)
     options = {"met": path, "stations": SITES, "titles": titles, "units": {"mixing_ratio": "g/kg"}}
-    caplog.clear()
+    warned.clear()
     pwv.retrieve_archive(tmp_path / "ztd.csv", f"{tmp_path}/dataset/", **options)
-    assert "was not used" not in caplog.text
+    assert "was not used" not in warned.text
     expected = pwv.reanalysis_columns(model, SITES[:1]).tm.values
     assert pwv.read_table(tmp_path / "dataset").tm.values == pytest.approx(expected)
     pwv.reanalysis_fields(model, titles={"temperature": "TMP"})
-    assert "no input has that name" in caplog.text
+    assert "no input has that name" in warned.text
 
 
 @pytest.mark.parametrize("longitude", [9, [8, 9, 10]])
@@ -98,7 +98,7 @@ def test_years_that_nanoseconds_cannot_count():
     assert pwv.reanalysis_columns(model, SITES).time[0].year == 2300
 
 
-def test_means_over_time_are_not_taken_for_instants(cli, tmp_path, caplog):
+def test_means_over_time_are_not_taken_for_instants(cli, tmp_path, warned):
     def with_means(step):
         model = weather(step=step, start="2020-01-01")
         return model.assign(q=model.q.assign_attrs(cell_methods="area: time: mean"))
@@ -153,7 +153,7 @@ def test_sparse_levels_get_a_flag_and_an_uncertainty(data):
     assert ((sparse.iwv - full.iwv).abs() < 2 * sparse.iwv_sigma).mean() > 0.9
 
 
-def test_a_file_that_fails_later_loses_only_its_own_times(tmp_path, monkeypatch, cli, caplog):
+def test_a_file_that_fails_later_loses_only_its_own_times(tmp_path, monkeypatch, cli, warned):
     model = weather()
     model.drop_vars("q").to_netcdf(tmp_path / "levels.nc")
     for day in (0, 1):
@@ -164,8 +164,9 @@ def test_a_file_that_fails_later_loses_only_its_own_times(tmp_path, monkeypatch,
     (tmp_path / "q1.nc").write_bytes(content[:at] + b"\1\2\3\4" + content[at + 4 :])
     with pytest.raises(pwv.ReadError, match=r"q1\.nc: the grid cannot be read"):
         pwv.reanalysis_fields(tmp_path)
-    with caplog.at_level(logging.ERROR):
-        fields = pwv.reanalysis_fields(tmp_path, on_error="skip")
+    fields = pwv.reanalysis_fields(tmp_path, on_error="skip")
+    assert "q1.nc" in warned.text
+    assert "q1.nc" in json.loads(fields.attrs["pwv"])["unreadable"][0]["path"]
     assert_same_fields(fields.isel(time=slice(4)), pwv.reanalysis_fields(model).isel(time=slice(4)))
     assert (fields["flags"][4:] == pwv.Flag.DAMAGED).all()
     assert len(pwv.reanalysis_columns(tmp_path, SITES, on_error="skip")) == 2 * 4

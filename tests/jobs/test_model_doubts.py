@@ -81,12 +81,12 @@ def test_levels_split_over_files_give_the_same_columns(seed):
     )
 
 
-def test_two_models_do_not_alternate(caplog):
+def test_two_models_do_not_alternate(warned):
     hourly, sparse = invented(TIMES), invented(TIMES[::2], wetness=0.5)
     for models in ([hourly, sparse], [sparse, hourly]):
         columns = pwv.reanalysis_columns(models, HILL)
         assert columns.iwv.values == pytest.approx(water_above(columns.pressure.values), rel=0.004)
-    assert "the same times" in caplog.text
+    assert "the same times" in warned.text
 
 
 def test_an_unknown_rule_of_saturation_rejects_only_cold_columns():
@@ -174,7 +174,7 @@ def test_the_uncertainty_of_a_coarse_vmf_grid_covers_its_error_in_mountains(data
     assert 0.5 < np.sqrt(np.mean(scaled**2)) < 1.3
 
 
-def test_a_doubtful_iwv_is_not_compared_but_its_pressure_is_used(simulated, caplog):
+def test_a_doubtful_iwv_is_not_compared_but_its_pressure_is_used(simulated, warned):
     truth = pd.read_csv(simulated / "truth.csv", parse_dates=["launch_time"])
     launches = truth.query("gnss_station == 'S00100SIM'").launch_time.dt.tz_localize(None)
     model = invented(launches.to_numpy()).drop_vars("q")
@@ -189,7 +189,7 @@ def test_a_doubtful_iwv_is_not_compared_but_its_pressure_is_used(simulated, capl
         )
         assert len(result.pairs) > 100
         assert "iwv_reanalysis" not in result.pairs.dropna(axis=1, how="all")
-    assert "taken over liquid water" in caplog.text
+    assert "taken over liquid water" in warned.text
     delays = pd.DataFrame({"station": "HILL", "time": launches[:1], "ztd": 2.05})
     row = pwv.retrieve(delays, met=model.drop_vars("tcwv"), stations=HILL).iloc[0]
     assert (row.met_source, row.tm) == ("reanalysis", pytest.approx(240, abs=0.01))

@@ -31,7 +31,7 @@ def test_columns_and_thinning(name, data):
     assert abs((thinned.iwv - table.iwv)[thinned.usable & table.usable].mean()) < 0.3
 
 
-def test_the_papers_hydrostatic_finding(data, caplog):
+def test_the_papers_hydrostatic_finding(data, warned):
     soundings = pwv.read_soundings(data / "tucson/sonde/2018")
 
     def excess(table):
@@ -47,7 +47,7 @@ def test_the_papers_hydrostatic_finding(data, caplog):
     scores = pwv.fit(sparse).scores.query("quantity == 'zhd'").set_index("model")
     assert not scores.chosen["saastamoinen"]
     assert scores.rms["local"] < 0.3 * scores.rms["saastamoinen"]
-    assert "fitted to soundings that were integrated over height" in caplog.text
+    assert "fitted to soundings that were integrated over height" in warned.text
 
 
 def tucson(data, gnss, **options):

@@ -58,7 +58,7 @@ STATIONS = pd.DataFrame(
 
 
 @pytest.mark.parametrize("layout", ["new", "old"])
-def test_columns_start_at_the_station(layout, tmp_path, caplog):
+def test_columns_start_at_the_station(layout, tmp_path, warned):
     dataset = invented(TIMES)
     if layout == "old":
         dataset = dataset.rename(valid_time="time", pressure_level="level").isel(
@@ -69,7 +69,7 @@ def test_columns_start_at_the_station(layout, tmp_path, caplog):
     )
     table = pwv.reanalysis_columns(path, STATIONS).groupby("station").first()
     assert table["flags"].to_dict() == {"HILL": "", "PIT": "extrapolated"}
-    assert "NORTH" in caplog.text
+    assert "NORTH" in warned.text
     pressure = 1000 * (1 - 0.0065 * (900 - 1000 / 9.80665) / 289) ** 5.26
     assert table.pressure["HILL"] == pytest.approx(pressure, abs=0.1)
     assert table.iwv["HILL"] == pytest.approx(

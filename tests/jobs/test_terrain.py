@@ -71,14 +71,14 @@ def test_a_projected_geotiff(tmp_path):
     assert [corner.latitude, corner.longitude] == pytest.approx([45, 9], abs=1e-4)
 
 
-def test_a_dataset_with_pixels_outside_the_grid(caplog):
+def test_a_dataset_with_pixels_outside_the_grid(warned):
     terrain = xr.Dataset({"height": (("lon", "lat"), HEIGHT.T)}, {"lat": [48, 70], "lon": EAST})
     with pytest.raises(pwv.OptionError, match="terrain_datum"):
         pwv.reanalysis_fields(invented(TIMES), terrain=terrain)
     fields = pwv.reanalysis_fields(invented(TIMES), terrain=terrain, terrain_datum="sea-level")
     assert fields.ztd.dims == ("time", "longitude", "latitude")
     assert fields.usable.values[0].tolist() == [[True, False]] * 3
-    assert all(words in caplog.text for words in ("2 pixels outside", "1 pixel with"))
+    assert all(words in warned.text for words in ("2 pixels outside", "1 pixel with"))
     with pytest.raises(pwv.DataError, match="geoid"):
         pwv.reanalysis_fields(invented(TIMES), terrain=terrain.rename(height="height_ellipsoid"))
     with pytest.raises(pwv.ReadError, match="needs the variables"):
@@ -121,7 +121,7 @@ def radar_geometry(path, **changes):
     return path
 
 
-def test_the_delay_along_a_line_of_sight(cli, tmp_path, caplog):
+def test_the_delay_along_a_line_of_sight(cli, tmp_path, warned):
     invented(TIMES).to_netcdf(model := tmp_path / "era5.nc")
     geometry, output = radar_geometry(tmp_path / "geometryRadar.h5"), tmp_path / "out.nc"
     command = "reanalysis", model, "--terrain", geometry, "--terrain-datum=sea-level", "-o", output
@@ -134,7 +134,7 @@ def test_the_delay_along_a_line_of_sight(cli, tmp_path, caplog):
 
     expected = np.array([[2 / 3**0.5, 2**0.5, 2], [np.nan, np.nan, 2]])
     assert mapping(geometry) == pytest.approx(expected, nan_ok=True)
-    assert "1 pixel without an angle" in caplog.text
+    assert "1 pixel without an angle" in warned.text
     check_cf(output)
     assert mapping(60)[0] == pytest.approx(2)
     assert cli(*command, "--incidence", 95).status == 2

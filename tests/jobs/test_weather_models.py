@@ -185,7 +185,7 @@ def vmf_file(path, hour, zhd, rows=36):
     path.write_bytes(gzip.compress(text.encode()))
 
 
-def test_vmf_grids_are_reduced_to_the_antenna(tmp_path, caplog):
+def test_vmf_grids_are_reduced_to_the_antenna(tmp_path, warned):
     delays = day_of_delays(size=25).drop(columns="pressure").assign(height_ellipsoid=150.0)
     for hour, pressure in ((0, 950), (6, 956)):
         vmf_file(tmp_path / f"VMF3_{hour}.gz", hour, 0.0022768 * pressure / 1.00028)
@@ -197,7 +197,7 @@ def test_vmf_grids_are_reduced_to_the_antenna(tmp_path, caplog):
     expected = np.linspace(950, 956, 25) * (1 + 2.26e-5 * 500) ** 5.225
     assert table.pressure.to_numpy() == pytest.approx(expected, abs=0.05)
     pwv.retrieve(delays.drop(columns="temperature"), met=tmp_path)
-    assert "VMF grids have neither" in caplog.text
+    assert "VMF grids have neither" in warned.text
     vmf_file(tmp_path / "VMF3_6.gz", 6, 2.2, rows=30)
     with pytest.raises(pwv.ReadError, match=r"VMF3_6.gz.*2160 nodes"):
         pwv.retrieve(delays, met=tmp_path)

@@ -92,11 +92,11 @@ def test_the_standard_model_stays_when_it_is_true():
 @pytest.mark.parametrize(
     ("rows", "words"), [(slice(None, None, 40), "soundings"), (slice(200), "months")]
 )
-def test_thin_records_fall_back(rows, words, caplog):
+def test_thin_records_fall_back(rows, words, warned):
     record = pwv.fit(columns(0, lambda t, _: t - 20)[rows]).stations["A"]
     assert record["tm"]["model"] == "bevis"
     assert words in record["fallback"]
-    assert "falls back" in caplog.text
+    assert "falls back" in warned.text
 
 
 def test_a_model_of_ones_own(monkeypatch):

@@ -1,6 +1,5 @@
 """Worker processes give the results and messages of one thread, and end with their run."""
 
-import logging
 import multiprocessing
 import os
 import signal
@@ -25,6 +24,7 @@ from pwv.models.registry import REGISTRY
 from pwv.parallel import processes, workers
 from pwv.parallel.workers import Workers
 from pwv.report.files import draw_trend
+from pwv.warning import warn
 
 LARGE = 1 << 40  # bytes of input, for which workers always start
 # The command line, in which any run is large enough for workers.
@@ -49,14 +49,13 @@ def pools(monkeypatch):
     return started
 
 
-def test_results_messages_and_errors_arrive_in_order(caplog):
+def test_results_messages_and_errors_arrive_in_order(warned):
     with Workers(2) as own:
         own.note_size(LARGE)
         assert os.getpid() not in own.map(os.getpid, [()] * 4)
         assert list(own.map(pow, ((n, 2) for n in range(99)))) == [n * n for n in range(99)]
-        warn = logging.getLogger("pwv").warning
-        list(own.map(warn, [("%d %% of it", n) for n in range(9)]))
-        assert caplog.messages == [f"{n} % of it" for n in range(9)]
+        list(own.map(warn, [(f"{n} % of it",) for n in range(9)]))
+        assert warned.messages == [f"{n} % of it" for n in range(9)]
         sent = {"name": uniform("a", 9, object), "x": uniform(2, 9)}
         table, _ = own.map(dict, [(sent,)] * 2)
         assert all(map(is_uniform, table.values()))

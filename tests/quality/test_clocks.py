@@ -69,12 +69,12 @@ def test_weather_that_travels_between_distant_stations_is_no_wrong_clock(tucson)
 
 
 @pytest.mark.parametrize("hours", [0, -7])
-def test_the_tide_shows_that_calgary_is_in_local_time(data, caplog, hours):
+def test_the_tide_shows_that_calgary_is_in_local_time(data, warned, hours):
     met = pwv.read_met(data / "more/met/exports/calgary_hourly.csv.gz", timezone="-07:00")
     site = {"station": "CALG", "latitude": 51.12, "longitude": -114.01, "height": 1099.0}
     weather = shifted(met[["time", "pressure", "temperature"]], hours)
     table = pwv.retrieve(weather.assign(ztd=2.1 + 0.01 * np.sin(weather.index / 9), **site))
-    assert ("wrong by about -7 hours" in caplog.text) == bool(hours)
+    assert ("wrong by about -7 hours" in warned.text) == bool(hours)
     assert flagged(table, "clock").mean() == bool(hours)
 
 
@@ -144,11 +144,11 @@ def test_the_few_days_of_another_year_share_the_verdict():
     assert flagged(table, "clock").all()
 
 
-def test_a_stated_zone_that_is_three_hours_off_enters_the_uncertainty(data, caplog):
+def test_a_stated_zone_that_is_three_hours_off_enters_the_uncertainty(data, warned):
     """The daily solutions of this file begin at 03:00 UTC, and its air is coldest at 09 h local."""
     options = {"stations": data / "more/stations/SIRGAS*", "geoid": data / "models/egm96_15.gtx"}
     table = pwv.retrieve(data / "more/delays/tables/BOMJ*", end=2012, **options).query("usable")
-    assert "states its time zone, but the 12-hour tide" in caplog.text
+    assert "states its time zone, but the 12-hour tide" in warned.text
     change = table.set_index("time").iwv.asfreq("h").diff(3).std()
     assert change < table.iwv_sigma.median() < 1.5 * change
 

@@ -98,11 +98,11 @@ def test_a_large_but_usual_formal_error_enters_the_uncertainty():
     assert not pwv.retrieve(delays, limits={"ztd_sigma": 0.015}).usable.any()
 
 
-def test_a_test_that_rejects_much_names_its_option(caplog):
+def test_a_test_that_rejects_much_names_its_option(warned):
     delays = simulated()
     delays.loc[:1000, "ztd"] = 2.4
     assert has(pwv.retrieve(delays), "ztd_frozen")[:1001].all()
-    assert "the test ztd_frozen rejects over a tenth of the rows of A (23 %)" in caplog.text
+    assert "the test ztd_frozen rejects over a tenth of the rows of A (23 %)" in warned.text
     assert not has(pwv.retrieve(delays, limits={"ztd_frozen": "off"}), "ztd_frozen").any()
 
 

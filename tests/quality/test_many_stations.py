@@ -69,17 +69,17 @@ def simulated_network(seed, count=120):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_one_call_equals_all_tests_on_each_station(seed, monkeypatch, caplog):
+def test_one_call_equals_all_tests_on_each_station(seed, monkeypatch, warned):
     delays = simulated_network(seed)
     together = pwv.retrieve(delays, threads=1)
-    warnings = list(caplog.messages)
-    caplog.clear()
+    warnings = list(warned.messages)
+    warned.clear()
     monkeypatch.setattr("pwv.engine.delays.epochs._LONG_ROWS", 0)
     monkeypatch.setattr(
         "pwv.analysis.retrieval.surface_met.needs_tests", lambda *_: np.array([True])
     )
     pd.testing.assert_frame_equal(pwv.retrieve(delays, threads=1), together, check_exact=True)
-    assert caplog.messages == warnings
+    assert warned.messages == warnings
     assert together["flags"].nunique() > 6
 
 

@@ -26,10 +26,10 @@ def weather(**site):
     )
 
 
-def test_a_title_that_names_no_datum_is_asked_about(write, caplog):
+def test_a_title_that_names_no_datum_is_asked_about(write, warned):
     path = write("a.csv", "site,lat,lon,hgt (m)\nABCD,48.19,15.0,245\n")
     assert np.isnan(pwv.read_stations(path).height[0])
-    assert "titles={'height_ellipsoid': 'hgt (m)'}" in caplog.text
+    assert "titles={'height_ellipsoid': 'hgt (m)'}" in warned.text
     assert pwv.read_stations(path, titles={"height": "hgt (m)"}).height[0] == 245
 
 
@@ -43,11 +43,11 @@ def test_a_second_source_shows_a_height_to_be_ellipsoidal(write):
     assert "90 m from the geoid undulation" in swapped.attrs["warnings"][0]
 
 
-def test_xyz_prevail_over_degrees_that_disagree(write, caplog):
+def test_xyz_prevail_over_degrees_that_disagree(write, warned):
     xyz = ",".join(samples.XYZ.split())
     row = pwv.read_stations(write("a.csv", f"id,lat,lon,x,y,z\nABCD,15.0,48.19,{xyz}\n")).iloc[0]
     assert (row.latitude, row.longitude) == pytest.approx((48.19, 15.0), abs=0.01)
-    assert "do not fit x, y and z" in caplog.text
+    assert "do not fit x, y and z" in warned.text
 
 
 def test_two_positions_of_one_station():

@@ -9,7 +9,8 @@ import pwv
 from pwv import defaults
 from pwv.cli import options as o
 from pwv.cli.findings import print_findings
-from pwv.cli.terminal import finish, progress_bar, show
+from pwv.cli.outcome import Outcome, of_comparison, with_outcome
+from pwv.cli.terminal import progress_bar, show
 from pwv.errors import OptionError, check_choice
 from pwv.option_names import name_folder
 
@@ -27,6 +28,7 @@ def _print_summary(result: "Comparison") -> None:
     show(f"\n{paired}; left out: {reasons}" if reasons else f"\n{paired}")
 
 
+@with_outcome()
 @o.reads_files
 def command(
     output: o.Folder,
@@ -107,7 +109,7 @@ def command(
     limit: o.Limit = None,
     scheduler: o.Scheduler = None,
     **reading: Any,
-) -> None:
+) -> Outcome:
     """Compare the water vapour from GNSS with that from radiosondes.
 
     Each sounding is paired with the GNSS epochs around its launch. The output gives the bias,
@@ -120,6 +122,7 @@ def command(
     if not (folders or (sonde and gnss)):
         raise OptionError("no input was given: give a folder, or both --sonde and --gnss")
     from pwv.io.reading.overwriting import keep_inputs, written_by
+    from pwv.io.sources.argument_types import Paths
     from pwv.jobs.folders import for_comparison
     from pwv.jobs.options import RetrievalOptions
 
@@ -127,33 +130,34 @@ def command(
     keep_inputs("compare", written, folders, sonde, gnss, met, stations, geoid, changes, witness)
     if models and written_by(models) != "compare":
         keep_inputs("compare", written, models)
-    grid: Any = geoid
+    keywords: Any = {name: value for name, value in reading.items() if name != "threads"}
+    given = RetrievalOptions(met=met, stations=stations, geoid=geoid, reading=keywords)
+    soundings: Paths = sonde or []
+    delays: Paths = gnss or []
+    known_changes: Paths | None = changes
     if folders:
         name_folder(folders)
-        keywords: Any = {name: value for name, value in reading.items() if name != "threads"}
-        given = RetrievalOptions(met=met, stations=stations, geoid=geoid, reading=keywords)
-        sonde, gnss, changes, found = for_comparison(folders, given, sonde, gnss, changes)
-        met, stations, grid = found.met, found.stations, found.geoid
+        soundings, delays, known_changes, given = for_comparison(
+            folders, given, sonde, gnss, changes
+        )
     choices: dict[str, Any] = {"method": method, "sonde_weather": sonde_weather}
+    choices |= {"zhd": zhd, "tm": tm, "constants": constants}
     with progress_bar() as progress:
         result = pwv.compare(
-            sonde,
-            gnss,
-            met=met,
-            stations=stations,
+            soundings,
+            delays,
+            met=given.met,
+            stations=given.stations,
             models=models,
-            zhd=zhd,
-            tm=tm,
-            constants=constants,
             standard_levels=standard_levels,
             sensor=sensor,
             max_distance=max_distance,
             max_height_difference=max_height_difference,
             window=window,
             remove_outliers=remove_outliers,
-            changes=changes,
+            changes=known_changes,
             witness=witness,
-            geoid=grid,
+            geoid=given.geoid,
             met_distance=met_distance,
             met_gap=met_gap,
             limits=o.limits(limit),
@@ -164,4 +168,4 @@ def command(
         )
     result.write(output, report=report, figures=figures)  # type: ignore[arg-type]
     _print_summary(result)
-    finish(result.problems)
+    return of_comparison(result)

@@ -7,8 +7,9 @@ from typer import Option
 import pwv
 from pwv import defaults
 from pwv.cli import options as o
-from pwv.cli.terminal import finish, printable, progress_bar, say, show
-from pwv.errors import OptionError
+from pwv.cli.outcome import Outcome, with_outcome
+from pwv.cli.terminal import printable, progress_bar, say, show
+from pwv.errors import OptionError, Problem
 from pwv.wording import counted
 
 EXAMPLE = "pwv fetch --sonde uzhhorod --gnss UZHL --start 2000 --end 2008 -o data"
@@ -16,7 +17,7 @@ _STUDY = "Many stations"
 _MORE, _SOURCES = "Surface meteorology and heights", "Data providers"
 
 
-def _check_providers() -> None:
+def _check_providers() -> list[Problem]:
     from pwv.download.probing import probe_providers
     from pwv.download.providers import own_addresses
 
@@ -25,12 +26,13 @@ def _check_providers() -> None:
         show(
             printable(f"{key}, {what}: {f'FAILED: {url}: {problem}' if problem else 'ok'}"),
         )
-        failed += [url] if problem else []
+        failed += [Problem(url, None, problem)] if problem else []
     if failed:
         say(f"pwv: if an address has changed, you can replace it in {own_addresses()}")
-    finish(failed)
+    return failed
 
 
+@with_outcome()
 def command(
     output: Annotated[
         str | None, Option("-o", "--output", metavar="DIR", help="Write the data into this folder.")
@@ -173,15 +175,14 @@ def command(
             help="Download nothing, but test whether each provider answers as expected.",
         ),
     ] = False,
-) -> None:
+) -> Outcome:
     """Download soundings, GNSS delays and auxiliary data into a folder for pwv compare."""
     if check:
         chosen = (output, sonde, gnss, region, pairs, stations, start, end, dry_run, max_age)
         chosen_sources = (sonde_source, gnss_source) != ("igra", "ngl")
         if any(chosen) or chosen_sources or any((barometer, era5, vmf, gpt3, geoid)):
             raise OptionError("--check tests all providers and downloads nothing, so give it alone")
-        _check_providers()
-        return
+        return Outcome(_check_providers())
     if output is None:
         raise OptionError("the folder is missing: give it with -o DIR")
     sources: dict[str, Any] = {"sonde_source": sonde_source, "gnss_source": gnss_source, "vmf": vmf}
@@ -213,4 +214,4 @@ def command(
         missing = f"; {len(done.problems)} missing" if done.problems else ""
         files = counted(len(done.files), "file")
         say(f"pwv: {files} in {output}, {done.downloaded} newly downloaded{missing}")
-    finish(done.problems)
+    return Outcome(done.problems, lambda: {"files": done.files, "downloaded": done.downloaded})

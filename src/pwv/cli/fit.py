@@ -6,7 +6,8 @@ from typer import Option
 
 import pwv
 from pwv.cli import options as o
-from pwv.cli.terminal import finish, print_table, progress_bar
+from pwv.cli.outcome import Outcome, records, with_outcome
+from pwv.cli.terminal import print_table, progress_bar
 
 if TYPE_CHECKING:
     from pwv.models.records import Ranking
@@ -19,6 +20,7 @@ def _chosen(ranking: "Ranking", scale: float) -> tuple[str, str]:
     return ranking.model, f"{scale * score.rms:.2f}" if score else "-"
 
 
+@with_outcome()
 @o.reads_files
 def command(
     paths: Annotated[list[str], o.paths("soundings, or tables written by pwv integrate,")],
@@ -46,7 +48,7 @@ def command(
     limit: o.Limit = None,
     scheduler: o.Scheduler = None,
     **reading: Any,
-) -> None:
+) -> Outcome:
     """Fit local models of the zenith delays and the weighted mean temperature to soundings.
 
     At each radiosonde station, cross-validation selects a model of the zenith hydrostatic delay
@@ -61,13 +63,12 @@ def command(
         models = pwv.fit(
             paths,
             stations=stations,
-            method=method,  # type: ignore[arg-type]
-            constants=constants,
             standard_levels=standard_levels,
             height=height,
             limits=o.limits(limit),
             scheduler=scheduler,
             progress=progress,
+            **o.if_given(method=method, constants=constants),
             **reading,
         )
     models.write(output)
@@ -82,4 +83,4 @@ def command(
         for name, own in stations_of(models).items()
     )
     print_table(("station", "n", "Tm", "RMSE K", "ZHD", "RMSE mm", "ZWD", "RMSE mm"), rows, left=1)
-    finish(models.problems)
+    return Outcome(models.problems, lambda: {"scores": records(models.scores)})

@@ -7,7 +7,9 @@ from typer import Option
 
 import pwv
 from pwv.cli import options as o
-from pwv.cli.terminal import finish, printable, say, show
+from pwv.cli.outcome import Outcome, records, with_outcome
+from pwv.cli.terminal import printable, say, show
+from pwv.errors import Problem
 from pwv.wording import counted, first_few
 
 EXAMPLE = "pwv inspect downloads/"
@@ -60,6 +62,13 @@ def _sum_up(table: Any) -> None:
     show(f"{len(table)} files: {counts}. --each lists them all.")
 
 
+def _as_lists(file: dict[str, Any]) -> dict[str, Any]:
+    """A row of the table, with a list for each text that has several items."""
+    lines = {name: file[name].splitlines() for name in ("problems", "reading")}
+    return file | lines | {"stations": file["stations"].split()}
+
+
+@with_outcome()
 @o.reads_files
 def command(
     paths: Annotated[list[str], o.paths("data of any kind")],
@@ -80,7 +89,7 @@ def command(
         ),
     ] = None,
     **reading: Any,
-) -> None:
+) -> Outcome:
     """Show how pwv reads each file: its format, stations, time span, columns and problems."""
     table = pwv.inspect(paths, draft=draft, **reading)
     faulty = table[table["status"].isin(["unreadable", "partly read"])]
@@ -91,4 +100,7 @@ def command(
             _show(path, table.iloc[[place]])
     for path, problems in faulty[["path", "problems"]].to_numpy()[: 20 if is_long else None]:
         say(f"pwv: unreadable: {path}, {problems.splitlines()[-1]}")
-    finish(list(faulty["path"]))
+    problems = [
+        Problem(path, None, cause) for path, cause in faulty[["path", "problems"]].to_numpy()
+    ]
+    return Outcome(problems, lambda: {"files": list(map(_as_lists, records(table)))})

@@ -6,11 +6,13 @@ from typer import Option
 
 import pwv
 from pwv.cli import options as o
-from pwv.cli.terminal import progress_bar, report_run
+from pwv.cli.outcome import Outcome, of_run, with_outcome
+from pwv.cli.terminal import progress_bar
 
 EXAMPLE = "pwv integrate igra/ --start 2000 -o columns.parquet"
 
 
+@with_outcome(prints_rows=True)
 @o.reads_files
 def command(
     paths: Annotated[list[str], o.paths("soundings")],
@@ -28,7 +30,7 @@ def command(
     limit: o.Limit = None,
     scheduler: o.Scheduler = None,
     **reading: Any,
-) -> None:
+) -> Outcome:
     """Compute zenith delays and precipitable water vapour from radiosonde soundings.
 
     Each sounding gives one row with the zenith hydrostatic delay (ZHD), zenith wet delay (ZWD) and
@@ -50,4 +52,4 @@ def command(
             ),
             **reading,
         )
-    report_run(run, output)
+    return of_run(run, output)

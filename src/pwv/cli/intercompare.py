@@ -9,12 +9,13 @@ import pwv
 from pwv import defaults
 from pwv.cli import options as o
 from pwv.cli.findings import print_findings
-from pwv.cli.terminal import finish
+from pwv.cli.outcome import Outcome, of_comparison, with_outcome
 from pwv.errors import check_choice
 
 EXAMPLE = "pwv intercompare sa46.csv p014.csv --sonde sonde/ -o out"
 
 
+@with_outcome()
 @o.reads_files
 def command(
     a: Annotated[
@@ -78,7 +79,7 @@ def command(
     limit: o.Limit = None,
     scheduler: o.Scheduler = None,
     **reading: Any,
-) -> None:
+) -> Outcome:
     """Compare any two tables of precipitable water vapour (IWV).
 
     The tables may come from two antennas, two GNSS solutions, a reanalysis or AERONET. The output
@@ -109,4 +110,4 @@ def command(
     )
     result.write(output, report=report, figures=figures)  # type: ignore[arg-type]
     print_findings(result)
-    finish(result.problems)
+    return of_comparison(result)

@@ -9,11 +9,13 @@ from typer import Option
 import pwv
 from pwv import defaults
 from pwv.cli import options as o
-from pwv.cli.terminal import finish, printable, show
+from pwv.cli.outcome import Outcome, with_outcome
+from pwv.cli.terminal import printable, show
 
 EXAMPLE = "pwv map iwv.parquet --time 2024-02-10T12:00 -o map"
 
 
+@with_outcome()
 @o.reads_files
 def command(
     paths: Annotated[list[str], o.paths("tables of IWV, such as those written by pwv retrieve,")],
@@ -63,13 +65,14 @@ def command(
         ),
     ] = None,
     **reading: Any,
-) -> None:
+) -> Outcome:
     """Map precipitable water vapour (IWV) over a network of stations.
 
     The command writes map.nc and map.png. For more than one epoch it also writes map.gif.
     """
     from pwv.io.context.log import note_leftover
     from pwv.io.output.grids import GridPart, write_grid
+    from pwv.io.output.uploads import output_folder
     from pwv.io.reading.overwriting import keep_inputs
     from pwv.report import map_figures
 
@@ -85,12 +88,13 @@ def command(
         region=region,
         **reading,
     )
-    write_grid(os.path.join(output, "map.nc"), [GridPart.whole(dataset)])
-    map_figures.save_picture(dataset, os.path.join(output, "map.png"))
-    if dataset.sizes["time"] > 1:
-        map_figures.save_animation(dataset, os.path.join(output, "map.gif"))
-    else:
-        note_leftover(output, "map.gif")
+    with output_folder(output) as folder:
+        write_grid(os.path.join(folder, "map.nc"), [GridPart.whole(dataset)])
+        map_figures.save_picture(dataset, os.path.join(folder, "map.png"))
+        if dataset.sizes["time"] > 1:
+            map_figures.save_animation(dataset, os.path.join(folder, "map.gif"))
+        else:
+            note_leftover(folder, "map.gif")
     about = dataset.attrs
     show(
         printable(
@@ -106,4 +110,6 @@ def command(
             f"each station's own uncertainty is about {sigma:.1f} kg/m²; cross-validation "
             "cannot detect errors that all stations share"
         )
-    finish(dataset.encoding["problems"])
+    scores = {name: about[name] for name in ("reference_height", "leave_one_out_rms")}
+    counts = {"epochs": dataset.sizes["time"], "stations": dataset.sizes["station"]}
+    return Outcome(dataset.encoding["problems"], lambda: counts | scores)

@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import typer
 from typer import Option
@@ -11,7 +11,8 @@ from typer import Option
 from pwv.errors import OptionError
 from pwv.option_names import OTHER_FILES
 
-_READING, _RUNNING, _WEATHER, _SCIENCE = (
+T = TypeVar("T")
+_READING, RUNNING, _WEATHER, _SCIENCE = (
     "Reading",
     "Running",
     "Surface meteorology and heights",
@@ -25,9 +26,9 @@ Table = Annotated[
         "--output",
         metavar="FILE",
         help=(
-            "Write to this .csv, .parquet or .nc file. A name that ends in / is a "
-            "dataset folder, which later runs update incrementally. By default, CSV goes "
-            "to the standard output."
+            "Write to this .csv, .parquet or .nc file, which may be a URL. A name that ends in / "
+            "is a dataset folder, which later runs update incrementally. By default, CSV "
+            "goes to the standard output."
         ),
     ),
 ]
@@ -206,7 +207,7 @@ Scheduler = Annotated[
     str | None,
     Option(
         metavar="ADDRESS",
-        rich_help_panel=_RUNNING,
+        rich_help_panel=RUNNING,
         help="Run on the Dask cluster whose scheduler has this address.",
     ),
 ]
@@ -215,13 +216,13 @@ Threads = Annotated[
     Option(
         min=1,
         metavar="N",
-        rich_help_panel=_RUNNING,
+        rich_help_panel=RUNNING,
         help="Use this many cores, as threads or as worker processes. The default is all cores.",
     ),
 ]
 
 
-def _pairs(option: str, given: list[str] | None) -> dict[str, str]:
+def pairs(option: str, given: list[str] | None) -> dict[str, str]:
     if wrong := [pair for pair in given or () if "=" not in pair]:
         raise OptionError(f"{option} takes NAME=VALUE; got {wrong[0]!r}")
     return {name.strip(): value for name, _, value in (pair.partition("=") for pair in given or ())}
@@ -231,7 +232,7 @@ def titles(given: list[str] | None) -> dict[str, Any]:
     """Parse --column. One quantity may have a different column name in each table."""
     named: dict[str, list[str]] = {}
     for pair in given or ():
-        for name, title in _pairs("--column", [pair]).items():
+        for name, title in pairs("--column", [pair]).items():
             named.setdefault(name, []).append(title)
     return {name: several[0] if len(several) == 1 else several for name, several in named.items()}
 
@@ -244,11 +245,11 @@ def _zones(given: list[str]) -> str | dict[str, str] | None:
 
 
 def units(given: list[str] | None) -> dict[str, str]:
-    return _pairs("--unit", given)
+    return pairs("--unit", given)
 
 
 def limits(given: list[str] | None) -> dict[str, Any]:
-    return _pairs("--limit", given)
+    return pairs("--limit", given)
 
 
 def if_given(**options: Any) -> dict[str, Any]:
@@ -369,7 +370,14 @@ def _reading(
     }
 
 
-def reads_files(command: Callable[..., None]) -> Callable[..., None]:
+def with_parameters(run: Callable[..., T], shown: list[inspect.Parameter]) -> Callable[..., T]:
+    """Set the parameters from which Typer makes a command's options."""
+    run.__signature__ = inspect.Signature(shown)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in shown}
+    return run
+
+
+def reads_files(command: Callable[..., T]) -> Callable[..., T]:
     """Add the options of `_reading` to a command, which receives them as `**reading`."""
     own = [p for p in inspect.signature(command).parameters.values() if p.kind is not p.VAR_KEYWORD]
     shared = dict(inspect.signature(_reading).parameters)
@@ -377,13 +385,11 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
         shared.pop(parameter.name, None)
 
     @functools.wraps(command)
-    def run(**given: Any) -> None:
+    def run(**given: Any) -> T:
         reading = _reading(**{name: given.pop(name) for name in shared})
-        command(**given, **reading)
+        return command(**given, **reading)
 
-    run.__signature__ = inspect.Signature([*own, *shared.values()])  # type: ignore[attr-defined]
-    run.__annotations__ = {p.name: p.annotation for p in (*own, *shared.values())}
-    return run
+    return with_parameters(run, [*own, *shared.values()])
 
 
 def paths(what: str) -> Any:

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from pwv.cli import options as o
-from pwv.cli.terminal import finish
+from pwv.cli.outcome import Outcome, with_outcome
 from pwv.errors import OptionError
 from pwv.physics.constants import DEFAULT_CONSTANTS
 
@@ -19,6 +19,7 @@ def _number_or_path(given: str | None) -> float | str | None:
         return given
 
 
+@with_outcome(prints_rows=True)
 def command(
     paths: Annotated[
         list[str],
@@ -96,7 +97,7 @@ def command(
     constants: o.Constants = None,
     threads: o.Threads = None,
     scheduler: o.Scheduler = None,
-) -> None:
+) -> Outcome:
     """Compute zenith delays and precipitable water vapour from a weather model such as ERA5.
 
     The output is a grid, or with --stations a table for those stations. It holds the zenith
@@ -120,15 +121,14 @@ def command(
     if stations and all(value is None for value in for_fields):
         check_suffix(output)
         result = station_columns(paths, stations, geoid, constants, threads, model)
-        write_tables(output, [result.table], result.provenance)
-        finish(result.problems)
-    elif not stations and output and is_grid_name(output):
+        rows = write_tables(output, [result.table], result.provenance)
+        return Outcome(result.problems, lambda: {"rows": rows})
+    if not stations and output and is_grid_name(output):
         with files_kept_open():
             fields = Fields(paths, FieldOptions(*for_fields, geoid, constants, threads, model))
             write_grid(output, fields.parts())
-        finish(fields.log.problems)
-    else:
-        raise OptionError(
-            "give either -o FILE.nc or -o FILE.zarr for a grid (--height or --terrain is "
-            "optional), or --stations without these for a table"
-        )
+        return Outcome(fields.log.problems)
+    raise OptionError(
+        "give either -o FILE.nc or -o FILE.zarr for a grid (--height or --terrain is "
+        "optional), or --stations without these for a table"
+    )

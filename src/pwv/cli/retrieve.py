@@ -4,12 +4,14 @@ from typing import Annotated, Any
 
 import pwv
 from pwv.cli import options as o
-from pwv.cli.terminal import progress_bar, report_run
+from pwv.cli.outcome import Outcome, of_run, with_outcome
+from pwv.cli.terminal import progress_bar
 from pwv.option_names import name_folder
 
 EXAMPLE = "pwv retrieve trop/ --met rinex-met/ --stations stations.csv -o iwv.nc"
 
 
+@with_outcome(prints_rows=True)
 @o.reads_files
 def command(
     paths: Annotated[list[str], o.paths("GNSS delays")],
@@ -26,7 +28,7 @@ def command(
     limit: o.Limit = None,
     scheduler: o.Scheduler = None,
     **reading: Any,
-) -> None:
+) -> Outcome:
     """Convert GNSS zenith delays to precipitable water vapour (IWV).
 
     The zenith hydrostatic delay (ZHD) is subtracted from the zenith total delay (ZTD). The
@@ -43,15 +45,12 @@ def command(
             met=met,
             stations=stations,
             models=models,
-            zhd=zhd,
-            tm=tm,
-            constants=constants,
             geoid=geoid,
             met_gap=met_gap,
             limits=o.limits(limit),
             scheduler=scheduler,
             progress=progress,
-            **o.if_given(met_distance=met_distance),
+            **o.if_given(met_distance=met_distance, zhd=zhd, tm=tm, constants=constants),
             **reading,
         )
-    report_run(run, output)
+    return of_run(run, output)

@@ -2,15 +2,17 @@
 
 import logging
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
-import typer
-
 from pwv.errors import writing_to
+from pwv.warning import Notice, sent_to
+from pwv.wording import counted
 
 UNREADABLE = 3
+_MOST_OF_A_CAUSE = 12  # warnings that are printed
 
 
 def printable(text: str) -> str:
@@ -30,13 +32,32 @@ def say(text: str) -> None:
 
 
 class _Handler(logging.Handler):
-    """Prints the library's log messages on the standard error, with a prefix for their level."""
+    """Prints the library's log on the standard error."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        prefix = {logging.WARNING: "warning: ", logging.ERROR: "unreadable: "}.get(
-            record.levelno, ""
-        )
-        say(f"pwv: {getattr(record, 'prefix', prefix)}{record.getMessage()}")
+        say(f"pwv: {record.getMessage()}")
+
+
+@contextmanager
+def showing_warnings() -> Iterator[list[Notice]]:
+    """Print warnings as they come, but only the first of many with one cause. Yields all."""
+    notices, counts = list[Notice](), Counter[str]()
+
+    def receive(notice: Notice) -> None:
+        notices.append(notice)
+        counts[notice.cause] += notice.kind == "warning"
+        if counts[notice.cause] <= _MOST_OF_A_CAUSE:
+            say(f"pwv: {notice.kind}: {notice.text}")
+
+    try:
+        with sent_to(receive):
+            yield notices
+    finally:
+        for cause, count in counts.items():
+            if count > _MOST_OF_A_CAUSE:
+                last = next(notice for notice in reversed(notices) if notice.cause == cause)
+                more = counted(count - _MOST_OF_A_CAUSE, "more warning")
+                say(f"pwv: warning: {more} like this one: {last.text}")
 
 
 @contextmanager
@@ -45,15 +66,10 @@ def showing_log() -> Iterator[None]:
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:
-        yield
+        with showing_warnings():
+            yield
     finally:
         logger.removeHandler(handler)
-
-
-def finish(problems: Sequence[Any]) -> None:
-    """Exit with status 3 if some input failed. The library has already logged each problem."""
-    if problems:
-        raise typer.Exit(UNREADABLE)
 
 
 def print_table(titles: Sequence[str], rows: Iterable[Sequence[Any]], left: int) -> None:
@@ -107,10 +123,3 @@ def progress_bar(
             bar.update(task, completed=done)
 
         yield show
-
-
-def report_run(run: Any, output: str | None) -> None:
-    if run.unchanged or (output and sys.stderr.isatty()):
-        unchanged = f"; {run.unchanged} unchanged" if run.unchanged else ""
-        say(f"pwv: {run.rows} rows written from {run.inputs} files{unchanged}")
-    finish(run.problems)

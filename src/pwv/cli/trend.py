@@ -8,7 +8,8 @@ from typer import Option
 import pwv
 from pwv import defaults
 from pwv.cli import options as o
-from pwv.cli.terminal import finish, print_table, printable, show
+from pwv.cli.outcome import Outcome, records, with_outcome
+from pwv.cli.terminal import print_table, printable, show
 from pwv.wording import StationWarning, grouped_warnings
 
 EXAMPLE = "pwv trend out/pairs.csv -o trend"
@@ -18,6 +19,7 @@ def _range(value: Any, low: Any, high: Any) -> str:
     return f"{value:+.2f} ({low:+.2f} to {high:+.2f})" if value == value else "-"
 
 
+@with_outcome()
 @o.reads_files
 def command(
     paths: Annotated[list[str], o.paths("tables of IWV, or the pairs.csv of a comparison,")],
@@ -63,7 +65,7 @@ def command(
     witness: o.ReferenceSeries = None,
     scheduler: o.Scheduler = None,
     **reading: Any,
-) -> None:
+) -> Outcome:
     """Estimate monthly means and the trend of precipitable water vapour (IWV).
 
     The trend is in kg/m² per decade, with its 95 % confidence interval (CI). It allows for the
@@ -120,4 +122,6 @@ def command(
         )
         titles = ("station", "change point", "95 % CI", "kg/m² (1 σ)", "attributed to", "evidence")
         print_table(titles, found, left=len(titles))
-    finish(result.problems)
+    return Outcome(
+        result.problems, lambda: {"trends": records(result.table), "steps": records(result.steps)}
+    )

@@ -1,20 +1,10 @@
 """The unit and meaning of every column that pwv writes. docs/outputs.md lists the same."""
 
-from typing import NamedTuple
-
-
-class ColumnDescription(NamedTuple):
-    """The metadata of an output column: in netCDF, its units, long name and CF standard name."""
-
-    unit: str
-    description: str
-    standard_name: str = ""
-
+from pwv.physics.quantities import QUANTITIES, ColumnDescription
 
 _WATER = "kg m-2"
-_IWV = "atmosphere_mass_content_of_water_vapor"
 
-COLUMNS = {
+COLUMNS = QUANTITIES | {
     "station": ColumnDescription("", "station id"),
     "time": ColumnDescription("", "time in UTC", "time"),
     "launch_time": ColumnDescription("", "launch time in UTC"),
@@ -23,7 +13,6 @@ COLUMNS = {
     "height": ColumnDescription("m", "orthometric height (above sea level)"),
     "height_ellipsoid": ColumnDescription("m", "ellipsoidal height"),
     "geopotential_height": ColumnDescription("m", "geopotential height of a level"),
-    "pressure": ColumnDescription("hPa", "air pressure", "air_pressure"),
     "sea_level_pressure": ColumnDescription("hPa", "pressure reduced to sea level"),
     "altimeter": ColumnDescription("hPa", "altimeter setting, or QNH"),
     "temperature": ColumnDescription("K", "air temperature", "air_temperature"),
@@ -34,14 +23,7 @@ COLUMNS = {
     "vapour_pressure": ColumnDescription(
         "hPa", "water vapour pressure", "water_vapor_partial_pressure_in_air"
     ),
-    "zhd": ColumnDescription("m", "zenith hydrostatic delay"),
-    "zwd": ColumnDescription("m", "zenith wet delay"),
-    "ztd": ColumnDescription("m", "zenith total delay"),
     "slant_delay": ColumnDescription("m", "total delay along the radar's line of sight"),
-    "tm": ColumnDescription("K", "weighted mean temperature of the atmosphere"),
-    "iwv": ColumnDescription(_WATER, "integrated water vapour", _IWV),
-    "usable": ColumnDescription("", "whether the row has no rejecting quality flag"),
-    "flags": ColumnDescription("", "quality flags"),
     # Soundings
     "humidity_top": ColumnDescription(
         "hPa", "pressure of the highest level whose humidity was used"

@@ -14,7 +14,7 @@ from pwv.errors import Problem, check_choice
 from pwv.flags import Flag
 from pwv.physics.arrays import make_profiles, per_profile, thread_count
 from pwv.physics.column import DETAILS, METHODS, RESULTS, Method
-from pwv.physics.constants import DEFAULT_CONSTANTS, constants_named
+from pwv.physics.constants import DEFAULT_CONSTANTS, ConstantsName, constants_named
 from pwv.physics.humidity import to_dewpoint, to_relative_humidity
 from pwv.physics.sensors import Sensor, as_sensor
 from pwv.wording import counted
@@ -140,7 +140,7 @@ class Soundings:
         method: Method = defaults.METHOD,
         bottom: ArrayLike | None = None,
         top: ArrayLike | None = None,
-        constants: str = DEFAULT_CONSTANTS,
+        constants: ConstantsName = DEFAULT_CONSTANTS,
         threads: int | None = None,
     ) -> "pd.DataFrame":
         """Integrate each sounding to its water vapour and its tropospheric delays.
@@ -197,7 +197,7 @@ class Soundings:
         self,
         sensor: str | Sensor = defaults.SENSOR,
         *,
-        constants: str = DEFAULT_CONSTANTS,
+        constants: ConstantsName = DEFAULT_CONSTANTS,
         threads: int | None = None,
     ) -> "pd.DataFrame":
         """The standard uncertainties that the errors of the radiosonde's sensors cause.

@@ -1,7 +1,7 @@
 """Builds, converts and parses times, which pwv holds in UTC as datetime64[s]."""
 
 from datetime import UTC, date, datetime
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -27,6 +27,16 @@ _JANUARIES = (1988, 1990, 1991, 1996, 1999, 2006, 2009, 2017)
 _JULYS = (1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015)
 _LEAP_MONTHS = sorted([*(f"{year}-01" for year in _JANUARIES), *(f"{year}-07" for year in _JULYS)])
 _LEAPS = np.array(_LEAP_MONTHS, "datetime64[s]") + np.arange(1, len(_LEAP_MONTHS) + 1) * SECOND
+
+
+class Period(Protocol):
+    """A year, month or day of pandas."""
+
+    @property
+    def end_time(self) -> datetime: ...
+
+
+Time = str | int | date | np.datetime64 | Period  # A number is a year.
 
 
 def seconds(time: Array) -> Array:

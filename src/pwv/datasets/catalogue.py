@@ -20,7 +20,7 @@ from pwv.io.output.atomic import atomic, sync
 
 DATASET_VERSION = 3
 # Raise this when a release reads or checks files differently. Datasets then read them again.
-REVISION = 6
+REVISION = 7
 MAIN, COPY = CATALOGUE, "dataset.copy"  # the copy is compressed
 # In `Catalogue.kept`: a `pwv remove` that has changed rows, until the results are written again.
 UNFINISHED = "unfinished_removal"
@@ -30,6 +30,7 @@ ZONES = "zones"
 # In `Catalogue.kept`: for each weather model's file, whether it is away and how often it returned.
 MODEL_FILES = "model_files"
 PROVENANCE = ("pwv_version", "command", "options", "constants", "models")
+OF_LAST_UPDATE = ("unreadable_count", "unreadable")  # It is not repeated in each file of results.
 
 
 @dataclass
@@ -95,7 +96,7 @@ class Catalogue:
             item.contents = item.contents and Contents(*item.contents)
         for file in files.values():
             file.inputs = {int(number): Contents(*row) for number, row in file.inputs.items()}
-        about = {key: content[key] for key in PROVENANCE if key in content}
+        about = {key: content[key] for key in PROVENANCE + OF_LAST_UPDATE if key in content}
         return cls(about, state["last_number"], state["kept"], inputs, files, result_files)
 
     def save(self, folder: str) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from pwv.data.batches import in_batches
 from pwv.data.stations import same_station
 from pwv.data.table import Array, Table, length, numbers, text
-from pwv.datasets.catalogue import MODEL_FILES, UNFINISHED, InputFile, StoredFile
+from pwv.datasets.catalogue import MODEL_FILES, PROVENANCE, UNFINISHED, InputFile, StoredFile
 from pwv.datasets.intake import Intake, present_path
 from pwv.datasets.model_values import removed_models
 from pwv.datasets.result_files import ResultFile, RowGroups, read_result_file, write_files
@@ -25,13 +25,13 @@ from pwv.engine.store.blocks import GRID_COLUMNS, ROW_BYTES, Block, forget_batch
 from pwv.engine.store.staging import stage_inputs
 from pwv.errors import OptionError, OutputError
 from pwv.io.context.inputs import stamp_of
-from pwv.io.context.log import logger
 from pwv.io.context.option_use import note_update
-from pwv.io.output.provenance import TABLE_VERSION
+from pwv.io.output.provenance import TABLE_VERSION, unreadable
 from pwv.io.output.table_files import ROW_GROUP, share_of_group
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet
 from pwv.option_names import option
+from pwv.warning import warn
 from pwv.wording import first_few
 
 _SAVE_EVERY = 2.0  # s, and at least ten times as long as saving takes
@@ -103,6 +103,8 @@ class Dataset:
                 files.finish_update(needed=not place)
             else:
                 files.finish()
+        problems = [problem for *_, files in readings for problem in files.log.problems]
+        self.catalogue.about |= unreadable(problems)
 
     def blocks(self) -> list[Block]:
         """The rows in use. A reanalysis gets its present path, or none if it is gone or changed."""
@@ -136,7 +138,7 @@ class Dataset:
         if file is None or file.recipe != result.recipe:
             return False
         if not (intact := file.is_intact(path)):
-            logger.warning("%s was damaged or missing, and is rebuilt", path)
+            warn(f"{path} was damaged or missing, and is rebuilt")
         return intact
 
     def _path(self, name: str) -> str:
@@ -190,7 +192,8 @@ class Dataset:
         if new := [result.name for result in stale if result.name not in entries]:
             entries |= {name: StoredFile() for name in new}
             self._save()
-        about = {"format": "pwv-table", "format_version": TABLE_VERSION} | self.catalogue.about
+        about = {"format": "pwv-table", "format_version": TABLE_VERSION}
+        about |= {key: own for key, own in self.catalogue.about.items() if key in PROVENANCE}
         runner.note_size(ROW_BYTES * sum(result.rows for result in stale))
         # A file may be held back after damage, and its notes with it.
         most = 0 if self.damaged_stages() else ROW_GROUP
@@ -224,7 +227,7 @@ class Dataset:
     def _finish(self, held_back: list[str]) -> None:
         damaged = first_few([self.stored.path(name) for name in self.damaged_stages()], 3)
         if damaged and not held_back:
-            logger.warning("%s was damaged or missing. No row of the results was lost", damaged)
+            warn(f"{damaged} was damaged or missing. No row of the results was lost")
             self.stored.drop(self.damaged_stages())
         self.catalogue.kept.pop(UNFINISHED, None)
         self._save()

@@ -21,10 +21,16 @@ from pwv.datasets.stages import Damaged
 from pwv.datasets.stored_files import StoredFiles
 from pwv.errors import OptionError, OutputError, Problem, writing_to
 from pwv.io.context.inputs import DATASET_STATE
-from pwv.io.context.log import logger
 from pwv.io.output.atomic import PathLike
+from pwv.io.output.uploads import only_local
 from pwv.io.scratch.leftovers import removed_after, temporary_folder
 from pwv.io.scratch.locks import try_lock
+from pwv.warning import warn
+
+
+def dataset_folder(path: PathLike) -> str:
+    reason = "a dataset needs the locks and the atomic renaming of a file system"
+    return os.path.abspath(only_local(path, reason))
 
 
 def _state_folder(folder: str, may_be_new: bool) -> str:
@@ -52,7 +58,7 @@ def _locked(state: str, writing: bool) -> Iterator[None]:
 @contextmanager
 def open_dataset(path: PathLike, command: str | None) -> Iterator[Dataset]:
     """Open a dataset of that command for writing. Without a command, it must exist already."""
-    folder = os.path.abspath(os.path.expanduser(path))
+    folder = dataset_folder(path)
     existed = os.path.exists(folder)
     with writing_to(folder):
         os.makedirs(state := _state_folder(folder, command is not None), exist_ok=True)
@@ -62,7 +68,7 @@ def open_dataset(path: PathLike, command: str | None) -> Iterator[Dataset]:
             for name in glob.glob(".*.partial", root_dir=state):
                 os.unlink(os.path.join(state, name))
             if not (content := read_copy(folder, MAIN)) and (content := read_copy(folder, COPY)):
-                logger.warning("%s/%s was damaged or missing, so its copy is used", state, MAIN)
+                warn(f"{state}/{MAIN} was damaged or missing, so its copy is used")
             if not content and (parquet_files(folder) or glob.glob("dataset.*", root_dir=state)):
                 raise OutputError(
                     f"{state}/{MAIN} is damaged or missing, and has no intact copy. Nothing was "

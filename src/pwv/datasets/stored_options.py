@@ -16,10 +16,10 @@ from pwv.datasets.migrations.leftovers import GEOID_PATH, NEEDS_STATIONS, with_f
 from pwv.datasets.row_hashes import checksum
 from pwv.datasets.stored_files import GEOID, StoredFiles
 from pwv.errors import OutputError
-from pwv.io.context.log import logger
 from pwv.io.output.atomic import PathLike, plain
 from pwv.models.fitted import Models, read_models
 from pwv.option_names import option, option_name
+from pwv.warning import warn
 
 _MAY_CHANGE = ("stations", "models", "geoid", "stdin_name")
 
@@ -67,7 +67,7 @@ class StoredOptions:
         if was.get("models") and not now.get("models"):
             raise self._ask_again("models")
         if was.get("models") != now.get("models"):
-            logger.warning("the models have changed, so all results are computed again")
+            warn("the models have changed, so all results are computed again")
         self._catalogue.about = about
 
     def earlier_stations(self) -> Table:
@@ -109,7 +109,7 @@ class StoredOptions:
             stored.drop(own for own in self._catalogue.files if own.startswith(GEOID))
             stored.keep(shutil.copyfile(grid, f"{stored.scratch}/{GEOID}"), name, StoredFile())
             if kept:
-                logger.warning("the geoid has changed, so all results are computed again")
+                warn("the geoid has changed, so all results are computed again")
         self._kept.pop(GEOID_PATH, None)
         return grid
 

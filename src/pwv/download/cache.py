@@ -16,7 +16,6 @@ import platformdirs
 
 from pwv.download.providers import Provider
 from pwv.errors import writing_to
-from pwv.io.context.log import logger
 from pwv.io.output.atomic import sync, write_json
 from pwv.io.scratch.locks import try_lock
 from pwv.io.web.transport import (
@@ -26,6 +25,7 @@ from pwv.io.web.transport import (
     Transport,
 )
 from pwv.io.web.urls import mirrored
+from pwv.warning import warn
 
 DAY = 86400.0
 FOREVER = float("inf")
@@ -147,10 +147,9 @@ class Cache:
             except DownloadFailure as failure:
                 if not (known and remote.fresh) or isinstance(failure, NotFound):
                     raise
-                logger.warning(
-                    "an older %s is used, because it could not be downloaded again: %s",
-                    remote.name,
-                    failure,
+                warn(
+                    f"an older {remote.name} is used, because it could not be downloaded again: "
+                    f"{failure}"
                 )
                 return CachedFile(entry.whole, known["facts"])
             write_json(

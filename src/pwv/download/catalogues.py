@@ -18,6 +18,7 @@ from pwv.download.providers import provider
 from pwv.errors import Problem, ReadError
 from pwv.io.context.log import logger
 from pwv.io.web.transport import DownloadFailure
+from pwv.warning import warn
 
 
 class StationEntry(NamedTuple):
@@ -158,12 +159,7 @@ def catalogue(cache: Cache, key: str) -> Table:
     entries, bad = _read(key, copy.path)
     if bad:
         more = f", as were {len(bad) - 1} more lines" if len(bad) > 1 else ""
-        logger.warning(
-            "%s, line %d: the line is not a valid station entry and was skipped%s",
-            url,
-            bad[0],
-            more,
-        )
+        warn(f"{url}, line {bad[0]}: the line is not a valid station entry and was skipped{more}")
     table = as_table(entries)
     if key == "ngl":  # Its dates end when the list was made, and not with the year.
         is_running = table["end_day"] > table["end_day"].max() - _STILL_RUNNING

@@ -15,6 +15,7 @@ from pwv.download.file_requests import Span
 from pwv.errors import DataError, OptionError, Problem, ReadError, describe
 from pwv.io.context.log import logger
 from pwv.option_names import option
+from pwv.warning import warn
 from pwv.wording import counted, first_few
 
 NEAREST = "nearest"
@@ -88,11 +89,11 @@ class Chooser:
             raise DataError(
                 f"no {_WORDS[kind]} station near {entry.station} has data in those years"
             )
-        logger.warning(
-            "no %s station with data in that period lies within %g km of %s and at a similar "
-            "height. The nearest one is taken: %s, %.1f km away",
-            *(_WORDS[kind], self._max_distance, entry.station),
-            *(search.described(found := row_of(near, 0)), near["distance"][0]),
+        found = row_of(near, 0)
+        warn(
+            f"no {_WORDS[kind]} station with data in that period lies within "
+            f"{self._max_distance:g} km of {entry.station} and at a similar height. The nearest "
+            f"one is taken: {search.described(found)}, {near['distance'][0]:.1f} km away"
         )
         self._add_with_own_years(kind, found)
 
@@ -155,9 +156,9 @@ class Chooser:
             entry = naming.resolve(self._cache, table, station, _WORDS[kind], self._span.in_days)
             idle += [] if self._add_with_own_years(kind, entry) else [station]
         if idle:
-            logger.warning(
-                "%s: %s of the table have no data in that period: %s",
-                *(path, counted(len(idle), "station"), first_few(idle, 6)),
+            warn(
+                f"{path}: {counted(len(idle), 'station')} of the table have no data in that "
+                f"period: {first_few(idle, 6)}"
             )
         if not any(self._chosen.values()):
             raise DataError(f"no station in {path} has data in that period")

@@ -1,6 +1,5 @@
 """Requests time series of ERA5 at stations, through the client of the Climate Data Store."""
 
-import importlib.util
 import os
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
@@ -16,6 +15,7 @@ from pwv.download.checks import check_weather_model
 from pwv.download.file_requests import FileRequest
 from pwv.download.providers import provider
 from pwv.errors import OptionError
+from pwv.extras import require
 from pwv.io.web.transport import ATTEMPTS, DownloadFailure
 from pwv.io.web.urls import mirrored, without_secrets
 from pwv.option_names import option
@@ -34,8 +34,7 @@ def _client() -> Any:
 
 def check_client() -> None:
     """Fail before any download if ERA5 cannot be asked for."""
-    if not importlib.util.find_spec("cdsapi"):
-        raise OptionError(f"{option('era5', True)} needs ECMWF's client: install pwv[era5]")
+    require("cdsapi", option("era5", True))
     settings = os.path.expanduser(os.environ.get("CDSAPI_RC", "~/.cdsapirc"))
     if not (os.environ.get("CDSAPI_KEY") or os.path.exists(settings)):
         raise OptionError(

@@ -15,9 +15,9 @@ from pwv.download.cache import Cache, CachedFile, RemoteFile
 from pwv.download.file_requests import FileRequest
 from pwv.download.providers import Provider
 from pwv.errors import Problem, writing_to
-from pwv.io.context.log import logger
 from pwv.io.output.atomic import atomic
 from pwv.io.web.transport import DownloadFailure, NotFound
+from pwv.warning import warn
 from pwv.wording import counted
 
 
@@ -58,16 +58,13 @@ def obtain(cache: Cache, request: FileRequest) -> tuple[RemoteFile, CachedFile] 
                 sparse.append((remote, copy))
                 continue
             if request.fallback_warning and remote is not request.options[0]:
-                logger.warning("the %s %s", request.label, request.fallback_warning)
+                warn(f"the {request.label} {request.fallback_warning}")
             return remote, copy
     if sparse:
         remote, copy = max(sparse, key=lambda option: option[1].facts["pressure_days"])
         days = counted(copy.facts["pressure_days"], "day")
-        logger.warning(
-            "%s: the most complete file, %s, has a pressure on only %s",
-            request.label,
-            remote.name,
-            days,
+        warn(
+            f"{request.label}: the most complete file, {remote.name}, has a pressure on only {days}"
         )
         return remote, copy
     return Problem(url, None, f"{request.label}: {cause}")
@@ -123,10 +120,9 @@ def _read_rows(path: Path) -> tuple[list[str], list[dict[str, str]]] | None:
 def add_stations(path: Path, sites: Table) -> None:
     """Add new stations to stations.csv. Existing rows are kept, because users correct them."""
     if (found := _read_rows(path)) is None:
-        logger.warning(
-            "no station was added to %s, because it is not in the form that pwv writes: "
-            "add the new stations by hand",
-            path,
+        warn(
+            f"no station was added to {path}, because it is not in the form that pwv writes: add "
+            "the new stations by hand"
         )
         return
     columns, rows = found

@@ -10,17 +10,19 @@ from pwv.data.table import Table, concat, groups, median_of, numbers
 from pwv.download.catalogues import StationEntry
 from pwv.download.file_requests import Span
 from pwv.errors import DataError, OptionError
-from pwv.io.context.log import Log, logger
+from pwv.io.context.log import Log
 from pwv.io.context.options import ReadOptions
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import DELAY_KINDS, load_stations
 from pwv.io.reading.sorting import sort_folders
+from pwv.io.sources.argument_types import Paths
 from pwv.io.sources.paths import find_inputs
 from pwv.option_names import option
 from pwv.parallel.workers import HERE
+from pwv.warning import warn
 
 
-def _survey(delays: object, options: ReadOptions) -> tuple[dict[str, set[int]], list[Table]]:
+def _survey(delays: Paths, options: ReadOptions) -> tuple[dict[str, set[int]], list[Table]]:
     """Each station's years, and the positions that the files give."""
     years: dict[str, set[int]] = defaultdict(set)
     places, log = [], Log()
@@ -57,5 +59,5 @@ def antennas_in(folder: Path, span: Span) -> list[tuple[StationEntry, list[int]]
         advice = f"the position of {unplaced[0]} is unknown: add it to {folder / 'stations.csv'}"
         if len(unplaced) == len(entries):
             raise DataError(advice)
-        logger.warning("%s", advice)
+        warn(advice)
     return [(e, sorted(map(int, merged[e.station]))) for e in entries if e.station not in unplaced]

@@ -14,10 +14,10 @@ from pwv.download.cache import DAY, Cache, Metadata, RemoteFile
 from pwv.download.providers import provider
 from pwv.errors import writing_to
 from pwv.io.context.inputs import FETCHED_CHANGES, SIDECAR
-from pwv.io.context.log import logger
 from pwv.io.output.atomic import atomic, write_json
 from pwv.io.output.provenance import TABLE_VERSION, provenance
 from pwv.io.web.transport import DownloadFailure
+from pwv.warning import warn
 
 _COLUMNS = ["station", "time", "change"]
 _NGL_STEP = re.compile(r"(\w{4}) +(\d\d)([A-Z]{3})(\d\d) +(\d) +(\S*)")
@@ -100,9 +100,7 @@ def add_changes(folder: Path, rows: list[list[str]]) -> None:
         ):
             known = list(csv.reader(file))
     if known[:1] != [_COLUMNS]:
-        logger.warning(
-            "no change was added to %s, because its columns are not %s", path, ", ".join(_COLUMNS)
-        )
+        warn(f"no change was added to {path}, because its columns are not {', '.join(_COLUMNS)}")
         return
     dated = {tuple(row[:2]) for row in known}
     if added := [row for row in rows if tuple(row[:2]) not in dated]:

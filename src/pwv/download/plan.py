@@ -18,9 +18,9 @@ from pwv.download.folder import add_stations
 from pwv.download.folder_stations import antennas_in
 from pwv.download.histories import add_changes, changes_of
 from pwv.errors import Problem, ReadError
-from pwv.io.context.log import logger
 from pwv.io.web.transport import DownloadFailure
 from pwv.option_names import option
+from pwv.warning import warn
 from pwv.wording import counted
 
 _FIRST_GNSS = datetime(1994, 1, 1)
@@ -71,7 +71,7 @@ class Plan:
             if is_asked:
                 self._problems += error.problems
             else:
-                logger.warning("no barometer is downloaded: %s", error)
+                warn(f"no barometer is downloaded: {error}")
             return
         for entry, years in places:
             requests = file_requests.from_ghcnh(listed, entry, years)
@@ -105,10 +105,9 @@ class Plan:
             try:
                 rows += changes_of(self._cache, key, ids) if ids and histories else []
             except DownloadFailure as failure:
-                logger.warning(
-                    "the equipment changes of %s were not downloaded: %s",
-                    counted(len(ids), "station"),
-                    failure,
+                warn(
+                    f"the equipment changes of {counted(len(ids), 'station')} were not downloaded: "
+                    f"{failure}"
                 )
         if rows:
             add_changes(self._folder, rows)
@@ -118,10 +117,10 @@ class Plan:
         if lacking := [
             found for request, found in filled.missing if request.label in self._optional
         ]:
-            logger.warning(
-                "%s of a barometer could not be downloaded, first %s. Those years get a less "
-                "accurate pressure, unless you give %s",
-                *(counted(len(lacking), "year"), lacking[0].cause, option("era5", True)),
+            warn(
+                f"{counted(len(lacking), 'year')} of a barometer could not be downloaded, first "
+                f"{lacking[0].cause}. Those years get a less accurate pressure, unless you give "
+                f"{option('era5', True)}"
             )
         return self._problems + [found for _, found in filled.missing if found not in lacking]
 

@@ -4,9 +4,10 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 from pwv.errors import OptionError, Problem, PwvError
+from pwv.extras import require
 from pwv.io.context.inputs import Input
 from pwv.io.context.log import Log
 from pwv.io.output.atomic import PathLike
@@ -17,6 +18,22 @@ from pwv.parallel.workers import Workers
 from pwv.physics.arrays import worker_count
 
 OnProgress = Callable[[str, int, int], None]  # the step's name, the work done, and the total work
+
+
+class DaskClient(Protocol):
+    """A `distributed.Client`."""
+
+    def submit(self, *arguments: Any, **keywords: Any) -> Any: ...
+
+
+class DaskCluster(Protocol):
+    """A cluster of Dask, such as `distributed.LocalCluster`."""
+
+    @property
+    def scheduler_address(self) -> str: ...
+
+
+Scheduler = DaskClient | DaskCluster | str  # Text is the address of a scheduler.
 
 
 @dataclass(frozen=True)
@@ -81,14 +98,10 @@ def _client_of(scheduler: Any) -> Iterator[Any]:
         raise OptionError(
             f"{option_name('scheduler')} takes a Dask client, cluster or address; got {scheduler!r}"
         )
-    try:
-        import dask
-        from distributed import Client
-    except ImportError as error:
-        raise OptionError(
-            f"{option_name('scheduler')} needs Dask, which cannot be loaded ({error}). Install pwv "
-            "with its extra for Dask, pwv[dask]"
-        ) from None
+    require("distributed", option_name("scheduler"))
+    import dask
+    from distributed import Client
+
     try:
         # By default a client keeps its last thousand messages, each with a whole task.
         with dask.config.set({"distributed.admin.low-level-log-length": 0}):

@@ -10,6 +10,7 @@ from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import IO, Any
 
+from pwv.extras import require
 from pwv.io.limits import Unreadable
 
 # Neither netCDF nor every build of ecCodes may be entered by two threads at once.
@@ -28,16 +29,10 @@ def netcdf_lock() -> Iterator[None]:
 
 
 def load_eccodes() -> Any:
-    try:
-        # Loaded after ecCodes, pyproj binds to the other copy of PROJ that ecCodes bundles.
-        import pyproj  # noqa: F401, I001
-        import eccodes
-    except (ImportError, RuntimeError) as error:
-        raise Unreadable(
-            f"reading BUFR and GRIB files needs ecCodes, which cannot be loaded ({error}): "
-            "install pwv[eccodes]"
-        ) from None
-    return eccodes
+    # Loaded after ecCodes, pyproj binds to the other copy of PROJ that ecCodes bundles.
+    import pyproj  # noqa: F401
+
+    return require("eccodes", "reading BUFR and GRIB files", Unreadable)
 
 
 @cache

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from operator import itemgetter
-from typing import Any, Literal, NamedTuple, Unpack
+from typing import Literal, NamedTuple, Unpack
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from pwv.engine.comparison.antennas import Antennas
 from pwv.engine.comparison.launches import SondeOptions
 from pwv.engine.comparison.near_soundings import NearSoundingReader, NearSoundings
 from pwv.engine.comparison.sites import SiteOptions, SiteResults, compare_sites, sites_of
-from pwv.engine.runner import OnProgress, Runner, start_runner
+from pwv.engine.runner import OnProgress, Runner, Scheduler, start_runner
 from pwv.engine.soundings.integration import Integration
 from pwv.engine.store.blocks import load_rows
 from pwv.engine.store.temporary import Store, scratch_store
@@ -34,7 +34,7 @@ from pwv.io.context.options import ReadKeywords
 from pwv.io.output.atomic import PathLike
 from pwv.io.output.provenance import provenance
 from pwv.io.reading.gather import InputSet
-from pwv.io.sources.paths import Paths
+from pwv.io.sources.argument_types import Paths
 from pwv.jobs.evidence import read_evidence
 from pwv.jobs.folders import for_comparison
 from pwv.jobs.options import RetrievalOptions
@@ -45,7 +45,9 @@ from pwv.models.fitting import (
     fallback_warnings,
     height_method_warning,
 )
+from pwv.models.registry import TmName, ZhdName
 from pwv.physics.column import Method
+from pwv.physics.constants import ConstantsName
 from pwv.physics.sensors import Sensor, as_sensor
 from pwv.quality.clock_advice import clock_warnings
 from pwv.report.files import draw_comparison
@@ -58,15 +60,15 @@ _LAZY_MODULES = ("numpy.ma", "numpy.random", "scipy.special")
 @reports_unused_options
 def compare(
     soundings: Paths,
-    delays: Paths = None,
+    delays: Paths | None = None,
     *,
-    met: Paths = None,
-    stations: Paths = None,
+    met: Paths | None = None,
+    stations: Paths | None = None,
     models: Models | PathLike | None = None,
-    zhd: str | None = None,
-    tm: str | None = None,
+    zhd: ZhdName | None = None,
+    tm: TmName | None = None,
     method: Method = defaults.METHOD,
-    constants: str | None = None,
+    constants: ConstantsName | None = None,
     standard_levels: bool = False,
     sensor: str | Sensor = defaults.SENSOR,
     max_distance: float = defaults.MAX_DISTANCE,
@@ -74,14 +76,14 @@ def compare(
     window: float = defaults.WINDOW,
     sonde_weather: Literal["stations", "gaps", "never"] = defaults.SONDE_WEATHER,
     remove_outliers: bool = False,
-    changes: Paths = None,
-    witness: Paths = None,
+    changes: Paths | None = None,
+    witness: Paths | None = None,
     geoid: PathLike | None = None,
     met_distance: float = defaults.MET_DISTANCE,
     met_gap: float | None = None,
     limits: Mapping[str, float | str] | None = None,
     threads: int | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler | None = None,
     progress: OnProgress | None = None,
     **reading: Unpack[ReadKeywords],
 ) -> Comparison:
@@ -281,9 +283,9 @@ def _result(
     settings |= setup.described() | setup.options.described()
     settings |= {"sensor": job.sensor._asdict(), "models_given": bool(setup.models.given)}
     inputs = [*setup.network.inputs, *job.files.inputs]
-    about = provenance("summary", SUMMARY_VERSION, "compare", settings, inputs)
+    about = provenance("summary", SUMMARY_VERSION, "compare", settings, inputs, setup.log.problems)
     fitted = {station: fit.models for station, fit in fits.sondes.items()}
     fitted |= {"/".join(stations): fit.models for stations, fit in fits.antennas.items()}
-    models = make_models(fitted, "compare", integration, job.files.inputs)
+    models = make_models(fitted, "compare", integration, job.files.inputs, job.files.log.problems)
     problems = setup.log.problems
     return Comparison(pairs, summary, about, fits, models, problems, draw_comparison, threads)

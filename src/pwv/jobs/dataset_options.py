@@ -11,10 +11,10 @@ from pwv.datasets.stored_options import fixed_options
 from pwv.engine.runner import Run, is_dataset
 from pwv.errors import writing_to
 from pwv.io.context.inputs import DATASET_STATE
-from pwv.io.context.log import logger
 from pwv.io.output.atomic import PathLike
 from pwv.option_names import option
 from pwv.physics.constants import DEFAULT_CONSTANTS
+from pwv.warning import warn
 
 P = ParamSpec("P")
 
@@ -47,7 +47,7 @@ def with_dataset_options(command: str) -> Callable[[Callable[P, Run]], Callable[
                     if value not in (defaults.get(name), DEFAULT_CONSTANTS):
                         unusual.append(option(name, None if name == "formats" else value))
             if unusual:
-                logger.warning("%s keeps its options: %s", os.fspath(output), ", ".join(unusual))
+                warn(f"{os.fspath(output)} keeps its options: {', '.join(unusual)}")
             return job(*arguments, **keywords)
 
         return call

@@ -13,7 +13,8 @@ from pwv.io.context.options import ReadOptions
 from pwv.io.parsing.document import Batch
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet, gather, side_options
-from pwv.io.sources.paths import Paths, as_list
+from pwv.io.sources.argument_types import Paths
+from pwv.io.sources.paths import as_list
 from pwv.parallel.workers import HERE, Workers
 
 
@@ -49,7 +50,12 @@ def as_independent(series: IwvSeries) -> IndependentSeries:
 
 
 def read_evidence(
-    changes: Paths, witness: Paths, listed: Sites, reach: float, options: ReadOptions, log: Log
+    changes: Paths | None,
+    witness: Paths | None,
+    listed: Sites,
+    reach: float,
+    options: ReadOptions,
+    log: Log,
 ) -> Evidence:
     options, logged, references = side_options(options), {}, []
     if changes := as_list(changes):

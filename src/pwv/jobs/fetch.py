@@ -11,7 +11,7 @@ import numpy as np
 
 from pwv import defaults
 from pwv.analysis.maps.interpolation import Region
-from pwv.data.times import parse_time
+from pwv.data.times import Time, parse_time
 from pwv.download import file_requests
 from pwv.download.cache import open_cache
 from pwv.download.choosing import Chooser
@@ -21,11 +21,12 @@ from pwv.download.filling import Filled, announce, fill
 from pwv.download.plan import Plan
 from pwv.engine.runner import OnProgress
 from pwv.errors import DataError, OptionError, Problem, ReadError, check_choice
-from pwv.io.context.log import logger
 from pwv.io.context.option_use import warn_unused
 from pwv.io.output.atomic import PathLike
+from pwv.io.output.uploads import only_local
 from pwv.jobs.find_stations import inside
 from pwv.option_names import option, option_name
+from pwv.warning import once_for_each_cause, warn
 from pwv.wording import first_few
 
 _USUAL_DISTANCE = 50.0  # km
@@ -101,6 +102,7 @@ def _check_age(stations: Sequence[str], filled: Filled, max_age: float) -> None:
         )
 
 
+@once_for_each_cause()
 def fetch(
     output: PathLike,
     *,
@@ -110,8 +112,8 @@ def fetch(
     pairs: bool = False,
     stations: PathLike | None = None,
     max_distance: float = _USUAL_DISTANCE,
-    start: Any = None,
-    end: Any = None,
+    start: Time | None = None,
+    end: Time | None = None,
     sonde_source: Literal["igra", "wyoming"] = defaults.SONDE_SOURCE,
     gnss_source: Literal["ngl", "igs"] = defaults.GNSS_SOURCE,
     barometer: bool | None = None,
@@ -172,7 +174,11 @@ def fetch(
     check_choice(option_name("gnss_source"), gnss_source, list(GNSS_SOURCES))
     check_choice(option_name("vmf"), vmf or "1x1", list(file_requests.VMF_GRIDS))
     check_choice("on_error", on_error, ("raise", "skip"))
-    folder, sonde_names, gnss_names = Path(output).expanduser(), _names(sonde), _names(gnss)
+    folder, sonde_names, gnss_names = (
+        Path(only_local(output, "downloads are linked from the local cache")),
+        _names(sonde),
+        _names(gnss),
+    )
     has_stations = bool(sonde_names or gnss_names or region is not None or stations is not None)
     if not (has_stations or barometer or era5 or vmf or gpt3 or geoid):
         raise OptionError(
@@ -215,7 +221,7 @@ def fetch(
     if problems and (on_error == "raise" or not filled.urls or plan.has_failed(filled)):
         raise ReadError(problems)
     for problem in problems:
-        logger.error("%s", problem, extra={"prefix": "missing: "})
+        warn(str(problem), "missing")
     if max_age is not None:
         _check_age([wanted.entry.station for wanted in plan.stations], filled, max_age)
     return Fetched(list(filled.urls), downloaded, problems)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from pwv.data.frames import to_frame
 from pwv.data.geodesy import find_geoid
 from pwv.data.stations import complete_heights
 from pwv.data.table import Array, Table, concat, length, take, text
-from pwv.data.times import parse_time
+from pwv.data.times import Time, parse_time
 from pwv.download import naming, search
 from pwv.download.cache import Cache, open_cache
 from pwv.download.catalogues import LISTED_COLUMNS, catalogue
@@ -23,6 +23,7 @@ from pwv.engine.runner import OnProgress
 from pwv.errors import OptionError, Problem, check_choice
 from pwv.io.context.log import logger
 from pwv.option_names import option_name
+from pwv.warning import once_for_each_cause, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,8 +40,8 @@ class Query(NamedTuple):
     near: Place | None
     within: float
     region: Place | None
-    start: Any
-    end: Any
+    start: Time | None
+    end: Time | None
 
     def years(self) -> tuple[float, float]:
         times = parse_time("start", self.start), parse_time("end", self.end, end=True)
@@ -122,9 +123,7 @@ def _geoid(cache: Cache) -> str | None:
     if installed := find_geoid(None):
         return installed
     if isinstance(found := obtain(cache, geoid_grid()), Problem):
-        logger.warning(
-            "the height differences are unknown, because no geoid could be downloaded: %s", found
-        )
+        warn(f"the height differences are unknown, because no geoid could be downloaded: {found}")
         return None
     return str(found[1].path)
 
@@ -155,6 +154,7 @@ def pair_table(query: Query, max_distance: float, progress: OnProgress | None) -
     return _with_whole_years(pairs)
 
 
+@once_for_each_cause()
 def find_stations(
     text: str | None = None,
     *,
@@ -162,8 +162,8 @@ def find_stations(
     within: float = defaults.WITHIN,
     region: Place | None = None,
     kind: Literal["sonde", "gnss"] | None = None,
-    start: Any = None,
-    end: Any = None,
+    start: Time | None = None,
+    end: Time | None = None,
     progress: OnProgress | None = None,
 ) -> "pd.DataFrame":
     """Search the radiosonde stations of IGRA and the GNSS stations of NGL.
@@ -193,6 +193,7 @@ def find_stations(
     return to_frame(station_table(Query(text, near, within, region, start, end), kind, progress))
 
 
+@once_for_each_cause()
 def find_pairs(
     text: str | None = None,
     *,
@@ -200,8 +201,8 @@ def find_pairs(
     within: float = defaults.WITHIN,
     region: Place | None = None,
     max_distance: float = defaults.MAX_DISTANCE,
-    start: Any = None,
-    end: Any = None,
+    start: Time | None = None,
+    end: Time | None = None,
     progress: OnProgress | None = None,
 ) -> "pd.DataFrame":
     """Find radiosonde and GNSS stations within `max_distance` km that have data in the same year.

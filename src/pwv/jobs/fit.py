@@ -1,10 +1,10 @@
 """`pwv fit`: local models for every station of an archive."""
 
 from collections.abc import Mapping
-from typing import Any, Unpack
+from typing import Unpack
 
 from pwv.data.stations import Sites
-from pwv.engine.runner import OnProgress, start_runner
+from pwv.engine.runner import OnProgress, Scheduler, start_runner
 from pwv.engine.soundings.fitting import MadeWith, fit_archive
 from pwv.engine.soundings.integration import WHOLE_FILE_LIMIT, Integration
 from pwv.engine.store.temporary import scratch_store
@@ -15,13 +15,13 @@ from pwv.io.context.options import ReadKeywords, ReadOptions
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet, load_stations
 from pwv.io.reading.sorting import without_integrated
-from pwv.io.sources.paths import Paths
+from pwv.io.sources.argument_types import Paths
 from pwv.models.fitted import Models, make_models
 from pwv.models.fitting import fallback_warnings, height_method_warning
 from pwv.models.records import StationModels
 from pwv.option_names import option_name
 from pwv.physics.column import Method
-from pwv.physics.constants import DEFAULT_CONSTANTS
+from pwv.physics.constants import DEFAULT_CONSTANTS, ConstantsName
 from pwv.quality.limits import Limits
 
 
@@ -29,14 +29,14 @@ from pwv.quality.limits import Limits
 def fit(
     columns: Paths,
     *,
-    stations: Paths = None,
+    stations: Paths | None = None,
     method: Method | None = None,
-    constants: str | None = None,
+    constants: ConstantsName | None = None,
     standard_levels: bool = False,
     height: float | None = None,
     limits: Mapping[str, float | str] | None = None,
     threads: int | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler | None = None,
     progress: OnProgress | None = None,
     **reading: Unpack[ReadKeywords],
 ) -> Models:
@@ -100,7 +100,7 @@ def fit(
         fitted, settings_found = fit_archive(store, step, options, runner)
     setting = _single_setting(settings_found, method, constants)
     settings = step.described() | options.described() | setting._asdict()
-    models = make_models(fitted, "fit", settings, files.inputs)
+    models = make_models(fitted, "fit", settings, files.inputs, log.problems)
     models.problems = log.problems
     report(_warnings(fitted, setting.method), log.problems)
     return models

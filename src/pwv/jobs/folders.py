@@ -20,10 +20,12 @@ from pwv.io.reading.sorting import (
     is_folder,
     sort_folders,
 )
-from pwv.io.sources.paths import Paths, as_list, find_inputs
+from pwv.io.sources.argument_types import Paths
+from pwv.io.sources.paths import as_list, find_inputs
 from pwv.jobs.options import RetrievalOptions
 from pwv.option_names import fetch_command, option
 from pwv.parallel.workers import HERE, Workers
+from pwv.warning import warn
 from pwv.wording import first_few
 
 
@@ -31,11 +33,10 @@ def _ranked(lists: list[Input]) -> list[Input]:
     """Sort station lists by priority. A position comes from the first list with that station."""
     ranked = sorted(lists, key=lambda item: os.path.basename(item.name) != "stations.csv")
     if len(ranked) > 1:
-        logger.warning(
-            "each station's position is taken from the first of several lists of "
-            "positions that contains it: %s. Give %s to use only one list",
-            first_few([item.name for item in ranked], 4),
-            option("stations"),
+        warn(
+            "each station's position is taken from the first of several lists of positions that "
+            f"contains it: {first_few([item.name for item in ranked], 4)}. Give "
+            f"{option('stations')} to use only one list"
         )
     return ranked
 
@@ -79,8 +80,12 @@ def for_retrieval(
 
 
 def for_comparison(
-    paths: Paths, given: RetrievalOptions, soundings: Paths, delays: Paths, changes: Paths
-) -> tuple[Paths, Paths, Paths, RetrievalOptions]:
+    paths: Paths,
+    given: RetrievalOptions,
+    soundings: Paths | None,
+    delays: Paths | None,
+    changes: Paths | None,
+) -> tuple[Paths, Paths, Paths | None, RetrievalOptions]:
     """Return the files of soundings, of delays and of known changes, and the completed options."""
     folders = as_list(paths)
     if not all(isinstance(path, str) or hasattr(path, "__fspath__") for path in folders):

@@ -17,7 +17,7 @@ from pwv.datasets.result_files import digest
 from pwv.datasets.soundings import station_files, station_rows
 from pwv.datasets.stored_options import StoredOptions
 from pwv.engine.run_notes import RunNotes
-from pwv.engine.runner import OnProgress, Run, Runner, is_dataset, start_runner
+from pwv.engine.runner import OnProgress, Run, Runner, Scheduler, is_dataset, start_runner
 from pwv.engine.soundings.integration import WHOLE_FILE_LIMIT, Integration
 from pwv.engine.soundings.verdicts import tested_tables
 from pwv.engine.store.temporary import scratch_store
@@ -27,17 +27,18 @@ from pwv.io.context.log import Log, report
 from pwv.io.context.option_use import reports_unused_options
 from pwv.io.context.options import ReadKeywords, ReadOptions
 from pwv.io.output.atomic import PathLike
-from pwv.io.output.provenance import TABLE_VERSION, provenance
+from pwv.io.output.provenance import TABLE_VERSION, provenance, unreadable
 from pwv.io.output.table_files import check_suffix, write_tables
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet, load_stations
 from pwv.io.reading.overwriting import keep_inputs
-from pwv.io.sources.paths import Paths, as_list
+from pwv.io.sources.argument_types import Paths
+from pwv.io.sources.paths import as_list
 from pwv.jobs.dataset_options import with_dataset_options
 from pwv.jobs.options import IntegrationOptions
 from pwv.option_names import option
 from pwv.physics.column import Method
-from pwv.physics.constants import DEFAULT_CONSTANTS
+from pwv.physics.constants import DEFAULT_CONSTANTS, ConstantsName
 from pwv.quality.limits import Limits
 
 
@@ -47,15 +48,15 @@ def integrate_archive(
     paths: Paths,
     output: PathLike | None,
     *,
-    stations: Paths = None,
+    stations: Paths | None = None,
     method: Method = defaults.METHOD,
-    constants: str = DEFAULT_CONSTANTS,
+    constants: ConstantsName = DEFAULT_CONSTANTS,
     bottom: float | None = None,
     top: float | None = None,
     standard_levels: bool = False,
     limits: Mapping[str, float | str] | None = None,
     threads: int | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler | None = None,
     progress: OnProgress | None = None,
     **reading: Unpack[ReadKeywords],
 ) -> Run:
@@ -159,6 +160,7 @@ def _prepare(
 def _tables(job: _IntegrationRun, runner: Runner) -> Iterator[Table]:
     yield from (part.data for part in runner.scan(job.scan, job.files.inputs, job.files.log))
     job.files.finish()
+    job.about.update(unreadable(job.log.problems))  # The output takes its provenance last.
 
 
 def _check_positions(

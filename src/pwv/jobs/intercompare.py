@@ -37,7 +37,7 @@ from pwv.data.surface import placed
 from pwv.data.table import Table, concat, length, take
 from pwv.data.times import DAY, iso, seconds
 from pwv.data.zones import ZoneSource
-from pwv.engine.runner import Runner, start_runner
+from pwv.engine.runner import Runner, Scheduler, start_runner
 from pwv.errors import DataError, OptionError
 from pwv.flags import Flag
 from pwv.io.context.inputs import numbered
@@ -48,7 +48,8 @@ from pwv.io.formats.grids.open_files import files_kept_open
 from pwv.io.output.atomic import PathLike
 from pwv.io.output.provenance import provenance
 from pwv.io.reading.gather import InputSet, gather, load_stations, side_options
-from pwv.io.sources.paths import Paths, as_list
+from pwv.io.sources.argument_types import Paths
+from pwv.io.sources.paths import as_list
 from pwv.jobs.evidence import as_independent, read_evidence, read_series
 from pwv.jobs.model_inputs import ModelRun
 from pwv.jobs.options import ModelOptions
@@ -65,21 +66,21 @@ from pwv.wording import StationWarning, grouped_warnings
 @reports_unused_options
 def intercompare(
     a: Paths,
-    b: Paths = None,
+    b: Paths | None = None,
     *,
-    sonde: Paths = None,
-    stations: Paths = None,
+    sonde: Paths | None = None,
+    stations: Paths | None = None,
     geoid: PathLike | None = None,
     max_distance: float = defaults.MAX_DISTANCE,
     max_height_difference: float = defaults.MAX_HEIGHT_DIFFERENCE_OF_SERIES,
     window: float = defaults.WINDOW,
     scale_height: float = defaults.SCALE_HEIGHT,
     remove_outliers: bool = False,
-    changes: Paths = None,
-    witness: Paths = None,
+    changes: Paths | None = None,
+    witness: Paths | None = None,
     limits: Mapping[str, float | str] | None = None,
     threads: int | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler | None = None,
     **reading: Unpack[ReadKeywords],
 ) -> Intercomparison:
     """Compare two tables of precipitable water vapour (IWV).
@@ -173,7 +174,12 @@ def intercompare(
     settings = asdict(matching) | options.described() | {"sonde_given": soundings is not None}
     settings |= Limits.of(limits).described()
     about = provenance(
-        "summary", SUMMARY_VERSION, "intercompare", settings, [*files[0].inputs, *files[1].inputs]
+        "summary",
+        SUMMARY_VERSION,
+        "intercompare",
+        settings,
+        [*files[0].inputs, *files[1].inputs],
+        log.problems,
     )
     summary = about | {
         "outliers_removed": len(removed),
@@ -185,7 +191,7 @@ def intercompare(
     return Intercomparison(pairs, summary, log.problems, draw_comparison, runner.threads)
 
 
-def _readings(a: Paths, b: Paths, options: ReadOptions) -> list[ReadOptions]:
+def _readings(a: Paths, b: Paths | None, options: ReadOptions) -> list[ReadOptions]:
     """How to read A and B. If they are one table, each takes one of its two columns of IWV."""
     names = options.titles.get("iwv", ())
     is_one_table = b is None or a is b or (isinstance(a, str | os.PathLike) and str(a) == str(b))
@@ -244,7 +250,7 @@ def _read_both(
 
 
 def _read_soundings(
-    paths: Paths, listed: Sites, options: ReadOptions, log: Log, threads: int | None
+    paths: Paths | None, listed: Sites, options: ReadOptions, log: Log, threads: int | None
 ) -> Soundings | None:
     if not (paths := as_list(paths)):
         return None

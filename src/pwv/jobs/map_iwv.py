@@ -9,7 +9,7 @@ from pwv.analysis.maps.epochs import NEEDED_COLUMNS, MapEpochs, near_epochs, net
 from pwv.analysis.maps.interpolation import Region, interpolate_network
 from pwv.data.stations import Sites
 from pwv.data.table import Table, concat, take
-from pwv.data.times import HOUR, YEAR, parse_time
+from pwv.data.times import HOUR, YEAR, Time, parse_time
 from pwv.errors import OptionError
 from pwv.io.context.log import Log, list_problems
 from pwv.io.context.option_use import reports_unused_options
@@ -19,7 +19,7 @@ from pwv.io.output.provenance import TABLE_VERSION, provenance
 from pwv.io.parsing.document import Batch
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet, load_stations
-from pwv.io.sources.paths import Paths
+from pwv.io.sources.argument_types import Paths
 from pwv.option_names import option_name
 from pwv.parallel.workers import Workers
 from pwv.physics.arrays import worker_count
@@ -62,9 +62,9 @@ def _rows(
 def map_iwv(
     table: Paths,
     *,
-    time: Any = None,
+    time: Time | None = None,
     step: float = defaults.MAP_STEP,
-    stations: Paths = None,
+    stations: Paths | None = None,
     height: float | None = None,
     resolution: float | None = None,
     max_distance: float = defaults.MAP_DISTANCE,
@@ -130,7 +130,9 @@ def map_iwv(
         "max_distance": max_distance,
         **({"region": list(box)} if box else {}),
     }
-    about = provenance("grid", TABLE_VERSION, "map", settings | options.described(), files.inputs)
+    about = provenance(
+        "grid", TABLE_VERSION, "map", settings | options.described(), files.inputs, log.problems
+    )
     dataset = as_dataset(fields, about, _STATION_AXES).assign_attrs(merits)
     dataset.encoding["problems"] = log.problems
     return dataset

@@ -11,16 +11,17 @@ from pwv.data.table import Array
 from pwv.data.times import SECOND, iso, seconds
 from pwv.errors import DataError, OptionError, Problem, ReadError
 from pwv.flags import REJECTING_FLAGS, Flag
-from pwv.io.context.log import Log, list_problems, logger
+from pwv.io.context.log import Log, list_problems
 from pwv.io.context.option_use import warn_unused
 from pwv.io.context.options import ReadOptions
 from pwv.io.formats.grids.grid import Grid
 from pwv.io.output.cf_netcdf import TIME_UNITS
 from pwv.io.output.provenance import TABLE_VERSION, provenance
 from pwv.io.reading.gather import InputSet, read_all
-from pwv.io.sources.paths import Paths
+from pwv.io.sources.argument_types import Paths
 from pwv.jobs.options import ModelOptions
 from pwv.option_names import option, option_name
+from pwv.warning import warn
 
 
 def dates_of(times: Array, calendar: str) -> Array:
@@ -129,7 +130,9 @@ class ModelRun:
     def provenance(self, name: str, settings: Mapping[str, Any]) -> dict[str, Any]:
         assert self._files
         stated = {**settings, **self.options.described()}
-        return provenance(name, TABLE_VERSION, "reanalysis", stated, self._files.inputs)
+        return provenance(
+            name, TABLE_VERSION, "reanalysis", stated, self._files.inputs, self.log.problems
+        )
 
     def check_result(self, has_usable: bool, flags: int) -> None:
         """Say why, if no column is usable. `flags` are those that any column has."""
@@ -137,8 +140,9 @@ class ModelRun:
             return
         if self.log.problems and flags & ~int(Flag.NO_SURFACE) in (0, Flag.DAMAGED):
             raise ReadError(self.log.problems)
-        logger.warning(
-            "no column is usable, because of the flags %s. The model's levels must reach from the "
-            "bottom of each column up to 300 hPa, and each variable must be in its stated unit",
-            ", ".join(str(flag.name).lower() for flag in Flag(flags) & REJECTING_FLAGS),
+        names = ", ".join(str(flag.name).lower() for flag in Flag(flags) & REJECTING_FLAGS)
+        warn(
+            f"no column is usable, because of the flags {names}. The model's levels must reach "
+            "from the bottom of each column up to 300 hPa, and each variable must be in its "
+            "stated unit"
         )

@@ -7,11 +7,13 @@ from typing import Any, Self
 import numpy as np
 
 from pwv import defaults
+from pwv.engine.runner import Scheduler
 from pwv.errors import OptionError, check_choice
 from pwv.io.context.options import ReadKeywords, ReadOptions
 from pwv.io.formats.grids.grid import ROLES
 from pwv.io.output.atomic import PathLike
-from pwv.io.sources.paths import Paths, as_list
+from pwv.io.sources.argument_types import Paths
+from pwv.io.sources.paths import as_list
 from pwv.models.fitted import Models
 from pwv.option_names import option_name
 from pwv.physics.column import Method
@@ -31,7 +33,7 @@ _OF_STATIONS = (
 class JobOptions:
     """The options that all jobs share. Each field is the public keyword of the same name."""
 
-    stations: Paths = None
+    stations: Paths | None = None
     limits: Mapping[str, float | str] | None = None
     reading: ReadKeywords = field(default_factory=ReadKeywords)
 
@@ -64,7 +66,7 @@ class IntegrationOptions(JobOptions):
 class RetrievalOptions(JobOptions):
     """How GNSS delays are converted to IWV, in `retrieve` and in `compare`."""
 
-    met: Paths = None
+    met: Paths | None = None
     models: Models | PathLike | None = None
     zhd: str | None = None
     tm: str | None = None
@@ -80,7 +82,7 @@ class ModelOptions:
 
     reading: ReadOptions
     saturation: str | None = None
-    scheduler: Any = None
+    scheduler: Scheduler | None = None
 
     @classmethod
     def of(

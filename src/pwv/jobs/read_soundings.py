@@ -22,7 +22,7 @@ from pwv.io.context.options import ReadKeywords, ReadOptions
 from pwv.io.parsing.document import Batch
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet, gather, load_stations
-from pwv.io.sources.paths import Paths
+from pwv.io.sources.argument_types import Paths
 from pwv.physics.arrays import worker_count
 from pwv.quality.limits import Limits
 from pwv.quality.soundings.checks import checked_soundings
@@ -32,7 +32,7 @@ from pwv.quality.soundings.checks import checked_soundings
 def iter_soundings(
     paths: Paths,
     *,
-    stations: Paths = None,
+    stations: Paths | None = None,
     limits: Mapping[str, float | str] | None = None,
     threads: int | None = None,
     **reading: Unpack[ReadKeywords],
@@ -105,7 +105,7 @@ def _within_span(soundings: Soundings, options: ReadOptions) -> Soundings:
 def read_soundings(
     paths: Paths,
     *,
-    stations: Paths = None,
+    stations: Paths | None = None,
     limits: Mapping[str, float | str] | None = None,
     threads: int | None = None,
     **reading: Unpack[ReadKeywords],

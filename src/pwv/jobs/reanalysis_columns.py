@@ -24,20 +24,22 @@ from pwv.data.frames import to_frame
 from pwv.data.geodesy import find_geoid
 from pwv.data.stations import complete_heights
 from pwv.data.table import Array, Table, concat, factorize, length, pick
-from pwv.data.times import DAY
-from pwv.engine.runner import Runner, start_runner
+from pwv.data.times import DAY, Time
+from pwv.engine.runner import Runner, Scheduler, start_runner
 from pwv.errors import DataError, Problem
-from pwv.io.context.log import Log, list_problems, logger
+from pwv.io.context.log import Log, list_problems
+from pwv.io.context.storage import StorageOptions, using_storage
 from pwv.io.formats.grids.grid import Grid
 from pwv.io.formats.grids.open_files import files_kept_open
 from pwv.io.output.atomic import PathLike
 from pwv.io.reading.gather import load_stations
-from pwv.io.sources.paths import Paths
+from pwv.io.sources.argument_types import Paths
 from pwv.jobs.model_inputs import ModelRun
 from pwv.jobs.options import ModelOptions
 from pwv.option_names import option
 from pwv.parallel.workers import HERE
-from pwv.physics.constants import DEFAULT_CONSTANTS
+from pwv.physics.constants import DEFAULT_CONSTANTS, ConstantsName
+from pwv.warning import once_for_each_cause, warn
 from pwv.wording import counted, first_few
 
 if TYPE_CHECKING:
@@ -114,7 +116,7 @@ def series_at(
     models = run.models(grids, {"temperature", "iwv", "zhd"})
     models = run.without_unfit(models, partial(_why_unfit, sites, days is not None))
     if any(field.is_mean for model in models for field in model.fields):
-        logger.warning("the model holds means over time, so each row is a mean and not an instant")
+        warn("the model holds means over time, so each row is a mean and not an instant")
     if days is not None:
         near = [model._replace(times=times_near(model.times, days, DAY)) for model in models]
         # Without a common day, the comparison explains that from the first times.
@@ -131,10 +133,9 @@ def series_at(
         table = one_model_at_a_time(table, factorize(table["station"])[0], model_numbers)
     table = one_per_epoch(table)
     if absent := sorted(set(sites["station"]) - set(factorize(table["station"])[1])):
-        logger.warning(
-            "the model has no values for %s outside its grid or without a height: %s",
-            counted(len(absent), "station"),
-            first_few(absent, 10),
+        warn(
+            f"the model has no values for {counted(len(absent), 'station')} outside its grid or "
+            f"without a height: {first_few(absent, 10)}"
         )
     return table
 
@@ -165,20 +166,22 @@ def station_columns(
     )
 
 
+@once_for_each_cause()
 def reanalysis_columns(
     paths: Paths,
     stations: Paths,
     *,
     geoid: PathLike | None = None,
     saturation: str | None = None,
-    start: Any = None,
-    end: Any = None,
+    start: Time | None = None,
+    end: Time | None = None,
     titles: Mapping[str, str | Sequence[str]] | None = None,
     units: Mapping[str, str] | None = None,
     on_error: Literal["raise", "skip"] = "raise",
-    constants: str = DEFAULT_CONSTANTS,
+    constants: ConstantsName = DEFAULT_CONSTANTS,
     threads: int | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler | None = None,
+    storage_options: StorageOptions | None = None,
 ) -> "pd.DataFrame":
     """Integrate a reanalysis upwards from each station. The result has a row per station and time.
 
@@ -197,6 +200,7 @@ def reanalysis_columns(
         units: As in `reanalysis_fields`.
         on_error: As in `reanalysis_fields`. The problems are in `attrs["problems"]`.
         scheduler: As in `reanalysis_fields`.
+        storage_options: As in `reanalysis_fields`.
 
     Returns:
         Delays in m, tm in K and iwv in kg/m².
@@ -215,5 +219,6 @@ def reanalysis_columns(
         20
     """
     options = ModelOptions.of(saturation, start, end, titles, units, on_error, scheduler)
-    table, _, problems = station_columns(paths, stations, geoid, constants, threads, options)
+    with using_storage(storage_options):
+        table, _, problems = station_columns(paths, stations, geoid, constants, threads, options)
     return to_frame(table, problems=[str(problem) for problem in problems])

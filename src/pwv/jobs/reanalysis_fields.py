@@ -15,21 +15,25 @@ from pwv.analysis.weather_models.on_terrain import Terrain
 from pwv.analysis.weather_models.overlaps import without_overlaps
 from pwv.analysis.weather_models.saturation import with_saturation
 from pwv.data.geodesy import find_geoid
+from pwv.data.times import Time
 from pwv.engine.model_fields import FieldPart, OnTerrain, OwnGrid
-from pwv.engine.runner import start_runner
+from pwv.engine.runner import Scheduler, start_runner
 from pwv.errors import DataError
-from pwv.io.context.log import Log, list_problems, logger
+from pwv.io.context.log import Log, list_problems
+from pwv.io.context.storage import StorageOptions, using_storage
 from pwv.io.formats.grids.open_files import files_kept_open
 from pwv.io.formats.grids.terrain import open_incidence, open_terrain
 from pwv.io.output.atomic import PathLike
 from pwv.io.output.cf_netcdf import as_dataset, stored, stored_attributes
 from pwv.io.output.grids import GridPart, in_memory
-from pwv.io.sources.paths import Paths
+from pwv.io.output.provenance import unreadable
+from pwv.io.sources.argument_types import Paths
 from pwv.jobs.model_inputs import ModelRun, dates_of
 from pwv.jobs.options import FieldOptions, ModelOptions
 from pwv.option_names import option
 from pwv.physics.arrays import worker_count
-from pwv.physics.constants import DEFAULT_CONSTANTS
+from pwv.physics.constants import DEFAULT_CONSTANTS, ConstantsName
+from pwv.warning import once_for_each_cause, warn
 from pwv.wording import first_few
 
 if TYPE_CHECKING:
@@ -46,7 +50,7 @@ def _check_ground(models: Sequence[WeatherModel]) -> None:
     if len(names) == len(models):
         raise DataError(cause)
     if names:
-        logger.warning("%s. Its columns are flagged no_surface", cause)
+        warn(f"{cause}. Its columns are flagged no_surface")
 
 
 def _check_calendars(models: Sequence[WeatherModel]) -> None:
@@ -136,6 +140,7 @@ class Fields:
             )
             for part in runner.map(operator.call, zip(self._space.tasks(integration))):
                 self._run.add_problems(part.problems)
+                self._provenance |= unreadable(self.log.problems)
                 has_usable = has_usable or bool(part.fields["usable"].any())
                 flags |= int(np.bitwise_or.reduce(part.fields["flags"], None))
                 start = {"time": part.first_epoch, dims[0]: part.first_row}
@@ -152,6 +157,7 @@ def _with_dates(dataset: "xr.Dataset", calendar: str) -> "xr.Dataset":
     return dataset.assign_coords(time=("time", dates, attrs))
 
 
+@once_for_each_cause()
 def reanalysis_fields(
     paths: Paths,
     *,
@@ -161,14 +167,15 @@ def reanalysis_fields(
     incidence: "float | PathLike | xr.Dataset | xr.DataArray | None" = None,
     geoid: PathLike | None = None,
     saturation: str | None = None,
-    start: Any = None,
-    end: Any = None,
+    start: Time | None = None,
+    end: Time | None = None,
     titles: Mapping[str, str | Sequence[str]] | None = None,
     units: Mapping[str, str] | None = None,
     on_error: Literal["raise", "skip"] = "raise",
-    constants: str = DEFAULT_CONSTANTS,
+    constants: ConstantsName = DEFAULT_CONSTANTS,
     threads: int | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler | None = None,
+    storage_options: StorageOptions | None = None,
 ) -> "xr.Dataset":
     """Compute grids of zenith delays and water vapour from ERA5 or another weather model.
 
@@ -197,6 +204,7 @@ def reanalysis_fields(
         on_error: With "skip", a file that cannot be used loses only its own times. The result
             lists it in `encoding["problems"]`.
         scheduler: A Dask `Client` or cluster, or a scheduler's address. Its workers read the files.
+        storage_options: The settings of fsspec for input at a URL.
 
     Returns:
         Delays in m, tm in K and iwv in kg/m². `pressure` (hPa) says where each column starts, and
@@ -217,7 +225,7 @@ def reanalysis_fields(
     options = FieldOptions(
         height, terrain, terrain_datum, incidence, geoid, constants, threads, model
     )
-    with files_kept_open():
+    with files_kept_open(), using_storage(storage_options):
         fields = Fields(paths, options)
         dataset = fields.lazy() if fields.is_on_dask else in_memory(fields.parts())
     if fields.calendar:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
+from pwv.data.times import Time
 from pwv.datasets.catalogue import UNFINISHED
 from pwv.datasets.dataset import Dataset
 from pwv.datasets.opening import open_dataset
@@ -20,15 +21,17 @@ from pwv.jobs.integrate_archive import update_columns
 from pwv.jobs.options import IntegrationOptions, RetrievalOptions
 from pwv.jobs.retrieve import update_retrievals
 from pwv.option_names import option, option_name
+from pwv.warning import once_for_each_cause, warn
 
 
+@once_for_each_cause()
 def remove_rows(
     dataset: PathLike,
     *,
     inputs: PathLike | Iterable[PathLike] | None = None,
     only: str | Iterable[str] | None = None,
-    start: Any = None,
-    end: Any = None,
+    start: Time | None = None,
+    end: Time | None = None,
     lost: bool = False,
     undo: bool = False,
     dry_run: bool = False,
@@ -122,13 +125,12 @@ def _latest_removal(dataset: Dataset) -> int:
 
 def _give_up_damaged(dataset: Dataset, dry_run: bool) -> None:
     if not (damaged := dataset.damaged_stages()):
-        logger.warning("no intermediate file is damaged, so %s has no effect", option_name("lost"))
+        warn(f"no intermediate file is damaged, so {option_name('lost')} has no effect")
         return
-    logger.warning(
-        "the rows in the damaged intermediate files %s given up. They came from %s. An update that "
-        "reads these files again brings them back",
-        "would be" if dry_run else "are",
-        dataset.lost_inputs(),
+    warn(
+        f"the rows in the damaged intermediate files {'would be' if dry_run else 'are'} given up. "
+        f"They came from {dataset.lost_inputs()}. An update that reads these files again brings "
+        "them back"
     )
     dataset.stored.drop(damaged)
 

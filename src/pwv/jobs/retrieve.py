@@ -16,7 +16,7 @@ from pwv.datasets.result_files import digest
 from pwv.datasets.retrievals import update_station_years
 from pwv.datasets.stored_options import StoredOptions
 from pwv.engine.delays.retrieval import Retrieval
-from pwv.engine.runner import OnProgress, Run, Runner, is_dataset, start_runner
+from pwv.engine.runner import OnProgress, Run, Runner, Scheduler, is_dataset, start_runner
 from pwv.engine.store.temporary import scratch_store
 from pwv.io.context.log import report
 from pwv.io.context.option_use import reports_unused_options
@@ -25,12 +25,15 @@ from pwv.io.output.atomic import PathLike
 from pwv.io.output.provenance import TABLE_VERSION, provenance
 from pwv.io.output.table_files import check_suffix, encoded_for, write_batches
 from pwv.io.reading.overwriting import keep_inputs
-from pwv.io.sources.paths import Paths, as_list
+from pwv.io.sources.argument_types import Paths
+from pwv.io.sources.paths import as_list
 from pwv.jobs.dataset_options import with_dataset_options
 from pwv.jobs.folders import for_retrieval
 from pwv.jobs.options import RetrievalOptions
 from pwv.jobs.setup import Setup, set_up
 from pwv.models.fitted import Models
+from pwv.models.registry import TmName, ZhdName
+from pwv.physics.constants import ConstantsName
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,7 +53,9 @@ def _about(setup: Setup) -> dict[str, Any]:
     fitted = setup.models.given.stations if setup.models.given else {}
     settings = setup.described() | {"models": digest(fitted) if fitted else None}
     settings |= setup.options.described()
-    about = provenance("table", TABLE_VERSION, "retrieve", settings, setup.network.inputs)
+    about = provenance(
+        "table", TABLE_VERSION, "retrieve", settings, setup.network.inputs, setup.log.problems
+    )
     return about | {"models": fitted if 0 < len(fitted) <= _MOST_MODELS_LISTED else None}
 
 
@@ -68,12 +73,12 @@ def _in_memory(setup: Setup, threads: int | None) -> tuple[Table, Retrieval]:
 def retrieve(
     delays: Paths,
     *,
-    met: Paths = None,
-    stations: Paths = None,
+    met: Paths | None = None,
+    stations: Paths | None = None,
     models: Models | PathLike | None = None,
-    zhd: str | None = None,
-    tm: str | None = None,
-    constants: str | None = None,
+    zhd: ZhdName | None = None,
+    tm: TmName | None = None,
+    constants: ConstantsName | None = None,
     geoid: PathLike | None = None,
     met_distance: float = defaults.MET_DISTANCE,
     met_gap: float | None = None,
@@ -152,18 +157,18 @@ def retrieve_archive(
     paths: Paths,
     output: PathLike | None,
     *,
-    met: Paths = None,
-    stations: Paths = None,
+    met: Paths | None = None,
+    stations: Paths | None = None,
     models: Models | PathLike | None = None,
-    zhd: str | None = None,
-    tm: str | None = None,
-    constants: str | None = None,
+    zhd: ZhdName | None = None,
+    tm: TmName | None = None,
+    constants: ConstantsName | None = None,
     geoid: PathLike | None = None,
     met_distance: float = defaults.MET_DISTANCE,
     met_gap: float | None = None,
     limits: Mapping[str, float | str] | None = None,
     threads: int | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler | None = None,
     progress: OnProgress | None = None,
     **reading: Unpack[ReadKeywords],
 ) -> Run:

@@ -10,7 +10,7 @@ from pwv.io.context.option_use import note_used
 from pwv.io.context.options import ReadOptions
 from pwv.io.output.atomic import PathLike
 from pwv.io.reading.gather import InputSet, load_stations
-from pwv.io.sources.paths import Paths
+from pwv.io.sources.argument_types import Paths
 from pwv.jobs.options import RetrievalOptions
 from pwv.models.choice import ModelRequest
 from pwv.models.registry import SUPPLIED

@@ -2,7 +2,7 @@
 
 from functools import partial
 from itertools import chain
-from typing import Any, Unpack
+from typing import Unpack
 
 from pwv import defaults
 from pwv.analysis.climate.reduction import NEEDED_COLUMNS, reduced
@@ -10,7 +10,7 @@ from pwv.analysis.climate.results import Trend
 from pwv.analysis.climate.trend_tables import trend_tables
 from pwv.data.stations import Sites
 from pwv.data.table import Table, concat
-from pwv.engine.runner import start_runner
+from pwv.engine.runner import Scheduler, start_runner
 from pwv.engine.soundings.integration import WHOLE_FILE_LIMIT
 from pwv.errors import OptionError
 from pwv.io.context.log import Log, list_problems
@@ -20,7 +20,8 @@ from pwv.io.output.provenance import TABLE_VERSION, provenance
 from pwv.io.parsing.document import Batch
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import InputSet
-from pwv.io.sources.paths import Paths, as_list
+from pwv.io.sources.argument_types import Paths
+from pwv.io.sources.paths import as_list
 from pwv.jobs.evidence import read_evidence
 from pwv.jobs.folders import fetched_changes
 from pwv.option_names import option_name
@@ -40,10 +41,10 @@ def trend(
     min_days: int = defaults.MIN_DAYS,
     steps: bool | None = None,
     difference: bool = False,
-    changes: Paths = None,
-    witness: Paths = None,
+    changes: Paths | None = None,
+    witness: Paths | None = None,
     threads: int | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler | None = None,
     **reading: Unpack[ReadKeywords],
 ) -> Trend:
     """Estimate monthly means, anomalies and trends of precipitable water vapour (IWV).
@@ -104,5 +105,5 @@ def trend(
         "steps": steps,
         "difference": difference,
     } | options.described()
-    about = provenance("table", TABLE_VERSION, "trend", settings, files.inputs)
+    about = provenance("table", TABLE_VERSION, "trend", settings, files.inputs, log.problems)
     return Trend(tables, about, log.problems, partial(draw_trend, threads=runner.threads))

@@ -2,7 +2,7 @@
 
 import os
 
-from pwv.datasets.opening import find_damage
+from pwv.datasets.opening import dataset_folder, find_damage
 from pwv.errors import Problem
 from pwv.io.context.log import logger
 from pwv.io.output.atomic import PathLike
@@ -22,7 +22,7 @@ def verify_dataset(dataset: PathLike) -> list[Problem]:
         >>> pwv.verify_dataset("columns/")
         []
     """
-    problems, count = find_damage(os.path.abspath(os.path.expanduser(dataset)))
+    problems, count = find_damage(dataset_folder(dataset))
     if not problems:
         logger.info("all %d files of %s are intact", count, os.fspath(dataset))
     return problems

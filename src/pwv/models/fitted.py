@@ -1,18 +1,23 @@
 """`Models`, the result of fitting, and models.json."""
 
 import json
-import os
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from pwv.data.times import Time
 from pwv.errors import DataError, Problem, ReadError, describe
 from pwv.io.context.inputs import Input
+from pwv.io.context.log import Log
+from pwv.io.context.storage import StorageOptions, using_storage
+from pwv.io.limits import Unreadable
 from pwv.io.output.atomic import PathLike, write_json
 from pwv.io.output.provenance import provenance
+from pwv.io.sources.paths import find_inputs, local_file
 from pwv.models.records import SITE_KEYS, StationModels, from_entry, to_entry
-from pwv.models.registry import find_model, model
+from pwv.models.registry import Fitted, ModelName, Quantity, evaluated, find_model
 from pwv.physics.column import METHODS
 from pwv.physics.constants import CONSTANTS
 
@@ -65,7 +70,13 @@ class Models:
         return pd.DataFrame(rows, columns=["station", "quantity", "model", "chosen", "rms", "bias"])
 
     def predict(
-        self, quantity: str, station: str, *, name: str | None = None, **weather: Any
+        self,
+        quantity: Quantity,
+        station: str,
+        *,
+        name: ModelName | None = None,
+        time: ArrayLike | Time | None = None,
+        **weather: ArrayLike,
     ) -> Any:
         """Evaluate a station's chosen model, or the candidate `name`, as `pwv.model` does.
 
@@ -75,6 +86,7 @@ class Models:
             quantity: "zhd", "zwd" or "tm".
             station: The id of a station at which the models were fitted.
             name: The name of a candidate model. The default is the selected one.
+            time: The time in UTC, for a model with annual or daily harmonics.
             **weather: The model's inputs, as for `pwv.model`.
 
         Examples:
@@ -87,20 +99,19 @@ class Models:
             raise DataError(f"no model was fitted at {station}")
         models = from_entry(self.stations[station])
         ranking = models.rankings[quantity]
-        name = name or ranking.model
+        wanted: str = name or ranking.model
         site = {k: v for k, v in zip(SITE_KEYS, models.site, strict=True) if not np.isnan(v)}
-        coefficients = ranking.candidates[name].coefficients if name in ranking.candidates else None
-        value = model(
-            quantity, name, coefficients=coefficients, constants=self.constants, **site | weather
-        )
-        if (fallback := find_model(quantity, name).fallback) and np.isnan(value).any():
-            replacement = self.predict(quantity, station, name=fallback, **weather)
-            return np.where(np.isnan(value), replacement, value)[()]
-        return value
+        fitted: list[Fitted] = []
+        while wanted:
+            score = ranking.candidates.get(wanted)
+            fitted.append((find_model(quantity, wanted), score.coefficients if score else {}))
+            wanted = fitted[-1][0].fallback
+        return evaluated(quantity, fitted, self.constants, time, site | weather)
 
-    def write(self, path: PathLike) -> None:
+    def write(self, path: PathLike, *, storage_options: StorageOptions | None = None) -> None:
         """Save as models.json, for `read_models` and `retrieve`."""
-        write_json(path, self._content)
+        with using_storage(storage_options):
+            write_json(path, self._content)
 
 
 def make_models(
@@ -108,8 +119,9 @@ def make_models(
     command: str,
     options: Mapping[str, Any],
     inputs: Sequence[Input],
+    problems: Sequence[Problem],
 ) -> Models:
-    about = provenance("models", MODELS_VERSION, command, options, inputs)
+    about = provenance("models", MODELS_VERSION, command, options, inputs, problems)
     return Models(about | {"stations": {name: to_entry(own) for name, own in stations.items()}})
 
 
@@ -137,7 +149,9 @@ def _check(content: Any) -> None:
         from_entry(entry)
 
 
-def read_models(path: PathLike) -> Models:
+def read_models(
+    path: PathLike | IO[Any], *, storage_options: StorageOptions | None = None
+) -> Models:
     """Read the models from a models.json, as written by `pwv fit` or `Models.write`.
 
     Examples:
@@ -145,12 +159,18 @@ def read_models(path: PathLike) -> Models:
         >>> pwv.read_models("models.json")
         <Models: 2 stations, pressure method, bevis1994>
     """
-    line = None
+    log, line = Log(), None
+    with using_storage(storage_options):
+        found = find_inputs(path, log)
+    if log.problems:
+        raise ReadError(log.problems)
+    if len(found) != 1 or not found[0].named:
+        raise ReadError([Problem(str(path), None, "name the one file that has the models")])
     try:
-        with open(os.path.expanduser(path), "rb") as file:
+        with local_file(found[0]) as local, open(local, "rb") as file:
             content = json.load(file)
         _check(content)
-    except OSError as error:
+    except (OSError, Unreadable) as error:
         cause = describe(error)
     except json.JSONDecodeError as error:
         line, cause = error.lineno, f"not JSON: {error.msg}"
@@ -160,4 +180,4 @@ def read_models(path: PathLike) -> Models:
         cause = f"not a usable models.json: {error}"
     else:
         return Models(content)
-    raise ReadError([Problem(os.fspath(path), line, cause)])
+    raise ReadError([Problem(found[0].name, line, cause)])

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from pwv.data.table import along, along_runs
+from pwv.data.table import along_runs, is_uniform
 from pwv.data.times import DAY, YEAR
 from pwv.models.weather import Weather
 from pwv.physics.constants import GRAVITY, R_DRY, ZERO_CELSIUS, Floats, constants_named
+from pwv.physics.water_vapour import bevis, saastamoinen_factor
 
 Terms = dict[str, Floats]
 # Below these, a logarithm would follow the noise of a hygrometer or of GNSS.
@@ -15,13 +16,11 @@ _LEAST_VAPOUR, _LEAST_ZWD = 0.1, 0.01  # hPa, m
 def zhd_per_hectopascal(latitude: Floats, height: Floats, constants: str) -> Floats:
     """Saastamoinen's factor, in m. An unknown latitude counts as 45°, and height as 0."""
 
-    def at_sea_level(latitude: Floats) -> Floats:
-        tilt = np.where(np.isnan(latitude), 0, np.cos(np.radians(2 * latitude)))
-        return np.asarray(1 - 0.00266 * tilt)
-
     def factor(latitude: Floats, height: Floats) -> Floats:
-        gravity = along(at_sea_level, latitude) - 0.28e-6 * np.where(np.isnan(height), 0, height)
-        return np.asarray(0.0022768 * constants_named(constants).k1 / 77.604 / gravity)
+        if latitude.ndim == 1 and is_uniform(latitude):
+            latitude = latitude[:1]  # which saves a cosine for each height
+        known = np.where(np.isnan(latitude), 45, latitude), np.where(np.isnan(height), 0, height)
+        return np.asarray(saastamoinen_factor(constants_named(constants), *known))
 
     return along_runs(factor, np.asarray(latitude), np.asarray(height))
 
@@ -57,7 +56,7 @@ def askne_nordius_zwd(w: Weather) -> Floats:
 
 
 def bevis_tm(w: Weather) -> Floats:
-    return 70.2 + 0.72 * w.temperature
+    return bevis(w.temperature)
 
 
 def mendes_tm(w: Weather) -> Floats:

@@ -1,19 +1,44 @@
 """The registry of ZHD, ZWD and Tm models by name, to which users can add their own."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial, reduce
+from typing import Any, Literal, NamedTuple, NewType
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pwv.data.table import NO_TIME, Table
+from pwv.data.table import NO_TIME, Table, or_else
+from pwv.data.times import Time
 from pwv.errors import OptionError, check_choice
 from pwv.models import formulas
 from pwv.models.weather import NUMERIC_FIELDS, Weather, weather_of
-from pwv.physics.arrays import as_floats
-from pwv.physics.constants import DEFAULT_CONSTANTS, Floats, constants_named
+from pwv.physics.arrays import library_of
+from pwv.physics.constants import DEFAULT_CONSTANTS, ConstantsName, Floats, constants_named
+from pwv.physics.elementwise import elementwise
 from pwv.physics.plausibility import check_units
 
+Quantity = Literal["zhd", "zwd", "tm"]
+# A model of your own has its name from `register_model`, which returns it with this type.
+OwnName = NewType("OwnName", str)
+ZhdName = (
+    Literal["saastamoinen", "hopfield", "local", "local-weather", "local-seasonal", "supplied"]
+    | OwnName
+)
+ZwdName = Literal["saastamoinen", "hopfield", "askne-nordius", "local", "local-harmonic"] | OwnName
+TmName = (
+    Literal[
+        "bevis",
+        "mendes",
+        "uzhhorod",
+        "local",
+        "local-harmonic",
+        "bevis-gpt3",
+        "local-moist",
+        "supplied",
+    ]
+    | OwnName
+)
+ModelName = ZhdName | ZwdName | TmName
 SUPPLIED = "supplied"  # not a model: the values that the delay or weather files carry
 
 
@@ -52,6 +77,7 @@ class Model(NamedTuple):
         return value
 
 
+Fitted = tuple[Model, Mapping[str, float]]  # with its coefficients
 Registry = dict[str, dict[str, Model]]  # by quantity and name
 
 # The first of each quantity is its standard model.
@@ -98,8 +124,8 @@ def find_model(quantity: str, name: str) -> Model:
 
 
 def register_model(
-    quantity: str, name: str, formula: Formula | None = None, *, terms: Terms | None = None
-) -> None:
+    quantity: Quantity, name: str, formula: Formula | None = None, *, terms: Terms | None = None
+) -> OwnName:
     """Add your own model of a zenith delay or of the weighted mean temperature (Tm).
 
     The model becomes a candidate in `fit`, and can be selected by its name. Its value is
@@ -112,9 +138,12 @@ def register_model(
         formula: A function that takes a `Weather` and returns the fixed part of the model.
         terms: A function that takes a `Weather` and returns the predictors, by name.
 
+    Returns:
+        The name. A type checker accepts it in this form beside the names of the built-in models.
+
     Examples:
-        >>> pwv.register_model("tm", "cooler", lambda weather: weather.temperature - 10)
-        >>> float(pwv.model("tm", "cooler", temperature=290.0))
+        >>> cooler = pwv.register_model("tm", "cooler", lambda weather: weather.temperature - 10)
+        >>> float(pwv.model("tm", cooler, temperature=290.0))
         280.0
     """
     check_choice("the quantity", quantity, list(REGISTRY))
@@ -123,18 +152,55 @@ def register_model(
     if formula is None and terms is None:
         raise OptionError("a model needs a formula, terms, or both")
     REGISTRY[quantity][name] = Model(name, formula, terms)
+    return OwnName(name)
+
+
+def _in_utc(time: Any) -> Any:
+    """Times without a zone, in an array of the same kind and shape."""
+    if library_of(time) in ("xarray", "dask"):
+        return time
+    import pandas as pd
+
+    times = pd.to_datetime(time if np.ndim(time) == 1 else np.ravel(time), utc=True)
+    values = pd.DatetimeIndex(times).tz_localize(None).to_numpy("datetime64[s]")
+    if isinstance(time, pd.Series):
+        return pd.Series(values, time.index)
+    return values.reshape(np.shape(time))
+
+
+def _on_arrays(fitted: Sequence[Fitted], constants: str, given: Table) -> list[Floats]:
+    check_units({name: given[name] for name in given if name != "time"}, whole_columns=False)
+    arrays = np.broadcast_arrays(*given.values())
+    # Unlike `ravel`, this leaves a single value stored once.
+    flat = {key: array.reshape(-1) for key, array in zip(given, arrays, strict=True)}
+    weather = weather_of(flat, constants)
+    values = [entry.evaluate(weather, coefficients) for entry, coefficients in fitted]
+    return [reduce(or_else, values).reshape(arrays[0].shape)]
+
+
+def evaluated(
+    quantity: str, fitted: Sequence[Fitted], constants: str, time: Any, weather: Mapping[str, Any]
+) -> Any:
+    """As `model`. Where one of the `fitted` models lacks an input, the next is used."""
+    constants_named(constants)
+    for key in weather:
+        check_choice("a model's input", key, NUMERIC_FIELDS)
+    given = {**weather, "time": np.asarray(NO_TIME) if time is None else _in_utc(time)}
+    return elementwise(partial(_on_arrays, fitted, constants), given, [quantity])[0]
 
 
 def model(
-    quantity: str,
-    name: str,
+    quantity: Quantity,
+    name: ModelName,
     *,
     coefficients: Mapping[str, float] | None = None,
-    constants: str = DEFAULT_CONSTANTS,
-    time: Any = None,
+    constants: ConstantsName = DEFAULT_CONSTANTS,
+    time: ArrayLike | Time | None = None,
     **weather: ArrayLike,
 ) -> Any:
     """Evaluate a model of a zenith delay, in m, or of the weighted mean temperature (Tm), in K.
+
+    It takes and returns the same kinds of arrays as `iwv_from_ztd`.
 
     docs/method.md gives all formulas. The standard models are Saastamoinen's zenith hydrostatic
     delay (ZHD) and zenith wet delay (ZWD), and Bevis's Tm:
@@ -160,24 +226,5 @@ def model(
         >>> round(float(zhd), 3)
         2.277
     """
-    constants_named(constants)
-    for key in weather:
-        check_choice("a model's input", key, NUMERIC_FIELDS)
-    given: Table = {key: as_floats(key, values) for key, values in weather.items()}
-    check_units(given, whole_columns=False)
-    given["time"] = np.asarray(NO_TIME)
-    if time is not None:
-        import pandas as pd
-
-        times = pd.to_datetime(time if np.ndim(time) == 1 else np.ravel(time), utc=True)
-        given["time"] = (
-            pd.DatetimeIndex(times)
-            .tz_localize(None)
-            .to_numpy("datetime64[s]")
-            .reshape(np.shape(time))
-        )
-    arrays = np.broadcast_arrays(*given.values())
-    # Unlike `ravel`, this leaves a single value stored once.
-    flat = {key: array.reshape(-1) for key, array in zip(given, arrays, strict=True)}
-    value = find_model(quantity, name).evaluate(weather_of(flat, constants), coefficients or {})
-    return value.reshape(arrays[0].shape)[()]
+    fitted = [(find_model(quantity, name), coefficients or {})]
+    return evaluated(quantity, fitted, constants, time, weather)

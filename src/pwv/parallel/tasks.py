@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, Protocol, TypeVar
 
 from pwv.option_names import for_same_caller
+from pwv.warning import Notice, sent_to, warn
 
 T = TypeVar("T")
 Call = Callable[[], T]
@@ -33,19 +34,22 @@ def _is_logged_at_once(record: logging.LogRecord) -> bool:
 _logger.addFilter(_is_logged_at_once)
 
 
-def _with_messages(call: Call[T]) -> tuple[T, list[tuple[int, str]]]:
-    messages: list[tuple[int, str]] = []
+def _with_messages(call: Call[T]) -> tuple[T, list[tuple[int, str]], list[Notice]]:
+    messages, notices = list[tuple[int, str]](), list[Notice]()
     token = _held_messages.set(messages)
     try:
-        return call(), messages
+        with sent_to(notices.append):
+            return call(), messages, notices
     finally:
         _held_messages.reset(token)
 
 
 def _result_of(future: Any) -> Any:
-    result, messages = future.result()
+    result, messages, notices = future.result()
     for level, text in messages:
         _logger.log(level, "%s", text)
+    for notice in notices:
+        warn(*notice)
     return result
 
 

@@ -10,19 +10,20 @@ from pwv import _core
 from pwv.errors import OptionError, UnitError
 from pwv.option_names import option_name
 from pwv.physics.constants import Floats
-from pwv.physics.humidity import HUMIDITIES
+from pwv.physics.humidity import HUMIDITIES, from_mixing_ratio
+from pwv.physics.units import DIMENSIONS
 
 # Per profile, in the order of Batch::site in csrc/batch.hpp.
 SITE = ("latitude", "surface_height", "surface_pressure", "bottom", "bottom_height", "top")
 
 _PINT_UNITS = {
     "temperature": "kelvin",
-    "dewpoint": "kelvin",
-    "relative_humidity": "percent",
-    "specific_humidity": "dimensionless",
-    "latitude": "degree",
-    **dict.fromkeys(("pressure", "vapour_pressure", "bottom", "top"), "hectopascal"),
-    **dict.fromkeys(("height", "surface_height"), "meter"),
+    "relative": "percent",
+    "ratio": "dimensionless",
+    "pressure": "hectopascal",
+    "water": "kilogram / meter ** 2",
+    **dict.fromkeys(("latitude", "longitude"), "degree"),
+    **dict.fromkeys(("height", "delay"), "meter"),
 }
 _SITE_BOUNDS = {
     "latitude": (-90, 90, "degrees"),
@@ -30,7 +31,13 @@ _SITE_BOUNDS = {
     "bottom": (0, 1200, "hPa"),
     "top": (0, 1200, "hPa"),
 }
+HUMIDITY_NAMES = (*HUMIDITIES, "mixing_ratio")  # The kernel lacks the last, so it is converted.
 _UNKNOWN = np.full(1, np.nan)
+
+
+def library_of(values: Any) -> str:
+    """The package that an object's class is from, which need not be imported to find this out."""
+    return type(values).__module__.partition(".")[0].removesuffix("_expr")
 
 
 def is_quantity(values: Any) -> bool:
@@ -39,23 +46,29 @@ def is_quantity(values: Any) -> bool:
 
 def magnitude(name: str, quantity: Any) -> Any:
     """A pint quantity's values in pwv's unit for `name`."""
+    is_depth = DIMENSIONS[name] == "water" and quantity.check("[length]")
     try:
-        return quantity.to(_PINT_UNITS[name]).magnitude
+        return quantity.to("millimeter" if is_depth else _PINT_UNITS[DIMENSIONS[name]]).magnitude
     except TypeError as error:
         raise UnitError(f"{name}: {error}") from None
 
 
 def as_floats(name: str, values: Any) -> Floats:
     """Convert to float64 in pwv's unit, with NaN where masked. Aligned float64 is not copied."""
-    if type(values) is not np.ndarray and is_quantity(values):
-        values = magnitude(name, values)
+    if type(values) is not np.ndarray:
+        # A Series of pint-pandas holds its quantity in this way.
+        values = getattr(getattr(values, "array", None), "quantity", values)
+        values = magnitude(name, values) if is_quantity(values) else values
     try:
-        if hasattr(values, "filled"):
+        if library_of(values) == "pandas" and hasattr(values, "to_numpy"):
+            values = values.to_numpy(np.float64, na_value=np.nan)
+        elif hasattr(values, "filled"):
             values = values.astype(np.float64).filled(np.nan)
         array = np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise OptionError(
-            f"{name} must be numbers of one shape; for ragged profiles pass offsets= ({error})"
+            f"{name} must be numbers of one shape; `integrate` takes ragged profiles with offsets= "
+            f"({error})"
         ) from None
     return array if array.flags.aligned else array.copy()
 
@@ -68,10 +81,10 @@ def as_levels(name: str, values: Any) -> Floats:
 
 
 def one_humidity(*given: Any) -> tuple[str, Any]:
-    """The name and values of the only humidity given, from arguments in `HUMIDITIES` order."""
-    found = [pair for pair in zip(HUMIDITIES, given, strict=True) if pair[1] is not None]
+    """The name and values of the only humidity given, from arguments in `HUMIDITY_NAMES` order."""
+    found = [pair for pair in zip(HUMIDITY_NAMES, given, strict=True) if pair[1] is not None]
     if len(found) != 1:
-        raise OptionError(f"give exactly one of {', '.join(HUMIDITIES)}")
+        raise OptionError(f"give exactly one of {', '.join(HUMIDITY_NAMES)}")
     return found[0]
 
 
@@ -168,10 +181,17 @@ def _check_site(site: Mapping[str, Floats]) -> None:
         )
 
 
+def _for_kernel(name: str, values: Floats) -> tuple[str, Floats]:
+    if name == "mixing_ratio":
+        return "specific_humidity", from_mixing_ratio(values)
+    return name, values
+
+
 def make_profiles(
     levels: Mapping[str, Floats], site: Mapping[str, Any], offsets: Any = None, axis: int = -1
 ) -> tuple[_core.Profiles, tuple[int, ...]]:
     """The core's view of pressure, temperature, a humidity and perhaps height, and its shape."""
+    levels = dict(_for_kernel(name, values) for name, values in levels.items())
     arrays = _levels_last(levels, axis)
     shape = arrays[0].shape[:-1]
     if offsets is not None:

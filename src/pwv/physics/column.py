@@ -1,18 +1,22 @@
 """Integrate atmospheric profiles in arrays to zenith delays and precipitable water vapour."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pwv import _core, defaults
 from pwv.errors import check_choice
-from pwv.flags import KERNEL_BITS, REJECTING_FLAGS, Flag
+from pwv.flags import KERNEL_BITS, REJECTING_FLAGS, Flag, flag_names
 from pwv.physics.arrays import as_levels, is_plain_site, make_profiles, one_humidity, thread_count
-from pwv.physics.constants import DEFAULT_CONSTANTS, Floats, constants_named
+from pwv.physics.constants import DEFAULT_CONSTANTS, ConstantsName, Floats, constants_named
 from pwv.physics.humidity import HUMIDITIES
 from pwv.physics.plausibility import MOST_FRACTION, check_not_fraction, check_units
+from pwv.physics.quantities import cf_attributes, cf_header
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 Method = Literal["pressure", "height"]
 REJECTING_BITS = int(REJECTING_FLAGS & KERNEL_BITS)
@@ -41,6 +45,34 @@ class Column(NamedTuple):
     flags: Any
     """The quality control flags, as bits of `pwv.Flag`."""
 
+    def to_dataset(self) -> "xr.Dataset":
+        """The results as an xarray Dataset, with the attributes of the CF conventions.
+
+        The results of DataArrays keep their dimensions, and stay lazy on Dask. Those of plain
+        arrays get the dimension `profile`, or if there are several, `dim_0`, `dim_1` and so on.
+
+        Examples:
+            >>> column = pwv.integrate(
+            ...     [1000, 850, 700, 500, 300], [288, 279, 270, 252, 229],
+            ...     mixing_ratio=[0.007, 0.004, 0.002, 0.0005, 0.0001], latitude=45.0)
+            >>> column.to_dataset().iwv.attrs["units"]
+            'kg m-2'
+        """
+        import xarray as xr
+
+        variables = {}
+        for name, values in zip(self._fields, self, strict=True):
+            if not isinstance(values, xr.DataArray):
+                dims = ["profile"] if np.ndim(values) == 1 else None
+                values = xr.DataArray(np.asarray(values), dims=dims)
+            variables[name] = values.assign_attrs(cf_attributes(name))
+        masks = {flag_names(flag): flag.value for flag in Flag if flag & KERNEL_BITS}
+        variables["flags"] = variables["flags"].astype(np.uint32)
+        variables["flags"].attrs["flag_masks"] = np.array(list(masks.values()), np.uint32)
+        variables["flags"].attrs["flag_meanings"] = " ".join(masks)
+        # CF has unsigned integers since its version 1.9.
+        return xr.Dataset(variables, attrs=cf_header("integrate") | {"Conventions": "CF-1.9"})
+
 
 def integrate(
     pressure: ArrayLike,
@@ -50,13 +82,14 @@ def integrate(
     relative_humidity: ArrayLike | None = None,
     specific_humidity: ArrayLike | None = None,
     vapour_pressure: ArrayLike | None = None,
+    mixing_ratio: ArrayLike | None = None,
     latitude: ArrayLike | None = None,
     surface_height: ArrayLike | None = None,
     height: ArrayLike | None = None,
     bottom: ArrayLike | None = None,
     top: ArrayLike | None = None,
     method: Method = defaults.METHOD,
-    constants: str = DEFAULT_CONSTANTS,
+    constants: ConstantsName = DEFAULT_CONSTANTS,
     axis: int | str = -1,
     offsets: ArrayLike | None = None,
     threads: int | None = None,
@@ -78,10 +111,11 @@ def integrate(
     Args:
         pressure: The pressure of each level, in hPa. It may be 1-D where the other arrays are N-D.
         temperature: The temperature, in K.
-        dewpoint: The dew point, in K. Give exactly one of the four humidity arguments.
+        dewpoint: The dew point, in K. Give exactly one of the five humidity arguments.
         relative_humidity: The relative humidity over liquid water, in %.
         specific_humidity: The specific humidity, in kg/kg.
         vapour_pressure: The water vapour pressure, in hPa.
+        mixing_ratio: The mass of water vapour for each mass of dry air, in kg/kg.
         latitude: The latitude of each profile, in degrees. Without it, the gravity at 45° is used
             and a flag is set.
         surface_height: The height of each profile's surface, in m above sea level. If `height` is
@@ -115,11 +149,13 @@ def integrate(
         >>> round(column.zhd, 2), round(column.iwv), column.usable
         (2.28, 16, True)
     """
-    kind, humidity = one_humidity(dewpoint, relative_humidity, specific_humidity, vapour_pressure)
+    kind, humidity = one_humidity(
+        dewpoint, relative_humidity, specific_humidity, vapour_pressure, mixing_ratio
+    )
     check_choice("method", method, METHODS)
     site = {"latitude": latitude, "surface_height": surface_height, "bottom": bottom, "top": top}
     is_single = type(pressure) is np.ndarray and axis == -1 and height is None and offsets is None
-    if is_single and threads in (None, 1):
+    if is_single and threads in (None, 1) and mixing_ratio is None:
         column = _one(pressure, temperature, humidity, kind, site, method, constants)
         if column is not None:
             return column
@@ -130,7 +166,8 @@ def integrate(
     if isinstance(axis, str) or (offsets is None and hasattr(temperature, "dims")):
         from pwv.physics.labelled import integrate_labelled
 
-        return Column(*integrate_labelled(integrate_arrays, levels, site, axis, options))
+        results = integrate_labelled(integrate_arrays, levels, site, axis, options, Column._fields)
+        return Column(*results)
     return integrate_arrays(levels, site, axis=axis, offsets=offsets, **options)  # type: ignore[arg-type]
 
 

@@ -1,6 +1,6 @@
 """Gas constants and the published sets of refractivity constants."""
 
-from typing import NamedTuple
+from typing import Final, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,14 +37,21 @@ class Constants(NamedTuple):
         """ξ of Kablak (2011), eq. 6, in m per kg/m²."""
         return 1e-8 * R_VAPOUR * (self.k2_prime + self.k3 / tm)
 
+    def iwv_of(self, zwd: Floats, tm: Floats) -> Floats:
+        return zwd / self.delay_per_iwv(tm)
 
+    def zwd_of(self, iwv: Floats, tm: Floats) -> Floats:
+        return iwv * self.delay_per_iwv(tm)
+
+
+ConstantsName = Literal["bevis1994", "thayer1974", "rueger2002", "smith-weintraub1953"]
 CONSTANTS = {
     "bevis1994": Constants(77.60, 70.4, 373900.0),
     "thayer1974": Constants(77.604, 64.79, 377600.0),
     "rueger2002": Constants(77.6890, 71.2952, 375463.0),
     "smith-weintraub1953": Constants(77.607, 71.6, 374700.0),
 }
-DEFAULT_CONSTANTS = "bevis1994"
+DEFAULT_CONSTANTS: Final = "bevis1994"
 _NAMES = tuple(CONSTANTS)
 
 

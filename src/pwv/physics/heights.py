@@ -54,3 +54,8 @@ def pressure_ratio(
     """
     virtual = temperature / (1 - (1 - EPSILON) * np.nan_to_num(vapour_share))
     return np.asarray((1 - LAPSE_RATE * rise / virtual) ** _EXPONENT)
+
+
+def water_vapour_ratio(rise: Floats | float, scale_height: Floats | float) -> Floats:
+    """Return the ratio of the water vapour above a point `rise` m higher to that above this one."""
+    return np.asarray(np.exp(-rise / scale_height))

@@ -16,12 +16,19 @@ def saturation_pressure(temperature: Floats) -> Floats:
     return values
 
 
+def from_mixing_ratio(ratio: Floats) -> Floats:
+    """The specific humidity. A negative value stays so, for the core to flag."""
+    return np.asarray(ratio / (1 + np.abs(ratio)))
+
+
 def to_vapour_pressure(kind: str, values: Floats, pressure: Floats, temperature: Floats) -> Floats:
-    """Convert any of `HUMIDITIES` to hPa. Impossible values stay so, for the core to flag."""
+    """Convert any measure of humidity to hPa. Impossible values stay so, for the core to flag."""
     if kind == "dewpoint":
         return np.where(values < 100, -1.0, saturation_pressure(values))
     if kind == "relative_humidity":
         return np.where(values < 0, -1.0, 0.01 * values * saturation_pressure(temperature))
+    if kind == "mixing_ratio":
+        kind, values = "specific_humidity", from_mixing_ratio(values)
     if kind == "specific_humidity":
         return values * pressure / (EPSILON + (1 - EPSILON) * values)
     return values

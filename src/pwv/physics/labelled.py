@@ -1,7 +1,7 @@
-"""`integrate` for xarray: labelled arrays in and out, lazily where Dask backs them."""
+"""The functions of arrays for xarray: labelled arrays in and out, lazily where Dask backs them."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,19 +9,20 @@ import numpy as np
 import xarray as xr
 
 from pwv.errors import OptionError, UnitError
-from pwv.physics.arrays import as_floats, is_quantity, magnitude
+from pwv.physics.arrays import as_floats, is_quantity, library_of, magnitude
 from pwv.physics.blocks import Axes, map_columns
+from pwv.physics.quantities import cf_attributes
 from pwv.physics.units import conversion, convert
 
 _LEVEL_NAME = re.compile(r"(?i)lev|isobaric|pressure|bottom_top|hybrid")
-_UNITS = {"zhd": "m", "zwd": "m", "ztd": "m", "tm": "K", "iwv": "kg m-2", "usable": "", "flags": ""}
+_KINDS = {"usable": bool, "flags": np.uint32}  # of the results that are not floats
 
 
 def in_pwv_units(name: str, values: Any) -> Any:
     """Convert by a pint unit or a `units` attribute; values with neither are taken as they are."""
     if is_quantity(values):
         return magnitude(name, values)
-    if not isinstance(values, xr.DataArray):
+    if not isinstance(values, xr.DataArray) or name == "time":
         return values
     if is_quantity(values.data):
         return values.copy(data=magnitude(name, values.data))
@@ -53,12 +54,16 @@ def _level_dimension(pressure: Any, dims: tuple[Any, ...]) -> Any:
     return max(spread, key=spread.__getitem__)
 
 
-def _labelled_like(name: str, value: Any, dims: tuple[Any, ...], level: Any) -> xr.DataArray:
-    """A plain array with a value for each profile. Its axes are the last of the temperature's."""
-    values = as_floats(name, value)
+def _labelled_like(name: str, value: Any, dims: tuple[Any, ...], level: Any = None) -> xr.DataArray:
+    """Give dimensions to another kind of array. Those of a plain one are the last of `dims`."""
+    if hasattr(value, "iloc") and {axis.name for axis in value.axes} <= set(dims):
+        if name != "time":
+            return xr.DataArray(as_floats(name, value), value.axes)
+        return xr.DataArray(value)
+    values = value if name == "time" or library_of(value) == "dask" else as_floats(name, value)
     kept = [dim for dim in dims if dim != level]
     if values.ndim > len(kept):
-        raise OptionError(f"{name} has more axes than the profiles, {tuple(kept)}")
+        raise OptionError(f"{name} has more axes than the result, {tuple(kept)}")
     array = xr.DataArray(values, dims=kept[len(kept) - values.ndim :])
     return array.squeeze([dim for dim, size in array.sizes.items() if size == 1])
 
@@ -69,23 +74,65 @@ def _spread(values: Any, own: Axes, wanted: Axes) -> Any:
     return ordered[tuple(slice(None) if axis in own else None for axis in wanted)]
 
 
+def _on_blocks(function: Callable[..., Any], wanted: Axes, axes: list[Axes], *blocks: Any) -> Any:
+    return function(*(_spread(block, own, wanted) for block, own in zip(blocks, axes, strict=True)))
+
+
+def _mapped(
+    function: Callable[..., Sequence[Any]],
+    arrays: Mapping[str, xr.DataArray],
+    results: Sequence[str],
+    level: Any = None,
+) -> list[xr.DataArray]:
+    """The results of a function of NumPy arrays, which have all dimensions, with `level` last."""
+    try:
+        inputs = xr.align(*arrays.values(), join="exact", copy=False)
+    except ValueError as error:
+        raise OptionError(f"the coordinates of {', '.join(arrays)} differ: {error}") from None
+    kept = tuple(dict.fromkeys(dim for array in inputs for dim in array.dims if dim != level))
+    wanted = kept if level is None else (*kept, level)
+    function = partial(_on_blocks, function, wanted, [array.dims for array in inputs])
+    if any(array.chunks is not None for array in inputs):
+        labelled = [(array.data, array.dims) for array in inputs]
+        values = map_columns(function, labelled, kept, [_KINDS.get(n, float) for n in results])
+    else:
+        values = function(*(array.values for array in inputs))
+    merged = xr.merge([array.coords for array in inputs], compat="minimal", join="exact")
+    shared = merged.drop_dims([] if level is None else [level], errors="ignore").coords
+    return [
+        xr.DataArray(own, shared, kept, name, cf_attributes(name))
+        for name, own in zip(results, values, strict=True)
+    ]
+
+
+def on_data_arrays(
+    function: Callable[..., Sequence[Any]], given: Mapping[str, Any], results: Sequence[str]
+) -> list[xr.DataArray]:
+    """Apply an elementwise function. Its arguments are those of `given`, in order."""
+    arrays = {name: in_pwv_units(name, values) for name, values in given.items()}
+    labelled = [array for array in arrays.values() if isinstance(array, xr.DataArray)]
+    if not labelled:
+        raise OptionError("give the variables of the Dataset, and not the Dataset itself")
+    dims = tuple(dict.fromkeys(dim for array in labelled for dim in array.dims))
+    for name, array in arrays.items():
+        if not isinstance(array, xr.DataArray):
+            arrays[name] = _labelled_like(name, array, dims)
+    return _mapped(function, arrays, results)
+
+
 def _integrate_block(
     integrate: Callable[..., tuple[Any, ...]],
     level_names: list[str],
     site_names: list[str],
-    every: Axes,
-    level: Any,
-    axes: list[Axes],
-    *blocks: Any,
+    is_pressure_shared: bool,
+    *spread: Any,
 ) -> list[Any]:
     """The blocks are the arrays on levels, and then those with one value for each profile."""
-    kept = tuple(axis for axis in every if axis != level)
-    spread = [_spread(block, own, (*kept, level)) for block, own in zip(blocks, axes, strict=True)]
     shape = np.broadcast_shapes(*(block.shape for block in spread))
     levels = {}
-    for name, block, own in zip(level_names, spread, axes, strict=False):
+    for name, block in zip(level_names, spread, strict=False):
         # The kernel is much faster if it knows that all columns share their pressures.
-        is_shared = name == "pressure" and own == (level,)
+        is_shared = name == "pressure" and is_pressure_shared
         levels[name] = block.ravel() if is_shared else np.broadcast_to(block, shape)
     site = dict.fromkeys(("latitude", "surface_height", "bottom", "top"))
     for name, block in zip(site_names, spread[len(level_names) :], strict=True):
@@ -100,6 +147,7 @@ def integrate_labelled(
     site: Mapping[str, Any],
     axis: int | str,
     options: Mapping[str, Any],
+    results: Sequence[str],
 ) -> list[xr.DataArray]:
     dims = getattr(levels["temperature"], "dims", ())
     if axis not in dims and axis not in range(-len(dims), len(dims)):
@@ -128,22 +176,9 @@ def integrate_labelled(
             raise OptionError(
                 f"{name} needs one value for each profile, but has the dimension {dim!r}"
             )
-    inputs = xr.align(*arrays, *per_profile, join="exact", copy=False)
-    every = tuple(dict.fromkeys(d for array in inputs for d in array.dims))
-    kept = tuple(d for d in every if d != dim)
+    is_shared = arrays[0].dims == (dim,)
     function = partial(
-        _integrate_block, partial(integrate, **options), list(levels), list(known), every, dim
+        _integrate_block, partial(integrate, **options), list(levels), list(known), is_shared
     )
-    function = partial(function, [array.dims for array in inputs])
-    if any(array.chunks for array in inputs):
-        labelled = [(array.data, array.dims) for array in inputs]
-        results = map_columns(function, labelled, kept, [float] * 5 + [bool, np.uint32])
-    else:
-        results = function(*(array.values for array in inputs))
-    merged = xr.merge([array.coords for array in inputs], compat="minimal", join="exact")
-    variables = {
-        name: (kept, result, {"units": unit} if unit else {})
-        for result, (name, unit) in zip(results, _UNITS.items(), strict=True)
-    }
-    dataset = merged.drop_dims(dim, errors="ignore").assign(variables)
-    return [dataset[name] for name in variables]
+    inputs = dict(zip([*levels, *known], [*arrays, *per_profile], strict=True))
+    return _mapped(function, inputs, results, dim)

@@ -1,16 +1,42 @@
 """The ranges of possible values, and the detection of arrays that are in the wrong unit."""
 
 from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pwv.errors import UnitError
 from pwv.physics.constants import Floats
+from pwv.physics.units import conversion, convert
+from pwv.warning import warn
+from pwv.wording import counted
 
 MOST_FRACTION = 1.2  # a relative humidity above this is in %
 ZTD_RANGE = (0.9, 3.0)  # m
 ZTD_SIGMA_LIMIT = 0.015  # m; the limit of the formal error, if the station's usual one is unknown
 PRESSURE_ANYWHERE = (450, 1090)  # hPa, at a station of unknown height
+
+
+class _Range(NamedTuple):
+    """What is possible anywhere in the troposphere, and the units that are often given instead."""
+
+    low: float
+    high: float
+    unit: str
+    mistaken: tuple[str, ...] = ()
+
+
+_NUMBER = (float, int, np.floating, np.integer)
+_POSSIBLE = {
+    "ztd": _Range(0.3, 3.5, "m", ("mm", "cm")),
+    "zwd": _Range(-0.1, 1, "m", ("mm", "cm")),  # The error of a pressure can make it negative.
+    "iwv": _Range(-9, 150, "kg/m²"),
+    "pressure": _Range(150, 1150, "hPa", ("Pa", "kPa", "inHg")),
+    "latitude": _Range(-90, 90, "degrees"),
+    "scale_height": _Range(100, 20_000, "m", ("km",)),
+    **dict.fromkeys(("temperature", "tm"), _Range(175, 350, "K", ("°C", "°F"))),
+    **dict.fromkeys(("height", "to_height"), _Range(-900, 9000, "m")),
+}
 
 
 def _sample(values: Floats) -> Floats:
@@ -43,9 +69,52 @@ def check_units(levels: Mapping[str, Floats], *, whole_columns: bool) -> None:
             advice = "kPa; pwv takes hPa: multiply by 10"
         elif name in ("temperature", "dewpoint") and high < 100:
             advice = "°C; pwv takes K: add 273.15"
-        elif name == "specific_humidity" and values.max() > 0.2 and high > 0.06:
+        elif name in ("specific_humidity", "mixing_ratio") and values.max() > 0.2 and high > 0.06:
             advice = "g/kg; pwv takes kg/kg: divide by 1000"
         elif name == "vapour_pressure" and high > 100:
             advice = "Pa; pwv takes hPa: divide by 100"
         if advice:
             raise UnitError(f"{name} (median {middle:g}) looks like {advice}")
+
+
+def are_possible_numbers(given: Mapping[str, Any]) -> bool:
+    """Whether each value is a single number that needs no conversion and no warning."""
+    for name, value in given.items():
+        low, high, _, _ = _POSSIBLE[name]
+        if not (isinstance(value, _NUMBER) and low <= value <= high):
+            return False
+    return True
+
+
+def _check_unit(name: str, values: Floats) -> None:
+    """Raise `UnitError` if most values are impossible, but fit a unit that is often mistaken."""
+    low, high, unit, mistaken = _POSSIBLE[name]
+    sample = _sample(values)
+
+    def are_most_possible(own: Floats) -> bool:
+        return bool(2 * np.count_nonzero((own >= low) & (own <= high)) > own.size)
+
+    if are_most_possible(sample):
+        return
+    is_impossible = (sample < low) | (sample > high)
+    for other in mistaken if 2 * is_impossible.sum() > sample.size else ():
+        if (by := conversion(name, other)) and are_most_possible(convert(sample, by)):
+            raise UnitError(
+                f"{name} (median {np.median(sample):g}) looks like {other}, but pwv takes {unit}"
+            )
+
+
+def only_possible(name: str, values: Floats) -> Floats:
+    """The values, with NaN and a warning for impossible ones, such as codes for missing values."""
+    low, high, unit, _ = _POSSIBLE[name]
+    lowest, highest = (f.reduce(values, None, initial=np.nan) for f in (np.fmin, np.fmax))
+    if not (lowest < low or highest > high):
+        return values
+    _check_unit(name, values)
+    is_impossible = (values < low) | (values > high)
+    warn(
+        f"{name} has {counted(int(is_impossible.sum()), 'impossible value')}, such as "
+        f"{lowest if lowest < low else highest:g}, for which the result is NaN. It must be from "
+        f"{low:g} to {high:g} {unit}"
+    )
+    return np.where(is_impossible, np.nan, values)

@@ -57,7 +57,9 @@ DIMENSIONS = {
         ("pressure", "vapour_pressure", "sea_level_pressure", "altimeter", "bottom", "top"),
         "pressure",
     ),
-    **dict.fromkeys(("temperature", "dewpoint", "tm"), "temperature"),
+    **dict.fromkeys(
+        ("temperature", "dewpoint", "tm", "daily_temperature", "climate_tm"), "temperature"
+    ),
     "dewpoint_depression": "difference",
     "relative_humidity": "relative",
     **dict.fromkeys(("specific_humidity", "mixing_ratio"), "ratio"),
@@ -66,6 +68,7 @@ DIMENSIONS = {
         ("height", "height_ellipsoid", "surface_height", "geopotential_height", "x", "y", "z"),
         "height",
     ),
+    **dict.fromkeys(("to_height", "scale_height"), "height"),
     **dict.fromkeys(("iwv", "iwv_sigma"), "water"),
     "incidence": "angle",
     "latitude": "latitude",

@@ -21,7 +21,6 @@ from pwv.analysis.comparison.results import (
     pairs_of,
 )
 from pwv.io.context.inputs import STATION_PAGES
-from pwv.io.context.log import logger
 from pwv.io.output.atomic import PathLike
 from pwv.option_names import option
 from pwv.parallel.workers import Workers
@@ -29,6 +28,7 @@ from pwv.report import error_figures as errors
 from pwv.report import findings, pair_charts, plots, words
 from pwv.report.html import new_environment, write_page
 from pwv.report.views import stations_in
+from pwv.warning import warn
 from pwv.wording import first_few, number
 
 _MOST_ON_ONE_PAGE = 3  # pairs of stations
@@ -103,10 +103,9 @@ def _write_station_pages(result: Result, folder: str, workers: Workers) -> list[
 
 def _note_old_pages(folder: str, names: list[str]) -> None:
     if os.path.isdir(folder) and (old := sorted(set(os.listdir(folder)) - set(names))):
-        logger.warning(
-            "%s has pages from an earlier run, which are not results of this one: %s",
-            folder,
-            first_few(old, 3),
+        warn(
+            f"{folder} has pages from an earlier run, which are not results of this one: "
+            f"{first_few(old, 3)}"
         )
 
 

@@ -11,7 +11,7 @@ from pwv.analysis.statistics.agreement import gaussian
 from pwv.analysis.statistics.result_types import Density
 from pwv.data.table import Array, length, take
 from pwv.models.fitting import CrossValidatedFit
-from pwv.models.registry import model
+from pwv.models.registry import TmName, model
 from pwv.report.style import (
     BLUE,
     GREEN,
@@ -146,7 +146,8 @@ def tm_fit(result: Comparison, ax: Axes | None = None, *, station: Station = Non
             color=BLUE,
             label="Local linear fit",
         )
-    for name, colour, style in (("bevis", ORANGE, "--"), ("uzhhorod", GREEN, ":")):
+    lines: dict[TmName, tuple[str, str]] = {"bevis": (ORANGE, "--"), "uzhhorod": (GREEN, ":")}
+    for name, (colour, style) in lines.items():
         ax.plot(ends, model("tm", name, temperature=ends), style, color=colour, label=name.title())
     return finish(ax, "Surface temperature (K)", "Weighted mean temperature Tm (K)")
 

@@ -15,6 +15,7 @@ from pwv.errors import OptionError, check_choice
 from pwv.io.output.atomic import PathLike, atomic
 from pwv.io.output.provenance import TABLE_VERSION, provenance
 from pwv.io.output.table_files import write_tables
+from pwv.io.output.uploads import only_local
 from pwv.io.reading.overwriting import written_by
 from pwv.option_names import option_name
 from pwv.parallel.workers import Workers
@@ -155,7 +156,8 @@ def simulate(
             f"{option_name('interval')} must be 30 to 86400 seconds, and "
             f"{option_name('seed')} must not be negative"
         )
-    folder, span = os.fspath(folder), range(first_year, first_year + years)
+    folder = only_local(folder, "simulated files are written only to this machine")
+    span = range(first_year, first_year + years)
     for path in (os.path.join(folder, name) for name in ("stations.csv", "truth.csv")):
         if os.path.exists(path) and written_by(path) != "simulate":
             raise OptionError(f"{path} is not a simulated file: choose another folder")

@@ -39,16 +39,16 @@ def outcome(kind, path, **options):
 
 
 @pytest.mark.parametrize("name", SAMPLES)
-def test_each_option_takes_effect_or_is_reported(name, write, caplog):
+def test_each_option_takes_effect_or_is_reported(name, write, warned):
     file_name, kind, content = SAMPLES[name]
     path, hints = write(file_name, content), HINTS.get(name, {})
     plain = outcome(kind, path, **hints)
     for option in FOREIGN:
-        caplog.clear()
+        warned.clear()
         has_effect = outcome(kind, path, **hints | option) != plain
         is_reported = any(
-            record.message.startswith(f"{next(iter(option))}=") and "not used" in record.message
-            for record in caplog.records
+            text.startswith(f"{next(iter(option))}=") and "not used" in text
+            for text in warned.messages
         )
         is_redundant = (
             option == {"units": {"temperature": "degF"}}
@@ -57,21 +57,21 @@ def test_each_option_takes_effect_or_is_reported(name, write, caplog):
         assert has_effect or is_reported or is_redundant, option
 
 
-def test_an_option_for_tables_is_reported_for_other_formats(write, caplog):
+def test_an_option_for_tables_is_reported_for_other_formats(write, warned):
     pwv.read_delays(write("a.dat", samples.COST), decimal=",")
-    assert "was not used: the input has no table of text" in caplog.text
+    assert "was not used: the input has no table of text" in warned.text
 
 
-def test_a_redundant_option_is_silent(write, caplog):
+def test_a_redundant_option_is_silent(write, warned):
     path = write("a.csv", "# Time zone: UTC+2\n" + MET)
     options = {"units": {"pressure": "mbar"}, "titles": {"time": "TIME"}, "only": "a"}
     pwv.read_met(path, timezone="+02:00", decimal=".", encoding="utf-8", start="2021", **options)
-    assert caplog.text == ""
+    assert warned.text == ""
 
 
-def test_an_option_that_one_input_needs_is_not_reported_for_another(write, caplog):
+def test_an_option_that_one_input_needs_is_not_reported_for_another(write, warned):
     pwv.retrieve(write("z.csv", DELAYS), met=write("m.csv", MET), timezone="+01:00")
-    assert "not used" not in caplog.text
+    assert "not used" not in warned.text
 
 
 def test_the_reason_names_the_file_and_reaches_the_result(write, cli):
@@ -93,17 +93,17 @@ def test_the_reason_names_the_file_and_reaches_the_result(write, cli):
 @pytest.mark.parametrize(
     ("row", "is_used"), [("A,2015-01-01", True), ("A,1990-01-01", False), ("B,2015-01-01", False)]
 )
-def test_known_changes_outside_the_record_are_reported(row, is_used, write, caplog):
+def test_known_changes_outside_the_record_are_reported(row, is_used, write, warned):
     time = pd.date_range("2010", "2020", freq="2D", tz="UTC")
     table = pd.DataFrame({"station": "A", "time": time, "iwv": 15.0 + time.day % 3})
     pwv.trend(table, changes=write("changes.csv", f"station,time\n{row}\n"))
-    assert ("was not used" in caplog.text) != is_used
+    assert ("was not used" in warned.text) != is_used
 
 
-def test_batches_report_when_they_end(write, caplog):
+def test_batches_report_when_they_end(write, warned):
     batches = pwv.iter_soundings(write("a.txt", samples.igra()), timezone="+01:00", only="99001")
     assert len(list(batches)) == 1
-    assert [record.message.split("=")[0] for record in caplog.records] == ["timezone"]
+    assert [text.split("=")[0] for text in warned.messages] == ["timezone"]
 
 
 def test_every_option_of_every_reading_function_is_accounted_for():

@@ -52,10 +52,10 @@ def test_what_would_lose_or_move_rows_is_refused(text, cause, write):
         pwv.read_delays(write("a.csv", text + "\n"))
 
 
-def test_overlaps_inside_one_table_are_told(write, caplog):
+def test_overlaps_inside_one_table_are_told(write, warned):
     text = "station,time,ztd,sigma\nA,2018-02-01 03:00,2.4,0.002\nA,2018-02-01 03:00,2.5,0.001\n"
     assert pwv.read_delays(write("a.csv", text)).ztd.tolist() == [2.5]
-    assert "1 row with the same station and time" in caplog.text
+    assert "1 row with the same station and time" in warned.text
 
 
 def sounding(warmer=0.0, **more):
@@ -81,7 +81,7 @@ def test_heights_of_levels_show_their_unit():
             pwv.read_soundings(sounding(height=factor * metres))
 
 
-def test_a_height_beside_xyz_may_be_the_ellipsoidal_one(write, caplog):
+def test_a_height_beside_xyz_may_be_the_ellipsoidal_one(write, warned):
     def heights(titles, cells):
         table = pwv.read_stations(write("s.csv", f"station,{titles}\nA,{cells}\n"))
         return table[["height", "height_ellipsoid"]].iloc[0].tolist()
@@ -90,7 +90,7 @@ def test_a_height_beside_xyz_may_be_the_ellipsoidal_one(write, caplog):
     assert heights("X,Y,Z,Height", f"{xyz},100.0") == pytest.approx([np.nan, 100], nan_ok=True)
     assert heights("X,Y,Z,Height (m a.s.l.)", f"{xyz},83.0") == pytest.approx([83, 100])
     assert np.isnan(heights("lat,lon,h", "45,10,100")).all()
-    assert "If one of 'h' is the height" in caplog.text
+    assert "If one of 'h' is the height" in warned.text
 
 
 def test_each_sensor_may_have_a_table_of_its_own():
@@ -103,12 +103,12 @@ def test_each_sensor_may_have_a_table_of_its_own():
         pwv.retrieve(pd.DataFrame(rows | {"ztd": 2.4}), tm=table.tm)
 
 
-def test_impossible_water_makes_no_trend(caplog):
+def test_impossible_water_makes_no_trend(warned):
     time = pd.date_range("2010", "2015", freq="D")
     table = pd.DataFrame({"station": "A", "time": time, "iwv": 20.0})
     table.loc[1700:1720, "iwv"] = 626.0
     assert pwv.trend(table).table.trend[0] == pytest.approx(0, abs=1e-6)
-    assert "is left out in 21 rows" in caplog.text
+    assert "is left out in 21 rows" in warned.text
 
 
 def test_a_fit_needs_no_vapour_pressure(simulated):

@@ -29,11 +29,11 @@ def test_a_title_applies_only_where_it_is(write, cli):
     )
 
 
-def test_a_misspelt_title_is_told(write, caplog):
+def test_a_misspelt_title_is_told(write, warned):
     pwv.read_met(
         write("a.csv", "time,p,Luftdruck\n2021-06-01,1,990\n"), titles={"pressure": "Luftdruk"}
     )
-    assert "did you mean 'Luftdruck'?" in caplog.text
+    assert "did you mean 'Luftdruck'?" in warned.text
 
 
 def test_a_stated_unit_beats_the_hint(write):
@@ -203,6 +203,6 @@ def test_a_refusal_is_one_sentence(write):
     assert [problem.line for problem in raised.value.problems] == [2]
 
 
-def test_a_row_above_the_titles_is_told(write, caplog):
+def test_a_row_above_the_titles_is_told(write, warned):
     assert len(pwv.read_delays(write("a.csv", "A,2021-05-01 00:00,2.1\n" + DELAY))) == 1
-    assert "line 1: this row of data is above the column names" in caplog.text
+    assert "line 1: this row of data is above the column names" in warned.text

@@ -17,7 +17,7 @@ def values(table):
     return table[["station", "time", "pressure", "temperature", "height"]][:2].to_numpy().tolist()
 
 
-def test_a_declaration_is_given_or_lies_in_the_folder(write, cli, caplog):
+def test_a_declaration_is_given_or_lies_in_the_folder(write, cli, warned):
     table, declaration = write("data/2021/a.dat", OWN_TABLE), write("logger.toml", OWN_FORMAT)
     assert values(pwv.read_met(table, formats=declaration)) == EXPECTED
     assert "Logger (met); 3 rows" in cli("inspect", table, "--format", declaration).out
@@ -26,7 +26,7 @@ def test_a_declaration_is_given_or_lies_in_the_folder(write, cli, caplog):
     assert values(pwv.read_met(table.parents[1])) == EXPECTED
     write("data/2021/logger.toml", OWN_FORMAT)
     assert values(pwv.read_met(table)) == values(pwv.read_met(f"{table.parent}/*")) == EXPECTED
-    assert "not used" not in caplog.text
+    assert "not used" not in warned.text
 
 
 def test_a_declaration_has_priority_over_the_column_names(write):
@@ -86,10 +86,10 @@ def test_a_mistake_is_named(old, new, words, write):
         ("decimal_year,ztd\n2021.41506849,2.4\n2021.5,2.5\n", {}),
     ],
 )
-def test_columns_by_number_and_times_as_numbers(text, titles, write, caplog):
+def test_columns_by_number_and_times_as_numbers(text, titles, write, warned):
     table = pwv.read_delays(write("a.txt", text), titles=titles)
     assert table.time.dt.strftime("%F %R").tolist() == ["2021-06-01 12:00", "2021-07-02 12:00"]
-    assert (table.ztd.tolist(), caplog.text) == ([2.4, 2.5], "")
+    assert (table.ztd.tolist(), warned.text) == ([2.4, 2.5], "")
 
 
 def test_numbers_leave_a_table_with_names_alone(write):

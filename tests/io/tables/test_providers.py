@@ -83,14 +83,14 @@ def test_local_time_is_asked_for(name, write):
         pwv.read_met(write("a.csv", FILES[name][2]), titles=HINTS[name].get("titles"))
 
 
-def test_a_loggers_barometer_is_in_doubt(write, caplog):
+def test_a_loggers_barometer_is_in_doubt(write, warned):
     path = write("a.dat", FILES["Campbell TOA5"][2])
     with pytest.raises(pwv.ReadError, match="'BP_mbar' may be pressure or sea_level_pressure"):
         pwv.read_met(path, timezone="UTC")
     on_a_mountain = write("b.dat", path.read_text().replace("990", "790"))
     assert pwv.read_met(on_a_mountain, timezone="UTC").pressure[0] == 790
     table = pwv.read_met(path, timezone="UTC", titles={"sea_level_pressure": "BP_mbar"})
-    assert (table.sea_level_pressure[0], caplog.text) == (990, "")
+    assert (table.sea_level_pressure[0], warned.text) == (990, "")
     assert table.pressure.isna().all()
 
 
@@ -251,7 +251,7 @@ def test_the_older_standard_name_of_water_vapour():
     assert pwv.read_table(dataset).iwv.tolist() == [23]
 
 
-def test_radiometrics_leaves_out_rain(write, caplog):
+def test_radiometrics_leaves_out_rain(write, warned):
     records = "".join(
         f" 4,06/01/21 00:0{minute}:00,201, 288.15, 70.0, 990.0, 260.0,{rain},1\n"
         f" 5,06/01/21 00:0{minute}:30,301,  {water},  0.164\n"
@@ -259,7 +259,7 @@ def test_radiometrics_leaves_out_rain(write, caplog):
     )
     table = pwv.read_table(write("a.csv", FILES["Radiometrics"][2] + records))
     assert table.iwv.tolist() == pytest.approx([23, 24])
-    assert "2 rows because of rain" in caplog.text
+    assert "2 rows because of rain" in warned.text
 
 
 def test_a_relative_pressure_is_at_sea_level(write):

@@ -53,11 +53,11 @@ def test_soundings_keep_their_own_launch_and_scale(has_heading, write, tmp_path)
     assert table.temperature.tolist() == pytest.approx([288.15] * 20)
 
 
-def test_the_later_file_wins_and_is_named(write, tmp_path, caplog):
+def test_the_later_file_wins_and_is_named(write, tmp_path, warned):
     for name, ztd in (("A.1.csv", 2.3), ("A.2.csv", 2.4)):
         write(name, day(0, ztd=ztd).to_csv(index=False))
     assert pwv.read_delays(tmp_path).ztd.tolist() == [2.4] * 4
-    assert "A.2.csv" in caplog.text
+    assert "A.2.csv" in warned.text
 
 
 def test_daily_files_show_each_other_the_order_of_their_dates(write, tmp_path):

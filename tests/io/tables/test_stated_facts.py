@@ -203,11 +203,11 @@ def test_gnss_delays_in_bufr(compressed, write):
         pwv.read_soundings(path)
 
 
-def test_rpg_leaves_out_rain_and_slant_views(write, caplog):
+def test_rpg_leaves_out_rain_and_slant_views(write, warned):
     table = pwv.read_table(write("a.IWV", rpg_iwv() * 2))
     assert table.iwv.fillna(0).tolist() == [23, 0, 0, 24] * 2
     assert f"{table.time[3]:%F %R}" == "2021-06-01 00:03"
-    assert "in rain" in caplog.text
+    assert "in rain" in warned.text
     with pytest.raises(pwv.ReadError, match="local: give timezone="):
         pwv.read_table(write("a.IWV", rpg_iwv(is_utc=0)))
     with pytest.raises(pwv.ReadError, match="has 3 of its 4 samples"):

@@ -37,11 +37,11 @@ def test_headings(heading, write):
     )
 
 
-def test_a_launch_time_in_an_unknown_spelling_is_told(write, caplog):
+def test_a_launch_time_in_an_unknown_spelling_is_told(write, warned):
     assert (
         "time_unknown" in sounding(write, "Launch time: 21/11/18 11:47\n" + TITLES + BODY)["flags"]
     )
-    assert "'21/11/18 11:47', is in no known format" in caplog.text
+    assert "'21/11/18 11:47', is in no known format" in warned.text
 
 
 def test_heights_above_the_ground(write):
@@ -90,14 +90,14 @@ def test_ragged_arrays_of_cf():
     assert pwv.read_soundings(soundings).integrate().levels.tolist() == [8, 6]
 
 
-def test_a_marker_in_words_and_a_log_that_contradicts_itself(write, caplog):
+def test_a_marker_in_words_and_a_log_that_contradicts_itself(write, warned):
     text = FILES["RINEX header"][2].replace("ABCD    ", "Wettzell")
     assert pwv.read_stations(write("wtzr0010.20o", text)).station[0] == "WTZR"
     text = FILES["site log"][2].replace("+015", "-015").replace("(m)  : 0.0000", "(m)  : ,5")
     assert pwv.read_stations(write("a.log", text)).height_ellipsoid[0] == pytest.approx(
         245.5, abs=0.01
     )
-    assert "from its XYZ, which is used" in caplog.text
+    assert "from its XYZ, which is used" in warned.text
 
 
 @pytest.mark.parametrize(
@@ -142,14 +142,14 @@ def test_a_pressure_that_its_bracket_puts_at_sea_level(write):
     assert (table.sea_level_pressure[0], table.pressure.isna().all()) == (1013, True)
 
 
-def test_a_providers_usual_unit_can_yield(write, caplog):
+def test_a_providers_usual_unit_can_yield(write, warned):
     def kelvin(value, **hints):
         path = write("a.csv", f"time,temp,rhum,pres\n2021-06-01,{value},70,1013\n")
         return pwv.read_met(path, **hints).temperature[0]
 
     assert kelvin(278.1) == 278.1
     assert kelvin(41, units={"temperature": "degF"}) == pytest.approx(314.15)
-    assert "as is usual for Meteostat" in caplog.text
+    assert "as is usual for Meteostat" in warned.text
     hints = {"units": {"temperature": "degF"}, "titles": {"temperature": "temp"}}
     assert kelvin(41, **hints) == pytest.approx(278.15)
 

@@ -15,8 +15,8 @@ from pwv.analysis.comparison.attribution import SECOND, Attribution, KnownChange
 from pwv.analysis.comparison.pair_history import History
 from pwv.analysis.statistics.trends import MIN_MONTHS, fit_shifts, month_starts, shares_after
 from pwv.data.times import DAY, seconds
-from pwv.io.context.log import logger
 from pwv.option_names import option
+from pwv.warning import warn
 from pwv.wording import counted, first_few
 
 _FEWEST_MONTHS = 3  # with data between two shifts, or between a shift and an end of the record
@@ -43,11 +43,9 @@ def _separable(station: str, changes: list[DatedChange], monthly: Monthly) -> li
         else:
             dropped.append(_date(change.day))
     if dropped:
-        logger.warning(
-            "%s: no shift is fitted at %s, because fewer than %d months with data lie on one side",
-            station,
-            first_few(dropped, 4),
-            _FEWEST_MONTHS,
+        warn(
+            f"{station}: no shift is fitted at {first_few(dropped, 4)}, because fewer than "
+            f"{_FEWEST_MONTHS} months with data lie on one side"
         )
     return kept
 

@@ -9,8 +9,10 @@ from pwv.analysis.comparison.results import FIGURE_FORMATS
 from pwv.data.frames import to_frame
 from pwv.data.table import Table
 from pwv.errors import Problem, check_choice
+from pwv.io.context.storage import StorageOptions, using_storage
 from pwv.io.output.atomic import PathLike
 from pwv.io.output.table_files import write_tables
+from pwv.io.output.uploads import output_folder
 
 TABLES = ("trends", "monthly", "steps", "seasonal", "diurnal")
 # Draws a result's figures into a folder, in a format.
@@ -47,7 +49,13 @@ class Trend:
     def __repr__(self) -> str:
         return f"<Trend: {len(self.table)} series, {len(self.steps)} change points>"
 
-    def write(self, folder: PathLike, *, figures: str | None = defaults.TREND_FIGURES) -> None:
+    def write(
+        self,
+        folder: PathLike,
+        *,
+        figures: str | None = defaults.TREND_FIGURES,
+        storage_options: StorageOptions | None = None,
+    ) -> None:
         """Write the tables as CSV, and trends.html with the trend and the cycles of each series.
 
         With `figures` as "png", "svg" or "pdf", each figure is also saved as a file. "auto" saves
@@ -55,10 +63,11 @@ class Trend:
         """
         if figures is not None:
             check_choice("figures", figures, ("auto", *FIGURE_FORMATS))
-        for name, table in self._tables.items():
-            write_tables(os.path.join(folder, f"{name}.csv"), [table], self._about)
-        if figures is not None:
-            self._draw(self, folder, figures)
+        with using_storage(storage_options), output_folder(folder) as local:
+            for name, table in self._tables.items():
+                write_tables(os.path.join(local, f"{name}.csv"), [table], self._about)
+            if figures is not None:
+                self._draw(self, local, figures)
 
 
 def tables_of(result: Trend) -> dict[str, Table]:

@@ -28,10 +28,10 @@ from pwv.data.stations import merge_ids, unmatched_ids
 from pwv.data.table import Array, Table, concat, groups, length, median_of, take
 from pwv.data.times import DAY
 from pwv.errors import DataError
-from pwv.io.context.log import logger
 from pwv.io.context.option_use import note_unused
 from pwv.option_names import option, option_name
 from pwv.parallel.tasks import Starmap
+from pwv.warning import warn
 from pwv.wording import counted, first_few
 
 # A series that is not compared with anything counts as the second instrument of a pair.
@@ -84,17 +84,14 @@ def _station_of(name: str, means: Table) -> _Station:
 
 def _warn_if_incomplete(station: str, monthly: Monthly) -> None:
     if (count := len(monthly.month)) < MIN_MONTHS:
-        logger.warning(
-            "%s: no trend is fitted, because it has enough data in only %s and a trend needs %d",
-            station,
-            counted(count, "month"),
-            MIN_MONTHS,
+        warn(
+            f"{station}: no trend is fitted, because it has enough data in only "
+            f"{counted(count, 'month')} and a trend needs {MIN_MONTHS}"
         )
     if monthly.new_hours.size:
-        logger.warning(
-            "%s: the observing hours change with no overlap, so the daily cycle cannot be "
-            "removed and may appear in the plain trend",
-            station,
+        warn(
+            f"{station}: the observing hours change with no overlap, so the daily cycle cannot be "
+            "removed and may appear in the plain trend"
         )
 
 
@@ -158,12 +155,10 @@ def _diurnal_cycle(station: _Station, name: str, min_days: int) -> Table:
 def _warn_of_coarse_pressure(station: _Station) -> None:
     tide = station.selection["tide"]
     if (share := 1 - np.average(tide.mean, weights=tide.count)) > _NOTABLE_SHARE:
-        logger.warning(
-            "%s: %.0f %% of the epochs are left out of the diurnal cycle, because their pressure "
-            "is not given at least every 3 hours. It then lacks the 12-hour tide, which would "
-            "appear in the IWV",
-            station.name,
-            100 * share,
+        warn(
+            f"{station.name}: {100 * share:.0f} % of the epochs are left out of the diurnal cycle, "
+            "because their pressure is not given at least every 3 hours. It then lacks the "
+            "12-hour tide, which would appear in the IWV"
         )
 
 
@@ -201,12 +196,10 @@ def _note_unused_changes(station: _Station, history: History, logged: list[Known
     """In a difference, a known change counts only if the difference shifts there."""
     used = {text for attribution in history.attributions for text in attribution.evidence}
     if unused := [change for change in logged if change.text not in used]:
-        logger.warning(
-            "%s: nothing is adjusted at %s (%s), because the data show no significant shift there, "
-            "or are too few on one side",
-            station.name,
-            counted(len(unused), "known change"),
-            option("changes"),
+        warn(
+            f"{station.name}: nothing is adjusted at {counted(len(unused), 'known change')} "
+            f"({option('changes')}), because the data show no significant shift there, or are too "
+            "few on one side"
         )
 
 
@@ -221,12 +214,9 @@ def _station_tables(
         next(iter(means.values())),
     )
     if not len(first.month):
-        logger.warning(
-            "%s: no trend is fitted, because no month has data at the same time of day on %d days "
-            "(%s)",
-            station.name,
-            min_days,
-            option("min_days"),
+        warn(
+            f"{station.name}: no trend is fitted, because no month has data at the same time of "
+            f"day on {min_days} days ({option('min_days')})"
         )
         return [("steps", _change_point_table(station, history))]
     _warn_if_incomplete(station.name, first)
@@ -242,7 +232,7 @@ def _station_tables(
     if len(first.month) >= MIN_MONTHS:
         verdict = homogeneity(history, was_searched, bool(station.indicators), station.is_lone)
         for warning in selection_warnings(first, station.selection):
-            logger.warning("%s: %s", station.name, warning)
+            warn(f"{station.name}: {warning}")
     tables = [("steps", _change_point_table(station, history))]
     for name, monthly in means.items():
         is_tested = was_searched or bool(station.indicators)
@@ -263,10 +253,10 @@ def _note_unknown_stations(stations: list[_Station], changes: Table) -> None:
     listed = sorted(set(changes.get("station", ())) - {""})
     unknown = unmatched_ids(listed, known)
     if unknown and len(unknown) < len(listed):  # Otherwise the whole option is reported as unused.
-        logger.warning(
-            "the known changes (%s) of %s are not used, because no series has that id",
-            option("changes"),
-            first_few([repr(name) for name in unknown], 8),
+        warn(
+            f"the known changes ({option('changes')}) of "
+            f"{first_few([repr(name) for name in unknown], 8)} are not used, because no series has "
+            "that id"
         )
 
 

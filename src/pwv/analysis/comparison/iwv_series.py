@@ -12,10 +12,10 @@ from pwv.data.stations import Sites, merge_ids
 from pwv.data.table import Array, Table, groups, length, numbers, take
 from pwv.data.times import estimate_launch, seconds
 from pwv.errors import DataError
-from pwv.io.context.log import logger
 from pwv.physics.constants import Floats
 from pwv.quality.delays.retrievals import valid_iwv
 from pwv.quality.positions import geoid_misfit, height_gap
+from pwv.warning import warn
 from pwv.wording import counted
 
 NEEDED_COLUMNS = ("launch_time", "iwv", "tm", "ztd_sigma", "daylight_mean", *SITE_COLUMNS)
@@ -62,13 +62,10 @@ def _one_value_per_time(station: str, rows: Table) -> tuple[Array, Floats]:
     off = np.abs(rows["iwv"] - iwv[place])
     is_conflict = np.bincount(place, off > _CONFLICT, len(time)) > 0
     if (off > 0.01).any():
-        logger.warning(
-            "%s: %d rows share their time with a different value of IWV. The mean is used, except "
-            "at %s where a value is over %g kg/m² from it",
-            station,
-            (off > 0.01).sum(),
-            counted(int(is_conflict.sum()), "time"),
-            _CONFLICT,
+        warn(
+            f"{station}: {(off > 0.01).sum()} rows share their time with a different value of IWV. "
+            f"The mean is used, except at {counted(int(is_conflict.sum()), 'time')} where a value "
+            f"is over {_CONFLICT:g} kg/m² from it"
         )
     return time[~is_conflict], iwv[~is_conflict]
 

@@ -21,6 +21,7 @@ from pwv.data.times import DAY, month_number, seconds
 from pwv.errors import OptionError
 from pwv.option_names import option_name
 from pwv.physics.constants import DEFAULT_CONSTANTS, Floats
+from pwv.physics.heights import water_vapour_ratio
 
 _SAME_HEIGHT = 1.0  # m
 _SONDE_REACH = 300.0  # km within which soundings represent a site's humidity profile
@@ -167,7 +168,7 @@ def _height_reduction(
             return np.asarray(slope * iwv + intercept)
 
         return HeightReduction(f"a monthly line from the soundings of {sonde[0]}", by_line)
-    factor = np.exp((low - high) / scale)
+    factor = water_vapour_ratio(high - low, scale)
     return HeightReduction(f"a scale height of {scale:g} m", lambda iwv, _: factor * iwv, True)
 
 

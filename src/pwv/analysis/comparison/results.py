@@ -12,11 +12,14 @@ from pwv.data.frames import to_frame
 from pwv.data.table import Table, split, take
 from pwv.errors import Problem, check_choice
 from pwv.io.context.log import note_leftover
+from pwv.io.context.storage import StorageOptions, using_storage
 from pwv.io.output.atomic import PathLike, plain, write_json
 from pwv.io.output.provenance import TABLE_VERSION
 from pwv.io.output.table_files import write_tables
+from pwv.io.output.uploads import output_folder
 from pwv.models.fitted import Models
 from pwv.models.fitting import CrossValidatedFit
+from pwv.warning import once_for_each_cause
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,7 +27,16 @@ if TYPE_CHECKING:
 SUMMARY_VERSION = 1
 FIGURE_FORMATS = ("png", "svg", "pdf")
 _NETWORK_COLUMNS = ("time", "iwv_difference", "outlier", "latitude", "longitude")
-_PROVENANCE = ("pwv_version", "command", "options", "constants", "input_count", "inputs")
+_PROVENANCE = (
+    "pwv_version",
+    "command",
+    "options",
+    "constants",
+    "input_count",
+    "inputs",
+    "unreadable_count",
+    "unreadable",
+)
 
 # Draws a result into a folder. The last arguments say whether to write the report, in which
 # format to save the figures, and how many cores to use.
@@ -71,12 +83,13 @@ class Comparison:
         *,
         report: bool = True,
         figures: Literal["png", "svg", "pdf"] | None = None,
+        storage_options: StorageOptions | None = None,
     ) -> None:
         """Write pairs.csv, summary.json, models.json and report.html.
 
         With `figures`, each figure is also saved in that format under figures/.
         """
-        _write(self, folder, report, figures)
+        _write(self, folder, report, figures, storage_options)
 
 
 class Intercomparison:
@@ -115,28 +128,36 @@ class Intercomparison:
         *,
         report: bool = True,
         figures: Literal["png", "svg", "pdf"] | None = None,
+        storage_options: StorageOptions | None = None,
     ) -> None:
         """Write pairs.csv, summary.json and report.html, and with `figures` each figure too."""
-        _write(self, folder, report, figures)
+        _write(self, folder, report, figures, storage_options)
 
 
 Result = Comparison | Intercomparison
 
 
-def _write(result: Result, folder: PathLike, report: bool, figures: str | None) -> None:
+def _write(
+    result: Result,
+    output: PathLike,
+    report: bool,
+    figures: str | None,
+    storage: StorageOptions | None,
+) -> None:
     if figures is not None:
         check_choice("figures", figures, FIGURE_FORMATS)
     about = {"format": "pwv-table", "format_version": TABLE_VERSION}
     about |= {key: result.summary[key] for key in _PROVENANCE if key in result.summary}
-    write_tables(os.path.join(folder, "pairs.csv"), [result._pairs], about, result._threads)
-    write_json(os.path.join(folder, "summary.json"), result.summary, levels=3)
-    if isinstance(result, Comparison):
-        result.models.write(os.path.join(folder, "models.json"))
-    for name, written in (("report.html", report), ("figures", figures)):
-        if not written:
-            note_leftover(folder, name)
-    if report or figures:
-        result._draw(result, folder, report, figures, result._threads)
+    with once_for_each_cause(), using_storage(storage), output_folder(output) as folder:
+        write_tables(os.path.join(folder, "pairs.csv"), [result._pairs], about, result._threads)
+        write_json(os.path.join(folder, "summary.json"), result.summary, levels=3)
+        if isinstance(result, Comparison):
+            result.models.write(os.path.join(folder, "models.json"))
+        for name, written in (("report.html", report), ("figures", figures)):
+            if not written:
+                note_leftover(folder, name)
+        if report or figures:
+            result._draw(result, folder, report, figures, result._threads)
 
 
 def summary_of(result: Comparison) -> Summary:

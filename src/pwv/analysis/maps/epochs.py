@@ -11,10 +11,10 @@ from pwv.data.stations import Sites
 from pwv.data.table import Array, Table, factorize, groups, length, median_of, numbers, take, text
 from pwv.data.times import HOUR, seconds
 from pwv.errors import DataError
-from pwv.io.context.log import logger
 from pwv.option_names import option
 from pwv.physics.constants import Floats
 from pwv.quality.delays.retrievals import valid_iwv
+from pwv.warning import warn
 from pwv.wording import first_few
 
 _WINDOW = HOUR // 2 + 30  # s; the 30 s allow for the offset of GPS time from UTC
@@ -75,11 +75,10 @@ def _placed(rows: Table) -> Table:
     rows = _with_one_kind_of_height(rows)
     placed = ~np.isnan(sum(numbers(rows, name) for name in _SITE))
     if not placed.all():
-        logger.warning(
-            "%s: left out of the map, because the position or the height is unknown, or the "
-            "height is of another kind than those of the other stations. Give both with %s",
-            first_few(list(factorize(rows["station"][~placed])[1]), 20),
-            option("stations"),
+        warn(
+            f"{first_few(list(factorize(rows['station'][~placed])[1]), 20)}: left out of the map, "
+            "because the position or the height is unknown, or the height is of another kind than "
+            f"those of the other stations. Give both with {option('stations')}"
         )
     if not placed.any():
         raise DataError(

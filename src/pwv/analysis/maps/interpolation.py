@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pwv import defaults
 from pwv.analysis.maps.epochs import NetworkMeans
 from pwv.analysis.maps.kriging import MIN_STATIONS
 from pwv.analysis.maps.local_kriging import Kriging, Points
@@ -13,8 +14,8 @@ from pwv.data.times import HOUR, seconds
 from pwv.errors import DataError, OptionError
 from pwv.option_names import option, option_name
 from pwv.physics.constants import Floats
+from pwv.physics.heights import water_vapour_ratio
 
-_USUAL_SCALE_HEIGHT = 2000.0  # m
 _CELLS_ACROSS = 100
 _MAX_VALUES = 60_000_000  # of one field
 
@@ -63,7 +64,7 @@ def scale_height(sites: Table, iwv: Floats) -> float:
     ratio = np.nansum(iwv, axis=0) / np.maximum((network * known).sum(axis=0), 1e-9)
     valid = ratio > 0
     if valid.sum() < 10 or np.ptp(sites["height"][valid]) < 300:
-        return _USUAL_SCALE_HEIGHT
+        return defaults.SCALE_HEIGHT
     design = np.column_stack(
         [sites["height"], sites["latitude"], sites["longitude"], np.ones(len(ratio))]
     )
@@ -136,7 +137,7 @@ def interpolate_network(
     sites = sites | {"longitude": _unwrapped(sites["longitude"], region)}
     fitted_scale_height = scale_height(sites, iwv[enough])
     height = float(np.round(np.median(sites["height"]), -1)) if height is None else height
-    factor = np.exp((sites["height"] - height) / fitted_scale_height)
+    factor = water_vapour_ratio(height - sites["height"], fitted_scale_height)
     reduced = iwv * factor
 
     latitude, longitude = _axes(sites, reach, resolution, region)

@@ -25,6 +25,7 @@ from pwv.quality.thresholds import TM_FALLBACK_SIGMAS, ZTD_SIGMA_FLOOR
 
 # Bevis et al. (1994): the uncertainties of k1, k2' and k3.
 _CONSTANT_SIGMAS = 0.05, 2.2, 1200.0
+_GRADIENTS = ("gradient_north", "gradient_east")
 SIGMA_PARTS = ("iwv_sigma_ztd", "iwv_sigma_pressure", "iwv_sigma_tm", "iwv_sigma_constants")
 
 
@@ -187,6 +188,7 @@ def to_iwv(epochs: Table, choices: Choices, constants: str, limits: Limits) -> T
         "tm_model": tm.models(),
         "iwv_reported": numbers(epochs, "iwv"),
         **{name: epochs[name] for name in SITE_COLUMNS},
+        **{name: epochs.get(name, uniform(np.nan, len(iwv))) for name in _GRADIENTS},
     }
 
 

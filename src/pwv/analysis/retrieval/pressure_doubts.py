@@ -134,7 +134,7 @@ def _standard_iwv(epochs: Table, constants: str) -> Array:
     factor = zhd_per_hectopascal(epochs["latitude"], any_height(epochs), constants)
     zhd = np.where(epochs["zhd_trusted"], epochs["zhd"], factor * epochs["pressure"])
     tm = np.where(np.isnan(epochs["tm"]), bevis_tm(weather_of(epochs, constants)), epochs["tm"])
-    return np.asarray((epochs["ztd"] - zhd) / constants_named(constants).delay_per_iwv(tm))
+    return constants_named(constants).iwv_of(epochs["ztd"] - zhd, tm)
 
 
 def _sample_rows(time: Array, stations: Ragged) -> Array:

@@ -28,6 +28,7 @@ from pwv.data.times import HOUR, seconds
 from pwv.flags import Flag
 from pwv.physics.constants import LAPSE_RATE, Floats
 from pwv.physics.heights import pressure_ratio, standard_temperature
+from pwv.physics.water_vapour import BEVIS_SLOPE
 from pwv.quality import thresholds
 from pwv.quality.delays.checks import DelayInHectopascals
 from pwv.quality.limits import Limits
@@ -165,7 +166,7 @@ def _reduce_to_antenna(at: Table, antenna: Table, rise: Floats) -> None:
     for name in {"pressure", "vapour_pressure", "zhd"} & set(at):
         at[name] = at[name] * ratio
     at["temperature"] = at["temperature"] - LAPSE_RATE * rise
-    at["tm"] = at["tm"] - 0.72 * LAPSE_RATE * rise  # Bevis's slope
+    at["tm"] = at["tm"] - BEVIS_SLOPE * LAPSE_RATE * rise
 
 
 def _checked_sensor(

@@ -14,10 +14,10 @@ from pwv.data.mesh import Mesh
 from pwv.data.table import Array, Table
 from pwv.errors import DataError, OptionError, check_choice
 from pwv.flags import Flag
-from pwv.io.context.log import logger
 from pwv.io.formats.grids.rasters import DATUMS, ELLIPSOID, SEA_LEVEL, Raster, Window
 from pwv.option_names import fetch_command, option, option_name
 from pwv.physics.column import RESULTS
+from pwv.warning import warn
 from pwv.wording import counted
 
 _NAMES = (*RESULTS, "pressure")
@@ -86,9 +86,7 @@ def _datum(terrain: Raster, given: str | None) -> str:
     if given is not None:
         check_choice(name, given, DATUMS)
         if terrain.datum not in (None, given):
-            logger.warning(
-                "%s states the datum %s, but %s is used", terrain.name, terrain.datum, name
-            )
+            warn(f"{terrain.name} states the datum {terrain.datum}, but {name} is used")
         return given
     ellipsoid = option("terrain_datum", ELLIPSOID)
     if terrain.datum is None:
@@ -193,16 +191,14 @@ class Terrain:
         """Call this after the last window. It says which pixels got no values."""
         name = self.raster.name
         if self._impossible:
-            logger.warning(
-                "%s has %s with a height outside %d to %d m. These get no values",
-                name,
-                counted(self._impossible, "pixel"),
-                *_HEIGHT_RANGE,
+            warn(
+                f"{name} has {counted(self._impossible, 'pixel')} with a height outside "
+                f"{_HEIGHT_RANGE[0]:.0f} to {_HEIGHT_RANGE[1]:.0f} m. These get no values"
             )
         if not any(self._inside.values()):
             raise DataError(f"no pixel of {name} with a height lies inside the grid")
         if outside := max(self._outside.values()):
-            logger.warning("%s has %s outside the grid", name, counted(outside, "pixel"))
+            warn(f"{name} has {counted(outside, 'pixel')} outside the grid")
         if isinstance(self._incidence, Raster):
             self._finish_angles(self._incidence)
 
@@ -214,9 +210,7 @@ class Terrain:
                 "radians or as a cosine"
             )
         if self._without_angle:
-            logger.warning(
-                "%s has %s without an angle between 0 and %d degrees. These get no slant delay",
-                angles.name,
-                counted(self._without_angle, "pixel"),
-                _MOST_INCIDENCE,
+            warn(
+                f"{angles.name} has {counted(self._without_angle, 'pixel')} without an angle "
+                f"between 0 and {_MOST_INCIDENCE} degrees. These get no slant delay"
             )

@@ -8,7 +8,7 @@ import numpy as np
 from pwv.analysis.weather_models.model import WeatherModel
 from pwv.data.table import Array, Table, numbers, split, take
 from pwv.errors import DataError
-from pwv.io.context.log import logger
+from pwv.warning import warn
 from pwv.wording import first_few
 
 _SAME_PRESSURE, _SAME_WATER = 0.1, 0.1  # hPa and kg/m²; the packing of files explains less
@@ -76,9 +76,9 @@ def _rivals(models: Sequence[WeatherModel]) -> Iterator[tuple[int, int]]:
 def _warn(models: Sequence[WeatherModel], rivals: Sequence[tuple[int, int]]) -> None:
     choices = [f"{models[a].grid.name} in place of {models[b].grid.name}" for a, b in rivals]
     if choices:
-        logger.warning(
-            "several files of weather models have the same times. Where they disagree, pwv uses %s",
-            first_few(choices, 3),
+        warn(
+            "several files of weather models have the same times. Where they disagree, pwv uses "
+            f"{first_few(choices, 3)}"
         )
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from pwv.analysis.weather_models.model import Values, WeatherModel
 from pwv.data.table import Array, Table
 from pwv.flags import Flag
-from pwv.io.context.log import logger
 from pwv.io.context.option_use import warn_unused
 from pwv.option_names import option
+from pwv.warning import warn
 from pwv.wording import first_few
 
 _OVER_ICE = "gfs"  # The rules for ice differ far less from each other than from water.
@@ -49,13 +49,11 @@ def with_saturation(models: Sequence[WeatherModel], given: str | None) -> list[W
         return [_with_rule(model, given) for model in models]
     models = [_with_rule(m, _OVER_ICE) if _is_unknown(m) and _is_over_ice(m) else m for m in models]
     if names := [model.grid.name for model in models if _is_unknown(model)]:
-        logger.warning(
-            "the relative humidity in %s is taken over liquid water, because the model is not one "
-            "that pwv knows. Its IWV is rejected where it is over %d %% higher than with "
-            "saturation over ice. `pwv reanalysis` takes the model's rule with %s",
-            first_few(names, 3),
-            round(100 * _DOUBT),
-            option("saturation"),
+        warn(
+            f"the relative humidity in {first_few(names, 3)} is taken over liquid water, because "
+            "the model is not one that pwv knows. Its IWV is rejected where it is over "
+            f"{round(100 * _DOUBT)} % higher than with saturation over ice. `pwv reanalysis` takes "
+            f"the model's rule with {option('saturation')}"
         )
     return list(models)
 

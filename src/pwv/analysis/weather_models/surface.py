@@ -5,6 +5,7 @@ The values of each of the four surrounding nodes are reduced to the point's heig
 
 import numpy as np
 
+from pwv import defaults
 from pwv.analysis.retrieval.weather_records import MAX_RISE, VMF_GRID_SIGMA
 from pwv.analysis.weather_models.columns import Points
 from pwv.analysis.weather_models.model import Values
@@ -13,10 +14,14 @@ from pwv.data.mesh import Stencil
 from pwv.data.table import Array, Table
 from pwv.flags import Flag
 from pwv.physics.constants import LAPSE_RATE
-from pwv.physics.heights import pressure_ratio, standard_temperature, to_geometric
+from pwv.physics.heights import (
+    pressure_ratio,
+    standard_temperature,
+    to_geometric,
+    water_vapour_ratio,
+)
 from pwv.physics.humidity import saturation_pressure
 
-_VAPOUR_SCALE_HEIGHT = 2000.0  # m
 _VMF_RISE = 2500.0  # m; its cells are so large that their mean height can be far from a station's
 _VMF_PER_METRE = 0.003  # hPa; its reduction takes a standard atmosphere for the real temperature
 
@@ -56,7 +61,7 @@ def from_surface(values: Values, points: Points) -> Table:
     }
     if "iwv" in values.arrays:
         reduced["iwv"] = _around(values, "iwv", stencil) * np.exp(
-            -known_rise / _VAPOUR_SCALE_HEIGHT
+            -known_rise / defaults.SCALE_HEIGHT
         )
     return _finished(stencil, reduced, known_rise, MAX_RISE)
 
@@ -75,7 +80,7 @@ def from_vmf(values: Values, points: Points) -> Table:
     rise = height[:, None] - ground
     pressure = zhd / delay_per_hectopascal(ground) * (1 - 2.26e-5 * rise) ** 5.225
     zhd = pressure * delay_per_hectopascal(height[:, None])
-    zwd = zwd * np.exp(-rise / _VAPOUR_SCALE_HEIGHT)
+    zwd = zwd * water_vapour_ratio(rise, defaults.SCALE_HEIGHT)
     reduced = {"zhd": zhd, "zwd": zwd, "ztd": zhd + zwd, "pressure": pressure}
     table = _finished(stencil, reduced, rise, _VMF_RISE)
     reduction_sigma = _VMF_PER_METRE * stencil.weighted(np.abs(rise))

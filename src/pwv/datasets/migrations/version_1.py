@@ -26,9 +26,9 @@ from pwv.datasets.stages import StageWriter, Written, all_contents, is_fault_of_
 from pwv.datasets.stored_files import STAGES, StoredFiles, by_series
 from pwv.engine.store.blocks import GRID_COLUMNS, load_rows
 from pwv.io.context.inputs import is_url
-from pwv.io.context.log import logger
 from pwv.io.output.atomic import plain
 from pwv.io.web.urls import lasting_name
+from pwv.warning import warn
 
 
 def _converted(scratch: str, path: str, blocks: list[Any], files: Array) -> list[Written]:
@@ -150,10 +150,9 @@ def migrate(stored: StoredFiles, old: dict[str, Any]) -> None:
     if old["options"].get("stations"):
         stored.catalogue.kept[NEEDS_STATIONS] = True
     if old["command"] == "integrate":
-        logger.warning(
-            "%s has format version 1. A sounding keeps its old quality flags until its input file "
-            "is read again",
-            stored.folder,
+        warn(
+            f"{stored.folder} has format version 1. A sounding keeps its old quality flags until "
+            "its input file is read again"
         )
     _take_stages(stored)
     _take_partitions(stored)

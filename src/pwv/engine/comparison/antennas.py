@@ -34,7 +34,7 @@ class Antennas:
 
     def __init__(self, network: Network, store: Store, runner: Runner) -> None:
         only = network.options.only
-        network.stage(store, runner)
+        network.stage(store, runner, with_gradients=False)
         self._work, self.notes = network.plan(store, LAUNCH_REACH)
         found = {item.station for item in self._work}
         self.only_names_sondes = not all(any(same_station(a, b) for b in found) for a in only)

@@ -31,7 +31,7 @@ def _as_surface_met(batch: Batch) -> Batch:
 
 
 def _without_gradients(batch: Batch) -> Batch:
-    """No result uses them, so a temporary store need not hold them."""
+    """For a job whose results lack them, so that its store need not hold them."""
     return batch._replace(
         data={n: c for n, c in batch.data.items() if not n.startswith("gradient")}
     )
@@ -74,9 +74,10 @@ class Network:
             return self
         return replace(self, options=self.options.with_zone_for("delays"))
 
-    def stage(self, store: Store, runner: Runner) -> None:
+    def stage(self, store: Store, runner: Runner, *, with_gradients: bool) -> None:
         for scan, role, files in self.readings():
-            scan = replace(scan, transform=_without_gradients) if role == "delays" else scan
+            if role == "delays" and not with_gradients:
+                scan = replace(scan, transform=_without_gradients)
             store.add(scan, role, files.inputs, runner, files.log)
             files.finish()
 

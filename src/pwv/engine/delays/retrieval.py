@@ -181,7 +181,7 @@ class Retrieval:
         The input is read at once, so that an error in it is raised before any output is written.
         """
         network = self.network = self.network.with_zone_settled(self._runner)
-        network.stage(store, self._runner)
+        network.stage(store, self._runner, with_gradients=True)
         tasks = self.plan(store, network.staged_options(), network.input_files(store))
         tasks = self.with_weather_models(tasks, store)
         if not tasks:

@@ -15,6 +15,7 @@ from pwv.errors import writing_to
 from pwv.io.context.inputs import Input, file_names, numbered
 from pwv.io.context.log import Log
 from pwv.io.output.atomic import PathLike
+from pwv.io.output.uploads import local_path
 from pwv.io.reading.batches import Scan
 from pwv.io.scratch.leftovers import temporary_folder
 
@@ -77,14 +78,14 @@ def scratch_store(
     """A store for one run. Small input stays in memory.
 
     The workers of a cluster must be able to see the temporary folder, so with a cluster it is made
-    next to the output, `beside`.
+    next to the output, `beside`, or else in the working folder.
     """
     has_unknown_size = any(not item.size and not item.in_memory for item in inputs)
     small = not has_unknown_size and sum(item.size for item in inputs) < _MEMORY_BYTES
     if small and runner.client is None:
         yield Store()
         return
-    beside = os.path.abspath(os.path.expanduser(beside or "here"))
+    beside = os.path.abspath(local_path(beside or "here") or "here")
     parent = None if runner.client is None else os.path.dirname(beside)
     with ExitStack() as stack:
         stack.callback(forget_batches)

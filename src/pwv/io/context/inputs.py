@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from pwv.io.context.format_files import FormatFile
@@ -34,6 +34,7 @@ class Input(NamedTuple):
     formats: tuple[FormatFile, ...] = ()  # the declarations in and above its folder
     is_zarr: bool = False  # a store, which is a folder of chunks
     dataset: str = ""  # the absolute path of the dataset among whose results it lies
+    storage: Mapping[str, Any] | None = None  # of a URL, for the worker that opens it
 
     @property
     def in_memory(self) -> bool:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pwv.errors import Problem, ReadError
 from pwv.io.context.inputs import Input
 from pwv.io.context.option_use import Usage, collect
+from pwv.warning import warn
 
 logger = logging.getLogger("pwv")
 logger.addHandler(logging.NullHandler())
@@ -45,13 +46,13 @@ class Log:
         return found
 
     def settle(self, on_error: str) -> None:
-        """Log the warnings and the skipped files.
+        """Issue the warnings, and log the skipped files.
 
         Raises `ReadError` for any problems if `on_error` is "raise", or if no file was read.
         """
         collect(self.usage)
         for entry in self.remarks:
-            logger.warning("%s", entry)
+            warn(str(entry))
         for entry in self.skipped_files[:_LISTED]:
             logger.info("skipped %s", entry)
         if len(self.skipped_files) > _LISTED:
@@ -63,18 +64,18 @@ class Log:
 
 def list_problems(problems: list[Problem]) -> None:
     for problem in problems:
-        logger.error("%s", problem)
+        warn(str(problem), "unreadable")
 
 
 def note_leftover(folder: str | os.PathLike[str], name: str) -> None:
     """Warn of an old file that could be mistaken for a result of this run."""
     if os.path.exists(path := os.path.join(os.path.expanduser(folder), name)):
-        logger.warning("%s is left from an earlier run, and is not a result of this one", path)
+        warn(f"{path} is left from an earlier run, and is not a result of this one")
 
 
 def report(warnings: Iterable[str], problems: list[Problem], summary: Iterable[str] = ()) -> None:
     for warning in warnings:
-        logger.warning("%s", warning)
+        warn(warning)
     list_problems(problems)
     for line in summary:
         logger.info("%s", line)

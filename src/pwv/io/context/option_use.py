@@ -6,7 +6,6 @@ noted gets a warning. So a forgotten case gives a warning too many, and never on
 
 import functools
 import inspect
-import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -19,7 +18,9 @@ from pwv.data.zones import ZoneSource
 from pwv.errors import OptionError, Problem
 from pwv.io.context.format_files import FormatFile, format_files
 from pwv.io.context.inputs import Input
+from pwv.io.context.storage import StorageOptions, using_storage
 from pwv.option_names import OTHER_FILES, option
+from pwv.warning import once_for_each_cause, warn
 from pwv.wording import first_few
 
 P = ParamSpec("P")
@@ -95,6 +96,8 @@ class _Job:
     listed: set[str] = field(default_factory=set)  # the ids in its stations files
     is_update: bool = False
     inputs: list[Any] = field(default_factory=list)  # the arguments that name its input
+    storage_options: StorageOptions | None = None
+    causes: set[str] = field(default_factory=set)  # of the warnings that it has issued
 
 
 _job: ContextVar[_Job | None] = ContextVar("job", default=None)
@@ -190,13 +193,13 @@ def _unused(job: _Job) -> Iterator[tuple[str, Key]]:
 
 
 def warn_unused(shown: str, reason: str) -> str:
-    """Log that an option had no effect. A job that reads no data files calls this itself."""
-    logging.getLogger("pwv").warning("%s", text := f"{shown} was not used: {reason}")
+    """Warn that an option had no effect. A job that reads no data files calls this itself."""
+    warn(text := f"{shown} was not used: {reason}")
     return text
 
 
 def _report(job: _Job, result: Any) -> None:
-    """Log the warnings, and add them to the result if it keeps such a list."""
+    """Issue the warnings, and add them to the result if it keeps such a list."""
     kept = getattr(result, "attrs", None) or getattr(result, "summary", None)
     for shown, key in _unused(job):
         if job.is_update and key[0] != "stations":
@@ -236,7 +239,8 @@ def _given(keywords: dict[str, Any], defaults: Mapping[str, Any]) -> dict[str, A
 def _running(job: _Job) -> Iterator[None]:
     token = _job.set(job)
     try:
-        yield
+        with once_for_each_cause(job.causes), using_storage(job.storage_options):
+            yield
     finally:
         _job.reset(token)
 
@@ -246,8 +250,8 @@ def _followed(job: _Job, batches: Iterator[T]) -> Iterator[T]:
     while True:
         with _running(job):
             found = list(islice(batches, 1))
-        if not found:
-            return _report(job, None)
+            if not found:
+                return _report(job, None)
         yield found.pop()
 
 
@@ -257,15 +261,17 @@ def reports_unused_options(function: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(function)
     def call(*arguments: P.args, **keywords: P.kwargs) -> T:
-        job = _Job(_given(keywords, defaults))
+        # They may hold a key, so they must reach no message and no provenance.
+        storage_options: Any = keywords.pop("storage_options", None)
+        job = _Job(_given(keywords, defaults), storage_options=storage_options)
         named = dict(zip(defaults, arguments, strict=False)) | keywords
         job.inputs = [named[name] for name in _INPUTS if named.get(name) is not None]
         with _running(job):
             result: Any = function(*arguments, **keywords)
-        if inspect.isgenerator(result):
-            result = _followed(job, result)
-        else:
-            _report(job, result)
+            if inspect.isgenerator(result):
+                result = _followed(job, result)
+            else:
+                _report(job, result)
         return result  # type: ignore[no-any-return]
 
     return call

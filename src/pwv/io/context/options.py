@@ -12,12 +12,13 @@ import numpy as np
 from pwv.data.schema import STATION_COLUMNS
 from pwv.data.stations import id_key, same_station
 from pwv.data.table import Array, Table, factorize, take
-from pwv.data.times import SECOND, iso, parse_time
+from pwv.data.times import SECOND, Time, iso, parse_time
 from pwv.data.zones import find_zone
 from pwv.errors import OptionError, check_choice
 from pwv.io.context.format_files import FormatFile, format_files
 from pwv.io.context.inputs import Input
 from pwv.io.context.option_use import names_stations
+from pwv.io.context.storage import StorageOptions
 from pwv.option_names import OTHER_FILES, option_name
 from pwv.physics.units import DIMENSIONS, conversion
 
@@ -38,8 +39,8 @@ class TableKeywords(TypedDict, total=False):
     """Keywords of every function that reads files; docs/python.md explains them."""
 
     only: str | int | Iterable[str | int] | None
-    start: Any
-    end: Any
+    start: Time | None
+    end: Time | None
     titles: Mapping[str, str | int | Sequence[str | int]] | None
     units: Mapping[str, str] | None
     date_format: str | None
@@ -49,6 +50,7 @@ class TableKeywords(TypedDict, total=False):
     stdin_name: str | None
     formats: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None
     on_error: Literal["raise", "skip"]
+    storage_options: StorageOptions | None
 
 
 class ReadKeywords(TableKeywords, total=False):
@@ -57,7 +59,7 @@ class ReadKeywords(TableKeywords, total=False):
     `map_iwv` takes only `TableKeywords`, as it has a `time` of its own and reads no soundings.
     """
 
-    time: Any
+    time: Time | None
 
 
 def _as_names(titles: Any) -> str | list[str]:

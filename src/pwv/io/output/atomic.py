@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import IO, Any
 
 from pwv.errors import writing_to
+from pwv.io.output.uploads import local_path, uploaded_file
 from pwv.io.scratch.leftovers import new_name, removed_after, removed_even_if_killed
 
 PathLike = str | os.PathLike[str]
@@ -34,9 +35,15 @@ def start_saving(file: IO[bytes], start: int) -> None:
 def atomic(path: PathLike, durable: bool = True, is_large: bool = False) -> Iterator[str]:
     """Yield a hidden path to write to, which replaces `path` if the block raises no error.
 
+    `path` may be a URL.
+
     With `is_large`, what a killed run has left of this output is removed, which needs a listing.
     """
-    target = os.path.realpath(path := os.path.expanduser(path))
+    if (local := local_path(path)) is None:
+        with uploaded_file(os.fspath(path)) as partial:
+            yield partial
+        return
+    target = os.path.realpath(path := local)
     if os.path.exists(target) and not os.path.isfile(target):
         with writing_to(path):
             yield os.fspath(path)  # a device or a pipe must not be replaced

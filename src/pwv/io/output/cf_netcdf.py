@@ -15,6 +15,7 @@ from pwv.data.times import for_pandas
 from pwv.flags import Flag
 from pwv.io.c_libraries import LOCK
 from pwv.io.output.atomic import plain
+from pwv.physics.quantities import cf_header
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,25 +28,13 @@ _POINT = ("time", "latitude", "longitude")
 
 
 def global_attributes(provenance: Mapping[str, Any]) -> dict[str, str]:
-    source = f"pwv {provenance['pwv_version']}"
-    return {
-        "Conventions": "CF-1.8",
-        "title": "Zenith delays and integrated water vapour",
-        "source": source,
-        "history": f"{source} {provenance['command']}",
-        "pwv": json.dumps(plain(dict(provenance))),
-    }
+    header = cf_header(provenance["command"], provenance["pwv_version"])
+    return header | {"pwv": json.dumps(plain(dict(provenance)))}
 
 
 def attributes(name: str) -> dict[str, Any]:
     meaning = COLUMNS.get(name) or MAP_VARIABLES.get(name)
-    found: dict[str, Any] = {"long_name": meaning.description if meaning else name}
-    if meaning:
-        found |= {
-            k: v
-            for k, v in (("units", meaning.unit), ("standard_name", meaning.standard_name))
-            if v
-        }
+    found: dict[str, Any] = {**meaning.cf_attributes()} if meaning else {"long_name": name}
     if name in ("flags", HIGH_FLAGS):
         masks = _flag_masks(name)
         found["flag_masks"] = np.array(list(masks.values()), np.int32)
@@ -180,6 +169,8 @@ def write_rows(path: str, tables: Iterable[Table], provenance: Mapping[str, Any]
                     else:
                         dataset[name][rows] = stored(column)
                 dataset.sync()
+        with LOCK:  # A run completes its provenance while it reads.
+            dataset.setncatts(global_attributes(provenance))
     return start
 
 

@@ -9,11 +9,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pwv.errors import OptionError, OutputError, writing_to
+from pwv.errors import OptionError, writing_to
+from pwv.extras import require
 from pwv.io.c_libraries import LOCK
 from pwv.io.context.inputs import has_zarr_name, is_url
+from pwv.io.context.storage import storage_options
 from pwv.io.output.atomic import PathLike, atomic, plain
 from pwv.io.output.cf_netcdf import add_variable, check_room, created, stored, stored_attributes
+from pwv.io.output.uploads import file_system, local_path
 from pwv.io.scratch.leftovers import new_name, removed_even_if_killed
 from pwv.io.web.urls import without_secrets
 
@@ -63,7 +66,7 @@ def in_memory(parts: Iterable[GridPart]) -> "xr.Dataset":
         for name, region, variable in part.regions():
             arrays[name][region] = variable.values
     whole = {name: (own.dims, arrays[name], own.attrs) for name, own in variables.items()}
-    return xr.Dataset(whole, attrs=first.dataset.attrs).set_coords(list(first.dataset.coords))
+    return xr.Dataset(whole, attrs=part.dataset.attrs).set_coords(list(first.dataset.coords))
 
 
 def _chunks(variable: "xr.Variable", first: GridPart) -> tuple[int, ...]:
@@ -104,6 +107,7 @@ def _write_netcdf(path: PathLike, first: GridPart, parts: Iterable[GridPart]) ->
             with LOCK:
                 for name, region, variable in part.regions():
                     file[name][region] = stored(variable.values)
+                file.setncatts(part.dataset.attrs)  # Each part may add an unreadable file.
                 file.sync()
 
 
@@ -129,19 +133,13 @@ def _check_replaceable(system: Any, path: str, shown: str) -> None:
 @contextmanager
 def _new_store(output: PathLike) -> Iterator[str]:
     """Yield a hidden store, which replaces `output` if the block raises no error."""
-    import fsspec
-
     given = os.fspath(output).rstrip("/")
-    location = given if is_url(given) else os.path.realpath(os.path.expanduser(given))
+    path = local_path(given)
+    location = given if path is None else os.path.realpath(path)
     parent, _, name = location.rpartition("/")
     prefix = f"{parent}/.{name[:200]}."
     shown = without_secrets(given)
-    try:
-        system, target = fsspec.core.url_to_fs(location)
-    except (ImportError, ValueError) as error:
-        raise OutputError(f"cannot write {shown}: {error}") from None
-    if "http" in system.protocol:
-        raise OutputError(f"cannot write {shown}: a web server takes no Zarr store")
+    system, target = file_system(location)
     with writing_to(shown), ExitStack() as stack:
         _check_replaceable(system, target, shown)
         if is_url(location):
@@ -149,7 +147,7 @@ def _new_store(output: PathLike) -> Iterator[str]:
         else:
             os.makedirs(parent or "/", exist_ok=True)
             partial = stack.enter_context(removed_even_if_killed(prefix, ".partial"))
-        _, hidden = fsspec.core.url_to_fs(partial)
+        _, hidden = file_system(partial)
         try:
             yield partial
         except BaseException:
@@ -158,7 +156,11 @@ def _new_store(output: PathLike) -> Iterator[str]:
             raise
         if system.exists(target):
             system.rm(target, recursive=True)
-        system.mv(hidden, target, recursive=True)
+        if system.async_impl:  # An object store has no folders that could be renamed.
+            objects = system.find(hidden)
+            system.mv(objects, [target + name.removeprefix(hidden) for name in objects])
+        else:
+            system.mv(hidden, target, recursive=True)
 
 
 def _write_zarr(store: str, first: GridPart, parts: Iterable[GridPart]) -> None:
@@ -166,7 +168,8 @@ def _write_zarr(store: str, first: GridPart, parts: Iterable[GridPart]) -> None:
 
     # Format 2 is the one that every reader knows, netCDF's and GDAL's too.
     about = plain(first.dataset.attrs) | {_ARRAYS: " ".join(map(str, first.dataset.variables))}
-    group = zarr.create_group(store, zarr_format=2, attributes=about)
+    options = storage_options() if is_url(store) else None
+    group = zarr.create_group(store, zarr_format=2, attributes=about, storage_options=options)
     arrays = {}
     for name, _, variable in first.regions():
         kind = stored(variable.values[:0]).dtype
@@ -184,7 +187,8 @@ def _write_zarr(store: str, first: GridPart, parts: Iterable[GridPart]) -> None:
     for part in parts:
         for name, region, variable in part.regions():
             arrays[name][region] = stored(variable.values)
-    zarr.consolidate_metadata(store)
+    group.attrs.update(plain(part.dataset.attrs))  # The last part knows all unreadable files.
+    zarr.consolidate_metadata(group.store_path)
 
 
 def is_grid_name(path: PathLike) -> bool:
@@ -195,15 +199,10 @@ def write_grid(path: PathLike, parts: Iterable[GridPart]) -> None:
     """Write a netCDF file or a Zarr store, as the name says. It is complete or absent."""
     parts = iter(parts)
     if not has_zarr_name(os.fspath(path)):
-        if is_url(os.fspath(path)):
-            raise OptionError("a netCDF grid must be a local file. Only a .zarr store can be a URL")
         first = next(parts)
         _write_netcdf(path, first, chain([first], parts))
         return
-    try:
-        import zarr  # noqa: F401
-    except ImportError:
-        raise OptionError("a Zarr store needs the package zarr: install pwv[zarr]") from None
+    require("zarr", "a Zarr store")
     with _new_store(path) as store:
         first = next(parts)
         _write_zarr(store, first, chain([first], parts))

@@ -12,6 +12,7 @@ from pwv.io.context.inputs import SIDECAR
 from pwv.io.output._csv import csv_lines
 from pwv.io.output.atomic import PathLike, atomic, write_json
 from pwv.io.output.digits import decimals_of, with_rounded_numbers
+from pwv.io.web.urls import without_secrets
 from pwv.parallel.workers import Workers
 
 SUFFIXES = (".csv", ".parquet", ".nc")
@@ -23,7 +24,8 @@ _CSV_ROWS = 1 << 13  # few, so that several threads can share a small table
 def check_suffix(path: PathLike | None) -> None:
     if path is not None and not os.fspath(path).lower().endswith(SUFFIXES):
         raise OptionError(
-            f"{os.fspath(path)}: the output file name must end in .csv, .parquet or .nc"
+            f"{without_secrets(os.fspath(path))}: the output file name must end in .csv, .parquet "
+            "or .nc"
         )
 
 

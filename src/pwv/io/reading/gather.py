@@ -14,10 +14,12 @@ from pwv.io.context.log import Log
 from pwv.io.context.option_use import note_listed
 from pwv.io.context.options import ReadOptions
 from pwv.io.output.atomic import PathLike
+from pwv.io.output.uploads import local_path
 from pwv.io.parsing.document import KINDS, Batch
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.declared import check_found_declarations, check_given_declarations
-from pwv.io.sources.paths import NO_FILES, Paths, as_list, find_inputs
+from pwv.io.sources.argument_types import Paths
+from pwv.io.sources.paths import NO_FILES, as_list, find_inputs
 from pwv.parallel.workers import Workers
 from pwv.physics.arrays import worker_count
 
@@ -32,7 +34,7 @@ class InputSet:
 
     def __init__(
         self,
-        paths: Paths,
+        paths: Paths | None,
         kind: str,
         options: ReadOptions,
         run_log: Log,
@@ -106,7 +108,8 @@ def _nothing(_: Batch) -> None:
 
 
 def _without_output(inputs: list[Input], output: PathLike) -> list[Input]:
-    own = os.path.abspath(os.path.expanduser(output))
+    path = local_path(output)
+    own = os.fspath(output) if path is None else os.path.abspath(path)
     inside = own + os.sep if os.path.isdir(os.path.join(own, DATASET_STATE)) else "\0"
     return [
         i for i in inputs if i.in_memory or not (i.location == own or i.location.startswith(inside))
@@ -146,7 +149,7 @@ def side_options(options: ReadOptions) -> ReadOptions:
     return replace(options, only=(), start=None, end=None)
 
 
-def load_stations(paths: Paths, options: ReadOptions, log: Log) -> Table:
+def load_stations(paths: Paths | None, options: ReadOptions, log: Log) -> Table:
     if not (paths := as_list(paths)):
         return {}
     listed = concat(gather(paths, ("stations",), side_options(options), log, 1)["stations"])

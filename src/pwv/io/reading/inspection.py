@@ -19,7 +19,8 @@ from pwv.io.output.atomic import PathLike, atomic
 from pwv.io.parsing.document import KINDS, Batch
 from pwv.io.reading.declared import check_found_declarations
 from pwv.io.reading.reader import Reader
-from pwv.io.sources.paths import Paths, find_inputs
+from pwv.io.sources.argument_types import Paths
+from pwv.io.sources.paths import find_inputs
 from pwv.parallel.workers import Workers
 from pwv.physics.arrays import worker_count
 from pwv.wording import readable

@@ -15,7 +15,7 @@ from pwv.io.context.log import Log, list_problems, report
 from pwv.io.context.option_use import reports_unused_options
 from pwv.io.context.options import ReadKeywords, ReadOptions
 from pwv.io.reading.gather import DELAY_KINDS, gather, gather_numbered
-from pwv.io.sources.paths import Paths
+from pwv.io.sources.argument_types import Paths
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -199,8 +199,10 @@ class Reader:
             options = options_for(item, self.options, self.kinds)
             member = Member(item.name, b"", iter(()), None, False)
             document = Document(member, self.kinds, options, item.named)
-            read = read_zarr if item.is_zarr else _from_memory
-            yield from self._guarded(document, read(document, item.location), item.tag)
+            batches = (
+                read_zarr(document, item) if item.is_zarr else _from_memory(document, item.location)
+            )
+            yield from self._guarded(document, batches, item.tag)
             return
         try:
             with local_file(item) as path:
@@ -222,7 +224,7 @@ class Reader:
         document = Document(
             member, self.kinds, options_for(item, self.options, self.kinds), item.named
         )
-        document.origin = item if item.stamp and not item.is_remote else None
+        document.origin = None if item.is_remote else item
         return self._guarded(document, from_file(document, member), item.tag)
 
     def _small(self, member: Member, item: Input) -> _Small | None:

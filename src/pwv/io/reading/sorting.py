@@ -13,7 +13,8 @@ from pwv.io.parsing.document import KINDS
 from pwv.io.reading.batches import plan_tasks, size_of
 from pwv.io.reading.overwriting import written_by
 from pwv.io.reading.probing import kinds_in
-from pwv.io.sources.paths import Paths, as_list, find_inputs
+from pwv.io.sources.argument_types import Paths
+from pwv.io.sources.paths import as_list, find_inputs
 from pwv.parallel.workers import HERE, Workers
 from pwv.wording import counted, first_few
 

@@ -8,6 +8,7 @@ from typing import IO, Any
 
 from pwv.errors import OptionError
 from pwv.io.context.inputs import Input
+from pwv.physics.arrays import library_of
 
 
 class _Spooled(str):
@@ -32,21 +33,19 @@ def spooled(name: str, stream: IO[Any]) -> Input:
         return Input(name, path, copy.tell(), "", True)
 
 
-def _library(given: Any) -> str:
-    return type(given).__module__.partition(".")[0].removesuffix("_expr")
-
-
 def is_held(given: Any) -> bool:
     """Whether `given` is a single in-memory input, even though it may be iterable."""
     attributes = ("attrs", "integrate", "read", "__arrow_c_stream__")
-    return _library(given) in ("polars", "dask") or any(hasattr(given, name) for name in attributes)
+    return library_of(given) in ("polars", "dask") or any(
+        hasattr(given, name) for name in attributes
+    )
 
 
 def _as_known(given: Any) -> Any:
     """Convert `given` to a type that pwv reads: a pandas or xarray object, or `Soundings`."""
-    if _library(given) == "dask":
+    if library_of(given) == "dask":
         return given.compute()
-    if _library(given) == "polars" and hasattr(given, "collect"):
+    if library_of(given) == "polars" and hasattr(given, "collect"):
         given = given.collect()
     if hasattr(given, "attrs") or hasattr(given, "integrate"):
         return given

@@ -23,13 +23,13 @@ from pwv.io.context.inputs import (
 )
 from pwv.io.context.log import Log
 from pwv.io.context.option_use import note_used
+from pwv.io.context.storage import using_storage
 from pwv.io.limits import Unreadable
+from pwv.io.sources.argument_types import Paths
 from pwv.io.sources.in_memory import held_input, is_held, spooled
 from pwv.io.web.urls import without_secrets
 
 NO_FILES = "no files found"
-
-Paths = Any  # a file, folder, glob, URL or "-", an open file, a table, or a list of these
 
 
 def _is_one_of(path: str, formats: tuple[FormatFile, ...]) -> bool:
@@ -116,7 +116,7 @@ def _expand(
             yield spooled(stdin_name or path, pipe)
 
 
-def as_list(paths: Paths) -> list[Any]:
+def as_list(paths: Any) -> list[Any]:
     if paths is None:
         return []
     one = isinstance(paths, str | bytes | os.PathLike | dict) or not hasattr(paths, "__iter__")
@@ -141,7 +141,7 @@ def _found_at(
     return found
 
 
-def find_inputs(paths: Paths, log: Log, stdin_name: str | None = None) -> list[Input]:
+def find_inputs(paths: Paths | None, log: Log, stdin_name: str | None = None) -> list[Input]:
     """List the inputs. Named files keep their order.
 
     The files of a folder or a glob are sorted, and are left out if they are already listed.
@@ -177,5 +177,6 @@ def local_file(item: Input) -> Iterator[str]:
     from pwv.io.sources.remote import fetch
 
     with tempfile.TemporaryDirectory(prefix="pwv-") as folder:
-        fetch(item.location, path := os.path.join(folder, "fetched"))
+        with using_storage(item.storage):
+            fetch(item.location, path := os.path.join(folder, "fetched"))
         yield path

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from urllib.parse import unquote, urlsplit
 
 from pwv.errors import Problem, PwvError, describe
+from pwv.extras import require
 from pwv.io.context.inputs import (
     DATASET_STATE,
     SIDECAR,
@@ -20,6 +21,7 @@ from pwv.io.context.inputs import (
     is_unfinished,
 )
 from pwv.io.context.log import Log
+from pwv.io.context.storage import storage_options
 from pwv.io.limits import Unreadable
 from pwv.io.web.logins import login_for
 from pwv.io.web.transport import SILENCE, DownloadFailure, TemporaryFailure, Transport
@@ -44,7 +46,7 @@ def _ftp_login(url: str) -> dict[str, str]:
     return dict(zip(("username", "password"), credentials, strict=True)) if credentials else {}
 
 
-def _connect(url: str) -> tuple[Any, str]:
+def connect(url: str) -> tuple[Any, str]:
     """The file system of a URL, and the path in it.
 
     Listings are not cached, because a long-running pipeline lists the same folder again.
@@ -56,7 +58,9 @@ def _connect(url: str) -> tuple[Any, str]:
     options: dict[str, Any] = {"use_listings_cache": False}
     if url.startswith("ftp://"):  # a connection serves one thread, and the server may drop it
         options |= {"skip_instance_cache": True, "timeout": SILENCE, **_ftp_login(url)}
-    system, path = fsspec.core.url_to_fs(url, **options)
+    if "s3://" in url:
+        require("s3fs", "a URL of S3")
+    system, path = fsspec.core.url_to_fs(url, **options | storage_options())
     return system, path
 
 
@@ -74,7 +78,7 @@ def _is_temporary(error: BaseException) -> bool:
     return isinstance(error, ConnectionError | TimeoutError | EOFError | ftplib.error_temp)
 
 
-def _cause(error: BaseException, url: str) -> str:
+def cause_of(error: BaseException, url: str) -> str:
     if isinstance(status := getattr(error, "status", None), int):
         return f"the server answered {status} {getattr(error, 'message', '')}".strip()
     if isinstance(error, TimeoutError):
@@ -94,7 +98,7 @@ def with_retries(url: str, call: Callable[[], T]) -> T:
             raise
         except Exception as error:  # each of fsspec's back ends has errors of its own
             kind = TemporaryFailure if _is_temporary(_root_cause(error)) else DownloadFailure
-            raise kind(_cause(_root_cause(error), url)) from None
+            raise kind(cause_of(_root_cause(error), url)) from None
 
     try:
         return _transport(os.getpid()).with_retries(url, attempt)
@@ -120,11 +124,11 @@ def _input(url: str, details: dict[str, Any], named: bool) -> Input:
     versions = [str(details[key]) for key in _VERSION_KEYS if details.get(key)]
     size = int(details.get("size") or 0)
     stamp = ":".join([str(size), *versions]) if versions else ""
-    return Input(without_secrets(url), url, size, stamp, named)
+    return Input(without_secrets(url), url, size, stamp, named, storage=storage_options())
 
 
 def _zarr_input(url: str, named: bool) -> Input:
-    return Input(without_secrets(url), url, 0, "", named, is_zarr=True)
+    return Input(without_secrets(url), url, 0, "", named, is_zarr=True, storage=storage_options())
 
 
 def _listed(url: str, system: Any, entries: list[Any], log: Log, depth: int) -> Iterator[Input]:
@@ -176,7 +180,7 @@ def find_remote(url: str, log: Log) -> Iterator[Input]:
     url = mirrored(url)
     if has_zarr_name(url) and "*" not in url:  # Most web servers give no listing of a store.
         return iter([_zarr_input(url, named=True)])
-    system, path = with_retries(url, partial(_connect, url))
+    system, path = with_retries(url, partial(connect, url))
     on_web = url.startswith("http")
     if "*" in (path.partition("?")[0] if on_web else path):
         matches = with_retries(url, partial(system.glob, path, detail=True)).values()
@@ -191,7 +195,7 @@ def find_remote(url: str, log: Log) -> Iterator[Input]:
 
 def fetch(url: str, target: str) -> None:
     def attempt() -> None:
-        system, path = _connect(url)
+        system, path = connect(url)
         system.get_file(path, target)
 
     with_retries(url, attempt)

@@ -5,12 +5,12 @@ import numpy as np
 from pwv.data.flag_columns import flagged, is_usable
 from pwv.data.table import Array, Table, median_of
 from pwv.flags import Flag
-from pwv.io.context.log import logger
 from pwv.models.choice import Origin
 from pwv.option_names import option
 from pwv.physics.constants import IWV_PER_HECTOPASCAL, Floats
 from pwv.quality import thresholds
 from pwv.quality.limits import Limits
+from pwv.warning import warn
 from pwv.wording import counted
 
 _FEWEST_REPORTED = 10  # values of the provider's IWV, which give its quartiles
@@ -61,12 +61,11 @@ def valid_iwv(
     usable &= ~np.isnat(table["time"])
     impossible = usable & ((values < bounds[0]) | (values > bounds[1])).any(axis=0)
     if impossible.any():
-        logger.warning(
-            "an impossible IWV (outside %g to %g kg/m²) is left out in %s, first at %sZ. "
-            "Check the unit of IWV and the code for missing values",
-            *bounds,
-            counted(int(impossible.sum()), "row"),
-            table["time"][impossible][0],
+        rows = counted(int(impossible.sum()), "row")
+        warn(
+            f"an impossible IWV (outside {bounds[0]:g} to {bounds[1]:g} kg/m²) is left out in "
+            f"{rows}, first at {table['time'][impossible][0]}Z. Check the unit of IWV and the code "
+            "for missing values"
         )
     return np.asarray(usable & ~impossible)
 

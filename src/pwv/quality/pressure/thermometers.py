@@ -6,6 +6,7 @@ from pwv.data.ragged import Ragged
 from pwv.data.table import Array, median_of
 from pwv.data.times import DAY
 from pwv.physics.constants import Floats
+from pwv.physics.water_vapour import bevis
 from pwv.quality import thresholds
 from pwv.quality.series import is_frozen
 
@@ -48,6 +49,6 @@ def is_dead_hygrometer(time: Array, humidity: Floats, stations: Ragged) -> Array
 
 def is_implausible_tm(tm: Floats, temperature: Floats) -> Array:
     """Where Tm cannot belong to this surface temperature."""
-    departure = tm - (70.2 + 0.72 * temperature)  # from Bevis's model
+    departure = tm - bevis(temperature)
     lowest, highest = thresholds.TM_DEPARTURE
     return np.asarray((departure < lowest) | (departure > highest))

@@ -10,6 +10,7 @@ import numpy as np
 
 from pwv.data.table import Array
 from pwv.errors import Problem, ReadError
+from pwv.io.context.inputs import Input
 from pwv.io.formats.grids import grib, labelled, point_series, vmf, wrf
 from pwv.io.formats.grids.axes import is_gridded
 from pwv.io.formats.grids.grid import (
@@ -142,9 +143,9 @@ def read_dataset(document: Document, dataset: "xr.Dataset") -> Batch | None:
     return _labelled_part(document, contents)
 
 
-def read_zarr(document: Document, location: str) -> Batches:
+def read_zarr(document: Document, store: Input) -> Batches:
     document.claim("Zarr", "reanalysis")
-    contents = zarr_contents(location).with_roles(naming_of(document))
+    contents = zarr_contents(store.location, store.storage).with_roles(naming_of(document))
     if not is_gridded(contents, may_be_point=True):
         raise OtherKind("the Zarr store has no variable on a grid of latitude and longitude")
     _claim_labelled(document, "Zarr", contents)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pwv.extras import require
 from pwv.io.formats.grids.rasters import ELLIPSOID, SEA_LEVEL, Coordinates, Raster, Window
 from pwv.io.limits import Unreadable
 from pwv.physics.units import conversion
@@ -67,12 +68,7 @@ def _positions(file: Any, system: Any, window: slice) -> Coordinates:
 
 @contextmanager
 def _opened(path: str) -> Iterator[Any]:
-    try:
-        import rasterio
-    except ImportError:
-        raise Unreadable(
-            "a GeoTIFF file needs the package rasterio: install pwv with the extra `terrain`"
-        ) from None
+    rasterio = require("rasterio", "a GeoTIFF file", Unreadable)
     # Without this setting, GDAL drops the vertical system of files in GeoTIFF's first version.
     with warnings.catch_warnings(), rasterio.Env(GTIFF_REPORT_COMPD_CS="YES"):
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)

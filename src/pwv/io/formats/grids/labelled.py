@@ -9,7 +9,6 @@ import numpy as np
 
 from pwv.data.mesh import Mesh
 from pwv.data.table import Array
-from pwv.io.context.log import logger
 from pwv.io.formats.grids import axes
 from pwv.io.formats.grids.chunks import RELEASES, Dimensions, GridVariable
 from pwv.io.formats.grids.grid import (
@@ -27,6 +26,7 @@ from pwv.io.formats.grids.grid import (
 from pwv.io.formats.grids.variables import Contents, Variable
 from pwv.io.limits import Unreadable
 from pwv.physics.units import convert
+from pwv.warning import warn
 
 _ALWAYS_NEEDED = ("temperature", "specific_humidity", "height")
 
@@ -210,9 +210,7 @@ def describe(file_name: str, contents: Contents, naming: Naming) -> list[Grid]:
             continue
         has_unit = variable.text("units") or quantity in naming.units
         if quantity == "iwv" and not has_unit and len(candidates) > 1:
-            logger.warning(
-                "%s: %s is not used, because it states no unit", file_name, variable.name
-            )
+            warn(f"{file_name}: {variable.name} is not used, because it states no unit")
             continue
         if time.times is None and quantity not in CONSTANT:
             raise Unreadable("the grid has no time (time or valid_time), which pwv needs")

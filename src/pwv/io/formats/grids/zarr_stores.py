@@ -1,7 +1,7 @@
 """Opens a Zarr store, in a folder or at a URL, with xarray."""
 
 import warnings
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from pwv.data.table import Array
+from pwv.extras import require
 from pwv.io.context.inputs import is_url
 from pwv.io.formats.grids.variables import Box, Contents, dataset_contents
 from pwv.io.limits import Unreadable
@@ -80,23 +81,18 @@ class _InStore:
         return found.reshape(values.shape)
 
 
-def zarr_contents(location: str) -> Contents:
+def zarr_contents(location: str, storage_options: Mapping[str, Any] | None = None) -> Contents:
     import xarray as xr
 
-    try:
-        import zarr  # noqa: F401
-    except ImportError:
-        raise Unreadable("a Zarr store needs the package zarr: install pwv[zarr]") from None
-    # With this, the web client follows the user's proxy settings and .netrc.
-    on_web = (
-        {"client_kwargs": {"trust_env": True}}
-        if location.startswith("http") and is_url(location)
-        else None
-    )
+    require("zarr", "a Zarr store", Unreadable)
+    options = dict(storage_options) if storage_options else None
+    if location.startswith("http") and is_url(location):
+        # With this, the web client follows the user's proxy settings and .netrc.
+        options = {"client_kwargs": {"trust_env": True}}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "(?s).*consolidated")  # advice for the store's writer
         opening = partial(
-            xr.open_zarr, location, chunks=None, decode_cf=False, storage_options=on_web
+            xr.open_zarr, location, chunks=None, decode_cf=False, storage_options=options
         )
         dataset = _attempt(location, opening)
     contents = dataset_contents(dataset)
