@@ -45,6 +45,7 @@ def test_the_formula_holds_for_any_shape(shape):
 
 def test_arrays_broadcast_in_any_layout():
     ztd, pressure, temperature = weather(2, (200, 150))
+    ztd += 0.002277 * (pressure[-1] - pressure)
     values = ztd.T[:, :, None], pressure[::-1].T.astype("f4")[:, :1, None], temperature[0, :2]
     expected = by_hand(values[0], values[1].astype(float), values[2], **SITE)
     np.testing.assert_allclose(pwv.iwv_from_ztd(*values, **SITE), expected, atol=1e-9)
@@ -101,7 +102,7 @@ def test_a_frame_takes_a_series_for_its_stations_or_its_times():
         pd.DataFrame(ztd, time, stations),
         pd.DataFrame(pressure, time, stations)[["B", "A"]],
         pd.Series(temperature[:, 0], time),
-        latitude=pd.Series({"B": 80.0, "A": 0.0}),
+        latitude=pd.Series({"B": 80.0, "unused": 5.0, "A": 0.0}),
         height=0,
     )
     expected = by_hand(ztd, pressure, temperature[:, :1], np.array([0, 80]), 0)
@@ -190,6 +191,19 @@ def test_a_code_for_missing_values_gives_no_number():
     assert (caught[0].filename, pressure[1]) == (__file__, -99.9)
     masked = np.ma.masked_equal([45, -999], -999)
     assert np.isnan(pwv.iwv_from_ztd(2.4, 1000, 290, latitude=masked, height=0)[1])
+
+
+def test_a_sea_level_pressure_on_a_mountain_gives_no_number():
+    for ztd in (1.9, [1.9, 1.91]):
+        with pytest.warns(pwv.PwvWarning, match="not at sea level"):
+            assert np.isnan(pwv.iwv_from_ztd(ztd, 1013, 290, latitude=32, height=2090)).all()
+
+
+def test_what_cannot_be_matched_is_refused():
+    with pytest.raises(pwv.OptionError, match="latitude must be"):
+        pwv.iwv_from_ztd(2.4, 1000, 290, latitude=None, height=0)
+    with pytest.raises(pwv.OptionError, match="the index of tm must have the name"):
+        pwv.iwv_from_zwd(xr.DataArray([0.1, 0.2], dims="time"), pd.Series([270, 280], [1, 0]))
 
 
 def test_a_model_takes_labelled_times():

@@ -13,7 +13,9 @@ from pwv.physics.constants import Floats
 
 # It takes arrays in pwv's units by name, which broadcast. It returns one array for each result.
 Formula = Callable[[dict[str, Any]], Sequence[Any]]
-_PIECE = 1 << 14  # values, whose intermediate results stay in a core's cache
+# The intermediate results of so many values stay in the cache. With twice as many, malloc would
+# return their memory to the system after each piece, which triples the time.
+_PIECE = 7000
 
 
 def in_pieces(function: Callable[..., Any], *arrays: Any) -> Floats:
@@ -77,13 +79,15 @@ def _on_dask_series(
     ]
 
 
-def _has_labels_of(labels: Any, wanted: Any) -> bool:
-    if labels.equals(wanted):
-        return True
-    is_unique = labels.is_unique and wanted.is_unique
+def _covers(labels: Any, wanted: Any) -> bool:
     return bool(
-        is_unique and len(labels) == len(wanted) and (labels.get_indexer(wanted) >= 0).all()
+        labels.equals(wanted)
+        or (labels.is_unique and labels.get_indexer(wanted).min(initial=0) >= 0)
     )
+
+
+def _has_labels_of(labels: Any, wanted: Any) -> bool:
+    return _covers(labels, wanted) and _covers(wanted, labels)
 
 
 def _aligned(name: str, values: Any, leader: str, like: Any) -> Any:
@@ -92,7 +96,7 @@ def _aligned(name: str, values: Any, leader: str, like: Any) -> Any:
         values = values.reindex_like(like)
         return values if name == "time" else as_floats(name, values)
     if values.ndim < like.ndim:  # a value for each station, or for each time
-        fitting = [axis for axis in (0, 1) if _has_labels_of(values.index, like.axes[axis])]
+        fitting = [axis for axis in (0, 1) if _covers(values.index, like.axes[axis])]
         if len(fitting) == 1:
             values = values.reindex(like.axes[fitting[0]])
             values = np.asarray(values) if name == "time" else as_floats(name, values)

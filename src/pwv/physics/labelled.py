@@ -115,6 +115,11 @@ def on_data_arrays(
         raise OptionError("give the variables of the Dataset, and not the Dataset itself")
     dims = tuple(dict.fromkeys(dim for array in labelled for dim in array.dims))
     for name, array in arrays.items():
+        if hasattr(array, "iloc") and not {axis.name for axis in array.axes} <= set(dims):
+            raise OptionError(
+                f"the index of {name} must have the name of one of the dimensions {dims}. Or pass "
+                "it as a NumPy array, to match the values by their positions"
+            )
         if not isinstance(array, xr.DataArray):
             arrays[name] = _labelled_like(name, array, dims)
     return _mapped(function, arrays, results)

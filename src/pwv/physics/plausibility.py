@@ -14,6 +14,7 @@ from pwv.wording import counted
 MOST_FRACTION = 1.2  # a relative humidity above this is in %
 ZTD_RANGE = (0.9, 3.0)  # m
 ZTD_SIGMA_LIMIT = 0.015  # m; the limit of the formal error, if the station's usual one is unknown
+IWV_RANGE = (-15.0, 100.0)  # kg/m²; the first is three times the largest uncertainty
 PRESSURE_ANYWHERE = (450, 1090)  # hPa, at a station of unknown height
 
 
@@ -104,10 +105,35 @@ def _check_unit(name: str, values: Floats) -> None:
             )
 
 
+def _extremes(values: Floats) -> tuple[float, float]:
+    """The lowest and the highest value. Both are found in each piece while it is in the cache."""
+    pieces = np.nditer(values, ["external_loop", "buffered", "zerosize_ok"], buffersize=1 << 15)
+    lowest, highest = np.inf, -np.inf
+    for piece in pieces:
+        lowest = np.fmin.reduce(piece, initial=lowest)
+        highest = np.fmax.reduce(piece, initial=highest)
+    return lowest, highest
+
+
+def only_possible_iwv(iwv: Floats) -> Floats:
+    """The water vapour from a delay, with NaN and a warning where no atmosphere has so much."""
+    low, high = IWV_RANGE
+    lowest, highest = (iwv, iwv) if isinstance(iwv, float) else _extremes(iwv)
+    if not (lowest < low or highest > high):
+        return iwv
+    is_impossible = (iwv < low) | (iwv > high)
+    warn(
+        f"the result has {counted(int(np.sum(is_impossible)), 'impossible value')}, such as "
+        f"{lowest if lowest < low else highest:.0f} kg/m², which become NaN. Check that the "
+        "pressure is in hPa, and that it is the pressure at the antenna and not at sea level"
+    )
+    return np.where(is_impossible, np.nan, iwv)
+
+
 def only_possible(name: str, values: Floats) -> Floats:
     """The values, with NaN and a warning for impossible ones, such as codes for missing values."""
     low, high, unit, _ = _POSSIBLE[name]
-    lowest, highest = (f.reduce(values, None, initial=np.nan) for f in (np.fmin, np.fmax))
+    lowest, highest = _extremes(values)
     if not (lowest < low or highest > high):
         return values
     _check_unit(name, values)

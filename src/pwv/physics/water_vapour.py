@@ -18,7 +18,7 @@ from pwv.physics.constants import (
 )
 from pwv.physics.elementwise import elementwise, in_pieces
 from pwv.physics.heights import pressure_ratio, water_vapour_ratio
-from pwv.physics.plausibility import are_possible_numbers, only_possible
+from pwv.physics.plausibility import are_possible_numbers, only_possible, only_possible_iwv
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,6 +51,9 @@ def _apply(formula: Callable[..., Any], result: str, **given: Any) -> Any:
     """`formula` takes `in_pieces`, or its like for single numbers, and then the inputs by name."""
     if are_possible_numbers(given):
         return float(formula(_at_once, **given))
+    for name, values in given.items():
+        if values is None:
+            raise OptionError(f"{name} must be a number or an array; got None")
     return elementwise(partial(_of_possible, formula), given, [result])[0]
 
 
@@ -69,7 +72,8 @@ def _iwv_from_ztd(
 
     # This comes first, because a station's position is given far less often than its delays.
     factor = evaluate(partial(saastamoinen_factor, k), latitude, height)
-    return evaluate(iwv, ztd, pressure, factor, temperature if tm is None else tm)
+    result = evaluate(iwv, ztd, pressure, factor, temperature if tm is None else tm)
+    return only_possible_iwv(result)
 
 
 @overload
@@ -113,8 +117,9 @@ def iwv_from_ztd(
         Tm  = 70.2 + 0.72 T
         IWV = (ZTD - ZHD) / (1e-8 Rw (k2' + k3/Tm))
 
-    An impossible input, such as a code for a missing value, gives NaN and a `PwvWarning`. There is
-    no other quality control, and no uncertainty: `retrieve` has both.
+    An impossible input, such as a code for a missing value, gives NaN and a `PwvWarning`. So does a
+    result outside -15 to 100 kg/m². There is no other quality control, and no uncertainty:
+    `retrieve` has both.
 
     Args:
         ztd: The zenith total delay, in m.

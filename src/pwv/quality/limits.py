@@ -10,7 +10,8 @@ from pwv.data.table import Array
 from pwv.errors import OptionError, check_choice
 from pwv.flags import MISSING_INPUT, REJECTING_FLAGS, Flag, flag_names
 from pwv.option_names import option
-from pwv.quality.thresholds import IWV_RANGE, LONE_OUTLIER
+from pwv.physics.plausibility import IWV_RANGE
+from pwv.quality.thresholds import LONE_OUTLIER
 
 # The flags whose test can be turned off, by name.
 TESTS = {

@@ -103,7 +103,6 @@ DRIEST_AIR = 0.5  # % of relative humidity at the surface; deserts reach about 1
 TM_DEPARTURE = (-20.0, 30.0)
 TM_FALLBACK_SIGMAS = 3.0  # by which a model may differ from its simpler form, in the latter's RMSE
 TM_RANGE = (180, 320)  # K
-IWV_RANGE = (-15.0, 100.0)  # kg/m²; the first is three times the largest uncertainty
 NEGATIVE_SIGMAS = 3
 
 MODEL_DISTANCE, MODEL_RISE = 100.0, 500.0  # km and m from where the models were fitted

@@ -13,8 +13,9 @@ from pwv.data.table import Array, Table, factorize, groups, length, median_of, n
 from pwv.data.times import DAY, HOUR, month_number, seconds
 from pwv.errors import DataError
 from pwv.flags import Flag
+from pwv.physics.plausibility import IWV_RANGE
 from pwv.quality.delays.retrievals import valid_iwv
-from pwv.quality.thresholds import IWV_RANGE, TIDE_INTERVAL
+from pwv.quality.thresholds import TIDE_INTERVAL
 
 # The means are by quarter of a day, by hour, or by month.
 QUARTERS, HOURS, MONTHS = "quarters", "hours", "months"

@@ -8,6 +8,7 @@ from pwv.flags import Flag
 from pwv.models.choice import Origin
 from pwv.option_names import option
 from pwv.physics.constants import IWV_PER_HECTOPASCAL, Floats
+from pwv.physics.plausibility import IWV_RANGE
 from pwv.quality import thresholds
 from pwv.quality.limits import Limits
 from pwv.warning import warn
@@ -52,9 +53,7 @@ def check_retrieval(
     )
 
 
-def valid_iwv(
-    table: Table, *names: str, bounds: tuple[float, float] = thresholds.IWV_RANGE
-) -> Array:
+def valid_iwv(table: Table, *names: str, bounds: tuple[float, float] = IWV_RANGE) -> Array:
     """Which rows are usable. Tables from other software have no flags, so the range is checked."""
     values = np.array([table[name] for name in names])
     usable = ~np.isnan(values).any(axis=0) & table.get("usable", True)
