@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from moto.server import ThreadedMotoServer
-from simulated_model import SITES, weather
+from simulated_model import SITES, terrain, weather
 
 import pwv
 
@@ -58,8 +58,9 @@ def test_a_table_at_a_url_equals_a_local_one(name, s3, options, simulated, tmp_p
 
 
 def test_a_comparison_goes_from_a_bucket_to_a_bucket(s3, options, cli):
-    sides = "--sonde", "s3://bucket/sonde", "--gnss", "s3://bucket/gnss"
-    done = cli("compare", *sides, "-o", "s3://bucket/out", "--station=S001", *flags_of(options))
+    done = cli(
+        "compare", "s3://bucket", "-o", "s3://bucket/out", "--station=S001", *flags_of(options)
+    )
     assert done.status == 0, done.err
     assert {"pairs.csv", "report.html"} < {Path(name).name for name in s3.ls("bucket/out")}
     assert json.loads(s3.cat("bucket/out/summary.json"))["overall"]["n"] > 600
@@ -117,7 +118,7 @@ def test_an_input_at_a_url_is_not_overwritten(s3, options, simulated):
 def test_other_file_systems_receive_whole_files(simulated, tmp_path):
     memory = fsspec.filesystem("memory")
     pwv.integrate_archive(simulated / "sonde", "memory://runs/columns.parquet")
-    pwv.trend("memory://runs/columns.parquet").write("memory://runs/trend", figures=None)
+    pwv.trend("memory://runs").write("memory://runs/trend", figures=None)
     assert memory.exists("/runs/trend/monthly.csv")
     assert not [name for name in memory.find("/runs") if "partial" in name]
     memory.rm("/runs", recursive=True)
@@ -139,3 +140,12 @@ def test_open_files_give_what_their_paths_give(simulated, tmp_path):
         pd.testing.assert_frame_equal(call(io.BytesIO(path.read_bytes())), call(path))
     with open(model, "rb") as file:
         xr.testing.assert_equal(pwv.reanalysis_fields(file), pwv.reanalysis_fields(model))
+    terrain().to_netcdf(heights := tmp_path / "terrain.nc")
+    on_terrain = pwv.reanalysis_fields(model, terrain=io.BytesIO(heights.read_bytes()))
+    xr.testing.assert_equal(on_terrain, pwv.reanalysis_fields(model, terrain=heights))
+
+
+def test_a_dataset_refuses_a_model_that_it_could_not_open_again(simulated, tmp_path):
+    stream = io.BytesIO(weather().to_netcdf())
+    with pytest.raises(pwv.ReadError, match="save it first"):
+        pwv.retrieve_archive(simulated / "gnss", tmp_path / "dataset", met=stream)

@@ -88,7 +88,9 @@ class Dataset:
             self.unchanged += len(files.inputs) - len(intake.to_read)
             files.log.read += len(files.inputs) - len(intake.to_read)
             # Errors are raised only after the readable files have been stored.
-            scan = replace(scan, options=replace(scan.options, on_error="skip"))
+            scan = replace(
+                scan, options=replace(scan.options, on_error="skip", is_for_dataset=True)
+            )
             write = partial(write_stages, self.stored.scratch)
             for task, written, log in stage_inputs(scan, intake.to_read, write, runner):
                 intake.take(task, written, log)

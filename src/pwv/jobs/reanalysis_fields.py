@@ -27,7 +27,7 @@ from pwv.io.output.atomic import PathLike
 from pwv.io.output.cf_netcdf import as_dataset, stored, stored_attributes
 from pwv.io.output.grids import GridPart, in_memory
 from pwv.io.output.provenance import unreadable
-from pwv.io.sources.argument_types import Paths
+from pwv.io.sources.argument_types import OpenFile, Paths
 from pwv.jobs.model_inputs import ModelRun, dates_of
 from pwv.jobs.options import FieldOptions, ModelOptions
 from pwv.option_names import option
@@ -162,9 +162,9 @@ def reanalysis_fields(
     paths: Paths,
     *,
     height: float | None = None,
-    terrain: "PathLike | xr.Dataset | xr.DataArray | None" = None,
+    terrain: "PathLike | OpenFile | xr.Dataset | xr.DataArray | None" = None,
     terrain_datum: str | None = None,
-    incidence: "float | PathLike | xr.Dataset | xr.DataArray | None" = None,
+    incidence: "float | PathLike | OpenFile | xr.Dataset | xr.DataArray | None" = None,
     geoid: PathLike | None = None,
     saturation: str | None = None,
     start: Time | None = None,

@@ -27,6 +27,7 @@ _NO_STATION = "(no station)"
 _NOT_RECORDED = (
     "on_error",
     "keeps_all",
+    "is_for_dataset",
     "notes_stations",
     "zones",
     "zone_kinds",
@@ -86,6 +87,7 @@ class ReadOptions:
     on_error: str = "raise"
     notes_stations: bool = False  # an option names stations, so the ids in the data are collected
     needs_time: bool = False  # a dataset identifies soundings by their time
+    is_for_dataset: bool = False  # which reads a weather model again in later runs
     keeps_all: bool = False  # the caller holds every row, so batches would only add a copy
     # The kinds of table whose times are in `timezone` if they state no zone.
     zone_kinds: tuple[str, ...] = ("met",)

@@ -12,6 +12,7 @@ from pwv.io.parsing.document import KINDS, Document, OtherKind
 from pwv.io.reading.other_files import ABOUT_DATA, is_not_data
 from pwv.io.reading.reader import format_among, from_file, options_for
 from pwv.io.sources.containers import Member, open_members
+from pwv.io.sources.paths import local_file
 
 if TYPE_CHECKING:
     from pwv.io.tables.small_files import Headers
@@ -28,9 +29,10 @@ class _Probe(Document):
 
 
 def _members(item: Input) -> Iterator[Member]:
-    for member in open_members(item.name, item.location, lambda _: None):
-        if not ABOUT_DATA.search(member.name[len(item.name) :] or item.name):
-            yield member
+    with local_file(item) as path:
+        for member in open_members(item.name, path, lambda _: None):
+            if not ABOUT_DATA.search(member.name[len(item.name) :] or item.name):
+                yield member
 
 
 def _probed(member: Member, options: ReadOptions) -> tuple[Document, Unreadable | None]:

@@ -224,7 +224,8 @@ class Reader:
         document = Document(
             member, self.kinds, options_for(item, self.options, self.kinds), item.named
         )
-        document.origin = None if item.is_remote else item
+        is_lasting = item.stamp or not self.options.is_for_dataset  # A stream's copy is temporary.
+        document.origin = item if is_lasting and not item.is_remote else None
         return self._guarded(document, from_file(document, member), item.tag)
 
     def _small(self, member: Member, item: Input) -> _Small | None:

@@ -115,7 +115,7 @@ def _address(url: str, system: Any, name: str) -> str:
     if link and re.fullmatch(r"(zip|tar)://.*", own):
         return f"{own.partition('://')[0]}://{name}::{outer}"
     parts = urlsplit(url)
-    if name.startswith("/") and parts.netloc and parts.scheme != "file":
+    if name.startswith("/") and parts.netloc and parts.scheme not in ("file", "memory"):
         return f"{parts.scheme}://{parts.netloc}{name}"
     return str(system.unstrip_protocol(name))
 

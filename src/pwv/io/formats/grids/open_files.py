@@ -72,8 +72,8 @@ class GridFile:
         origin = document.origin
         if origin is None:
             raise Unreadable(
-                "a grid is read in parts, so it must be a local file or a Zarr store: download it "
-                "first"
+                "a grid is read in parts, so it must be a local file or a Zarr store: download or "
+                "save it first"
             )
         return cls(document.name, origin.name, origin.location, _version(origin.location), opener)
 

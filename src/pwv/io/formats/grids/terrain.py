@@ -24,6 +24,7 @@ from pwv.io.formats.grids.variables import (
     open_netcdf,
 )
 from pwv.io.limits import Unreadable
+from pwv.io.sources.in_memory import held_input
 from pwv.physics.units import Conversion, conversion, convert
 
 _HEIGHTS = ("height", "height_ellipsoid", "elevation", "dem", "hgt", "orog", "z", "Band1")
@@ -164,14 +165,19 @@ def _described(
 
 def _opened(given: Any, quantity: str, find: Callable[[str, Contents], Raster]) -> Raster:
     subject = "terrain" if quantity == "height" else quantity
-    name = f"<{subject}>" if hasattr(given, "dims") else os.path.expanduser(given)
+    if hasattr(given, "dims"):
+        name = f"<{subject}>"
+    elif hasattr(given, "read"):
+        name = held_input(given, None).location  # The copy lasts as long as this text is used.
+    else:
+        name = os.path.expanduser(given)
     with _naming_file(name, subject):
         raster = _described(given, name, quantity, find)
     return replace(raster, window=_naming_file(name, subject)(raster.window))
 
 
 def open_terrain(given: Any) -> Raster:
-    """`given` is a path, a Dataset or a DataArray."""
+    """`given` is a path, an open file, a Dataset or a DataArray."""
     return _opened(given, "height", _heights)
 
 
