@@ -15,6 +15,16 @@ if(PWV_SANITIZE)
   add_link_options(-fsanitize=address,undefined)
 endif()
 
+if(MINGW)
+  # Python's headers define this only for MSVC, and Python brings none of MinGW's libraries.
+  add_compile_definitions(MS_WIN64=)
+  add_link_options(-static)
+  # GCC does not align the stack for AVX on Windows (GCC bug 54412).
+  add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wa,-muse-unaligned-vector-move>)
+elseif(MSVC)
+  message(FATAL_ERROR "MSVC lacks the vector extensions that pwv needs: build with MinGW-w64")
+endif()
+
 find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(pybind11 CONFIG REQUIRED)
 find_package(Threads REQUIRED)
@@ -47,6 +57,10 @@ check_symbol_exists(__x86_64__ "" PWV_X86)
 if(PWV_X86)
   target_compile_definitions(_core PRIVATE PWV_X86)
   add_kernel(avx2 -mavx2 -mfma)
+endif()
+# The AVX-512 kernel is untested on Windows, because qemu cannot emulate it.
+if(PWV_X86 AND NOT WIN32)
+  target_compile_definitions(_core PRIVATE PWV_AVX512)
   add_kernel(avx512 -mavx512f -mavx512dq -mfma)
 endif()
 

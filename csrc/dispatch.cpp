@@ -10,8 +10,10 @@ const Kernel* find_kernel(const char* name) {
     };
 #ifdef PWV_X86
     const bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+#ifdef PWV_AVX512
     const bool avx512 = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq");
     if (avx2 && avx512 && wanted(avx512_kernel)) return &avx512_kernel;
+#endif
     if (avx2 && wanted(avx2_kernel)) return &avx2_kernel;
 #endif
     return wanted(baseline_kernel) ? &baseline_kernel : nullptr;

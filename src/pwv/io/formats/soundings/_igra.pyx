@@ -75,7 +75,7 @@ cdef inline bint is_blank(const unsigned char* first, const unsigned char* end) 
 cdef inline void remember(
     int64_t* record, int slot, const unsigned char* line, const unsigned char* end
 ) noexcept nogil:
-    memcpy(<char*>(record + TEXTS) + slot * TEXT_SIZE, line, min(end - line, <long>TEXT_SIZE))
+    memcpy(<char*>(record + TEXTS) + slot * TEXT_SIZE, line, min(end - line, <ptrdiff_t>TEXT_SIZE))
 
 
 cdef inline int64_t* open_record(int64_t* record, Py_ssize_t line, Py_ssize_t start) noexcept nogil:
