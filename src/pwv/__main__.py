@@ -3,6 +3,7 @@
 import gc
 import os
 import signal
+import socket
 import sys
 import tempfile
 import threading
@@ -10,29 +11,29 @@ import time
 from contextlib import ExitStack, suppress
 
 from pwv.io.scratch import leftovers
-from pwv.parallel.tuning import take_over_process
+from pwv.parallel.tuning import ENDING_SIGNALS, take_over_process
 
 _GRACE = 1.0  # s
 
 
 def _exit_on_signal() -> None:
-    """Exit soon after Ctrl-C, SIGTERM or SIGHUP, even if compiled code is still running.
+    """Exit soon after Ctrl-C or another signal, even if compiled code is still running.
 
     The run first gets a moment to clean up by itself.
     """
-    listening, wakeup = os.pipe()
-    os.set_blocking(wakeup, False)
-    signal.set_wakeup_fd(wakeup)
+    listening, wakeup = socket.socketpair()  # Windows takes no pipe for this
+    wakeup.setblocking(False)
+    signal.set_wakeup_fd(wakeup.detach())
 
     def watch() -> None:
-        number = os.read(listening, 1)[0]
+        number = listening.recv(1)[0]
         time.sleep(_GRACE)
         leftovers.remove_all()
         os._exit(128 + number)
 
     threading.Thread(target=watch, daemon=True).start()
     # Ending by an exception removes the partial files.
-    for ending in (signal.SIGTERM, signal.SIGHUP):
+    for ending in ENDING_SIGNALS:
         if signal.getsignal(ending) != signal.SIG_IGN:  # as nohup sets it
             signal.signal(ending, lambda number, _: sys.exit(128 + number))
 
@@ -51,7 +52,9 @@ def main() -> None:
     take_over_process()
     _exit_on_signal()
     for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+        # A file or a pipe gets the same bytes on every system.
+        encoding = stream.encoding if stream.isatty() else "utf-8"
+        stream.reconfigure(encoding=encoding, errors="backslashreplace", newline="\n")  # type: ignore[union-attr]
 
     try:
         status = _run()

@@ -29,7 +29,8 @@ from pwv.report.files import draw_trend
 LARGE = 1 << 40  # bytes of input, for which workers always start
 # The command line, in which any run is large enough for workers.
 EAGER = (
-    "from pwv.parallel import workers as w; w.WORTH_A_FORK = 0; import pwv.__main__ as m; m.main()"
+    "from pwv.parallel import workers as w; w.WORTH_A_FORK = w.WORTH_AN_INTERPRETER = 0; "
+    "import pwv.__main__ as m; m.main()"
 )
 
 
@@ -101,6 +102,7 @@ def test_a_users_model_keeps_its_state(network, pools, monkeypatch):
     assert not pools
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="it forks")
 def test_a_script_without_a_main_guard_and_its_own_pool(network, tmp_path):
     (script := tmp_path / "script.py").write_text(
         textwrap.dedent(f"""
@@ -139,11 +141,12 @@ def test_the_commands_write_the_same_with_workers(network, tmp_path, cli, monkey
     for command in commands:
         alone = cli(*command, "--threads", 1)
         call = [sys.executable, "-c", EAGER, *map(str, command), "--threads", "2"]
-        forked = subprocess.run(call, cwd=tmp_path / "many", capture_output=True, text=True)
+        forked = subprocess.run(call, cwd=tmp_path / "many", capture_output=True, encoding="utf-8")
         assert (forked.returncode, forked.stdout, forked.stderr) == (0, alone.out, alone.err)
     assert files_in(tmp_path / "one") == files_in(tmp_path / "many")
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="it forks")
 def test_forked_workers_do_not_share_a_geoid_file(data):
     """Each reads another part of the grid at the same time, after the parent has opened it."""
     script = f"""
@@ -182,9 +185,10 @@ def wait_until(condition):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it looks into /proc")
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
-def test_workers_end_with_a_run_that_is_stopped(number, network, tmp_path):
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGKILL"])
+def test_workers_end_with_a_run_that_is_stopped(name, network, tmp_path):
     """Each worker is in a task that would take an hour."""
+    number = signal.Signals[name]
     stuck = (
         "import time, pwv.engine.delays.retrieval as r; "
         f"r.epochs_of = lambda *_: (open('{tmp_path}/busy', 'w'), time.sleep(3600)); {EAGER}"
@@ -216,6 +220,26 @@ def test_workers_end_with_a_run_that_is_stopped(number, network, tmp_path):
     assert not [*(tmp_path / "tmp").iterdir(), *(tmp_path / "out").iterdir()]
 
 
+def test_new_interpreters_end_with_a_run_that_is_killed(tmp_path):
+    """The standard error stream closes only when the last worker has ended."""
+    script = f"""
+import os
+from pwv.parallel.workers import Workers
+with Workers(2) as own:
+    own.note_size({LARGE})
+    assert os.getpid() not in own.map(os.getpid, [()] * 2)
+    list(own.map(exec, [("import time; print('busy'); time.sleep(3600)",)] * 2))
+"""
+    environment = os.environ | {"TMPDIR": str(tmp_path)}
+    command = [sys.executable, "-c", script]
+    with subprocess.Popen(command, env=environment, stderr=subprocess.PIPE) as run:
+        first_line = run.stderr.readline()
+        run.kill()
+        run.communicate(timeout=60)
+    assert first_line.startswith(b"busy")
+    wait_until(lambda: not list(tmp_path.iterdir()))
+
+
 def test_the_folder_of_a_living_run_is_not_removed(tmp_path):
     with temporary_folder(str(tmp_path)) as first, temporary_folder(str(tmp_path)):
         assert os.path.isdir(first)
@@ -228,6 +252,7 @@ def test_the_default_number_of_workers_follows_the_cpu_quota(monkeypatch):
         assert runner.threads == 1
 
 
+@pytest.mark.skipif(os.name != "posix", reason="it limits the size of files")
 def test_work_goes_on_without_room_for_its_messages():
     """A limit on the size of files stands in for a full disk. One call and one result exceed it."""
     script = """
@@ -243,6 +268,7 @@ print(size, len(data))
     assert subprocess.check_output([sys.executable, "-c", script]) == b"99999 99999\n"
 
 
+@pytest.mark.skipif(os.name != "posix", reason="it needs /dev/fd")
 def test_the_callers_open_files_and_style_are_used(network, pools, tmp_path):
     with ExitStack() as stack:
         files = [stack.enter_context(path.open()) for path in sorted((network / "gnss").iterdir())]

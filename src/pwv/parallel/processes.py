@@ -1,7 +1,7 @@
 """The worker processes of one run.
 
-The command line forks them on Linux, which takes milliseconds. Inside another program a fork is
-not safe, so there loky starts new interpreters, without running the caller's script again.
+The command line forks them on Linux, which takes milliseconds. Inside another program or on
+another system, loky starts new interpreters, without running the caller's script again.
 
 Calls and results travel in files. A pipe would be slower, and a process that is killed halfway
 through a long message would leave its reader waiting for ever.
@@ -16,12 +16,13 @@ import signal
 import sys
 import tempfile
 import threading
-import time
 import traceback
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from contextlib import suppress
 from importlib import import_module
+from multiprocessing.connection import Connection, wait
+from multiprocessing.util import register_after_fork
 from typing import Any, NamedTuple
 
 from pwv.errors import PwvError
@@ -30,14 +31,11 @@ from pwv.parallel import tuning
 from pwv.parallel.pickling import dump
 from pwv.parallel.tasks import THREAD_NAME, Call
 
-_RUNNING = "running"  # the workers end as soon as this file is gone
-_WATCH_INTERVAL = 0.03  # s
-
 
 def _can_fork() -> bool:
     """A fork copies the locks that other threads hold, so pwv's own threads must have ended."""
     has_threads = any(thread.name.startswith(THREAD_NAME) for thread in threading.enumerate())
-    return tuning.is_own_process() and sys.platform == "linux" and not has_threads
+    return tuning.forks_workers() and not has_threads
 
 
 def can_start() -> bool:
@@ -48,9 +46,13 @@ def can_start() -> bool:
     return is_main and is_python and not getattr(sys, "frozen", False)
 
 
+def _without_truncating(path: str, flags: int) -> int:
+    """Writing over a file's pages takes half the time of making new ones."""
+    return os.open(path, flags & ~os.O_TRUNC, 0o600)
+
+
 def _put(path: str, value: Any) -> None:
-    """The file is not truncated: writing over its pages takes half the time of making new ones."""
-    with open(os.open(path, os.O_WRONLY | os.O_CREAT, 0o600), "wb") as file:
+    with open(path, "wb", opener=_without_truncating) as file:
         dump(value, file)
 
 
@@ -59,27 +61,24 @@ def _take(path: str) -> Any:
         return pickle.load(file)
 
 
-def _end_with_run(parent: int, folder: str) -> None:
-    while os.getppid() == parent:
-        if not os.path.exists(os.path.join(folder, _RUNNING)):
-            os._exit(1)
-        time.sleep(_WATCH_INTERVAL)
-    shutil.rmtree(folder, ignore_errors=True)  # the run was killed, and cannot do this itself
+def _end_with_run(lifeline: Connection, folder: str) -> None:
+    """Exit when the run writes to the pipe, or when the system closes it after a kill."""
+    wait([lifeline])
+    shutil.rmtree(folder, ignore_errors=True)  # a killed run cannot do this itself
     os._exit(1)
 
 
-def _prepare_worker(parent: int, folder: str) -> None:
+def _prepare_worker(lifeline: Connection, folder: str) -> None:
     # Ctrl-C and a hangup reach every process of a terminal, but only the run itself should react.
     signal.set_wakeup_fd(-1)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    for number in (signal.SIGINT, *tuning.ENDING_SIGNALS):
+        signal.signal(number, signal.SIG_DFL if number == signal.SIGTERM else signal.SIG_IGN)
     gc.freeze()  # the parent's unused objects must not be finalised here too
     # At the fork, a progress bar may have held the locks of the old streams.
-    sys.stdout = sys.stderr = open(2, "w", buffering=1, closefd=False)  # noqa: SIM115
+    sys.stdout = sys.stderr = open(2, "w", 1, "utf-8", closefd=False)  # noqa: SIM115
     tuning.take_over_process()
     tempfile.tempdir = folder
-    threading.Thread(target=_end_with_run, args=(parent, folder), daemon=True).start()
+    threading.Thread(target=_end_with_run, args=(lifeline, folder), daemon=True).start()
 
 
 def _run(path: str) -> None:
@@ -131,8 +130,8 @@ class _Pending(NamedTuple):
         """Does nothing: `ProcessPool.stop` ends the calls whose results were not collected."""
 
 
-def _executor(count: int, folder: str, modules: Sequence[str]) -> Executor:
-    setup: Any = {"initializer": _prepare_worker, "initargs": (os.getpid(), folder)}
+def _executor(count: int, lifeline: Connection, folder: str, modules: Sequence[str]) -> Executor:
+    setup: Any = {"initializer": _prepare_worker, "initargs": (lifeline, folder)}
     if _can_fork():
         for name in modules:
             import_module(name)
@@ -151,13 +150,14 @@ class ProcessPool:
     """
 
     def __init__(self, count: int, modules: Sequence[str]) -> None:
+        self._lifeline, self._own_end = multiprocessing.Pipe(duplex=False)
+        register_after_fork(self._own_end, type(self._own_end).close)
         self._folder, self._sent = tempfile.mkdtemp(prefix="pwv-"), 0
         self._free_paths: list[str] = []
         self._unfinished: set[Future[None]] = set()
         self._executor: Executor | None = None
         try:
-            _put(os.path.join(self._folder, _RUNNING), None)
-            self._executor = _executor(count, self._folder, modules)
+            self._executor = _executor(count, self._lifeline, self._folder, modules)
             self._executor.submit(int).result()
         except BaseException:
             self.stop(at_once=True)
@@ -183,9 +183,12 @@ class ProcessPool:
         """End the workers, without waiting for calls that are still running."""
         try:
             if at_once or self._unfinished:
-                with suppress(OSError):
-                    os.unlink(os.path.join(self._folder, _RUNNING))
+                # Closing alone is not enough, if the caller has forked a process that shares it.
+                self._own_end.send_bytes(b"stop")
+                self._own_end.close()
             if self._executor:
                 self._executor.shutdown(wait=True)
         finally:
+            self._own_end.close()
+            self._lifeline.close()
             shutil.rmtree(self._folder, ignore_errors=True)

@@ -6,11 +6,14 @@ A library must not change them in its caller's process.
 import ctypes
 import gc
 import os
+import signal
 import sys
 
 # pwv's matrices are tiny, and idle BLAS threads would spin on the cores that it needs.
 # Arrow's own allocator would keep a second pool of freed memory.
 ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "ARROW_DEFAULT_MEMORY_POOL": "system"}
+# Those that end a run, apart from Ctrl-C. Only Windows has SIGBREAK, and it has no SIGHUP.
+ENDING_SIGNALS = [one for one in signal.Signals if one.name in ("SIGTERM", "SIGHUP", "SIGBREAK")]
 _is_own_process = False
 
 
@@ -46,5 +49,6 @@ def keep_loaded_objects() -> None:
         gc.freeze()
 
 
-def is_own_process() -> bool:
-    return _is_own_process
+def forks_workers() -> bool:
+    """Windows cannot fork, and the system libraries of macOS do not survive it."""
+    return _is_own_process and sys.platform == "linux"

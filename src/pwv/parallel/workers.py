@@ -9,7 +9,7 @@ from itertools import chain, islice, starmap
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from pwv.parallel.tasks import THREAD_NAME, Call, submit_in_order
-from pwv.parallel.tuning import is_own_process, keep_loaded_objects
+from pwv.parallel.tuning import forks_workers, keep_loaded_objects
 
 if TYPE_CHECKING:
     from pwv.parallel.processes import ProcessPool
@@ -70,7 +70,7 @@ class Workers:
 
     def note_size(self, size: int) -> None:
         """Tell how many bytes of input the job has. This decides about worker processes."""
-        self._is_large |= size >= (WORTH_A_FORK if is_own_process() else WORTH_AN_INTERPRETER)
+        self._is_large |= size >= (WORTH_A_FORK if forks_workers() else WORTH_AN_INTERPRETER)
 
     @property
     def are_separate(self) -> bool:

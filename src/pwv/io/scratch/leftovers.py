@@ -47,10 +47,12 @@ def new_name(prefix: str, suffix: str = "") -> str:
 def _remove_abandoned(prefix: str, suffix: str) -> None:
     pattern = glob.escape(prefix) + "[0-9a-f]" * 2 * _RANDOM_BYTES + suffix + _LOCK
     for lock in glob.glob(pattern):
-        with suppress(OSError), try_lock(lock, "r+") as is_abandoned:
-            if is_abandoned:
+        with suppress(OSError):
+            with try_lock(lock, "r+") as is_abandoned:
+                if not is_abandoned:
+                    continue
                 _remove(lock.removesuffix(_LOCK))
-                os.unlink(lock)
+            os.unlink(lock)  # Windows deletes no open file
 
 
 @contextmanager
