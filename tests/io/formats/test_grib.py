@@ -57,7 +57,7 @@ def test_single_nodes_equal_the_whole_field(seed, tmp_path):
     codes.codes_release(handle)
     nodes = np.unique([*random.integers(0, 63, 6), 20, 62])
     with open(path, "rb") as file:
-        ((field, _),) = all_fields(file.fileno())
+        ((field, _),) = all_fields(file)
         found = NodePicker(nodes, 63).values(field)
     assert found == pytest.approx(expected[nodes], rel=1e-12, nan_ok=True)
 
@@ -106,7 +106,7 @@ def test_a_message_that_is_too_long_for_the_first_edition(tmp_path):
     (path := tmp_path / "long.grib").write_bytes(2 * message(1, values))
     assert os.path.getsize(path) > 2 << 23
     with open(path, "rb") as file:
-        fields = [field for field, _ in all_fields(file.fileno())]
+        fields = [field for field, _ in all_fields(file)]
         nodes = np.array([5, values.size - 1])
         assert NodePicker(nodes, values.size).values(fields[1]).tolist() == nodes.tolist()
 

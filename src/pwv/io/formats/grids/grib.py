@@ -6,7 +6,7 @@ NCEP's variables lie on different sets of levels, so they do not form one xarray
 from collections import defaultdict
 from datetime import datetime, timedelta
 from functools import partial
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -189,11 +189,11 @@ def _quantity(header: _Header, naming: Naming) -> str | None:
     return quantity_of(header.name, ON_LEVELS if is_aloft else AT_SURFACE)
 
 
-def _index(descriptor: int, naming: Naming) -> dict[tuple[str, str, bool], _Variable]:
+def _index(opened: IO[bytes], naming: Naming) -> dict[tuple[str, str, bool], _Variable]:
     """The variables by their grid, their quantity, and whether they are on pressure levels."""
     variables: dict[tuple[str, str, bool], _Variable] = {}
     quantities: dict[tuple[str, str], str | None] = {}
-    for field, number in all_fields(descriptor):
+    for field, number in all_fields(opened):
         header, reference = _header(field)
         if (kind := (header.name, header.level_type)) not in quantities:
             quantities[kind] = _quantity(header, naming)
@@ -230,7 +230,7 @@ def _read(
         for of_epoch, epoch in zip(found, epochs, strict=True):
             for level, (offset, number) in enumerate(places[epoch].tolist()):
                 if offset >= 0:
-                    field = fields_at(opened.fileno(), offset)[number]
+                    field = fields_at(opened, offset)[number]
                     of_epoch[level] = picker.values(field) if picker else all_values(field)[nodes]
             of_epoch[...] = convert(of_epoch, by)
     return found
@@ -276,6 +276,6 @@ def _grid(file: GridFile, variables: dict[tuple[str, bool], _Variable]) -> Grid:
 def describe(file: GridFile, naming: Naming) -> list[Grid]:
     by_mesh: dict[Any, dict[tuple[str, bool], _Variable]] = defaultdict(dict)
     with file.opened() as opened:
-        for (_, quantity, on_pressure), variable in _index(opened.fileno(), naming).items():
+        for (_, quantity, on_pressure), variable in _index(opened, naming).items():
             by_mesh[variable.layout.mesh.key][quantity, on_pressure] = variable
     return [_grid(file, variables) for variables in by_mesh.values()]

@@ -5,10 +5,9 @@ message with several fields only while it reads a file from its start, and only 
 process. The numbers of octets are those of the WMO's Manual on Codes, less one.
 """
 
-import os
 from collections.abc import Iterator
 from datetime import datetime
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 from pwv.io.limits import Unreadable
 
@@ -23,10 +22,16 @@ _SEARCH_BYTES = 1 << 16
 _IS_LONG, _LONG_UNIT = 0x800000, 120
 
 
+def read_at(file: IO[bytes], size: int, offset: int) -> bytes:
+    """Read up to `size` bytes. The file's buffer serves most of the short reads of a message."""
+    file.seek(offset)
+    return file.read(size)
+
+
 class GribField(NamedTuple):
     """One field: a whole message, or a part of a GRIB2 message that has several."""
 
-    descriptor: int  # of the open file
+    file: IO[bytes]  # no other thread or process may be using it
     edition: int
     message: Span
     sections: dict[int, Span]  # by their numbers
@@ -35,7 +40,7 @@ class GribField(NamedTuple):
     def section(self, number: int, most: int = 1 << 30) -> bytes:
         """The start of a section, or nothing if the field lacks it."""
         offset, size = self.sections.get(number, (0, 0))
-        return os.pread(self.descriptor, min(size, most), offset)
+        return read_at(self.file, min(size, most), offset)
 
     def description(self) -> tuple[bytes, bytes]:
         """The bytes that say what the field is, and apart from them those of its reference time."""
@@ -60,14 +65,14 @@ class GribField(NamedTuple):
 
     def as_message(self) -> bytes:
         if self.is_alone:
-            return os.pread(self.descriptor, self.message[1], self.message[0])
+            return read_at(self.file, self.message[1], self.message[0])
         indicator, *sections = (self.section(number) for number in sorted(self.sections))
         length = len(indicator) + sum(map(len, sections)) + len(_END)
         return b"".join([indicator[:8], length.to_bytes(8), *sections, _END])
 
 
-def _read(descriptor: int, size: int, offset: int) -> bytes:
-    if len(data := os.pread(descriptor, size, offset)) < size:
+def _read(file: IO[bytes], size: int, offset: int) -> bytes:
+    if len(data := read_at(file, size, offset)) < size:
         raise Unreadable("the file is truncated: it ends inside a GRIB message")
     return data
 
@@ -76,13 +81,13 @@ def _damaged(start: int) -> Unreadable:
     return Unreadable(f"the GRIB message at byte {start} is damaged")
 
 
-def _field_of_edition_1(descriptor: int, start: int, length: int) -> GribField:
+def _field_of_edition_1(file: IO[bytes], start: int, length: int) -> GribField:
     offset = start + _INDICATOR[1]
-    present = _read(descriptor, 8, offset)[7]
+    present = _read(file, 8, offset)[7]
     sections = {}
     for number, is_present in ((1, True), (2, present & 128), (3, present & 64), (4, True)):
         if is_present:
-            sections[number] = offset, int.from_bytes(_read(descriptor, 3, offset))
+            sections[number] = offset, int.from_bytes(_read(file, 3, offset))
             offset += sections[number][1]
     data_start, data_size = sections[4]
     if length & _IS_LONG and data_size < _LONG_UNIT:
@@ -90,14 +95,14 @@ def _field_of_edition_1(descriptor: int, start: int, length: int) -> GribField:
         sections[4] = data_start, start + length - len(_END) - data_start
     if sum(sections[4]) > start + length or sections[1][1] < 28:
         raise _damaged(start)
-    return GribField(descriptor, 1, (start, length), sections)
+    return GribField(file, 1, (start, length), sections)
 
 
-def _fields_of_edition_2(descriptor: int, start: int, length: int) -> list[GribField]:
+def _fields_of_edition_2(file: IO[bytes], start: int, length: int) -> list[GribField]:
     end, offset = start + length - len(_END), start + _INDICATOR[2]
     sections, fields, bitmap = {0: (start, _INDICATOR[2])}, [], None
     while offset < end:
-        head = _read(descriptor, 6, offset)
+        head = _read(file, 6, offset)
         size, number = int.from_bytes(head[:4]), head[4]
         if size < 5 or offset + size > end or (number == 1 and size < 21):
             raise _damaged(start)
@@ -111,39 +116,39 @@ def _fields_of_edition_2(descriptor: int, start: int, length: int) -> list[GribF
         offset += size
     if not fields or 1 not in fields[0]:
         raise _damaged(start)
-    return [GribField(descriptor, 2, (start, length), own, len(fields) == 1) for own in fields]
+    return [GribField(file, 2, (start, length), own, len(fields) == 1) for own in fields]
 
 
-def fields_at(descriptor: int, start: int) -> list[GribField]:
+def fields_at(file: IO[bytes], start: int) -> list[GribField]:
     """The fields of the message that begins at byte `start`."""
-    indicator = _read(descriptor, _INDICATOR[2], start)
+    indicator = _read(file, _INDICATOR[2], start)
     if indicator[7] == 1:
-        return [_field_of_edition_1(descriptor, start, int.from_bytes(indicator[4:7]))]
-    return _fields_of_edition_2(descriptor, start, int.from_bytes(indicator[8:]))
+        return [_field_of_edition_1(file, start, int.from_bytes(indicator[4:7]))]
+    return _fields_of_edition_2(file, start, int.from_bytes(indicator[8:]))
 
 
-def _next_message(descriptor: int, offset: int) -> int | None:
+def _next_message(file: IO[bytes], offset: int) -> int | None:
     """Messages may be separated by padding, or by the headings of bulletins."""
     size = 256
-    while len(block := os.pread(descriptor, size, offset)) >= len(_START):
+    while len(block := read_at(file, size, offset)) >= len(_START):
         found = block.find(_START)
         if found < 0:
             offset, size = offset + len(block) - len(_START) + 1, _SEARCH_BYTES
-        elif _read(descriptor, 8, offset + found)[7] in _INDICATOR:
+        elif _read(file, 8, offset + found)[7] in _INDICATOR:
             return offset + found
         else:
             offset += found + 1
     return None
 
 
-def all_fields(descriptor: int) -> Iterator[tuple[GribField, int]]:
+def all_fields(file: IO[bytes]) -> Iterator[tuple[GribField, int]]:
     """Each field of a file, with its number within its message."""
-    start = _next_message(descriptor, 0)
+    start = _next_message(file, 0)
     while start is not None:
-        fields = fields_at(descriptor, start)
+        fields = fields_at(file, start)
         end = sum(fields[0].message)
-        if _read(descriptor, len(_END), end - len(_END)) != _END:
+        if _read(file, len(_END), end - len(_END)) != _END:
             raise _damaged(start)
         for number, field in enumerate(fields):
             yield field, number
-        start = _next_message(descriptor, end)
+        start = _next_message(file, end)

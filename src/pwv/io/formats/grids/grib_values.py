@@ -3,7 +3,6 @@
 bench/test_weather_models.py races the direct way against ecCodes' own function for single nodes.
 """
 
-import os
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,7 +12,7 @@ import numpy as np
 
 from pwv.data.table import Array
 from pwv.io.c_libraries import captured_errors, load_eccodes
-from pwv.io.formats.grids.grib_sections import GribField
+from pwv.io.formats.grids.grib_sections import GribField, read_at
 from pwv.io.limits import Unreadable
 
 _MISSING = 1e30
@@ -110,7 +109,7 @@ class NodePicker:
             return all_values(field)[self._nodes]
         first, count, word, shift = self._place(packing.bits)
         size = count + _WORD - 1
-        data = os.pread(field.descriptor, size, packing.start + first).ljust(size, b"\0")
+        data = read_at(field.file, size, packing.start + first).ljust(size, b"\0")
         words = np.ndarray((count,), ">u8", data, strides=(1,))
         integers = (words[word] >> shift) & np.uint64((1 << packing.bits) - 1)
         values: Array = integers * 2.0**packing.binary + packing.reference
