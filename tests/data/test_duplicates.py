@@ -68,7 +68,7 @@ def test_soundings_follow_the_same_rule(output, write, tmp_path, caplog):
         latest_valid = paths[[name for name in order if name != "short"][-1]]
         expected = pwv.read_soundings(latest_valid).integrate().iwv.tolist()
         assert pwv.read_table(target).iwv.tolist() == pytest.approx(expected)
-        assert f"Used: {latest_valid} (1)" in caplog.text
+        assert f"Used: {latest_valid.as_posix()} (1)" in caplog.text.replace("\\", "/")
         caplog.clear()
 
 

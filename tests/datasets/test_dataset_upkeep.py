@@ -52,6 +52,7 @@ def test_a_cut_file_and_a_rolling_window_lose_nothing():
     assert update().ztd.tolist() == [*day_of_delays().ztd[:48], *later.ztd]
 
 
+@pytest.mark.skipif(os.name != "posix", reason="Windows gives no time of a status change")
 def test_a_change_that_keeps_the_size_and_time_and_its_undoing():
     for offset in (0.0, 0.1, 0.0):
         save("in/a.csv", day_of_delays(offset=offset))

@@ -1,9 +1,7 @@
 """Datasets: updates, interruptions, threads and Dask."""
 
-import fcntl
 import json
 import os
-import resource
 import shutil
 import socket
 import subprocess
@@ -16,6 +14,7 @@ import pandas as pd
 import pytest
 import samples
 from distributed import Client
+from filelock import FileLock
 from helpers import as_stored
 from pandas.testing import assert_frame_equal
 
@@ -124,10 +123,8 @@ def test_refusals(write, tmp_path):
         pwv.integrate_archive(source, output, method="height")
     with pytest.raises(pwv.OutputError, match="other files"):
         pwv.integrate_archive(source, f"{tmp_path}/")
-    with open(f"{output}/_pwv/lock") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        with pytest.raises(pwv.OutputError, match="another run"):
-            pwv.integrate_archive(source, output)
+    with FileLock(f"{output}/_pwv/lock"), pytest.raises(pwv.OutputError, match="another run"):
+        pwv.integrate_archive(source, output)
 
 
 def count_files(folder):
@@ -151,6 +148,7 @@ def test_a_killed_run_resumes(seed, archive, undisturbed, tmp_path):
 @pytest.mark.parametrize("limit", [100, 100_000, 300_000])
 def test_a_run_without_room_resumes(limit, archive, undisturbed, tmp_path):
     """A limit on the size of files fails a write halfway, as a full disk does."""
+    resource = pytest.importorskip("resource")
     outcome = subprocess.run(
         command("retrieve", archive, tmp_path),
         capture_output=True,

@@ -23,7 +23,7 @@ YEAR, FILE = m.ngl_path("UZHL", 2007), Path("d/gnss/UZHL.2007.trop.zip")
 
 
 def names(folder="d"):
-    return sorted(str(path.relative_to(folder)) for path in files_in(folder))
+    return sorted(path.relative_to(folder).as_posix() for path in files_in(folder))
 
 
 def test_the_folder(server, cli, waits):

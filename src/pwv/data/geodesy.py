@@ -19,7 +19,7 @@ _GRID_NAMES = ("us_nga_egm08_25.tif", "egm08_25.gtx", "us_nga_egm96_15.tif", "eg
 
 
 @cache
-def _pipeline(definition: str, process: int, grid_changed: int) -> Any:
+def _pipeline(definition: str, process: int, grid_version: tuple[int, ...]) -> Any:
     """Each process needs its own, because a forked one would share the position in a grid file.
 
     A grid that was replaced under the same name needs a new one too.
@@ -29,8 +29,18 @@ def _pipeline(definition: str, process: int, grid_changed: int) -> Any:
     return Transformer.from_pipeline(definition)
 
 
+def close_grids() -> None:
+    """Make PROJ close the grid files, because Windows cannot replace an open file."""
+    _pipeline.cache_clear()
+
+
+def _version(grid: str) -> tuple[int, ...]:
+    status = os.stat(grid)
+    return status.st_mtime_ns, status.st_ctime_ns
+
+
 def _transform(definition: str, *columns: Array, grid: str | None = None) -> list[Array]:
-    pipeline = _pipeline(definition, os.getpid(), os.stat(grid).st_ctime_ns if grid else 0)
+    pipeline = _pipeline(definition, os.getpid(), _version(grid) if grid else ())
     # The columns are passed as lists, because pyproj treats an array of one element as a scalar.
     moved = pipeline.transform(*(column.tolist() for column in columns))
     return [np.array(values, dtype=float) for values in moved]
@@ -95,23 +105,22 @@ def find_geoid(path: "str | os.PathLike[str] | None") -> str | None:
 
 
 @cache
-def _link(grid: str, suffix: str) -> str:
+def _copy(grid: str, version: tuple[int, ...], suffix: str) -> str:
+    """A temporary copy of the grid. A link would need special rights on Windows."""
     folder = tempfile.mkdtemp(prefix="pwv-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    link = Path(folder, "geoid" + suffix)
-    link.symlink_to(os.path.abspath(grid))
-    return str(link)
+    return shutil.copyfile(grid, os.path.join(folder, "geoid" + suffix))
 
 
 def _name_for_proj(grid: str) -> str:
-    """A path under which PROJ can open the grid, which may be a temporary link.
+    """A path under which PROJ can open the grid, which may be a temporary copy.
 
     PROJ splits a path at commas, and recognises the GTX format only by the file's extension.
     """
     with suppress(OSError), open(grid, "rb") as file:
         if file.read(2) not in (b"II", b"MM") and not grid.endswith(".gtx"):
-            return _link(grid, ".gtx")
-    return _link(grid, Path(grid).suffix) if "," in grid else os.path.abspath(grid)
+            return _copy(grid, _version(grid), ".gtx")
+    return _copy(grid, _version(grid), Path(grid).suffix) if "," in grid else os.path.abspath(grid)
 
 
 def undulation(grid: str, latitude: Array, longitude: Array) -> Array:

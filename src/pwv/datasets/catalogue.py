@@ -1,8 +1,10 @@
 """The catalogue, dataset.json, lists a dataset's options, its input files and its own files.
 
 Saving it is the one step that commits a change. It is kept twice, each copy with a checksum.
+Its paths have "/" between their parts on every system.
 """
 
+import glob
 import hashlib
 import json
 import os
@@ -15,8 +17,8 @@ from typing import Any
 from pwv.datasets.row_hashes import checksum
 from pwv.datasets.stages import Contents
 from pwv.errors import OutputError
-from pwv.io.context.inputs import CATALOGUE, DATASET_STATE, stamp_of
-from pwv.io.output.atomic import atomic, sync
+from pwv.io.context.inputs import CATALOGUE, DATASET_STATE, is_url, stamp_of, with_slashes
+from pwv.io.output.atomic import atomic, sync_folder
 
 DATASET_VERSION = 3
 # Raise this when a release reads or checks files differently. Datasets then read them again.
@@ -30,6 +32,8 @@ ZONES = "zones"
 # In `Catalogue.kept`: for each weather model's file, whether it is away and how often it returned.
 MODEL_FILES = "model_files"
 PROVENANCE = ("pwv_version", "command", "options", "constants", "models")
+# A name that leads out of the dataset on some system: from a root or a drive, or through "..".
+_LEADS_OUT = re.compile(r"^[/\\]|^.:|(^|[/\\])\.\.([/\\]|$)")
 
 
 @dataclass
@@ -45,6 +49,8 @@ class StoredFile:
 
     def is_intact(self, path: str, thorough: bool = False) -> bool:
         """Unless `thorough`, a file whose size and times have not changed is not read."""
+        if not self.checksum:  # it was never written, or is lost and may not have a valid name
+            return False
         with suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError):
             stamp = stamp_of(os.stat(path))
             if (stamp == self.stamp and not thorough) or checksum(path) == self.checksum:
@@ -118,7 +124,25 @@ class Catalogue:
                 open(path, "wb") as file,
             ):
                 file.write(stored)
-        sync(os.path.join(folder, DATASET_STATE))
+        sync_folder(os.path.join(folder, DATASET_STATE))
+
+
+def names_in(folder: str, pattern: str) -> list[str]:
+    """The paths below a folder that match a pattern, written as in the catalogue."""
+    return [with_slashes(name) for name in glob.glob(pattern, root_dir=folder, recursive=True)]
+
+
+def path_in(folder: str, name: str) -> str:
+    """The path of a file below a folder, from its name in the catalogue."""
+    return os.path.join(folder, *name.split("/"))
+
+
+def path_from(folder: str, path: str) -> str:
+    """The path of an input file from the dataset. A URL, or a path on another drive, stays."""
+    if path and not is_url(path):
+        with suppress(ValueError):
+            return with_slashes(os.path.relpath(path, folder))
+    return path
 
 
 def size_and_time(stamp: str) -> list[str]:
@@ -153,6 +177,6 @@ def read_copy(folder: str, name: str) -> dict[str, Any] | None:
                 f"{folder} has format version {version}, which this pwv cannot update: upgrade pwv"
             )
         names = [*content["partitions"], *state.get("stages", ()), *state.get("files", ())]
-        if intact and not any(os.path.isabs(own) or ".." in own.split("/") for own in names):
+        if intact and not any(map(_LEADS_OUT.search, names)):
             return content
     return None

@@ -12,7 +12,7 @@ import numpy as np
 from pwv.data.batches import in_batches
 from pwv.data.stations import same_station
 from pwv.data.table import Array, Table, length, numbers, text
-from pwv.datasets.catalogue import MODEL_FILES, UNFINISHED, InputFile, StoredFile
+from pwv.datasets.catalogue import MODEL_FILES, UNFINISHED, InputFile, StoredFile, path_in
 from pwv.datasets.intake import Intake, present_path
 from pwv.datasets.model_values import removed_models
 from pwv.datasets.result_files import ResultFile, RowGroups, read_result_file, write_files
@@ -41,6 +41,11 @@ def _delays(table: Table) -> Array:
     """The time and the ZTD of each row, as records that can be compared."""
     ztd = np.nan_to_num(numbers(table, "ztd").round(5))
     return np.rec.fromarrays([times_in(table), ztd], "i8,f8")
+
+
+def _station_part(name: str) -> str:
+    """The station's folder or file, in the name of a file of results."""
+    return name.partition("/")[0]
 
 
 class Dataset:
@@ -140,7 +145,7 @@ class Dataset:
         return intact
 
     def _path(self, name: str) -> str:
-        return os.path.join(self.folder, name)
+        return path_in(self.folder, name)
 
     def _would_lose_rows(self, name: str, new_path: str) -> bool:
         """Whether a damaged stage would cost the file some rows, delays or a source of pressure."""
@@ -181,7 +186,17 @@ class Dataset:
         prepare: Callable[[list[ResultFile]], list[ResultFile]] = list,
     ) -> None:
         """Write the results that are out of date, after `prepare` has seen them together."""
-        entries, scratch, held_back = self.catalogue.result_files, self.stored.scratch, []
+        entries, scratch = self.catalogue.result_files, self.stored.scratch
+        obsolete = entries.keys() - {result.name for result in results}
+        # Where a file system ignores case, these are the files or folders of the new results.
+        stations = {_station_part(result.name) for result in results}
+        spellings = {station.upper() for station in stations}
+        respelt = {
+            name
+            for name in obsolete
+            if _station_part(name) not in stations and _station_part(name).upper() in spellings
+        }
+        held_back = self._delete_results(respelt)
         # No recipe covers the kept columns of a reanalysis, so their loss concerns every result.
         layouts = [self.catalogue.files[name].layout for name in self.damaged_stages()]
         all_stale = any(layout.startswith(GRID_COLUMNS) for layout in layouts)
@@ -209,7 +224,14 @@ class Dataset:
                 entries[result.name] = StoredFile(checksum(path), stamp, result.recipe)
             notes.add(own_notes)
             self._save(only_if_due=True)
-        for name in sorted(entries.keys() - {result.name for result in results}):
+        held_back += self._delete_results(obsolete - respelt)
+        forget_batches()
+        self._finish(held_back)
+
+    def _delete_results(self, names: Iterable[str]) -> list[str]:
+        """Delete files of results. Return those that stay, because a damaged stage had rows."""
+        held_back = []
+        for name in sorted(names):
             if self._would_lose_rows(name, ""):
                 held_back.append(name)
                 continue
@@ -217,9 +239,8 @@ class Dataset:
                 os.unlink(self._path(name))
             with suppress(OSError):  # a station's folder goes with its last year
                 os.rmdir(os.path.dirname(self._path(name)))
-            del entries[name]
-        forget_batches()
-        self._finish(held_back)
+            del self.catalogue.result_files[name]
+        return held_back
 
     def _finish(self, held_back: list[str]) -> None:
         damaged = first_few([self.stored.path(name) for name in self.damaged_stages()], 3)

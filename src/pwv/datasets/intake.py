@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 from pwv.data.zones import ZoneSource
-from pwv.datasets.catalogue import REVISION, ZONES, InputFile, size_and_time
+from pwv.datasets.catalogue import REVISION, ZONES, InputFile, path_from, size_and_time
 from pwv.datasets.migrations.old_removals import recover_removed_rows
 from pwv.datasets.redelivery import Redelivery
 from pwv.datasets.row_hashes import text_hash
@@ -16,7 +16,7 @@ from pwv.datasets.stages import Contents, Written, all_contents, blocks_in
 from pwv.datasets.stored_files import REMOVED, StoredFiles
 from pwv.engine.store.blocks import GRID_COLUMNS
 from pwv.errors import Problem
-from pwv.io.context.inputs import Input, stamp_of
+from pwv.io.context.inputs import Input, stamp_of, with_slashes
 from pwv.io.context.log import Log
 from pwv.io.reading.sorting import KnownKinds
 from pwv.io.web.urls import lasting_name
@@ -37,7 +37,11 @@ _ARCHIVES = (
 
 def _path_of(item: Input) -> str:
     """Empty for a pipe or an open file, which is known only by its content."""
-    return lasting_name(item.location) if item.is_remote else item.stamp and str(item.location)
+    return (
+        lasting_name(item.location)
+        if item.is_remote
+        else item.stamp and with_slashes(item.location)
+    )
 
 
 def _stamp(item: Input) -> str:
@@ -54,7 +58,7 @@ def _declarations(stamp: str) -> list[str]:
 
 def present_path(folder: str, file: InputFile) -> str:
     """Where the file still lies unchanged, or else an empty string."""
-    for path in (*file.paths[-1:], os.path.join(folder, file.relative)):
+    for path in map(os.path.normpath, (*file.paths[-1:], os.path.join(folder, file.relative))):
         with suppress(OSError):
             if re.sub(r":d\d+", "", file.stamp) == f"{stamp_of(os.stat(path))}:r{REVISION}":
                 return path
@@ -132,8 +136,7 @@ class Intake:
         return bool(held and (last := self._files[number].contents) and last.hash == held.hash)
 
     def _relative(self, item: Input) -> str:
-        path = _path_of(item)
-        return os.path.relpath(path, self._stored.folder) if path and not item.is_remote else path
+        return path_from(self._stored.folder, _path_of(item))
 
     def _note_path(self, file: InputFile, item: Input) -> None:
         if path := _path_of(item):

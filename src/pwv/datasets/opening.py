@@ -4,13 +4,14 @@ import glob
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 
 from pwv.datasets.catalogue import (
     COPY,
     MAIN,
     UNFINISHED,
     Catalogue,
+    path_in,
     read_copy,
 )
 from pwv.datasets.dataset import Dataset
@@ -54,7 +55,7 @@ def open_dataset(path: PathLike, command: str | None) -> Iterator[Dataset]:
     """Open a dataset of that command for writing. Without a command, it must exist already."""
     folder = os.path.abspath(os.path.expanduser(path))
     existed = os.path.exists(folder)
-    with writing_to(folder):
+    with writing_to(folder), ExitStack() as after_unlocking:
         os.makedirs(state := _state_folder(folder, command is not None), exist_ok=True)
         with _locked(state, True), removed_after(os.path.join(state, "scratch")) as scratch:
             shutil.rmtree(scratch, ignore_errors=True)
@@ -88,7 +89,8 @@ def open_dataset(path: PathLike, command: str | None) -> Iterator[Dataset]:
                 raise
             finally:
                 if not (existed or os.path.exists(os.path.join(state, COPY))):
-                    shutil.rmtree(folder, ignore_errors=True)
+                    # Windows would not delete the lock's file while it is open.
+                    after_unlocking.callback(shutil.rmtree, folder, ignore_errors=True)
 
 
 def find_damage(folder: str) -> tuple[list[Problem], int]:
@@ -106,7 +108,7 @@ def find_damage(folder: str) -> tuple[list[Problem], int]:
             found[stored.path(name)] = "An update that reads its input files again rebuilds it"
         paths = [os.path.join(state, name) for name in copies if has_checksums and not copies[name]]
         for name, file in results.items():
-            path = os.path.join(folder, name)
+            path = path_in(folder, name)
             if not (
                 file.is_intact(path, thorough=True) if has_checksums else read_result_file(path)
             ):
@@ -122,6 +124,6 @@ def find_damage(folder: str) -> tuple[list[Problem], int]:
         cause = "`pwv remove` was interrupted, so the results are out of date. Run it again"
         problems.append(Problem(folder, None, cause))
     cause = "it is not part of the dataset, but programs that read the dataset will include it"
-    foreign = [os.path.join(folder, name) for name in parquet_files(folder) if name not in results]
+    foreign = [path_in(folder, name) for name in parquet_files(folder) if name not in results]
     count = len(results) + len(stored.catalogue.files)
     return problems + [Problem(path, None, cause) for path in foreign], count

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from fnmatch import fnmatchcase
+from fnmatch import fnmatch
 from functools import partial
 
 import numpy as np
@@ -17,7 +17,7 @@ from pwv.datasets.stages import StageWriter, blocks_in, times_in, write_stages
 from pwv.datasets.stored_files import REMOVED, StoredFiles, by_series
 from pwv.engine.store.blocks import GRID_COLUMNS, Block, load_rows
 from pwv.errors import DataError
-from pwv.io.context.inputs import is_url
+from pwv.io.context.inputs import is_url, with_slashes
 from pwv.io.context.options import ReadOptions
 from pwv.io.web.urls import lasting_name, without_secrets
 from pwv.wording import counted, first_few
@@ -53,10 +53,10 @@ def _is_within(path: str, pattern: str) -> bool:
             return not wanted
         if wanted[0] == "**":
             return matches(parts, wanted[1:]) or matches(parts[1:], wanted)
-        is_same = parts[0] == wanted[0] or fnmatchcase(parts[0], wanted[0])
+        is_same = parts[0] == wanted[0] or fnmatch(parts[0], wanted[0])
         return is_same and matches(parts[1:], wanted[1:])
 
-    return matches(path.split("/"), pattern.rstrip("/").split("/"))
+    return matches(with_slashes(path).split("/"), with_slashes(pattern).rstrip("/").split("/"))
 
 
 def files_at(stored: StoredFiles, given: str) -> list[int]:

@@ -1,6 +1,5 @@
 """The Parquet files of results: one for each station, or station and year."""
 
-import glob
 import hashlib
 import json
 import os
@@ -9,7 +8,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from pwv.data.table import Table
-from pwv.datasets.catalogue import REVISION
+from pwv.datasets.catalogue import REVISION, names_in
 from pwv.engine.run_notes import RunNotes
 from pwv.engine.store.blocks import MODULUS, Block
 from pwv.errors import writing_to
@@ -58,8 +57,8 @@ def read_result_file(path: str) -> Table:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    with suppress(OSError, ValueError, KeyError, pa.ArrowException):
-        table = pq.ParquetFile(path).read()
+    with suppress(OSError, ValueError, KeyError, pa.ArrowException), pq.ParquetFile(path) as file:
+        table = file.read()
         found = {name: table[name].to_numpy() for name in table.column_names}
         return found | {"time": found["time"].astype("datetime64[s]")}
     return {}
@@ -67,5 +66,5 @@ def read_result_file(path: str) -> Table:
 
 def parquet_files(folder: str) -> list[str]:
     """The names of the files that a program finds when it reads the dataset."""
-    found = glob.glob("**/*.parquet", root_dir=folder, recursive=True)
+    found = names_in(folder, "**/*.parquet")
     return sorted(name for name in found if not name.startswith("_"))

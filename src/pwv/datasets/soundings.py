@@ -13,7 +13,7 @@ from pwv.engine.soundings.integration import Integration
 from pwv.engine.soundings.verdicts import tested_table
 from pwv.engine.store.blocks import Block, by_station, load_rows
 from pwv.io.context.options import ReadOptions
-from pwv.io.output.atomic import file_name
+from pwv.io.output.atomic import distinct_file_names
 
 
 def station_rows(
@@ -33,13 +33,15 @@ def station_rows(
 
 
 def station_files(blocks: list[Block], options: ReadOptions) -> list[ResultFile]:
+    stations = by_station(blocks)
+    names = distinct_file_names(stations)
     return [
         ResultFile(
-            f"{file_name(station)}.parquet",
+            f"{names[station]}.parquet",
             recipe_of(own),
             own,
             rows=sum(block.rows for block in own),
         )
-        for station, own in by_station(blocks).items()
+        for station, own in stations.items()
         if any(block.meets(options) for block in own)
     ]

@@ -4,19 +4,19 @@ A new file waits in a scratch folder until the catalogue is saved, and a replace
 only after that. A run can therefore be killed at any moment.
 """
 
-import glob
 import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 
 from pwv.data.stations import id_key
 from pwv.data.table import Table
-from pwv.datasets.catalogue import Catalogue, StoredFile
+from pwv.datasets.catalogue import Catalogue, StoredFile, names_in, path_in
 from pwv.datasets.row_hashes import checksum
 from pwv.datasets.stages import STAGE_ROWS, StageWriter, Written, read_blocks
 from pwv.engine.store.blocks import Block, load_rows
 from pwv.io.context.inputs import DATASET_STATE, stamp_of
-from pwv.io.output.atomic import sync
+from pwv.io.output.atomic import sync_folder
 
 # All parsed rows; a second copy of those that the user removed; and the geoid grid.
 STAGES, REMOVED, GEOID = SUBFOLDERS = ("stages", "removed", "geoid")
@@ -40,7 +40,7 @@ class StoredFiles:
         self._blocks: dict[str, list[Block]] = {}  # by path
 
     def path(self, name: str) -> str:
-        return self._unsaved.get(name) or os.path.join(self.folder, DATASET_STATE, name)
+        return self._unsaved.get(name) or path_in(self.folder, f"{DATASET_STATE}/{name}")
 
     def check(self, thorough: bool = False) -> None:
         files = self.catalogue.files
@@ -110,9 +110,11 @@ class StoredFiles:
             os.replace(waiting, path)
             self.catalogue.files[name].stamp = stamp_of(os.stat(path))
         for subfolder in {os.path.dirname(name) for name in unsaved}:
-            sync(self.path(subfolder))
+            sync_folder(self.path(subfolder))
         self.catalogue.save(self.folder)
         for subfolder in SUBFOLDERS:
-            for name in glob.glob(f"{subfolder}/**", root_dir=self.path(""), recursive=True):
+            for name in names_in(self.path(""), f"{subfolder}/**"):
                 if name not in self.catalogue.files and os.path.isfile(self.path(name)):
-                    os.unlink(self.path(name))
+                    # Windows deletes no open file. It then goes with a later change.
+                    with suppress(PermissionError):
+                        os.unlink(self.path(name))

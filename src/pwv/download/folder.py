@@ -84,7 +84,7 @@ def put(copy: Path, target: Path) -> None:
 
 def _write_text(path: Path, text: str) -> None:
     with atomic(path) as partial:
-        Path(partial).write_text(text, "utf-8")
+        Path(partial).write_text(text, "utf-8", newline="")
 
 
 def add_credits(path: Path, sources: Iterable[Provider]) -> None:

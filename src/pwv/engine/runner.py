@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+from pwv.data.geodesy import close_grids
 from pwv.errors import OptionError, Problem, PwvError
 from pwv.io.context.inputs import Input
 from pwv.io.context.log import Log
@@ -69,7 +70,10 @@ def start_runner(
     processes = not has_user_models()
     with _client_of(scheduler) as client, Runner(count, client, processes, modules) as runner:
         runner.on_progress = progress
-        yield runner
+        try:
+            yield runner
+        finally:
+            close_grids()
 
 
 @contextmanager

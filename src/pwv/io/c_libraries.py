@@ -1,6 +1,8 @@
 """Safe use of the C libraries that read netCDF, BUFR and GRIB files."""
 
 import atexit
+import errno
+import locale
 import os
 import sys
 import tempfile
@@ -8,7 +10,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from functools import cache
-from typing import IO, Any
+from typing import IO, Any, Literal
 
 from pwv.io.limits import Unreadable
 
@@ -25,6 +27,17 @@ def netcdf_lock() -> Iterator[None]:
     backend = sys.modules.get("xarray.backends.netCDF4_")
     with LOCK, getattr(backend, "NETCDF4_PYTHON_LOCK", nullcontext()):
         yield
+
+
+def netcdf_dataset(path: str, mode: Literal["r", "w"] = "r") -> Any:
+    """Open a netCDF file. On Windows, the library takes a path only in the system's code page."""
+    import netCDF4
+
+    try:
+        return netCDF4.Dataset(path, mode, encoding=locale.getpreferredencoding(False))
+    except UnicodeEncodeError as error:
+        cause = f"the netCDF library cannot open a path with {error.object[error.start]!r}"
+        raise OSError(errno.EINVAL, cause) from None
 
 
 def load_eccodes() -> Any:
@@ -65,7 +78,8 @@ def captured_errors(codes: Any) -> Iterator[Callable[[], str]]:
 
     with LOCK:
         log.truncate(0)
-        codes.codes_context_set_logging(log)
+        # ecCodes needs the file itself, which `tempfile` wraps on Windows.
+        codes.codes_context_set_logging(getattr(log, "file", log))
         try:
             yield first
         finally:

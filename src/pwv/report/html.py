@@ -18,6 +18,6 @@ def new_environment() -> Environment:
 def write_page(path: PathLike, text: str, durable: bool = True) -> None:
     with (
         atomic(path, durable) as partial_path,
-        open(partial_path, "w", encoding="utf-8", errors="replace") as file,
+        open(partial_path, "w", encoding="utf-8", errors="replace", newline="") as file,
     ):
         file.write(text)

@@ -1,6 +1,7 @@
 """Every real file against its own text, and the producers' reference values."""
 
 import gzip
+import os
 import re
 import zipfile
 
@@ -47,8 +48,8 @@ def files(data, pattern):
 def test_every_file_is_read_or_refused_for_the_true_reason(data):
     table = pwv.inspect([data / name for name in ("soundings", "delays", "met", "central-europe")])
     refused = table[table.status != "read"]
-    assert {path.rpartition("/")[2] for path in refused.path} == set(REFUSED)
-    assert all(REFUSED[row.path.rpartition("/")[2]] in row.problems for row in refused.itertuples())
+    assert {os.path.basename(path) for path in refused.path} == set(REFUSED)
+    assert all(REFUSED[os.path.basename(row.path)] in row.problems for row in refused.itertuples())
     assert (table.rows[table.status == "read"] > 0).all()
 
 

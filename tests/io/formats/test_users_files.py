@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import os
 import re
 import shutil
 
@@ -70,9 +71,9 @@ def test_every_file_is_read_or_refused_for_its_reason(data, cases, capfd):
     table = pwv.inspect([data / "more", cases])
     assert capfd.readouterr().err == ""
     refused = table[table.status != "read"]
-    assert {path.rpartition("/")[2] for path in refused.path} == set(REFUSED)
+    assert {os.path.basename(path) for path in refused.path} == set(REFUSED)
     for path, problems in zip(refused.path, refused.problems, strict=True):
-        assert re.search(REFUSED[path.rpartition("/")[2]], problems)
+        assert re.search(REFUSED[os.path.basename(path)], problems)
         assert "\n" not in problems
     assert (table.rows[table.status == "read"] > 0).all()
 

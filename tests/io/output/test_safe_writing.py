@@ -1,7 +1,6 @@
 """No output replaces an input, and a write that fails says so and leaves nothing."""
 
 import os
-import resource
 import signal
 import subprocess
 import sys
@@ -35,7 +34,10 @@ def test_no_output_replaces_an_input(call, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in ("a.csv", "stations.csv", "pairs.csv", "monthly.csv", "map.nc"):
         day_of_delays().to_csv(name, index=False)
-    os.symlink("a.csv", "link.csv")
+    if "link.csv" in call:
+        if os.name != "posix":
+            pytest.skip("a symbolic link needs special rights")
+        os.symlink("a.csv", "link.csv")
     os.link("a.csv", "hard.csv")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     outcome = cli(*call.split())
@@ -54,6 +56,7 @@ def test_an_earlier_output_among_the_inputs_is_replaced(suffix, tmp_path):
     ("name", "limit"), [("o.nc", 100), ("o.nc", 400_000), ("o.parquet", 400_000)]
 )
 def test_a_write_without_room(name, limit, simulated, tmp_path):
+    resource = pytest.importorskip("resource")
     outcome = subprocess.run(
         [*PWV, "retrieve", simulated / "gnss", "-o", tmp_path / name],
         capture_output=True,
@@ -98,6 +101,7 @@ pwv.__main__.main()
 """
 
 
+@pytest.mark.skipif(os.name != "posix", reason="it sends a signal")
 def test_ctrl_c_ends_a_run_that_is_busy_in_compiled_code(tmp_path):
     with subprocess.Popen(
         [sys.executable, "-c", STUCK_IN_COMPILED_CODE, tmp_path / "o.csv"],

@@ -4,7 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
-import resource
+import os
 import subprocess
 import sys
 import tarfile
@@ -102,7 +102,7 @@ def test_folders_skip_what_is_not_data(write, tmp_path, cli):
     table = (
         pwv.inspect(tmp_path / "in")
         .set_index("path")
-        .rename(index=lambda path: path.rpartition("/")[2])
+        .rename(index=lambda path: os.path.basename(path))
     )
     assert list(table.status[["v1.tro", "README.md", "b.tro"]]) == [
         "read",
@@ -173,6 +173,7 @@ BOMBS = {
 @pytest.mark.parametrize("words", BOMBS)
 def test_limits_under_a_memory_cap(words, write):
     """Most of these would expand to 3 GB."""
+    resource = pytest.importorskip("resource")
     outcome = subprocess.run(
         [sys.executable, "-m", "pwv", "integrate", write("bomb", BOMBS[words]()), "--threads", "1"],
         capture_output=True,

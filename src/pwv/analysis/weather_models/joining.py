@@ -30,7 +30,7 @@ class _Lacking(Exception):
 
 @cache
 def _ecmwf_137() -> Array:
-    with files(__package__).joinpath("l137.csv").open() as table:
+    with files(__package__).joinpath("l137.csv").open(encoding="utf-8") as table:
         return np.loadtxt(table, delimiter=",").T
 
 

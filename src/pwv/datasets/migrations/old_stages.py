@@ -12,7 +12,8 @@ def read_index(path: str) -> bytes:
     with open(path, "rb") as file:
         end = file.seek(-8, os.SEEK_END)
         (start,) = struct.unpack("<Q", file.read())
-        return os.pread(file.fileno(), max(end - start, 0), min(start, end))
+        file.seek(min(start, end))
+        return file.read(max(end - start, 0))
 
 
 def read_chunk(path: str, offset: int, size: int) -> Table:
@@ -21,7 +22,8 @@ def read_chunk(path: str, offset: int, size: int) -> Table:
     from pwv.io.output.arrow import column_of
 
     with open(path, "rb") as file:
-        data = os.pread(file.fileno(), size, offset)
+        file.seek(offset)
+        data = file.read(size)
     options = pa.ipc.IpcReadOptions(use_threads=False)
     batch, table = pa.ipc.open_stream(data, options=options).read_next_batch(), {}
     for name, array in zip(batch.schema.names, batch.columns, strict=True):

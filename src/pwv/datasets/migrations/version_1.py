@@ -17,7 +17,7 @@ from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import id_key
 from pwv.data.table import Array, Table, concat, length, median_of, numbers, take
 from pwv.data.times import seconds
-from pwv.datasets.catalogue import InputFile, StoredFile
+from pwv.datasets.catalogue import InputFile, StoredFile, path_from
 from pwv.datasets.migrations.leftovers import NEEDS_STATIONS
 from pwv.datasets.migrations.old_stages import grid_row, read_chunk, read_index
 from pwv.datasets.result_files import read_result_file
@@ -74,7 +74,7 @@ def _take_stages(stored: StoredFiles) -> None:
         for (role, location, *_), number in zip(inputs, files, strict=True):
             if number in contents:
                 path = lasting_name(location) if is_url(location) else location
-                relative = path if is_url(path) else os.path.relpath(path, stored.folder)
+                relative = path_from(stored.folder, path)
                 # It gets no stamp, so it is read again when a run finds it.
                 catalogue.inputs[number] = InputFile(
                     role, [path], relative, delivery=number, contents=contents[number]

@@ -54,7 +54,12 @@ def file_names(inputs: Iterable[Input]) -> dict[int, str]:
 
 
 def is_url(path: str) -> bool:
-    return "://" in path
+    return path.find("://") > 1  # a single letter is a drive
+
+
+def with_slashes(path: str) -> str:
+    """A local path with "/" between its parts, which every system accepts."""
+    return path.replace(os.sep, "/")
 
 
 def is_unfinished(name: str) -> bool:
@@ -65,6 +70,7 @@ def stamp_of(status: os.stat_result) -> str:
     """A text that changes whenever the file does.
 
     It includes the status change time, because `cp -p` and rsync preserve the modification time.
+    Windows gives the time of creation in its place.
     """
     return f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
 
@@ -82,4 +88,4 @@ def is_zarr_folder(path: str) -> bool:
 
 
 def has_zarr_name(path: str) -> bool:
-    return bool(re.search(r"(?i)\.zarr(-\w+)?/*$", path))
+    return bool(re.search(r"(?i)\.zarr(-\w+)?/*$", with_slashes(path)))

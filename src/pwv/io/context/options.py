@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from fnmatch import fnmatchcase
+from fnmatch import fnmatch
 from functools import cached_property
 from typing import Any, Literal, TypedDict
 
@@ -157,7 +157,7 @@ class ReadOptions:
         if not item.in_memory:
             names.append(item.location)
         for key in self.zones:
-            if any(name == key or fnmatchcase(name, key) for name in names):
+            if any(name == key or fnmatch(name, key) for name in names):
                 return key
         return kind if kind in self.zones else None
 

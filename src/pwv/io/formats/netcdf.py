@@ -87,13 +87,11 @@ def _table_parts(document: Document, path: str) -> Batches:
     from pwv.io.tables.layout.datasets import from_dataset
     from pwv.io.tables.reading import parts_of
 
-    with LOCK:
-        opened = xr.open_dataset(path, cache=False)
-    try:
-        yield from parts_of(document, from_dataset(document, opened, os.path.getsize(path)))
-    finally:
+    with netcdf_at(path) as dataset:
         with LOCK:
-            opened.close()
+            store = xr.backends.NetCDF4DataStore(dataset)  # type: ignore[no-untyped-call]
+            opened = xr.open_dataset(store, cache=False)
+        yield from parts_of(document, from_dataset(document, opened, os.path.getsize(path)))
 
 
 def read(document: Document) -> Batches:

@@ -5,7 +5,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import IO, Any
 
@@ -13,14 +13,23 @@ from pwv.errors import writing_to
 from pwv.io.scratch.leftovers import new_name, removed_after, removed_even_if_killed
 
 PathLike = str | os.PathLike[str]
+_DEVICE = re.compile(r"(?i)CON|PRN|AUX|NUL|(COM|LPT)\d")  # no file has such a name on Windows
 
 
 def sync(path: str) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+    """Wait until the disk has stored a file. Windows does this only for a writable one."""
+    with open(path, "r+b", buffering=0) as file:
+        os.fsync(file)
+
+
+def sync_folder(path: str) -> None:
+    """Wait until the disk has stored the names in a folder."""
+    with suppress(PermissionError):  # Windows does not open a folder
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def start_saving(file: IO[bytes], start: int) -> None:
@@ -62,7 +71,24 @@ def file_name(station: str) -> str:
     """
     data = station.encode("utf-8", "replace")
     safe = "".join(chr(c) if bytes([c]).isalnum() or c == ord("-") else f"%{c:02X}" for c in data)
+    if _DEVICE.fullmatch(safe):
+        safe = f"%{data[0]:02X}{safe[1:]}"
     return safe if 0 < len(safe) <= 100 else hashlib.sha256(data).hexdigest()[:24]
+
+
+def distinct_file_names(stations: Iterable[str]) -> dict[str, str]:
+    """A `file_name` for each id, distinct even where a file system ignores case.
+
+    Of ids that differ only in case, all but the first have their small letters encoded.
+    """
+    names, taken = {}, set()
+    for station in sorted(stations):
+        name = file_name(station)
+        if name.upper() in taken:
+            name = re.sub("[a-z]", lambda letter: f"%{ord(letter[0]):02X}", name)
+        taken.add(name.upper())
+        names[station] = name
+    return names
 
 
 def is_hashed_name(name: str) -> bool:
@@ -111,5 +137,5 @@ def _indented(value: Any, levels: int, margin: str = "\n") -> str:
 
 
 def write_json(path: PathLike, content: Any, levels: int = 8) -> None:
-    with atomic(path) as partial, open(partial, "w", encoding="utf-8") as file:
+    with atomic(path) as partial, open(partial, "w", encoding="utf-8", newline="") as file:
         file.write(_indented(content, levels) + "\n")

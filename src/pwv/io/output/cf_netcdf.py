@@ -1,7 +1,9 @@
 """Writing of tables and grids as netCDF files that follow the CF conventions."""
 
+import errno
 import json
 import os
+import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -13,7 +15,7 @@ from pwv.data.schema import COLUMNS, MAP_VARIABLES
 from pwv.data.table import Array, Table, factorize, length
 from pwv.data.times import for_pandas
 from pwv.flags import Flag
-from pwv.io.c_libraries import LOCK
+from pwv.io.c_libraries import LOCK, netcdf_dataset
 from pwv.io.output.atomic import plain
 
 if TYPE_CHECKING:
@@ -99,21 +101,23 @@ def add_variable(
 def check_room(path: str, arrays: Iterable[Array]) -> None:
     """Check for disk space first, because HDF5 crashes the process after a failed write."""
     needed = _SLACK + sum(array.nbytes * (8 if array.dtype == object else 2) for array in arrays)
-    if hasattr(os, "posix_fallocate") and os.path.isfile(path):
+    if not os.path.isfile(path):
+        return
+    if hasattr(os, "posix_fallocate"):  # which also knows the user's quota
         with tempfile.TemporaryFile(dir=os.path.dirname(path)) as probe:
             os.posix_fallocate(probe.fileno(), os.path.getsize(path), needed)
+    elif shutil.disk_usage(os.path.dirname(path)).free < needed:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
 
 @contextmanager
 def created(path: str, about: Mapping[str, Any]) -> Iterator[Any]:
     """Create a netCDF file. The caller must hold `LOCK` whenever it uses the dataset."""
-    import netCDF4
-
     with open(path, "wb"):
         check_room(path, ())
     try:
         with LOCK:
-            dataset = netCDF4.Dataset(path, "w")
+            dataset = netcdf_dataset(path, "w")
             dataset.setncatts(dict(about))
         try:
             yield dataset

@@ -11,7 +11,7 @@ import numpy as np
 
 from pwv.errors import OptionError, OutputError, writing_to
 from pwv.io.c_libraries import LOCK
-from pwv.io.context.inputs import has_zarr_name, is_url
+from pwv.io.context.inputs import has_zarr_name, is_url, with_slashes
 from pwv.io.output.atomic import PathLike, atomic, plain
 from pwv.io.output.cf_netcdf import add_variable, check_room, created, stored, stored_attributes
 from pwv.io.scratch.leftovers import new_name, removed_even_if_killed
@@ -133,7 +133,7 @@ def _new_store(output: PathLike) -> Iterator[str]:
 
     given = os.fspath(output).rstrip("/")
     location = given if is_url(given) else os.path.realpath(os.path.expanduser(given))
-    parent, _, name = location.rpartition("/")
+    parent, _, name = with_slashes(location).rpartition("/")
     prefix = f"{parent}/.{name[:200]}."
     shown = without_secrets(given)
     try:

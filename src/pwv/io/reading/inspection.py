@@ -116,7 +116,10 @@ def _write_draft(path: PathLike, readers: list[Reader]) -> None:
 
     if not (text := draft_of([document for reader in readers for document in reader.documents])):
         raise DataError("no draft was written, because the input has no table with rows of data")
-    with atomic(path) as partial_path, open(partial_path, "w", encoding="utf-8") as file:
+    with (
+        atomic(path) as partial_path,
+        open(partial_path, "w", encoding="utf-8", newline="") as file,
+    ):
         file.write(readable(text))
     logger.info("wrote a draft of the format to %s", os.fspath(path))
 

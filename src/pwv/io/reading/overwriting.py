@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from pwv.errors import OptionError
-from pwv.io.c_libraries import LOCK
+from pwv.io.c_libraries import LOCK, netcdf_dataset
 from pwv.io.context.inputs import SIDECAR, is_url
 from pwv.io.context.log import Log
 from pwv.io.output.atomic import PathLike
@@ -20,9 +20,7 @@ def _provenance(path: str) -> Any:
 
         return json.loads(pq.read_metadata(path).metadata[b"pwv"])
     if path.lower().endswith(".nc"):
-        import netCDF4
-
-        with LOCK, netCDF4.Dataset(path) as dataset:
+        with LOCK, netcdf_dataset(path) as dataset:
             return json.loads(dataset.getncattr("pwv"))
     with open(path + SIDECAR if os.path.exists(path + SIDECAR) else path, "rb") as file:
         return json.load(file) if file.peek(1)[:1] == b"{" else None
@@ -42,7 +40,11 @@ def _local_files(arguments: Iterable[Paths], named_only: bool) -> Iterator[str |
             if isinstance(name := getattr(given, "name", None), str) and hasattr(given, "read"):
                 yield name
             continue
-        path = os.path.expanduser(os.fsdecode(given)).removeprefix("file://")
+        path = os.path.expanduser(os.fsdecode(given))
+        if path.startswith("file://"):
+            from fsspec.core import strip_protocol
+
+            path = strip_protocol(path)
         if os.path.isdir(path) or (is_glob(path) and not is_url(path)):
             yield from () if named_only else (item.location for item in find_inputs(path, Log()))
         elif not is_url(path):

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from pwv.io.context.inputs import Input
+from pwv.io.context.inputs import Input, with_slashes
 from pwv.io.context.options import ReadOptions
 from pwv.io.formats.registry import TABLE, format_of
 from pwv.io.limits import Unreadable
@@ -29,7 +29,7 @@ class _Probe(Document):
 
 def _members(item: Input) -> Iterator[Member]:
     for member in open_members(item.name, item.location, lambda _: None):
-        if not ABOUT_DATA.search(member.name[len(item.name) :] or item.name):
+        if not ABOUT_DATA.search(member.name[len(item.name) :] or with_slashes(item.name)):
             yield member
 
 

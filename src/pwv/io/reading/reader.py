@@ -205,7 +205,7 @@ class Reader:
         try:
             with local_file(item) as path:
                 for member in open_members(item.name, path, on_read):
-                    inner = member.name[len(item.name) :] or item.name.rpartition("/")[2]
+                    inner = member.name[len(item.name) :] or os.path.basename(item.name)
                     if (member.in_archive or not item.named) and ABOUT_DATA.search(inner):
                         self._log.skipped_files.append(Problem(member.name, None, _NOT_A_DATA_FILE))
                     elif hold and not self.options.zones and (small := self._small(member, item)):

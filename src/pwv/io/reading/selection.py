@@ -9,7 +9,7 @@ from urllib.parse import unquote
 import numpy as np
 
 from pwv.data.times import SECOND
-from pwv.io.context.inputs import CATALOGUE, DATASET_STATE, Input
+from pwv.io.context.inputs import CATALOGUE, DATASET_STATE, Input, with_slashes
 from pwv.io.context.log import Log
 from pwv.io.context.options import ReadOptions
 from pwv.io.output.atomic import is_hashed_name
@@ -34,7 +34,7 @@ def wanted_inputs(inputs: Sequence[Input], options: ReadOptions, log: Log) -> Se
         return inputs
     own, wanted = {dataset: _own_files(dataset) for dataset in datasets}, []
     for item in inputs:
-        name = item.location[len(item.dataset) + 1 :].replace(os.sep, "/") if item.dataset else ""
+        name = with_slashes(item.location[len(item.dataset) + 1 :]) if item.dataset else ""
         written, _, year = name.removesuffix(".parquet").partition("/")
         if name not in own.get(item.dataset, ()) or is_hashed_name(written):
             wanted.append(item)

@@ -26,6 +26,7 @@ from pwv.io.limits import (
     Unreadable,
     library_failure,
 )
+from pwv.io.scratch.leftovers import removed_after
 from pwv.io.sources.workbooks import is_workbook, sheets_of
 from pwv.wording import readable
 
@@ -147,7 +148,9 @@ def seekable(member: Member) -> Iterator[IO[bytes]]:
         with open(member.path, "rb", buffering=HEAD) as file:  # for many small members in a row
             yield file
         return
-    with tempfile.NamedTemporaryFile(prefix="pwv-") as copy:
+    # On Windows, a file that is deleted on closing cannot be opened again by its name.
+    copy = tempfile.NamedTemporaryFile(prefix="pwv-", delete=False)  # noqa: SIM115
+    with removed_after(copy.name), copy:
         copy.write(member.head)
         copy.writelines(member.rest)
         copy.seek(0)

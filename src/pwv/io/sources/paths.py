@@ -20,6 +20,7 @@ from pwv.io.context.inputs import (
     is_url,
     is_zarr_folder,
     local_input,
+    with_slashes,
 )
 from pwv.io.context.log import Log
 from pwv.io.context.option_use import note_used
@@ -59,7 +60,8 @@ def walk(folder: str, log: Log, finder: DeclarationFinder, seen: set[str]) -> It
                 yield from walk(entry.path, log, finder, seen)
             elif is_unfinished(entry.name):
                 log.skipped_files.append(Problem(entry.path, None, UNFINISHED_DOWNLOAD))
-            elif not stat.S_ISREG((status := entry.stat()).st_mode):
+            # On Windows, `entry.stat` gives no inode, and its times may be out of date.
+            elif not stat.S_ISREG((status := os.stat(entry)).st_mode):
                 log.skipped_files.append(Problem(entry.path, None, "it is not a regular file"))
             elif not _is_one_of(entry.path, formats):
                 declared = finder.of_file(entry.path) if entry.is_symlink() else formats
@@ -73,8 +75,8 @@ def is_glob(path: str) -> bool:
 
 
 def _matches(pattern: str, log: Log, finder: DeclarationFinder) -> Iterator[Input]:
-    for match in sorted(glob.glob(pattern, recursive=True)):
-        if match.endswith(SIDECAR) or DATASET_STATE in match.split(os.sep):
+    for match in sorted(glob.glob(pattern, recursive=True), key=with_slashes):
+        if match.endswith(SIDECAR) or DATASET_STATE in with_slashes(match).split("/"):
             continue
         try:
             if is_unfinished(match) and not is_unfinished(pattern) and not os.path.isdir(match):

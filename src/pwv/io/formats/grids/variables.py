@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pwv.data.table import Array
-from pwv.io.c_libraries import LOCK, netcdf_lock
+from pwv.io.c_libraries import LOCK, netcdf_dataset, netcdf_lock
 from pwv.io.formats.grids.grid import Naming
 from pwv.io.formats.grids.open_files import GridFile
 from pwv.io.sources.containers import Member, seekable
@@ -109,10 +109,8 @@ def _numbers(attrs: dict[Any, Any], key: str) -> list[float]:
 
 @contextmanager
 def netcdf_at(path: str) -> Iterator[Any]:
-    import netCDF4
-
     with netcdf_lock():
-        dataset = netCDF4.Dataset(path)
+        dataset = netcdf_dataset(path)
     try:
         yield dataset
     finally:
