@@ -9,7 +9,7 @@ FUZZ_ROUNDS ?= 20000
 FUZZ_SEED ?= 0
 
 .PHONY: install demo test test-clang test-newest test-oldest constraints lint docs fuzz bench
-.PHONY: bench-large bench-short dist-check clean
+.PHONY: bench-large bench-short dist-check platforms clean
 
 # The variables reach the environment in which pip builds pwv; an option would not.
 constrained = PIP_CONSTRAINT=$(abspath $(1)) PIP_BUILD_CONSTRAINT=$(abspath $(1))
@@ -110,6 +110,10 @@ bench-short: $(VENV)/checks
 # The main job from a wheel that was built from the sdist, and from git, outside the checkout.
 dist-check:
 	PYTHON=$(PYTHON) bash .ci/dist-check
+
+# Builds for ARM and Windows, and tests under qemu and Wine. PLATFORMS=windows chooses one.
+platforms: $(VENV)/checks
+	bash .ci/platforms $(PLATFORMS)
 
 clean:
 	rm -rf $(VENV) $(VENV)-* build demo dist
