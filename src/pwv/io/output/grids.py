@@ -12,7 +12,7 @@ import numpy as np
 from pwv.errors import OptionError, writing_to
 from pwv.extras import require
 from pwv.io.c_libraries import LOCK
-from pwv.io.context.inputs import has_zarr_name, is_url
+from pwv.io.context.inputs import has_zarr_name, is_url, with_slashes
 from pwv.io.context.storage import storage_options
 from pwv.io.output.atomic import PathLike, atomic, plain
 from pwv.io.output.cf_netcdf import add_variable, check_room, created, stored, stored_attributes
@@ -136,7 +136,7 @@ def _new_store(output: PathLike) -> Iterator[str]:
     given = os.fspath(output).rstrip("/")
     path = local_path(given)
     location = given if path is None else os.path.realpath(path)
-    parent, _, name = location.rpartition("/")
+    parent, _, name = with_slashes(location).rpartition("/")
     prefix = f"{parent}/.{name[:200]}."
     shown = without_secrets(given)
     system, target = file_system(location)
