@@ -12,8 +12,14 @@ import numpy as np
 from pwv.data.batches import in_batches
 from pwv.data.stations import same_station
 from pwv.data.table import Array, Table, length, numbers, text
-from pwv.datasets.catalogue import MODEL_FILES, PROVENANCE, UNFINISHED, InputFile, StoredFile
-from pwv.datasets.catalogue import MODEL_FILES, UNFINISHED, InputFile, StoredFile, path_in
+from pwv.datasets.catalogue import (
+    MODEL_FILES,
+    PROVENANCE,
+    UNFINISHED,
+    InputFile,
+    StoredFile,
+    path_in,
+)
 from pwv.datasets.intake import Intake, present_path
 from pwv.datasets.model_values import removed_models
 from pwv.datasets.result_files import ResultFile, RowGroups, read_result_file, write_files
