@@ -200,7 +200,7 @@ def test_stores_at_urls(cli, tmp_path):
                 "reanalysis", url, "--end", "2021-06-01", "-o", "memory://results/fields.zarr"
             )
             assert run.status == 0, run.err
-        assert "takes no Zarr store" in cli("reanalysis", url, "-o", url).err
+        assert "takes no files" in cli("reanalysis", url, "-o", url).err
         missing = cli("reanalysis", url.replace("era5", "other"), "-o", tmp_path / "fields.nc")
         server.shutdown()
     assert (missing.status, "other.zarr" in missing.err) == (1, True)

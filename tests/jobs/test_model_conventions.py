@@ -180,7 +180,12 @@ def test_each_file_of_a_small_run_is_opened_once(tmp_path, monkeypatch):
     for name in model:
         model[[name]].to_netcdf(tmp_path / f"{name}.nc")
     real = netCDF4.Dataset
-    monkeypatch.setattr(netCDF4, "Dataset", lambda path: opened.append(real(path)) or opened[-1])
+
+    def counted(*arguments, **keywords):
+        opened.append(real(*arguments, **keywords))
+        return opened[-1]
+
+    monkeypatch.setattr(netCDF4, "Dataset", counted)
     assert pwv.reanalysis_columns(tmp_path, SITES).usable.all()
     assert len(opened) == 4
     assert not any(file.isopen() for file in opened)

@@ -121,7 +121,7 @@ def radar_geometry(path, **changes):
     return path
 
 
-def test_the_delay_along_a_line_of_sight(cli, tmp_path, warned):
+def test_the_delay_along_a_line_of_sight(cli, tmp_path):
     invented(TIMES).to_netcdf(model := tmp_path / "era5.nc")
     geometry, output = radar_geometry(tmp_path / "geometryRadar.h5"), tmp_path / "out.nc"
     command = "reanalysis", model, "--terrain", geometry, "--terrain-datum=sea-level", "-o", output
@@ -134,7 +134,7 @@ def test_the_delay_along_a_line_of_sight(cli, tmp_path, warned):
 
     expected = np.array([[2 / 3**0.5, 2**0.5, 2], [np.nan, np.nan, 2]])
     assert mapping(geometry) == pytest.approx(expected, nan_ok=True)
-    assert "1 pixel without an angle" in warned.text
+    assert "1 pixel without an angle" in cli(*command, "--incidence", geometry).err
     check_cf(output)
     assert mapping(60)[0] == pytest.approx(2)
     assert cli(*command, "--incidence", 95).status == 2

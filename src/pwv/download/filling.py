@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextvars import copy_context
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -13,7 +14,6 @@ from pwv.download.file_requests import FileRequest
 from pwv.download.folder import add_credits, obtain, put
 from pwv.errors import Problem, writing_to
 from pwv.io.context.log import logger
-from pwv.option_names import for_same_caller
 from pwv.wording import counted
 
 _Outcome = tuple[RemoteFile, CachedFile] | Problem
@@ -45,7 +45,8 @@ def _outcomes(cache: Cache, requests: Sequence[FileRequest]) -> Iterator[tuple[i
         futures = {}
         for number, request in enumerate(requests):
             host = urlsplit(request.options[0].url).netloc if request.options else ""
-            futures[hosts[host].submit(for_same_caller(partial(obtain, cache, request)))] = number
+            # The context says where warnings go, and how messages name an option.
+            futures[hosts[host].submit(copy_context().run, obtain, cache, request)] = number
         for future in as_completed(futures):
             yield futures[future], future.result()
     finally:

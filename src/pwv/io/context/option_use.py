@@ -33,7 +33,7 @@ _ALWAYS_USED = {
     *("paths", "soundings", "delays", "columns", "table", "a", "b", "output", "draft"),
     *("threads", "scheduler", "progress", "on_error", "method", "constants", "standard_levels"),
     *("bottom", "top", "sensor", "models", "zhd", "tm", "geoid", "height", "min_days", "steps"),
-    "difference",
+    *("difference", "storage_options"),
     *("max_distance", "max_height_difference", "window", "sonde_weather", "remove_outliers"),
     *("step", "resolution", "region"),
     # The job explains for each station why these could not be used.
