@@ -10,6 +10,7 @@ from types import SimpleNamespace
 
 import pandas as pd
 import pytest
+import xarray as xr
 from helpers import day_of_delays
 
 import pwv
@@ -124,6 +125,12 @@ def test_netcdf_in_a_folder_with_umlauts(tmp_path):
     day_of_delays().to_csv(tmp_path / "a.csv", index=False)
     pwv.retrieve_archive(tmp_path / "a.csv", tmp_path / "Größe/iwv.nc")
     assert len(pwv.read_table(tmp_path / "Größe/iwv.nc")) == 96
+    classic = xr.load_dataset((tmp_path / "Größe/iwv.nc").replace(tmp_path / "iwv.nc"))
+    classic.drop_encoding().to_netcdf(tmp_path / "classic.nc", format="NETCDF3_64BIT")
+    for name in ("iwv.nc", "classic.nc"):
+        path = (tmp_path / name).replace(tmp_path / "Ужгород.nc")
+        assert len(pwv.read_table(path)) == 96
+        path.unlink()  # It is no longer open.
 
 
 def test_redirected_output_is_utf_8_with_line_feeds():

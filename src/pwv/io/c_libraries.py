@@ -3,6 +3,7 @@
 import atexit
 import errno
 import locale
+import mmap
 import os
 import sys
 import tempfile
@@ -34,6 +35,11 @@ def netcdf_dataset(path: str, mode: Literal["r", "w"] = "r") -> Any:
     """Open a netCDF file. On Windows, the library takes a path only in the system's code page."""
     import netCDF4
 
+    if mode == "r" and sys.platform == "win32" and not path.isascii():
+        # The library would also report such a path in a form that xarray cannot decode.
+        with open(path, "rb") as file:
+            content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        return netCDF4.Dataset("mapped", memory=content)  # type: ignore[arg-type]
     try:
         return netCDF4.Dataset(path, mode, encoding=locale.getpreferredencoding(False))
     except UnicodeEncodeError as error:
