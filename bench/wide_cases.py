@@ -86,14 +86,19 @@ for _kind, _work in {
     CASES[f"profiles_{_kind}"] = Case(f"`integrate`, {_work}", "SHARPlib", _race)
 
 
-@case("`iwv_from_ztd`, 16 million values", "NumPy")
+@case("`iwv_from_ztd`, 10 million values", "The same formula in NumPy")
 def iwv_from_ztd(inputs):
-    pressure, temperature, _ = inputs.profiles
-    pressure, temperature = 900 + pressure / 10, 50 + temperature
-    ztd = 0.0024 * pressure
+    ranges = [2.35, 980, 270], [2.5, 1020, 300]
+    values = np.random.default_rng(0).uniform(*ranges, (1_000_000 * inputs.scale, 3))
+    ztd, pressure, temperature = values.T.copy()
+
+    def plain():
+        zhd = 0.0022768 * pressure / (1 - 0.00266 * np.cos(np.radians(90)) - 0.28e-6 * 100)
+        tm = 70.2 + 0.72 * temperature
+        return (ztd - zhd) / (1e-8 * 461.5 * (22.1 + 373900 / tm))
+
     return Race(
-        lambda: pwv.iwv_from_ztd(ztd, pressure, temperature, latitude=45.0, height=100.0),
-        lambda: (ztd - 0.002277 * pressure) / (1.02e-4 + 1.7256 / (70.2 + 0.72 * temperature)),
+        lambda: pwv.iwv_from_ztd(ztd, pressure, temperature, latitude=45.0, height=100.0), plain
     )
 
 

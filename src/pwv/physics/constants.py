@@ -35,7 +35,8 @@ class Constants(NamedTuple):
 
     def delay_per_iwv(self, tm: Floats) -> Floats:
         """ξ of Kablak (2011), eq. 6, in m per kg/m²."""
-        return 1e-8 * R_VAPOUR * (self.k2_prime + self.k3 / tm)
+        scale = 1e-8 * R_VAPOUR  # multiplied out, which saves a pass through an array
+        return scale * self.k2_prime + scale * self.k3 / tm
 
     def iwv_of(self, zwd: Floats, tm: Floats) -> Floats:
         return zwd / self.delay_per_iwv(tm)
