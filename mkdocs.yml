@@ -34,6 +34,8 @@ nav:
   - Gallery: gallery.md
   - Guides:
       - guides/station.md
+      - guides/receiver.md
+      - guides/series.md
       - guides/pressure.md
       - guides/weather-models.md
       - guides/insar.md

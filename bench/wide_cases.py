@@ -1,5 +1,6 @@
 """The rows of the wide benchmark: each public function and command, beside a peer or a limit."""
 
+import gzip
 import os
 import shutil
 import sys
@@ -16,6 +17,7 @@ import numpy as np
 import pandas as pd
 import wide_rivals as rivals
 from kernel_work import as_kind_of_work
+from matplotlib.figure import Figure
 from wide_inputs import station_ids, write_csv
 from workloads import igra_text, inflate, inflate_days
 
@@ -291,6 +293,41 @@ def intercompare(inputs):
     a, b = inputs.results
     command = "intercompare", a, b, "-o", inputs.folder / "alike", "--no-report", "--threads=1"
     return Race(partial(pwv.intercompare, a, b, **ONE), partial(rivals.differences, a, b), command)
+
+
+@case("`average`, daily means of a year of 40 stations", SCRIPT)
+def average(inputs):
+    path = inputs.results[0]
+    command = "average", path, "--every=1d", "-o", inputs.folder / "daily.parquet", "--threads=1"
+    return Race(partial(pwv.average, path, "1d", **ONE), partial(rivals.daily_means, path), command)
+
+
+@case("`figures.series`, ten years of 5-minute data", "matplotlib, for all points")
+def plot(inputs):
+    time = pd.date_range("2010", periods=105_000 * inputs.scale, freq="5min")
+    path, picture = inputs.iwv_table(1, time), inputs.folder / "series.png"
+
+    def ours():
+        pwv.figures.series(path, Figure((9, 3.8)).subplots()).figure.savefig(picture, dpi=200)
+
+    return Race(ours, partial(rivals.series, path, picture), ("plot", path, "-o", picture))
+
+
+@case("`ppp`, 10 station-days", "RTKLIB alone, on unpacked files")
+def ppp(inputs):
+    real, folder = inputs.data / "receiver/2016", inputs.folder / "receiver"
+    folder.mkdir()
+    for path in real.iterdir():
+        (folder / path.stem).write_bytes(gzip.decompress(path.read_bytes()))
+    text, stations = (folder / "zimm0010.16o").read_bytes(), []
+    for name in station_ids(inputs.scale):
+        stations.append(folder / f"{name}.gz")
+        stations[-1].write_bytes(gzip.compress(text.replace(b"ZIMM", name[:4].encode()), 1))
+    paths = [*stations, *(path for path in real.iterdir() if "16o" not in path.name)]
+    command = "ppp", *paths, "-o", inputs.folder / "ztd.parquet", "--threads=1"
+    return Race(
+        partial(pwv.ppp, paths, **ONE), partial(rivals.rtklib, folder, inputs.scale), command
+    )
 
 
 @case("`trend`, ten years of 50 stations, with its page", SCRIPT)

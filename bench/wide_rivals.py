@@ -4,6 +4,7 @@ A script has no quality control and no uncertainty. It shows what the bare work 
 """
 
 import hashlib
+import subprocess
 
 import netCDF4
 import numpy as np
@@ -14,6 +15,7 @@ from matplotlib.figure import Figure
 from pyarrow import csv
 from scipy.interpolate import RBFInterpolator
 
+from pwv.engine.receiver.rtklib import settings
 from pwv.io.c_libraries import load_eccodes
 
 
@@ -71,6 +73,37 @@ def differences(first, second):
         table["station"] = pd.factorize(table.station, sort=True)[0]
     pairs = pd.merge_asof(a.sort_values("time"), b.sort_values("time"), on="time", by="station")
     return (pairs.iwv_y - pairs.iwv_x).groupby(pairs.station).agg(["mean", "std"])
+
+
+def daily_means(path):
+    table = pd.read_parquet(path)
+    return table.groupby(["station", table.time.dt.floor("D")]).iwv.agg(["mean", "count"])
+
+
+def series(path, picture):
+    table, figure = pd.read_parquet(path), Figure((9, 3.8))
+    figure.add_subplot().plot(table.time.to_numpy("datetime64[s]"), table.iwv)
+    figure.savefig(picture, dpi=200)
+
+
+def rtklib(folder, count):
+    named = {"RECEIVER": "*", "antennas.atx": "assembled.atx", "loading.blq": "ocean_loading.blq"}
+    text = settings(30, ())
+    for ours, theirs in named.items():
+        text = text.replace(ours, theirs)
+    (folder / "settings.conf").write_text(text)
+    command = (
+        "rnx2rtkp",
+        "-k",
+        "settings.conf",
+        "-o",
+        "out",
+        "zimm0010.16o",
+        "brdc0010.16n",
+        "*.sp3",
+    )
+    for _ in range(count):
+        subprocess.run(command, cwd=folder, check=True, capture_output=True)
 
 
 def trends(path):

@@ -54,6 +54,7 @@ def simulated_results(folder: Path) -> dict[str, Any]:
     pwv.simulate(long, years=10, first_year=2011, interval=3600, only="sonde")
     day = pwv.retrieve(wide / "gnss", start="2020-07-01", end="2020-07-01")
     return {
+        "table": pwv.retrieve(wide / "gnss", only="S001", start="2020-07-01", end="2020-07-10"),
         "station": pwv.compare(wide / "sonde", wide / "gnss", only="S001"),
         "network": pwv.compare(wide / "sonde", wide / "gnss"),
         "record": pwv.trend(pwv.read_soundings(long / "sonde").integrate()),
@@ -112,4 +113,4 @@ def on_page_content(html: str, page: Page, files: Files, **_: Any) -> str:
         title = target.content_string.splitlines()[0].lstrip("# ")
         return f'<a href="{target.url_relative_to(page.file)}">{title}</a>'
 
-    return re.sub(r"\bdocs/(\w+\.md)", link, html)
+    return re.sub(r"\bdocs/([\w/]+\.md)", link, html)

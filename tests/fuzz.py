@@ -10,19 +10,24 @@ import sys
 import tempfile
 import zipfile
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import more_samples
 import numpy as np
 import oracle
 import samples
+import simulated_receiver
 
 import pwv
 from pwv import _core
 from pwv.data import _series
+from pwv.io.context.log import Log
+from pwv.io.context.options import ReadOptions
 from pwv.io.formats.soundings import _igra
 from pwv.io.output.table_files import encoded_for
 from pwv.io.parsing import _scan
+from pwv.io.reading.gather import gather
 
 FILES = [*((name, *entry) for name, entry in samples.FILES.items()), *more_samples.FILES.values()]
 ODD_TEXT = [
@@ -101,6 +106,19 @@ def fuzz_reader(random, folder):
     except Exception:
         print(f"{name}: {path.read_bytes()!r}", file=sys.stderr)
         raise
+
+
+@cache
+def receiver_files():
+    return {name: text[:6000].encode() for name, text in simulated_receiver.all_files().items()}
+
+
+def fuzz_receiver_files(random, folder):
+    """The readers only, because RTKLIB is not ours to test."""
+    name = list(receiver_files())[random.integers(len(receiver_files()))]
+    (path := folder / name).write_bytes(mutate(random, receiver_files()[name]))
+    with suppress(pwv.PwvError):
+        gather(path, ("observations", "products"), ReadOptions.of({"on_error": "skip"}), Log(), 1)
 
 
 def fuzz_workbook(random, folder):
@@ -188,6 +206,7 @@ def fuzz(rounds, seed):
             fuzz_reader(random, Path(folder))
             if number % 8 == 0:
                 fuzz_workbook(random, Path(folder))
+                fuzz_receiver_files(random, Path(folder))
                 fuzz_writers(random)
                 fuzz_binary_readers(random, Path(folder))
                 fuzz_declaration(random, Path(folder))

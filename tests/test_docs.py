@@ -13,8 +13,8 @@ import pwv
 from pwv.models.registry import REGISTRY
 from pwv.quality.limits import Limits
 
-# Their examples would download.
-ONLINE = {"fetch", "find_pairs", "find_stations"}
+# Their examples would download, or need files that `pwv simulate` does not make.
+ONLINE = {"fetch", "find_pairs", "find_stations", "ppp"}
 FUNCTIONS = [n for n in pwv.__all__ if n not in ONLINE and inspect.isfunction(getattr(pwv, n))]
 METHODS = [f"Soundings.{n}" for n in ("integrate", "inversions", "standard_levels", "uncertainty")]
 
@@ -67,6 +67,7 @@ def test_every_public_name_is_explained():
     written = (
         "integrate",
         "retrieve",
+        "average",
         "pairs",
         "intercompare",
         "trends",

@@ -73,6 +73,7 @@ def columns(folder):
         "stations": pwv.read_stations(folder / "stations.csv"),
         "inspect": pwv.inspect(folder / "stations.csv"),
         "retrieve": retrieved,
+        "average": pwv.average(retrieved),
         "scores": result.models.scores,
         "pairs": result.pairs,
         "summary": result.summary,

@@ -17,6 +17,7 @@ import xarray as xr
 import pwv
 from pwv import extras
 from pwv.models import registry
+from pwv.models.regional import CANDIDATES
 from pwv.physics.constants import CONSTANTS, ConstantsName
 from pwv.warning import Notice
 
@@ -167,7 +168,8 @@ def test_the_types_name_all_models_and_constants():
     typed = {"zhd": registry.ZhdName, "zwd": registry.ZwdName, "tm": registry.TmName}
     for quantity, names in typed.items():
         built_in = {name for own, name in registry._BUILT_IN if own == quantity}
-        assert set(get_args(get_args(names)[0])) - {"supplied"} == built_in
+        regional = set(CANDIDATES) if quantity == "tm" else set()
+        assert set(get_args(get_args(names)[0])) - {"supplied"} == built_in | regional
     assert set(get_args(ConstantsName)) == set(CONSTANTS)
 
 

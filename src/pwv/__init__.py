@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from pwv.engine.runner import Run
     from pwv.io.reading.inspection import inspect
     from pwv.io.reading.read_functions import read_delays, read_met, read_stations, read_table
+    from pwv.jobs.average import average
     from pwv.jobs.compare import compare
     from pwv.jobs.fetch import Fetched, fetch
     from pwv.jobs.find_stations import find_pairs, find_stations
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from pwv.jobs.integrate_archive import integrate_archive
     from pwv.jobs.intercompare import intercompare
     from pwv.jobs.map_iwv import map_iwv
+    from pwv.jobs.ppp import ppp
     from pwv.jobs.read_soundings import iter_soundings, read_soundings
     from pwv.jobs.reanalysis_columns import reanalysis_columns
     from pwv.jobs.reanalysis_fields import reanalysis_fields
@@ -60,7 +62,9 @@ if TYPE_CHECKING:
 _LAZY = {
     "analysis.comparison.results": ("Comparison", "Intercomparison"),
     "analysis.climate.results": ("Trend",),
+    "jobs.average": ("average",),
     "jobs.compare": ("compare",),
+    "jobs.ppp": ("ppp",),
     "jobs.fetch": ("Fetched", "fetch"),
     "jobs.find_stations": ("find_pairs", "find_stations"),
     "jobs.fit": ("fit",),
@@ -121,6 +125,7 @@ __all__ = [
     "UnitError",
     "Weather",
     "__version__",
+    "average",
     "compare",
     "fetch",
     "figures",
@@ -137,6 +142,7 @@ __all__ = [
     "iwv_from_zwd",
     "map_iwv",
     "model",
+    "ppp",
     "pressure_at_height",
     "read_delays",
     "read_met",

@@ -17,7 +17,9 @@ MAX_HEIGHT_DIFFERENCE: Final = 500.0  # m, between a radiosonde station and an a
 MAX_HEIGHT_DIFFERENCE_OF_SERIES: Final = 1000.0  # m, in `intercompare`
 SCALE_HEIGHT: Final = 2000.0  # m, of water vapour
 
-# Maps and trends
+# Means, maps and trends
+EVERY: Final = "1h"
+MIN_COVERAGE: Final = 0.6  # of an interval; one of two values is too few, and two of three suffice
 MAP_STEP: Final = 1.0  # hours
 MAP_DISTANCE: Final = 75.0  # km
 MIN_DAYS: Final = 10  # with data, for a month to count

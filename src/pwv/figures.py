@@ -18,6 +18,7 @@ from pwv.report.paper_figures import (
     ztd_series,
 )
 from pwv.report.period_figures import bias_intervals, bias_map, difference_series, shared_drift
+from pwv.report.series_figure import series
 from pwv.report.trend_figures import diurnal_cycle, seasonal_cycle, trend
 
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "model_ranking",
     "scatter",
     "seasonal_cycle",
+    "series",
     "shared_drift",
     "tm_fit",
     "trend",

@@ -70,6 +70,7 @@ class Flag(enum.IntFlag):
     HEIGHT_KIND = 1 << 50
     CLOCK = 1 << 51
     IWV_SIGMA = 1 << 52
+    LOW_COVERAGE = 1 << 53
 
 
 # These flags only inform. Every other flag rejects its row.

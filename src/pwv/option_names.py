@@ -31,6 +31,7 @@ _FLAGS = {
     "limits": "limit",
     "only": "station",
     "inputs": "input",
+    "labels": "label",
     "formats": "format",
 }
 

@@ -149,7 +149,7 @@ def test_large_input_takes_the_same_way(result, simulated, monkeypatch):
     assert_frame_equal(pickle.loads(pickle.dumps(result)).pairs, result.pairs)
 
 
-OF_OTHER_RESULTS = {"trend", "seasonal_cycle", "diurnal_cycle", "iwv_map"}
+OF_OTHER_RESULTS = {"series", "trend", "seasonal_cycle", "diurnal_cycle", "iwv_map"}
 
 
 @pytest.mark.parametrize("name", sorted(set(pwv.figures.__all__) - OF_OTHER_RESULTS))

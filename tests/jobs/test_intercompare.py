@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from helpers import red_noise
 from matplotlib.figure import Figure
 
@@ -69,12 +70,15 @@ def test_rows_that_contradict_each_other_give_no_pair(warned):
     assert "6 rows share their time" in warned.text
 
 
-def test_daily_means_are_not_taken_for_instants():
+def test_daily_means_are_not_taken_for_instants(warned):
     a = series("AAAA", "1h")
     a["iwv"] += 3 * red_noise(np.random.default_rng(0), len(a), 0.9)
     means = a.assign(iwv=a.iwv.groupby(a.time.dt.floor("D")).transform("mean"))[::24]
-    with pytest.raises(pwv.DataError, match="as means over 1 d"):
-        pwv.intercompare(a, means)
+    for hours in (0, 12, 24):  # They may be dated at the start, the middle or the end of the day.
+        dated = means.assign(time=means.time + pd.Timedelta(hours=hours))
+        assert pwv.intercompare(a, dated).summary["overall"]["sd"] < 1e-9
+    assert "are taken as means over 1 d" in warned.text
+    assert pwv.intercompare(a, means, means={"b": "no"}).summary["overall"]["sd"] > 1
     at_noon = means.assign(time=means.time + pd.Timedelta("12h"))
     assert pwv.intercompare(a, at_noon, window=720).summary["overall"]["sd"] < 0.2
     assert pwv.intercompare(a, a[::24]).summary["overall"]["sd"] < 1e-9
@@ -169,3 +173,40 @@ def test_a_networks_table_and_map_show_the_whole_record(tmp_path):
         .partition("</tr>")[0]
     )
     assert f"<td>{len(first)}</td>" in row
+
+
+def test_the_report_names_its_sources(cli, tmp_path):
+    gnss = series("AAAA", "1h").assign(met_source="file", ztd_sigma=0.002)
+    gnss.loc[:143, "met_source"] = "gpt3"
+    gnss.to_csv(tmp_path / "gnss.csv", index=False)
+    series("AAAA", "6h").to_csv(tmp_path / "era5.csv.gz", index=False)
+    command = (
+        "intercompare",
+        tmp_path / "gnss.csv",
+        tmp_path / "era5.csv.gz",
+        "-o",
+        tmp_path / "out",
+    )
+    assert "era5 minus gnss" in cli(*command, "--no-report").out
+    assert cli(*command, "--label", "myGNSS", "--label", "<b>$ERA5$").status == 0
+    page = (tmp_path / "out/report.html").read_text()
+    assert "<h1>&lt;b&gt;$ERA5$ against myGNSS at AAAA</h1>" in page
+    assert "for myGNSS is from the delay file (90.0 %), the GPT3 climatology (10.0 %)" in page
+    assert pwv.intercompare(gnss, series("BBBB", "6h")).summary["labels"] == ["GNSS", "BBBB"]
+    assert cli(*command, "--label", "x", "--label", "x").status == 2
+
+
+def test_the_report_states_the_height_correction_of_a_weather_model(tmp_path):
+    axes = {"time": pd.date_range("2020", periods=40, freq="6h"), "latitude": [49.0, 51]}
+    axes["longitude"] = [9.0, 11]
+    tcwv = xr.DataArray(np.full((40, 2, 2), 20.0), axes, attrs={"units": "kg m-2"})
+    model = xr.Dataset({"tcwv": tcwv, "z": (0 * tcwv + 2350).assign_attrs(units="m2 s-2")})
+    added = 20 * np.exp((2350 / 9.81 - 100) / 2000) - 20
+    gnss = series("AAAA", "1h", days=10)
+    for side in (model, pwv.reanalysis_columns(model, gnss[:1].drop(columns=["time", "iwv"]))):
+        result = pwv.intercompare(gnss, side)
+        assert result.pairs.height_correction.tolist() == pytest.approx([added] * 40, abs=0.01)
+    result.write(tmp_path)
+    page = (tmp_path / "report.html").read_text()
+    assert "reduced from its own surface" in page
+    assert "adds +1.45 kg/m² to the difference" in page

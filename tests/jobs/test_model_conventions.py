@@ -108,7 +108,15 @@ def test_means_over_time_are_not_taken_for_instants(cli, tmp_path, warned):
     with pytest.raises(pwv.ReadError, match="means over more than 6 hours"):
         pwv.retrieve(delays, met=with_means("1D"), stations=SITES)
     with pytest.raises(pwv.DataError, match="means over more than 6 hours"):
-        pwv.intercompare(with_means("1D"), delays.assign(iwv=10.0), stations=SITES)
+        pwv.intercompare(with_means("12h"), delays.assign(iwv=10.0), stations=SITES)
+    time = pd.date_range("2020-01-01", periods=24, freq="h")
+    hourly = pd.DataFrame({"station": "LOW", "time": time, "iwv": 10 + time.hour})
+    table = pwv.reanalysis_columns(with_means("1D"), SITES)
+    for model in (with_means("1D"), table):
+        pairs = pwv.intercompare(model, hourly, stations=SITES, max_distance=1).pairs
+        assert pairs.iwv_b.tolist() == [21.5]
+    with pytest.raises(pwv.ReadError, match="means over time"):
+        pwv.retrieve(delays, met=table, stations=SITES)
     with_means("1D").to_netcdf(tmp_path / "daily.nc")
     assert cli("reanalysis", tmp_path / "daily.nc", "-o", tmp_path / "out.nc").status == 0
     check_cf(tmp_path / "out.nc")

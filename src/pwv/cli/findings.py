@@ -38,13 +38,19 @@ def _print_list(lines: Iterable[str]) -> None:
 def print_findings(result: "Result") -> None:
     from pwv.analysis.comparison.results import instruments_of_result
     from pwv.report.findings import change_point_sentences, overall_findings
+    from pwv.report.sources import methods, network_methods
 
     instruments, entries = instruments_of_result(result), result.summary["stations"]
     first, second = instruments.names
-    show(f"Integrated water vapour (IWV), {second} minus {first}, in kg/m²:")
+    show(printable(f"Integrated water vapour (IWV), {second} minus {first}, in kg/m²:"))
     titles = (first, second, "from", "to", "km", "pairs", "bias", "standard deviation", "RMSE", "r")
     print_table(titles, _rows(entries, instruments.stations), left=4)
     show()
+    if "labels" in result.summary:
+        is_one = len(entries) == 1
+        _print_list(
+            methods(entries[0], instruments) if is_one else network_methods(entries, instruments)
+        )
     _print_list(overall_findings(result))
     for entry in entries if 1 < len(entries) <= _MOST_LISTED else ():
         name = " and ".join(entry[column] for column in instruments.stations)

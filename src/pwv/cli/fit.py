@@ -7,7 +7,7 @@ from typer import Option
 import pwv
 from pwv.cli import options as o
 from pwv.cli.outcome import Outcome, records, with_outcome
-from pwv.cli.terminal import print_table, progress_bar
+from pwv.cli.terminal import print_table, progress_bar, show
 
 if TYPE_CHECKING:
     from pwv.models.records import Ranking
@@ -45,6 +45,14 @@ def command(
             help="Start each sounding at this antenna height, in metres above sea level.",
         ),
     ] = None,
+    regional: Annotated[
+        bool,
+        Option(
+            "--regional",
+            help="Also fit one model of Tm to all stations together. It is used for the antennas "
+            "that have no radiosonde station nearby.",
+        ),
+    ] = False,
     limit: o.Limit = None,
     scheduler: o.Scheduler = None,
     **reading: Any,
@@ -56,7 +64,7 @@ def command(
     model's root mean square error (RMSE).
     """
     from pwv.io.reading.overwriting import keep_inputs
-    from pwv.models.fitted import stations_of
+    from pwv.models.fitted import region_of, stations_of
 
     keep_inputs("fit", [output], paths, stations)
     with progress_bar() as progress:
@@ -65,6 +73,7 @@ def command(
             stations=stations,
             standard_levels=standard_levels,
             height=height,
+            regional=regional,
             limits=o.limits(limit),
             scheduler=scheduler,
             progress=progress,
@@ -83,4 +92,11 @@ def command(
         for name, own in stations_of(models).items()
     )
     print_table(("station", "n", "Tm", "RMSE K", "ZHD", "RMSE mm", "ZWD", "RMSE mm"), rows, left=1)
+    if region := region_of(models):
+        show("", f"Regional Tm from {len(region.stations)} stations, each left out in turn:")
+        scores = (
+            (name, f"{score.rms:.2f}", "selected" if name == region.ranking.model else "")
+            for name, score in region.ranking.candidates.items()
+        )
+        print_table(("model", "RMSE K", ""), scores, left=1)
     return Outcome(models.problems, lambda: {"scores": records(models.scores)})

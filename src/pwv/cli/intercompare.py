@@ -42,6 +42,16 @@ def command(
             "stations. This option may be repeated.",
         ),
     ] = None,
+    label: o.Labels = None,
+    means: Annotated[
+        list[str] | None,
+        Option(
+            metavar="a|b=INTERVAL",
+            rich_help_panel=o.PAIRING,
+            help="State that a table holds means, as in b=1d or a=month, or single epochs, as in "
+            "b=no. The tables of pwv average state that themselves. This option may be repeated.",
+        ),
+    ] = None,
     stations: o.Stations = None,
     report: o.Report = True,
     figures: o.Figures = None,
@@ -94,6 +104,8 @@ def command(
     result = pwv.intercompare(
         a,
         b,
+        labels=label,
+        means=o.pairs("--means", means),
         sonde=sonde,
         stations=stations,
         geoid=geoid,

@@ -32,6 +32,24 @@ Table = Annotated[
         ),
     ),
 ]
+TableFileIfGiven = Annotated[
+    str | None,
+    Option(
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="Write to this .csv, .parquet or .nc file, which may be a URL. By default, CSV goes "
+        "to the standard output.",
+    ),
+]
+Labels = Annotated[
+    list[str] | None,
+    Option(
+        metavar="NAME",
+        help="Call a source by this name. Repeat the option, in the order of the sources. By "
+        "default, the name is that of the file or folder.",
+    ),
+]
 Folder = Annotated[
     str, Option("-o", "--output", metavar="DIR", help="Write the output into this folder.")
 ]
@@ -89,7 +107,8 @@ Met = Annotated[
         metavar="PATH",
         rich_help_panel=_WEATHER,
         help="Read surface meteorology from RINEX met files, tables, ISD-Lite, VMF, "
-        "soundings, ERA5 or a GPT3 grid. This option may be repeated.",
+        "soundings, ERA5, a GPT3 grid, or the delay file of a nearby antenna that has a barometer. "
+        "This option may be repeated.",
     ),
 ]
 Geoid = Annotated[
@@ -171,8 +190,8 @@ Tm = Annotated[
         metavar="NAME",
         rich_help_panel=_SCIENCE,
         help="Use this model of the weighted mean temperature (Tm), such as bevis, "
-        "bevis-gpt3 or local. 'supplied' uses the values in the input files. An "
-        "unknown name prints the list of models.",
+        "bevis-gpt3 or local, or a published line in K, such as '0.72*T+70.2'. 'supplied' uses "
+        "the values in the input files. An unknown name prints the list of models.",
     ),
 ]
 Limit = Annotated[
@@ -182,6 +201,30 @@ Limit = Annotated[
         rich_help_panel=_SCIENCE,
         help="Change a threshold of the quality control, as in ztd_spike=0.03, or turn a test off, "
         "as in humidity_gap=off. This option may be repeated.",
+    ),
+]
+Station = Annotated[
+    list[str] | None,
+    Option(
+        metavar="ID",
+        rich_help_panel=_READING,
+        help="Use only this station. This option may be repeated.",
+    ),
+]
+Start = Annotated[
+    str | None,
+    Option(
+        metavar="TIME",
+        rich_help_panel=_READING,
+        help="Use only data from this year, day or time onwards, in UTC.",
+    ),
+]
+End = Annotated[
+    str | None,
+    Option(
+        metavar="TIME",
+        rich_help_panel=_READING,
+        help="Use only data up to and including this year, day or time, in UTC.",
     ),
 ]
 Column = Annotated[
@@ -262,30 +305,9 @@ def station_ids(given: list[str] | None) -> list[str] | None:
 
 
 def _reading(
-    station: Annotated[
-        list[str] | None,
-        Option(
-            metavar="ID",
-            rich_help_panel=_READING,
-            help="Use only this station. This option may be repeated.",
-        ),
-    ] = None,
-    start: Annotated[
-        str | None,
-        Option(
-            metavar="TIME",
-            rich_help_panel=_READING,
-            help="Use only data from this year, day or time onwards, in UTC.",
-        ),
-    ] = None,
-    end: Annotated[
-        str | None,
-        Option(
-            metavar="TIME",
-            rich_help_panel=_READING,
-            help="Use only data up to and including this year, day or time, in UTC.",
-        ),
-    ] = None,
+    station: Station = None,
+    start: Start = None,
+    end: End = None,
     time: Annotated[
         str | None,
         Option(

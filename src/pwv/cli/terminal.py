@@ -74,7 +74,7 @@ def showing_log() -> Iterator[None]:
 
 def print_table(titles: Sequence[str], rows: Iterable[Sequence[Any]], left: int) -> None:
     """Print a table whose first `left` columns are aligned left. No cell is cut or wrapped."""
-    cells = [list(titles), *([printable(str(cell)) for cell in row] for row in rows)]
+    cells = [[printable(str(cell)) for cell in row] for row in (titles, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         show(

@@ -110,7 +110,7 @@ COLUMNS = QUANTITIES | {
     "zwd_gnss": ColumnDescription("m", "zenith wet delay from GNSS"),
     "tm_sonde": ColumnDescription("K", "weighted mean temperature of the sounding"),
     "tm_gnss": ColumnDescription("K", "weighted mean temperature used for GNSS"),
-    "epochs": ColumnDescription("1", "number of GNSS epochs averaged"),
+    "epochs": ColumnDescription("1", "number of epochs averaged"),
     "independent": ColumnDescription(
         "", "whether the GNSS value uses no meteorological data from the sounding"
     ),
@@ -135,18 +135,21 @@ COLUMNS = QUANTITIES | {
         _WATER, "integrated water vapour of the second table, at the common height"
     ),
     "height_correction": ColumnDescription(
-        _WATER, "amount added to the difference by the reduction to a common height"
+        _WATER, "amount added to the value or the difference by the reduction to another height"
     ),
     "daylight_mean": ColumnDescription(
         "", "whether the integrated water vapour is a mean over the daylight hours"
+    ),
+    # Means
+    "averaging_period": ColumnDescription("h", "length of the interval of which the row is a mean"),
+    "coverage": ColumnDescription("1", "share of the interval that usable values cover"),
+    "iwv_tendency": ColumnDescription(
+        f"{_WATER} h-1", "change of integrated water vapour per hour"
     ),
 }
 
 # The additional variables of a map.
 MAP_VARIABLES = {
-    "iwv_tendency": ColumnDescription(
-        f"{_WATER} h-1", "change of integrated water vapour per hour"
-    ),
     "station_id": ColumnDescription("", "station id"),
     "station_latitude": ColumnDescription("degrees_north", "latitude of the station", "latitude"),
     "station_longitude": ColumnDescription("degrees_east", "longitude of the station", "longitude"),

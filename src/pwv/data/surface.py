@@ -1,4 +1,4 @@
-"""The ground height, the surface meteorology and the diagnostics of soundings.
+"""The ground height and the diagnostics of soundings, and surface meteorology from other data.
 
 The diagnostics are the few numbers of each sounding that quality control compares with the record
 of its station.
@@ -77,6 +77,21 @@ def sounding_diagnostics(soundings: Soundings, threads: int | None) -> Table:
 def without_diagnostics(table: Table) -> Table:
     dropped = {*DIAGNOSTIC_COLUMNS, "applied_shift"}
     return {name: column for name, column in table.items() if name not in dropped}
+
+
+OF_ANTENNA = "gnss"  # the source of the surface meteorology in another antenna's delay file
+_READINGS = ("pressure", "temperature", "relative_humidity", "sea_level_pressure", "altimeter")
+
+
+def surface_met_in(delays: Table) -> Table:
+    """The epochs of a delay file that have surface meteorology, with the antenna's position."""
+    readings = [name for name in _READINGS if name in delays]
+    names = ["station", "time", *readings, *({"input", *SITE_COLUMNS} & set(delays))]
+    table = {name: delays[name] for name in delays if name in names}
+    has_reading = np.zeros(length(delays), bool)
+    for name in readings:
+        has_reading |= ~np.isnan(delays[name])
+    return take(table | {"source": text(OF_ANTENNA, length(delays))}, has_reading)
 
 
 def surface_met_of(soundings: Soundings) -> Table:

@@ -17,7 +17,7 @@ from pwv.datasets.row_hashes import checksum
 from pwv.datasets.stored_files import GEOID, StoredFiles
 from pwv.errors import OutputError
 from pwv.io.output.atomic import PathLike, plain
-from pwv.models.fitted import Models, read_models
+from pwv.models.fitted import Models, fitted_content, read_models
 from pwv.option_names import option, option_name
 from pwv.warning import warn
 
@@ -94,7 +94,7 @@ class StoredOptions:
             return Models(self._kept["models"]) if "models" in self._kept else None
         models = given if isinstance(given, Models) else read_models(given)
         options = {"method": models.method, "constants": models.constants}
-        self._kept["models"] = plain({"options": options, "stations": models.stations})
+        self._kept["models"] = plain({"options": options} | fitted_content(models))
         return models
 
     def geoid(self, given: PathLike | None) -> str | None:

@@ -34,6 +34,7 @@ def fit(
     constants: ConstantsName | None = None,
     standard_levels: bool = False,
     height: float | None = None,
+    regional: bool = False,
     limits: Mapping[str, float | str] | None = None,
     threads: int | None = None,
     scheduler: Scheduler | None = None,
@@ -62,6 +63,9 @@ def fit(
             the `constants` that it was made with.
         height: The height of an antenna, in m above sea level. The soundings are integrated from
             this height upwards.
+        regional: Whether to fit one more model of Tm to all stations together. Its candidates are
+            scored at each station by a fit to the others. `retrieve` uses it for the antennas of
+            the region that have no radiosonde station nearby.
 
     Returns:
         The models, with scores in m for delays and in K for Tm.
@@ -97,10 +101,10 @@ def fit(
     ):
         store.add(scan, "soundings", files.inputs, runner, files.log)
         files.finish()
-        fitted, settings_found = fit_archive(store, step, options, runner)
+        fitted, region, settings_found = fit_archive(store, step, options, regional, runner)
     setting = _single_setting(settings_found, method, constants)
     settings = step.described() | options.described() | setting._asdict()
-    models = make_models(fitted, "fit", settings, files.inputs, log.problems)
+    models = make_models(fitted, "fit", settings, files.inputs, log.problems, region)
     models.problems = log.problems
     report(_warnings(fitted, setting.method), log.problems)
     return models

@@ -9,10 +9,10 @@ import numpy as np
 
 from pwv import defaults
 from pwv.analysis.comparison.comparability import (
-    averaging_problem,
     height_problem,
     mistimed,
     unit_problem,
+    with_evident_means,
 )
 from pwv.analysis.comparison.differences import (
     analyse,
@@ -24,12 +24,14 @@ from pwv.analysis.comparison.instruments import A_AND_B
 from pwv.analysis.comparison.iwv_series import IwvSeries, series_of, valid_rows
 from pwv.analysis.comparison.matching import (
     MatchOptions,
+    common_period,
     heights_of,
     matched,
     station_pairs,
 )
 from pwv.analysis.comparison.results import SUMMARY_VERSION, Intercomparison
 from pwv.data.geodesy import distance, find_geoid
+from pwv.data.periods import AveragingPeriod
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.soundings import Soundings, columns_of, join
 from pwv.data.stations import Sites
@@ -38,7 +40,7 @@ from pwv.data.table import Table, concat, length, take
 from pwv.data.times import DAY, iso, seconds
 from pwv.data.zones import ZoneSource
 from pwv.engine.runner import Runner, Scheduler, start_runner
-from pwv.errors import DataError, OptionError
+from pwv.errors import DataError, OptionError, check_choice
 from pwv.flags import Flag
 from pwv.io.context.inputs import numbered
 from pwv.io.context.log import Log, list_problems, report
@@ -48,13 +50,14 @@ from pwv.io.formats.grids.open_files import files_kept_open
 from pwv.io.output.atomic import PathLike
 from pwv.io.output.provenance import provenance
 from pwv.io.reading.gather import InputSet, gather, load_stations, side_options
+from pwv.io.reading.source_names import source_names
 from pwv.io.sources.argument_types import Paths
 from pwv.io.sources.paths import as_list
 from pwv.jobs.evidence import as_independent, read_evidence, read_series
 from pwv.jobs.model_inputs import ModelRun
 from pwv.jobs.options import ModelOptions
 from pwv.jobs.reanalysis_columns import series_at
-from pwv.option_names import option
+from pwv.option_names import option, option_name
 from pwv.parallel.workers import Workers
 from pwv.physics.constants import DEFAULT_CONSTANTS
 from pwv.quality.limits import Limits
@@ -68,6 +71,8 @@ def intercompare(
     a: Paths,
     b: Paths | None = None,
     *,
+    labels: Sequence[str] | None = None,
+    means: Mapping[str, str] | None = None,
     sonde: Paths | None = None,
     stations: Paths | None = None,
     geoid: PathLike | None = None,
@@ -87,9 +92,10 @@ def intercompare(
 
     The tables may come from two antennas, a reanalysis, a radiometer or AERONET.
 
-    The denser series is averaged around the epochs of the sparser one. The IWV of the lower station
-    is corrected to the height of the upper station. Differences are B minus A. With soundings, the
-    correction is fitted for each calendar month, after Bock, Bosser and Mears (2022):
+    The denser series is averaged around the epochs of the sparser one, or over the intervals of its
+    means. The IWV of the lower station is corrected to the height of the upper station. Differences
+    are B minus A. With soundings, the correction is fitted for each calendar month, after Bock,
+    Bosser and Mears (2022):
 
         upper = α + β × lower                      with soundings
         upper = lower × exp(-Δh / scale_height)    without
@@ -103,6 +109,9 @@ def intercompare(
             which is then evaluated at the stations of the other table.
         b: The second table, in the same form as `a`. To compare two columns of one table, leave it
             out, and name both columns: `titles={"iwv": [A, B]}`.
+        labels: The names of A and B in the report. By default they are those of the files.
+        means: States that a table holds means, as in `{"b": "1d"}` or `{"a": "month"}`, or with
+            "no" that it holds single epochs. The tables of `average` state that themselves.
         sonde: Nearby soundings, from which the height correction is fitted.
         stations: Station positions, which override those in the tables.
         window: The denser series is averaged over this many minutes before and after each epoch,
@@ -126,6 +135,7 @@ def intercompare(
     matching = MatchOptions(
         max_distance, max_height_difference, window, scale_height, remove_outliers
     )
+    periods = _stated_periods(means or {})
     options, log, grid = ReadOptions.of(reading), Log(), find_geoid(geoid)
     listed = Sites(load_stations(stations, options, log))
     readings = _readings(a, b, replace(options, only=()))
@@ -138,6 +148,11 @@ def intercompare(
         own.inputs = numbered(own.inputs)
     with start_runner(threads, scheduler, modules=["pyarrow.parquet"]) as runner:
         ones, others = _read_both(files, readings, listed, grid, runner, log)
+        ones, others = _as_stated(ones, periods.get("a")), _as_stated(others, periods.get("b"))
+        given_names = (
+            options.titles["iwv"] if is_one_table else source_names([a, a if b is None else b])
+        )
+        instruments = A_AND_B.called(_names(labels, given_names, ones, others))
         evidence = read_evidence(changes, witness, listed, max_distance, options, log)
         soundings = _read_soundings(sonde, listed, options, log, threads)
         if soundings is not None:
@@ -152,7 +167,9 @@ def intercompare(
         _note_zones(files)
         if any(own.log.usage.files_with(ZoneSource.USER_UTC) for own in files):
             tests = replace(tests, off=tests.off | Flag.CLOCK)
-        found, advice = _match(near, soundings, _Rules(matching, tests, is_one_table), runner)
+        found, advice = _match(
+            near, soundings, _Rules(matching, tests, is_one_table, set(periods)), runner
+        )
         if not found:
             list_problems(log.problems)
             raise DataError(
@@ -162,7 +179,7 @@ def intercompare(
             )
 
         pairs, analysed, removed = analyse(
-            concat([m.pairs for m in found]), A_AND_B, evidence, remove_outliers, runner.map
+            concat([m.pairs for m in found]), instruments, evidence, remove_outliers, runner.map
         )
         arguments = ((take(pairs, one.rows), A_AND_B, one) for one in analysed)
         described = list(runner.map(describe_stations, arguments))
@@ -172,7 +189,7 @@ def intercompare(
     warnings = grouped_warnings(advice)
     report(warnings, log.problems)
     settings = asdict(matching) | options.described() | {"sonde_given": soundings is not None}
-    settings |= Limits.of(limits).described()
+    settings |= Limits.of(limits).described() | ({"means": dict(means)} if means else {})
     about = provenance(
         "summary",
         SUMMARY_VERSION,
@@ -182,6 +199,7 @@ def intercompare(
         log.problems,
     )
     summary = about | {
+        "labels": instruments.names,
         "outliers_removed": len(removed),
         "warnings": warnings,
         "problems": [str(problem) for problem in log.problems],
@@ -189,6 +207,39 @@ def intercompare(
         "stations": [{**match.about, **own} for match, own in zip(found, described, strict=True)],
     }
     return Intercomparison(pairs, summary, log.problems, draw_comparison, runner.threads)
+
+
+def _stated_periods(means: Mapping[str, str]) -> dict[str, AveragingPeriod | None]:
+    periods = {}
+    for side, value in means.items():
+        check_choice(f"a table in {option_name('means')}", side.lower(), ("a", "b"))
+        periods[side.lower()] = None if value == "no" else AveragingPeriod.parse("means", value)
+    return periods
+
+
+def _as_stated(side: list[IwvSeries], period: AveragingPeriod | None) -> list[IwvSeries]:
+    return [series.as_means(period) for series in side] if period else side
+
+
+def _names(
+    labels: Sequence[str] | None,
+    of_input: Sequence[str],
+    ones: Sequence[IwvSeries],
+    others: Sequence[IwvSeries],
+) -> list[str]:
+    """Those that were given, else those of the files, of the instruments or of the stations."""
+    given = [labels] if isinstance(labels, str) else list(labels or ())
+    if len(given) > 2 or len(set(given)) < len(given):
+        raise OptionError(f"{option_name('labels')} takes two different names, first that of A")
+    chosen = [*given, *of_input[len(given) :]]
+    stations = [side[0].station if len(side) == 1 else "" for side in (ones, others)]
+    instruments = [side[0].instrument if side else "" for side in (ones, others)]
+    instruments = [kind or station for kind, station in zip(instruments, stations, strict=True)]
+    for fallback in (instruments, stations):
+        names = [name or other for name, other in zip(chosen, fallback, strict=True)]
+        if all(names) and names[0] != names[1]:
+            return names
+    return [name or letter for name, letter in zip(chosen, "AB", strict=True)]
 
 
 def _readings(a: Paths, b: Paths | None, options: ReadOptions) -> list[ReadOptions]:
@@ -279,6 +330,7 @@ class _Rules(NamedTuple):
     options: MatchOptions
     limits: Limits
     is_one_table: bool  # both columns are then of one place, wherever that is
+    stated_sides: set[str]  # of which the user has said whether they hold means
 
 
 def _place_warnings(a: IwvSeries, b: IwvSeries) -> list[str]:
@@ -308,13 +360,26 @@ def _match_two(
         return None, [f"the stations are too far apart in height: increase {limit}"]
     if not rules.is_one_table and (problem := height_problem(a, b, rules.limits)):
         return None, [problem]
+    of_a = of_b = ""
+    if "a" not in rules.stated_sides:
+        a, of_a = with_evident_means(a, b, options.window)
+    if "b" not in rules.stated_sides:
+        b, of_b = with_evident_means(b, a, options.window)
     pairs, method, by_scale_height = matched(a, b, soundings, options)
+    period = common_period(a, b)
+    if period and not length(pairs):
+        return None, [
+            f"one series holds means over {period}, but the other covers no such interval to "
+            f"{100 * defaults.MIN_COVERAGE:.0f} %. If it holds means too, state that with "
+            f"{option('means')}"
+        ]
     if not length(pairs):
         nearest = f"; {_nearest_times(a, b)}" if is_only else ""
         return None, [f"the series have no common time within the window{nearest}"]
-    if problem := unit_problem(pairs) or averaging_problem(a, b, options.window):
+    if problem := unit_problem(pairs):
         return None, [problem]
     warnings = [] if rules.is_one_table else _place_warnings(a, b)
+    warnings += filter(None, (of_a, of_b))
     if not rules.limits.off & Flag.CLOCK:
         is_mistimed, clock_warnings = mistimed(a, b, pairs["time"])
         pairs, warnings = take(pairs, ~is_mistimed), warnings + clock_warnings
@@ -331,6 +396,8 @@ def _match_two(
         "height_difference": rise,
         "height_method": method,
         "height_correction": pairs["height_correction"].mean(),
+        "averaging_period": period and str(period),
+        "met_sources": {"a": a.met_sources, "b": b.met_sources},
     }
     return _Match(pairs, about, by_scale_height), warnings
 

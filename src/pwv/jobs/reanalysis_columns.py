@@ -15,6 +15,7 @@ from pwv.analysis.weather_models.saturation import with_saturation
 from pwv.analysis.weather_models.stations import (
     Sampler,
     height_for,
+    period_of,
     preferring_columns,
     times_near,
     unfit_for_stations,
@@ -24,7 +25,7 @@ from pwv.data.frames import to_frame
 from pwv.data.geodesy import find_geoid
 from pwv.data.stations import complete_heights
 from pwv.data.table import Array, Table, concat, factorize, length, pick
-from pwv.data.times import DAY, Time
+from pwv.data.times import DAY, HOUR, Time
 from pwv.engine.runner import Runner, Scheduler, start_runner
 from pwv.errors import DataError, Problem
 from pwv.io.context.log import Log, list_problems
@@ -63,7 +64,7 @@ def _why_unfit(sites: Table, needs_instants: bool, model: WeatherModel) -> Probl
     return (
         Problem(model.grid.name, None, cause)
         if cause
-        else unfit_for_stations(model, needs_instants)
+        else unfit_for_stations(model, needs_instants and not period_of(model))
     )
 
 
@@ -96,6 +97,8 @@ def _sampled(
         model = models[number]
         table = {"station": pick(names, rows), "time": found["time"]}
         table |= {name: sites[name][rows] for name in ("latitude", "longitude", height_for(model))}
+        if period := period_of(model):
+            table["averaging_period"] = period.lengths(period.number(found["time"])) / HOUR
         table["model"] = np.full(len(rows), number)
         tables.append(table | _with_sparse_sigma(model, found))
     return concat(tables)
@@ -115,9 +118,9 @@ def series_at(
     """
     models = run.models(grids, {"temperature", "iwv", "zhd"})
     models = run.without_unfit(models, partial(_why_unfit, sites, days is not None))
-    if any(field.is_mean for model in models for field in model.fields):
+    if any(field.is_mean for model in models if not period_of(model) for field in model.fields):
         warn("the model holds means over time, so each row is a mean and not an instant")
-    if days is not None:
+    if days is not None and not any(map(period_of, models)):
         near = [model._replace(times=times_near(model.times, days, DAY)) for model in models]
         # Without a common day, the comparison explains that from the first times.
         first = [model._replace(times=model.times[:1]) for model in models[:1]]

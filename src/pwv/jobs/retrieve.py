@@ -31,7 +31,7 @@ from pwv.jobs.dataset_options import with_dataset_options
 from pwv.jobs.folders import for_retrieval
 from pwv.jobs.options import RetrievalOptions
 from pwv.jobs.setup import Setup, set_up
-from pwv.models.fitted import Models
+from pwv.models.fitted import REGIONAL, Models
 from pwv.models.registry import TmName, ZhdName
 from pwv.physics.constants import ConstantsName
 
@@ -50,7 +50,10 @@ def _set_up(delays: Paths, options: RetrievalOptions, output: PathLike | None = 
 
 
 def _about(setup: Setup) -> dict[str, Any]:
-    fitted = setup.models.given.stations if setup.models.given else {}
+    given = setup.models.given
+    fitted = dict(given.stations) if given else {}
+    if given and given.region:
+        fitted[REGIONAL] = given.region
     settings = setup.described() | {"models": digest(fitted) if fitted else None}
     settings |= setup.options.described()
     about = provenance(
@@ -107,12 +110,13 @@ def retrieve(
         stations: Station positions, as a table or paths. They replace those in the files, except
             for the height that a meteorological sensor states.
         models: The result of `fit`, or its models.json. Each GNSS station uses the models of the
-            nearest fitted station.
+            nearest fitted station. If none is near, it uses the regional model, if there is one.
         zhd: The name of a ZHD model, or "supplied" for the values in the files. The default is the
             model selected in `models`, or else "saastamoinen". A supplied ZHD is also used where
             no better pressure is available.
         tm: The name of a Tm model, or "supplied" for the values in the files. The default is the
-            model selected in `models`, or else a supplied Tm, or else "bevis".
+            model selected in `models`, or else a supplied Tm, or else "bevis". A published line is
+            given as text, with both temperatures in K: "0.72*T+70.2".
         constants: The set of refractivity constants. The default is that of `models`, or else
             "bevis1994".
         geoid: A GTX or GeoTIFF geoid grid, for stations that have only an ellipsoidal height.

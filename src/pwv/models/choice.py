@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from pwv.data.geodesy import distance
 from pwv.data.table import Array
 from pwv.errors import DataError, OptionError
 from pwv.io.output.atomic import PathLike
-from pwv.models.fitted import Models, read_models, stations_of
+from pwv.models.fitted import Models, read_models, region_of, stations_of
 from pwv.models.fitting import CrossValidatedFit
+from pwv.models.lines import published_line
 from pwv.models.records import Ranking, StationModels
-from pwv.models.registry import STANDARD, SUPPLIED, Model, find_model
+from pwv.models.regional import CANDIDATES, Region
+from pwv.models.registry import REGISTRY, STANDARD, SUPPLIED, Model, find_model
 from pwv.option_names import option, option_name
 from pwv.physics.constants import DEFAULT_CONSTANTS, Floats, constants_named
 
@@ -24,6 +26,9 @@ _KM_PER_METRE = 0.001
 # The error in K that a Tm model gains away from its own station. The first is measured on soundings
 # of Tucson that were cut at 360 and 1360 m, and the others between 20 stations on three continents.
 _TM_PER_METRE, _TM_PER_KM, _MOST_BY_DISTANCE = 0.004, 0.0025, 6.0
+NEAR_DISTANCE, NEAR_RISE = 100.0, 500.0  # km and m within which a station's own models are valid
+# At so many metres beyond the heights of its stations, a regional model is no better than Bevis's.
+REGION_RISE = 1000.0
 
 
 class Choice(NamedTuple):
@@ -49,6 +54,14 @@ class Origin(NamedTuple):
     station: str
     distance: float  # km; infinite if unknown
     rise: float  # m, up or down
+    # With a regional model: whether the site takes that in place of the station's models, or lies
+    # outside the region too.
+    scope: Literal["station", "region", "outside"] = "station"
+
+
+def _is_regional(tm: str | None) -> bool:
+    """A user's own model may have the name of a regional one."""
+    return tm in CANDIDATES and tm not in REGISTRY["tm"]
 
 
 def _check_asked(quantity: str, asked: Any) -> None:
@@ -58,7 +71,8 @@ def _check_asked(quantity: str, asked: Any) -> None:
             f"them in a column {quantity} of the delays or of the surface meteorology, "
             f"and give {option(quantity, SUPPLIED)}"
         )
-    if asked and asked != SUPPLIED:
+    is_unlisted = quantity == "tm" and (_is_regional(asked) or published_line(asked or ""))
+    if asked and asked != SUPPLIED and not is_unlisted:
         find_model(quantity, asked)
 
 
@@ -85,6 +99,8 @@ def _choose(quantity: str, asked: str | None, station: StationModels | None) -> 
     """Use the model that the user named, else the station's selected one, else the standard."""
     if asked == SUPPLIED:
         return Choice(None, {}, _UNTESTED[quantity], True)
+    if quantity == "tm" and (line := published_line(asked or "")):
+        return Choice(line, {}, _UNTESTED[quantity], True)
     ranking = station.rankings[quantity] if station else Ranking("", {})
     tested = station is not None and not station.fallback
     chosen = _selected(quantity, ranking) if tested else None
@@ -102,6 +118,14 @@ def _choose(quantity: str, asked: str | None, station: StationModels | None) -> 
     return Choice(
         entry, score.coefficients if score else {}, sigma, bool(asked or chosen), fallback
     )
+
+
+def _of_region(name: str, region: Region) -> Choice:
+    if name not in region.ranking.candidates:
+        raise DataError(f"the tm model {name} could not be fitted: a station lacks the humidity")
+    entry, score = CANDIDATES[name], region.ranking.candidates[name]
+    fallback = _of_region(entry.fallback, region) if entry.fallback else None
+    return Choice(entry, score.coefficients, score.rms, True, fallback)
 
 
 def _choose_without(fold: int, quantity: str, asked: str | None, fit: CrossValidatedFit) -> Choice:
@@ -156,6 +180,13 @@ class ModelRequest:
         _check_asked("tm", tm)
         self.given, self.zhd, self.tm = given, zhd, tm
         self._stations = stations_of(given) if given else {}
+        self._region = region_of(given) if given else None
+        self._reach = self._region.reach if self._region else 0.0
+        if _is_regional(tm) and self._region is None:
+            raise OptionError(
+                f"the tm model {tm} must be fitted first: run `pwv fit` with "
+                f"{option('regional', True)}, and give its result with {option('models')}"
+            )
 
     @property
     def are_local(self) -> bool:
@@ -171,12 +202,38 @@ class ModelRequest:
         # If models were fitted for one place at several heights, the nearest height is used.
         rises = np.nan_to_num(np.abs(height - sites[:, 2]))
         i = int(np.argmin(apart + _KM_PER_METRE * rises))
-        return Origin(list(self._stations)[i], float(apart[i]), abs(height - sites[i, 2]))
+        name, rise = list(self._stations)[i], abs(height - sites[i, 2])
+        is_near = apart[i] <= NEAR_DISTANCE and not rise > NEAR_RISE
+        is_enough = is_near and not self._stations[name].fallback
+        # A model that the user names is used wherever the site is.
+        wants_region = _is_regional(self.tm) if self.tm else not is_enough
+        if self._region is None or not wants_region:
+            return Origin(name, float(apart[i]), rise)
+        return self._in_region(self._region, latitude, longitude, height, name)
+
+    def _in_region(
+        self, region: Region, latitude: float, longitude: float, height: float, nearest: str
+    ) -> Origin:
+        """The rise is that beyond the region's heights, and the distance that beyond its reach."""
+        apart = distance(latitude, longitude, region.sites[:, 0], region.sites[:, 1]).min()
+        beyond = max(float(np.nan_to_num(apart, nan=np.inf)) - self._reach, 0.0)
+        rise = region.beyond_heights(height)
+        return Origin(
+            nearest, beyond, rise, "outside" if beyond or rise > REGION_RISE else "region"
+        )
 
     def choices(self, origin: Origin | None) -> Choices:
         station = self._stations[origin.station] if origin else None
-        zhd, tm = _choose("zhd", self.zhd, station), _choose("tm", self.tm, station)
-        return Choices(zhd, _carried(tm, origin) if origin else tm)
+        if origin is None or self._region is None or origin.scope == "station":
+            zhd, tm = _choose("zhd", self.zhd, station), _choose("tm", self.tm, station)
+            return Choices(zhd, _carried(tm, origin) if origin else tm)
+        zhd = _choose("zhd", self.zhd or STANDARD["zhd"], station)
+        zhd = zhd._replace(is_explicit=self.zhd is not None)
+        if origin.scope == "outside" and self.tm is None:
+            return Choices(zhd, standard_choices().tm)
+        tm = _of_region(self.tm or self._region.ranking.model, self._region)
+        # A Tm in the input is that of the very site and time, so it is better than a region's.
+        return Choices(zhd, _carried(tm._replace(is_explicit=self.tm is not None), origin))
 
     def around(self, latitude: float, longitude: float) -> "ModelRequest":
         """The request with only the stations that can be the nearest, whatever the height is.
@@ -196,7 +253,8 @@ class ModelRequest:
 
     def possible_choices(self) -> list[Choices]:
         """The choices at each station. It raises an error if a model that was named is lacking."""
-        origins = [Origin(name, 0.0, 0.0) for name in self._stations]
+        scope: Any = "region" if _is_regional(self.tm) else "station"
+        origins = [Origin(name, 0.0, 0.0, scope) for name in self._stations]
         return [self.choices(origin) for origin in origins] or [self.choices(None)]
 
     def _distances(self, latitude: float, longitude: float) -> Floats:

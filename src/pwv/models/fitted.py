@@ -1,14 +1,15 @@
 """`Models`, the result of fitting, and models.json."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pwv.data.times import Time
-from pwv.errors import DataError, Problem, ReadError, describe
+from pwv.errors import DataError, Problem, ReadError, check_choice, describe
 from pwv.io.context.inputs import Input
 from pwv.io.context.log import Log
 from pwv.io.context.storage import StorageOptions, using_storage
@@ -17,7 +18,8 @@ from pwv.io.output.atomic import PathLike, write_json
 from pwv.io.output.provenance import provenance
 from pwv.io.sources.paths import find_inputs, local_file
 from pwv.models.records import SITE_KEYS, StationModels, from_entry, to_entry
-from pwv.models.registry import Fitted, ModelName, Quantity, evaluated, find_model
+from pwv.models.regional import CANDIDATES, Region, region_entry, region_from
+from pwv.models.registry import Fitted, Model, ModelName, Quantity, evaluated, find_model
 from pwv.physics.column import METHODS
 from pwv.physics.constants import CONSTANTS
 
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MODELS_VERSION = 1
+REGIONAL = "regional"  # in place of a station
 
 
 class Models:
@@ -53,18 +56,27 @@ class Models:
         return dict(self._content["stations"])
 
     @property
+    def region(self) -> dict[str, Any] | None:
+        """The entry of models.json for the regional model, if one was fitted."""
+        return self._content.get("region")
+
+    @property
     def scores(self) -> "pd.DataFrame":
         """A table of all candidates: station, quantity, model, chosen, rms and bias.
 
         `rms` is the cross-validated root mean square error (RMSE), and `bias` is the mean of
-        radiosonde minus model. Both are in m for delays, and in K for Tm.
+        radiosonde minus model. Both are in m for delays, and in K for Tm. The candidates of a
+        regional model have the station "regional".
         """
         import pandas as pd
 
+        rankings = {station: models.rankings for station, models in stations_of(self).items()}
+        if region := region_of(self):
+            rankings[REGIONAL] = {"tm": region.ranking}
         rows = [
             (station, quantity, name, name == ranking.model, score.rms, score.bias)
-            for station, models in stations_of(self).items()
-            for quantity, ranking in models.rankings.items()
+            for station, own in rankings.items()
+            for quantity, ranking in own.items()
             for name, score in ranking.candidates.items()
         ]
         return pd.DataFrame(rows, columns=["station", "quantity", "model", "chosen", "rms", "bias"])
@@ -84,7 +96,7 @@ class Models:
 
         Args:
             quantity: "zhd", "zwd" or "tm".
-            station: The id of a station at which the models were fitted.
+            station: The id of a station at which the models were fitted, or "regional".
             name: The name of a candidate model. The default is the selected one.
             time: The time in UTC, for a model with annual or daily harmonics.
             **weather: The model's inputs, as for `pwv.model`.
@@ -95,16 +107,22 @@ class Models:
             >>> bool(250 < tm[0] < tm[1] < 290)
             True
         """
-        if station not in self.stations:
-            raise DataError(f"no model was fitted at {station}")
-        models = from_entry(self.stations[station])
-        ranking = models.rankings[quantity]
+        if station == REGIONAL and quantity == "tm" and (region := region_of(self)):
+            ranking, place = region.ranking, region.sites.mean(axis=0).tolist()
+            check_choice("the regional model", name or ranking.model, list(ranking.candidates))
+            find: Callable[[str], Model] = CANDIDATES.__getitem__
+        elif station in self.stations:
+            models = from_entry(self.stations[station])
+            ranking, place = models.rankings[quantity], list(models.site)
+            find = partial(find_model, quantity)
+        else:
+            raise DataError(f"no model of {quantity} was fitted at {station}")
         wanted: str = name or ranking.model
-        site = {k: v for k, v in zip(SITE_KEYS, models.site, strict=True) if not np.isnan(v)}
+        site = {k: v for k, v in zip(SITE_KEYS, place, strict=True) if not np.isnan(v)}
         fitted: list[Fitted] = []
         while wanted:
             score = ranking.candidates.get(wanted)
-            fitted.append((find_model(quantity, wanted), score.coefficients if score else {}))
+            fitted.append((find(wanted), score.coefficients if score else {}))
             wanted = fitted[-1][0].fallback
         return evaluated(quantity, fitted, self.constants, time, site | weather)
 
@@ -120,13 +138,25 @@ def make_models(
     options: Mapping[str, Any],
     inputs: Sequence[Input],
     problems: Sequence[Problem],
+    region: Region | None = None,
 ) -> Models:
     about = provenance("models", MODELS_VERSION, command, options, inputs, problems)
+    if region:
+        about["region"] = region_entry(region)
     return Models(about | {"stations": {name: to_entry(own) for name, own in stations.items()}})
 
 
 def stations_of(models: Models) -> dict[str, StationModels]:
     return {name: from_entry(entry) for name, entry in models.stations.items()}
+
+
+def region_of(models: Models) -> Region | None:
+    return region_from(models.region) if models.region else None
+
+
+def fitted_content(models: Models) -> dict[str, Any]:
+    """The entries of models.json that a retrieval depends on, apart from its options."""
+    return {"stations": models.stations} | ({"region": models.region} if models.region else {})
 
 
 def _check(content: Any) -> None:
@@ -147,6 +177,8 @@ def _check(content: Any) -> None:
         raise ValueError("its method or constants are unknown, or it has no station")
     for entry in content["stations"].values():
         from_entry(entry)
+    if content.get("region"):
+        region_from(content["region"])
 
 
 def read_models(

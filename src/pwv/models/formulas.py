@@ -11,6 +11,7 @@ from pwv.physics.water_vapour import bevis, saastamoinen_factor
 Terms = dict[str, Floats]
 # Below these, a logarithm would follow the noise of a hygrometer or of GNSS.
 _LEAST_VAPOUR, _LEAST_ZWD = 0.1, 0.01  # hPa, m
+_SEASONS_REVERSE = 10.0  # degrees of latitude on either side of the equator
 
 
 def zhd_per_hectopascal(latitude: Floats, height: Floats, constants: str) -> Floats:
@@ -105,13 +106,26 @@ def tm_harmonic(w: Weather) -> Terms:
     return tm_line(w) | _harmonic("annual", w, YEAR) | _harmonic("daily", w, DAY)
 
 
-def tm_moist(w: Weather) -> Terms:
+def _moisture(w: Weather) -> Terms:
     """The vapour pressure and the wet delay together tell how high the water lies."""
-    logarithms = {
+    return {
         "log_vapour_pressure": np.log(np.maximum(w.vapour_pressure, _LEAST_VAPOUR)),
         "log_zwd": np.log(np.maximum(w.zwd, _LEAST_ZWD)),
     }
-    return tm_harmonic(w) | {"mean_temperature": w.daily_temperature - w.temperature} | logarithms
+
+
+def tm_moist(w: Weather) -> Terms:
+    return tm_harmonic(w) | {"mean_temperature": w.daily_temperature - w.temperature} | _moisture(w)
+
+
+def tm_seasonal(w: Weather) -> Terms:
+    """For a region, which may cross the equator. A daily term would only learn the launch times."""
+    hemisphere = np.clip(w.latitude / _SEASONS_REVERSE, -1, 1)
+    return tm_line(w) | {n: hemisphere * term for n, term in _harmonic("annual", w, YEAR).items()}
+
+
+def tm_seasonal_moist(w: Weather) -> Terms:
+    return tm_seasonal(w) | _moisture(w)
 
 
 def blended_tm(w: Weather) -> Floats:

@@ -46,10 +46,13 @@ def to_entry(station: StationModels) -> dict[str, Any]:
         "soundings": station.soundings,
         "fallback": station.fallback,
     }
-    for quantity, ranking in station.rankings.items():
-        scores = {name: score._asdict() for name, score in ranking.candidates.items()}
-        entry[quantity] = {"model": ranking.model, "candidates": scores}
+    entry |= {quantity: ranking_entry(own) for quantity, own in station.rankings.items()}
     return dict(plain(entry))
+
+
+def ranking_entry(ranking: Ranking) -> dict[str, Any]:
+    scores = {name: score._asdict() for name, score in ranking.candidates.items()}
+    return {"model": ranking.model, "candidates": scores}
 
 
 def _score(entry: Mapping[str, Any]) -> Score:
@@ -57,16 +60,15 @@ def _score(entry: Mapping[str, Any]) -> Score:
     return Score(float(entry["rms"]), float(entry["bias"]), coefficients)
 
 
+def ranking_from(entry: Mapping[str, Any]) -> Ranking:
+    scores = {name: _score(score) for name, score in entry["candidates"].items()}
+    return Ranking(str(entry["model"]), scores)
+
+
 def from_entry(entry: Mapping[str, Any]) -> StationModels:
     """Raises KeyError, TypeError, ValueError or AttributeError if the entry is incomplete."""
     latitude, longitude, height = np.array([entry[key] for key in SITE_KEYS], float).tolist()
-    rankings = {
-        quantity: Ranking(
-            str(entry[quantity]["model"]),
-            {name: _score(score) for name, score in entry[quantity]["candidates"].items()},
-        )
-        for quantity in REGISTRY
-    }
+    rankings = {quantity: ranking_from(entry[quantity]) for quantity in REGISTRY}
     return StationModels(
         (latitude, longitude, height),
         entry.get("start", ""),

@@ -34,6 +34,9 @@ TmName = (
         "local-harmonic",
         "bevis-gpt3",
         "local-moist",
+        "regional",
+        "regional-harmonic",
+        "regional-moist",
         "supplied",
     ]
     | OwnName

@@ -105,8 +105,6 @@ TM_FALLBACK_SIGMAS = 3.0  # by which a model may differ from its simpler form, i
 TM_RANGE = (180, 320)  # K
 NEGATIVE_SIGMAS = 3
 
-MODEL_DISTANCE, MODEL_RISE = 100.0, 500.0  # km and m from where the models were fitted
-
 # The record of a radiosonde station
 FEWEST_SOUNDINGS = 5
 SAME_SITE = 100.0  # km from the record's position; ships have no record

@@ -57,7 +57,7 @@ def _statistics(found: Agreement) -> str:
 
 def _overall_statistics(found: Difference, instruments: Instruments) -> str:
     text = (
-        f"{capital(instruments.labels[1])} minus {instruments.labels[0]}, over "
+        f"{instruments.labels[1]} minus {instruments.labels[0]}, over "
         f"{counted(found['n'], 'pair')} of values: {_statistics(found)}."
     )
     if (bounds := found["intervals"].get("bias")) and None not in bounds:

@@ -25,7 +25,7 @@ from pwv.io.output.atomic import PathLike
 from pwv.option_names import option
 from pwv.parallel.workers import Workers
 from pwv.report import error_figures as errors
-from pwv.report import findings, pair_charts, plots, words
+from pwv.report import findings, pair_charts, plots, sources, words
 from pwv.report.html import new_environment, write_page
 from pwv.report.views import stations_in
 from pwv.warning import warn
@@ -46,6 +46,8 @@ def _environment() -> Environment:
         "tm_sentence": findings.tm_sentence,
         "size_explanation": findings.size_explanation,
         "bias_change": findings.bias_change,
+        "methods": sources.methods,
+        "network_methods": sources.network_methods,
     }
     environment.globals |= {
         "reasons": explanations(),
@@ -72,10 +74,15 @@ def _rendered(template: str, result: Result, **content: Any) -> str:
 def _section(result: Result, entry: Any, figures: dict[str, Any]) -> dict[str, Any]:
     instruments, has_sonde = instruments_of_result(result), isinstance(result, Comparison)
     first, second = stations_in(entry, instruments)
+    a, b = instruments.names
+    if has_sonde:
+        title = f"GNSS {second} against radiosonde {first}"
+    elif (first, second) == (a, b):
+        title = f"{b} against {a}"
+    else:
+        title = f"{b} against {a} at {first if first == second else f'{second} and {first}'}"
     return {
-        "title": f"GNSS {second} against radiosonde {first}"
-        if has_sonde
-        else f"{second} (B) against {first} (A)",
+        "title": title,
         "found": entry,
         "sonde": result.summary["sondes"][first] if has_sonde else None,
         "findings": findings.findings(entry, instruments),

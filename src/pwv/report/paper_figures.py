@@ -49,7 +49,7 @@ def _series(ax: Axes, time: Array, lines: list[tuple[Array, str, str, str]]) -> 
 
 
 def ztd_series(result: Comparison, ax: Axes | None = None, *, station: Station = None) -> Axes:
-    """Fig. 1: ZTD from the radiosonde, a surface model and GNSS, in the 30 days with most pairs."""
+    """ZTD from the radiosonde, a surface model and GNSS, in the 30 days with most pairs."""
     pairs, ax = view(result, station).pairs, axes_or_current(ax)
     pairs = take(pairs, _fullest_month(pairs["time"]))
     lines = [
@@ -69,7 +69,7 @@ def _histogram(ax: Axes, found: Density, scale: float, **style: Any) -> Array:
 
 
 def ztd_densities(result: Comparison, ax: Axes | None = None, *, station: Station = None) -> Axes:
-    """Fig. 2: probability densities of the differences in ZTD."""
+    """Probability densities of the differences in ZTD."""
     found, ax = view(result, station, pooled=True).found["ztd"], axes_or_current(ax)
     _histogram(
         ax,
@@ -101,7 +101,7 @@ def _zhd_residuals(fit: CrossValidatedFit) -> list[tuple[Array, str, str, str]]:
 
 
 def zhd_series(result: Comparison, ax: Axes | None = None, *, station: Station = None) -> Axes:
-    """Fig. 3: ZHD from the radiosonde, Saastamoinen's model and the local one, over 30 days."""
+    """ZHD from the radiosonde, Saastamoinen's model and the local one, over 30 days."""
     fit, ax = fit_view(result, station), axes_or_current(ax)
     month, zhd = _fullest_month(fit.rows["time"]), fit.rows["zhd"]
     lines = [((zhd - residuals)[month], *style) for residuals, *style in _zhd_residuals(fit)]
@@ -110,7 +110,7 @@ def zhd_series(result: Comparison, ax: Axes | None = None, *, station: Station =
 
 
 def zhd_residuals(result: Comparison, ax: Axes | None = None, *, station: Station = None) -> Axes:
-    """Fig. 4: the radiosonde's ZHD minus each model's, the local one cross-validated."""
+    """The radiosonde's ZHD minus each model's, the local one cross-validated."""
     fit, ax = fit_view(result, station), axes_or_current(ax)
     for residuals, label, colour, marker in _zhd_residuals(fit):
         ax.plot(
@@ -129,7 +129,7 @@ def zhd_residuals(result: Comparison, ax: Axes | None = None, *, station: Statio
 
 
 def tm_fit(result: Comparison, ax: Axes | None = None, *, station: Station = None) -> Axes:
-    """Fig. 5: Tm against the surface temperature, with local and published linear models."""
+    """Tm against the surface temperature, with local and published linear models."""
     rows, ax = fit_view(result, station).rows, axes_or_current(ax)
     ax.plot(
         rows["temperature"], rows["tm"], ".", color=GREY, markersize=3, alpha=0.4, markeredgewidth=0
@@ -153,7 +153,7 @@ def tm_fit(result: Comparison, ax: Axes | None = None, *, station: Station = Non
 
 
 def iwv_series(result: Result, ax: Axes | None = None, *, station: Station = None) -> Axes:
-    """Fig. 6: IWV from both instruments over the whole record."""
+    """IWV from both instruments over the whole record."""
     selected, ax = view(result, station), axes_or_current(ax)
     pairs, (first, second) = selected.pairs, selected.instruments.values
     few = length(pairs) < 150
@@ -179,7 +179,7 @@ def iwv_series(result: Result, ax: Axes | None = None, *, station: Station = Non
 
 
 def iwv_density(result: Result, ax: Axes | None = None, *, station: Station = None) -> Axes:
-    """Fig. 7: the density of IWV differences, and the Gaussian fitted by least squares."""
+    """The density of IWV differences, and the Gaussian fitted by least squares."""
     selected, ax = view(result, station, pooled=True), axes_or_current(ax)
     found = selected.found["distribution"]
     edges = _histogram(ax, found, 1, fill=True, color=BLUE, alpha=0.55, label="Pairs")

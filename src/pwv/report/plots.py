@@ -33,7 +33,6 @@ class Plot(NamedTuple):
     draw: Callable[..., Any]
     caption: str
     size: tuple[float, float] = SIZE
-    paper_number: int | None = None  # of the corresponding figure in Kablak (2011)
 
 
 PLOTS = {
@@ -45,33 +44,23 @@ PLOTS = {
         WIDE,
     ),
     "ztd_series": Plot(
-        paper.ztd_series,
-        "Zenith total delay by three methods, over the 30 days with most pairs.",
-        paper_number=1,
+        paper.ztd_series, "Zenith total delay by three methods, over the 30 days with most pairs."
     ),
     "ztd_densities": Plot(
-        paper.ztd_densities,
-        "Probability densities of the differences in zenith total delay.",
-        paper_number=2,
+        paper.ztd_densities, "Probability densities of the differences in zenith total delay."
     ),
     "zhd_series": Plot(
-        paper.zhd_series,
-        "Zenith hydrostatic delay from the radiosonde and from the models.",
-        paper_number=3,
+        paper.zhd_series, "Zenith hydrostatic delay from the radiosonde and from the models."
     ),
     "zhd_residuals": Plot(
         paper.zhd_residuals,
         "Zenith hydrostatic delay from the radiosonde minus that from each model.",
-        paper_number=4,
     ),
-    "tm_fit": Plot(
-        paper.tm_fit, "Weighted mean temperature against surface temperature.", paper_number=5
-    ),
-    "iwv_series": Plot(paper.iwv_series, "IWV from both instruments.", paper_number=6),
+    "tm_fit": Plot(paper.tm_fit, "Weighted mean temperature against surface temperature."),
+    "iwv_series": Plot(paper.iwv_series, "IWV from both instruments."),
     "iwv_density": Plot(
         paper.iwv_density,
         "Probability density of the differences in bins of 0.5 kg/m², with a fitted Gaussian.",
-        paper_number=7,
     ),
     "scatter": Plot(
         errors.scatter,
@@ -130,13 +119,8 @@ def network_plots(result: Result) -> dict[str, Plot]:
 
 
 def station_plots(result: Result) -> dict[str, Plot]:
-    """The figures of one pair of stations. Only `compare` numbers them as Kablak (2011) does."""
-    if not isinstance(result, Comparison):
-        return {name: PLOTS[name] for name in _OF_ANY_TWO}
-    return {
-        name: p._replace(caption=f"Fig. {p.paper_number}. {p.caption}") if p.paper_number else p
-        for name, p in PLOTS.items()
-    }
+    """The figures of one pair of stations."""
+    return PLOTS if isinstance(result, Comparison) else {name: PLOTS[name] for name in _OF_ANY_TWO}
 
 
 def pooled_plots(result: Result) -> dict[str, Plot]:

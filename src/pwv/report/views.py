@@ -15,7 +15,7 @@ from pwv.analysis.comparison.summary_types import SondeFindings
 from pwv.data.table import Table
 from pwv.errors import OptionError
 from pwv.models.fitting import CrossValidatedFit
-from pwv.report.words import capital
+from pwv.report.style import literal
 
 Station = str | tuple[str, str] | None
 
@@ -30,12 +30,12 @@ class View(NamedTuple):
     @property
     def names(self) -> list[str]:
         """The names of the two instruments, for a legend or an axis."""
-        return [capital(name) for name in self.instruments.names]
+        return [literal(name) for name in self.instruments.titles]
 
     @property
     def difference(self) -> str:
         first, second = self.instruments.names
-        return f"{second} − {first} IWV (kg/m²)"
+        return literal(f"{second} − {first} IWV (kg/m²)")
 
 
 def stations_in(entry: Any, instruments: Instruments) -> tuple[str, str]:

@@ -10,6 +10,9 @@ MODEL_NAMES = {
     "local": "a local linear model",
     "local-harmonic": "a local model with annual and daily terms",
     "local-moist": "a local model that also uses the humidity and the wet delay",
+    "regional": "a regional linear model",
+    "regional-harmonic": "a regional model with an annual term",
+    "regional-moist": "a regional model that also uses the humidity and the wet delay",
     "supplied": "the supplied series",
 }
 # The meaning of each rejecting flag. docs/quality.md has their thresholds.
@@ -53,6 +56,7 @@ FLAG_WORDS = {
     "height_kind": "The heights of the sensor and the antenna are of different kinds",
     "clock": "A test shows that the times are not in UTC",
     "iwv_sigma": "The uncertainty of the IWV is too large",
+    "low_coverage": "The values cover too little of the interval",
     "iwv_range": "The IWV is impossible",
 }
 

@@ -9,6 +9,7 @@ from pwv.analysis.comparison.differences import RECORDED
 from pwv.analysis.comparison.instruments import instruments_of
 from pwv.analysis.statistics.time_means import mean_by, slot_of
 from pwv.data.flag_columns import has_any
+from pwv.data.periods import centred
 from pwv.data.table import Array, Table, factorize, groups, length, median_of, numbers, take, text
 from pwv.data.times import DAY, HOUR, month_number, seconds
 from pwv.errors import DataError
@@ -23,7 +24,7 @@ EVIDENCE = RECORDED | INDICATORS  # the further columns that are kept, by their 
 # Of the results of one instrument.
 NEEDED_COLUMNS = (
     *("iwv", "latitude", "longitude", "pressure", "pressure_interval", "met_source"),
-    *("humidity_top", *EVIDENCE.values()),
+    *("averaging_period", "humidity_top", *EVIDENCE.values()),
 )
 # Such a sounding lacks a part of its water, so its IWV does not show whether the air was dry.
 _PARTIAL_COLUMN = Flag.NO_SURFACE | Flag.HUMIDITY_STARTS_HIGH | Flag.HUMIDITY_ENDS_LOW
@@ -52,12 +53,33 @@ def _series_in(table: Table, is_difference: bool) -> tuple[tuple[Array, Array], 
     )
 
 
+def _day_by_day(table: Table) -> Table:
+    """A mean over several days is repeated for each of them, because a month needs enough days.
+
+    A mean that is not usable is a gap in the record, and no rejected value.
+    """
+    if "averaging_period" not in table:
+        return table
+    table = take(table, ~(table["averaging_period"] > 0) | table.get("usable", True))
+    days = np.nan_to_num(table["averaging_period"]) // 24
+    if not (days > 1).any():
+        return table
+    counts = np.maximum(days, 1).astype(int)
+    rows = take(centred(table), np.repeat(np.arange(len(counts)), counts))
+    from_middle = np.arange(counts.sum()) - np.repeat(counts.cumsum() - (counts + 1) / 2, counts)
+    return rows | {"time": rows["time"] + (from_middle * DAY).astype("timedelta64[s]")}
+
+
 def _resolves_tide(table: Table) -> Array:
     """Which rows of a retrieval have a pressure that follows its 12-hour tide.
 
     Without the tide, the hydrostatic delay's own daily cycle appears in the IWV.
     """
     if "pressure_interval" in table:
+        if "averaging_period" in table:  # Means of other instruments have the column empty.
+            return np.asarray(
+                (table["pressure_interval"] <= TIDE_INTERVAL) | (table["met_source"] == "")
+            )
         return np.asarray(table["pressure_interval"] <= TIDE_INTERVAL)
     if "met_source" not in table:
         return np.ones(length(table), bool)
@@ -79,6 +101,7 @@ def _means(rows: Table, names: list[str]) -> Iterator[tuple[str, str, Array, Arr
     for name in names:
         yield QUARTERS, name, slot, valid[name]
         is_resolved = valid["resolves_tide"] | (name == "iwv_sonde")
+        is_resolved &= valid["has_hour"]
         yield HOURS, name, cell[is_resolved], valid[name][is_resolved]
     yield MONTHS, "tide", cell // 24, valid["resolves_tide"].astype(float)
     for name in sorted(set(EVIDENCE.values()) & set(rows)):
@@ -94,6 +117,7 @@ def _means(rows: Table, names: list[str]) -> Iterator[tuple[str, str, Array, Arr
 
 def reduced(table: Table, is_difference: bool = False) -> list[Table]:
     """The means of each station, as rows with a kind, a series, a key, a value and a count."""
+    table = _day_by_day(table)
     (first, second), series = _series_in(table, is_difference)
     if measured := [name for name in series if name != "iwv_difference"]:
         valid = valid_iwv(table, *measured)
@@ -102,7 +126,8 @@ def reduced(table: Table, is_difference: bool = False) -> list[Table]:
     station = np.where(first == "", second, first + "/" + second) if len(series) > 1 else second
     kept = {*EVIDENCE.values(), "time"}
     rows = series | {name: table[name] for name in kept & set(table)} | {"valid": valid}
-    rows["resolves_tide"] = _resolves_tide(table)
+    rows["has_hour"] = ~(numbers(table, "averaging_period") > 1)
+    rows["resolves_tide"] = _resolves_tide(table) | ~rows["has_hour"]
     if {"iwv", "humidity_top", "flags"} <= set(table) and not is_difference:  # soundings
         rows["is_whole"] = ~has_any(table["flags"], _PARTIAL_COLUMN)
     place = {name: numbers(table, name) for name in ("latitude", "longitude")}

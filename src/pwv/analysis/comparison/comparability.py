@@ -3,12 +3,12 @@
 import numpy as np
 
 from pwv.analysis.comparison.iwv_series import IwvSeries
-from pwv.analysis.comparison.matching import heights_of, interval_of
+from pwv.analysis.comparison.matching import heights_of, in_common_intervals, interval_of
 from pwv.analysis.statistics.time_means import slot_of
-from pwv.data._series import window_means
 from pwv.data.geodesy import distance
+from pwv.data.periods import MONTH, AveragingPeriod
 from pwv.data.stations import same_station
-from pwv.data.table import Array, Table, run_starts
+from pwv.data.table import Array, Table, length, run_starts, take
 from pwv.data.times import DAY, month_number, seconds
 from pwv.option_names import option
 from pwv.quality.clock_advice import offset_name
@@ -66,31 +66,49 @@ def unit_problem(pairs: Table) -> str:
     )
 
 
-def averaging_problem(a: IwvSeries, b: IwvSeries, window: float) -> str:
-    """Values that are a day or more apart are taken as instants, unless they are clearly means."""
-    dense, sparse = sorted((a, b), key=interval_of)
-    period = interval_of(sparse)
-    is_matched = sparse.is_daylight_mean or sparse.is_profile or 120 * window >= period
-    if is_matched or not DAY <= period < np.inf or period < 2 * interval_of(dense):
-        return ""
-    time, at = seconds(dense.time), seconds(sparse.time)
-    instants = np.interp(at, time, dense.iwv)
-    if interval_of(dense) < DAY:
-        instants = sampled(time, dense.iwv, at)
-    for share in (0, 0.5, 1):  # a mean may be stamped at its start, its middle or its end
-        first, end = (np.searchsorted(time, at + (side - share) * period) for side in (0, 1))
-        used = (end > first) & ~np.isnan(instants)
-        if used.sum() < _FEWEST_FOR_MEANS:
-            continue
-        means = window_means(dense.iwv, np.isfinite(dense.iwv), first[used], end[used])
-        as_means, as_instants = (np.std(sparse.iwv[used] - own) for own in (means, instants[used]))
-        if as_means < (1 - _GAIN_OF_MEANS) * as_instants:
-            return (
-                f"the values of {sparse.station} agree better with the other series as means over "
-                f"{period / DAY:.0f} d than as instants. To compare daily means, set their times "
-                f"to noon and give {option('window', 720)}. Longer means cannot be compared"
-            )
-    return ""
+def _misfit(pairs: Table) -> float:
+    """NaN if there are too few pairs to judge."""
+    if length(pairs) < _FEWEST_FOR_MEANS:
+        return np.nan
+    return float(np.std(pairs["iwv_b"] - pairs["iwv_a"]))
+
+
+def _misfit_of_instants(series: IwvSeries, other: IwvSeries) -> float:
+    time, at = seconds(other.time), seconds(series.time)
+    if interval_of(other) < DAY:
+        instants = sampled(time, other.iwv, at)
+    else:
+        instants = np.interp(at, time, other.iwv, left=np.nan, right=np.nan)
+    return _misfit(take({"iwv_a": series.iwv, "iwv_b": instants}, ~np.isnan(instants)))
+
+
+def with_evident_means(series: IwvSeries, other: IwvSeries, window: float) -> tuple[IwvSeries, str]:
+    """A daily or monthly series that states no period, as means if the other series shows that.
+
+    Monthly values are means unless they agree better as instants. Also returns a warning.
+    """
+    period = AveragingPeriod.of_spacing(series.time)
+    is_settled = series.period or series.is_daylight_mean or series.instrument == "radiosonde"
+    if period is None or is_settled or 120 * window >= period.length:
+        return series, ""
+    if len(np.unique(period.number(series.time))) < len(series.time):
+        return series, ""
+    if 2 * interval_of(other) > period.length:  # It can show nothing.
+        needs_means = period == MONTH and other.period == MONTH
+        return (series.as_means(period) if needs_means else series), ""
+    # A mean may be dated at the end of its interval, which is the start of the next.
+    shifts = (0, -1) if (series.time == period.start(period.number(series.time))).all() else (0,)
+    candidates = [series.as_means(period, shift) for shift in shifts]
+    misfits = [_misfit(in_common_intervals(own, other, period)) for own in candidates]
+    best = int(np.argmin(np.nan_to_num(misfits, nan=np.inf)))
+    as_instants = _misfit_of_instants(series, other)
+    is_evident = misfits[best] < (1 - _GAIN_OF_MEANS) * as_instants
+    if not (is_evident or (period == MONTH and not as_instants < misfits[best])):
+        return series, ""
+    return candidates[best], (
+        f"the values of {series.station} are taken as means over {period} in UTC, although their "
+        f"table does not say so. If they are single epochs, state that with {option('means')}"
+    )
 
 
 def mistimed(a: IwvSeries, b: IwvSeries, at: Array) -> tuple[Array, list[str]]:

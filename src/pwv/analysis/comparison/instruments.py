@@ -1,6 +1,6 @@
 """The two instruments of a comparison. A difference is always the second minus the first."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,15 @@ class Instruments(NamedTuple):
     def values(self) -> tuple[str, str]:
         """The names of the two columns of IWV."""
         return f"iwv_{self.keys[0]}", f"iwv_{self.keys[1]}"
+
+    @property
+    def titles(self) -> tuple[str, str]:
+        """The names at the start of a line. Those that a user gave stay as they are written."""
+        return ("Radiosonde", "GNSS") if self.keys == SONDE_AND_GNSS.keys else self.names
+
+    def called(self, names: Sequence[str]) -> "Instruments":
+        first, second = names
+        return self._replace(labels=(first, second), names=(first, second))
 
     def codes(self, pairs: Table) -> Array:
         """An integer for each row that identifies its pair of stations, in order of their ids."""

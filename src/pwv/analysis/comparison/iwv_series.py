@@ -1,15 +1,17 @@
 """Turning any table of IWV into one time series for each station."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from pwv.analysis.retrieval.antenna_position import Listings, as_rows, place_antennas, site_of
 from pwv.analysis.statistics.time_means import mean_by
+from pwv.data.periods import AveragingPeriod, centred, stated_period
 from pwv.data.ragged import Ragged
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import Sites, merge_ids
-from pwv.data.table import Array, Table, groups, length, numbers, take
+from pwv.data.table import Array, Table, factorize, groups, length, numbers, take, uniform
 from pwv.data.times import estimate_launch, seconds
 from pwv.errors import DataError
 from pwv.physics.constants import Floats
@@ -18,7 +20,8 @@ from pwv.quality.positions import geoid_misfit, height_gap
 from pwv.warning import warn
 from pwv.wording import counted
 
-NEEDED_COLUMNS = ("launch_time", "iwv", "tm", "ztd_sigma", "daylight_mean", *SITE_COLUMNS)
+_NUMBERS = ("iwv", "daylight_mean", "averaging_period", "height_correction")
+NEEDED_COLUMNS = (*_NUMBERS, "launch_time", "tm", "ztd_sigma", "met_source", *SITE_COLUMNS)
 _CONFLICT = 1.0  # kg/m² from the mean of the rows of one time; two solutions differ by less
 
 
@@ -27,15 +30,38 @@ class IwvSeries(NamedTuple):
 
     station: str
     site: dict[str, float]  # `SITE_COLUMNS`, NaN where unknown
-    time: Array  # rising
+    time: Array  # rising; for a mean, the middle of its interval
     iwv: Floats
     is_daylight_mean: bool
     is_profile: bool  # integrated from levels
     height_doubt: float  # m by which its heights contradict each other
+    instrument: str = ""  # "GNSS", "radiosonde" or "weather model", if the table shows it
+    period: AveragingPeriod | None = None  # if the values are means
+    height_correction: Floats | None = None  # what a model's values got on their way to the site
+    met_sources: Mapping[str, int] = {}  # the number of values with each source of pressure
+
+    def as_means(self, period: AveragingPeriod, shift: int = 0) -> "IwvSeries":
+        """Each value is the mean of the interval that holds its time plus `shift` seconds."""
+        time = period.middle(self.time + np.timedelta64(shift, "s"))
+        if (time[1:] == time[:-1]).any():
+            raise DataError(
+                f"{self.station} has several values in {period}, so they are no such means"
+            )
+        return self._replace(time=time, period=period)
 
     @property
     def position(self) -> tuple[float, float]:
         return self.site["latitude"], self.site["longitude"]
+
+
+def _instrument(table: Table) -> str:
+    if "ztd_sigma" in table or any(
+        factorize(table["met_source"])[1] if "met_source" in table else ()
+    ):
+        return "GNSS"
+    if "launch_time" in table:
+        return "radiosonde"
+    return "weather model" if "flags" in table and {"tm", "height_correction"} & set(table) else ""
 
 
 def valid_rows(table: Table) -> Table:
@@ -45,10 +71,12 @@ def valid_rows(table: Table) -> Table:
     """
     if "iwv" not in table:
         raise DataError("the table has no column iwv: run `pwv retrieve` or `pwv integrate` first")
-    time = table["time"]
+    time = centred(table)["time"]
     if "launch_time" in table:
         time = estimate_launch(time, table["launch_time"])
     rows = {name: numbers(table, name) for name in ("iwv", *SITE_COLUMNS, "daylight_mean")}
+    rows |= {name: table[name] for name in {*_NUMBERS, "met_source"} & set(table)}
+    rows["instrument"] = uniform(_instrument(table), len(time), object)
     rows["profile"] = np.full(len(time), "tm" in table and "ztd_sigma" not in table)
     return take(rows | {"station": table["station"], "time": time}, valid_iwv(table, "iwv"))
 
@@ -68,6 +96,27 @@ def _one_value_per_time(station: str, rows: Table) -> tuple[Array, Floats]:
             f"is over {_CONFLICT:g} kg/m² from it"
         )
     return time[~is_conflict], iwv[~is_conflict]
+
+
+def _period(station: str, rows: Table) -> AveragingPeriod | None:
+    try:
+        return stated_period(rows)
+    except ValueError as error:
+        raise DataError(f"{station} cannot be compared: {error}") from None
+
+
+def _height_correction(rows: Table, time: Array) -> Floats | None:
+    if "height_correction" not in rows:
+        return None
+    every_time, values, _ = mean_by(seconds(rows["time"]), np.nan_to_num(rows["height_correction"]))
+    return np.asarray(values[np.searchsorted(every_time, time)]) if values.any() else None
+
+
+def _met_sources(rows: Table) -> dict[str, int]:
+    if "met_source" not in rows:
+        return {}
+    codes, names = factorize(rows["met_source"])
+    return {name: int(n) for name, n in zip(names, np.bincount(codes), strict=True) if name}
 
 
 def series_of(rows: Table, listed: Sites, geoid: str | None) -> list[IwvSeries]:
@@ -96,6 +145,10 @@ def series_of(rows: Table, listed: Sites, geoid: str | None) -> list[IwvSeries]:
                 is_daylight_mean=bool((own["daylight_mean"] == 1).all()),
                 is_profile=bool(own["profile"].all()),
                 height_doubt=max(float(height_gap(used, in_rows)), misfit),
+                instrument=own["instrument"][0],
+                period=_period(station, own),
+                height_correction=_height_correction(own, time),
+                met_sources=_met_sources(own),
             )
         )
     return series

@@ -6,18 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pwv import defaults
 from pwv.analysis.comparison.collocation import (
     WINDOW_SLACK,
     check_pairing_limits,
     sun_is_up,
 )
 from pwv.analysis.comparison.iwv_series import IwvSeries
+from pwv.analysis.statistics.interval_means import durations, interval_means
 from pwv.data._series import window_means
 from pwv.data.geodesy import distance
+from pwv.data.periods import AveragingPeriod
 from pwv.data.soundings import Soundings, columns_of, meta_of
 from pwv.data.stations import same_station
-from pwv.data.table import Array, Table, groups, median_of, text
-from pwv.data.times import DAY, month_number, seconds
+from pwv.data.table import Array, Table, groups, median_of, take, text
+from pwv.data.times import DAY, HOUR, month_number, seconds
 from pwv.errors import OptionError
 from pwv.option_names import option_name
 from pwv.physics.constants import DEFAULT_CONSTANTS, Floats
@@ -70,12 +73,43 @@ def interval_of(series: IwvSeries) -> float:
     return float(np.median(np.diff(seconds(series.time)))) if len(series.time) > 1 else np.inf
 
 
+def common_period(a: IwvSeries, b: IwvSeries) -> AveragingPeriod | None:
+    """The longer period, if a series holds means. Those over the daylight have their own rule."""
+    if a.is_daylight_mean or b.is_daylight_mean:
+        return None
+    return max((own.period for own in (a, b) if own.period), default=None)
+
+
+def _over_intervals(series: IwvSeries, period: AveragingPeriod) -> Table:
+    """The series' means over the intervals that it covers well enough."""
+    if series.period:
+        duration = series.period.lengths(series.period.number(series.time)).astype(float)
+    else:
+        duration = durations(series.time, period)
+    means = interval_means(series.time, series.iwv, duration, period)
+    return take(means._asdict(), means.coverage >= defaults.MIN_COVERAGE)
+
+
+def in_common_intervals(a: IwvSeries, b: IwvSeries, period: AveragingPeriod) -> Table:
+    """Pair the means of the two series over the same intervals, which are dated by their start."""
+    of_a, of_b = _over_intervals(a, period), _over_intervals(b, period)
+    number, in_a, in_b = np.intersect1d(of_a["number"], of_b["number"], return_indices=True)
+    return {
+        "time": period.start(number),
+        "iwv_a": of_a["mean"][in_a],
+        "iwv_b": of_b["mean"][in_b],
+        "epochs": np.maximum(of_a["epochs"][in_a], of_b["epochs"][in_b]),
+    }
+
+
 def at_common_times(a: IwvSeries, b: IwvSeries, window: float) -> Table:
     """Pair each value of the sparser series with the other's mean within `window` seconds.
 
     The window never extends more than halfway to the next value. A mean over the daylight hours is
     paired with the other series' mean over the same hours.
     """
+    if period := common_period(a, b):
+        return in_common_intervals(a, b, period)
     a_leads = (a.is_daylight_mean, interval_of(a)) >= (b.is_daylight_mean, interval_of(b))
     sparse, dense = (a, b) if a_leads else (b, a)
     at, time, values = seconds(sparse.time), seconds(dense.time), dense.iwv
@@ -181,6 +215,21 @@ def heights_of(a: IwvSeries, b: IwvSeries) -> tuple[float, float]:
     return next((pair for pair in heights if not np.isnan(sum(pair))), (np.nan, np.nan))
 
 
+def _of_models(a: IwvSeries, b: IwvSeries, time: Array) -> tuple[Floats, list[str]]:
+    """What the evaluation of weather models at a station added to the difference, and how."""
+    added, methods = np.zeros(len(time)), []
+    for sign, series in ((-1, a), (1, b)):
+        if series.height_correction is not None:
+            added += sign * np.interp(seconds(time), seconds(series.time), series.height_correction)
+            methods.append(
+                "the weather model's IWV is reduced from its own surface to the station's height, "
+                f"with a scale height of {defaults.SCALE_HEIGHT:g} m"
+            )
+        elif series.instrument == "weather model":
+            methods.append("the weather model is integrated from the station's height upwards")
+    return added, list(dict.fromkeys(methods))
+
+
 def matched(
     a: IwvSeries, b: IwvSeries, soundings: Soundings | None, options: MatchOptions
 ) -> tuple[Table, str, bool]:
@@ -199,6 +248,8 @@ def matched(
         )
         lower = "iwv_a" if heights[0] < heights[1] else "iwv_b"
         rows[lower] = apply(rows[lower], rows["time"])
+    of_models, methods = _of_models(a, b, rows["time"])
+    method = "; ".join(methods if methods and method == "none" else [*methods, method])
     difference = rows["iwv_b"] - rows["iwv_a"]
     site = {"latitude": position[0], "longitude": position[1]}
     site["height"] = np.fmax(a.site["height"], b.site["height"])
@@ -207,8 +258,10 @@ def matched(
         "station_b": text(b.station, size),
         **{name: rows[name] for name in ("time", "iwv_a", "iwv_b")},
         "iwv_difference": difference,
-        "height_correction": difference - plain,
+        "height_correction": difference - plain + of_models,
         "epochs": rows["epochs"],
         **{name: np.full(size, value) for name, value in site.items()},
     }
+    if period := common_period(a, b):
+        pairs["averaging_period"] = period.lengths(period.number(rows["time"])) / HOUR
     return pairs, method, by_scale_height

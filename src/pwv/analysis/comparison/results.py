@@ -115,8 +115,10 @@ class Intercomparison:
         self.summary: dict[str, Any] = plain(dict(summary))
 
     def __repr__(self) -> str:
-        overall = self.summary["overall"]
-        return f"<Intercomparison: {overall['n']} pairs, B minus A {overall['bias']:+.2f} kg/m²>"
+        overall, (a, b) = self.summary["overall"], self.summary["labels"]
+        return (
+            f"<Intercomparison: {overall['n']} pairs, {b} minus {a} {overall['bias']:+.2f} kg/m²>"
+        )
 
     @cached_property
     def pairs(self) -> "pd.DataFrame":
@@ -165,7 +167,9 @@ def summary_of(result: Comparison) -> Summary:
 
 
 def instruments_of_result(result: Result) -> Instruments:
-    return SONDE_AND_GNSS if isinstance(result, Comparison) else A_AND_B
+    if isinstance(result, Comparison):
+        return SONDE_AND_GNSS
+    return A_AND_B.called(result.summary["labels"])
 
 
 def pairs_of(result: Result, stations: tuple[str, str] | None = None) -> Table:
@@ -213,7 +217,7 @@ def network_part(result: Result) -> Result:
 def _part_of(result: Result, pairs: Table, summary: dict[str, Any]) -> Result:
     """A result that is small enough to send to a worker. It can only be drawn."""
     part = object.__new__(type(result))
-    part._pairs, part.summary = pairs, summary
+    part._pairs, part.summary = pairs, summary | {"labels": result.summary.get("labels")}
     return part
 
 

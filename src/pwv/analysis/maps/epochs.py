@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pwv.analysis.statistics.time_means import mean_by
+from pwv.data.periods import centred
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import Sites
 from pwv.data.table import Array, Table, factorize, groups, length, median_of, numbers, take, text
@@ -19,7 +20,7 @@ from pwv.wording import first_few
 
 _WINDOW = HOUR // 2 + 30  # s; the 30 s allow for the offset of GPS time from UTC
 _SITE = ("latitude", "longitude", "height")
-NEEDED_COLUMNS = ("station", "iwv", "iwv_sigma", "met_source", *SITE_COLUMNS)
+NEEDED_COLUMNS = ("station", "iwv", "iwv_sigma", "met_source", "averaging_period", *SITE_COLUMNS)
 
 
 class MapEpochs(NamedTuple):
@@ -55,7 +56,7 @@ def near_epochs(table: Table, sites: Sites, epochs: MapEpochs) -> Table:
     """The usable rows close to an epoch of the map, with that epoch's number."""
     if "iwv" not in table:
         raise DataError("the table has no column iwv, which a map needs: run `pwv retrieve` first")
-    table = sites.place(table, override=True)
+    table = sites.place(centred(table), override=True)
     offset = seconds(table["time"]) - epochs.origin
     epoch = (offset + epochs.step // 2) // epochs.step
     valid = (np.abs(offset - epoch * epochs.step) <= _WINDOW) & valid_iwv(table, "iwv")

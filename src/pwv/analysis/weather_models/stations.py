@@ -10,6 +10,7 @@ from pwv.analysis.weather_models.columns import Integration, Points, lack_of_hei
 from pwv.analysis.weather_models.model import WeatherModel
 from pwv.analysis.weather_models.surface import from_surface, from_vmf
 from pwv.data.mesh import Stencil
+from pwv.data.periods import AveragingPeriod
 from pwv.data.table import Array, Table, take
 from pwv.data.times import DAY, seconds
 from pwv.errors import Problem
@@ -19,6 +20,12 @@ from pwv.io.formats.grids.open_files import files_kept_open
 def height_for(model: WeatherModel) -> str:
     """The kind of height that a station needs for this model."""
     return "height_ellipsoid" if "zhd" in model.parts else "height"
+
+
+def period_of(model: WeatherModel) -> AveragingPeriod | None:
+    """A day or a month, if the model holds such means."""
+    is_mean = any(field.is_mean for field in model.fields)
+    return AveragingPeriod.of_spacing(model.times) if is_mean else None
 
 
 def unfit_for_stations(model: WeatherModel, needs_instants: bool) -> Problem | None:

@@ -60,9 +60,9 @@ def from_surface(values: Values, points: Points) -> Table:
         "vapour_pressure": vapour * ratio,
     }
     if "iwv" in values.arrays:
-        reduced["iwv"] = _around(values, "iwv", stencil) * np.exp(
-            -known_rise / defaults.SCALE_HEIGHT
-        )
+        at_ground = _around(values, "iwv", stencil)
+        reduced["iwv"] = at_ground * np.exp(-known_rise / defaults.SCALE_HEIGHT)
+        reduced["height_correction"] = reduced["iwv"] - at_ground
     return _finished(stencil, reduced, known_rise, MAX_RISE)
 
 

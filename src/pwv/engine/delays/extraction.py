@@ -186,6 +186,7 @@ class Extraction:
             for task in self._sampler.tasks(model, sites, times):
                 rows, table, problems = task()
                 self.problems += [own for own in problems if own not in self.problems]
+                table.pop("height_correction", None)  # Only a report needs it.
                 size = len(rows)
                 table |= take(sites, rows) | {
                     "station": pick([item.station for item in work], rows),

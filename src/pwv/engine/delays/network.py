@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from pwv.analysis.retrieval.met_sources import MetOptions
-from pwv.data.surface import surface_met_of
+from pwv.data.surface import surface_met_in, surface_met_of
 from pwv.data.table import Table
 from pwv.data.times import DAY
 from pwv.data.zones import ZoneSource, is_utc
@@ -13,6 +13,7 @@ from pwv.engine.delays.station_years import StationYear, plan
 from pwv.engine.runner import Runner
 from pwv.engine.store.blocks import MARGIN
 from pwv.engine.store.temporary import BlockStore, Store
+from pwv.errors import DataError
 from pwv.io.context.inputs import Input
 from pwv.io.context.log import Log
 from pwv.io.context.option_use import Usage
@@ -20,13 +21,16 @@ from pwv.io.context.options import ReadOptions
 from pwv.io.parsing.document import Batch
 from pwv.io.reading.batches import Scan
 from pwv.io.reading.gather import DELAY_KINDS, InputSet, side_options
+from pwv.option_names import option_name
 from pwv.quality.clock_advice import InputFiles
 
 LAUNCH_REACH = DAY  # s between a sounding's time and the epochs that it may pair with
-_MET_KINDS = ("met", "soundings", "reanalysis", "climatology")
+_MET_KINDS = ("met", "soundings", "reanalysis", "climatology", "delays")
 
 
 def _as_surface_met(batch: Batch) -> Batch:
+    if batch.kind == "delays":
+        return Batch("met", surface_met_in(batch.data))
     return Batch("met", surface_met_of(batch.data)) if batch.kind == "soundings" else batch
 
 
@@ -80,6 +84,12 @@ class Network:
                 scan = replace(scan, transform=_without_gradients)
             store.add(scan, role, files.inputs, runner, files.log)
             files.finish()
+        has_met = any(block.kind == "met" for block in store.blocks())
+        if self.met.log.usage.kinds == {"delays"} and not has_met:
+            raise DataError(
+                f"found no surface meteorology: the files given with {option_name('met')} hold "
+                "GNSS delays without a pressure or a temperature"
+            )
 
     def stage_every_station(self, store: Store, runner: Runner) -> None:
         """Read the delays again, ignoring `only`. Their problems have already been reported."""

@@ -15,6 +15,7 @@ from pwv.data.nearby import nearby
 from pwv.data.ragged import Ragged
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import Sites, id_key, merged_ids, same_station
+from pwv.data.surface import OF_ANTENNA
 from pwv.data.table import Array, Table, numbers, take
 from pwv.data.times import DAY, iso
 from pwv.engine.store.blocks import GRID_COLUMNS, GRIDS, MARGIN, Block, load_rows
@@ -306,6 +307,9 @@ def plan(
         others = [
             all_delays[other] for other in antennas_near[number][0].tolist() if other != number
         ]
+        if any(record.source == OF_ANTENNA for record in own) and _has_barometer(delays):
+            # Its own delay file was given as meteorology too, and must not confirm itself.
+            own = [record for record in own if record.source != OF_ANTENNA]
         own_blocks = chain(*(record.blocks for record in own), delays)
         has_barometer = has_climatology and _has_barometer(own_blocks)
         for year in sorted(

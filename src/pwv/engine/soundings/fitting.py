@@ -18,7 +18,9 @@ from pwv.io.context.log import report
 from pwv.io.context.options import ReadOptions
 from pwv.models.fitting import fit_station
 from pwv.models.records import StationModels
+from pwv.models.regional import Moments, Region, fit_region, moments_of
 from pwv.models.registry import REGISTRY, Registry
+from pwv.models.weather import weather_of
 from pwv.option_names import option
 
 _NEEDED = ("time", "pressure", "temperature", *REGISTRY, "iwv")
@@ -62,30 +64,35 @@ def _fit(
     step: Integration,
     options: ReadOptions,
     registry: Registry,
-) -> tuple[StationModels | None, set[MadeWith], Conflicts]:
+    regional: bool,
+) -> tuple[StationModels | None, dict[str, Moments], set[MadeWith], Conflicts]:
     """`registry` is passed, because a cluster's workers lack the user's own models."""
     conflicts = Conflicts()
     columns = tested_table(_whole_columns(load_rows(blocks)), step, options, conflicts)
     if not length(columns):
-        return None, set(), conflicts
+        return None, {}, set(), conflicts
     sets = _made_with(columns, "constants", step.constants)
     methods = _made_with(columns, "method", step.method)
     ways = {MadeWith(method, constants) for method in methods for constants in sets}
-    return fit_station(columns, min(sets), registry).models, ways, conflicts
+    fit = fit_station(columns, min(sets), registry)
+    moments = moments_of(weather_of(fit.rows, min(sets)), fit.rows["tm"]) if regional else {}
+    return fit.models, moments, ways, conflicts
 
 
 def fit_archive(
-    store: Store, step: Integration, options: ReadOptions, runner: Runner
-) -> tuple[dict[str, StationModels], set[MadeWith]]:
+    store: Store, step: Integration, options: ReadOptions, regional: bool, runner: Runner
+) -> tuple[dict[str, StationModels], Region | None, set[MadeWith]]:
     names = merged_ids(block.station for block in store.blocks())
     blocks = by_station([block._replace(station=names[block.station]) for block in store.blocks()])
     advance = runner.meter("fitting", len(blocks))
-    stations, ways, conflicts = {}, set(), Conflicts()
-    arguments = [(own, step, options, REGISTRY) for own in blocks.values()]
+    stations, moments, ways, conflicts = {}, {}, set(), Conflicts()
+    arguments = [(own, step, options, REGISTRY, regional) for own in blocks.values()]
     outcomes = runner.map(_fit, arguments)
-    for station, (models, own_ways, own_conflicts) in zip(blocks, outcomes, strict=True):
+    for station, (models, own_moments, own_ways, own_conflicts) in zip(
+        blocks, outcomes, strict=True
+    ):
         if models:
-            stations[station] = models
+            stations[station], moments[station] = models, own_moments
         ways |= own_ways
         conflicts.add(own_conflicts)
         advance(1)
@@ -95,4 +102,4 @@ def fit_archive(
             "each sounding"
         )
     report(conflicts.warnings(store.file_names()), [])
-    return stations, ways
+    return stations, fit_region(stations, moments) if regional else None, ways

@@ -23,7 +23,7 @@ class Log:
     problems: list[Problem] = field(default_factory=list)
     skipped_files: list[Problem] = field(default_factory=list)
     remarks: list[Problem] = field(default_factory=list)
-    lists: list[str] = field(default_factory=list)  # station lists found among other data
+    lists: list[Problem] = field(default_factory=list)  # the files that gave only positions
     read: int = 0  # files of a wanted kind
     usage: Usage = field(default_factory=Usage)
 

@@ -33,7 +33,8 @@ _ALWAYS_USED = {
     *("paths", "soundings", "delays", "columns", "table", "a", "b", "output", "draft"),
     *("threads", "scheduler", "progress", "on_error", "method", "constants", "standard_levels"),
     *("bottom", "top", "sensor", "models", "zhd", "tm", "geoid", "height", "min_days", "steps"),
-    *("difference", "storage_options"),
+    *("difference", "storage_options", "every", "min_coverage", "labels", "regional", "means"),
+    *("antenna", "rtklib", "ax", "station"),
     *("max_distance", "max_height_difference", "window", "sonde_weather", "remove_outliers"),
     *("step", "resolution", "region"),
     # The job explains for each station why these could not be used.

@@ -15,6 +15,7 @@ from pwv.io.formats.grids import files as grid_files
 from pwv.io.formats.grids import grib, point_series
 from pwv.io.formats.grids import vmf as vmf_grid
 from pwv.io.formats.radiometers import rpg
+from pwv.io.formats.receiver import antex, navigation, observations, ocean_loading, satellites
 from pwv.io.formats.soundings import bufkit, fsl, igra, igra_derived, spc, wyoming
 from pwv.io.formats.stations import (
     bernese_crd,
@@ -59,10 +60,12 @@ def _is_geoid_tiff(head: bytes) -> bool:
 
 
 def _nothing(document: Document) -> Batches:
-    """The reader for files that are loaded elsewhere, through an option of their own."""
+    """The reader for files that are not used, or are loaded through an option of their own."""
     return iter(())
 
 
+# Biases, the satellites' attitudes and the Earth's rotation come with the orbits, but are not used.
+_UNUSED_PRODUCT = re.compile(rb"\A%=(BIA|ORBEX)|\n *MJD +(?i:X-?P(ole)? +Y-?P(ole)? +UT1)")
 _LEVELS = "times are in UTC; the heights of levels are geopotential heights"
 _AS_WRITTEN = "times are taken as UTC"
 _FROM_GPS = "times are converted from GPS time to UTC"
@@ -93,7 +96,13 @@ FORMATS = (
         f"{_FROM_GPS}; the pressure is station pressure; the sensor's height is ellipsoidal",
         rinex_met.read_joined,
     ),
-    Format("RINEX header", "stations", rinex_header.is_observations, rinex_header.read, _ANTENNA),
+    Format("RINEX header", None, rinex_header.is_observations, observations.read, _ANTENNA),
+    Format("RINEX navigation", "products", navigation.is_navigation, navigation.read),
+    Format("RINEX clock", "products", satellites.is_clocks, satellites.read_clocks),
+    Format("SP3", "products", satellites.is_orbits, satellites.read_orbits),
+    Format("ANTEX", "products", antex.is_antex, antex.read),
+    Format("BLQ", "products", ocean_loading.is_loading, ocean_loading.read),
+    Format("unused product", "products", _UNUSED_PRODUCT.search, _nothing),
     Format("SINEX", "stations", sinex_coordinates.is_sinex, sinex_coordinates.read, _ANTENNA),
     Format("site log", None, site_log.is_site_log, site_log.read, _ANTENNA),
     Format("IGRA v2 derived", "soundings", igra_derived.is_derived, igra_derived.read, _LEVELS),

@@ -42,6 +42,8 @@ KINDS = {
     "climatology": "a climatology",
     "geoid": "a geoid grid",
     "models": "fitted models",
+    "observations": "RINEX observations",
+    "products": "products for precise point positioning",
 }
 
 
@@ -135,6 +137,8 @@ class Document:
             advice = ""
             if kind == "reanalysis":
                 advice = f": give it to `pwv reanalysis`, or use it with {option('met')}"
+            elif kind == "products":
+                advice = ": give it to `pwv ppp`, together with RINEX observations"
             raise OtherKind(f"the file holds {KINDS[kind]} ({format_name}), not {wanted}{advice}")
 
     def uses(self, keyword: str, entry: str = "") -> None:

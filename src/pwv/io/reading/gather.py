@@ -56,10 +56,7 @@ class InputSet:
         if not self.log.read:
             hint = f"; skipped {skipped[0]}" if skipped else ""
             if self.log.lists:
-                hint = (
-                    f"; {self.log.lists[0]} was read as a list of stations, because no time or no "
-                    "measurement was recognised in it"
-                )
+                hint = f"; {self.log.lists[0].path} {self.log.lists[0].cause}"
             raise DataError(f"found no {KINDS[self._kind]}{hint}")
         self._run_log.extend(self.log)
 

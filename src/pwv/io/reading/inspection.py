@@ -58,6 +58,11 @@ def _add(row: dict[str, Any], part: Batch) -> None:
     if part.kind == "reanalysis":
         part.data.check_values()
         table: Table = {"time": part.data.times}
+    elif part.kind == "products":
+        day = part.data.day
+        table = (
+            {} if day is None else {"time": np.array([day], "datetime64[D]").astype(NO_TIME.dtype)}
+        )
     elif part.kind == "climatology" or part.kind != row["kind"]:
         return
     else:

@@ -9,8 +9,9 @@ from pwv.data.frames import to_frame
 from pwv.data.geodesy import find_geoid
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import Sites, complete_heights, merge_ids
-from pwv.data.surface import surface_met_of
-from pwv.data.table import NO_TIME, Table, concat, numbers, text
+from pwv.data.surface import surface_met_in, surface_met_of
+from pwv.data.table import NO_TIME, Table, concat, length, numbers, text
+from pwv.errors import DataError
 from pwv.io.context.log import Log, list_problems, report
 from pwv.io.context.option_use import reports_unused_options
 from pwv.io.context.options import ReadKeywords, ReadOptions
@@ -82,18 +83,26 @@ def read_met(
     """Read surface meteorology, with one row for each station, time and source.
 
     The columns are `station`, `time`, `pressure` (hPa), `temperature` (K), `relative_humidity` (%)
-    and `source`. A sounding gives its surface level. NOAA's ISD-Lite files have no station
-    pressure, only `sea_level_pressure`. Gridded data are not read here: pass their paths to
-    `retrieve`. The arguments and errors are the same as for `read_soundings`.
+    and `source`. A sounding gives its surface level, and a delay file the readings at its antenna.
+    NOAA's ISD-Lite files have no station pressure, only `sea_level_pressure`. Gridded data are not
+    read here: pass their paths to `retrieve`. The arguments and errors are the same as for
+    `read_soundings`.
 
     Examples:
         >>> met = pwv.read_met("sim/sonde", only="ZZM00000001")
         >>> len(met), bool(met.pressure.between(850, 1080).all())
         (732, True)
     """
-    log, conflicts, kinds = Log(), Conflicts(), ("met", "soundings")
+    log, conflicts, kinds = Log(), Conflicts(), ("met", "soundings", "delays")
     found, names = gather_numbered(paths, kinds, ReadOptions.of(reading), log, threads)
-    table = tidy_met([*found["met"], *map(surface_met_of, found["soundings"])], conflicts)
+    others = [*map(surface_met_of, found["soundings"]), *map(surface_met_in, found["delays"])]
+    table = tidy_met([*found["met"], *others], conflicts)
+    if (
+        set(filter(found.get, kinds)) == {"delays"}
+        and any(map(length, found["delays"]))
+        and not length(table)
+    ):
+        raise DataError("found no surface meteorology: the files hold only GNSS delays")
     report(conflicts.warnings(names), [])
     return _frame(table, log)
 

@@ -43,7 +43,9 @@ def _finished(parse: Batch | Callable[[], Batch], document: Document, tag: Any) 
     kind, data, _ = parse if isinstance(parse, Batch) else parse()
     options, usage = document.options, document.usage
     usage.kinds.add(kind)
-    if kind in ("reanalysis", "climatology"):
+    if kind == "observations":
+        usage.stations.add(data.mounting.station)
+    if kind in ("reanalysis", "climatology", "observations", "products"):
         return Batch(kind, data, tag)
     rows = meta_of(data) if kind == "soundings" else data
     if "time" in rows:
@@ -138,6 +140,15 @@ def _check_not_declaration(document: Document) -> None:
             f"{document.name} declares a format, but pwv uses declarations only in local folders: "
             f"save it as a file, and give it with {option('formats')}"
         )
+
+
+def _why_only_positions(document: Document) -> str:
+    if document.format == "RINEX header":
+        return (
+            "holds RINEX observations, from which only the antenna's position is read. Compute "
+            "their delays with `pwv ppp` first"
+        )
+    return "was read as a list of stations, because no time or no measurement was recognised in it"
 
 
 class _Small(NamedTuple):
@@ -323,7 +334,7 @@ class Reader:
             if is_list and document.batches:
                 # A station list gives positions to the files next to it, but does not count as
                 # their kind of data.
-                log.lists.append(document.name)
+                log.lists.append(Problem(document.name, None, _why_only_positions(document)))
             elif document.batches:
                 log.read += 1
         return log

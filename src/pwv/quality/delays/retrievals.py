@@ -5,8 +5,8 @@ import numpy as np
 from pwv.data.flag_columns import flagged, is_usable
 from pwv.data.table import Array, Table, median_of
 from pwv.flags import Flag
-from pwv.models.choice import Origin
-from pwv.option_names import option
+from pwv.models.choice import NEAR_DISTANCE, NEAR_RISE, Origin
+from pwv.option_names import option, option_name
 from pwv.physics.constants import IWV_PER_HECTOPASCAL, Floats
 from pwv.physics.plausibility import IWV_RANGE
 from pwv.quality import thresholds
@@ -71,12 +71,19 @@ def valid_iwv(table: Table, *names: str, bounds: tuple[float, float] = IWV_RANGE
 
 def far_model_warning(origin: Origin | None) -> str:
     """A warning if the local models were fitted too far away to be trusted, else ""."""
-    if origin is None:
+    if origin is None or origin.scope == "region":
         return ""
-    station, apart, rise = origin
+    station, apart, rise, scope = origin
+    if scope == "outside":
+        where = "too far from its stations" if apart else f"{rise:.0f} m beyond their heights"
+        return (
+            f"the regional model of the weighted mean temperature (Tm) is not valid here, because "
+            f"the station is {'of unknown position' if np.isinf(apart) else where}. Unless "
+            f"{option_name('tm')} names that model, the standard models are used"
+        )
     if np.isinf(apart):
         problem = f"the station uses the local models of {station}, whose distance is unknown"
-    elif apart > thresholds.MODEL_DISTANCE or rise > thresholds.MODEL_RISE:
+    elif apart > NEAR_DISTANCE or rise > NEAR_RISE:
         higher = "" if np.isnan(rise) else f" and {rise:.0f} m apart in height"
         problem = (
             f"the station is far from {station}, where its local models were fitted "

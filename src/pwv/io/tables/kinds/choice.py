@@ -26,7 +26,7 @@ _MEASURED = {"ztd", "iwv", "pressure", "temperature"}
 _REQUIRED = {"soundings": {"pressure", "temperature"}, "delays": {"ztd"}}
 _COMMON = ID_COLUMNS | TIME_COLUMNS | PLACE_COLUMNS
 _OF_SERIES = {"dewpoint", "vapour_pressure", "flags", "usable", "tm_model", "met_source"}
-_OF_SERIES |= {"method", "levels"}
+_OF_SERIES |= {"method", "levels", "averaging_period"}
 _NEEDED = {
     "stations": ID_COLUMNS | PLACE_COLUMNS | {"other_ids"},
     "changes": ID_COLUMNS | TIME_COLUMNS | {"change"},

@@ -7,7 +7,7 @@ import numpy as np
 
 from pwv.data.flag_columns import has_any, no_flags
 from pwv.data.schema import COLUMNS, SITE_COLUMNS
-from pwv.data.table import Array, Table, factorize, length, median_of, take, text
+from pwv.data.table import Array, Table, factorize, length, median_of, numbers, take, text
 from pwv.data.times import DAY, seconds
 from pwv.flags import Flag
 from pwv.io.limits import Unreadable
@@ -144,6 +144,8 @@ def _as_series(kind: str, table: Table) -> Table:
             table = table | {
                 "relative_humidity": to_relative_humidity(vapour, table["temperature"])
             }
+    if (numbers(table, "averaging_period") > 0).any():
+        raise Unreadable("the table holds means over time, which cannot stand for single times")
     kept = set(KEPT[kind])
     if "tm_model" in table:  # The table is an earlier retrieval, and only its ZTD was observed.
         kept = {"ztd", "ztd_sigma", "ztd_rejected"}

@@ -1,0 +1,1 @@
+"""The tasks of `ppp`: one run of RTKLIB for each station and day."""

@@ -1,0 +1,1 @@
+"""Readers for the input of precise point positioning: observations and satellite products."""
