@@ -166,3 +166,11 @@ def test_nothing_to_average(cli, write):
     assert (
         "pwv retrieve" in cli("average", write("z.csv", "station,time,ztd\nA,2020-01-01,2.4\n")).err
     )
+
+
+def test_a_mean_keeps_the_flag_of_a_climatology():
+    rows = series("1h", days=2).assign(flags="", usable=True)
+    rows.loc[:5, "flags"] = "pressure_climatology"
+    means = pwv.average(rows, "1d")
+    assert means["flags"].tolist() == ["pressure_climatology", ""]
+    assert means.usable.all()

@@ -75,3 +75,17 @@ def test_the_command(cli, tmp_path):
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
     assert cli("plot", path, "-o", tmp_path / "a.csv").status == 2
     assert "nothing to draw" in cli("plot", path, "--start", 2030, "-o", tmp_path / "b.svg").err
+
+
+def test_a_source_of_which_nothing_is_drawn_is_named(warned):
+    drawn = lines({"GNSS": table(), "sonde": table(station="BBBB")}, station="AAAA")
+    assert set(drawn) == {"AAAA"}
+    assert "sonde: nothing is drawn" in warned.text
+
+
+def test_a_single_value_has_its_day_and_its_uncertainty():
+    row = table(1)
+    ax = lines(row)["AAAA"].axes
+    assert ax.get_xlabel() == "Time (UTC), 2020-01-01"
+    assert np.diff(ax.get_xlim()) < 1
+    assert ax.get_ylim()[0] < row.iwv[0] - 1

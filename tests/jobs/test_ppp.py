@@ -310,3 +310,14 @@ def test_other_commands_point_to_ppp(folder, cli):
     found = pwv.inspect(files)
     assert set(found.status) == {"read"}
     assert {"SP3", "ANTEX", "BLQ", "RINEX clock", "RINEX navigation"} < set(found.format)
+
+
+def test_a_clock_file_that_ends_early_is_named(folder, warned):
+    clocks = without_lines("clocks0.clk", "AS G.. +2021 04 28 2[0-3]")
+    assert len(pwv.ppp(folder(clocks0_clk=clocks, obs1_rnx=None))) == 360
+    assert "clocks0.clk: these clocks cover only a part of 2021-04-28" in warned.text
+
+
+def test_a_cut_antex_file_is_named(folder):
+    with pytest.raises(pwv.ReadError, match=r"igs\.atx, line \d+: the file is cut off"):
+        pwv.ppp(folder(igs_atx=all_files()["igs.atx"][:-200], obs1_rnx=None))

@@ -89,8 +89,12 @@ def test_it_is_stored_in_the_file_and_in_a_dataset(soundings, cli, tmp_path):
 
 
 def test_too_few_stations(soundings):
-    with pytest.raises(pwv.DataError, match="The input has 2 and 2"):
+    with pytest.raises(pwv.DataError, match=r"The input has 2 stations$"):
         pwv.fit(soundings[soundings.station < "C"], regional=True)
+    with pytest.raises(pwv.DataError, match="Too few soundings: A"):
+        pwv.fit(
+            soundings[soundings.time < soundings.time.min() + pd.Timedelta("9D")], regional=True
+        )
     with pytest.raises(pwv.OptionError, match="regional=True"):
         retrieved(pwv.fit(soundings), 48.5, tm="regional")
 

@@ -1,5 +1,6 @@
 """A model of the weighted mean temperature (Tm) for a region, from its pooled stations."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -13,7 +14,9 @@ from pwv.models.records import SITE_KEYS, Ranking, Score, StationModels, ranking
 from pwv.models.registry import REGISTRY, STANDARD, Model
 from pwv.models.selection import MIN_MONTHS, MIN_SOUNDINGS
 from pwv.models.weather import Weather
+from pwv.option_names import option
 from pwv.physics.constants import Floats
+from pwv.wording import counted, first_few
 
 # From the simplest to the most complex.
 CANDIDATES = {
@@ -96,6 +99,25 @@ def _score(stations: list[Moments]) -> Score:
     return Score(float(np.sqrt(max(np.mean(squares), 0))), float(np.mean(biases)), coefficients)
 
 
+def _why_too_few(stations: Mapping[str, StationModels]) -> str:
+    by_obstacle = defaultdict(list)
+    for name, models in stations.items():
+        if not np.isfinite(models.site).all():
+            by_obstacle[f"No position or height (give {option('stations')})"].append(name)
+        elif models.soundings < MIN_SOUNDINGS:
+            by_obstacle["Too few soundings"].append(name)
+        elif models.fallback:
+            by_obstacle["Too few months"].append(name)
+    sentences = [
+        f"a regional model needs {FEWEST_STATIONS} radiosonde stations with a known position and "
+        f"height, and with {MIN_SOUNDINGS} usable soundings each",
+        f"Two of them must cover {MIN_MONTHS} months of the year",
+        f"The input has {counted(len(stations), 'station')}",
+        *(f"{obstacle}: {first_few(names, 4)}" for obstacle, names in by_obstacle.items()),
+    ]
+    return ". ".join(sentences)
+
+
 def fit_region(
     stations: Mapping[str, StationModels], moments: Mapping[str, Mapping[str, Moments]]
 ) -> Region:
@@ -108,11 +130,7 @@ def fit_region(
     # Two must have all seasons, so that one remains when the other is left out.
     with_seasons = sum(not stations[name].fallback for name in names)
     if len(names) < FEWEST_STATIONS or with_seasons < 2:
-        raise DataError(
-            f"a regional model needs {FEWEST_STATIONS} radiosonde stations with a known position "
-            f"and height, and with {MIN_SOUNDINGS} usable soundings each. Two of them must cover "
-            f"{MIN_MONTHS} months of the year. The input has {len(names)} and {with_seasons}"
-        )
+        raise DataError(_why_too_few(stations))
     scores = {}
     for candidate in CANDIDATES:
         having = [moments[name][candidate] for name in names if candidate in moments[name]]

@@ -32,6 +32,7 @@ _COLOURS = (style.BLUE, style.ORANGE, style.GREEN, style.SKY, "#CC79A7", "black"
 _REJECTED = (("x", style.RED), ("+", "#882255"), ("1", "#AA4499"), ("2", "#661100"), (".", "grey"))
 _COLUMNS, _ROWS = 2000, 300  # finer than the pixels of a figure, or than its markers
 _FEW = 150  # values, which get markers
+_ROOM = np.timedelta64(1, "h")  # on each side of a single time
 _GAP = 4  # times the usual step, from which the line is interrupted
 
 
@@ -84,17 +85,28 @@ def read_curves(
             f"there are more labels than tables: give {option('labels')} once for each"
         )
     names = [*labels, *source_names(tables)[len(labels) :]]
-    options, curves = options.with_zone_for("results").needing(_NEEDED), []
+    options = options.with_zone_for("results").needing(_NEEDED)
+    curves: list[Curve] = []
+    empty: list[str] = []
     for number, (paths, name) in enumerate(zip(tables, names, strict=True), 1):
-        found = gather(paths, ("results", "delays"), options, log, threads)
+        by_kind = gather(paths, ("results", "delays"), options, log, threads)
         name = name or (f"table {number}" if len(tables) > 1 else "")
-        for batches in found.values():
-            if length(table := centred(concat(batches))):
+        count_before = len(curves)
+        for batches in by_kind.values():
+            table = centred(concat(batches))
+            if length(table):
                 curves += [curve for curve in _curves_of(name, table) if length(curve.rows)]
+        if len(curves) == count_before:
+            empty.append(name)
     list_problems(log.problems)
     if not curves:
         raise DataError(
             "there is nothing to draw: no row is within the selected stations and times"
+        )
+    if empty:
+        warn(
+            f"{first_few(empty, 3)}: nothing is drawn, because no row is within the selected "
+            "stations and times"
         )
     if len({curve.is_delay for curve in curves}) > 1:
         delays = first_few(list({own.source: None for own in curves if own.is_delay}), 3)
@@ -172,6 +184,10 @@ def _draw_usable(ax: Axes, rows: Table, span: tuple[int, int], label: str, colou
         low = interrupted(np.fmin.reduceat(value - sigma, starts).repeat(2))
         high = interrupted(np.fmax.reduceat(value + sigma, starts).repeat(2))
         ax.fill_between(x, low, high, color=colour, alpha=0.25, linewidth=0)
+        if is_alone.any():  # The band has no width there.
+            alone = starts[is_alone]
+            ends = value[alone] - sigma[alone], value[alone] + sigma[alone]
+            ax.vlines(time[alone], *ends, color=colour, alpha=0.25, linewidth=3)
 
 
 def _reasons(flags: Array) -> Array:
@@ -230,10 +246,14 @@ def draw_curves(curves: Sequence[Curve], ax: Axes) -> Axes:
             low, high = np.nanquantile(rejected["value"], [0.01, 0.99])
             ax.set_ylim(low - 1, high + 1)
         _draw_rejected(ax, rejected, span)
+    if span[0] == span[1]:  # matplotlib would spread a single time over four years
+        only_time = np.datetime64(span[0], "s")
+        ax.set_xlim(only_time - _ROOM, only_time + _ROOM)  # type: ignore[arg-type]
     style.time_axis(ax)
     # matplotlib would name only the day of the last tick. A day of GPS time starts early in UTC.
     ax.xaxis.get_offset_text().set_visible(False)
-    days = dict.fromkeys(iso(np.int64(time))[:10] for time in (span[0] + 30, span[1]))
+    start = min(span[0] + 30, span[1])
+    days = dict.fromkeys(iso(np.int64(time))[:10] for time in (start, span[1]))
     quantity = "Zenith total delay (m)" if curves[0].is_delay else style.IWV
     columns = 3 if ax.figure.bbox.width > 700 else 2
     return style.finish(ax, f"Time (UTC), {' to '.join(days)}", quantity, columns)

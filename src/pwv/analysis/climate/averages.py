@@ -3,7 +3,7 @@
 import numpy as np
 
 from pwv.analysis.statistics.interval_means import IntervalMeans, durations, interval_means
-from pwv.data.flag_columns import flagged, is_usable
+from pwv.data.flag_columns import FlagBits, flagged, is_usable, no_flags, without
 from pwv.data.periods import AveragingPeriod, centred, stated_period
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.table import (
@@ -32,6 +32,10 @@ NEEDED_COLUMNS = (*_MEASURES, *_CARRIED, "met_source")
 # Half the variance of a delay's error is taken to last, as that of an antenna or a solution does.
 # The other half is independent after the time that a satellite needs to cross the sky.
 _LASTING_SHARE, _MEMORY = 0.5, 3 * HOUR
+# These informational flags tell of errors that do not average out, so a mean keeps them.
+_KEPT_FLAGS = (
+    Flag.PRESSURE_CLIMATOLOGY | Flag.MODEL_FAR | Flag.HEIGHT_ASSUMED | Flag.LATITUDE_ASSUMED
+)
 _SAME_IWV = 0.01  # kg/m²
 
 
@@ -46,6 +50,7 @@ def needed_rows(table: Table) -> Table:
         name: table[name] for name in {"station", "time", "input", *NEEDED_COLUMNS} & set(table)
     }
     rows["usable"] = valid_iwv(table, "iwv")
+    rows["flags"] = table.get("flags", no_flags(length(table))) & FlagBits(_KEPT_FLAGS)
     is_dated = ~np.isnat(table["time"])
     return rows if is_dated.all() else take(rows, is_dated)
 
@@ -133,6 +138,9 @@ class _Intervals:
         gaps += np.maximum(self._second[self._starts] - seen[self._starts], 0) ** 2
         return np.asarray(np.sqrt(2 * variance * gaps) / self._length)
 
+    def flags(self) -> Array:
+        return np.bitwise_or.reduceat(self._rows["flags"], self._starts)
+
     def commonest(self, labels: Array) -> Array:
         codes, names = factorize(labels)
         counts = [self._sum(codes == code) for code in range(len(names))]
@@ -147,6 +155,7 @@ def _of_usable(rows: Table, duration: Floats, period: AveragingPeriod) -> tuple[
     columns = {
         "iwv": means.mean,
         "iwv_sigma": np.hypot(intervals.measurement_sigma(), intervals.sampling_sigma(seen)),
+        "flags": intervals.flags(),
         "coverage": means.coverage,
         "epochs": means.epochs,
         "iwv_tendency": intervals.tendency(),
@@ -187,5 +196,5 @@ def averages(station: str, rows: Table, period: AveragingPeriod, min_coverage: f
         for name, values in columns.items():
             table[name][places] = values
     is_low = (table["coverage"] < min_coverage) | (table["epochs"] == 0)
-    flags = flagged(is_low, Flag.LOW_COVERAGE)
+    flags = without(table["flags"], Flag.LOW_COVERAGE) | flagged(is_low, Flag.LOW_COVERAGE)
     return table | {"flags": flags, "usable": is_usable(flags)}

@@ -25,6 +25,7 @@ class DailyProducts(NamedTuple):
     orbits: Satellites
     clocks: Satellites
     foreign_clocks: list[str]  # the clock files that are of other solutions, if none fits
+    short_clocks: list[str]  # those that fit, if they cover less of the day than the SP3 file
 
 
 def step_of(time: Array) -> float:
@@ -49,7 +50,10 @@ def _own_clocks(orbits: Satellites) -> Satellites:
 
 
 def _worth(orbits: Satellites, clocks: Satellites) -> tuple[int, int]:
-    """First the whole hours that both cover, and then the number of the clocks' records."""
+    """First the whole hours that both cover, and then the number of the clocks' records.
+
+    Of two equal pairs the first is taken, which is the one with a clock file.
+    """
     spans = [len(own.time) * step_of(own.time) for own in (orbits, clocks)]
     return round(min(spans) / HOUR), len(clocks.time)
 
@@ -59,9 +63,10 @@ def choose(excerpts: Sequence[Excerpt]) -> DailyProducts | None:
     files = {one.source: one.content.load() for one in excerpts if one.role == "clocks"}
     pairs = []
     for orbits in (one.content.load() for one in excerpts if one.role == "orbits"):
-        fitting = [clocks for clocks in files.values() if _is_same_solution(orbits, clocks)]
-        pairs += [DailyProducts(orbits, clocks, []) for clocks in fitting]
-        pairs.append(DailyProducts(orbits, _own_clocks(orbits), [] if fitting else list(files)))
+        fitting = [name for name, clocks in files.items() if _is_same_solution(orbits, clocks)]
+        foreign = [] if fitting else list(files)
+        pairs += [DailyProducts(orbits, files[name], [], []) for name in fitting]
+        pairs.append(DailyProducts(orbits, _own_clocks(orbits), foreign, fitting))
     return max(pairs, key=lambda pair: _worth(pair.orbits, pair.clocks), default=None)
 
 

@@ -74,6 +74,10 @@ def read(document: Document) -> Batches:
     header, *blocks = document.read().split(b"START OF ANTENNA")
     if _field(header, b"PCV TYPE / REFANT").startswith(b"R"):
         raise Unreadable("its calibrations are relative, but precise orbits need absolute ones")
+    if blocks and b"END OF ANTENNA" not in blocks[-1]:
+        last_line = header.count(b"\n") + sum(block.count(b"\n") for block in blocks) + 1
+        document.problem(last_line, "the file is cut off inside a calibration: download it again")
+        blocks.pop()
     receivers, satellites, frame = {}, [], ""
     line = header.count(b"\n") + 1
     for block in blocks:
