@@ -6,9 +6,9 @@ strict: true
 use_directory_urls: false
 hooks: [docs/hooks.py]
 exclude_docs: |
-  hooks.py
+  *.py
   __pycache__/
-watch: [src/pwv, CONTRIBUTING.md]
+watch: [src/pwv, README.md, CHANGELOG.md, CONTRIBUTING.md]
 
 validation:
   omitted_files: warn
@@ -32,7 +32,9 @@ nav:
   - Concepts and glossary: concepts.md
   - Tutorial: tutorial.md
   - Gallery: gallery.md
+  - Changelog and upgrade steps: CHANGELOG.md
   - Guides:
+      - data.md
       - guides/station.md
       - guides/receiver.md
       - guides/series.md
@@ -40,24 +42,29 @@ nav:
       - guides/weather-models.md
       - guides/insar.md
       - guides/region.md
-      - guides/network.md
       - guides/climate.md
       - guides/cron.md
       - guides/pipelines.md
-  - Manual:
-      - data.md
-      - formats.md
-      - own-formats.md
-      - method.md
-      - quality.md
-      - outputs.md
       - archives.md
       - python.md
+  - Reference:
+      - commands.md
+      - messages.md
+      - formats.md
+      - model-formats.md
+      - tables.md
+      - own-formats.md
+      - outputs.md
       - reference.md
+  - Science:
+      - method.md
+      - statistics.md
+      - quality.md
+      - quality-barometers.md
+      - quality-soundings.md
+      - validation.md
       - citing.md
   - Project:
-      - CHANGELOG.md
-      - validation.md
       - performance.md
       - architecture.md
       - CONTRIBUTING.md

@@ -1,4 +1,4 @@
-"""What MkDocs adds to the pages: the reference's names, the gallery, and files outside docs/."""
+"""What MkDocs adds to the pages: the two references, the gallery, and files outside docs/."""
 
 import inspect
 import io
@@ -10,6 +10,7 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
+from command_reference import command_reference
 from matplotlib.figure import Figure
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
@@ -20,6 +21,7 @@ import pwv
 ROOT = Path(__file__).resolve().parents[1]
 # The files beside docs/ that pages may link to, and their names on the site.
 OUTSIDE = {
+    "README.md": "index.md",
     "CHANGELOG.md": "CHANGELOG.md",
     "CONTRIBUTING.md": "CONTRIBUTING.md",
     "LICENSE": "LICENSE.txt",
@@ -46,6 +48,15 @@ def entry(name: str) -> str:
     value = attrgetter(name)(pwv)
     is_record = is_dataclass(value) or hasattr(value, "_fields")
     return f"::: pwv.{name}\n    options: {{show_if_no_docstring: {is_record}}}"
+
+
+def overview() -> str:
+    """A table of the public functions, each with the first sentence of its docstring."""
+    rows = ["| Function | Purpose |", "|---|---|"]
+    for name in public_names("functions"):
+        purpose = " ".join(inspect.getdoc(getattr(pwv, name)).split("\n\n")[0].split())
+        rows.append(f"| [`{name}`][pwv.{name}] | {purpose} |")
+    return "\n".join(rows)
 
 
 def simulated_results(folder: Path) -> dict[str, Any]:
@@ -83,6 +94,7 @@ def gallery(names: list[str]) -> str:
 def on_files(files: Files, config: MkDocsConfig) -> Files:
     for name, on_site in OUTSIDE.items():
         text = (ROOT / name).read_text(encoding="utf-8").replace("](docs/", "](")
+        text = text.replace("](LICENSE)", f"]({OUTSIDE['LICENSE']})")
         files.append(File.generated(config, on_site, content=text))
     with tempfile.TemporaryDirectory() as folder:
         results = simulated_results(Path(folder))
@@ -97,8 +109,14 @@ def on_page_markdown(markdown: str, page: Page, **_: Any) -> str:
     if FIGURES.search(markdown):
         page.meta["hide"] = ["toc"]  # the pictures need its room
     up = "../" * page.file.src_uri.count("/")
-    for name, on_site in (OUTSIDE | {"README.md": "index.md"}).items():
+    for name, on_site in OUTSIDE.items():
         markdown = markdown.replace(f"]({up}../{name}", f"]({up}{on_site}")
+    for mark, text in {
+        "<!-- commands -->": command_reference,
+        "<!-- overview -->": overview,
+    }.items():
+        if mark in markdown:
+            markdown = markdown.replace(mark, text())
     markdown = NAMES.sub(lambda m: "\n\n".join(map(entry, public_names(m[1]))), markdown)
     return FIGURES.sub(lambda m: gallery(m[2].split()), markdown)
 

@@ -1,15 +1,18 @@
 """The manual's examples run, and its tables keep up with the code."""
 
+import ast
 import doctest
 import inspect
 import json
 import re
+import runpy
 from operator import attrgetter
 
 import pytest
 from manual import PAGES, ROOT, examples, run_examples
 
 import pwv
+from pwv.cli.main import COMMANDS
 from pwv.models.registry import REGISTRY
 from pwv.quality.limits import Limits
 
@@ -62,7 +65,7 @@ def test_links_lead_somewhere():
                 assert anchor in [re.sub(r"[^\w -]", "", t).replace(" ", "-") for t in titles]
 
 
-def test_every_public_name_is_explained():
+def test_every_flag_model_and_column_is_explained():
     pinned = json.loads((ROOT / "tests/interface.json").read_text())
     written = (
         "integrate",
@@ -77,9 +80,40 @@ def test_every_public_name_is_explained():
     )
     for page, names in {
         "quality": [*map(str.lower, pwv.Flag.__members__), *vars(Limits())],
-        "python": [*(set(pwv.__all__) - {"figures", "__version__"}), *pwv.figures.__all__],
         "method": [name for models in REGISTRY.values() for name in models],
         "outputs": {name for table in written for name in pinned["columns"][table]},
     }.items():
-        text = (ROOT / f"docs/{page}.md").read_text()
+        text = "".join(path.read_text() for path in ROOT.glob(f"docs/{page}*.md"))
         assert [name for name in names if f"`{name}`" not in text] == []
+
+
+@pytest.fixture(scope="module")
+def command_reference():
+    assert "<!-- commands -->" in (ROOT / "docs/commands.md").read_text()
+    return runpy.run_path(str(ROOT / "docs/command_reference.py"))["command_reference"]()
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_option_is_in_the_reference(command, command_reference, cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "1000")  # so that no line of the help starts within a sentence
+    option = r"(?<![\w-])--?[a-z][\w-]*"
+    names = re.findall(rf"(?m)^\W+?((?:{option} +)+)", cli(command, "--help").out)
+    in_help = set(" ".join(names).split()) - {"--help", "-h"}
+    section = command_reference.split(f"## pwv {command}\n")[1].split("\n## ")[0]
+    first_cells = re.findall(r"(?m)^\| (`.*?`) \|", section)
+    assert first_cells
+    assert set(re.findall(option, " ".join(first_cells))) == in_help
+
+
+def test_the_warnings_are_quoted_as_the_code_writes_them():
+    texts = [
+        node.value
+        for path in (ROOT / "src/pwv").rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Constant) and isinstance(node.value, str)
+    ]
+    code = "\n".join(texts)
+    tables = (ROOT / "docs/messages.md").read_text().split("## Warnings about", 1)[1]
+    quoted = set(re.findall(r"(?m)^\| (.*?) \|", tables)) - {"The warning says"}
+    assert quoted
+    assert [part for text in quoted for part in text.split(" … ") if part not in code] == []
