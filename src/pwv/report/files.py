@@ -14,7 +14,7 @@ _FEW_STATIONS = 3  # for which a second each is no burden
 _MOST_PAIRS_SENT = 2_000_000  # with more, a copy in each worker would need too much memory
 
 
-def _artists(threads: int, processes: bool, stations: int) -> Workers:
+def _drawing_workers(threads: int, processes: bool, stations: int) -> Workers:
     """Workers for drawing, which matplotlib cannot do on several threads."""
     workers = Workers(threads, processes=processes, is_thread_safe=False)
     workers.note_size(stations * _STATION_SIZE)
@@ -27,7 +27,7 @@ def draw_comparison(
     from pwv.report import page, plots, style
 
     processes = length(pairs_of(result)) <= _MOST_PAIRS_SENT and not style.has_callers_style()
-    with _artists(threads, processes, len(result.summary["stations"])) as workers:
+    with _drawing_workers(threads, processes, len(result.summary["stations"])) as workers:
         if report:
             page.write_report(result, folder, workers)
         if figures:
@@ -51,5 +51,5 @@ def draw_trend(result: Trend, folder: PathLike, kind: str, threads: int = 1) -> 
             cycles["diurnal"] = trend_figures.diurnal_cycle
         for name, draw in cycles.items():
             figures.append((f"{path}_{name}", partial(draw, part, series=series), style.SIZE))
-    with _artists(threads, not style.has_callers_style(), len(result.table)) as workers:
+    with _drawing_workers(threads, not style.has_callers_style(), len(result.table)) as workers:
         style.save_all(figures, kind, workers)

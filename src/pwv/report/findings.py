@@ -17,13 +17,14 @@ from pwv.wording import counted, number
 
 _MOST_LISTED = 4  # periods or change points
 # Smaller effects than these, in kg/m², are not reported even if they are significant.
-_LEAST_CONTRAST, _LEAST_DRIFT = 0.2, 0.5
+_LEAST_CONTRAST = 0.2
+_LEAST_DRIFT = 0.5
+_LEAST_ZHD_EFFECT = 0.5
 _NOTICEABLE = 0.1  # kg/m² between a change point's size and the change of the bias
 _SHORT_RECORD = 1.5 * 365  # days below which a drift cannot be separated from the seasonal cycle
 _TOO_MANY, _TOO_FEW = 0.8, 0.55  # of the differences within one sigma, where 0.68 is right
-
-
-_FEWEST_FOR_ZHD, _LEAST_ZHD_EFFECT = 10, 0.5  # pairs and kg/m², for a ZHD error to be named
+_FEWEST_FOR_ZHD = 10  # pairs, for a ZHD error to be named
+_FEWEST_FOR_COVERAGE = 30  # pairs, for the share within one sigma to be reported
 
 
 def _excludes_zero(bounds: Sequence[float | None] | None) -> bool:
@@ -39,33 +40,38 @@ def _during(period: Period, periods: Sequence[Period]) -> str:
     return f" {_months(period)}" if len(periods) > 1 else ""
 
 
-def _statistics(found: Agreement) -> str:
+def _statistics(agreement: Agreement) -> str:
     """The bias, standard deviation and RMSE, each with its confidence interval if it has one."""
     values: dict[str, tuple[str, float | None]] = {
-        "bias": ("bias", found["bias"]),
-        "sd": ("standard deviation", found["sd"]),
-        "rms": ("RMSE", found["rms"]),
+        "bias": ("bias", agreement["bias"]),
+        "sd": ("standard deviation", agreement["sd"]),
+        "rms": ("RMSE", agreement["rms"]),
     }
     parts = []
     for key, (name, value) in values.items():
-        if value is not None:
-            bounds, sign = found["intervals"].get(key), key == "bias"
-            within = f" ({interval(bounds, sign=sign)})" if bounds and None not in bounds else ""
-            parts.append(f"{name} {number(value, sign=sign)}{within}")
+        if value is None:
+            continue
+        is_signed = key == "bias"
+        text = f"{name} {number(value, sign=is_signed)}"
+        bounds = agreement["intervals"].get(key)
+        if bounds and None not in bounds:
+            text += f" ({interval(bounds, sign=is_signed)})"
+        parts.append(text)
     return f"{', '.join(parts)} kg/m²"
 
 
-def _overall_statistics(found: Difference, instruments: Instruments) -> str:
+def _overall_statistics(statistics: Difference, instruments: Instruments) -> str:
     text = (
         f"{instruments.labels[1]} minus {instruments.labels[0]}, over "
-        f"{counted(found['n'], 'pair')} of values: {_statistics(found)}."
+        f"{counted(statistics['n'], 'pair')} of values: {_statistics(statistics)}."
     )
-    if (bounds := found["intervals"].get("bias")) and None not in bounds:
+    bounds = statistics["intervals"].get("bias")
+    if bounds and None not in bounds:
         text += " The ranges in brackets are 95 % confidence intervals."
         if not _excludes_zero(bounds):
             text += " The bias is not significantly different from zero."
-    if found["r"] is not None:
-        text += f" The correlation is {number(found['r'], 3)}."
+    if statistics["r"] is not None:
+        text += f" The correlation is {number(statistics['r'], 3)}."
     return text
 
 
@@ -86,24 +92,26 @@ def _period_statistics(periods: Sequence[Period]) -> list[str]:
     return [text, *(f"{capital(_months(p))}: {_statistics(p)}." for p in periods)]
 
 
-def bias_change(found: Difference, index: int) -> float:
+def bias_change(statistics: Difference, index: int) -> float:
     """The bias after a change point minus that before it, both rounded as they are printed."""
-    before, after = (round(period["bias"], 2) for period in found["periods"][index : index + 2])
+    before, after = (
+        round(period["bias"], 2) for period in statistics["periods"][index : index + 2]
+    )
     return after - before
 
 
-def _size_differs(found: Difference, index: int) -> bool:
-    return abs(found["steps"][index]["size"] - bias_change(found, index)) >= _NOTICEABLE
+def _size_differs(statistics: Difference, index: int) -> bool:
+    return abs(statistics["steps"][index]["size"] - bias_change(statistics, index)) >= _NOTICEABLE
 
 
-def size_explanation(found: Difference) -> str:
+def size_explanation(statistics: Difference) -> str:
     """Why the size of a change point is not the change of the bias; empty if they all agree.
 
     It describes the fit in `find_change_points`, whose terms depend on the record's length.
     """
-    if not any(_size_differs(found, index) for index in range(len(found["steps"]))):
+    if not any(_size_differs(statistics, index) for index in range(len(statistics["steps"]))):
         return ""
-    ends = np.array([found["start"][:19], found["end"][:19]], "datetime64[s]")
+    ends = np.array([statistics["start"][:19], statistics["end"][:19]], "datetime64[s]")
     seasonal = (
         "annual harmonics"
         if resolves_seasons(slot_of(ends) // 4)
@@ -117,30 +125,33 @@ def size_explanation(found: Difference) -> str:
     )
 
 
-def _change_point(found: Difference, index: int, instruments: Instruments) -> str:
-    entry = found["steps"][index]
-    earliest, latest = entry["earliest"][:10], entry["latest"][:10]
+def _change_point(statistics: Difference, index: int, instruments: Instruments) -> str:
+    change_point = statistics["steps"][index]
+    earliest, latest = change_point["earliest"][:10], change_point["latest"][:10]
     when = f"on {latest}" if earliest == latest else f"between {earliest} and {latest}"
-    text = f"There is a change point of {number(entry['size'], sign=True)} kg/m² {when}. "
-    if _size_differs(found, index):
-        before, after = (number(p["bias"], sign=True) for p in found["periods"][index : index + 2])
-        change = number(bias_change(found, index), sign=True)
+    text = f"There is a change point of {number(change_point['size'], sign=True)} kg/m² {when}. "
+    if _size_differs(statistics, index):
+        before, after = (
+            number(p["bias"], sign=True) for p in statistics["periods"][index : index + 2]
+        )
+        change = number(bias_change(statistics, index), sign=True)
         text += f"The bias changes there by {change} kg/m², from {before} to {after}. "
-    evidence = "; ".join(entry["evidence"])
-    if entry["instrument"] in instruments.keys:
-        label = instruments.labels[instruments.keys.index(entry["instrument"])]
+    evidence = "; ".join(change_point["evidence"])
+    if change_point["instrument"] in instruments.keys:
+        label = instruments.labels[instruments.keys.index(change_point["instrument"])]
         return f"{text}The change is attributed to {label}: {evidence}."
     text += "The change could not be attributed to either instrument."
     return f"{text} The evidence is inconclusive: {evidence}." if evidence else text
 
 
-def change_point_sentences(found: Difference, instruments: Instruments) -> list[str]:
+def change_point_sentences(statistics: Difference, instruments: Instruments) -> list[str]:
     """Describe the largest change points, in order of time."""
-    sizes = [abs(entry["size"]) for entry in found["steps"]]
-    largest = sorted(sorted(range(len(sizes)), key=lambda index: -sizes[index])[:_MOST_LISTED])
-    lines = [_change_point(found, index, instruments) for index in largest]
-    if any(_size_differs(found, index) for index in largest):
-        lines.append(size_explanation(found))
+    sizes = [abs(change_point["size"]) for change_point in statistics["steps"]]
+    by_size = sorted(range(len(sizes)), key=lambda index: -sizes[index])
+    largest = sorted(by_size[:_MOST_LISTED])
+    lines = [_change_point(statistics, index, instruments) for index in largest]
+    if any(_size_differs(statistics, index) for index in largest):
+        lines.append(size_explanation(statistics))
     return lines
 
 
@@ -150,7 +161,7 @@ def _is_worth_reporting(drift: Drift | None) -> bool:
     )
 
 
-def _by(drift: Drift) -> str:
+def _drift_size(drift: Drift) -> str:
     if drift["days"] < _SHORT_RECORD:
         return f"by {number(drift['change'], sign=True)} kg/m² in {drift['days']} days"
     return (
@@ -160,31 +171,31 @@ def _by(drift: Drift) -> str:
 
 
 def _drifts(periods: Sequence[Period]) -> list[str]:
-    return [
-        f"The difference drifts {_by(drift)}{_during(period, periods)}."
-        + (
-            " In so short a time, a drift cannot be separated from the seasonal cycle."
-            if drift["days"] < _SHORT_RECORD
-            else ""
-        )
-        for period in periods
-        if (drift := period["drift"]) and _is_worth_reporting(drift)
-    ][:2]
+    """Describe the first two drifts that are worth reporting."""
+    lines = []
+    for period in periods:
+        drift = period["drift"]
+        if drift and _is_worth_reporting(drift):
+            text = f"The difference drifts {_drift_size(drift)}{_during(period, periods)}."
+            if drift["days"] < _SHORT_RECORD:
+                text += " In so short a time, a drift cannot be separated from the seasonal cycle."
+            lines.append(text)
+    return lines[:2]
 
 
 def _shared_drift(
     overall: Difference, entries: Sequence[Any], instruments: Instruments
 ) -> list[str]:
+    """Describe a drift that at least two thirds of the pairs of stations share."""
     drift = overall.get("shared_drift")
-    if (
-        not drift
-        or not _is_worth_reporting(drift)
-        or 3 * drift["agreeing"] < 2 * drift["station_pairs"]
-    ):
+    if not drift or not _is_worth_reporting(drift):
         return []
     count, total = drift["agreeing"], drift["station_pairs"]
-    who = f"All {total}" if count == total else f"{count} of the {total}"
-    text = f"{who} pairs of stations share a drift: their differences change {_by(drift)}."
+    if 3 * count < 2 * total:
+        return []
+    how_many = f"All {total}" if count == total else f"{count} of the {total}"
+    size = _drift_size(drift)
+    text = f"{how_many} pairs of stations share a drift: their differences change {size}."
     for column, name in zip(instruments.stations, instruments.names, strict=True):
         if len({entry[column] for entry in entries}) == 1:
             return [f"{text} They all use the same {name} station."]
@@ -194,12 +205,13 @@ def _shared_drift(
 def _day_and_night(periods: Sequence[Period], instruments: Instruments) -> list[str]:
     """Report the period in which the biases by day and by night differ most."""
     significant = [p for p in periods if _excludes_zero(p["day_minus_night"]["interval"])]
-    period = max(
-        significant, key=lambda p: abs(p["day_minus_night"]["difference"] or 0), default=None
-    )
-    if not period or abs(size := period["day_minus_night"]["difference"] or 0) < _LEAST_CONTRAST:
+    if not significant:
         return []
+    period = max(significant, key=lambda p: abs(p["day_minus_night"]["difference"] or 0))
     contrast = period["day_minus_night"]
+    size = contrast["difference"] or 0
+    if abs(size) < _LEAST_CONTRAST:
+        return []
     text = (
         f"Day and night differ{_during(period, periods)}: the bias is "
         f"{number(contrast['day']['bias'], sign=True)} kg/m² by day and "
@@ -213,17 +225,20 @@ def _day_and_night(periods: Sequence[Period], instruments: Instruments) -> list[
     return [text]
 
 
-def _calibration(found: Difference) -> list[str]:
-    calibration, periods = found["calibration"], found.get("periods", [])
-    if calibration["n"] < 30:
+def _calibration(statistics: Difference) -> list[str]:
+    calibration = statistics["calibration"]
+    if calibration["n"] < _FEWEST_FOR_COVERAGE:
         return []
     one, two = (number(calibration[key], 0, scale=100) for key in ("within_one", "within_two"))
     text = (
         f"{one} % of the differences lie within one fitted standard deviation (σ) of their "
         f"period's bias, and {two} % within two. A normal distribution has 68 % and 95 %."
     )
-    if periods and None not in (model := periods[-1]["scatter"]).values():
-        constant, share = number(model["constant"]), number(model["proportional"], 1, scale=100)
+    periods = statistics.get("periods", [])
+    if periods and None not in periods[-1]["scatter"].values():
+        model = periods[-1]["scatter"]
+        constant = number(model["constant"])
+        share = number(model["proportional"], 1, scale=100)
         text += f" The fit{_during(periods[-1], periods)} is "
         text += f"σ² = ({constant} kg/m²)² + ({share} % of IWV)²."
     return [text]
@@ -236,16 +251,17 @@ def _pressure_errors(periods: Sequence[Period]) -> list[str]:
         error = period.get("zhd_error")
         if not error or error["n"] < _FEWEST_FOR_ZHD or error["bias"] is None:
             continue
-        if abs(effect := -IWV_PER_DELAY * error["bias"]) < _LEAST_ZHD_EFFECT:
+        effect = -IWV_PER_DELAY * error["bias"]
+        if abs(effect) < _LEAST_ZHD_EFFECT:
             continue
         bias = period["bias"] or 0
-        role = (
-            "and so causes most of the bias"
-            if bias and 0.5 < effect / bias < 2
-            else "and so is one of the parts of the bias"
-        )
+        if bias and 0.5 < effect / bias < 2:
+            role = "and so causes most of the bias"
+        else:
+            role = "and so is one of the parts of the bias"
+        millimetres = number(error["bias"], 1, sign=True, scale=1000)
         lines.append(
-            f"The ZHD used for GNSS differs by {number(error['bias'], 1, True, 1000)} mm from that "
+            f"The ZHD used for GNSS differs by {millimetres} mm from that "
             f"of the soundings{_during(period, periods)}, which corresponds to "
             f"{number(error['bias'] / DELAY_PER_HECTOPASCAL, 1, sign=True)} hPa. If the "
             f"soundings' pressure and both heights are right, this changes the IWV from GNSS by "
@@ -254,48 +270,47 @@ def _pressure_errors(periods: Sequence[Period]) -> list[str]:
     return lines
 
 
-def _of_retrieval(found: Any) -> list[str]:
+def _retrieval_findings(statistics: Any) -> list[str]:
     """The findings that only a comparison of GNSS with radiosondes has."""
-    if "systematic" not in found:
+    if "systematic" not in statistics:
         return []
+    total = number(statistics["systematic"]["total"])
     lines = [
         "The refractivity constants, the pressure and Tm add a systematic uncertainty of "
-        f"{number(found['systematic']['total'])} kg/m² to every bias. More data do not reduce it."
+        f"{total} kg/m² to every bias. More data do not reduce it."
     ]
-    if found["not_independent"]:
+    if statistics["not_independent"]:
         lines.append(
-            f"In {counted(found['not_independent'], 'pair')}, GNSS is not independent of the "
+            f"In {counted(statistics['not_independent'], 'pair')}, GNSS is not independent of the "
             "radiosonde, because the surface meteorology came from the sounding."
         )
     return lines
 
 
-def findings(found: Difference, instruments: Instruments) -> list[str]:
+def findings(statistics: Difference, instruments: Instruments) -> list[str]:
     """The findings for one pair of stations."""
-    periods = found["periods"]
+    periods = statistics["periods"]
     return [
-        _overall_statistics(found, instruments),
+        _overall_statistics(statistics, instruments),
         *_period_statistics(periods),
-        *change_point_sentences(found, instruments),
+        *change_point_sentences(statistics, instruments),
         *_pressure_errors(periods),
         *_drifts(periods),
         *_day_and_night(periods, instruments),
-        *_calibration(found),
-        *_of_retrieval(found),
+        *_calibration(statistics),
+        *_retrieval_findings(statistics),
     ]
 
 
 def overall_findings(result: Result) -> list[str]:
     """The findings for the whole comparison, with which the report starts."""
-    instruments, overall, entries = (
-        instruments_of_result(result),
-        result.summary["overall"],
-        result.summary["stations"],
-    )
+    instruments = instruments_of_result(result)
+    overall = result.summary["overall"]
+    entries = result.summary["stations"]
     if len(entries) == 1:
         return findings(entries[0], instruments)
     biases = [period["bias"] for entry in entries for period in entry["periods"]]
-    changed = sum(bool(entry["steps"]) for entry in entries)
+    changed = sum(1 for entry in entries if entry["steps"])
     spread = f"range from {interval([min(biases), max(biases)], sign=True)} kg/m²"
     if changed:
         where = (
@@ -312,7 +327,7 @@ def overall_findings(result: Result) -> list[str]:
         by_station,
         *_shared_drift(overall, entries, instruments),
         *_calibration(overall),
-        *_of_retrieval(overall),
+        *_retrieval_findings(overall),
     ]
 
 
@@ -321,15 +336,16 @@ def budget_sentence(periods: Sequence[Period]) -> str:
     judged = []
     for period in periods:
         coverage = period["calibration"].get("budget")
-        if coverage and coverage["n"] >= 30 and (share := coverage["within_one"]) is not None:
-            word = (
-                "pessimistic"
-                if share > _TOO_MANY
-                else "optimistic"
-                if share < _TOO_FEW
-                else "about right"
-            )
-            judged.append(f"{word}{_during(period, periods)} ({100 * share:.0f} %)")
+        if not coverage or coverage["n"] < _FEWEST_FOR_COVERAGE or coverage["within_one"] is None:
+            continue
+        share = coverage["within_one"]
+        if share > _TOO_MANY:
+            verdict = "pessimistic"
+        elif share < _TOO_FEW:
+            verdict = "optimistic"
+        else:
+            verdict = "about right"
+        judged.append(f"{verdict}{_during(period, periods)} ({100 * share:.0f} %)")
     if not judged:
         return ""
     return (
@@ -338,11 +354,12 @@ def budget_sentence(periods: Sequence[Period]) -> str:
     )
 
 
-def tm_sentence(found: Any) -> str:
-    used = next(iter(found["tm_models"]))
-    came = "came mostly" if len(found["tm_models"]) > 1 else "came"
+def tm_sentence(statistics: Any) -> str:
+    """Say which model gave Tm, and how well it agrees with the soundings."""
+    used = next(iter(statistics["tm_models"]))
+    came = "came mostly" if len(statistics["tm_models"]) > 1 else "came"
     return (
         f"Tm {came} from {MODEL_NAMES.get(used, used)}. Its RMSE is "
-        f"{number(found['tm_error']['rms'], 1)} K against the Tm integrated from the "
+        f"{number(statistics['tm_error']['rms'], 1)} K against the Tm integrated from the "
         "soundings above the antenna."
     )

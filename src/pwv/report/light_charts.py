@@ -25,6 +25,7 @@ class ChartAxis(NamedTuple):
     label: str
 
     def share(self, values: Any) -> Array:
+        """The positions of values on the axis, from 0 to 1."""
         return np.asarray((np.asarray(values, float) - self.low) / (self.high - self.low))
 
 
@@ -74,14 +75,16 @@ def chart(
     lines: Sequence[Line],
     caption: str,
 ) -> dict[str, Any]:
-    (width, height), (across, up) = size, axes
+    """Convert points and lines to the coordinates that chart.html needs."""
+    width, height = size
+    x_axis, y_axis = axes
     right, bottom = width - _RIGHT, height - _BOTTOM
 
     def x(values: Any, digits: int = 0) -> Any:
-        return _rounded(_LEFT + (right - _LEFT) * across.share(values), digits)
+        return _rounded(_LEFT + (right - _LEFT) * x_axis.share(values), digits)
 
     def y(values: Any, digits: int = 0) -> Any:
-        return _rounded(bottom - (bottom - _TOP) * up.share(values), digits)
+        return _rounded(bottom - (bottom - _TOP) * y_axis.share(values), digits)
 
     def ticks(axis: ChartAxis, place: Any) -> list[tuple[int, str]]:
         return [(place(at), text) for at, text in axis.ticks.items() if axis.low <= at <= axis.high]
@@ -100,9 +103,9 @@ def chart(
         "width": width,
         "height": height,
         "frame": (_LEFT, _TOP, right, bottom),
-        "labels": (across.label, up.label),
-        "x_ticks": ticks(across, x),
-        "y_ticks": ticks(up, y),
+        "labels": (x_axis.label, y_axis.label),
+        "x_ticks": ticks(x_axis, x),
+        "y_ticks": ticks(y_axis, y),
         "dots": "".join(f"M{a} {b}h0" for a, b in dots),
         "lines": [(path(line), line) for line in lines],
     }

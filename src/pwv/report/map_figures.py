@@ -1,5 +1,6 @@
 """The figures and the animation of a map of IWV."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -34,7 +35,10 @@ def _limits(values: Any, field: str) -> tuple[float, float]:
     if not known.size:
         return -1, 1
     low, high = np.percentile(known, [0.5, 99.5])
-    return (-max(-low, high), max(-low, high)) if field == "iwv_tendency" else (low, high)
+    if field == "iwv_tendency":
+        largest = max(-low, high)
+        return -largest, largest
+    return low, high
 
 
 def iwv_map(
@@ -47,7 +51,8 @@ def iwv_map(
 ) -> Axes:
     """One epoch of `map_iwv`'s "iwv", "iwv_sigma" or "iwv_tendency", with its stations."""
     check_choice("field", field, list(_FIELDS))
-    ax, (label, colours) = axes_or_current(ax), _FIELDS[field]
+    ax = axes_or_current(ax)
+    label, colours = _FIELDS[field]
     values = dataset[field].values[index]
     low, high = limits or _limits(values, field)
     mesh = ax.pcolormesh(
@@ -91,7 +96,8 @@ def save_picture(dataset: "xr.Dataset", path: PathLike) -> None:
     """Save the maps of the epoch at which IWV varies most, among those with nearly all stations."""
     values = dataset["station_iwv"].values
     counts = np.isfinite(values).sum(axis=1)
-    index = int(np.argmax(np.nanstd(values, axis=1) * (counts >= 0.9 * counts.max())))
+    has_most_stations = counts >= 0.9 * counts.max()
+    index = int(np.argmax(np.nanstd(values, axis=1) * has_most_stations))
     width, height = _panel_size(dataset)
     # The layout leaves too little room for the labels of axes with a fixed aspect.
     figure = Figure(
@@ -99,11 +105,11 @@ def save_picture(dataset: "xr.Dataset", path: PathLike) -> None:
     )
     for ax, field in zip(figure.subplots(3), _FIELDS, strict=True):
         iwv_map(dataset, ax, index=index, field=field)
-    about = dataset.attrs
+    attributes = dataset.attrs
     figure.supxlabel(
-        f"Leave-one-out RMSE: {about['leave_one_out_rms']:.2f} kg/m² (using the nearest station "
-        f"instead: {about['nearest_station_rms']:.2f} kg/m²).\n"
-        f"Source of pressure: {about['pressure_source']}.",
+        f"Leave-one-out RMSE: {attributes['leave_one_out_rms']:.2f} kg/m² (using the nearest "
+        f"station instead: {attributes['nearest_station_rms']:.2f} kg/m²).\n"
+        f"Source of pressure: {attributes['pressure_source']}.",
         fontsize=9,
         parse_math=False,
     )
@@ -128,7 +134,8 @@ def save_animation(dataset: "xr.Dataset", path: PathLike) -> None:
     background = canvas.copy_from_bbox(figure.bbox)
     places = np.column_stack([dataset["station_longitude"], dataset["station_latitude"]])
     frames: list[Any] = []
-    for index in range(0, dataset.sizes["time"], -(-dataset.sizes["time"] // _MAX_FRAMES)):
+    epochs = dataset.sizes["time"]
+    for index in range(0, epochs, math.ceil(epochs / _MAX_FRAMES)):
         values = dataset["station_iwv"].values[index]
         mesh.set_array(dataset["iwv"].values[index])
         dots.set_offsets(places[np.isfinite(values)])

@@ -72,18 +72,22 @@ def _rendered(template: str, result: Result, **content: Any) -> str:
 
 
 def _section(result: Result, entry: Any, figures: dict[str, Any]) -> dict[str, Any]:
-    instruments, has_sonde = instruments_of_result(result), isinstance(result, Comparison)
+    """What the templates show of one pair of stations."""
+    instruments = instruments_of_result(result)
+    has_sonde = isinstance(result, Comparison)
     first, second = stations_in(entry, instruments)
     a, b = instruments.names
     if has_sonde:
         title = f"GNSS {second} against radiosonde {first}"
     elif (first, second) == (a, b):
         title = f"{b} against {a}"
+    elif first == second:
+        title = f"{b} against {a} at {first}"
     else:
-        title = f"{b} against {a} at {first if first == second else f'{second} and {first}'}"
+        title = f"{b} against {a} at {second} and {first}"
     return {
         "title": title,
-        "found": entry,
+        "entry": entry,
         "sonde": result.summary["sondes"][first] if has_sonde else None,
         "findings": findings.findings(entry, instruments),
         "figures": figures,
@@ -91,13 +95,14 @@ def _section(result: Result, entry: Any, figures: dict[str, Any]) -> dict[str, A
 
 
 def _station_page(part: Result) -> str:
-    entry, instruments = part.summary["stations"][0], instruments_of_result(part)
+    entry = part.summary["stations"][0]
+    instruments = instruments_of_result(part)
     charts = pair_charts.charts_of(pairs_of(part), entry, instruments)
     return _rendered("station.html", part, section=_section(part, entry, charts))
 
 
 def _write_station_pages(result: Result, folder: str, workers: Workers) -> list[str]:
-    """Return the names of the pages' files."""
+    """Write a page for each pair of stations, and return the names of the files."""
     instruments = instruments_of_result(result)
     entries = result.summary["stations"]
     names = [f"{plots.stem_of(stations_in(entry, instruments))}.html" for entry in entries]
@@ -109,7 +114,10 @@ def _write_station_pages(result: Result, folder: str, workers: Workers) -> list[
 
 
 def _note_old_pages(folder: str, names: list[str]) -> None:
-    if os.path.isdir(folder) and (old := sorted(set(os.listdir(folder)) - set(names))):
+    if not os.path.isdir(folder):
+        return
+    old = sorted(set(os.listdir(folder)) - set(names))
+    if old:
         warn(
             f"{folder} has pages from an earlier run, which are not results of this one: "
             f"{first_few(old, 3)}"
@@ -124,11 +132,13 @@ def _figures(result: Result, with_stations: bool, workers: Workers) -> list[dict
         (plots.pooled_plots(result), network, None),
     ]
     if with_stations:
-        own = plots.station_plots(result)
-        sets += [(own, part, stations) for stations, part in by_station_pair(result)]
-    arguments = [(plot, part, which) for own, part, which in sets for plot in own.values()]
-    found = workers.map(plots.embedded, arguments)
-    return [{name: next(found) for name in own} for own, _, _ in sets]
+        station_plots = plots.station_plots(result)
+        sets += [(station_plots, part, stations) for stations, part in by_station_pair(result)]
+    arguments = [
+        (plot, part, stations) for by_name, part, stations in sets for plot in by_name.values()
+    ]
+    images = workers.map(plots.embedded, arguments)
+    return [{name: next(images) for name in by_name} for by_name, _, _ in sets]
 
 
 def write_report(result: Result, folder: PathLike, workers: Workers) -> None:
@@ -137,10 +147,15 @@ def write_report(result: Result, folder: PathLike, workers: Workers) -> None:
     network, pooled, *of_stations = _figures(result, is_one_page, workers)
     pages = os.path.join(os.path.expanduser(folder), STATION_PAGES)
     if is_one_page:
-        sections = [_section(result, *own) for own in zip(entries, of_stations, strict=True)]
-        names, links = [], [f"#pair-{number}" for number in range(1, len(entries) + 1)]
+        sections = [
+            _section(result, entry, figures)
+            for entry, figures in zip(entries, of_stations, strict=True)
+        ]
+        names = []
+        links = [f"#pair-{number}" for number in range(1, len(entries) + 1)]
     else:
-        sections, names = [], _write_station_pages(result, pages, workers)
+        sections = []
+        names = _write_station_pages(result, pages, workers)
         links = [f"{STATION_PAGES}/{quote(name)}" for name in names]
     _note_old_pages(pages, names)
     text = _rendered(

@@ -13,50 +13,56 @@ from pwv.report.words import capital
 _MOST_POINTS = 1500
 
 
-def _difference_series(pairs: Table, found: Any, instruments: Instruments) -> dict[str, Any]:
-    days, difference = days_of(pairs["time"]), pairs["iwv_difference"]
+def _difference_series(pairs: Table, entry: Any, instruments: Instruments) -> dict[str, Any]:
+    days = days_of(pairs["time"])
+    difference = pairs["iwv_difference"]
     label = f"{instruments.names[1]} − {instruments.names[0]} IWV (kg/m²)"
-    across = time_axis(days)
-    up = number_axis(min(difference.min(), 0), max(difference.max(), 0), label)
-    lines = [Line((across.low, across.high), (0, 0), GREY)]
-    for period in found["periods"]:
+    x_axis = time_axis(days)
+    y_axis = number_axis(min(difference.min(), 0), max(difference.max(), 0), label)
+    lines = [Line((x_axis.low, x_axis.high), (0, 0), GREY)]
+    for period in entry["periods"]:
         ends = days_of(period["start"]), days_of(period["end"])
         lines.append(Line(ends, (period["bias"], period["bias"]), BLUE, 2.5))
-    for change_point in found["steps"]:
+    for change_point in entry["steps"]:
         day = days_of(change_point["time"])
-        lines.append(Line((day, day), (up.low, up.high), RED, 1.5, is_dashed=True))
+        lines.append(Line((day, day), (y_axis.low, y_axis.high), RED, 1.5, is_dashed=True))
     caption = (
         "The difference in IWV against time. The blue line is the bias of each period, and each "
         "dashed line is a change point."
     )
-    return chart((1000, 340), (across, up), (days, difference), lines, caption)
+    return chart((1000, 340), (x_axis, y_axis), (days, difference), lines, caption)
 
 
-def _scatter(pairs: Table, found: Any, instruments: Instruments) -> dict[str, Any]:
+def _scatter(pairs: Table, entry: Any, instruments: Instruments) -> dict[str, Any]:
     first, second = (pairs[name] for name in instruments.values)
     ends = min(first.min(), second.min(), 0), max(first.max(), second.max())
-    across, up = (number_axis(*ends, f"{capital(name)} IWV (kg/m²)") for name in instruments.names)
+    x_axis, y_axis = (
+        number_axis(*ends, f"{capital(name)} IWV (kg/m²)") for name in instruments.names
+    )
     lines = [Line(ends, ends, GREY)]
-    if found["slope"] is not None:
-        start, end = (found["slope"] * value + found["intercept"] for value in ends)
+    if entry["slope"] is not None:
+        start, end = (entry["slope"] * value + entry["intercept"] for value in ends)
         lines.append(Line(ends, (start, end), ORANGE, 2, is_dashed=True))
     caption = (
         "IWV from one instrument against the other. The dashed line is an orthogonal regression, "
         "and the solid line shows equal values."
     )
-    return chart((520, 380), (across, up), (first, second), lines, caption)
+    return chart((520, 380), (x_axis, y_axis), (first, second), lines, caption)
 
 
-def charts_of(pairs: Table, found: Any, instruments: Instruments) -> dict[str, Any]:
-    """The charts of one pair of stations. `found` is its entry in the summary."""
-    count, note = length(pairs), ""
+def charts_of(pairs: Table, entry: Any, instruments: Instruments) -> dict[str, Any]:
+    """The charts of one pair of stations. `entry` is its part of the summary."""
+    count = length(pairs)
+    note = ""
     if count > _MOST_POINTS:
         # Every second pair might be only the night's, so they are drawn at random.
         rows = np.random.default_rng(0).choice(count, _MOST_POINTS, replace=False)
         pairs = take(pairs, np.union1d(rows, [0, count - 1]))
         note = f" About {_MOST_POINTS:,} of the {count:,} pairs are shown, chosen at random."
     charts = {
-        "difference_series": _difference_series(pairs, found, instruments),
-        "scatter": _scatter(pairs, found, instruments),
+        "difference_series": _difference_series(pairs, entry, instruments),
+        "scatter": _scatter(pairs, entry, instruments),
     }
-    return {name: one | {"caption": one["caption"] + note} for name, one in charts.items()}
+    return {
+        name: drawing | {"caption": drawing["caption"] + note} for name, drawing in charts.items()
+    }

@@ -1,6 +1,6 @@
 """The seven figures of Kablak (2011), for the user's own station."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -28,16 +28,28 @@ from pwv.report.views import Station, fit_view, sonde_view, view
 from pwv.wording import number
 
 
+class _Series(NamedTuple):
+    """Values against time, and how they are drawn."""
+
+    values: Array
+    label: str
+    colour: str
+    style: str
+
+
 def _fullest_month(time: Array) -> slice:
+    """The rows of the 30 days that have most values."""
+    if not len(time):
+        return slice(0, 0)
     ends = np.searchsorted(time, time + np.timedelta64(30, "D"))
-    first = int(np.argmax(ends - np.arange(len(time)))) if len(time) else 0
-    return slice(first, ends[first] if len(time) else 0)
+    first = int(np.argmax(ends - np.arange(len(time))))
+    return slice(first, ends[first])
 
 
-def _series(ax: Axes, time: Array, lines: list[tuple[Array, str, str, str]]) -> None:
+def _draw_series(ax: Axes, time: Array, lines: list[_Series]) -> None:
     for values, label, colour, style in lines:
         ax.plot(
-            *broken(time, values, 3),
+            *broken(time, values, gap=3),
             style,
             color=colour,
             label=label,
@@ -50,31 +62,35 @@ def _series(ax: Axes, time: Array, lines: list[tuple[Array, str, str, str]]) -> 
 
 def ztd_series(result: Comparison, ax: Axes | None = None, *, station: Station = None) -> Axes:
     """ZTD from the radiosonde, a surface model and GNSS, in the 30 days with most pairs."""
-    pairs, ax = view(result, station).pairs, axes_or_current(ax)
+    pairs = view(result, station).pairs
+    ax = axes_or_current(ax)
     pairs = take(pairs, _fullest_month(pairs["time"]))
     lines = [
-        (pairs["ztd_sonde"], "Radiosonde", BLUE, ".-"),
-        (pairs["ztd_surface"], "Surface model", GREEN, ":"),
-        (pairs["ztd_gnss"], "GNSS", ORANGE, "o"),
+        _Series(pairs["ztd_sonde"], "Radiosonde", BLUE, ".-"),
+        _Series(pairs["ztd_surface"], "Surface model", GREEN, ":"),
+        _Series(pairs["ztd_gnss"], "GNSS", ORANGE, "o"),
     ]
-    _series(ax, pairs["time"], lines)
+    _draw_series(ax, pairs["time"], lines)
     return finish(ax, "Time (UTC)", "ZTD (m)")
 
 
-def _histogram(ax: Axes, found: Density, scale: float, **style: Any) -> Array:
-    centres, half = np.array(found["centres"] or [0.0]), found["width"] / 2
+def _histogram(ax: Axes, density: Density, scale: float, **style: Any) -> Array:
+    """Draw a density, with its variable multiplied by `scale`. Return the unscaled bin edges."""
+    centres = np.array(density["centres"] or [0.0])
+    half = density["width"] / 2
     edges = np.append(centres - half, centres[-1] + half)
-    ax.stairs(np.array(found["density"] or [0.0]) / scale, scale * edges, **style)
+    ax.stairs(np.array(density["density"] or [0.0]) / scale, scale * edges, **style)
     return edges
 
 
 def ztd_densities(result: Comparison, ax: Axes | None = None, *, station: Station = None) -> Axes:
     """Probability densities of the differences in ZTD."""
-    found, ax = view(result, station, pooled=True).found["ztd"], axes_or_current(ax)
+    differences = view(result, station, pooled=True).statistics["ztd"]
+    ax = axes_or_current(ax)
     _histogram(
         ax,
-        found["sonde_minus_surface"]["distribution"],
-        1000,
+        differences["sonde_minus_surface"]["distribution"],
+        scale=1000,
         color=GREEN,
         linestyle="--",
         linewidth=1.3,
@@ -82,8 +98,8 @@ def ztd_densities(result: Comparison, ax: Axes | None = None, *, station: Statio
     )
     _histogram(
         ax,
-        found["sonde_minus_gnss"]["distribution"],
-        1000,
+        differences["sonde_minus_gnss"]["distribution"],
+        scale=1000,
         color=BLUE,
         linewidth=1.3,
         label="Radiosonde − GNSS",
@@ -91,27 +107,36 @@ def ztd_densities(result: Comparison, ax: Axes | None = None, *, station: Statio
     return finish(ax, "Difference in ZTD (mm)", "Probability density (1/mm)")
 
 
-def _zhd_residuals(fit: CrossValidatedFit) -> list[tuple[Array, str, str, str]]:
+def _zhd_residuals(fit: CrossValidatedFit) -> list[_Series]:
     residuals = fit.zhd_residuals
     shown = [
         ("saastamoinen", "Saastamoinen", ORANGE, "x"),
         (local_zhd(fit.models), "Local model", BLUE, "o"),
     ]
-    return [(residuals[name], *style) for name, *style in shown if name in residuals]  # type: ignore[misc]
+    return [
+        _Series(residuals[name], label, colour, style)
+        for name, label, colour, style in shown
+        if name in residuals
+    ]
 
 
 def zhd_series(result: Comparison, ax: Axes | None = None, *, station: Station = None) -> Axes:
     """ZHD from the radiosonde, Saastamoinen's model and the local one, over 30 days."""
-    fit, ax = fit_view(result, station), axes_or_current(ax)
-    month, zhd = _fullest_month(fit.rows["time"]), fit.rows["zhd"]
-    lines = [((zhd - residuals)[month], *style) for residuals, *style in _zhd_residuals(fit)]
-    _series(ax, fit.rows["time"][month], [(zhd[month], "Radiosonde", GREY, "-"), *lines])  # type: ignore[list-item]
+    fit = fit_view(result, station)
+    ax = axes_or_current(ax)
+    month = _fullest_month(fit.rows["time"])
+    zhd = fit.rows["zhd"]
+    lines = [_Series(zhd[month], "Radiosonde", GREY, "-")]
+    for residuals, label, colour, style in _zhd_residuals(fit):
+        lines.append(_Series((zhd - residuals)[month], label, colour, style))
+    _draw_series(ax, fit.rows["time"][month], lines)
     return finish(ax, "Time (UTC)", "ZHD (m)")
 
 
 def zhd_residuals(result: Comparison, ax: Axes | None = None, *, station: Station = None) -> Axes:
     """The radiosonde's ZHD minus each model's, the local one cross-validated."""
-    fit, ax = fit_view(result, station), axes_or_current(ax)
+    fit = fit_view(result, station)
+    ax = axes_or_current(ax)
     for residuals, label, colour, marker in _zhd_residuals(fit):
         ax.plot(
             fit.rows["time"],
@@ -130,16 +155,13 @@ def zhd_residuals(result: Comparison, ax: Axes | None = None, *, station: Statio
 
 def tm_fit(result: Comparison, ax: Axes | None = None, *, station: Station = None) -> Axes:
     """Tm against the surface temperature, with local and published linear models."""
-    rows, ax = fit_view(result, station).rows, axes_or_current(ax)
-    ax.plot(
-        rows["temperature"], rows["tm"], ".", color=GREY, markersize=3, alpha=0.4, markeredgewidth=0
-    )
-    ends = (
-        np.array([rows["temperature"].min(), rows["temperature"].max()])
-        if length(rows)
-        else np.zeros(0)
-    )
-    if line := sonde_view(result, station).get("tm_line"):
+    rows = fit_view(result, station).rows
+    ax = axes_or_current(ax)
+    temperature = rows["temperature"]
+    ax.plot(temperature, rows["tm"], ".", color=GREY, markersize=3, alpha=0.4, markeredgewidth=0)
+    ends = np.array([temperature.min(), temperature.max()] if length(rows) else [])
+    line = sonde_view(result, station).get("tm_line")
+    if line:
         ax.plot(
             ends,
             line["slope"] * (ends - 273.15) + line["intercept_celsius"] + 273.15,
@@ -154,11 +176,13 @@ def tm_fit(result: Comparison, ax: Axes | None = None, *, station: Station = Non
 
 def iwv_series(result: Result, ax: Axes | None = None, *, station: Station = None) -> Axes:
     """IWV from both instruments over the whole record."""
-    selected, ax = view(result, station), axes_or_current(ax)
-    pairs, (first, second) = selected.pairs, selected.instruments.values
+    selected = view(result, station)
+    ax = axes_or_current(ax)
+    pairs = selected.pairs
+    first, second = selected.instruments.values
     few = length(pairs) < 150
     ax.plot(
-        *broken(pairs["time"], pairs[first], 3),
+        *broken(pairs["time"], pairs[first], gap=3),
         ".-" if few else "-",
         color=BLUE,
         linewidth=1 if few else 0.6,
@@ -171,7 +195,7 @@ def iwv_series(result: Result, ax: Axes | None = None, *, station: Station = Non
         color=ORANGE,
         markersize=4 if few else 1.6,
         fillstyle="none" if few else "full",
-        markeredgewidth=few,
+        markeredgewidth=1 if few else 0,
         label=selected.names[1],
     )
     time_axis(ax)
@@ -180,10 +204,12 @@ def iwv_series(result: Result, ax: Axes | None = None, *, station: Station = Non
 
 def iwv_density(result: Result, ax: Axes | None = None, *, station: Station = None) -> Axes:
     """The density of IWV differences, and the Gaussian fitted by least squares."""
-    selected, ax = view(result, station, pooled=True), axes_or_current(ax)
-    found = selected.found["distribution"]
-    edges = _histogram(ax, found, 1, fill=True, color=BLUE, alpha=0.55, label="Pairs")
-    if fit := found["gaussian"]:
+    selected = view(result, station, pooled=True)
+    ax = axes_or_current(ax)
+    distribution = selected.statistics["distribution"]
+    edges = _histogram(ax, distribution, scale=1, fill=True, color=BLUE, alpha=0.55, label="Pairs")
+    fit = distribution["gaussian"]
+    if fit:
         x = np.linspace(edges[0], edges[-1], 400)
         shape = f"{number(fit['centre'], sign=True)} ± {number(fit['sd'])}"
         label = f"Gaussian: {shape}, misfit {number(fit['misfit'], 3)}"

@@ -40,8 +40,10 @@ def _moment(text: str) -> Any:
 def _binned(time: Array, values: Array, width: int) -> tuple[Array, Array]:
     """Means over `width` seconds, for a line that breaks at the gaps."""
     bins = seconds(time) // width
-    middles = mean_by(bins, seconds(time).astype(float))[1].astype(np.int64).astype("datetime64[s]")
-    return broken(middles, mean_by(bins, values)[1], max(3 * width // DAY, 2))
+    _, middles, _ = mean_by(bins, seconds(time).astype(float))
+    _, means, _ = mean_by(bins, values)
+    times = middles.astype(np.int64).astype("datetime64[s]")
+    return broken(times, means, gap=max(3 * width // DAY, 2))
 
 
 def _mark_change_point(ax: Axes, change_point: Any, label: str, place: int) -> None:
@@ -63,25 +65,36 @@ def _mark_change_point(ax: Axes, change_point: Any, label: str, place: int) -> N
 
 def difference_series(result: Result, ax: Axes | None = None, *, station: Station = None) -> Axes:
     """The difference against time, with the change points and each period's bias and ± σ."""
-    selected, ax = view(result, station), axes_or_current(ax)
-    pairs, shown = selected.pairs, take(selected.pairs, thinned(length(selected.pairs)))
-    size = 7 if length(pairs) < 300 else 5 if length(pairs) < 1500 else 2.5
+    selected = view(result, station)
+    ax = axes_or_current(ax)
+    pairs = selected.pairs
+    shown = take(pairs, thinned(length(pairs)))
+    if length(pairs) < 300:
+        size, alpha = 7.0, 0.7
+    elif length(pairs) < 1500:
+        size, alpha = 5.0, 0.7
+    else:
+        size, alpha = 2.5, 0.45
     ax.plot(
         shown["time"],
         shown["iwv_difference"],
         ".",
         color=GREY,
         markersize=size,
-        alpha=0.7 if length(pairs) < 1500 else 0.45,
+        alpha=alpha,
         markeredgewidth=0,
         zorder=3,
     )
     width = max(int(np.ptp(seconds(pairs["time"]))) // _BINS, 2 * DAY)
-    for (code, rows), period in zip(split(pairs["period"]), selected.found["periods"], strict=True):
+    periods = selected.statistics["periods"]
+    for (code, rows), period in zip(split(pairs["period"]), periods, strict=True):
         time, sigma = _binned(pairs["time"][rows], pairs["difference_sigma"][rows], width)
-        bias, ends = period["bias"], pairs["time"][rows][[0, -1]]
-        labels = ("Bias of the period", "± standard deviation") if code == 1 else (None, None)
-        ax.plot(ends, [bias, bias], color=BLUE, linewidth=1.8, label=labels[0], zorder=4)
+        bias = period["bias"]
+        ends = pairs["time"][rows][[0, -1]]
+        # The legend has one entry for all periods.
+        line_label = "Bias of the period" if code == 1 else None
+        band_label = "± standard deviation" if code == 1 else None
+        ax.plot(ends, [bias, bias], color=BLUE, linewidth=1.8, label=line_label, zorder=4)
         ax.fill_between(
             time,
             bias - sigma,
@@ -89,20 +102,18 @@ def difference_series(result: Result, ax: Axes | None = None, *, station: Statio
             color=SKY,
             alpha=0.45,
             linewidth=0,
-            label=labels[1],
+            label=band_label,
             zorder=2,
         )
     names = dict(zip(selected.instruments.keys, selected.names, strict=True))
-    for place, change_point in enumerate(selected.found["steps"]):
-        _mark_change_point(
-            ax, change_point, names.get(change_point["instrument"], "Not attributed"), place
-        )
+    for place, change_point in enumerate(selected.statistics["steps"]):
+        label = names.get(change_point["instrument"], "Not attributed")
+        _mark_change_point(ax, change_point, label, place)
     ax.axhline(0, color=GREY, linewidth=0.8)
-    low, high = (
-        np.percentile(pairs["iwv_difference"], [0.2, 99.8])
-        if length(pairs) > 500
-        else ax.get_ylim()
-    )
+    if length(pairs) > 500:
+        low, high = np.percentile(pairs["iwv_difference"], [0.2, 99.8])
+    else:
+        low, high = ax.get_ylim()
     if high > low:
         ax.set_ylim(low - 0.05 * (high - low), high + 0.1 * (high - low))
     time_axis(ax)
@@ -114,7 +125,8 @@ def _short(name: str) -> str:
 
 
 def _label(entry: Any, result: Result) -> str:
-    return ", ".join(map(_short, dict.fromkeys(stations_in(entry, instruments_of_result(result)))))
+    stations = dict.fromkeys(stations_in(entry, instruments_of_result(result)))
+    return ", ".join(map(_short, stations))
 
 
 def bias_intervals(result: Result, ax: Axes | None = None) -> Axes:
@@ -123,7 +135,8 @@ def bias_intervals(result: Result, ax: Axes | None = None) -> Axes:
     entries = sorted(result.summary["stations"], key=lambda entry: entry["bias"])
 
     def draw(statistics: Any, place: float, colour: str, size: float) -> None:
-        if None not in (bounds := statistics["intervals"].get("bias", [None])):
+        bounds = statistics["intervals"].get("bias", [None])
+        if None not in bounds:
             ax.plot(bounds, [place] * 2, color=colour, linewidth=size / 3)
         ax.plot(statistics["bias"], place, "o", color=colour, markersize=size)
 
@@ -147,11 +160,9 @@ def bias_intervals(result: Result, ax: Axes | None = None) -> Axes:
 
 def bias_map(result: Result, ax: Axes | None = None) -> Axes:
     """Each pair of stations' bias over its whole record, at the place of the second station."""
-    ax, instruments, entries = (
-        axes_or_current(ax),
-        instruments_of_result(result),
-        result.summary["stations"],
-    )
+    ax = axes_or_current(ax)
+    instruments = instruments_of_result(result)
+    entries = result.summary["stations"]
     pairs = pairs_of(result)
     places = [
         [median_of(pairs[axis][rows]) for axis in ("longitude", "latitude")]
@@ -161,27 +172,25 @@ def bias_map(result: Result, ax: Axes | None = None) -> Axes:
     if np.ptp(np.nan_to_num(longitude % 360)) < np.ptp(np.nan_to_num(longitude)) - 1:
         longitude = longitude % 360  # across the date line
     biases = np.array([entry["bias"] for entry in entries])
-    most = max(float(np.percentile(np.abs(biases), 98)), 0.1)
+    limit = max(float(np.percentile(np.abs(biases), 98)), 0.1)
     size = 130 if len(entries) <= _MOST_NAMED else 40
     dots = ax.scatter(
         longitude,
         latitude,
-        size,
-        biases,
+        s=size,
+        c=biases,
         cmap="BrBG",
-        vmin=-most,
-        vmax=most,
+        vmin=-limit,
+        vmax=limit,
         edgecolors=GREY,
         zorder=3,
     )
     ax.figure.colorbar(dots, ax=ax, label=view(result, None, pooled=True).difference)
     at_place: dict[tuple[float, float], list[str]] = {}
-    for entry, x, y in (
-        zip(entries, longitude, latitude, strict=True) if len(entries) <= _MOST_NAMED else ()
-    ):
-        at_place.setdefault((round(x, 2), round(y, 2)), []).append(
-            _short(entry[instruments.stations[1]])
-        )
+    if len(entries) <= _MOST_NAMED:
+        for entry, x, y in zip(entries, longitude, latitude, strict=True):
+            name = _short(entry[instruments.stations[1]])
+            at_place.setdefault((round(x, 2), round(y, 2)), []).append(name)
     for place, names in at_place.items():
         ax.annotate(
             "\n".join(names), place, (0, 9), textcoords="offset points", ha="center", fontsize=9
@@ -196,7 +205,9 @@ def bias_map(result: Result, ax: Axes | None = None) -> Axes:
 
 def shared_drift(result: Result, ax: Axes | None = None) -> Axes:
     """Each pair of stations' departure from its own bias, and the part that they share."""
-    ax, entries, pairs = axes_or_current(ax), result.summary["stations"], pairs_of(result)
+    ax = axes_or_current(ax)
+    entries = result.summary["stations"]
+    pairs = pairs_of(result)
     series = [
         daily_difference(take(pairs, rows))
         for _, rows in split(instruments_of_result(result).codes(pairs))
@@ -205,17 +216,15 @@ def shared_drift(result: Result, ax: Axes | None = None) -> Axes:
 
     def draw(day: Array, values: Array, **style: Any) -> None:
         if len(day):
-            ax.plot(
-                *_binned((day * DAY).astype("datetime64[s]"), values - values.mean(), width),
-                **style,
-            )
+            time = (day * DAY).astype("datetime64[s]")
+            ax.plot(*_binned(time, values - values.mean(), width), **style)
 
     colours = (ORANGE, GREEN, SKY, RED)
-    for i, (entry, own) in enumerate(zip(entries[:100], series, strict=False)):
+    for i, (entry, (day, differences)) in enumerate(zip(entries[:100], series, strict=False)):
         if len(entries) <= len(colours):
-            draw(*own, color=colours[i], linewidth=1, label=_label(entry, result))
+            draw(day, differences, color=colours[i], linewidth=1, label=_label(entry, result))
         else:
-            draw(*own, color=SKY, linewidth=0.6, alpha=0.6)
+            draw(day, differences, color=SKY, linewidth=0.6, alpha=0.6)
     draw(*common_part(series), color="black", linewidth=2, label="Common part")
     ax.axhline(0, color=GREY, linewidth=0.8)
     time_axis(ax)

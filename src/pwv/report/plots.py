@@ -124,15 +124,18 @@ def station_plots(result: Result) -> dict[str, Plot]:
 
 
 def pooled_plots(result: Result) -> dict[str, Plot]:
+    """The figures of all pairs of stations together."""
     plots = station_plots(result) if len(result.summary["stations"]) > 1 else {}
     return {name: plots[name] for name in _POOLED_SET if name in plots}
 
 
 def embedded(plot: Plot, result: Result, stations: tuple[str, str] | None) -> dict[str, Any]:
     """A figure as the report's template needs it."""
-    which = {"station": stations} if stations else {}
-    image = as_image(drawn(partial(plot.draw, result, **which), plot.size), 150)
-    image.save(buffer := io.BytesIO(), "png")
+    selection = {"station": stations} if stations else {}
+    figure = drawn(partial(plot.draw, result, **selection), plot.size)
+    image = as_image(figure, dpi=150)
+    buffer = io.BytesIO()
+    image.save(buffer, "png")
     data = base64.b64encode(buffer.getvalue()).decode()
     return {"caption": plot.caption, "data": data, "width": image.width, "height": image.height}
 

@@ -21,7 +21,8 @@ _PRESSURES = {
 
 
 def _pressure(name: str, counts: Mapping[str, int]) -> str:
-    total, parts = sum(counts.values()), []
+    total = sum(counts.values())
+    parts = []
     for source, count in Counter(counts).most_common():
         share = f" ({number(count / total, 1, scale=100)} %)" if len(counts) > 1 else ""
         parts.append(_PRESSURES.get(source, source) + share)
@@ -43,7 +44,7 @@ def _means(entries: Sequence[Any]) -> list[str]:
 
 
 def methods(entry: Any, instruments: Instruments) -> list[str]:
-    """For one pair of stations."""
+    """Describe the height correction, pressure and averaging of one pair of stations."""
     height = f"Height correction: {entry['height_method']}."
     if round(entry["height_correction"], 2):
         size = number(entry["height_correction"], sign=True)
@@ -52,7 +53,7 @@ def methods(entry: Any, instruments: Instruments) -> list[str]:
 
 
 def network_methods(entries: Sequence[Any], instruments: Instruments) -> list[str]:
-    """For several pairs of stations."""
+    """Describe the height correction, pressure and averaging of several pairs of stations."""
     sizes = [entry["height_correction"] for entry in entries]
     ways = list(dict.fromkeys(entry["height_method"] for entry in entries))
     height = f"Height correction: {ways[0] if len(ways) == 1 else 'it differs between stations'}."

@@ -1,6 +1,7 @@
 """The colours, sizes and layout that all figures share."""
 
 import io
+import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -16,16 +17,15 @@ from pwv.io.output.atomic import PathLike, atomic
 from pwv.parallel.workers import Workers
 
 # Okabe and Ito's colours, which readers with any common colour blindness tell apart.
-BLUE, ORANGE, GREEN, RED, SKY, GREY = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#56B4E9",
-    "#555555",
-)
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+RED = "#D55E00"
+SKY = "#56B4E9"
+GREY = "#555555"
 IWV = "IWV (kg/m²)"
-SIZE, WIDE = (5.4, 3.5), (9.0, 3.8)
+SIZE = (5.4, 3.5)  # inches
+WIDE = (9.0, 3.8)
 Draw = Callable[[Axes], Any]
 _NOT_STYLE = ("backend", "backend_fallback", "interactive")
 _MOST_POINTS = 30_000
@@ -98,7 +98,8 @@ def save(figure: Figure, path: PathLike, kind: str) -> None:
 
 
 def _as_file(path: str, draw: Draw, size: tuple[float, float], kind: str) -> tuple[str, bytes]:
-    drawn(draw, size).savefig(buffer := io.BytesIO(), format=kind, dpi=200)
+    buffer = io.BytesIO()
+    drawn(draw, size).savefig(buffer, format=kind, dpi=200)
     return f"{path}.{kind}", buffer.getvalue()
 
 
@@ -127,4 +128,4 @@ def as_image(figure: Figure, dpi: int) -> Any:
 
 def thinned(size: int) -> slice:
     """A slice that keeps a scatter plot to a limited number of evenly spaced points."""
-    return slice(None, None, -(-size // _MOST_POINTS) or 1)
+    return slice(None, None, math.ceil(size / _MOST_POINTS) or 1)

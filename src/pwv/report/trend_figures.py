@@ -1,7 +1,7 @@
 """The figures of a series' monthly anomalies and trend, and of its cycles."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
 
@@ -40,18 +40,27 @@ _BEST_TRENDS = {
 }
 
 
+class FittedLine(NamedTuple):
+    """One trend line of a figure."""
+
+    column: str  # of the monthly table, with the fitted anomalies
+    colour: str
+    style: str
+    legend: str
+
+
 def _row_of(result: Trend, station: str | None, series: str | None) -> Any:
     """The row of the table of trends. Without `station` and `series`, it is the first."""
     table = result.table
-    table = table[
-        (table["station"] == (station or table["station"]))
-        & (table["series"] == (series or table["series"]))
-    ]
+    if station:
+        table = table[table["station"] == station]
+    if series:
+        table = table[table["series"] == series]
     if table.empty:
         wanted = f"series {series}" if series else "series"
-        raise OptionError(
-            f"this result has no {wanted}" + (f" of station {station}" if station else "")
-        )
+        if station:
+            wanted += f" of station {station}"
+        raise OptionError(f"this result has no {wanted}")
     return table.iloc[0]
 
 
@@ -59,8 +68,8 @@ def _rows_of(table: Any, row: Any) -> Any:
     return table[(table["station"] == row["station"]) & (table["series"] == row["series"])]
 
 
-def fitted_lines(row: Any) -> Iterator[tuple[str, str, str, str]]:
-    """The trends to draw for a series: each one's monthly column, colour, style and legend."""
+def fitted_lines(row: Any) -> Iterator[FittedLine]:
+    """The trends to draw for a series: the best one, and the plain one if that is another."""
     label, fit = _BEST_TRENDS[row["basis"]]
     lines = [("_best", label, fit, BLUE if fit == "fit" else ORANGE, "-")]
     if fit != "fit":
@@ -71,7 +80,7 @@ def fitted_lines(row: Any) -> Iterator[tuple[str, str, str, str]]:
             f"{label}: {number(row[f'trend{suffix}'], sign=True)} kg/m² per decade "
             f"(95 % confidence interval {bounds})"
         )
-        yield fit, colour, style, slope
+        yield FittedLine(fit, colour, style, slope)
 
 
 def trend(
@@ -85,21 +94,23 @@ def trend(
 
     Without `station` and `series`, the first series of the result is drawn.
     """
-    row, ax = _row_of(result, station, series), axes_or_current(ax)
+    row = _row_of(result, station, series)
+    ax = axes_or_current(ax)
     months = _rows_of(result.monthly, row)
     time = months["time"].dt.tz_localize(None).to_numpy()
     ax.plot(
-        *broken(time, months["anomaly"].to_numpy(), 32),
+        *broken(time, months["anomaly"].to_numpy(), gap=32),
         ".-",
         color=GREY,
         linewidth=0.7,
         markersize=4,
     )
     if row["basis"] == "homogenised":
-        anomalies = broken(time, months["anomaly_homogenised"].to_numpy(), 32)
+        anomalies = broken(time, months["anomaly_homogenised"].to_numpy(), gap=32)
         ax.plot(*anomalies, color=ORANGE, linewidth=0.7, alpha=0.7)
-    for fit, colour, style, slope in fitted_lines(row) if months["fit"].notna().any() else ():
-        ax.plot(time, months[fit], style, color=colour, label=slope)
+    if months["fit"].notna().any():
+        for fit in fitted_lines(row):
+            ax.plot(time, months[fit.column], fit.style, color=fit.colour, label=fit.legend)
     for change_point in result.steps[result.steps["station"] == row["station"]]["time"]:
         ax.axvline(change_point.tz_localize(None), color=RED, linewidth=0.8, linestyle=":")
     time_axis(ax)
@@ -107,7 +118,7 @@ def trend(
         ax,
         f"{literal(row['station'])}: month (UTC)",
         f"{TITLES[row['series']]} anomaly (kg/m²)",
-        1,
+        columns=1,
     )
 
 
@@ -115,7 +126,8 @@ def seasonal_cycle(
     result: Trend, ax: Axes | None = None, *, station: str | None = None, series: str | None = None
 ) -> Axes:
     """The mean of each calendar month, and its standard deviation from year to year."""
-    row, ax = _row_of(result, station, series), axes_or_current(ax)
+    row = _row_of(result, station, series)
+    ax = axes_or_current(ax)
     cycle = _rows_of(result.seasonal, row)
     label = "Mean ± standard deviation between years"
     sd = cycle["sd"].fillna(0)
@@ -131,10 +143,12 @@ def diurnal_cycle(
     result: Trend, ax: Axes | None = None, *, station: str | None = None, series: str | None = None
 ) -> Axes:
     """Each hour's mean departure from the mean of all observed hours, with its standard error."""
-    row, ax = _row_of(result, station, series), axes_or_current(ax)
+    row = _row_of(result, station, series)
+    ax = axes_or_current(ax)
     cycle = _rows_of(result.diurnal, row)
     ax.axhline(0, color=GREY, linewidth=0.8)
-    style, label = "o-" if len(cycle) >= 8 else "o", "Mean ± standard error"
+    style = "o-" if len(cycle) >= 8 else "o"
+    label = "Mean ± standard error"
     sigma = cycle["anomaly_sigma"].fillna(0)
     ax.errorbar(
         cycle["hour"],
@@ -147,5 +161,5 @@ def diurnal_cycle(
         label=label,
     )
     ax.set(xticks=range(0, 24, 3), xlim=(-1, 24))
-    across = f"{literal(row['station'])}: hour (UTC)"
-    return finish(ax, across, f"{TITLES[row['series']]} − daily mean (kg/m²)")
+    x_label = f"{literal(row['station'])}: hour (UTC)"
+    return finish(ax, x_label, f"{TITLES[row['series']]} − daily mean (kg/m²)")

@@ -28,34 +28,39 @@ def _axis_of(label: str, *values: Array) -> ChartAxis:
     return number_axis(np.nanmin(together), np.nanmax(together), label)
 
 
-def _anomalies(row: dict[str, Any], months: Table, steps: Table) -> dict[str, Any]:
+def _anomalies(row: dict[str, Any], months: Table, change_points: Table) -> dict[str, Any]:
     def line(name: str, colour: str, width: float, is_dashed: bool = False) -> Line:
         time, values = broken(months["time"], months[name], _LONGEST_MONTH)
         return Line(days_of(time), values, colour, width, is_dashed)
 
-    days, lines, legend = days_of(months["time"]), [line("anomaly", GREY, 0.7)], []
+    days = days_of(months["time"])
+    lines = [line("anomaly", GREY, 0.7)]
+    legend = []
     if row["basis"] == "homogenised":
         lines.append(line("anomaly_homogenised", ORANGE, 0.7))
-    for fit, colour, style, slope in fitted_lines(row) if np.isfinite(months["fit"]).any() else ():
-        lines.append(Line(days, months[fit], colour, 2.5, is_dashed=style == "--"))
-        legend.append(f"{slope}, as the {'dashed' if style == '--' else 'thick'} line.")
+    if np.isfinite(months["fit"]).any():
+        for fit in fitted_lines(row):
+            is_dashed = fit.style == "--"
+            lines.append(Line(days, months[fit.column], fit.colour, 2.5, is_dashed))
+            legend.append(f"{fit.legend}, as the {'dashed' if is_dashed else 'thick'} line.")
     label = f"{TITLES[row['series']]} anomaly (kg/m²)"
-    up = _axis_of(label, *(np.asarray(one.y) for one in lines))
-    if steps:
-        ends = up.low, up.high
-        lines += [Line((day, day), ends, RED, 1.5, True) for day in days_of(steps["time"])]
+    y_axis = _axis_of(label, *(np.asarray(drawn.y) for drawn in lines))
+    if change_points:
+        ends = y_axis.low, y_axis.high
+        change_days = days_of(change_points["time"])
+        lines += [Line((day, day), ends, RED, 1.5, is_dashed=True) for day in change_days]
         legend.append("Each vertical line is a change point.")
     caption = " ".join(["Monthly anomalies.", *legend])
-    return chart(_WIDE, (time_axis(days), up), (days, months["anomaly"]), lines, caption)
+    return chart(_WIDE, (time_axis(days), y_axis), (days, months["anomaly"]), lines, caption)
 
 
 def _cycle(
-    across: ChartAxis, at: Array, mean: Array, spread: Array, label: str, caption: str
+    x_axis: ChartAxis, at: Array, mean: Array, spread: Array, label: str, caption: str
 ) -> dict[str, Any]:
     at, mean, spread = (column[~np.isnan(mean)] for column in (at, mean, np.nan_to_num(spread)))
     ends = np.column_stack([mean - spread, mean + spread, np.full(len(at), np.nan)]).ravel()
     bars = Line(np.repeat(at, 3), ends, SKY, 1.5)
-    return chart(_HALF, (across, _axis_of(label, ends)), (at, mean), [bars], caption)
+    return chart(_HALF, (x_axis, _axis_of(label, ends)), (at, mean), [bars], caption)
 
 
 def _cycles(title: str, seasonal: Table, diurnal: Table) -> Iterator[dict[str, Any]]:
@@ -80,13 +85,15 @@ def _sections(result: Trend) -> Iterator[dict[str, Any]]:
     stations = {name: _by_station(table) for name, table in tables.items()}
 
     def rows_of(name: str, row: dict[str, Any]) -> Table:
-        own = stations[name].get(row["station"], {})
-        own = take(own, own["series"] == row["series"]) if "series" in own else own
-        return own if length(own) else {}
+        table = stations[name].get(row["station"], {})
+        if "series" in table:
+            table = take(table, table["series"] == row["series"])
+        return table if length(table) else {}
 
     for number in range(length(tables["trends"])):
         row = take(tables["trends"], number)
-        title, months = TITLES[str(row["series"])], rows_of("monthly", row)
+        title = TITLES[str(row["series"])]
+        months = rows_of("monthly", row)
         has_months = bool(months) and np.isfinite(months["anomaly"]).sum() > 1
         yield {
             "title": f"{row['station']}: {title}",

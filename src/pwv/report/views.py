@@ -24,7 +24,7 @@ class View(NamedTuple):
     """The pairs and statistics that one figure shows."""
 
     pairs: Table
-    found: Any  # their entry in the summary
+    statistics: Any  # their entry in the summary
     instruments: Instruments
 
     @property
@@ -47,15 +47,19 @@ def _entry(result: Result, station: Station) -> Any:
 
     If several pairs of stations match, the one with most data is returned.
     """
-    instruments, entries = instruments_of_result(result), result.summary["stations"]
+    instruments = instruments_of_result(result)
+    entries = result.summary["stations"]
     wanted = {station} if isinstance(station, str) else set(station or ())
-    exact = [entry for entry in entries if stations_in(entry, instruments) == station]
-    if not (found := exact or [e for e in entries if wanted <= set(stations_in(e, instruments))]):
+    matching = [entry for entry in entries if stations_in(entry, instruments) == station]
+    if not matching:
+        matching = [entry for entry in entries if wanted <= set(stations_in(entry, instruments))]
+    if not matching:
         raise OptionError(f"station {station} is in no pair of this comparison")
-    return max(found, key=lambda entry: entry["n"])
+    return max(matching, key=lambda entry: entry["n"])
 
 
 def view(result: Result, station: Station, pooled: bool = False) -> View:
+    """Select one pair of stations, or with `pooled` and no `station`, all of them together."""
     instruments = instruments_of_result(result)
     if pooled and station is None:
         return View(pairs_of(result), result.summary["overall"], instruments)
