@@ -25,7 +25,9 @@ _UNTESTED = {"tm": 4.7, "zhd": 0.0}
 _KM_PER_METRE = 0.001
 # The error in K that a Tm model gains away from its own station. The first is measured on soundings
 # of Tucson that were cut at 360 and 1360 m, and the others between 20 stations on three continents.
-_TM_PER_METRE, _TM_PER_KM, _MOST_BY_DISTANCE = 0.004, 0.0025, 6.0
+_TM_PER_METRE = 0.004
+_TM_PER_KM = 0.0025
+_MOST_BY_DISTANCE = 6.0
 NEAR_DISTANCE, NEAR_RISE = 100.0, 500.0  # km and m within which a station's own models are valid
 # At so many metres beyond the heights of its stations, a regional model is no better than Bevis's.
 REGION_RISE = 1000.0
@@ -60,7 +62,7 @@ class Origin(NamedTuple):
 
 
 def _is_regional(tm: str | None) -> bool:
-    """A user's own model may have the name of a regional one."""
+    """Whether `tm` names a regional model. A user's model of the same name takes precedence."""
     return tm in CANDIDATES and tm not in REGISTRY["tm"]
 
 
@@ -78,7 +80,8 @@ def _check_asked(quantity: str, asked: Any) -> None:
 
 def _selected(quantity: str, ranking: Ranking) -> str:
     """The selected model, unless its own score is worse than that of the standard one."""
-    selected, standard = (ranking.candidates.get(n) for n in (ranking.model, STANDARD[quantity]))
+    selected = ranking.candidates.get(ranking.model)
+    standard = ranking.candidates.get(STANDARD[quantity])
     is_worse = selected and standard and selected.rms > standard.rms
     return STANDARD[quantity] if is_worse else ranking.model
 
@@ -90,17 +93,17 @@ def _carried(choice: Choice, origin: Origin) -> Choice:
     sigma = float(np.sqrt(choice.sigma**2 + by_distance**2 + by_height**2))
     if not choice.coefficients:  # a global formula is no worse than its global score
         sigma = min(sigma, max(float(choice.sigma), _UNTESTED["tm"]))
-    return choice._replace(
-        sigma=sigma, fallback=choice.fallback and _carried(choice.fallback, origin)
-    )
+    fallback = _carried(choice.fallback, origin) if choice.fallback else None
+    return choice._replace(sigma=sigma, fallback=fallback)
 
 
 def _choose(quantity: str, asked: str | None, station: StationModels | None) -> Choice:
     """Use the model that the user named, else the station's selected one, else the standard."""
     if asked == SUPPLIED:
-        return Choice(None, {}, _UNTESTED[quantity], True)
-    if quantity == "tm" and (line := published_line(asked or "")):
-        return Choice(line, {}, _UNTESTED[quantity], True)
+        return Choice(None, {}, _UNTESTED[quantity], is_explicit=True)
+    line = published_line(asked or "") if quantity == "tm" else None
+    if line:
+        return Choice(line, {}, _UNTESTED[quantity], is_explicit=True)
     ranking = station.rankings[quantity] if station else Ranking("", {})
     tested = station is not None and not station.fallback
     chosen = _selected(quantity, ranking) if tested else None
@@ -115,41 +118,45 @@ def _choose(quantity: str, asked: str | None, station: StationModels | None) -> 
         raise DataError(f"the {quantity} model {entry.name} could not be fitted: too few soundings")
     sigma = score.rms if score and tested else _UNTESTED[quantity]
     fallback = _choose(quantity, entry.fallback, station) if entry.fallback else None
-    return Choice(
-        entry, score.coefficients if score else {}, sigma, bool(asked or chosen), fallback
-    )
+    coefficients = score.coefficients if score else {}
+    return Choice(entry, coefficients, sigma, is_explicit=bool(asked or chosen), fallback=fallback)
 
 
 def _of_region(name: str, region: Region) -> Choice:
     if name not in region.ranking.candidates:
         raise DataError(f"the tm model {name} could not be fitted: a station lacks the humidity")
-    entry, score = CANDIDATES[name], region.ranking.candidates[name]
+    entry = CANDIDATES[name]
+    score = region.ranking.candidates[name]
     fallback = _of_region(entry.fallback, region) if entry.fallback else None
-    return Choice(entry, score.coefficients, score.rms, True, fallback)
+    return Choice(entry, score.coefficients, score.rms, is_explicit=True, fallback=fallback)
 
 
 def _choose_without(fold: int, quantity: str, asked: str | None, fit: CrossValidatedFit) -> Choice:
-    whole, candidates = _choose(quantity, asked, fit.models), fit.coefficients[quantity]
+    """As `_choose`, but selected and fitted without the soundings of one fold."""
+    whole = _choose(quantity, asked, fit.models)
+    candidates = fit.coefficients[quantity]
     if whole.entry is None or (fit.models.fallback and not whole.entry.terms):
         return whole
     name, rms = (asked, whole.sigma) if asked else fit.choices[quantity][fold]
     if name not in candidates:
         return whole
-    entry, terms = find_model(quantity, name), fit.models.rankings[quantity].candidates[name]
-    coefficients = dict(zip(terms.coefficients, candidates[name][fold].tolist(), strict=True))
+    entry = find_model(quantity, name)
+    terms = fit.models.rankings[quantity].candidates[name].coefficients
+    coefficients = dict(zip(terms, candidates[name][fold].tolist(), strict=True))
     fallback = _choose_without(fold, quantity, entry.fallback, fit) if entry.fallback else None
-    return Choice(entry, coefficients, rms, True, fallback)
+    return Choice(entry, coefficients, rms, is_explicit=True, fallback=fallback)
 
 
 def _by_row(alike: Sequence[Choice], which: Array) -> Choice:
     """Join fits of the same model. `which` says which of them each row uses."""
-    first, fallbacks = alike[0], [own.fallback for own in alike if own.fallback]
+    first = alike[0]
+    fallbacks = [choice.fallback for choice in alike if choice.fallback]
     return first._replace(
         coefficients={
-            name: np.array([own.coefficients[name] for own in alike])[which]
+            name: np.array([choice.coefficients[name] for choice in alike])[which]
             for name in first.coefficients
         },
-        sigma=np.array([own.sigma for own in alike])[which],
+        sigma=np.array([choice.sigma for choice in alike])[which],
         fallback=_by_row(fallbacks, which) if fallbacks else None,
     )
 
@@ -197,12 +204,13 @@ class ModelRequest:
         """Return the nearest station of the given models, or None if no models were given."""
         if not self._stations:
             return None
-        sites = np.array([models.site for models in self._stations.values()])
+        _, _, heights = self._sites().T
         apart = self._distances(latitude, longitude)
         # If models were fitted for one place at several heights, the nearest height is used.
-        rises = np.nan_to_num(np.abs(height - sites[:, 2]))
+        rises = np.nan_to_num(np.abs(height - heights))
         i = int(np.argmin(apart + _KM_PER_METRE * rises))
-        name, rise = list(self._stations)[i], abs(height - sites[i, 2])
+        name = list(self._stations)[i]
+        rise = abs(height - heights[i])
         is_near = apart[i] <= NEAR_DISTANCE and not rise > NEAR_RISE
         is_enough = is_near and not self._stations[name].fallback
         # A model that the user names is used wherever the site is.
@@ -214,18 +222,21 @@ class ModelRequest:
     def _in_region(
         self, region: Region, latitude: float, longitude: float, height: float, nearest: str
     ) -> Origin:
-        """The rise is that beyond the region's heights, and the distance that beyond its reach."""
+        """Place a site relative to the region.
+
+        The rise is that beyond the region's heights, and the distance that beyond its reach.
+        """
         apart = distance(latitude, longitude, region.sites[:, 0], region.sites[:, 1]).min()
         beyond = max(float(np.nan_to_num(apart, nan=np.inf)) - self._reach, 0.0)
         rise = region.beyond_heights(height)
-        return Origin(
-            nearest, beyond, rise, "outside" if beyond or rise > REGION_RISE else "region"
-        )
+        is_outside = beyond > 0 or rise > REGION_RISE
+        return Origin(nearest, beyond, rise, "outside" if is_outside else "region")
 
     def choices(self, origin: Origin | None) -> Choices:
         station = self._stations[origin.station] if origin else None
         if origin is None or self._region is None or origin.scope == "station":
-            zhd, tm = _choose("zhd", self.zhd, station), _choose("tm", self.tm, station)
+            zhd = _choose("zhd", self.zhd, station)
+            tm = _choose("tm", self.tm, station)
             return Choices(zhd, _carried(tm, origin) if origin else tm)
         zhd = _choose("zhd", self.zhd or STANDARD["zhd"], station)
         zhd = zhd._replace(is_explicit=self.zhd is not None)
@@ -244,11 +255,10 @@ class ModelRequest:
             return self
         apart = self._distances(latitude, longitude)
         near = np.flatnonzero(apart <= apart.min() + _KM_PER_METRE * 9000)
-        names, narrowed = list(self._stations), copy(self)
-        narrowed.given, narrowed._stations = (
-            None,
-            {names[i]: self._stations[names[i]] for i in near},
-        )
+        names = list(self._stations)
+        narrowed = copy(self)
+        narrowed.given = None
+        narrowed._stations = {names[i]: self._stations[names[i]] for i in near}
         return narrowed
 
     def possible_choices(self) -> list[Choices]:
@@ -257,9 +267,13 @@ class ModelRequest:
         origins = [Origin(name, 0.0, 0.0, scope) for name in self._stations]
         return [self.choices(origin) for origin in origins] or [self.choices(None)]
 
+    def _sites(self) -> Floats:
+        """A row of latitude, longitude and height for each station."""
+        return np.array([models.site for models in self._stations.values()])
+
     def _distances(self, latitude: float, longitude: float) -> Floats:
-        sites = np.array([models.site for models in self._stations.values()])
-        return np.nan_to_num(distance(latitude, longitude, sites[:, 0], sites[:, 1]), nan=np.inf)
+        latitudes, longitudes, _ = self._sites().T
+        return np.nan_to_num(distance(latitude, longitude, latitudes, longitudes), nan=np.inf)
 
     def cross_validated(
         self, fit: CrossValidatedFit, folds: Array
@@ -270,12 +284,14 @@ class ModelRequest:
         """
         groups: dict[Any, dict[int, Choices]] = {}
         for fold in sorted(set(folds.tolist())):
-            own = Choices(
+            choices = Choices(
                 _choose_without(fold, "zhd", self.zhd, fit),
                 _choose_without(fold, "tm", self.tm, fit),
             )
-            models = tuple((one.entry and one.entry.name, one.is_explicit) for one in own)
-            groups.setdefault(models, {})[fold] = own
+            models = tuple(
+                (choice.entry and choice.entry.name, choice.is_explicit) for choice in choices
+            )
+            groups.setdefault(models, {})[fold] = choices
         for by_fold in groups.values():
             rows = np.flatnonzero(np.isin(folds, list(by_fold)))
             which = np.searchsorted(list(by_fold), folds[rows])

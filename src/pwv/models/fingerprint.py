@@ -26,10 +26,10 @@ def fingerprint(model: Model) -> str:
     functions = [function for function in (model.formula, model.terms) if function]
     if all(getattr(function, "__module__", "") == formulas.__name__ for function in functions):
         return ""
-    found = hashlib.sha256()
+    digest = hashlib.sha256()
     for code in (function.__code__ for function in functions if hasattr(function, "__code__")):
         literals = [value for value in code.co_consts if isinstance(value, int | float | str)]
-        found.update(code.co_code + repr(literals).encode())
+        digest.update(code.co_code + repr(literals).encode())
     random = np.random.default_rng(0)
     probes = {name: random.uniform(*bounds, _PROBES) for name, bounds in _RANGES.items()}
     probes["time"] = random.integers(0, 2 * 10**9, _PROBES).astype("datetime64[s]")
@@ -37,5 +37,5 @@ def fingerprint(model: Model) -> str:
     # A user's model may fail for stations and years other than its own.
     with suppress(Exception), np.errstate(all="ignore"):
         for values in (model.fixed_part(weather), *model.design(weather).values()):
-            found.update(values.astype(np.float32).tobytes())
-    return found.hexdigest()
+            digest.update(values.astype(np.float32).tobytes())
+    return digest.hexdigest()

@@ -71,12 +71,13 @@ class Models:
         import pandas as pd
 
         rankings = {station: models.rankings for station, models in stations_of(self).items()}
-        if region := region_of(self):
+        region = region_of(self)
+        if region:
             rankings[REGIONAL] = {"tm": region.ranking}
         rows = [
             (station, quantity, name, name == ranking.model, score.rms, score.bias)
-            for station, own in rankings.items()
-            for quantity, ranking in own.items()
+            for station, by_quantity in rankings.items()
+            for quantity, ranking in by_quantity.items()
             for name, score in ranking.candidates.items()
         ]
         return pd.DataFrame(rows, columns=["station", "quantity", "model", "chosen", "rms", "bias"])
@@ -107,13 +108,16 @@ class Models:
             >>> bool(250 < tm[0] < tm[1] < 290)
             True
         """
-        if station == REGIONAL and quantity == "tm" and (region := region_of(self)):
-            ranking, place = region.ranking, region.sites.mean(axis=0).tolist()
+        region = region_of(self) if station == REGIONAL and quantity == "tm" else None
+        if region:
+            ranking = region.ranking
+            place = region.sites.mean(axis=0).tolist()
             check_choice("the regional model", name or ranking.model, list(ranking.candidates))
             find: Callable[[str], Model] = CANDIDATES.__getitem__
         elif station in self.stations:
             models = from_entry(self.stations[station])
-            ranking, place = models.rankings[quantity], list(models.site)
+            ranking = models.rankings[quantity]
+            place = list(models.site)
             find = partial(find_model, quantity)
         else:
             raise DataError(f"no model of {quantity} was fitted at {station}")
@@ -122,8 +126,9 @@ class Models:
         fitted: list[Fitted] = []
         while wanted:
             score = ranking.candidates.get(wanted)
-            fitted.append((find(wanted), score.coefficients if score else {}))
-            wanted = fitted[-1][0].fallback
+            model = find(wanted)
+            fitted.append((model, score.coefficients if score else {}))
+            wanted = model.fallback
         return evaluated(quantity, fitted, self.constants, time, site | weather)
 
     def write(self, path: PathLike, *, storage_options: StorageOptions | None = None) -> None:
@@ -143,7 +148,9 @@ def make_models(
     about = provenance("models", MODELS_VERSION, command, options, inputs, problems)
     if region:
         about["region"] = region_entry(region)
-    return Models(about | {"stations": {name: to_entry(own) for name, own in stations.items()}})
+    return Models(
+        about | {"stations": {name: to_entry(models) for name, models in stations.items()}}
+    )
 
 
 def stations_of(models: Models) -> dict[str, StationModels]:
@@ -156,7 +163,10 @@ def region_of(models: Models) -> Region | None:
 
 def fitted_content(models: Models) -> dict[str, Any]:
     """The entries of models.json that a retrieval depends on, apart from its options."""
-    return {"stations": models.stations} | ({"region": models.region} if models.region else {})
+    content = {"stations": models.stations}
+    if models.region:
+        content["region"] = models.region
+    return content
 
 
 def _check(content: Any) -> None:
@@ -191,25 +201,27 @@ def read_models(
         >>> pwv.read_models("models.json")
         <Models: 2 stations, pressure method, bevis1994>
     """
-    log, line = Log(), None
+    log = Log()
     with using_storage(storage_options):
-        found = find_inputs(path, log)
+        inputs = find_inputs(path, log)
     if log.problems:
         raise ReadError(log.problems)
-    if len(found) != 1 or not found[0].named:
+    if len(inputs) != 1 or not inputs[0].named:
         raise ReadError([Problem(str(path), None, "name the one file that has the models")])
+    line = None
     try:
-        with local_file(found[0]) as local, open(local, "rb") as file:
+        with local_file(inputs[0]) as local, open(local, "rb") as file:
             content = json.load(file)
         _check(content)
     except (OSError, Unreadable) as error:
         cause = describe(error)
     except json.JSONDecodeError as error:
-        line, cause = error.lineno, f"not JSON: {error.msg}"
+        line = error.lineno
+        cause = f"not JSON: {error.msg}"
     except KeyError as error:
         cause = f"not a models.json of pwv: {error} is missing"
     except (TypeError, ValueError, AttributeError) as error:
         cause = f"not a usable models.json: {error}"
     else:
         return Models(content)
-    raise ReadError([Problem(found[0].name, line, cause)])
+    raise ReadError([Problem(inputs[0].name, line, cause)])

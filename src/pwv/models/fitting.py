@@ -41,16 +41,21 @@ class CrossValidatedFit(NamedTuple):
     @classmethod
     def of(cls, fit: StationFit) -> "CrossValidatedFit":
         used = {quantity: fit.selections[quantity] for quantity in ("zhd", "tm")}
+        choices, coefficients = {}, {}
+        for quantity, selection in used.items():
+            choices[quantity] = selection.choose_without(range(FOLDS))
+            coefficients[quantity] = {
+                name: candidate.coefficients for name, candidate in selection.candidates.items()
+            }
         return cls(
-            {name: fit.rows[name] for name in ("time", "temperature", "tm", "zhd")},
-            used["tm"].blocks.row_folds,
-            fit.models,
-            {name: own.residuals for name, own in used["zhd"].candidates.items()},
-            {quantity: own.choose_without(range(FOLDS)) for quantity, own in used.items()},
-            {
-                quantity: {name: one.coefficients for name, one in own.candidates.items()}
-                for quantity, own in used.items()
+            rows={name: fit.rows[name] for name in ("time", "temperature", "tm", "zhd")},
+            folds=used["tm"].blocks.row_folds,
+            models=fit.models,
+            zhd_residuals={
+                name: candidate.residuals for name, candidate in used["zhd"].candidates.items()
             },
+            choices=choices,
+            coefficients=coefficients,
         )
 
 
@@ -62,8 +67,10 @@ def fit_station(columns: Table, constants: str, registry: Registry = REGISTRY) -
     # A guessed hour would spoil the daily terms.
     good = columns["usable"] & np.isfinite(values) & ~has_any(columns["flags"], UNTIMED)
     rows = take(columns | {"time": launch, "nominal_time": time}, good)
+    # Of several soundings with one nominal time, the driest is kept, whatever their order was.
     order = np.lexsort((rows["iwv"], rows["nominal_time"]))
-    rows = take(rows, order[np.unique(rows["nominal_time"][order], return_index=True)[1]])
+    _, firsts = np.unique(rows["nominal_time"][order], return_index=True)
+    rows = take(rows, order[firsts])
     rows = take(rows, np.argsort(rows["time"], kind="stable"))
     if "daily_temperature" not in rows:
         rows = with_daily_temperature(rows)
@@ -106,7 +113,7 @@ def fallback_warnings(stations: Mapping[str, StationModels]) -> list[str]:
 
 
 def height_method_warning() -> str:
-    """For a local ZHD model that was fitted on soundings integrated over height."""
+    """The warning about a local ZHD model that was fitted on soundings integrated over height."""
     return (
         "the local zenith hydrostatic delay (ZHD) model was fitted to soundings that were "
         "integrated over height. With sparse levels that method overestimates ZHD by up to 1 cm. "

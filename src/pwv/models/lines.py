@@ -17,7 +17,8 @@ _FORMS = (
     rf"(?P<slope>{_NUMBER}),(?P<intercept>{_NUMBER})",
 )
 # At a surface temperature of 288 K, published lines give a Tm of 270 to 290 K.
-_USUAL_TEMPERATURE, _POSSIBLE_TM = 288.0, (260.0, 295.0)
+_USUAL_TEMPERATURE = 288.0
+_LOWEST_TM, _HIGHEST_TM = 260.0, 295.0
 
 
 def _line(slope: float, intercept: float, weather: Weather) -> Floats:
@@ -27,12 +28,15 @@ def _line(slope: float, intercept: float, weather: Weather) -> Floats:
 def published_line(text: str) -> Model | None:
     """The model for a text such as "0.72*T+70.2", or None if the text is no such line."""
     compact = re.sub(r"(?i)^tm=", "", "".join(text.split())).replace("−", "-")
-    found = next(filter(None, (re.fullmatch(form, compact) for form in _FORMS)), None)
-    if found is None:
+    for form in _FORMS:
+        match = re.fullmatch(form, compact)
+        if match:
+            break
+    else:
         return None
-    slope, intercept = float(found["slope"]), float(found["intercept"] or 0)
+    slope, intercept = float(match["slope"]), float(match["intercept"] or 0)
     usual = slope * _USUAL_TEMPERATURE + intercept
-    if not (_POSSIBLE_TM[0] <= usual <= _POSSIBLE_TM[1] and 0 <= slope <= 1.5):
+    if not (_LOWEST_TM <= usual <= _HIGHEST_TM and 0 <= slope <= 1.5):
         raise OptionError(
             f"the line in {option_name('tm')} gives Tm = {usual:.0f} K at a surface temperature of "
             f"{_USUAL_TEMPERATURE:.0f} K, which is impossible. Both temperatures must be in K, as "

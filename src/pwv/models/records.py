@@ -46,7 +46,7 @@ def to_entry(station: StationModels) -> dict[str, Any]:
         "soundings": station.soundings,
         "fallback": station.fallback,
     }
-    entry |= {quantity: ranking_entry(own) for quantity, own in station.rankings.items()}
+    entry |= {quantity: ranking_entry(ranking) for quantity, ranking in station.rankings.items()}
     return dict(plain(entry))
 
 
@@ -66,14 +66,17 @@ def ranking_from(entry: Mapping[str, Any]) -> Ranking:
 
 
 def from_entry(entry: Mapping[str, Any]) -> StationModels:
-    """Raises KeyError, TypeError, ValueError or AttributeError if the entry is incomplete."""
+    """Convert a station's entry of models.json.
+
+    An incomplete entry raises KeyError, TypeError, ValueError or AttributeError.
+    """
     latitude, longitude, height = np.array([entry[key] for key in SITE_KEYS], float).tolist()
     rankings = {quantity: ranking_from(entry[quantity]) for quantity in REGISTRY}
     return StationModels(
-        (latitude, longitude, height),
-        entry.get("start", ""),
-        entry.get("end", ""),
-        entry.get("soundings", 0),
-        entry["fallback"],
-        rankings,
+        site=(latitude, longitude, height),
+        start=entry.get("start", ""),
+        end=entry.get("end", ""),
+        soundings=entry.get("soundings", 0),
+        fallback=entry["fallback"],
+        rankings=rankings,
     )

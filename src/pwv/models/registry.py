@@ -69,7 +69,8 @@ class Model(NamedTuple):
         return {name: _per_row(term, weather) for name, term in terms.items()}
 
     def evaluate(self, weather: Weather, coefficients: Mapping[str, float | Floats]) -> Floats:
-        value, design = self.fixed_part(weather), self.design(weather)
+        value = self.fixed_part(weather)
+        design = self.design(weather)
         if set(design) != set(coefficients):
             raise OptionError(
                 f"the model {self.name} needs exactly these coefficients: "
@@ -184,7 +185,7 @@ def _on_arrays(fitted: Sequence[Fitted], constants: str, given: Table) -> list[F
 def evaluated(
     quantity: str, fitted: Sequence[Fitted], constants: str, time: Any, weather: Mapping[str, Any]
 ) -> Any:
-    """As `model`. Where one of the `fitted` models lacks an input, the next is used."""
+    """Evaluate the first of the `fitted` models. Where one lacks an input, the next is used."""
     constants_named(constants)
     for key in weather:
         check_choice("a model's input", key, NUMERIC_FIELDS)

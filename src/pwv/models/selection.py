@@ -78,9 +78,10 @@ class Candidate:
         sums = (used.astype(float) @ self.products.reshape(-1, size * size)).reshape(-1, size, size)
         normal, right = sums[:, :-1, :-1], sums[:, :-1, -1:]
         diagonal = np.einsum("nii->ni", normal)  # a view
-        damping = [_DAILY_DAMPING * name.startswith("daily_") for name in self.names]
+        damping = [_DAILY_DAMPING if name.startswith("daily_") else 0.0 for name in self.names]
         diagonal += 1e-13 * diagonal + 1e-30 + damping
-        return (np.linalg.solve(normal, right) if self.names else right)[:, :, 0]
+        solution = np.linalg.solve(normal, right) if self.names else right
+        return solution[:, :, 0]
 
     @cached_property
     def coefficients(self) -> Floats:
@@ -116,7 +117,9 @@ def shortfall(time: Array) -> str:
     """Say why a record is too short for selecting a model, or return "" if it is not."""
     if len(time) < MIN_SOUNDINGS:
         return f"only {len(time)} usable soundings, and a choice needs {MIN_SOUNDINGS}"
-    if (months := int(np.sum(np.bincount(month_number(time) % 12) >= 3))) < MIN_MONTHS:
+    per_calendar_month = np.bincount(month_number(time) % 12)
+    months = np.count_nonzero(per_calendar_month >= 3)
+    if months < MIN_MONTHS:
         return f"only {months} months of the year are covered, and a choice needs {MIN_MONTHS}"
     return ""
 
@@ -131,11 +134,12 @@ class ModelSelection:
         self.blocks = Blocks.of(weather.time)
         self.shortfall = shortfall(weather.time)
         can_fit = len(observed) >= _MIN_TO_FIT and len(self.blocks.starts) >= 3
-        entries = [e for e in models if len(observed) and (can_fit or not e.terms)]
-        found = (Candidate(entry, weather, observed, self.blocks) for entry in entries)
-        self.candidates = {
-            candidate.entry.name: candidate for candidate in found if candidate.valid
-        }
+        self.candidates: dict[str, Candidate] = {}
+        for entry in models:
+            if len(observed) and (can_fit or not entry.terms):
+                candidate = Candidate(entry, weather, observed, self.blocks)
+                if candidate.valid:
+                    self.candidates[entry.name] = candidate
 
     def choose_without(self, folds: Sequence[int]) -> list[tuple[str, float]]:
         """The simplest model that is not significantly worse than another, and its RMSE.
@@ -143,21 +147,26 @@ class ModelSelection:
         A model with a larger RMSE than the standard one is never chosen. The choice is made once
         for each of `folds`, with the blocks of that fold left out.
         """
-        standard, names = STANDARD[self.quantity], list(self.candidates)
+        standard = STANDARD[self.quantity]
+        names = list(self.candidates)
         if self.shortfall or not names:
             return [(standard, np.nan)] * len(folds)
-        # The axes are [fold, candidate, block], or [fold, candidate, its rival, block].
+        # The axes are [fold, candidate, block], or [fold, candidate, other candidate, block].
         used = self.blocks.outside_folds[list(folds)]
-        squares = np.stack([own.squares(folds) for own in self.candidates.values()], axis=1)
+        squares = np.stack(
+            [candidate.squares(folds) for candidate in self.candidates.values()], axis=1
+        )
         squares *= used[:, None]
         rms = np.sqrt(squares.sum(axis=2) / (used @ self.blocks.sizes)[:, None])
         # The loss is relative to each block's errors, so that the wettest months do not dominate.
-        own, rival = squares[:, :, None], squares[:, None]
-        loss, among = (own - rival) / np.maximum(own + rival, 1e-30), used[:, None, None]
+        first, second = squares[:, :, None], squares[:, None]
+        loss = (first - second) / np.maximum(first + second, 1e-30)
+        among = used[:, None, None]
         error = loss.std(axis=3, ddof=1, where=among) / np.sqrt(among.sum(axis=3))
         least = np.maximum(_LEAST_GAIN[self.quantity], 0.02 * rms[:, :, None])
         matters = rms[:, :, None] - rms[:, None] > least
-        beaten = ((loss.mean(axis=3, where=among) > _SIGNIFICANCE * error) & matters).any(axis=2)
+        is_significant = loss.mean(axis=3, where=among) > _SIGNIFICANCE * error
+        beaten = (is_significant & matters).any(axis=2)
         if standard in names:
             beaten |= rms > rms[:, [names.index(standard)]]
         complexity = [(len(self.candidates[name].names), name != standard) for name in names]
@@ -177,4 +186,5 @@ class ModelSelection:
                 bias=float(residuals.mean()),
                 coefficients=candidate.named(candidate.coefficients[NO_FOLD]),
             )
-        return Ranking(self.choose_without([NO_FOLD])[0][0], scores)
+        [(selected, _)] = self.choose_without([NO_FOLD])
+        return Ranking(selected, scores)

@@ -41,8 +41,15 @@ class Weather:
 
 
 NUMERIC_FIELDS = (
-    *("pressure", "temperature", "vapour_pressure", "latitude", "longitude", "height"),
-    *("daily_temperature", "zwd", "climate_tm"),
+    "pressure",
+    "temperature",
+    "vapour_pressure",
+    "latitude",
+    "longitude",
+    "height",
+    "daily_temperature",
+    "zwd",
+    "climate_tm",
 )
 _LONGEST_GAP = 14 * HOUR  # between readings that still make a daily mean
 
@@ -58,7 +65,8 @@ def daily_temperature(table: Table, centres: Array) -> Floats:
 
     Temperatures are interpolated linearly. The mean is NaN where the 24 hours have a long gap.
     """
-    time, values = seconds(table["time"]), np.asarray(table["temperature"], float)
+    time = seconds(table["time"])
+    values = np.asarray(table["temperature"], float)
     is_known = ~np.isnan(values)
     if not is_known.all():
         time, values = time[is_known], values[is_known]
@@ -75,11 +83,10 @@ def daily_temperature(table: Table, centres: Array) -> Floats:
     is_whole = end - start >= DAY - HOUR
     steps = np.diff(time)
     if steps.max() > _LONGEST_GAP:
-        gaps = np.append(0.0, np.cumsum(steps * (steps > _LONGEST_GAP)))
+        gaps = np.append(0.0, np.cumsum(np.where(steps > _LONGEST_GAP, steps, 0)))
         is_whole &= within_day(gaps) <= HOUR
-    mean = values[0] + within_day(running_area(time, values)) / np.where(
-        is_whole, end - start, np.nan
-    )
+    duration = np.where(is_whole, end - start, np.nan)
+    mean = values[0] + within_day(running_area(time, values)) / duration
     return np.asarray(mean.round(4))  # so that it does not depend on where the rows start
 
 
