@@ -140,8 +140,14 @@ def command(
         soundings, delays, known_changes, given = for_comparison(
             folders, given, sonde, gnss, changes
         )
-    choices: dict[str, Any] = {"method": method, "sonde_weather": sonde_weather}
-    choices |= {"zhd": zhd, "tm": tm, "constants": constants}
+    # The library checks these names, whose types are narrower than `str` there.
+    choices: dict[str, Any] = {
+        "method": method,
+        "sonde_weather": sonde_weather,
+        "zhd": zhd,
+        "tm": tm,
+        "constants": constants,
+    }
     with progress_bar() as progress:
         result = pwv.compare(
             soundings,

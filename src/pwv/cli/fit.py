@@ -84,15 +84,16 @@ def command(
     rows = (
         (
             name,
-            own.soundings,
-            *_chosen(own.rankings["tm"], 1),
-            *_chosen(own.rankings["zhd"], 1000),
-            *_chosen(own.rankings["zwd"], 1000),
+            station.soundings,
+            *_chosen(station.rankings["tm"], scale=1),
+            *_chosen(station.rankings["zhd"], scale=1000),
+            *_chosen(station.rankings["zwd"], scale=1000),
         )
-        for name, own in stations_of(models).items()
+        for name, station in stations_of(models).items()
     )
     print_table(("station", "n", "Tm", "RMSE K", "ZHD", "RMSE mm", "ZWD", "RMSE mm"), rows, left=1)
-    if region := region_of(models):
+    region = region_of(models)
+    if region:
         show("", f"Regional Tm from {len(region.stations)} stations, each left out in turn:")
         scores = (
             (name, f"{score.rms:.2f}", "selected" if name == region.ranking.model else "")

@@ -16,17 +16,21 @@ EXAMPLE = "pwv inspect downloads/"
 
 _MOST_LISTED = 100  # files; more are summed up
 _MOST_GROUPS = 40
+_MOST_UNREADABLE = 20  # files that are named when the others are summed up
 
 
 def _contents(files: Any) -> str:
     """Summarise the contents of files that have one format and hold one kind of data."""
-    first, facts = files.iloc[0], []
+    first = files.iloc[0]
+    facts = []
     if first["format"]:
         facts.append(f"{first['format']} ({first['kind']})")
-    if rows := int(files["rows"].sum()):
+    rows = int(files["rows"].sum())
+    if rows:
         unit = {"soundings": "sounding", "reanalysis": "time"}.get(first["kind"], "row")
         facts.append(counted(rows, unit))
-    if stations := sorted(set(" ".join(files["stations"]).split())):
+    stations = sorted(set(" ".join(files["stations"]).split()))
+    if stations:
         facts.append(first_few(stations, 6, " "))
     if files["start"].notna().any():
         start, end = files["start"].min(), files["end"].max()
@@ -56,7 +60,8 @@ def _sum_up(table: Any) -> None:
     for files in groups[:_MOST_GROUPS]:
         path = files["path"].iloc[0]
         _show(path if len(files) == 1 else f"{len(files)} files like {path}", files)
-    if rest := sum(map(len, groups[_MOST_GROUPS:])):
+    rest = sum(map(len, groups[_MOST_GROUPS:]))
+    if rest:
         show(f"and {counted(rest, 'more file')}")
     counts = ", ".join(f"{n} {status}" for status, n in table["status"].value_counts().items())
     show(f"{len(table)} files: {counts}. --each lists them all.")
@@ -93,14 +98,14 @@ def command(
     """Show how pwv reads each file: its format, stations, time span, columns and problems."""
     table = pwv.inspect(paths, draft=draft, **reading)
     faulty = table[table["status"].isin(["unreadable", "partly read"])]
-    if is_long := len(table) > _MOST_LISTED and not each:
+    is_long = len(table) > _MOST_LISTED and not each
+    if is_long:
         _sum_up(table)
     else:
         for place, path in enumerate(table["path"]):
             _show(path, table.iloc[[place]])
-    for path, problems in faulty[["path", "problems"]].to_numpy()[: 20 if is_long else None]:
-        say(f"pwv: unreadable: {path}, {problems.splitlines()[-1]}")
-    problems = [
-        Problem(path, None, cause) for path, cause in faulty[["path", "problems"]].to_numpy()
-    ]
+    causes = faulty[["path", "problems"]].to_numpy()
+    for path, cause in causes[:_MOST_UNREADABLE] if is_long else causes:
+        say(f"pwv: unreadable: {path}, {cause.splitlines()[-1]}")
+    problems = [Problem(path, None, cause) for path, cause in causes]
     return Outcome(problems, lambda: {"files": list(map(_as_lists, records(table)))})

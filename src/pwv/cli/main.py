@@ -107,7 +107,8 @@ def make_app(commands: Sequence[str] = COMMANDS) -> typer.Typer:
 def run(arguments: list[str]) -> int:
     """Run the command line, and return its exit status."""
     # Typer takes a millisecond to set up each option, so only the command called gets its own.
-    app = make_app([name for name in arguments[:1] if name in COMMANDS] or COMMANDS)
+    names_command = bool(arguments) and arguments[0] in COMMANDS
+    app = make_app(arguments[:1] if names_command else COMMANDS)
     try:
         with showing_log():
             try:

@@ -95,21 +95,22 @@ def command(
             map_figures.save_animation(dataset, os.path.join(folder, "map.gif"))
         else:
             note_leftover(folder, "map.gif")
-    about = dataset.attrs
+    attributes = dataset.attrs
     show(
         printable(
             f"{dataset.sizes['time']} epochs from {dataset.sizes['station']} stations "
-            f"were mapped at a height of {about['reference_height']:.0f} m\nthe "
-            f"leave-one-out error (RMSE) is {about['leave_one_out_rms']:.2f} kg/m²; using "
-            f"the nearest station's value gives {about['nearest_station_rms']:.2f} "
-            f"kg/m²\npressure from: {about['pressure_source']}"
+            f"were mapped at a height of {attributes['reference_height']:.0f} m\nthe "
+            f"leave-one-out error (RMSE) is {attributes['leave_one_out_rms']:.2f} kg/m²; using "
+            f"the nearest station's value gives {attributes['nearest_station_rms']:.2f} "
+            f"kg/m²\npressure from: {attributes['pressure_source']}"
         )
     )
-    if math.isfinite(sigma := about["station_iwv_sigma"]):
+    sigma = attributes["station_iwv_sigma"]
+    if math.isfinite(sigma):
         show(
             f"each station's own uncertainty is about {sigma:.1f} kg/m²; cross-validation "
             "cannot detect errors that all stations share"
         )
-    scores = {name: about[name] for name in ("reference_height", "leave_one_out_rms")}
+    scores = {name: attributes[name] for name in ("reference_height", "leave_one_out_rms")}
     counts = {"epochs": dataset.sizes["time"], "stations": dataset.sizes["station"]}
     return Outcome(dataset.encoding["problems"], lambda: counts | scores)

@@ -12,12 +12,13 @@ from pwv.errors import OptionError
 from pwv.option_names import OTHER_FILES
 
 T = TypeVar("T")
-_READING, RUNNING, _WEATHER, _SCIENCE = (
-    "Reading",
-    "Running",
-    "Surface meteorology and heights",
-    "Method and models",
-)
+# The headings under which the help groups the options.
+RUNNING = "Running"
+PAIRING = "Pairing"
+_READING = "Reading"
+_WEATHER = "Surface meteorology and heights"
+_SCIENCE = "Method and models"
+_ATTRIBUTION = "Attribution of change points"
 
 Table = Annotated[
     str | None,
@@ -53,7 +54,6 @@ Labels = Annotated[
 Folder = Annotated[
     str, Option("-o", "--output", metavar="DIR", help="Write the output into this folder.")
 ]
-PAIRING, _ATTRIBUTION = "Pairing", "Attribution of change points"
 Report = Annotated[bool, Option(help="Write report.html.")]
 Figures = Annotated[
     str | None, Option(metavar="png|svg|pdf", help="Also save each figure in this format.")
@@ -266,9 +266,14 @@ Threads = Annotated[
 
 
 def pairs(option: str, given: list[str] | None) -> dict[str, str]:
-    if wrong := [pair for pair in given or () if "=" not in pair]:
-        raise OptionError(f"{option} takes NAME=VALUE; got {wrong[0]!r}")
-    return {name.strip(): value for name, _, value in (pair.partition("=") for pair in given or ())}
+    """Parse the values of an option that takes NAME=VALUE."""
+    values = {}
+    for pair in given or ():
+        name, equals, value = pair.partition("=")
+        if not equals:
+            raise OptionError(f"{option} takes NAME=VALUE; got {pair!r}")
+        values[name.strip()] = value
+    return values
 
 
 def titles(given: list[str] | None) -> dict[str, Any]:
@@ -301,7 +306,10 @@ def if_given(**options: Any) -> dict[str, Any]:
 
 
 def station_ids(given: list[str] | None) -> list[str] | None:
-    return [name for names in given for name in names.split(",")] if given else None
+    """Parse --station, each value of which may list several ids with commas."""
+    if not given:
+        return None
+    return [name for names in given for name in names.split(",")]
 
 
 def _reading(
@@ -401,9 +409,11 @@ def with_parameters(run: Callable[..., T], shown: list[inspect.Parameter]) -> Ca
 
 def reads_files(command: Callable[..., T]) -> Callable[..., T]:
     """Add the options of `_reading` to a command, which receives them as `**reading`."""
-    own = [p for p in inspect.signature(command).parameters.values() if p.kind is not p.VAR_KEYWORD]
+    declared = [
+        p for p in inspect.signature(command).parameters.values() if p.kind is not p.VAR_KEYWORD
+    ]
     shared = dict(inspect.signature(_reading).parameters)
-    for parameter in own:  # `map` has a --time of its own
+    for parameter in declared:  # `map` has a --time of its own
         shared.pop(parameter.name, None)
 
     @functools.wraps(command)
@@ -411,7 +421,7 @@ def reads_files(command: Callable[..., T]) -> Callable[..., T]:
         reading = _reading(**{name: given.pop(name) for name in shared})
         return command(**given, **reading)
 
-    return with_parameters(run, [*own, *shared.values()])
+    return with_parameters(run, [*declared, *shared.values()])
 
 
 def paths(what: str) -> Any:

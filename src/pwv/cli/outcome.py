@@ -63,7 +63,7 @@ def _options(
 
 
 def _typed(text: str) -> Any:
-    """A number, a truth value or a dictionary is written as in JSON. Anything else is text."""
+    """Parse a number, a truth value or a dictionary as JSON. Anything else stays text."""
     with suppress(ValueError):
         return json.loads({"True": "true", "False": "false"}.get(text, text))
     return text
@@ -102,8 +102,9 @@ def with_outcome(*, prints_rows: bool = False) -> Callable[[Callable[..., Outcom
                 show(json.dumps(plain(summary), indent=1))
             raise Exit(status)
 
-        own = inspect.signature(command).parameters.values()
-        return with_parameters(run, [*own, *inspect.signature(_options).parameters.values()])
+        parameters = inspect.signature(command).parameters.values()
+        added = inspect.signature(_options).parameters.values()
+        return with_parameters(run, [*parameters, *added])
 
     return decorate
 

@@ -115,17 +115,35 @@ def command(
     keep_inputs("reanalysis", [output], paths, stations, geoid, terrain, incidence)
     constants = constants or DEFAULT_CONSTANTS
     model = ModelOptions.of(
-        saturation, start, end, o.titles(column), o.units(unit), "skip", scheduler
+        saturation=saturation,
+        start=start,
+        end=end,
+        titles=o.titles(column),
+        units=o.units(unit),
+        on_error="skip",
+        scheduler=scheduler,
     )
-    for_fields = height, terrain, terrain_datum, _number_or_path(incidence)
-    if stations and all(value is None for value in for_fields):
+    has_grid_option = any(
+        value is not None for value in (height, terrain, terrain_datum, incidence)
+    )
+    if stations and not has_grid_option:
         check_suffix(output)
         result = station_columns(paths, stations, geoid, constants, threads, model)
         rows = write_tables(output, [result.table], result.provenance)
         return Outcome(result.problems, lambda: {"rows": rows})
     if not stations and output and is_grid_name(output):
+        options = FieldOptions(
+            height=height,
+            terrain=terrain,
+            terrain_datum=terrain_datum,
+            incidence=_number_or_path(incidence),
+            geoid=geoid,
+            constants=constants,
+            threads=threads,
+            model=model,
+        )
         with files_kept_open():
-            fields = Fields(paths, FieldOptions(*for_fields, geoid, constants, threads, model))
+            fields = Fields(paths, options)
             write_grid(output, fields.parts())
         return Outcome(fields.log.problems)
     raise OptionError(

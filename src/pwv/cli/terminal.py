@@ -40,12 +40,13 @@ class _Handler(logging.Handler):
 
 @contextmanager
 def showing_warnings() -> Iterator[list[Notice]]:
-    """Print warnings as they come, but only the first of many with one cause. Yields all."""
-    notices, counts = list[Notice](), Counter[str]()
+    """Print warnings as they come, but only the first of many with one cause. Yield them all."""
+    notices: list[Notice] = []
+    counts: Counter[str] = Counter()
 
     def receive(notice: Notice) -> None:
         notices.append(notice)
-        counts[notice.cause] += notice.kind == "warning"
+        counts[notice.cause] += 1 if notice.kind == "warning" else 0
         if counts[notice.cause] <= _MOST_OF_A_CAUSE:
             say(f"pwv: {notice.kind}: {notice.text}")
 
@@ -62,7 +63,9 @@ def showing_warnings() -> Iterator[list[Notice]]:
 
 @contextmanager
 def showing_log() -> Iterator[None]:
-    logger, handler = logging.getLogger("pwv"), _Handler()
+    """Print the library's log and warnings on the standard error."""
+    logger = logging.getLogger("pwv")
+    handler = _Handler()
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:
@@ -77,12 +80,11 @@ def print_table(titles: Sequence[str], rows: Iterable[Sequence[Any]], left: int)
     cells = [[printable(str(cell)) for cell in row] for row in (titles, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
-        show(
-            "  ".join(
-                cell.ljust(w) if i < left else cell.rjust(w)
-                for i, (cell, w) in enumerate(zip(row, widths, strict=True))
-            ).rstrip()
-        )
+        padded = [
+            cell.ljust(width) if column < left else cell.rjust(width)
+            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ]
+        show("  ".join(padded).rstrip())
 
 
 @contextmanager
@@ -117,9 +119,9 @@ def progress_bar(
     ) as bar:
         task = bar.add_task("starting", total=None)
 
-        def show(step: str, done: int, total: int) -> None:
+        def update(step: str, done: int, total: int) -> None:
             if done == 0:
                 bar.reset(task, description=step, total=total or None)
             bar.update(task, completed=done)
 
-        yield show
+        yield update

@@ -19,6 +19,42 @@ def _range(value: Any, low: Any, high: Any) -> str:
     return f"{value:+.2f} ({low:+.2f} to {high:+.2f})" if value == value else "-"
 
 
+def _print_trends(trends: Any) -> None:
+    rows = (
+        (
+            row.station,
+            row.series,
+            row.months,
+            _range(row.trend_best, row.low_best, row.high_best),
+            row.basis,
+            _range(row.trend, row.low, row.high) if row.basis != "plain" else "",
+        )
+        for row in trends.itertuples()
+    )
+    titles = ("station", "series", "months", "kg/m² per decade (95 % CI)", "basis", "plain trend")
+    print_table(titles, rows, left=2)
+    verdicts = trends.drop_duplicates("station").query("homogeneity != ''")
+    lines = grouped_warnings(map(StationWarning, verdicts.station, verdicts.homogeneity))
+    if lines:
+        show("", *(printable(f"Homogeneity of {line}.") for line in lines))
+
+
+def _print_change_points(change_points: Any) -> None:
+    rows = (
+        (
+            row.station,
+            f"{row.time:%Y-%m-%d}",
+            f"{row.earliest:%Y-%m-%d} to {row.latest:%Y-%m-%d}",
+            f"{row.size:+.2f} ± {row.size_sigma:.2f}",
+            row.instrument,
+            row.evidence,
+        )
+        for row in change_points.itertuples()
+    )
+    titles = ("station", "change point", "95 % CI", "kg/m² (1 σ)", "attributed to", "evidence")
+    print_table(titles, rows, left=len(titles))
+
+
 @with_outcome()
 @o.reads_files
 def command(
@@ -91,37 +127,10 @@ def command(
     )
     if output:
         result.write(output, figures=None if figures == "none" else figures)
-    rows = (
-        (
-            r.station,
-            r.series,
-            r.months,
-            _range(r.trend_best, r.low_best, r.high_best),
-            r.basis,
-            _range(r.trend, r.low, r.high) if r.basis != "plain" else "",
-        )
-        for r in result.table.itertuples()
-    )
-    titles = ("station", "series", "months", "kg/m² per decade (95 % CI)", "basis", "plain trend")
-    print_table(titles, rows, left=2)
-    verdicts = result.table.drop_duplicates("station").query("homogeneity != ''")
-    if lines := grouped_warnings(map(StationWarning, verdicts.station, verdicts.homogeneity)):
-        show("", *(printable(f"Homogeneity of {line}.") for line in lines))
+    _print_trends(result.table)
     if len(result.steps):
         show()
-        found = (
-            (
-                r.station,
-                f"{r.time:%Y-%m-%d}",
-                f"{r.earliest:%Y-%m-%d} to {r.latest:%Y-%m-%d}",
-                f"{r.size:+.2f} ± {r.size_sigma:.2f}",
-                r.instrument,
-                r.evidence,
-            )
-            for r in result.steps.itertuples()
-        )
-        titles = ("station", "change point", "95 % CI", "kg/m² (1 σ)", "attributed to", "evidence")
-        print_table(titles, found, left=len(titles))
+        _print_change_points(result.steps)
     return Outcome(
         result.problems, lambda: {"trends": records(result.table), "steps": records(result.steps)}
     )

@@ -16,6 +16,7 @@ def command(
     ],
 ) -> None:
     """Check every file of a dataset against its checksum. The exit status is 1 after damage."""
-    if problems := pwv.verify_dataset(dataset):
+    problems = pwv.verify_dataset(dataset)
+    if problems:
         show(printable("\n".join(map(str, problems))))
         raise Exit(1)

@@ -138,7 +138,11 @@ def compare(
         >>> result.write("out", report=False)
     """
     pairing = PairOptions(
-        max_distance, max_height_difference, window, sonde_weather, remove_outliers
+        max_distance=max_distance,
+        max_height_difference=max_height_difference,
+        window=window,
+        sonde_weather=sonde_weather,
+        remove_outliers=remove_outliers,
     )
     options = RetrievalOptions(
         met=met,
@@ -155,15 +159,21 @@ def compare(
     )
     if delays is None:
         soundings, delays, changes, options = for_comparison(
-            soundings, options, None, None, changes
+            soundings, options, soundings=None, delays=None, changes=changes
         )
     setup = set_up(delays, options)
-    sites, chosen = Sites(setup.network.listed), setup.network.met_options.limits
-    step = Integration(sites, method, setup.models.constants, standard_levels, limits=chosen)
-    step.blank()
+    sites = Sites(setup.network.listed)
+    integration = Integration(
+        sites,
+        method=method,
+        constants=setup.models.constants,
+        standard_levels=standard_levels,
+        limits=setup.network.met_options.limits,
+    )
+    integration.blank()  # checks the options before any sounding is read
     files = InputSet(soundings, "soundings", setup.options, setup.log)
     evidence = read_evidence(changes, witness, sites, max_distance, setup.options, setup.log)
-    job = _ComparisonRun(setup, files, step, pairing, as_sensor(sensor), evidence)
+    job = _ComparisonRun(setup, files, integration, pairing, as_sensor(sensor), evidence)
     with (
         start_runner(threads, scheduler, progress, _LAZY_MODULES) as runner,
         scratch_store([*setup.network.inputs, *files.inputs], runner) as store,
@@ -176,7 +186,7 @@ class _ComparisonRun(NamedTuple):
 
     setup: Setup
     files: InputSet  # the soundings
-    step: Integration
+    integration: Integration
     pairing: PairOptions
     sensor: Sensor
     evidence: Evidence
@@ -184,57 +194,63 @@ class _ComparisonRun(NamedTuple):
 
 def _compare(job: _ComparisonRun, store: Store, runner: Runner) -> Comparison:
     """Read both sides, compare each site with `compare_site`, and join the results."""
-    setup, problems = job.setup, job.setup.log.problems
+    setup = job.setup
+    problems = setup.log.problems
     network = setup.network.with_zone_settled(runner, job.files)
     antennas = Antennas(network, store, runner)
     # A list among the delay files may have the radiosonde stations too.
-    if found_lists := load_rows(block for block in store.blocks() if block.kind == "stations"):
-        sites = Sites(concat([setup.network.listed, found_lists]))
-        job = job._replace(step=replace(job.step, sites=sites))
+    listed_with_delays = load_rows(block for block in store.blocks() if block.kind == "stations")
+    if listed_with_delays:
+        sites = Sites(concat([setup.network.listed, listed_with_delays]))
+        job = job._replace(integration=replace(job.integration, sites=sites))
     reading = setup.options if antennas.only_names_sondes else replace(setup.options, only=())
     positions = np.array(list(antennas.positions.values()))
-    maker = NearSoundingReader(
-        job.step.sites, positions, job.pairing.max_distance, reading, store.folder
+    reader = NearSoundingReader(
+        job.integration.sites, positions, job.pairing.max_distance, reading, store.folder
     )
-    near = maker.read(job.files, runner)
+    near = reader.read(job.files, runner)
 
-    sonde_options = SondeOptions(job.step, job.sensor, reading)
+    sonde_options = SondeOptions(job.integration, job.sensor, reading)
     soundings_fill = job.pairing.sonde_weather != "never"
     met_options = replace(network.staged_options(), soundings_fill=soundings_fill)
     options = SiteOptions(sonde_options, met_options, setup.models, job.pairing)
-    found = compare_sites(sites_of(near.blocks, antennas.years), options, job.evidence, runner)
-    found.counts.reasons.update(near.far)
-    warnings = _warnings(found, antennas, file_names(job.files.inputs))
-    if not found.pairs:
+    results = compare_sites(sites_of(near.blocks, antennas.years), options, job.evidence, runner)
+    results.counts.reasons.update(near.far)
+    warnings = _warnings(results, antennas, file_names(job.files.inputs))
+    if not results.pairs:
         list_problems(problems)
-        raise DataError(_why_no_pairs(found, near, antennas, warnings))
+        raise DataError(_why_no_pairs(results, near, antennas, warnings))
 
-    pairs, found.pairs = concat(found.pairs), []  # so that they are not held twice
-    if (np.diff(codes := SONDE_AND_GNSS.codes(pairs)) < 0).any():
+    pairs = concat(results.pairs)
+    results.pairs = []  # so that they are not held twice
+    codes = SONDE_AND_GNSS.codes(pairs)
+    if (np.diff(codes) < 0).any():
         pairs = take(pairs, np.argsort(codes, kind="stable"))
-    stations = sorted(found.stations, key=itemgetter(*SONDE_AND_GNSS.stations))
+    stations = sorted(results.stations, key=itemgetter(*SONDE_AND_GNSS.stations))
     antenna_ids = {entry["gnss_station"] for entry in stations}
-    job.evidence.note_use(found.used_options)
-    fits = Fits(dict(sorted(found.sonde_fits.items())), dict(sorted(found.antenna_fits.items())))
+    job.evidence.note_use(results.used_options)
+    fits = Fits(
+        dict(sorted(results.sonde_fits.items())), dict(sorted(results.antenna_fits.items()))
+    )
     warnings += _model_warnings(job, fits.sondes, pairs)
     report(warnings, problems)
     summary: Summary = {
-        "soundings": found.counts.paired + found.counts.reasons.total(),
-        "paired_soundings": found.counts.paired,
-        "left_out": found.counts.left_out(),
-        "sounding_flags": dict(found.counts.rejecting_flags),
-        "delay_flags": found.gnss_notes.flag_counts.by_station(antenna_ids),
+        "soundings": results.counts.paired + results.counts.reasons.total(),
+        "paired_soundings": results.counts.paired,
+        "left_out": results.counts.left_out(),
+        "sounding_flags": dict(results.counts.rejecting_flags),
+        "delay_flags": results.gnss_notes.flag_counts.by_station(antenna_ids),
         "warnings": warnings,
         "problems": [str(problem) for problem in problems],
         "overall": describe_overall(pairs, setup.models.constants),
         "stations": stations,
-        "sondes": dict(sorted(found.sondes.items())),
+        "sondes": dict(sorted(results.sondes.items())),
     }
     return _result(job, pairs, fits, summary, runner.threads)
 
 
-def _warnings(found: SiteResults, antennas: Antennas, sonde_files: dict[int, str]) -> list[str]:
-    sonde, gnss = found.sonde_notes, found.gnss_notes
+def _warnings(results: SiteResults, antennas: Antennas, sonde_files: dict[int, str]) -> list[str]:
+    sonde, gnss = results.sonde_notes, results.gnss_notes
     return [
         *antennas.notes,
         *clock_warnings(gnss.clocks, antennas.inputs),
@@ -247,19 +263,19 @@ def _warnings(found: SiteResults, antennas: Antennas, sonde_files: dict[int, str
 
 
 def _why_no_pairs(
-    found: SiteResults, near: NearSoundings, antennas: Antennas, warnings: list[str]
+    results: SiteResults, near: NearSoundings, antennas: Antennas, warnings: list[str]
 ) -> str:
-    left_out = found.counts.left_out()
+    left_out = results.counts.left_out()
     lines = [f"{count} soundings: {explanations()[name]}" for name, count in left_out.items()]
     if not left_out:
         lines.append("no sounding matches the selected stations and times")
-    elif "too_far" in left_out and not found.sonde_notes.rows:
+    elif "too_far" in left_out and not results.sonde_notes.rows:
         lines.append(f"the nearest GNSS station is {near.least_distance:.1f} km away")
     elif max(left_out, key=left_out.__getitem__) == "no_common_time":
         first, last = antennas.span()
         lines.append(
-            f"the soundings span {iso(min(found.times))} to {iso(max(found.times))}, the delays "
-            f"{iso(first)} to {iso(last)}"
+            f"the soundings span {iso(min(results.times))} to {iso(max(results.times))}, "
+            f"the delays {iso(first)} to {iso(last)}"
         )
     return "\n  ".join(["no sounding could be paired with GNSS delays:", *lines, *warnings])
 
@@ -268,9 +284,12 @@ def _model_warnings(
     job: _ComparisonRun, fits: Mapping[str, CrossValidatedFit], pairs: Table
 ) -> list[str]:
     given = job.setup.models.given
-    warnings = [] if given else fallback_warnings({name: fit.models for name, fit in fits.items()})
+    warnings = []
+    if not given:
+        warnings += fallback_warnings({name: fit.models for name, fit in fits.items()})
     is_local = any(name.startswith("local") for name in set(pairs["zhd_model"]))
-    if is_local and (given.method if given else job.step.method) == "height":
+    fitted_method = given.method if given else job.integration.method
+    if is_local and fitted_method == "height":
         warnings.append(height_method_warning())
     return warnings
 
@@ -278,7 +297,8 @@ def _model_warnings(
 def _result(
     job: _ComparisonRun, pairs: Table, fits: Fits, summary: Summary, threads: int
 ) -> Comparison:
-    setup, integration = job.setup, job.step.described()
+    setup = job.setup
+    integration = job.integration.described()
     settings = integration | setup.network.met_options.described() | asdict(job.pairing)
     settings |= setup.described() | setup.options.described()
     settings |= {"sensor": job.sensor._asdict(), "models_given": bool(setup.models.given)}
@@ -287,5 +307,13 @@ def _result(
     fitted = {station: fit.models for station, fit in fits.sondes.items()}
     fitted |= {"/".join(stations): fit.models for stations, fit in fits.antennas.items()}
     models = make_models(fitted, "compare", integration, job.files.inputs, job.files.log.problems)
-    problems = setup.log.problems
-    return Comparison(pairs, summary, about, fits, models, problems, draw_comparison, threads)
+    return Comparison(
+        pairs=pairs,
+        summary=summary,
+        about=about,
+        fits=fits,
+        models=models,
+        problems=setup.log.problems,
+        draw=draw_comparison,
+        threads=threads,
+    )

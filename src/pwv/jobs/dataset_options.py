@@ -32,7 +32,10 @@ def _remembered(output: PathLike | None, command: str) -> dict[str, Any]:
 
 
 def with_dataset_options(command: str) -> Callable[[Callable[P, Run]], Callable[P, Run]]:
-    """Only a wrapper can tell a keyword that was left out from one that has its default value."""
+    """Decorate a job, so that the keywords that are left out come from its output dataset.
+
+    Only a wrapper can tell a keyword that was left out from one that has its default value.
+    """
 
     def decorate(job: Callable[P, Run]) -> Callable[P, Run]:
         defaults = {name: p.default for name, p in inspect.signature(job).parameters.items()}
@@ -42,7 +45,9 @@ def with_dataset_options(command: str) -> Callable[[Callable[P, Run]], Callable[
             output: Any = arguments[1] if len(arguments) > 1 else keywords.get("output")
             unusual = []
             for name, value in _remembered(output, command).items():
-                if (given := keywords.get(name)) is None or (isinstance(given, dict) and not given):
+                given = keywords.get(name)
+                is_left_out = given is None or (isinstance(given, dict) and not given)
+                if is_left_out:
                     keywords[name] = value
                     if value not in (defaults.get(name), DEFAULT_CONSTANTS):
                         unusual.append(option(name, None if name == "formats" else value))

@@ -45,7 +45,9 @@ def read_series(
 
 
 def as_independent(series: IwvSeries) -> IndependentSeries:
-    means = QuarterDayMeans(*mean_by(slot_of(series.time), series.iwv)[:2])
+    """Reduce a series to the means that attribution uses as a reference."""
+    slots, iwv, _ = mean_by(slot_of(series.time), series.iwv)
+    means = QuarterDayMeans(slots, iwv)
     return IndependentSeries(series.station, series.position, means, series.is_profile)
 
 
@@ -57,10 +59,16 @@ def read_evidence(
     options: ReadOptions,
     log: Log,
 ) -> Evidence:
-    options, logged, references = side_options(options), {}, []
-    if changes := as_list(changes):
-        logged = concat(gather(changes, ("changes",), options, log, 1)["changes"])
-    if witness := as_list(witness):
-        found = read_series(InputSet(witness, "results", options, log), options, listed, None, HERE)
-        references = [as_independent(series) for series in found]
+    """Read the known equipment changes, and the reference series in `witness`."""
+    options = side_options(options)
+    change_paths = as_list(changes)
+    logged = {}
+    if change_paths:
+        logged = concat(gather(change_paths, ("changes",), options, log, 1)["changes"])
+    reference_paths = as_list(witness)
+    references = []
+    if reference_paths:
+        files = InputSet(reference_paths, "results", options, log)
+        all_series = read_series(files, options, listed, geoid=None, workers=HERE)
+        references = [as_independent(series) for series in all_series]
     return Evidence(logged, references, reach)

@@ -78,15 +78,15 @@ def fit(
     """
     options, log = ReadOptions.of(reading), Log()
     sites = Sites(load_stations(stations, options, log))
-    step = Integration(
+    integration = Integration(
         sites,
-        method or "pressure",
-        constants or DEFAULT_CONSTANTS,
-        standard_levels,
+        method=method or "pressure",
+        constants=constants or DEFAULT_CONSTANTS,
+        standard_levels=standard_levels,
         limits=Limits.of(limits),
         height=height,
     )
-    step.blank()
+    integration.blank()  # checks the options before any sounding is read
     files = InputSet(columns, "soundings", options, log)
     files.inputs = without_integrated(files.inputs, options)
     if height is not None and not -500 <= height <= 9000:
@@ -94,16 +94,16 @@ def fit(
             f"{option_name('height')} must be -500 to 9000 m above sea level; got {height}"
         )
     kinds = ("soundings", "results") if height is None else ("soundings",)  # a table cannot be cut
-    scan = Scan(kinds, options.at_any_time(), step, WHOLE_FILE_LIMIT)
+    scan = Scan(kinds, options.at_any_time(), integration, WHOLE_FILE_LIMIT)
     with (
         start_runner(threads, scheduler, progress) as runner,
         scratch_store(files.inputs, runner) as store,
     ):
         store.add(scan, "soundings", files.inputs, runner, files.log)
         files.finish()
-        fitted, region, settings_found = fit_archive(store, step, options, regional, runner)
-    setting = _single_setting(settings_found, method, constants)
-    settings = step.described() | options.described() | setting._asdict()
+        fitted, region, input_settings = fit_archive(store, integration, options, regional, runner)
+    setting = _single_setting(input_settings, method, constants)
+    settings = integration.described() | options.described() | setting._asdict()
     models = make_models(fitted, "fit", settings, files.inputs, log.problems, region)
     models.problems = log.problems
     report(_warnings(fitted, setting.method), log.problems)
@@ -111,16 +111,15 @@ def fit(
 
 
 def _single_setting(
-    settings_found: set[MadeWith], method: str | None, constants: str | None
+    input_settings: set[MadeWith], method: str | None, constants: str | None
 ) -> MadeWith:
-    setting = min(settings_found)
-    if (
-        len(settings_found) > 1
-        or (method or setting.method, constants or setting.constants) != setting
-    ):
-        found = "; ".join(" with ".join(pair) for pair in sorted(settings_found))
+    """The method and constants of the input, which must be uniform and agree with the options."""
+    setting = min(input_settings)
+    wanted = (method or setting.method, constants or setting.constants)
+    if len(input_settings) > 1 or wanted != setting:
+        listed = "; ".join(" with ".join(pair) for pair in sorted(input_settings))
         raise DataError(
-            f"the input was integrated by {found}, but a fit needs one method and one set "
+            f"the input was integrated by {listed}, but a fit needs one method and one set "
             "of constants, in the input and in the options: integrate the soundings "
             "again with the same settings"
         )

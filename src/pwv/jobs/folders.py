@@ -41,20 +41,24 @@ def _ranked(lists: list[Input]) -> list[Input]:
     return ranked
 
 
-def _completed(given: RetrievalOptions, found: Sorted) -> tuple[RetrievalOptions, list[str]]:
+def _completed(given: RetrievalOptions, contents: Sorted) -> tuple[RetrievalOptions, list[str]]:
     """Fill the options that were not given from the folder. Also return the kinds of data used."""
     met, stations, geoid = given.met, given.stations, given.geoid
     used: list[str] = []
     if not as_list(met):
         # A climatology is used only if it is named. The folder's counts as named, because a message
         # tells the user about it.
-        grids = [grid._replace(named=True) for grid in found.of("climatology")]
-        met, used = [*found.of("met", "reanalysis"), *grids] or None, [*WEATHER]
+        grids = [grid._replace(named=True) for grid in contents.of("climatology")]
+        met = [*contents.of("met", "reanalysis"), *grids] or None
+        used += WEATHER
     if not as_list(stations):
-        stations, used = _ranked(found.of("stations")) or None, [*used, "stations"]
-    if geoid is None and (geoids := found.of("geoid")):
+        stations = _ranked(contents.of("stations")) or None
+        used.append("stations")
+    geoids = contents.of("geoid")
+    if geoid is None and geoids:
         # Of several, the largest is the finest.
-        geoid, used = max(geoids, key=lambda grid: grid.size).location, [*used, "geoid"]
+        geoid = max(geoids, key=lambda grid: grid.size).location
+        used.append("geoid")
     return replace(given, met=met, stations=stations, geoid=geoid), used
 
 
@@ -68,15 +72,15 @@ def for_retrieval(
     """Return the delay files and the completed options. Only folders are sorted by content."""
     listed = as_list(paths)
     folders = [path for path in listed if is_folder(path)]
-    found = sort_folders(folders, ReadOptions.of(given.reading), output, known, workers)
+    contents = sort_folders(folders, ReadOptions.of(given.reading), output, known, workers)
     # A dataset has delays already, so it can use a folder that has only their meteorology now.
-    has_delays = found.of("delays") or is_dataset(output)
-    if not has_delays or not found.of(*WEATHER, "stations", "geoid", "soundings"):
+    has_delays = contents.of("delays") or is_dataset(output)
+    if not has_delays or not contents.of(*WEATHER, "stations", "geoid", "soundings"):
         return listed, given
-    options, used = _completed(given, found)
-    found.say(folders, ["delays", *used])
+    options, used = _completed(given, contents)
+    contents.say(folders, ["delays", *used])
     others: list[Any] = [path for path in listed if not is_folder(path)]
-    return [*found.of("delays", PROVIDERS_LISTS, UNKNOWN), *found.failed, *others], options
+    return [*contents.of("delays", PROVIDERS_LISTS, UNKNOWN), *contents.failed, *others], options
 
 
 def for_comparison(
@@ -90,23 +94,26 @@ def for_comparison(
     folders = as_list(paths)
     if not all(isinstance(path, str) or hasattr(path, "__fspath__") for path in folders):
         raise OptionError("give the soundings and the delays, or a folder that holds both")
-    found = sort_folders(folders, ReadOptions.of(given.reading))
-    options, used = _completed(given, found)
+    contents = sort_folders(folders, ReadOptions.of(given.reading))
+    options, used = _completed(given, contents)
     main = {"soundings": as_list(soundings), "delays": as_list(delays)}
     if not as_list(changes):
-        changes, used = found.of("changes") or None, [*used, "changes"]
-    found.say(folders, [*used, *(kind for kind in main if not main[kind])])
-    doubtful = [*found.of(UNKNOWN), *found.failed]  # read once, to report their errors
+        changes = contents.of("changes") or None
+        used.append("changes")
+    contents.say(folders, [*used, *(kind for kind in main if not main[kind])])
+    doubtful = [*contents.of(UNKNOWN), *contents.failed]  # read once, to report their errors
     for kind, flag in (("delays", "gnss"), ("soundings", "sonde")):
-        if not main[kind] and not found.of(kind) and not found.failed:
+        if main[kind]:
+            continue
+        if not contents.of(kind) and not contents.failed:
             raise DataError(
                 f"{folders[0]} holds no {kind}; `pwv inspect {folders[0]}` says what each file "
                 f"is. To download {kind}, run "
                 f"{fetch_command(f'--{flag} ID --start YEAR --end YEAR')}"
             )
-        if not main[kind]:
-            lists = [PROVIDERS_LISTS] if kind == "delays" else []
-            main[kind], doubtful = [*found.of(kind, *lists), *doubtful], []
+        lists = [PROVIDERS_LISTS] if kind == "delays" else []
+        main[kind] = [*contents.of(kind, *lists), *doubtful]
+        doubtful = []
     return main["soundings"], main["delays"], changes, options
 
 
@@ -115,10 +122,14 @@ def fetched_changes(paths: Paths) -> list[Input]:
     given = [
         os.path.expanduser(path) for path in as_list(paths) if isinstance(path, str | os.PathLike)
     ]
-    folders = [os.path.abspath(p if os.path.isdir(p) else os.path.dirname(p)) for p in given]
-    places = dict.fromkeys(own for folder in folders for own in (folder, os.path.dirname(folder)))
+    folders = [
+        os.path.abspath(path if os.path.isdir(path) else os.path.dirname(path)) for path in given
+    ]
+    places = dict.fromkeys(
+        place for folder in folders for place in (folder, os.path.dirname(folder))
+    )
     files = (os.path.join(folder, FETCHED_CHANGES) for folder in places)
-    found = [file for file in files if os.path.isfile(file) and written_by(file) == "fetch"]
-    for file in found:
+    fetched = [file for file in files if os.path.isfile(file) and written_by(file) == "fetch"]
+    for file in fetched:
         logger.info("the known equipment changes are taken from %s", file)
-    return find_inputs(found, Log())
+    return find_inputs(fetched, Log())

@@ -98,16 +98,16 @@ def integrate_archive(
         if output is not None and is_dataset(output):
             with open_dataset(output, "integrate") as dataset, runner:
                 return update_columns(dataset, paths, options, runner)
-        job = _prepare(paths, options, output, None)
+        job = _prepare(paths, options, output, stored=None)
         inputs = job.files.inputs = numbered(job.files.inputs)
         with scratch_store(inputs, runner, output) as store:
             conflicts = job.notes.conflicts
             tables = tested_tables(
-                _tables(job, runner), job.step, job.options, conflicts, store, runner
+                _tables(job, runner), job.integration, job.options, conflicts, store, runner
             )
-            tables = chain(job.notes.flag_counts.counting(tables), [job.step.blank()])
+            tables = chain(job.notes.flag_counts.counting(tables), [job.integration.blank()])
             rows = write_tables(output, tables, job.about, runner.threads)
-        run = Run(rows, len(inputs), 0, job.log.problems)
+        run = Run(rows=rows, inputs=len(inputs), unchanged=0, problems=job.log.problems)
         return job.reported(run, file_names(inputs))
 
 
@@ -115,7 +115,7 @@ class _IntegrationRun(NamedTuple):
     """The checked options, input files and log of one run of `integrate_archive`."""
 
     files: InputSet
-    step: Integration
+    integration: Integration
     options: ReadOptions
     about: dict[str, Any]
     log: Log
@@ -123,11 +123,13 @@ class _IntegrationRun(NamedTuple):
 
     @property
     def scan(self) -> Scan:
-        return Scan(("soundings",), self.options.at_any_time(), self.step, WHOLE_FILE_LIMIT)
+        return Scan(("soundings",), self.options.at_any_time(), self.integration, WHOLE_FILE_LIMIT)
 
     def reported(self, run: Run, names: Mapping[int, str]) -> Run:
-        nothing = self.options.filters and run.inputs and not (run.rows or run.unchanged)
-        warnings = ["no sounding matches the selected stations and times"] if nothing else []
+        """Report the warnings and the unreadable input of a finished run, and return the run."""
+        warnings = []
+        if self.options.filters and run.inputs and not (run.rows or run.unchanged):
+            warnings.append("no sounding matches the selected stations and times")
         warnings += self.notes.warnings(names)
         report(warnings, self.log.problems, self.notes.flag_counts.lines())
         return run
@@ -141,7 +143,7 @@ def _prepare(
     settings = {"stations": digest(listed)} if listed else {}
     if stored:
         listed = stored.stations(listed)
-    step = Integration(
+    integration = Integration(
         Sites(listed),
         method=given.method,
         constants=given.constants,
@@ -150,11 +152,11 @@ def _prepare(
         top=given.top,
         limits=Limits.of(given.limits),
     )
-    step.blank()
+    integration.blank()  # checks the options before any sounding is read
     files = InputSet(paths, "soundings", options, log, output)
-    settings = step.described() | options.described() | settings
+    settings = integration.described() | options.described() | settings
     about = provenance("table", TABLE_VERSION, "integrate", settings, files.inputs)
-    return _IntegrationRun(files, step, options, about, log, RunNotes())
+    return _IntegrationRun(files, integration, options, about, log, RunNotes())
 
 
 def _tables(job: _IntegrationRun, runner: Runner) -> Iterator[Table]:
@@ -164,17 +166,19 @@ def _tables(job: _IntegrationRun, runner: Runner) -> Iterator[Table]:
 
 
 def _check_positions(
-    dataset: Dataset, job: _IntegrationRun, was: Sites, digest_was: str | None
+    dataset: Dataset, job: _IntegrationRun, earlier_sites: Sites, earlier_digest: str | None
 ) -> None:
     """Refuse a new position for a station that is already in the dataset.
 
     Soundings are integrated as they are read, so the stored results depend on the old position.
     """
-    if digest_was and digest_was == job.about["options"].get("stations"):
+    if earlier_digest and earlier_digest == job.about["options"].get("stations"):
         return
     blocks = dataset.stored.blocks(dataset.stored.intact())  # withdrawn rows can come back
     for station in sorted({block.station for block in blocks}):
-        if not np.array_equal(was.find(station), job.step.sites.find(station), equal_nan=True):
+        if not np.array_equal(
+            earlier_sites.find(station), job.integration.sites.find(station), equal_nan=True
+        ):
             raise OutputError(
                 f"{dataset.folder} was made with other options (another position of {station} "
                 f"in {option('stations')}): give the same position again, or write to a new "
@@ -185,16 +189,18 @@ def _check_positions(
 def update_columns(
     dataset: Dataset, paths: Paths, given: IntegrationOptions, runner: Runner
 ) -> Run:
+    """Add new and changed soundings to a dataset, and bring its results up to date."""
     stored = StoredOptions(dataset.stored)
-    was, digest_was = Sites(stored.earlier_stations()), stored.earlier.get("stations")
+    earlier_sites = Sites(stored.earlier_stations())
+    earlier_digest = stored.earlier.get("stations")
     job = _prepare(paths, given, dataset.folder, stored)
-    _check_positions(dataset, job, was, digest_was)
-    if digest_was:
-        job.about["options"].setdefault("stations", digest_was)
+    _check_positions(dataset, job, earlier_sites, earlier_digest)
+    if earlier_digest:
+        job.about["options"].setdefault("stations", earlier_digest)
     stored.bind(job.about)
     scan = replace(job.scan, options=replace(job.scan.options, needs_time=True))
     dataset.add([(scan, "soundings", job.files)], runner)
     files = station_files(dataset.blocks(), job.options)
-    dataset.update(files, partial(station_rows, job.step, job.options), runner, job.notes)
+    dataset.update(files, partial(station_rows, job.integration, job.options), runner, job.notes)
     run = Run(job.notes.rows, dataset.read, dataset.unchanged, job.log.problems)
     return job.reported(run, dataset.catalogue.file_names())

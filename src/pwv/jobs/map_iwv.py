@@ -35,11 +35,9 @@ _STATION_AXES = {
 
 
 def _check(step: float, height: float | None, resolution: float | None, reach: float) -> None:
-    if not (
-        60 <= step * HOUR <= 100 * YEAR
-        and reach > 0
-        and (resolution is None or 0 < resolution <= 90)
-    ):
+    is_step_valid = 60 <= step * HOUR <= 100 * YEAR
+    is_resolution_valid = resolution is None or 0 < resolution <= 90
+    if not (is_step_valid and reach > 0 and is_resolution_valid):
         raise OptionError(
             f"{option_name('step')} must be from a minute to a century, "
             f"{option_name('max_distance')} must be positive, and "
@@ -121,18 +119,19 @@ def map_iwv(
     files.finish()
     list_problems(log.problems)
     means = network_means(rows, epochs)
-    fields, merits = interpolate_network(means, height, max_distance, resolution, box)
+    fields, scores = interpolate_network(means, height, max_distance, resolution, box)
 
     settings: dict[str, Any] = {
         "step": step,
         "height": height,
         "resolution": resolution,
         "max_distance": max_distance,
-        **({"region": list(box)} if box else {}),
     }
+    if box:
+        settings["region"] = list(box)
     about = provenance(
         "grid", TABLE_VERSION, "map", settings | options.described(), files.inputs, log.problems
     )
-    dataset = as_dataset(fields, about, _STATION_AXES).assign_attrs(merits)
+    dataset = as_dataset(fields, about, _STATION_AXES).assign_attrs(scores)
     dataset.encoding["problems"] = log.problems
     return dataset

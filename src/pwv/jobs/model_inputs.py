@@ -83,9 +83,9 @@ class ModelRun:
                 f"{option_name('scheduler')} is for files and Zarr stores. A Dataset on Dask is "
                 "computed by Dask's current client"
             )
-        inputs = read_all(self._files, ("reanalysis",), reading, 1)["reanalysis"]
+        batches = read_all(self._files, ("reanalysis",), reading, 1)["reanalysis"]
         self._warn_of_unused_names()
-        return [grid for own in inputs for grid in own.grids]
+        return [grid for batch in batches for grid in batch.grids]
 
     def _warn_of_unused_names(self) -> None:
         reading, used = self.options.reading, self.log.usage.used
@@ -99,7 +99,7 @@ class ModelRun:
 
     def add_problems(self, problems: Iterable[Problem]) -> None:
         self.log.problems += [
-            own for own in dict.fromkeys(problems) if own not in self.log.problems
+            problem for problem in dict.fromkeys(problems) if problem not in self.log.problems
         ]
         if self.log.problems and self.options.reading.on_error == "raise":
             raise ReadError(self.log.problems)
@@ -111,15 +111,17 @@ class ModelRun:
         joined, problems = join(grids, needs_ground)
         models = [model for model in joined if leading & set(model.parts)]
         supplying = {grid.name for model in models for grid in model.grids}
-        problems += [_not_integrable(own) for own in joined if own.grid.name not in supplying]
+        problems += [_not_integrable(model) for model in joined if model.grid.name not in supplying]
         self.add_problems(problems)
-        if not (models := [model for model in models if len(model.times)]):
+        models = [model for model in models if len(model.times)]
+        if not models:
             raise ReadError(self.log.problems)
         return _within(models, self.options.reading)
 
     def without_unfit(
         self, models: Sequence[WeatherModel], why_unfit: Callable[[WeatherModel], Problem | None]
     ) -> list[WeatherModel]:
+        """Leave out the models for which `why_unfit` gives a problem. At least one must remain."""
         problems = list(map(why_unfit, models))
         if all(problems):
             list_problems(self.log.problems)
@@ -138,7 +140,8 @@ class ModelRun:
         """Say why, if no column is usable. `flags` are those that any column has."""
         if has_usable:
             return
-        if self.log.problems and flags & ~int(Flag.NO_SURFACE) in (0, Flag.DAMAGED):
+        other_flags = flags & ~int(Flag.NO_SURFACE)
+        if self.log.problems and other_flags in (0, Flag.DAMAGED):
             raise ReadError(self.log.problems)
         names = ", ".join(str(flag.name).lower() for flag in Flag(flags) & REJECTING_FLAGS)
         warn(

@@ -20,13 +20,8 @@ from pwv.physics.column import Method
 from pwv.physics.constants import DEFAULT_CONSTANTS, constants_named
 from pwv.physics.humidity import ICE_RULES
 
-_OF_STATIONS = (
-    "station",
-    "height_ellipsoid",
-    "x",
-    "y",
-    "z",
-)  # further columns of a list of stations
+# The columns of a list of stations that no weather model has.
+_STATION_COLUMNS = ("station", "height_ellipsoid", "x", "y", "z")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +36,8 @@ class JobOptions:
         # A generator, such as `Path.glob` returns, would be empty when it is read a second time.
         for name in {"stations", "met"} & set(vars(self)):
             object.__setattr__(self, name, as_list(getattr(self, name)) or None)
-        if isinstance(only := self.reading.get("only"), Iterator):
+        only = self.reading.get("only")
+        if isinstance(only, Iterator):
             self.reading["only"] = list(only)
 
     @classmethod
@@ -87,6 +83,7 @@ class ModelOptions:
     @classmethod
     def of(
         cls,
+        *,
         saturation: str | None,
         start: Any,
         end: Any,
@@ -97,12 +94,14 @@ class ModelOptions:
     ) -> Self:
         check_choice(option_name("saturation"), saturation or "water", ("water", *ICE_RULES))
         for name in titles or ():
-            check_choice(f"a quantity in {option_name('titles')}", name, (*ROLES, *_OF_STATIONS))
+            check_choice(
+                f"a quantity in {option_name('titles')}", name, (*ROLES, *_STATION_COLUMNS)
+            )
         keywords = ReadKeywords(start=start, end=end, titles=titles, units=units, on_error=on_error)
         return cls(ReadOptions.of(keywords), saturation, scheduler)
 
     def described(self) -> dict[str, Any]:
-        """Those that were given, for a result's provenance."""
+        """The options that were given, for a result's provenance."""
         given = self.reading.described() | {"saturation": self.saturation}
         names = "saturation", "start", "end", "titles", "units"
         return {name: given[name] for name in names if given.get(name)}

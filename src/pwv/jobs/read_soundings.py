@@ -51,14 +51,16 @@ def iter_soundings(
     sites = Sites(load_stations(stations, options, log))
     files = InputSet(paths, "soundings", options, log)
     scan = Scan(("soundings",), options.at_any_time(), partial(_with_diagnostics, sites))
-    runner, chosen = Runner(worker_count(threads), processes=False), Limits.of(limits)
+    runner = Runner(worker_count(threads), processes=False)
+    thresholds = Limits.of(limits)
     with scratch_store(files.inputs, runner) as store:
         # A small input stays in memory. The levels of a large one could fill the temporary folder.
         kept: list[Soundings] | None = [] if store.folder is None else None
         all_verdicts = stream_verdicts(
-            _diagnostics(scan, files, runner, kept), chosen, None, store, runner
+            _diagnostics(scan, files, runner, kept), thresholds, None, store, runner
         )
-        list_problems(problems := log.problems)
+        problems = log.problems
+        list_problems(problems)
         batches = _read_again(scan, files, runner) if kept is None else kept
         for batch, verdicts in zip_longest(batches, all_verdicts):
             if batch is None or verdicts is None or len(batch) != length(verdicts):
@@ -66,8 +68,10 @@ def iter_soundings(
                     "the sounding files changed while they were being read. Run the command "
                     "again when nothing is writing to them"
                 )
-            if len(batch := _within_span(with_quality(batch, verdicts, chosen.off), options)):
-                batch.problems, problems = problems, []
+            batch = _within_span(with_quality(batch, verdicts, thresholds.off), options)
+            if len(batch):
+                batch.problems = problems
+                problems = []
                 yield batch
     if problems:
         batch = join([])
@@ -130,10 +134,11 @@ def read_soundings(
         >>> pwv.read_soundings("sim/sonde", start="2020-07", end="2020-07")
         <Soundings: 124 from 2 stations>
     """
-    options, log, chosen = ReadOptions.of(reading), Log(), Limits.of(limits)
+    options, log = ReadOptions.of(reading), Log()
+    thresholds = Limits.of(limits)
     sites = Sites(load_stations(stations, options, log))
     batches = gather(paths, ("soundings",), options.at_any_time(), log, threads)["soundings"]
-    record = checked_soundings(placed(join(batches), sites), chosen, threads)
+    record = checked_soundings(placed(join(batches), sites), thresholds, threads)
     soundings = _within_span(record, options)
     soundings.problems = log.problems
     list_problems(log.problems)

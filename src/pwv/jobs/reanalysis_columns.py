@@ -48,7 +48,8 @@ if TYPE_CHECKING:
 
 
 def _why_unfit(sites: Table, needs_instants: bool, model: WeatherModel) -> Problem | None:
-    kind, cause = height_for(model), ""
+    """Say why a model cannot give values at these stations, or return None if it can."""
+    kind = height_for(model)
     if "iwv" in model.parts and "orography" not in model.parts:
         cause = (
             "its water vapour belongs to the model's own surface, and 100 m change it by 5 %: add "
@@ -61,11 +62,9 @@ def _why_unfit(sites: Table, needs_instants: bool, model: WeatherModel) -> Probl
             f"no station has a known {needed}, which this grid needs: give it with "
             f"{option('stations')}, or give {option('geoid')} to convert the other kind"
         )
-    return (
-        Problem(model.grid.name, None, cause)
-        if cause
-        else unfit_for_stations(model, needs_instants and not period_of(model))
-    )
+    else:
+        return unfit_for_stations(model, needs_instants and not period_of(model))
+    return Problem(model.grid.name, None, cause)
 
 
 def _with_sparse_sigma(model: WeatherModel, table: Table) -> Table:
@@ -89,18 +88,20 @@ def _sampled(
     ]
     if not tasks:
         raise DataError("no station lies inside the model's grid: check the station positions")
-    tables, names = [], sites["station"].tolist()
+    tables = []
+    names = sites["station"].tolist()
     workers = runner if runner.client else HERE  # The libraries read one file at a time.
     results = workers.map(operator.call, ((task,) for _, task in tasks))
-    for (number, _), (rows, found, problems) in zip(tasks, results, strict=True):
+    for (number, _), (rows, columns, problems) in zip(tasks, results, strict=True):
         run.add_problems(problems)
         model = models[number]
-        table = {"station": pick(names, rows), "time": found["time"]}
+        table = {"station": pick(names, rows), "time": columns["time"]}
         table |= {name: sites[name][rows] for name in ("latitude", "longitude", height_for(model))}
-        if period := period_of(model):
-            table["averaging_period"] = period.lengths(period.number(found["time"])) / HOUR
+        period = period_of(model)
+        if period:
+            table["averaging_period"] = period.lengths(period.number(columns["time"])) / HOUR
         table["model"] = np.full(len(rows), number)
-        tables.append(table | _with_sparse_sigma(model, found))
+        tables.append(table | _with_sparse_sigma(model, columns))
     return concat(tables)
 
 
@@ -135,7 +136,9 @@ def series_at(
     if len(models) > 1:
         table = one_model_at_a_time(table, factorize(table["station"])[0], model_numbers)
     table = one_per_epoch(table)
-    if absent := sorted(set(sites["station"]) - set(factorize(table["station"])[1])):
+    _, with_values = factorize(table["station"])
+    absent = sorted(set(sites["station"]) - set(with_values))
+    if absent:
         warn(
             f"the model has no values for {counted(len(absent), 'station')} outside its grid or "
             f"without a height: {first_few(absent, 10)}"
@@ -144,7 +147,7 @@ def series_at(
 
 
 class StationColumns(NamedTuple):
-    """The result of the job."""
+    """A weather model's series at stations, with their provenance and the unreadable input."""
 
     table: Table
     provenance: dict[str, Any]
@@ -221,7 +224,15 @@ def reanalysis_columns(
         >>> round(pwv.reanalysis_columns(grid, site).iwv.item())
         20
     """
-    options = ModelOptions.of(saturation, start, end, titles, units, on_error, scheduler)
+    options = ModelOptions.of(
+        saturation=saturation,
+        start=start,
+        end=end,
+        titles=titles,
+        units=units,
+        on_error=on_error,
+        scheduler=scheduler,
+    )
     with using_storage(storage_options):
         table, _, problems = station_columns(paths, stations, geoid, constants, threads, options)
     return to_frame(table, problems=[str(problem) for problem in problems])

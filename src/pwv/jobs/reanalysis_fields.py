@@ -63,12 +63,14 @@ def _check_calendars(models: Sequence[WeatherModel]) -> None:
 
 
 def _terrain(options: FieldOptions, settings: dict[str, Any]) -> Terrain | None:
-    """It is also described in `settings`."""
+    """Open the terrain, if one was given, and describe it in `settings`."""
     if options.terrain is None:
         return None
-    heights, incidence = open_terrain(options.terrain), options.incidence
+    heights = open_terrain(options.terrain)
+    incidence = options.incidence
     if isinstance(incidence, Real) or getattr(incidence, "ndim", None) == 0:
-        settings["incidence"] = incidence = float(incidence)
+        incidence = float(incidence)
+        settings["incidence"] = incidence
     elif incidence is not None:
         incidence = open_incidence(incidence, heights)
         settings["incidence"] = os.path.basename(incidence.name)
@@ -82,7 +84,8 @@ class Fields:
 
     def __init__(self, paths: Paths, options: FieldOptions) -> None:
         self.log = Log()
-        self._run, self._options = ModelRun(options.model, self.log), options
+        self._run = ModelRun(options.model, self.log)
+        self._options = options
         settings: dict[str, Any] = {"height": options.height, "constants": options.constants}
         terrain = _terrain(options, settings)
         self._models = self._read(paths, needs_ground=options.height is None and terrain is None)
@@ -115,8 +118,9 @@ class Fields:
         axes |= {name: dims for name, (dims, _) in part.coordinates.items()}
         positions = {name: values.copy() for name, (_, values) in part.coordinates.items()}
         dataset = as_dataset({"time": part.times} | positions | part.fields, self._provenance, axes)
-        for name in set(part.fields) - {"usable", "flags"} if self._is_mean else ():
-            dataset.variables[name].attrs["cell_methods"] = "time: mean"
+        if self._is_mean:
+            for name in set(part.fields) - {"usable", "flags"}:
+                dataset.variables[name].attrs["cell_methods"] = "time: mean"
         if not self.calendar:
             return dataset
         attrs = dataset.time.attrs | stored_attributes(part.times) | {"calendar": self.calendar}
@@ -131,18 +135,21 @@ class Fields:
 
     def parts(self) -> Iterator[GridPart]:
         """Compute the fields, a few times or rows at once."""
-        dims, has_usable, flags = self._space.dims, False, 0
+        dims = self._space.dims
+        has_usable = False
+        flags = 0
         sizes = {"time": self._epochs} | dict(zip(dims, self._space.shape, strict=True))
         # A part needs so much memory that this machine computes one at a time, on all its cores.
         with start_runner(1, self._options.model.scheduler) as runner:
-            integration = (
-                replace(self._integration, threads=1) if runner.client else self._integration
-            )
-            for part in runner.map(operator.call, zip(self._space.tasks(integration))):
+            integration = self._integration
+            if runner.client:
+                integration = replace(integration, threads=1)
+            tasks = ((task,) for task in self._space.tasks(integration))
+            for part in runner.map(operator.call, tasks):
                 self._run.add_problems(part.problems)
                 self._provenance |= unreadable(self.log.problems)
                 has_usable = has_usable or bool(part.fields["usable"].any())
-                flags |= int(np.bitwise_or.reduce(part.fields["flags"], None))
+                flags |= int(np.bitwise_or.reduce(part.fields["flags"], axis=None))
                 start = {"time": part.first_epoch, dims[0]: part.first_row}
                 yield GridPart(self._as_dataset(part), start, sizes)
         self._run.check_result(has_usable, flags)
@@ -152,7 +159,7 @@ class Fields:
 def _with_dates(dataset: "xr.Dataset", calendar: str) -> "xr.Dataset":
     dates = dates_of(dataset.time.values.astype(np.int64), calendar)
     attrs = {
-        key: own for key, own in dataset.time.attrs.items() if key not in ("units", "calendar")
+        key: value for key, value in dataset.time.attrs.items() if key not in ("units", "calendar")
     }
     return dataset.assign_coords(time=("time", dates, attrs))
 
@@ -221,9 +228,24 @@ def reanalysis_fields(
         >>> round(float(pwv.reanalysis_fields(grid).iwv.mean()))
         20
     """
-    model = ModelOptions.of(saturation, start, end, titles, units, on_error, scheduler)
+    model = ModelOptions.of(
+        saturation=saturation,
+        start=start,
+        end=end,
+        titles=titles,
+        units=units,
+        on_error=on_error,
+        scheduler=scheduler,
+    )
     options = FieldOptions(
-        height, terrain, terrain_datum, incidence, geoid, constants, threads, model
+        height=height,
+        terrain=terrain,
+        terrain_datum=terrain_datum,
+        incidence=incidence,
+        geoid=geoid,
+        constants=constants,
+        threads=threads,
+        model=model,
     )
     with files_kept_open(), using_storage(storage_options):
         fields = Fields(paths, options)

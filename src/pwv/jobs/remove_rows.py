@@ -11,7 +11,7 @@ from pwv.datasets.opening import open_dataset
 from pwv.datasets.removal import Selection, change_rows, files_at
 from pwv.datasets.stored_files import REMOVED, STAGES
 from pwv.datasets.stored_options import fixed_options
-from pwv.engine.runner import OnProgress, start_runner
+from pwv.engine.runner import OnProgress, Runner, start_runner
 from pwv.errors import DataError, OptionError
 from pwv.io.context.log import logger
 from pwv.io.context.options import ReadOptions
@@ -74,13 +74,15 @@ def remove_rows(
     if not (lists or lost or undo):
         conditions = ", ".join(map(option, given))
         raise OptionError(f"say which rows to remove, with at least one of {conditions}")
-    which = ReadOptions.of({"only": lists.get("only"), "start": start, "end": end})
+    wanted = ReadOptions.of({"only": lists.get("only"), "start": start, "end": end})
     with (
         start_runner(threads, None, progress) as runner,
         open_dataset(dataset, None) as opened,
         runner,
     ):
-        about, stored, count = opened.catalogue.about, opened.stored, 0
+        about = opened.catalogue.about
+        stored = opened.stored
+        count = 0
         if not about:
             raise DataError(f"{os.fspath(dataset)} has no rows")
         if lists or undo:
@@ -88,28 +90,36 @@ def remove_rows(
                 number for path in lists.get("inputs", ()) for number in files_at(stored, path)
             ]
             # If this request was interrupted, its rows are changed and only the results are left.
-            kept, request = opened.catalogue.kept, repr((lists, undo))
+            kept = opened.catalogue.kept
+            request = repr((lists, undo))
             if kept.get(UNFINISHED, [""])[0] != request:
                 removal = 0 if lists else _latest_removal(opened)
-                changed = change_rows(stored, Selection(files, which, undo, removal))
+                changed = change_rows(stored, Selection(files, wanted, undo, removal))
                 kept[UNFINISHED] = [request, changed.rows, str(changed)]
             _, count, rows = kept[UNFINISHED]
         if lost:
             _give_up_damaged(opened, dry_run)
-        if not dry_run and about["command"] == "retrieve":
-            options = RetrievalOptions.from_keywords(fixed_options(about))
-            update_retrievals(opened, [], options, runner)
-        elif not dry_run:
-            update_columns(
-                opened, [], IntegrationOptions.from_keywords(fixed_options(about)), runner
-            )
+        if not dry_run:
+            _update_results(opened, about, runner)
     if lists or undo:
         logger.info("%s", _outcome(rows, undo, dry_run))
     return count
 
 
+def _update_results(dataset: Dataset, about: dict[str, Any], runner: Runner) -> None:
+    """Repeat the dataset's command with its stored options, and without new input."""
+    keywords = fixed_options(about)
+    if about["command"] == "retrieve":
+        update_retrievals(dataset, [], RetrievalOptions.from_keywords(keywords), runner)
+    else:
+        update_columns(dataset, [], IntegrationOptions.from_keywords(keywords), runner)
+
+
 def _not_empty(keyword: str, given: Any) -> list[str]:
-    """An unset shell variable or an empty list must never mean all rows, nor must "$UNSET/"."""
+    """Return a condition as a list of texts, and refuse an empty one.
+
+    An unset shell variable or an empty list must never mean all rows, nor must "$UNSET/".
+    """
     values = [os.fspath(v) if isinstance(v, os.PathLike) else str(v) for v in as_list(given)]
     if not values or not all(value.strip(" \t\n/*") or value == "*" for value in values):
         raise OptionError(f"{option_name(keyword)} is empty, so nothing was changed")
@@ -118,13 +128,15 @@ def _not_empty(keyword: str, given: Any) -> list[str]:
 
 def _latest_removal(dataset: Dataset) -> int:
     names = [*dataset.stored.intact(STAGES), *dataset.stored.intact(REMOVED)]
-    if (number := max((block.withdrawn for block in dataset.stored.blocks(names)), default=0)) <= 0:
+    number = max((block.withdrawn for block in dataset.stored.blocks(names)), default=0)
+    if number <= 0:
         raise DataError(f"{dataset.folder} has no removal to undo")
     return number
 
 
 def _give_up_damaged(dataset: Dataset, dry_run: bool) -> None:
-    if not (damaged := dataset.damaged_stages()):
+    damaged = dataset.damaged_stages()
+    if not damaged:
         warn(f"no intermediate file is damaged, so {option_name('lost')} has no effect")
         return
     warn(

@@ -63,7 +63,7 @@ def _about(setup: Setup) -> dict[str, Any]:
 
 
 def _in_memory(setup: Setup, threads: int | None) -> tuple[Table, Retrieval]:
-    """The stored input is freed when this returns, before the results are converted."""
+    """Retrieve into one table. The stored input is freed before the caller converts it."""
     # Whole years are read for a short span, and those need not fit in memory.
     spooled = setup.network.inputs if setup.options.filters else []
     with start_runner(threads) as runner, scratch_store(spooled, runner) as store:
@@ -215,12 +215,15 @@ def retrieve_archive(
             encode = partial(encoded_for, output and os.fspath(output), with_csv_digits=True)
             rows = write_batches(output, retrieval.results(store, encode), _about(setup))
     report(retrieval.warnings(), setup.log.problems, retrieval.notes.flag_counts.lines())
-    return Run(rows, len(setup.network.inputs), 0, setup.log.problems)
+    return Run(
+        rows=rows, inputs=len(setup.network.inputs), unchanged=0, problems=setup.log.problems
+    )
 
 
 def update_retrievals(
     dataset: Dataset, paths: Paths, given: RetrievalOptions, runner: Runner
 ) -> Run:
+    """Add new and changed input to a dataset, and bring its results up to date."""
     stored = StoredOptions(dataset.stored)
     options = replace(given, models=stored.models(given.models), geoid=stored.geoid(given.geoid))
     setup = _set_up(paths, options, dataset.folder)
