@@ -16,7 +16,6 @@ import pytest
 import samples
 
 import pwv
-from pwv.io.sources import remote
 
 UZHL = (48.632, 22.2976, 232.0)
 ANTENNA = ("fetch", "--gnss", "UZHL", "--start", 2008, "--end", 2008, "-o", "d")
@@ -79,8 +78,9 @@ def test_a_netrc_that_others_can_read_and_a_wrong_password(server, monkeypatch, 
     monkeypatch.delenv("NETRC", raising=False)
     server.gate = lambda request: (401, {})
     netrc = write(".netrc", "machine 127.0.0.1 login me password madeup\n")
-    for mode, cause in ((0o644, "chmod 600"), (0o600, "was not accepted: check its password")):
-        netrc.chmod(mode)
+    netrc.chmod(0o644)
+    for addition, cause in (("", "was not accepted: check its password"), ("x y", "line 2 is not")):
+        netrc.write_text(netrc.read_text() + addition)
         with pytest.raises(pwv.ReadError, match=cause):
             pwv.read_delays(f"{server.url}/a.csv")
 
@@ -123,7 +123,6 @@ def test_proxies_serve_fetch_and_urls_alike(server, cli, monkeypatch):
 
 def test_missing_certificates_are_named(server, cli, monkeypatch):
     monkeypatch.setenv("SSL_CERT_FILE", "gone.pem")
-    remote._transport.cache_clear()  # as in a new process
     for call in (ANTENNA, ("retrieve", server.url + m.ngl_path("UZHL", 2008))):
         status, _, err = cli(*call)
         assert (status != 0, "SSL_CERT_FILE, gone.pem" in err) == (True, True), err

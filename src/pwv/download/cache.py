@@ -11,8 +11,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import httpx
 import platformdirs
+import requests
 
 from pwv.download.providers import Provider
 from pwv.errors import writing_to
@@ -23,6 +23,7 @@ from pwv.io.web.transport import (
     NotFound,
     TemporaryFailure,
     Transport,
+    blocks_of,
 )
 from pwv.io.web.urls import mirrored
 from pwv.warning import warn
@@ -72,7 +73,7 @@ def _digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _validators(response: httpx.Response) -> dict[str, str]:
+def _validators(response: requests.Response) -> dict[str, str]:
     found = {name: response.headers.get(name, "") for name in _VALIDATORS}
     return {name: value for name, value in found.items() if value and value.isascii()}
 
@@ -197,7 +198,11 @@ class Cache:
                 self._showing.release()
 
     def _receive(
-        self, response: httpx.Response, remote: RemoteFile, entry: _Entry, progress: OnBytes | None
+        self,
+        response: requests.Response,
+        remote: RemoteFile,
+        entry: _Entry,
+        progress: OnBytes | None,
     ) -> None:
         """Write the response into the partial file, which survives an interrupted transfer."""
         is_encoded = response.headers.get("Content-Encoding", "identity") != "identity"
@@ -221,7 +226,7 @@ class Cache:
             progress(remote.name, 0, total)
         ends_line = True
         with open(entry.part, "ab") as file:
-            for block in response.iter_bytes():
+            for block in blocks_of(response):
                 ends_line = block.endswith(b"\n") if block else ends_line
                 if (done := done + file.write(block)) > _MOST_BYTES:
                     entry.drop_part()

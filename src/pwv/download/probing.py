@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 from pwv.download.providers import Provider, provider, provider_keys
-from pwv.io.web.transport import DownloadFailure, Transport
+from pwv.io.web.transport import DownloadFailure, Transport, blocks_of
 
 
 class Probe(NamedTuple):
@@ -22,8 +22,9 @@ def _problem(transport: Transport, source: Provider, url: str, expected: str) ->
     start = b""
     try:
         with transport.get(url, {}, source.server) as response:
-            for block in response.iter_bytes():
-                if len(start := start + block) >= 1024:
+            for block in blocks_of(response):
+                start += block
+                if len(start) >= 1024:
                     break
     except DownloadFailure as failure:
         return str(failure)

@@ -3,6 +3,7 @@
 import base64
 import io
 import json
+import socket
 import threading
 import time
 import zipfile
@@ -84,7 +85,7 @@ def test_only_silence_times_out(site, monkeypatch):
 
 def test_a_cut_transfer_gives_no_rows(site):
     site.cut = 300
-    with pytest.raises(pwv.ReadError, match="without sending complete"):
+    with pytest.raises(pwv.ReadError, match="before the end of the file"):
         pwv.read_delays(site.url)
 
 
@@ -169,3 +170,19 @@ def test_a_glob_inside_an_archive(tmp_path):
         archive.writestr("b.txt", "no data 1 2 3")
     found = pwv.read_delays(f"zip://*.tro::{tmp_path}/z.zip")
     assert found.equals(pwv.read_delays(io.BytesIO(samples.SINEX_1.encode())))
+
+
+def test_a_glob_inside_an_archive_on_the_web(site):
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        archive.writestr("a.csv", CSV)
+        archive.writestr("b.txt", "no data 1 2 3")
+    site.answer = lambda _: content.getvalue()
+    assert len(pwv.read_delays(f"zip://*.csv::http://{site.host}/z.zip")) == 96
+
+
+def test_a_failed_connection_shows_no_token():
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        with pytest.raises(pwv.ReadError, match="the connection failed") as failure:
+            pwv.read_delays(f"http://127.0.0.1:{unused.getsockname()[1]}/a.csv?token=fake123")
+    assert "fake123" not in str(failure.value)

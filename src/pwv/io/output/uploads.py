@@ -49,9 +49,9 @@ def uploading_to(url: str) -> Iterator[None]:
 
 def file_system(url: str) -> tuple[Any, str]:
     """The file system that can write to a URL, and the path in it."""
-    from pwv.io.sources.remote import connect
+    from pwv.io.sources.remote import connect, is_on_web
 
-    if url.startswith(("http://", "https://")):
+    if is_on_web(url):
         raise OutputError(f"cannot write {without_secrets(url)}: a web server takes no files")
     with uploading_to(url):
         return connect(url)

@@ -1,13 +1,15 @@
-"""Lists and downloads URLs given as paths: by HTTP as `fetch` does, and otherwise with fsspec."""
+"""Lists and downloads URLs that are given as paths, through the file systems of fsspec."""
 
 import ftplib
-import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache, partial
+from functools import partial
 from typing import Any, TypeVar
 from urllib.parse import unquote, urlsplit
+
+import fsspec
+from requests.utils import get_netrc_auth
 
 from pwv.errors import Problem, PwvError, describe
 from pwv.extras import require
@@ -23,8 +25,7 @@ from pwv.io.context.inputs import (
 from pwv.io.context.log import Log
 from pwv.io.context.storage import storage_options
 from pwv.io.limits import Unreadable
-from pwv.io.web.logins import login_for
-from pwv.io.web.transport import SILENCE, DownloadFailure, TemporaryFailure, Transport
+from pwv.io.web.transport import SILENCE, DownloadFailure, TemporaryFailure, shared_transport
 from pwv.io.web.urls import mirrored, without_secrets
 from pwv.io.web.web_files import WebFiles
 
@@ -34,16 +35,13 @@ _MAX_DEPTH = 12  # a web index can link to itself without end
 _VERSION_KEYS = ("ETag", "Last-Modified", "LastModified", "mtime", "modify", "updated")
 
 
-@cache
-def _transport(process: int) -> Transport:
-    """A forked process must not share the connections."""
-    return Transport(gives_up=False)
-
-
 def _ftp_login(url: str) -> dict[str, str]:
-    parts = urlsplit(url)
-    credentials = None if parts.username else login_for(parts.hostname or "", True).credentials
-    return dict(zip(("username", "password"), credentials, strict=True)) if credentials else {}
+    login = None if urlsplit(url).username else get_netrc_auth(url)
+    return {"username": login[0], "password": login[1]} if login else {}
+
+
+def is_on_web(url: str) -> bool:
+    return url.startswith(("http://", "https://"))
 
 
 def connect(url: str) -> tuple[Any, str]:
@@ -51,11 +49,14 @@ def connect(url: str) -> tuple[Any, str]:
 
     Listings are not cached, because a long-running pipeline lists the same folder again.
     """
-    if (url := mirrored(url)).startswith(("http://", "https://")):
-        return WebFiles(_transport(os.getpid())), url
-    import fsspec
-
+    url = mirrored(url)
+    if is_on_web(url):
+        return WebFiles(), url
     options: dict[str, Any] = {"use_listings_cache": False}
+    member, _, archive = url.partition("::")
+    if is_on_web(archive):
+        url = member
+        options |= {"fo": WebFiles().open(mirrored(archive)), "skip_instance_cache": True}
     if url.startswith("ftp://"):  # a connection serves one thread, and the server may drop it
         options |= {"skip_instance_cache": True, "timeout": SILENCE, **_ftp_login(url)}
     if "s3://" in url:
@@ -64,23 +65,11 @@ def connect(url: str) -> tuple[Any, str]:
     return system, path
 
 
-def _root_cause(error: BaseException) -> BaseException:
-    """The underlying error, because fsspec reports every HTTP failure as a missing file."""
-    return (error.__cause__ or error) if isinstance(error, FileNotFoundError) else error
-
-
 def _is_temporary(error: BaseException) -> bool:
-    if isinstance(status := getattr(error, "status", None), int):
-        return status in (408, 425, 429) or status >= 500
-    from_aiohttp = {"ClientConnectionError", "ClientPayloadError"}
-    if from_aiohttp & {kind.__name__ for kind in type(error).__mro__}:
-        return True
     return isinstance(error, ConnectionError | TimeoutError | EOFError | ftplib.error_temp)
 
 
 def cause_of(error: BaseException, url: str) -> str:
-    if isinstance(status := getattr(error, "status", None), int):
-        return f"the server answered {status} {getattr(error, 'message', '')}".strip()
     if isinstance(error, TimeoutError):
         return f"the connection timed out: the server was silent for {SILENCE:g} s"
     cause = without_secrets(describe(error))
@@ -97,11 +86,11 @@ def with_retries(url: str, call: Callable[[], T]) -> T:
         except (DownloadFailure, PwvError):
             raise
         except Exception as error:  # each of fsspec's back ends has errors of its own
-            kind = TemporaryFailure if _is_temporary(_root_cause(error)) else DownloadFailure
-            raise kind(cause_of(_root_cause(error), url)) from None
+            kind = TemporaryFailure if _is_temporary(error) else DownloadFailure
+            raise kind(cause_of(error, url)) from None
 
     try:
-        return _transport(os.getpid()).with_retries(url, attempt)
+        return shared_transport().with_retries(url, attempt)
     except DownloadFailure as failure:
         raise Unreadable(str(failure)) from None
 
@@ -181,7 +170,7 @@ def find_remote(url: str, log: Log) -> Iterator[Input]:
     if has_zarr_name(url) and "*" not in url:  # Most web servers give no listing of a store.
         return iter([_zarr_input(url, named=True)])
     system, path = with_retries(url, partial(connect, url))
-    on_web = url.startswith("http")
+    on_web = is_on_web(url)
     if "*" in (path.partition("?")[0] if on_web else path):
         matches = with_retries(url, partial(system.glob, path, detail=True)).values()
         return _listed(url, system, [m for m in matches if m["type"] != "directory"], log, 0)

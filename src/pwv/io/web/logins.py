@@ -1,40 +1,34 @@
-"""Finds a server's login in the user's .netrc file, and says why there is none."""
+"""Says which servers may get a login from the user's .netrc file, and why a login failed."""
 
-import netrc
 import os
-from typing import NamedTuple
+from netrc import NetrcParseError
 
+from requests.utils import get_netrc_auth
 
-class Login(NamedTuple):
-    """What .netrc has for one host: a name and a password, or else the reason why not."""
-
-    credentials: tuple[str, str] | None
-    obstacle: str = ""  # empty if the file only lacks this host
+_UNLISTED = "https://unlisted.invalid"  # Only the entry `default` can match it.
 
 
 def _file_name() -> str:
     return os.environ.get("NETRC") or "~/.netrc"
 
 
-def login_for(host: str, or_default: bool = False) -> Login:
-    try:
-        entries = netrc.netrc(os.environ.get("NETRC") or None)
-    except FileNotFoundError:
-        return Login(None)
-    except OSError as error:
-        return Login(None, f"{_file_name()} cannot be read ({error.strerror})")
-    except netrc.NetrcParseError as error:
-        if error.lineno is None:  # The message is then about the file's owner or its mode.
-            advice = "it must belong to you, and only you may read it. Run `chmod 600 ~/.netrc`"
-            return Login(None, f"~/.netrc is not used: {advice}")
-        return Login(None, f"{_file_name()} is not used, because line {error.lineno} is not valid")
-    entry = entries.authenticators(host) if or_default else entries.hosts.get(host)
-    return Login((entry[0], entry[2] or "") if entry else None)
+def may_get_login(url: str) -> bool:
+    """Whether a server that the user did not name may get a login.
+
+    It must have an entry of its own, and the password must not travel in the clear.
+    """
+    is_safe = url.startswith("https://") or bool(os.environ.get("PWV_MIRROR"))
+    return is_safe and get_netrc_auth(url) not in (None, get_netrc_auth(_UNLISTED))
 
 
 def login_advice(host: str, asked: str) -> str:
     """What to do about a refusal. `asked` is the host whose entry counts, which may be a mirror."""
-    login = login_for(asked)
-    if login.credentials:
+    try:
+        login = get_netrc_auth(f"https://{asked}", raise_errors=True)
+    except OSError as error:
+        return f"{_file_name()} cannot be read ({error.strerror})"
+    except NetrcParseError as error:
+        return f"{_file_name()} is not used, because line {error.lineno} is not valid"
+    if login:
         return f"The login for {asked} in {_file_name()} was not accepted: check its password"
-    return login.obstacle or f"Put a login for {host} into ~/.netrc"
+    return f"Put a login for {host} into ~/.netrc"

@@ -6,14 +6,18 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from email.utils import parsedate_to_datetime
-from typing import NamedTuple, TypeVar
+from functools import cache
+from http.client import responses
+from typing import Any, NamedTuple, TypeVar
+from urllib.parse import urlsplit
 
-import httpx
+import requests
 import tenacity
-from socksio import SOCKSError
+import urllib3
 
-from pwv.io.web.connections import Connections, proxy_for
-from pwv.io.web.logins import login_advice, login_for
+from pwv.errors import PwvError
+from pwv.io.web.logins import login_advice, may_get_login
+from pwv.io.web.session import Session
 from pwv.io.web.urls import mirrored, without_secrets
 
 T = TypeVar("T")
@@ -22,7 +26,7 @@ ATTEMPTS = 5
 _LONGEST_WAIT = 120.0  # s; if a server asks for a longer wait, the download fails
 SILENCE = 120.0  # s without a byte, after which an attempt has failed
 _COOLDOWN = 60.0  # s
-_MOST_REDIRECTS = 10
+_BLOCK = 1 << 20  # bytes
 _MOST_FAILURES = 4  # failed files in a row, after which a host may be given up
 
 
@@ -54,14 +58,18 @@ class Server(NamedTuple):
         """A further sentence for a failure that a missing login would explain."""
         if not self.login:
             return ""
-        return ". " + login_advice(self.login, httpx.URL(mirrored(f"https://{self.login}/")).host)
+        return ". " + login_advice(self.login, host_of(mirrored(f"https://{self.login}/")))
+
+
+def host_of(url: str) -> str:
+    return urlsplit(url).hostname or ""
 
 
 def sleep(seconds: float) -> None:
     time.sleep(seconds)
 
 
-def _asked_wait(response: httpx.Response) -> float:
+def _asked_wait(response: requests.Response) -> float:
     asked = response.headers.get("Retry-After", "0")
     with suppress(ValueError, TypeError):
         if asked.isdigit():
@@ -70,31 +78,58 @@ def _asked_wait(response: httpx.Response) -> float:
     return 0.0
 
 
-def _check_status(response: httpx.Response, server: Server) -> None:
+def _check_status(response: requests.Response, server: Server) -> None:
     status = response.status_code
     if status in (200, 206, 304, 416):
         return
-    cause = f"the server answered {status} {httpx.codes.get_reason_phrase(status)}".strip()
+    cause = f"the server answered {status} {responses.get(status, '')}".strip()
     if status in (404, 410, *server.absent):
         raise NotFound(
             cause if server.is_named_by_user else f"the provider does not have it ({status})"
         )
     if status in (408, 425, 429) or status >= 500:
-        if (wait := _asked_wait(response)) > _LONGEST_WAIT:
+        wait = _asked_wait(response)
+        if wait > _LONGEST_WAIT:
             raise DownloadFailure(f"{cause}, and asks for a wait of {wait:.0f} s: try again later")
         raise TemporaryFailure(cause, wait)
-    if status in (401, 403) and server.is_named_by_user and not response.url.userinfo:
-        cause += f". {login_advice(response.url.host, response.url.host)}"
-    raise DownloadFailure(cause + (server.advice() if status in (401, 403) else ""))
+    if status in (401, 403):
+        cause += server.advice()
+        if server.is_named_by_user and not urlsplit(response.url).username:
+            host = host_of(response.url)
+            cause += f". {login_advice(host, host)}"
+    raise DownloadFailure(cause)
 
 
-def _login(url: httpx.URL, is_users: bool) -> httpx.BasicAuth | None:
-    """A password goes only to its own machine, and in the clear only if the user named that."""
-    if url.userinfo:
-        return httpx.BasicAuth(url.username, url.password)
-    is_safe = url.scheme == "https" or is_users or bool(os.environ.get("PWV_MIRROR"))
-    credentials = login_for(url.host, or_default=is_users).credentials if is_safe else None
-    return httpx.BasicAuth(*credentials) if credentials else None
+def _without_login(request: requests.PreparedRequest) -> requests.PreparedRequest:
+    return request
+
+
+def _login(url: str, server: Server) -> Any:
+    """The argument `auth` of requests, for which None means the login in .netrc."""
+    if urlsplit(url).username:
+        return requests.utils.get_auth_from_url(url)
+    return None if server.is_named_by_user or may_get_login(url) else _without_login
+
+
+def _connection_failure(error: BaseException, url: str) -> TemporaryFailure:
+    """Only the innermost error is shown, because the outer ones repeat the URL with its tokens."""
+    while inner := error.__cause__ or error.__context__:
+        error = inner
+    if isinstance(error, TimeoutError):
+        return TemporaryFailure(
+            f"the connection timed out: the server was silent for {SILENCE:g} s"
+        )
+    if isinstance(error, urllib3.exceptions.IncompleteRead):
+        return TemporaryFailure("the server closed the connection before the end of the file")
+    proxy = requests.utils.select_proxy(url, requests.utils.get_environ_proxies(url))
+    through = " through the proxy" if proxy else ""
+    return TemporaryFailure(f"the connection{through} failed: {without_secrets(str(error))}")
+
+
+def blocks_of(response: requests.Response) -> Iterator[bytes]:
+    """The body as it arrives. `iter_content` would lose the last bytes of a broken transfer."""
+    while block := response.raw.read1(_BLOCK, decode_content=True):
+        yield block
 
 
 def _backoff(state: tenacity.RetryCallState) -> float:
@@ -110,59 +145,51 @@ class Transport:
     """
 
     def __init__(self, gives_up: bool = True) -> None:
-        self._connections, self._gives_up = Connections(), gives_up
+        self._gives_up = gives_up
+        self._for_providers = Session()
+        self._for_user = Session(mirrored_schemes=("https",))
         self._last_request: dict[str, float] = {}
         self._failures: Counter[str] = Counter()
         self._down_until: dict[str, float] = {}
 
     def close(self) -> None:
-        self._connections.close()
+        self._for_providers.close()
+        self._for_user.close()
+
+    def _pause(self, host: str, seconds: float) -> None:
+        if seconds and host in self._last_request:
+            sleep(max(self._last_request[host] + seconds - time.monotonic(), 0))
+        self._last_request[host] = time.monotonic()
 
     def _send(
         self, method: str, url: str, headers: Mapping[str, str], server: Server
-    ) -> httpx.Response:
-        """Redirects are followed here, so that they too go to the mirror."""
-        host = httpx.URL(url).host
-        if server.pause and host in self._last_request:
-            sleep(max(self._last_request[host] + server.pause - time.monotonic(), 0))
-        self._last_request[host] = time.monotonic()
-        for _ in range(_MOST_REDIRECTS):
-            target = httpx.URL(
-                mirrored(url, ("https",) if server.is_named_by_user else ("http", "https"))
+    ) -> requests.Response:
+        session = self._for_user if server.is_named_by_user else self._for_providers
+        target = mirrored(url, session.mirrored_schemes)
+        try:
+            self._pause(host_of(url), server.pause)
+            login = _login(target, server)
+            return session.request(
+                method, target, headers=headers, auth=login, timeout=SILENCE, stream=True
             )
-            client = self._connections.client_for(target)
-            request = client.build_request(method, target, headers=headers, timeout=SILENCE)
-            login = _login(target, server.is_named_by_user and target.host == host)
-            response = client.send(request, stream=True, auth=login)
-            if not response.has_redirect_location:
-                return response
-            response.close()
-            url = str(request.url.join(response.headers["Location"]))
-        raise DownloadFailure("the server redirects too many times" + server.advice())
+        except requests.TooManyRedirects:
+            raise DownloadFailure("the server redirects too many times" + server.advice()) from None
+        except ValueError as error:  # a URL or a proxy that is not valid
+            if isinstance(error, PwvError):
+                raise
+            raise DownloadFailure(without_secrets(str(error))) from None
 
     @contextmanager
     def get(
         self, url: str, headers: Mapping[str, str], server: Server, method: str = "GET"
-    ) -> Iterator[httpx.Response]:
-        """A response of 200, 206, 304 or 416, whose body is yet to be read."""
+    ) -> Iterator[requests.Response]:
+        """A response of 200, 206, 304 or 416, whose body is yet to be read with `blocks_of`."""
         try:
-            response = self._send(method, url, headers, server)
-            try:
+            with self._send(method, url, headers, server) as response:
                 _check_status(response, server)
                 yield response
-            finally:
-                response.close()
-        except httpx.TimeoutException:
-            raise TemporaryFailure(
-                f"the connection timed out: the server was silent for {SILENCE:g} s"
-            ) from None
-        except (httpx.NetworkError, httpx.RemoteProtocolError, httpx.ProxyError) as error:
-            through = " through the proxy" if proxy_for(httpx.URL(mirrored(url))) else ""
-            raise TemporaryFailure(
-                f"the connection{through} failed: {without_secrets(str(error))}"
-            ) from None
-        except (httpx.HTTPError, httpx.InvalidURL, SOCKSError) as error:
-            raise DownloadFailure(without_secrets(str(error))) from None
+        except (requests.RequestException, urllib3.exceptions.HTTPError) as error:
+            raise _connection_failure(error, mirrored(url)) from None
 
     def with_retries(self, url: str, attempt: Callable[[], T]) -> T:
         """Retry after a temporary failure, unless the host keeps failing."""
@@ -189,3 +216,13 @@ class Transport:
             raise
         self._failures[host] = self._down_until[host] = 0
         return result
+
+
+@cache
+def _transport_of(process: int) -> Transport:
+    return Transport(gives_up=False)
+
+
+def shared_transport() -> Transport:
+    """The transport for URLs that are given as paths. A forked process gets its own."""
+    return _transport_of(os.getpid())

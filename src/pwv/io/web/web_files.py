@@ -1,4 +1,4 @@
-"""Lists and downloads files over HTTP, with the methods of a file system of fsspec."""
+"""The files of web servers as a file system of fsspec, with the requests of `transport`."""
 
 import html
 import re
@@ -7,7 +7,16 @@ from fnmatch import fnmatchcase
 from typing import Any
 from urllib.parse import urljoin
 
-from pwv.io.web.transport import DownloadFailure, Server, TemporaryFailure, Transport
+from fsspec import AbstractFileSystem
+
+from pwv.io.web.transport import (
+    DownloadFailure,
+    NotFound,
+    Server,
+    TemporaryFailure,
+    blocks_of,
+    shared_transport,
+)
 
 _LINK = re.compile(r"""(?i)<a\s[^>]*?href\s*=\s*(?:"([^"]*)"|'([^']*)'|([^\s>]+))""")
 _LARGEST_INDEX = 64 << 20  # bytes
@@ -15,63 +24,95 @@ _MOST_LEVELS = 12
 _NAMED_BY_USER = Server(is_named_by_user=True)
 
 
-class WebFiles:
-    """The files of web servers. A folder is a page with links to its files."""
+def _details(url: str, method: str) -> dict[str, Any]:
+    with shared_transport().get(url, {}, _NAMED_BY_USER, method) as response:
+        headers = response.headers
+    length = headers.get("Content-Length", "")
+    versions = {key: headers.get(key) for key in ("ETag", "Last-Modified")}
+    return {"name": url, "type": "file", "size": int(length) if length.isdigit() else 0, **versions}
 
-    def __init__(self, transport: Transport) -> None:
-        self._transport = transport
 
-    def _details(self, url: str, method: str) -> dict[str, Any]:
-        with self._transport.get(url, {}, _NAMED_BY_USER, method) as response:
-            headers = response.headers
-        size = int(length) if (length := headers.get("Content-Length", "")).isdigit() else 0
-        versions = {key: headers.get(key) for key in ("ETag", "Last-Modified")}
-        return {"name": url, "type": "file", "size": size, **versions}
+def _blocks(url: str) -> Iterator[bytes]:
+    with shared_transport().get(url, {}, _NAMED_BY_USER) as response:
+        if response.status_code != 200:
+            raise TemporaryFailure(f"the server's answer {response.status_code} is not a file")
+        yield from blocks_of(response)
 
-    def info(self, url: str) -> dict[str, Any]:
+
+def _byte_range(start: int | None, end: int | None) -> dict[str, str]:
+    """The header that asks for a slice. A negative start counts from the end of the file."""
+    if not start and end is None:
+        return {}
+    if start and start < 0:
+        return {"Range": f"bytes={start}"}
+    last = "" if end is None else end - 1
+    return {"Range": f"bytes={start or 0}-{last}"}
+
+
+class WebFiles(AbstractFileSystem):  # type: ignore[misc]
+    """Paths are whole URLs. A folder is a page with links to its files."""
+
+    def info(self, url: str, **_: Any) -> dict[str, Any]:
         try:
-            return self._details(url, "HEAD")
+            return _details(url, "HEAD")
         except DownloadFailure:  # Some servers refuse this method, or sign a link only for GET.
-            return self._details(url, "GET")
+            return _details(url, "GET")
 
-    def _blocks(self, url: str) -> Iterator[bytes]:
-        with self._transport.get(url, {}, _NAMED_BY_USER) as response:
-            if response.status_code != 200:
-                raise TemporaryFailure(f"the server's answer {response.status_code} is not a file")
-            yield from response.iter_bytes()
+    def cat_file(
+        self, url: str, start: int | None = None, end: int | None = None, **_: Any
+    ) -> bytes:
+        try:
+            with shared_transport().get(url, _byte_range(start, end), _NAMED_BY_USER) as response:
+                content = b"".join(blocks_of(response))
+        except NotFound as absence:  # Zarr takes this error for a chunk that was left out.
+            raise FileNotFoundError(str(absence)) from None
+        if response.status_code == 200:  # The server has ignored the range.
+            return content[start:end]
+        return content if response.status_code == 206 else b""
 
-    def ls(self, url: str, detail: bool = True) -> list[dict[str, Any]]:
+    def ls(self, url: str, detail: bool = True, **_: Any) -> list[Any]:
         """The links that lead into the folder."""
-        folder, page = url.rstrip("/") + "/", bytearray()
-        for block in self._blocks(folder):
-            if len(page := page + block) > _LARGEST_INDEX:
+        folder = url.rstrip("/") + "/"
+        page = bytearray()
+        for block in _blocks(folder):
+            page += block
+            if len(page) > _LARGEST_INDEX:
                 raise DownloadFailure("the page that lists the folder is too large")
-        found = ("".join(link) for link in _LINK.findall(page.decode("utf-8", "replace")))
-        names = {urljoin(folder, html.unescape(link)) for link in found}
+        links = ("".join(link) for link in _LINK.findall(page.decode("utf-8", "replace")))
+        targets = {urljoin(folder, html.unescape(link)) for link in links}
+        names = [name for name in targets if name.startswith(folder) and name != folder]
+        if not detail:
+            return [name.rstrip("/") for name in names]
         return [
             {"name": name, "type": "directory" if name.endswith("/") else "file", "size": None}
             for name in names
-            if name.startswith(folder) and name != folder
         ]
 
     def _matches(self, folder: str, parts: list[str], depth: int) -> Iterator[dict[str, Any]]:
-        first, *rest = parts
-        for entry in self.ls(folder) if depth < _MOST_LEVELS else ():
-            name, is_folder = entry["name"][len(folder) :].rstrip("/"), entry["name"][-1] == "/"
-            if first == "**" and is_folder:
+        if depth >= _MOST_LEVELS:
+            return
+        is_recursive = parts[0] == "**"
+        pattern, *below = parts[1:] if is_recursive and len(parts) > 1 else parts
+        for entry in self.ls(folder):
+            name = entry["name"][len(folder) :].rstrip("/")
+            is_folder = entry["type"] == "directory"
+            if is_recursive and is_folder:
                 yield from self._matches(entry["name"], parts, depth + 1)
-            own, later = (rest[0], rest[1:]) if first == "**" and rest else (first, rest)
-            if fnmatchcase(name, own) and is_folder == bool(later):
-                yield from self._matches(entry["name"], later, depth + 1) if later else [entry]
+            if not fnmatchcase(name, pattern):
+                continue
+            if is_folder and below:
+                yield from self._matches(entry["name"], below, depth + 1)
+            elif not is_folder and not below:
+                yield entry
 
-    def glob(self, pattern: str, detail: bool = True) -> dict[str, dict[str, Any]]:
+    def glob(self, pattern: str, **_: Any) -> dict[str, dict[str, Any]]:
         folder = pattern[: pattern.rindex("/", 0, pattern.index("*")) + 1]
-        found = self._matches(folder, pattern[len(folder) :].split("/"), 0)
-        return {entry["name"]: entry for entry in found}
+        entries = self._matches(folder, pattern[len(folder) :].split("/"), 0)
+        return {entry["name"]: entry for entry in entries}
 
-    def get_file(self, url: str, target: str) -> None:
+    def get_file(self, url: str, target: str, **_: Any) -> None:
         with open(target, "wb") as file:
-            file.writelines(self._blocks(url))
+            file.writelines(_blocks(url))
 
     def unstrip_protocol(self, url: str) -> str:
         return url

@@ -86,13 +86,15 @@ def zarr_contents(location: str, storage_options: Mapping[str, Any] | None = Non
 
     require("zarr", "a Zarr store", Unreadable)
     options = dict(storage_options) if storage_options else None
-    if location.startswith("http") and is_url(location):
-        # With this, the web client follows the user's proxy settings and .netrc.
-        options = {"client_kwargs": {"trust_env": True}}
+    store: Any = location
+    if location.startswith(("http://", "https://")):
+        from pwv.io.web.web_files import WebFiles
+
+        store, options = WebFiles().get_mapper(location), None
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "(?s).*consolidated")  # advice for the store's writer
         opening = partial(
-            xr.open_zarr, location, chunks=None, decode_cf=False, storage_options=options
+            xr.open_zarr, store, chunks=None, decode_cf=False, storage_options=options
         )
         dataset = _attempt(location, opening)
     contents = dataset_contents(dataset)

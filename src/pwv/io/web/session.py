@@ -1,0 +1,63 @@
+"""The HTTP session of pwv. Its proxies, redirects, cookies and .netrc are those of requests."""
+
+import os
+from typing import Any
+from urllib.parse import urljoin
+
+import requests
+
+from pwv._version import __version__
+from pwv.errors import OptionError
+from pwv.io.web.logins import may_get_login
+from pwv.io.web.urls import mirrored
+
+_MOST_REDIRECTS = 10
+
+
+def _own_certificates() -> str | None:
+    """The file or folder that OpenSSL's variables name. requests does not read them."""
+    for name in ("SSL_CERT_FILE", "SSL_CERT_DIR"):
+        path = os.environ.get(name)
+        if not path:
+            continue
+        if not os.path.exists(path):
+            raise OptionError(
+                f"the certificates in the environment variable {name}, {path}, do not exist"
+            )
+        return path
+    return None
+
+
+class Session(requests.Session):
+    """Sends redirects to the mirror too, if their scheme is among the `mirrored_schemes`."""
+
+    def __init__(self, mirrored_schemes: tuple[str, ...] = ("http", "https")) -> None:
+        super().__init__()
+        self.mirrored_schemes = mirrored_schemes
+        self.max_redirects = _MOST_REDIRECTS
+        self.headers["User-Agent"] = f"pwv/{__version__} (GNSS meteorology)"
+        # With this, a byte has the same place when a transfer is resumed.
+        self.headers["Accept-Encoding"] = "identity"
+
+    def merge_environment_settings(
+        self, url: Any, proxies: Any, stream: Any, verify: Any, cert: Any
+    ) -> Any:
+        if verify is not False:
+            verify = _own_certificates() or verify
+        return super().merge_environment_settings(url, proxies, stream, verify, cert)
+
+    def get_redirect_target(self, resp: requests.Response) -> str | None:
+        target = super().get_redirect_target(resp)
+        if target is None:
+            return None
+        return mirrored(urljoin(resp.url, target), self.mirrored_schemes)
+
+    def rebuild_auth(
+        self, prepared_request: requests.PreparedRequest, response: requests.Response
+    ) -> None:
+        super().rebuild_auth(prepared_request, response)
+        target = str(prepared_request.url)
+        is_elsewhere = self.should_strip_auth(response.url, target)
+        had_login = "Authorization" in response.request.headers
+        if (is_elsewhere or not had_login) and not may_get_login(target):
+            prepared_request.headers.pop("Authorization", None)
