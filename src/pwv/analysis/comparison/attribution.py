@@ -73,9 +73,11 @@ def sonde_changes(humidity: QuarterDayMeans) -> list[KnownChange]:
     """
     day, logarithm = daily_means(humidity.slot, np.log(np.maximum(humidity.values, _DRIEST)))
     change_points = find_change_points(day, logarithm)
-    changes, edges = [], np.searchsorted(day, [-np.inf, *change_points.day, np.inf])
+    edges = np.searchsorted(day, [-np.inf, *change_points.day, np.inf])
+    changes = []
     for i in np.flatnonzero(np.abs(change_points.size) > np.log(_NEW_SONDE)):
-        before, after = (np.exp(np.median(logarithm[slice(*edges[j : j + 2])])) for j in (i, i + 1))
+        before = np.exp(np.median(logarithm[edges[i] : edges[i + 1]]))
+        after = np.exp(np.median(logarithm[edges[i + 1] : edges[i + 2]]))
         text = (
             f"the radiosonde's relative humidity at 70–30 hPa changes from {before:.2g} to "
             f"{after:.2g} % on {_date(change_points.day[i])}"
@@ -84,18 +86,18 @@ def sonde_changes(humidity: QuarterDayMeans) -> list[KnownChange]:
     return changes
 
 
-def _jump(own: ChangePoints, change_points: ChangePoints, i: int) -> tuple[float, float]:
+def _jump(other: ChangePoints, change_points: ChangePoints, i: int) -> tuple[float, float]:
     """The jump of another series at the `i`th of `change_points`, and its standard error.
 
-    `own` are the change points of that other series.
+    `other` are the change points of that other series.
     """
     earliest, latest = change_points.likely[i]
-    same = (own.likely[:, 1] >= earliest - _SAME_CHANGE_POINT) & (
-        own.likely[:, 0] <= latest + _SAME_CHANGE_POINT
+    other_earliest, other_latest = other.likely.T
+    is_same = (other_latest >= earliest - _SAME_CHANGE_POINT) & (
+        other_earliest <= latest + _SAME_CHANGE_POINT
     )
-    return own.levels.jump_at(
-        earliest, latest, np.append(np.delete(change_points.day, i), own.day[~same])
-    )
+    further_days = np.append(np.delete(change_points.day, i), other.day[~is_same])
+    return other.levels.jump_at(earliest, latest, further_days)
 
 
 def _attribute_by_reference(
@@ -105,36 +107,39 @@ def _attribute_by_reference(
     names: Sequence[str],
 ) -> list[Attribution]:
     """Attribute each change point by comparing both instruments with one reference series."""
-    _, own, theirs = np.intersect1d(difference.slot, reference.series.slot, return_indices=True)
-    if not own.size:
+    slots, in_difference, in_reference = np.intersect1d(
+        difference.slot, reference.series.slot, return_indices=True
+    )
+    if not slots.size:
         return []
-    reference_values = reference.series.values[theirs]
+    second_minus_reference = (
+        difference.values[in_difference] - reference.series.values[in_reference]
+    )
     against = [
         find_change_points(*daily_means(*reference.series)),
-        find_change_points(
-            *daily_means(difference.slot[own], difference.values[own] - reference_values)
-        ),
+        find_change_points(*daily_means(slots, second_minus_reference)),
     ]
     attributions = []
     for i, size in enumerate(change_points.size):
         # The instrument that changed jumps against the reference series, and the other does not.
         jumps, sigmas = np.array([_jump(series, change_points, i) for series in against]).T
-        misfits = (
-            ((jumps - size * np.eye(2)) / np.hypot(sigmas, _SIZE_TOLERANCE * size)) ** 2
-        ).sum(1)
+        expected = size * np.eye(2)  # a row for each instrument that may have changed
+        errors = np.hypot(sigmas, _SIZE_TOLERANCE * size)
+        misfits = (((jumps - expected) / errors) ** 2).sum(axis=1)
         side = int(np.argmin(misfits))
-        is_clear = misfits[side] < _MAX_MISFIT and misfits[1 - side] - misfits[side] > _MIN_MARGIN
-        is_clear &= abs(jumps[side]) > 2 * abs(jumps[1 - side])  # or both may have moved
-        if not is_clear:
+        other = 1 - side
+        fits_clearly = misfits[side] < _MAX_MISFIT and misfits[other] - misfits[side] > _MIN_MARGIN
+        moved_alone = abs(jumps[side]) > 2 * abs(jumps[other])
+        if not (fits_clearly and moved_alone):
             attributions.append(Attribution(None, []))
             continue
         moved = number(-jumps[FIRST], 1, sign=True), number(jumps[SECOND], 1, sign=True)
         text = (
             f"relative to {reference.name}, {names[side]} changes by {moved[side]} kg/m² and "
-            f"{names[1 - side]} by {moved[1 - side]} kg/m²"
+            f"{names[other]} by {moved[other]} kg/m²"
         )
-        if reference.shares_hardware_with == 1 - side:
-            caveat = f"but {reference.name} and {names[1 - side]} may share an instrument"
+        if reference.shares_hardware_with == other:
+            caveat = f"but {reference.name} and {names[other]} may share an instrument"
             attributions.append(Attribution(None, [f"{text}, {caveat}"]))
         else:
             attributions.append(Attribution(side, [text]))
@@ -149,15 +154,16 @@ def _attribute_by_known_changes(
     If an instrument's changes are so frequent that one is likely to be near by chance, they are
     listed as evidence but decide nothing.
     """
-    (earliest, latest), day = change_points.possible[i], change_points.levels.day
+    earliest, latest = change_points.possible[i]
+    day = change_points.levels.day
     attributions = []
     for side in (FIRST, SECOND, None):
-        own = [c for c in changes if c.side == side and day[0] <= c.day <= day[-1]]
+        of_side = [c for c in changes if c.side == side and day[0] <= c.day <= day[-1]]
         near = sorted(
-            (c for c in own if earliest <= c.day <= latest),
+            (c for c in of_side if earliest <= c.day <= latest),
             key=lambda c: abs(c.day - change_points.day[i]),
         )
-        chance = len({c.day for c in own}) * (latest - earliest + 1) / (day[-1] - day[0] + 1)
+        chance = len({c.day for c in of_side}) * (latest - earliest + 1) / (day[-1] - day[0] + 1)
         if near:
             attributions.append(
                 Attribution(side if chance < _MOST_CHANCE else None, [c.text for c in near])
@@ -167,12 +173,10 @@ def _attribute_by_known_changes(
 
 def _attribute_by_zhd(zhd_error: QuarterDayMeans, change_points: ChangePoints) -> list[Attribution]:
     """Attribute to GNSS each change point that a change in the error of its ZHD explains."""
-    own, attributions = (
-        find_change_points(*daily_means(zhd_error.slot, 1000 * zhd_error.values)),
-        [],
-    )
+    in_zhd = find_change_points(*daily_means(zhd_error.slot, 1000 * zhd_error.values))  # mm
+    attributions = []
     for i, size in enumerate(change_points.size):
-        jump, sigma = _jump(own, change_points, i)
+        jump, sigma = _jump(in_zhd, change_points, i)
         effect = -IWV_PER_DELAY * jump / 1000
         if not (abs(jump) > 3 * sigma and 0.5 < effect / size < 2):
             attributions.append(Attribution(None, []))
@@ -204,13 +208,13 @@ def attribute(
     ]
     if zhd_error:
         by_reference.append(_attribute_by_zhd(zhd_error, change_points))
-    found = []
+    attributions = []
     for i in range(len(change_points.day)):
         candidates = [
             *_attribute_by_known_changes(changes, change_points, i),
-            *(each[i] for each in by_reference if each),
+            *(by_one_series[i] for by_one_series in by_reference if by_one_series),
         ]
         sides = {candidate.side for candidate in candidates} - {None}
         evidence = [text for candidate in candidates for text in candidate.evidence]
-        found.append(Attribution(sides.pop() if len(sides) == 1 else None, evidence))
-    return found
+        attributions.append(Attribution(sides.pop() if len(sides) == 1 else None, evidence))
+    return attributions

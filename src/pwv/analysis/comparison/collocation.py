@@ -45,6 +45,7 @@ def check_pairing_limits(max_distance: float, max_height_difference: float, wind
 
 
 def _delays_at_lags(epochs: Table, at: Array) -> Array:
+    """The ZTD at the times `at`, shifted by each lag of the test for a wrong clock."""
     time, ztd = seconds(epochs["time"]), epochs["ztd"]
     # The soundings give the error of a clock better than the tide, which cannot see 12 hours.
     is_tested = is_usable(without(epochs["flags"], REJECTED_PRESSURE | Flag.CLOCK))
@@ -54,7 +55,7 @@ def _delays_at_lags(epochs: Table, at: Array) -> Array:
 
 
 def _daily_temperature_in_windows(epochs: Table, first: Array, end: Array) -> Array:
-    """It is NaN at the epochs outside the windows, which are most."""
+    """The daily temperature at the epochs in the windows. It is NaN at the others, to save time."""
     sizes = end - first
     rows = np.arange(sizes.sum()) + np.repeat(end - sizes.cumsum(), sizes)
     if len(rows) > length(epochs):  # The windows overlap.
@@ -116,8 +117,6 @@ def sun_is_up(time: Array, latitude: Array, longitude: Array) -> Array:
     declination = np.radians(-23.44) * np.cos(2 * np.pi * (days + 10) / 365.2422)
     hour_angle = 2 * np.pi * (days + longitude / 360 - 0.5)
     north = np.radians(latitude)
-    return np.asarray(
-        np.sin(north) * np.sin(declination)
-        + np.cos(north) * np.cos(declination) * np.cos(hour_angle)
-        > 0
-    )
+    sin_elevation = np.sin(north) * np.sin(declination)
+    sin_elevation = sin_elevation + np.cos(north) * np.cos(declination) * np.cos(hour_angle)
+    return np.asarray(sin_elevation > 0)

@@ -19,7 +19,8 @@ from pwv.wording import first_few
 
 _ONE_SITE = 1.0  # km within which two stations without heights are taken to be at one height
 _OTHER_UNIT = 4.0  # a ratio of two means that no instrument's error explains
-_FEWEST_FOR_MEANS, _GAIN_OF_MEANS = 10, 0.15  # values, and the share by which the misfit must fall
+_FEWEST_FOR_MEANS = 10  # values, to decide whether a series holds means
+_GAIN_OF_MEANS = 0.15  # the share by which the misfit must fall if they are taken as means
 
 
 def _has_height(series: IwvSeries) -> bool:
@@ -57,6 +58,7 @@ def height_problem(a: IwvSeries, b: IwvSeries, limits: Limits) -> str:
 
 
 def unit_problem(pairs: Table) -> str:
+    """A message if one series seems to be in another unit; empty if not."""
     less, more = sorted(pairs[name].mean() for name in ("iwv_a", "iwv_b"))
     if not more > _OTHER_UNIT * less > 0:
         return ""
@@ -67,13 +69,14 @@ def unit_problem(pairs: Table) -> str:
 
 
 def _misfit(pairs: Table) -> float:
-    """NaN if there are too few pairs to judge."""
+    """The standard deviation of the differences, or NaN if there are too few pairs to judge."""
     if length(pairs) < _FEWEST_FOR_MEANS:
         return np.nan
     return float(np.std(pairs["iwv_b"] - pairs["iwv_a"]))
 
 
 def _misfit_of_instants(series: IwvSeries, other: IwvSeries) -> float:
+    """The misfit if the values of `series` are taken as single epochs."""
     time, at = seconds(other.time), seconds(series.time)
     if interval_of(other) < DAY:
         instants = sampled(time, other.iwv, at)
@@ -97,9 +100,10 @@ def with_evident_means(series: IwvSeries, other: IwvSeries, window: float) -> tu
         needs_means = period == MONTH and other.period == MONTH
         return (series.as_means(period) if needs_means else series), ""
     # A mean may be dated at the end of its interval, which is the start of the next.
-    shifts = (0, -1) if (series.time == period.start(period.number(series.time))).all() else (0,)
+    is_at_starts = (series.time == period.start(period.number(series.time))).all()
+    shifts = (0, -1) if is_at_starts else (0,)
     candidates = [series.as_means(period, shift) for shift in shifts]
-    misfits = [_misfit(in_common_intervals(own, other, period)) for own in candidates]
+    misfits = [_misfit(in_common_intervals(as_means, other, period)) for as_means in candidates]
     best = int(np.argmin(np.nan_to_num(misfits, nan=np.inf)))
     as_instants = _misfit_of_instants(series, other)
     is_evident = misfits[best] < (1 - _GAIN_OF_MEANS) * as_instants
@@ -122,10 +126,11 @@ def mistimed(a: IwvSeries, b: IwvSeries, at: Array) -> tuple[Array, list[str]]:
     lagged = at_lags(seconds(dense.time), dense.iwv, seconds(time))
     apart = float(distance(*a.position, *b.position))
     lags = clock_lags(time, sparse.iwv[rows], lagged, apart) * (1 if a_leads else -1)
-    quarter, warnings = month_number(time) // 3, []
+    quarter = month_number(time) // 3  # of a year
+    warnings = []
     for hours in sorted(set(lags.tolist()) - {0}):
         years = first_few([str(1970 + year) for year in np.unique(quarter[lags == hours] // 4)], 4)
-        of_a, of_b = ({side: offset_name(h)} for side, h in (("a", -hours), ("b", hours)))
+        of_a, of_b = {"a": offset_name(-hours)}, {"b": offset_name(hours)}
         warnings.append(
             f"a clock seems wrong in {years}: the times of B appear to be {abs(hours)} hours "
             f"{'later' if hours > 0 else 'earlier'} than those of A for the same weather. These "

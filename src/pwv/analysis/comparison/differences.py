@@ -31,8 +31,10 @@ from pwv.parallel.tasks import Starmap
 from pwv.physics.constants import Floats
 
 OUTLIER_SIGMAS = 4.0
-_FEWEST_FOR_OUTLIERS, _FEWEST_TRIPLES = 10, 30
-_IWV_BIN, _IWV_CLASS = 0.5, 10  # kg/m²
+_FEWEST_FOR_OUTLIERS = 10  # pairs
+_FEWEST_TRIPLES = 30  # for triple collocation
+_IWV_BIN = 0.5  # kg/m², of the histogram of differences
+_IWV_CLASS = 10  # kg/m², the width of the classes of IWV
 # The columns of the pairs that help attribution, by their names in a `PairRecord`.
 RECORDED = {
     "reanalysis": "iwv_reanalysis",
@@ -50,6 +52,7 @@ class Analysed(NamedTuple):
 
 
 def hours_of(time: Array) -> Array:
+    """The nearest whole hour of the day, in UTC."""
     return np.asarray((seconds(time) + HOUR // 2) // HOUR % 24)
 
 
@@ -59,18 +62,20 @@ def level_of(pairs: Table, instruments: Instruments) -> Floats:
 
 
 def _record(pairs: Table, instruments: Instruments) -> PairRecord:
-    slot, series = slot_of(pairs["time"]), {}
-    for name, column in {
-        "difference": "iwv_difference",
-        "first": instruments.values[0],
-        **RECORDED,
-    }.items():
-        if column in pairs and (known := ~np.isnan(pairs[column])).any():
-            series[name] = QuarterDayMeans(*mean_by(slot[known], pairs[column][known])[:2])
+    """The quarter-day means of one pair of stations."""
+    slot = slot_of(pairs["time"])
+    columns = {"difference": "iwv_difference", "first": instruments.values[0], **RECORDED}
+    series = {}
+    for name, column in columns.items():
+        if column not in pairs:
+            continue
+        known = ~np.isnan(pairs[column])
+        if known.any():
+            slots, means, _ = mean_by(slot[known], pairs[column][known])
+            series[name] = QuarterDayMeans(slots, means)
     first, second = (pairs[name][0] for name in instruments.stations)
-    return PairRecord(
-        (first, second), (median_of(pairs["latitude"]), median_of(pairs["longitude"])), series
-    )
+    position = median_of(pairs["latitude"]), median_of(pairs["longitude"])
+    return PairRecord(stations=(first, second), position=position, series=series)
 
 
 def _by_period(
@@ -79,9 +84,9 @@ def _by_period(
     """The columns that the analysis adds for one pair of stations, and its variance models."""
     period = np.searchsorted(change_days, slot_of(time) // 4, side="right").astype(np.int32)
     sigma, variance_models = calibrate(time, difference, level, period)
-    medians = np.array([np.median(difference[own]) for _, own in split(period)])
-    off = np.abs(difference - medians[period])
-    outlier = (off > OUTLIER_SIGMAS * sigma) & (len(time) >= _FEWEST_FOR_OUTLIERS)
+    medians = np.array([np.median(difference[rows]) for _, rows in split(period)])
+    departure = np.abs(difference - medians[period])
+    outlier = (departure > OUTLIER_SIGMAS * sigma) & (len(time) >= _FEWEST_FOR_OUTLIERS)
     return {"outlier": outlier, "period": period + 1, "difference_sigma": sigma}, variance_models
 
 
@@ -91,18 +96,21 @@ def _analyse(
     groups = [rows for _, rows in split(instruments.codes(pairs))]
     records = [_record(take(pairs, rows), instruments) for rows in groups]
     histories = histories_of(records, evidence, instruments.labels, each)
-    size, level, analysed = length(pairs), level_of(pairs, instruments), []
+    size = length(pairs)
+    level = level_of(pairs, instruments)
+    time, difference = pairs["time"], pairs["iwv_difference"]
     arguments = (
-        (pairs["time"][rows], pairs["iwv_difference"][rows], level[rows], own.change_points.day)
-        for rows, own in zip(groups, histories, strict=True)
+        (time[rows], difference[rows], level[rows], history.change_points.day)
+        for rows, history in zip(groups, histories, strict=True)
     )
-    found = each(_by_period, arguments)
+    results = each(_by_period, arguments)
     added = {
         "outlier": np.zeros(size, bool),
         "period": np.zeros(size, np.int32),
         "difference_sigma": np.zeros(size),
     }
-    for rows, history, (columns, variance_models) in zip(groups, histories, found, strict=True):
+    analysed = []
+    for rows, history, (columns, variance_models) in zip(groups, histories, results, strict=True):
         put(added, rows, columns)
         analysed.append(Analysed(rows, history, variance_models))
     return pairs | added, analysed
@@ -120,12 +128,12 @@ def analyse(
     Returns the pairs with the columns `period`, `difference_sigma` and `outlier`, the analysis of
     each pair of stations, and the indices of the rows that were removed as outliers.
     """
-    pairs, found = _analyse(pairs, instruments, evidence, each)
+    pairs, analysed = _analyse(pairs, instruments, evidence, each)
     removed = np.flatnonzero(pairs["outlier"] & remove_outliers)
     if removed.size:
-        pairs, found = _analyse(take(pairs, ~pairs["outlier"]), instruments, evidence, each)
+        pairs, analysed = _analyse(take(pairs, ~pairs["outlier"]), instruments, evidence, each)
         pairs["outlier"][:] = False
-    return pairs, found, removed
+    return pairs, analysed, removed
 
 
 def used_options(analysed: Sequence[Analysed]) -> set[str]:
@@ -134,38 +142,43 @@ def used_options(analysed: Sequence[Analysed]) -> set[str]:
 
 def departures(pairs: Table, instruments: Instruments) -> Floats:
     """Each difference minus the bias of its pair of stations in its period."""
-    keys = np.unique(instruments.codes(pairs), return_inverse=True)[1] << 16 | pairs["period"]
+    station_pair = np.unique(instruments.codes(pairs), return_inverse=True)[1]
+    keys = (station_pair << 16) | pairs["period"]  # one key for each period of each pair
     distinct, biases, _ = mean_by(keys, pairs["iwv_difference"])
     return np.asarray(pairs["iwv_difference"] - biases[np.searchsorted(distinct, keys)])
 
 
-def _coverage(off: Floats, sigma: Floats) -> Coverage:
+def _coverage(departure: Floats, sigma: Floats) -> Coverage:
+    """The shares of the absolute departures that lie within one and two standard deviations."""
     known = ~np.isnan(sigma)
-    one, two = (
-        float(np.mean(off[known] <= k * sigma[known])) if known.any() else np.nan for k in (1, 2)
-    )
-    return {"n": int(known.sum()), "within_one": one, "within_two": two}
+    if not known.any():
+        return {"n": 0, "within_one": np.nan, "within_two": np.nan}
+    departure, sigma = departure[known], sigma[known]
+    return {
+        "n": len(sigma),
+        "within_one": float(np.mean(departure <= sigma)),
+        "within_two": float(np.mean(departure <= 2 * sigma)),
+    }
 
 
 def _calibration(pairs: Table, instruments: Instruments) -> Calibration:
-    off, sigma, level = (
-        np.abs(departures(pairs, instruments)),
-        pairs["difference_sigma"],
-        level_of(pairs, instruments),
-    )
+    size = np.abs(departures(pairs, instruments))
+    sigma = pairs["difference_sigma"]
+    level = level_of(pairs, instruments)
     dry = level < np.median(level)
-    found: Calibration = {
-        **_coverage(off, sigma),  # type: ignore[typeddict-item]  # mypy misses what is optional
-        "dry": _coverage(off[dry], sigma[dry]),
-        "moist": _coverage(off[~dry], sigma[~dry]),
+    calibration: Calibration = {
+        **_coverage(size, sigma),  # type: ignore[typeddict-item]  # mypy misses what is optional
+        "dry": _coverage(size[dry], sigma[dry]),
+        "moist": _coverage(size[~dry], sigma[~dry]),
     }
     if "budget_sigma" in pairs:
-        found["budget"] = _coverage(off, pairs["budget_sigma"])
-    return found
+        calibration["budget"] = _coverage(size, pairs["budget_sigma"])
+    return calibration
 
 
 def _day_and_night(pairs: Table) -> DayAndNight:
-    if (unplaced := np.isnan(pairs["latitude"] + pairs["longitude"])).any():
+    unplaced = np.isnan(pairs["latitude"] + pairs["longitude"])
+    if unplaced.any():
         pairs = take(pairs, ~unplaced)
     day = sun_is_up(pairs.get("launch_time", pairs["time"]), pairs["latitude"], pairs["longitude"])
     difference = pairs["iwv_difference"]
@@ -181,7 +194,8 @@ def _by(name: str, codes: Array, difference: Floats) -> list[Group]:
 
 
 def daily_difference(pairs: Table) -> Daily:
-    return daily_means(*mean_by(slot_of(pairs["time"]), pairs["iwv_difference"])[:2])
+    slots, means, _ = mean_by(slot_of(pairs["time"]), pairs["iwv_difference"])
+    return daily_means(slots, means)
 
 
 def _shared_statistics(pairs: Table, instruments: Instruments) -> dict[str, Any]:
@@ -198,9 +212,10 @@ def _shared_statistics(pairs: Table, instruments: Instruments) -> dict[str, Any]
 
 def _describe(pairs: Table, instruments: Instruments, shared: dict[str, Any]) -> Difference:
     """The statistics of any set of analysed pairs."""
-    time, difference, first = pairs["time"], pairs["iwv_difference"], pairs[instruments.values[0]]
+    time, difference = pairs["time"], pairs["iwv_difference"]
+    first = pairs[instruments.values[0]]
     classes = (level_of(pairs, instruments) // _IWV_CLASS).astype(int).clip(0) * _IWV_CLASS
-    found: Any = {
+    statistics: Any = {
         **shared,
         instruments.values[0]: {"min": first.min(), "mean": first.mean(), "max": first.max()},
         "outliers": int(pairs["outlier"].sum()),
@@ -209,11 +224,11 @@ def _describe(pairs: Table, instruments: Instruments, shared: dict[str, Any]) ->
         "by_iwv": _by("from", classes, difference),
         "distribution": stats.density(difference, _IWV_BIN),
     }
-    described: Difference = found
+    described: Difference = statistics
     return described
 
 
-def _own_errors(
+def _random_errors(
     pairs: Table, instruments: Instruments, references: Sequence[ReferenceSeries]
 ) -> dict[str, Any]:
     """Each instrument's random error, by triple collocation.
@@ -221,19 +236,29 @@ def _own_errors(
     It uses the independent reference series with most common epochs. The result is empty if there
     is no such series.
     """
-    slot, difference = mean_by(slot_of(pairs["time"]), pairs["iwv_difference"])[:2]
-    shared = [
-        (np.intersect1d(slot, reference.series.slot, return_indices=True)[1:], reference)
+    slot, difference, _ = mean_by(slot_of(pairs["time"]), pairs["iwv_difference"])
+    independent = [
+        reference
         for reference in references
         if reference.is_simultaneous and reference.shares_hardware_with is None
     ]
-    if not shared:
+    if not independent:
         return {}
-    (own, theirs), reference = max(shared, key=lambda entry: len(entry[0][0]))
-    if len(own) < _FEWEST_TRIPLES:
+    reference = max(independent, key=lambda other: len(np.intersect1d(slot, other.series.slot)))
+    common, in_pairs, in_reference = np.intersect1d(
+        slot, reference.series.slot, return_indices=True
+    )
+    if len(common) < _FEWEST_TRIPLES:
         return {}
-    triple = (np.zeros(len(own)), difference[own], reference.series.values[theirs])
-    hat = stats.three_cornered_hat(dict(zip((*instruments.keys, "third"), triple, strict=True)))
+    # All three series are relative to the first instrument.
+    first, second = instruments.keys
+    hat = stats.three_cornered_hat(
+        {
+            first: np.zeros(len(common)),
+            second: difference[in_pairs],
+            "third": reference.series.values[in_reference],
+        }
+    )
     return {"with": reference.name} | hat
 
 
@@ -244,17 +269,18 @@ def _period(
     references: Sequence[ReferenceSeries],
     shared: dict[str, Any],
 ) -> Period:
-    """`shared` is the result of `_shared_statistics` for these pairs."""
-    found: Period = {
+    """The statistics of one period. `shared` is the result of `_shared_statistics` for it."""
+    period: Period = {
         **shared,  # type: ignore[typeddict-item]
         "scatter": dict(variance_model._asdict()),
         "drift": fit_drift(*daily_difference(pairs)),
     }
     if "zhd_error" in pairs:
-        found["zhd_error"] = stats.spread(pairs["zhd_error"])
-    if own_errors := _own_errors(pairs, instruments, references):
-        found["own_errors"] = own_errors
-    return found
+        period["zhd_error"] = stats.spread(pairs["zhd_error"])
+    random_errors = _random_errors(pairs, instruments, references)
+    if random_errors:
+        period["own_errors"] = random_errors
+    return period
 
 
 def change_point_entries(history: History, keys: Sequence[str]) -> list[ChangePointEntry]:
@@ -275,24 +301,27 @@ def change_point_entries(history: History, keys: Sequence[str]) -> list[ChangePo
 
 def describe_stations(pairs: Table, instruments: Instruments, analysed: Analysed) -> Difference:
     """The statistics of one pair of stations, with its periods and change points."""
-    whole, periods = _shared_statistics(pairs, instruments), []
-    for code, rows in split(pairs["period"]):
-        own, variance_model = take(pairs, rows), analysed.variance_models[code - 1]
-        shared = whole if length(own) == length(pairs) else _shared_statistics(own, instruments)
-        periods.append(
-            _period(own, instruments, variance_model, analysed.history.references, shared)
-        )
-    found = _describe(pairs, instruments, whole)
-    found["periods"] = periods
-    found["steps"] = change_point_entries(analysed.history, instruments.keys)
-    return found
+    whole = _shared_statistics(pairs, instruments)
+    references = analysed.history.references
+    periods = []
+    for number, rows in split(pairs["period"]):
+        in_period = take(pairs, rows)
+        is_whole = length(in_period) == length(pairs)
+        shared = whole if is_whole else _shared_statistics(in_period, instruments)
+        variance_model = analysed.variance_models[number - 1]
+        periods.append(_period(in_period, instruments, variance_model, references, shared))
+    statistics = _describe(pairs, instruments, whole)
+    statistics["periods"] = periods
+    statistics["steps"] = change_point_entries(analysed.history, instruments.keys)
+    return statistics
 
 
 def describe_all(pairs: Table, instruments: Instruments) -> Difference:
     """The statistics of all pairs of stations together, with the drift that they share."""
-    found = _describe(pairs, instruments, _shared_statistics(pairs, instruments))
+    statistics = _describe(pairs, instruments, _shared_statistics(pairs, instruments))
     series = {name: pairs[name] for name in ("time", "iwv_difference")}
     daily = [daily_difference(take(series, rows)) for _, rows in split(instruments.codes(pairs))]
-    if drift := shared_drift(daily):
-        found["shared_drift"] = drift
-    return found
+    drift = shared_drift(daily)
+    if drift:
+        statistics["shared_drift"] = drift
+    return statistics

@@ -93,17 +93,21 @@ def pressure_offsets(
 
 def wrong_clocks(means: Table, soundings: Table, limits: Limits) -> tuple[Array, list[WrongClock]]:
     """The candidates whose ZTD follows that of the soundings only after a shift in time."""
-    is_wrong, clocks = np.zeros(length(means), bool), []
-    for rows in () if limits.off & Flag.CLOCK else _pairs_of_stations(means, soundings):
-        launch, ztd = (soundings[name][means["row"][rows]] for name in ("launch", "ztd"))
-        sonde = [soundings[name][means["row"][rows[0]]] for name in ("latitude", "longitude")]
-        apart = float(
-            distance(sonde[0], sonde[1], means["latitude"][rows[0]], means["longitude"][rows[0]])
-        )
+    is_wrong = np.zeros(length(means), bool)
+    clocks: list[WrongClock] = []
+    if limits.off & Flag.CLOCK:
+        return is_wrong, clocks
+    for rows in _pairs_of_stations(means, soundings):
+        in_soundings = means["row"][rows]
+        launch, ztd = soundings["launch"][in_soundings], soundings["ztd"][in_soundings]
+        sonde = soundings["latitude"][in_soundings[0]], soundings["longitude"][in_soundings[0]]
+        antenna = means["latitude"][rows[0]], means["longitude"][rows[0]]
+        apart = float(distance(*sonde, *antenna))
         lags = clock_lags(launch, ztd, means["ztd_at_lags"][rows], apart)
         lags[means["file"][rows] == IN_UTC] = 0
         is_wrong[rows] = lags != 0
         for hours in set(lags.tolist()) - {0}:
             files = frozenset(means["file"][rows][lags == hours].tolist())
-            clocks.append(WrongClock(means["station"][rows[0]], "delays", files, hours, True))
+            station = means["station"][rows[0]]
+            clocks.append(WrongClock(station, "delays", files, hours, by_soundings=True))
     return is_wrong, clocks

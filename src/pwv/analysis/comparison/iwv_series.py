@@ -55,13 +55,16 @@ class IwvSeries(NamedTuple):
 
 
 def _instrument(table: Table) -> str:
-    if "ztd_sigma" in table or any(
-        factorize(table["met_source"])[1] if "met_source" in table else ()
-    ):
+    """The kind of instrument that the table's columns show, or an empty text."""
+    if "ztd_sigma" in table:
+        return "GNSS"
+    if "met_source" in table and any(factorize(table["met_source"])[1]):
         return "GNSS"
     if "launch_time" in table:
         return "radiosonde"
-    return "weather model" if "flags" in table and {"tm", "height_correction"} & set(table) else ""
+    if "flags" in table and ("tm" in table or "height_correction" in table):
+        return "weather model"
+    return ""
 
 
 def valid_rows(table: Table) -> Table:
@@ -124,17 +127,18 @@ def series_of(rows: Table, listed: Sites, geoid: str | None) -> list[IwvSeries]:
 
     Positions in `listed` replace those in the rows.
     """
+    if not length(rows):
+        return []
     series = []
-    for station, at in groups(merge_ids(rows["station"])) if length(rows) else ():
-        own = take(rows, at)
-        time, iwv = _one_value_per_time(station, own)
+    for station, at in groups(merge_ids(rows["station"])):
+        of_station = take(rows, at)
+        time, iwv = _one_value_per_time(station, of_station)
         if not time.size:
             continue
-        in_rows = np.array(site_of(own))
+        in_rows = np.array(site_of(of_station))
         listings = [Listings(listed.find(station))]
-        used = np.array(
-            site_of(place_antennas(as_rows([in_rows]), Ragged([1]), listings, geoid).rows)
-        )
+        placed = place_antennas(as_rows([in_rows]), Ragged([1]), listings, geoid)
+        used = np.array(site_of(placed.rows))
         misfit = float(geoid_misfit(used[:, None], geoid)[0])
         series.append(
             IwvSeries(
@@ -142,13 +146,13 @@ def series_of(rows: Table, listed: Sites, geoid: str | None) -> list[IwvSeries]:
                 site=dict(zip(SITE_COLUMNS, used.tolist(), strict=True)),
                 time=time.astype("datetime64[s]"),
                 iwv=iwv,
-                is_daylight_mean=bool((own["daylight_mean"] == 1).all()),
-                is_profile=bool(own["profile"].all()),
+                is_daylight_mean=bool((of_station["daylight_mean"] == 1).all()),
+                is_profile=bool(of_station["profile"].all()),
                 height_doubt=max(float(height_gap(used, in_rows)), misfit),
-                instrument=own["instrument"][0],
-                period=_period(station, own),
-                height_correction=_height_correction(own, time),
-                met_sources=_met_sources(own),
+                instrument=of_station["instrument"][0],
+                period=_period(station, of_station),
+                height_correction=_height_correction(of_station, time),
+                met_sources=_met_sources(of_station),
             )
         )
     return series

@@ -58,14 +58,16 @@ def station_pairs(
     Stations without a position are paired if they have the same id, or if each table has only one.
     """
     places = np.array([b.position for b in others]).reshape(-1, 2)
-    found = []
+    are_alone = len(ones) == len(others) == 1
+    pairs = []
     for a in ones:
         apart = distance(*a.position, *places.T)
-        for i in np.flatnonzero(~(apart > reach)).tolist():
-            are_alone = len(ones) == len(others) == 1
-            if apart[i] <= reach or are_alone or same_station(a.station, others[i].station):
-                found.append((a, others[i]))
-    return found
+        pairs += [
+            (a, others[i])
+            for i in np.flatnonzero(~(apart > reach)).tolist()
+            if apart[i] <= reach or are_alone or same_station(a.station, others[i].station)
+        ]
+    return pairs
 
 
 def interval_of(series: IwvSeries) -> float:
@@ -74,10 +76,13 @@ def interval_of(series: IwvSeries) -> float:
 
 
 def common_period(a: IwvSeries, b: IwvSeries) -> AveragingPeriod | None:
-    """The longer period, if a series holds means. Those over the daylight have their own rule."""
+    """The longer averaging period of the two series, or None if neither has one.
+
+    It is also None for means over the daylight hours, which have their own rule of pairing.
+    """
     if a.is_daylight_mean or b.is_daylight_mean:
         return None
-    return max((own.period for own in (a, b) if own.period), default=None)
+    return max((series.period for series in (a, b) if series.period), default=None)
 
 
 def _over_intervals(series: IwvSeries, period: AveragingPeriod) -> Table:
@@ -108,26 +113,30 @@ def at_common_times(a: IwvSeries, b: IwvSeries, window: float) -> Table:
     The window never extends more than halfway to the next value. A mean over the daylight hours is
     paired with the other series' mean over the same hours.
     """
-    if period := common_period(a, b):
+    period = common_period(a, b)
+    if period:
         return in_common_intervals(a, b, period)
     a_leads = (a.is_daylight_mean, interval_of(a)) >= (b.is_daylight_mean, interval_of(b))
     sparse, dense = (a, b) if a_leads else (b, a)
-    at, time, values = seconds(sparse.time), seconds(dense.time), dense.iwv
+    at = seconds(sparse.time)
+    time, values = seconds(dense.time), dense.iwv
     reach = min(window, interval_of(sparse) / 2) + WINDOW_SLACK
     if sparse.is_daylight_mean:
         sunlit = sun_is_up(dense.time, *np.array(sparse.position)) | np.isnan(sum(sparse.position))
         sunlit |= interval_of(dense) >= DAY  # a daily value stands for its day
         reach = (DAY - 1) / 2
-        at, time, values = at // DAY * DAY + reach, time[sunlit], values[sunlit]
-    first, end = np.searchsorted(time, at - reach), np.searchsorted(time, at + reach, "right")
-    found = end > first
-    means = window_means(values, np.isfinite(values), first[found], end[found])
-    own = sparse.iwv[found]
+        at = at // DAY * DAY + reach  # noon
+        time, values = time[sunlit], values[sunlit]
+    first = np.searchsorted(time, at - reach)
+    end = np.searchsorted(time, at + reach, "right")
+    is_paired = end > first
+    means = window_means(values, np.isfinite(values), first[is_paired], end[is_paired])
+    sparse_iwv = sparse.iwv[is_paired]
     return {
-        "time": sparse.time[found],
-        "iwv_a": own if a_leads else means,
-        "iwv_b": means if a_leads else own,
-        "epochs": (end - first)[found].astype(np.int32),
+        "time": sparse.time[is_paired],
+        "iwv_a": sparse_iwv if a_leads else means,
+        "iwv_b": means if a_leads else sparse_iwv,
+        "epochs": (end - first)[is_paired].astype(np.int32),
     }
 
 
@@ -155,12 +164,13 @@ def _monthly_lines(soundings: Soundings, low: float, high: float) -> Floats | No
         for height in (low, high)
     )
     valid = lower["usable"] & upper["usable"] & ~np.isnat(lower["time"])
-    x, y, month = lower["iwv"][valid], upper["iwv"][valid], month_number(lower["time"][valid]) % 12
+    x, y = lower["iwv"][valid], upper["iwv"][valid]
+    month = month_number(lower["time"][valid]) % 12
     if len(x) < _FEWEST_SOUNDINGS or not np.ptp(x):
         return None
     lines = []
-    for own in range(12):
-        apart = np.abs((month - own + 6) % 12 - 6)
+    for calendar_month in range(12):
+        apart = np.abs((month - calendar_month + 6) % 12 - 6)
         near = apart <= np.sort(apart)[_FEWEST_SOUNDINGS - 1]
         lines.append(np.polyfit(x[near], y[near], 1))
     return np.array(lines)
@@ -194,16 +204,22 @@ def _height_reduction(
     soundings: Soundings | None,
     scale: float,
 ) -> HeightReduction:
-    sonde = None if soundings is None else _nearest_sonde(soundings, position)
-    if sonde and (lines := _monthly_lines(sonde[1], low, high)) is not None:
+    """Reduce by regression on the nearest station's soundings, or else by the scale height."""
+    nearest = None if soundings is None else _nearest_sonde(soundings, position)
+    if nearest:
+        station, its_soundings = nearest
+        lines = _monthly_lines(its_soundings, low, high)
+        if lines is not None:
 
-        def by_line(iwv: Floats, time: Array) -> Floats:
-            slope, intercept = lines[month_number(time) % 12].T
-            return np.asarray(slope * iwv + intercept)
+            def by_line(iwv: Floats, time: Array) -> Floats:
+                slope, intercept = lines[month_number(time) % 12].T
+                return np.asarray(slope * iwv + intercept)
 
-        return HeightReduction(f"a monthly line from the soundings of {sonde[0]}", by_line)
+            return HeightReduction(f"a monthly line from the soundings of {station}", by_line)
     factor = water_vapour_ratio(high - low, scale)
-    return HeightReduction(f"a scale height of {scale:g} m", lambda iwv, _: factor * iwv, True)
+    return HeightReduction(
+        f"a scale height of {scale:g} m", lambda iwv, _: factor * iwv, by_scale_height=True
+    )
 
 
 def heights_of(a: IwvSeries, b: IwvSeries) -> tuple[float, float]:
@@ -211,13 +227,16 @@ def heights_of(a: IwvSeries, b: IwvSeries) -> tuple[float, float]:
 
     Both are NaN if the stations have no kind of height in common.
     """
-    heights = [(a.site[kind], b.site[kind]) for kind in ("height", "height_ellipsoid")]
-    return next((pair for pair in heights if not np.isnan(sum(pair))), (np.nan, np.nan))
+    for kind in ("height", "height_ellipsoid"):
+        if not np.isnan(a.site[kind] + b.site[kind]):
+            return a.site[kind], b.site[kind]
+    return np.nan, np.nan
 
 
 def _of_models(a: IwvSeries, b: IwvSeries, time: Array) -> tuple[Floats, list[str]]:
     """What the evaluation of weather models at a station added to the difference, and how."""
-    added, methods = np.zeros(len(time)), []
+    added = np.zeros(len(time))
+    methods = []
     for sign, series in ((-1, a), (1, b)):
         if series.height_correction is not None:
             added += sign * np.interp(seconds(time), seconds(series.time), series.height_correction)
@@ -237,8 +256,10 @@ def matched(
 
     Also returns the method of height reduction in words, and whether it used the scale height.
     """
-    rows, heights = at_common_times(a, b, 60 * options.window), heights_of(a, b)
-    size, plain = len(rows["time"]), rows["iwv_b"] - rows["iwv_a"]
+    rows = at_common_times(a, b, 60 * options.window)
+    size = len(rows["time"])
+    unreduced = rows["iwv_b"] - rows["iwv_a"]
+    heights = heights_of(a, b)
     position = b.position if not np.isnan(sum(b.position)) else a.position
     method = "none, as the heights are unknown" if np.isnan(sum(heights)) else "none"
     by_scale_height = False
@@ -249,7 +270,8 @@ def matched(
         lower = "iwv_a" if heights[0] < heights[1] else "iwv_b"
         rows[lower] = apply(rows[lower], rows["time"])
     of_models, methods = _of_models(a, b, rows["time"])
-    method = "; ".join(methods if methods and method == "none" else [*methods, method])
+    if method != "none" or not methods:
+        methods.append(method)
     difference = rows["iwv_b"] - rows["iwv_a"]
     site = {"latitude": position[0], "longitude": position[1]}
     site["height"] = np.fmax(a.site["height"], b.site["height"])
@@ -258,10 +280,11 @@ def matched(
         "station_b": text(b.station, size),
         **{name: rows[name] for name in ("time", "iwv_a", "iwv_b")},
         "iwv_difference": difference,
-        "height_correction": difference - plain + of_models,
+        "height_correction": difference - unreduced + of_models,
         "epochs": rows["epochs"],
         **{name: np.full(size, value) for name, value in site.items()},
     }
-    if period := common_period(a, b):
+    period = common_period(a, b)
+    if period:
         pairs["averaging_period"] = period.lengths(period.number(rows["time"])) / HOUR
-    return pairs, method, by_scale_height
+    return pairs, "; ".join(methods), by_scale_height

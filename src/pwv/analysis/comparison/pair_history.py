@@ -62,21 +62,18 @@ class Evidence(NamedTuple):
 
     def near(self, positions: Sequence[tuple[float, float]]) -> "Evidence":
         """The evidence for stations at these positions. Distant series lose their values."""
-        places, nothing = np.array(positions).T, QuarterDayMeans(np.zeros(0, int), np.zeros(0))
+        latitudes, longitudes = np.array(positions).T
+        empty = QuarterDayMeans(np.zeros(0, int), np.zeros(0))
         # A station's position may vary a little, so the limit is generous.
-        is_far = [
-            (distance(*own.position, *places) > 2 * self.reach + 10).all()
-            for own in self.references
-        ]
-        return self._replace(
-            references=[
-                own._replace(series=nothing) if far else own
-                for own, far in zip(self.references, is_far, strict=True)
-            ]
-        )
+        limit = 2 * self.reach + 10
+        references = []
+        for reference in self.references:
+            is_far = (distance(*reference.position, latitudes, longitudes) > limit).all()
+            references.append(reference._replace(series=empty) if is_far else reference)
+        return self._replace(references=references)
 
     def note_use(self, used: Collection[str]) -> None:
-        """`used` is from the `used_options` of all histories."""
+        """Record which options had an effect, given the `used_options` of all histories."""
         note_used(*used)
         note_unused(
             "witness",
@@ -96,8 +93,8 @@ class History(NamedTuple):
     @property
     def used_options(self) -> set[str]:
         """Which of the user's options for attribution apply to this pair."""
-        has_witness = not all(reference.is_simultaneous for reference in self.references)
-        uses = {"witness": has_witness, "changes": self.has_known_change}
+        has_given_reference = not all(reference.is_simultaneous for reference in self.references)
+        uses = {"witness": has_given_reference, "changes": self.has_known_change}
         return {keyword for keyword, is_used in uses.items() if is_used}
 
 
@@ -109,13 +106,14 @@ def _against_first(record: PairRecord, reference: QuarterDayMeans) -> QuarterDay
 
     The reference is first scaled to that instrument's mean, as it may be at another height.
     """
-    if not (first := record.series.get("first")):
+    first = record.series.get("first")
+    if first is None:
         return None
-    slot, own, theirs = np.intersect1d(first.slot, reference.slot, return_indices=True)
-    if len(slot) < _FEWEST_COMMON or not reference.values[theirs].mean() > 0:
+    slot, in_first, in_reference = np.intersect1d(first.slot, reference.slot, return_indices=True)
+    if len(slot) < _FEWEST_COMMON or not reference.values[in_reference].mean() > 0:
         return None
-    scale = first.values[own].mean() / reference.values[theirs].mean()
-    return QuarterDayMeans(slot, scale * reference.values[theirs] - first.values[own])
+    scale = first.values[in_first].mean() / reference.values[in_reference].mean()
+    return QuarterDayMeans(slot, scale * reference.values[in_reference] - first.values[in_first])
 
 
 def _shared_hardware(record: PairRecord, reference: IndependentSeries) -> int | None:
@@ -124,10 +122,14 @@ def _shared_hardware(record: PairRecord, reference: IndependentSeries) -> int | 
     That is the instrument of which it is a copy, or the only one that has the same station id.
     """
     first, difference = record.series["first"], record.series["difference"]
-    _, own, theirs = np.intersect1d(first.slot, reference.series.slot, return_indices=True)
-    off_first = reference.series.values[theirs] - first.values[own]
-    for side, off in enumerate((off_first, off_first - difference.values[own])):
-        if off.std() < _SAME_SERIES * robust_sd(np.diff(difference.values)):
+    _, in_first, in_reference = np.intersect1d(
+        first.slot, reference.series.slot, return_indices=True
+    )
+    minus_first = reference.series.values[in_reference] - first.values[in_first]
+    minus_second = minus_first - difference.values[in_first]
+    noise = robust_sd(np.diff(difference.values))
+    for side, departure in ((FIRST, minus_first), (SECOND, minus_second)):
+        if departure.std() < _SAME_SERIES * noise:
             return side
     named = [
         side for side, name in enumerate(record.stations) if same_station(name, reference.station)
@@ -153,26 +155,37 @@ def _given_references(record: PairRecord, evidence: Evidence) -> Iterator[Refere
     """The user's reference series that are near enough to this pair of stations."""
     for reference in evidence.references:
         apart = distance(*record.position, *reference.position)
-        is_own = any(same_station(name, reference.station) for name in record.stations if name)
-        is_near = apart <= evidence.reach or (
-            np.isnan(apart) and (is_own or len(evidence.references) == 1)
-        )
-        if is_near and (series := _against_first(record, reference.series)):
-            name = f"the other series of {reference.station}" if is_own else reference.station
-            yield ReferenceSeries(name, series, _shared_hardware(record, reference), False)
+        is_in_pair = any(same_station(name, reference.station) for name in record.stations if name)
+        if np.isnan(apart):
+            is_near = is_in_pair or len(evidence.references) == 1
+        else:
+            is_near = bool(apart <= evidence.reach)
+        if not is_near:
+            continue
+        series = _against_first(record, reference.series)
+        if series is not None:
+            name = f"the other series of {reference.station}" if is_in_pair else reference.station
+            shared = _shared_hardware(record, reference)
+            yield ReferenceSeries(name, series, shares_hardware_with=shared, is_simultaneous=False)
 
 
 def _reference_series(
     record: PairRecord, others: Sequence[PairRecord], evidence: Evidence
 ) -> list[ReferenceSeries]:
-    found = [*_other_stations_as_references(record, others), *_given_references(record, evidence)]
-    if (model := record.series.get("reanalysis")) and (series := _against_first(record, model)):
-        found.append(ReferenceSeries("the reanalysis", series))
-    return found
+    references = [
+        *_other_stations_as_references(record, others),
+        *_given_references(record, evidence),
+    ]
+    if "reanalysis" in record.series:
+        series = _against_first(record, record.series["reanalysis"])
+        if series is not None:
+            references.append(ReferenceSeries("the reanalysis", series))
+    return references
 
 
 def logged_changes(record: PairRecord, logged: Table) -> list[KnownChange]:
-    found = []
+    """The known changes that concern this pair: those of its stations, and those without an id."""
+    changes = []
     for row in range(length(logged)):
         station, time = logged["station"][row], logged["time"][row : row + 1]
         sides = [
@@ -184,14 +197,10 @@ def logged_changes(record: PairRecord, logged: Table) -> list[KnownChange]:
             change = logged["change"][row] or "a change"
             what = f"{station}: {change}" if station else change
             text = f"{what}, logged for {time[0].astype('datetime64[D]')}"
-            found.append(
-                KnownChange(
-                    int(seconds(time)[0] // DAY),
-                    sides[0] if len(sides) == 1 else None,
-                    text,
-                )
-            )
-    return found
+            day = int(seconds(time)[0] // DAY)
+            side = sides[0] if len(sides) == 1 else None
+            changes.append(KnownChange(day, side, text))
+    return changes
 
 
 def _detect_and_attribute(
@@ -200,16 +209,17 @@ def _detect_and_attribute(
     references: list[ReferenceSeries],
     labels: Sequence[str],
 ) -> tuple[ChangePoints, list[Attribution], bool]:
+    """The change points, their attributions, and whether a logged change lies in the record."""
     difference, first = record.series["difference"], record.series.get("first")
     changes = sonde_changes(record.series["humidity"]) if "humidity" in record.series else []
     changes += logged
     level = daily_means(*first)[1] if first else None
-    daily = daily_means(*difference)
-    change_points = find_change_points(*daily, [change.day for change in changes], level)
+    days, daily = daily_means(*difference)
+    change_points = find_change_points(days, daily, [change.day for change in changes], level)
     zhd_error = record.series.get("zhd")
     attributions = attribute(change_points, difference, references, changes, labels, zhd_error)
-    days = daily[0]
-    return change_points, attributions, any(days[0] < own.day <= days[-1] for own in logged)
+    has_known_change = any(days[0] < change.day <= days[-1] for change in logged)
+    return change_points, attributions, has_known_change
 
 
 def histories_of(
@@ -224,13 +234,13 @@ def histories_of(
         by_first.setdefault(record.stations[FIRST], []).append(record)
     references = [_reference_series(r, by_first[r.stations[FIRST]], evidence) for r in records]
     arguments = (
-        (record, logged_changes(record, evidence.changes), own, labels)
-        for record, own in zip(records, references, strict=True)
+        (record, logged_changes(record, evidence.changes), of_pair, labels)
+        for record, of_pair in zip(records, references, strict=True)
     )
-    found = each(_detect_and_attribute, arguments)
+    results = each(_detect_and_attribute, arguments)
     return [
-        History(change_points, attributions, own, has_known_change)
-        for (change_points, attributions, has_known_change), own in zip(
-            found, references, strict=True
+        History(change_points, attributions, of_pair, has_known_change)
+        for (change_points, attributions, has_known_change), of_pair in zip(
+            results, references, strict=True
         )
     ]

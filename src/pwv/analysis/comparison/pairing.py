@@ -71,9 +71,10 @@ class PairOptions:
 
 def _needs_sonde_met(means: Table, mode: str) -> Array:
     """Which candidate pairs take their surface meteorology from the sounding."""
-    lacking = ~means["has_pressure"]
-    if mode != "stations":
-        return np.asarray(lacking & (mode == "gaps"))
+    if mode == "never":
+        return np.zeros(length(means), bool)
+    if mode == "gaps":
+        return np.asarray(~means["has_pressure"])
     codes = factorize(means["station"])[0]
     equipped = np.bincount(codes, means["has_pressure"] | means["barometer_flagged"]) > 0
     return np.asarray(~equipped[codes])
@@ -87,9 +88,8 @@ def _antenna_pressure(means: Table, from_sonde: Array, constants: str) -> Array:
     implied = means["zhd"] / zhd_per_hectopascal(means["latitude"], means["height"], constants)
     pressure = np.where(means["zhd_trusted"], implied, means["pressure"])
     measured = means["pressure_sigma"] < 1.2 * BAROMETER_SIGMA
-    by_pressure = (
-        ~from_sonde & (measured | np.isnan(means["height"])) & (pressure > 0) & (pressure < 1200)
-    )
+    is_possible = (pressure > 0) & (pressure < 1200)
+    by_pressure = ~from_sonde & (measured | np.isnan(means["height"])) & is_possible
     return np.where(by_pressure, pressure, np.nan)
 
 
@@ -103,9 +103,9 @@ def _with_sonde_met(
     size = length(means)
     epochs = means | {"time": launch, "flags": no_flags(size)}
     epochs["pressure"] = np.where(from_sonde, column["pressure"], epochs["pressure"])
-    own_sigma = np.hypot(means["pressure_sigma"], means["pressure_offset"])
+    antenna_sigma = np.hypot(means["pressure_sigma"], means["pressure_offset"])
     sonde_sigma = np.hypot(SOUNDING_SIGMA, np.nan_to_num(means["position_sigma"]))
-    epochs["pressure_sigma"] = np.where(from_sonde, sonde_sigma, own_sigma)
+    epochs["pressure_sigma"] = np.where(from_sonde, sonde_sigma, antenna_sigma)
     epochs["pressure_interval"] = np.where(from_sonde, 0, means["pressure_interval"])
     epochs["met_source"] = np.where(from_sonde, text("sounding", size), epochs["met_source"])
     # Temperature and humidity affect only Tm or a small term, so the sounding's may fill gaps.
@@ -160,7 +160,9 @@ def _retrieve_station_pair(
     fit = antenna_fit or sonde_fit
     if request.given:
         site = [
-            median_of(own) for own in (epochs["latitude"], epochs["longitude"], column["height"])
+            median_of(epochs["latitude"]),
+            median_of(epochs["longitude"]),
+            median_of(column["height"]),
         ]
         origin = request.nearest(*(fit.models.site if np.isnan(site).any() else site))
         return to_iwv(epochs, request.choices(origin), request.constants, limits), antenna_fit
@@ -181,6 +183,7 @@ def _retrieve(
     limits: Limits,
     each: Starmap,
 ) -> tuple[Table, Fits]:
+    """Retrieve the IWV of every candidate, and fit the models of the antennas that need them."""
     stations = list(_station_pairs(sonde, epochs))
     launches = {name: sonde[name] for name in ("height", "usable")}
     arguments = (
@@ -188,8 +191,8 @@ def _retrieve(
         for name, _, at in stations
     )
     tables, antenna_fits = [], {}
-    found = each(_retrieve_station_pair, arguments)
-    for (name, antenna, _), (table, fit) in zip(stations, found, strict=True):
+    results = each(_retrieve_station_pair, arguments)
+    for (name, antenna, _), (table, fit) in zip(stations, results, strict=True):
         tables.append(table)
         if fit:
             antenna_fits[name, antenna] = fit
@@ -263,7 +266,8 @@ def make_pairs(
     `means` has a row for each candidate. Its column "row" is the index into `soundings`.
     """
     means = {name: column for name, column in means.items() if column.ndim == 1}
-    sonde, constants = take(soundings, means["row"]), request.constants
+    sonde = take(soundings, means["row"])
+    constants = request.constants
     from_sonde = _needs_sonde_met(means, options.sonde_weather)
     bottom = _antenna_pressure(means, from_sonde, constants)
     column = cut(means["row"], bottom, means["height"])

@@ -86,6 +86,7 @@ PAIRED = len(_CODES)
 
 
 def _first_that_holds(*tests: tuple[str, Array]) -> Array:
+    """For each row, the code of the first reason whose test is true, or else `PAIRED`."""
     return np.select([where for _, where in tests], [_CODES[name] for name, _ in tests], PAIRED)
 
 
@@ -111,15 +112,15 @@ class SoundingReasons:
 
     def __init__(self, soundings: Table) -> None:
         self._soundings = soundings
-        own = _first_that_holds(
+        codes = _first_that_holds(
             ("duplicate", soundings["duplicate"]),
             ("unusable_sounding", ~soundings["usable"]),
             ("hour_unknown", has_any(soundings["flags"], UNTIMED)),
         )
-        self.distinct: Array = own != _CODES["duplicate"]
-        self.eligible: Array = own == PAIRED
+        self.distinct: Array = codes != _CODES["duplicate"]
+        self.eligible: Array = codes == PAIRED
         # An eligible sounding keeps this reason unless `settle` gives it another.
-        self._codes = np.where(self.eligible, _CODES["no_common_time"], own)
+        self._codes = np.where(self.eligible, _CODES["no_common_time"], codes)
 
     def settle(self, rows: Array, codes: Array) -> None:
         """Record the candidates' reasons `codes` for their soundings, which are `rows`."""

@@ -65,9 +65,13 @@ class Comparison:
         threads: int = 1,
     ) -> None:
         """Called by `compare`. It passes `draw`, so this module need not import the report."""
-        self._pairs, self._fits, self._draw, self._threads = pairs, fits, draw, threads
+        self._pairs = pairs
+        self._fits = fits
+        self._draw = draw
+        self._threads = threads
         self.summary: dict[str, Any] = plain({**about, **summary})
-        self.models, self.problems = models, problems
+        self.models = models
+        self.problems = problems
 
     def __repr__(self) -> str:
         overall = self.summary["overall"]
@@ -110,12 +114,15 @@ class Intercomparison:
         threads: int = 1,
     ) -> None:
         """Called by `intercompare`."""
-        self._pairs, self._draw, self._threads = pairs, draw, threads
+        self._pairs = pairs
+        self._draw = draw
+        self._threads = threads
         self.problems = problems
         self.summary: dict[str, Any] = plain(dict(summary))
 
     def __repr__(self) -> str:
-        overall, (a, b) = self.summary["overall"], self.summary["labels"]
+        overall = self.summary["overall"]
+        a, b = self.summary["labels"]
         return (
             f"<Intercomparison: {overall['n']} pairs, {b} minus {a} {overall['bias']:+.2f} kg/m²>"
         )
@@ -186,7 +193,8 @@ def by_station_pair(result: Result) -> Iterator[tuple[tuple[str, str], Result]]:
     instruments = instruments_of_result(result)
     groups = split(instruments.codes(result._pairs))
     for entry, (_, rows) in zip(result.summary["stations"], groups, strict=True):
-        stations = first, second = entry[instruments.stations[0]], entry[instruments.stations[1]]
+        first, second = (entry[name] for name in instruments.stations)
+        stations = first, second
         summary = {"stations": [entry], "options": result.summary["options"]}
         part = _part_of(result, take(result._pairs, rows), summary)
         if isinstance(result, Comparison) and isinstance(part, Comparison):
@@ -203,13 +211,8 @@ def network_part(result: Result) -> Result:
     """The part of the result that the figures of all stations together need."""
     instruments = instruments_of_result(result)
     columns = (*instruments.stations, *instruments.values, *_NETWORK_COLUMNS)
-    entries = [
-        {
-            key: entry[key]
-            for key in (*instruments.stations, "n", "bias", "intervals", "periods", "steps")
-        }
-        for entry in result.summary["stations"]
-    ]
+    keys = (*instruments.stations, "n", "bias", "intervals", "periods", "steps")
+    entries = [{key: entry[key] for key in keys} for entry in result.summary["stations"]]
     summary = {"overall": result.summary["overall"], "stations": entries}
     return _part_of(result, {name: result._pairs[name] for name in columns}, summary)
 
@@ -217,7 +220,8 @@ def network_part(result: Result) -> Result:
 def _part_of(result: Result, pairs: Table, summary: dict[str, Any]) -> Result:
     """A result that is small enough to send to a worker. It can only be drawn."""
     part = object.__new__(type(result))
-    part._pairs, part.summary = pairs, summary | {"labels": result.summary.get("labels")}
+    part._pairs = pairs
+    part.summary = summary | {"labels": result.summary.get("labels")}
     return part
 
 

@@ -25,20 +25,27 @@ def local_zhd(models: StationModels) -> str | None:
 
 
 def _inversions(rows: Table) -> list[Inversions]:
+    """The frequency, depth and delay of inversions, overall and by season and hour."""
     seasons = (month_number(rows["nominal_time"]) + 1) % 12 // 3
     hours = hours_of(rows["nominal_time"])
     periods = {"all": np.ones(len(hours), bool)}
     periods |= {SEASONS[code]: seasons == code for code, _ in split(seasons)}
     periods |= {f"{code:02d} UTC": hours == code for code, _ in split(hours)}
-    members, found = np.array(list(periods.values()), float), []
+    members = np.array(list(periods.values()), float)
+    inversions = []
     for kind, band in product(("temperature", "humidity"), BANDS):
         count, depth, delay = (rows[f"{kind}_{band}_{m}"] for m in ("count", "depth", "delay"))
-        has = count > 0
-        terms = [~np.isnan(count), has, np.where(has, depth, 0), np.where(has, delay, 0)]
+        is_inverted = count > 0
+        terms = [
+            ~np.isnan(count),
+            is_inverted,
+            np.where(is_inverted, depth, 0),
+            np.where(is_inverted, delay, 0),
+        ]
         sums = (np.array(terms, float) @ members.T).tolist()
         for period, sounded, inverted, depths, delays in zip(periods, *sums, strict=True):
             if sounded:
-                found.append(
+                inversions.append(
                     Inversions(
                         kind=kind,
                         band=band,
@@ -49,7 +56,7 @@ def _inversions(rows: Table) -> list[Inversions]:
                         delay=delays / inverted if inverted else np.nan,
                     )
                 )
-    return found
+    return inversions
 
 
 def _describe_sonde(fit: StationFit) -> SondeFindings:
@@ -60,7 +67,8 @@ def _describe_sonde(fit: StationFit) -> SondeFindings:
     zhd: ZhdFindings = {
         "sonde_minus_model": {name: stats.spread(r) for name, r in residuals.items()}
     }
-    if local := local_zhd(fit.models):
+    local = local_zhd(fit.models)
+    if local:
         closer = np.abs(residuals[local]) < np.abs(residuals["saastamoinen"])
         zhd |= {"local_model": local, "local_closer": int(closer.sum())}
     line = {}
@@ -102,9 +110,10 @@ def fit_sondes(
     columns: Table, constants: str, each: Starmap
 ) -> tuple[dict[str, CrossValidatedFit], dict[str, SondeFindings]]:
     """The models and the findings of each station, from its integrated soundings."""
-    stations, fits, findings = dict(groups(columns["station"])), {}, {}
+    stations = dict(groups(columns["station"]))
     arguments = ((take(columns, rows), constants) for rows in stations.values())
-    found = each(_fit_and_describe, arguments)
-    for station, own in zip(stations, found, strict=True):
-        fits[station], findings[station] = own
+    results = each(_fit_and_describe, arguments)
+    fits, findings = {}, {}
+    for station, result in zip(stations, results, strict=True):
+        fits[station], findings[station] = result
     return fits, findings

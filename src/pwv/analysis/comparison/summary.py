@@ -38,6 +38,7 @@ HAT_ASSUMPTION = (
 
 
 def _budget(pairs: Table) -> Budget:
+    """The uncertainty budget of the differences, and the share of their variance it explains."""
     names = (*SIGMA_PARTS, "iwv_sonde_sigma_random", "iwv_sonde_sigma_correlated")
     labels = ("ztd", "pressure", "tm", "constants", "sonde_random", "sonde_correlated")
     parts = {
@@ -72,10 +73,10 @@ def _systematic(pairs: Table, constants: str) -> Systematic:
         ),
         "tm": abs(iwv) * tm_bias / tm,
     }
-    own = CONSTANTS[constants]
-    wet = iwv * own.delay_per_iwv(tm)
+    used = CONSTANTS[constants]
+    wet = iwv * used.delay_per_iwv(tm)
     shifts = {
-        name: float((wet - zhd * (other.k1 / own.k1 - 1)) / other.delay_per_iwv(tm) - iwv)
+        name: float((wet - zhd * (other.k1 / used.k1 - 1)) / other.delay_per_iwv(tm) - iwv)
         for name, other in CONSTANTS.items()
         if name != constants
     }
@@ -89,7 +90,7 @@ def _with_retrieval(difference: Difference, pairs: Table, constants: str) -> Any
         f"{a}_minus_{b}": pairs[f"ztd_{a}"] - pairs[f"ztd_{b}"]
         for a, b in (("sonde", "surface"), ("sonde", "gnss"), ("gnss", "surface"))
     }
-    found = {
+    statistics = {
         **difference,
         "not_independent": int(np.sum(~pairs["independent"])),
         "met_sources": _counts(pairs["met_source"]),
@@ -108,43 +109,47 @@ def _with_retrieval(difference: Difference, pairs: Table, constants: str) -> Any
         hat = stats.three_cornered_hat(
             {name: pairs[f"iwv_{name}"] for name in ("sonde", "gnss", "reanalysis")}
         )
-        found["three_cornered_hat"] = hat | {"assumption": HAT_ASSUMPTION}
-    return found
+        statistics["three_cornered_hat"] = hat | {"assumption": HAT_ASSUMPTION}
+    return statistics
 
 
 def _describe_station_pair(
     pairs: Table,
     analysed: Analysed,
-    models: tuple[StationModels, StationModels | None],
+    sonde_models: StationModels,
+    antenna_models: StationModels | None,
     constants: str,
 ) -> StationPair:
-    """`models` are those of the radiosonde station, and any that were fitted at the antenna."""
+    """The statistics of one sonde and antenna, with any models that were fitted at the antenna."""
     sonde, gnss = pairs["sonde_station"][0], pairs["gnss_station"][0]
-    latitude, longitude, height = models[0].site
+    latitude, longitude, height = sonde_models.site
     apart = distance(latitude, longitude, pairs["latitude"][0], pairs["longitude"][0])
-    found: StationPair = {
+    statistics: StationPair = {
         "sonde_station": sonde,
         "gnss_station": gnss,
         "distance": float(apart),
         "height_difference": float(np.median(pairs["height"])) - height,
     } | _with_retrieval(describe_stations(pairs, SONDE_AND_GNSS, analysed), pairs, constants)
-    if models[1]:
-        found["models"] = to_entry(models[1])
-    return found
+    if antenna_models:
+        statistics["models"] = to_entry(antenna_models)
+    return statistics
 
 
 def describe_station_pairs(
     pairs: Table, analysed: Sequence[Analysed], fits: Fits, constants: str, each: Starmap
 ) -> list[StationPair]:
     def arguments(one: Analysed) -> tuple[Any, ...]:
-        own = take(pairs, one.rows)
-        sonde, gnss = own["sonde_station"][0], own["gnss_station"][0]
+        rows = take(pairs, one.rows)
+        sonde, gnss = rows["sonde_station"][0], rows["gnss_station"][0]
         at_antenna = fits.antennas.get((sonde, gnss))
-        return own, one, (fits.sondes[sonde].models, at_antenna and at_antenna.models), constants
+        antenna_models = at_antenna.models if at_antenna else None
+        return rows, one, fits.sondes[sonde].models, antenna_models, constants
 
     return list(each(_describe_station_pair, map(arguments, analysed)))
 
 
 def describe_overall(pairs: Table, constants: str) -> PairStatistics:
-    found: PairStatistics = _with_retrieval(describe_all(pairs, SONDE_AND_GNSS), pairs, constants)
-    return found
+    statistics: PairStatistics = _with_retrieval(
+        describe_all(pairs, SONDE_AND_GNSS), pairs, constants
+    )
+    return statistics

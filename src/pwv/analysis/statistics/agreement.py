@@ -1,7 +1,7 @@
 """Bias, standard deviation, RMSE and other measures of the agreement between two series."""
 
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,14 @@ from pwv.physics.constants import Floats
 from pwv.quality.series import MAD_TO_SD
 
 _RESAMPLES = 1000
-_MOST_STEPS, _NARROWEST = 200, 0.05  # of the fit of a Gaussian; the second is in bins
+_MOST_STEPS = 200  # of the fit of a Gaussian
+_NARROWEST = 0.05  # bins; the least standard deviation of that Gaussian
+# The scales on which the sampling error is nearly symmetric, each with its inverse.
+_SYMMETRIC_SCALES: dict[str, tuple[Any, Any]] = {
+    "r": (np.arctanh, np.tanh),
+    "sd": (np.log, np.exp),
+    "rms": (np.log, np.exp),
+}
 
 
 def student(freedom: float) -> float:
@@ -23,12 +30,15 @@ def student(freedom: float) -> float:
 
 
 def robust_sd(values: Floats) -> float:
+    """The standard deviation, estimated from the median absolute deviation."""
     return MAD_TO_SD * median_of(np.abs(values - median_of(values)))
 
 
 def spread(difference: Floats) -> Spread:
+    """The count, bias, standard deviation and RMSE of the differences that are not NaN."""
     known = difference[~np.isnan(difference)]
-    if not (count := len(known)):
+    count = len(known)
+    if not count:
         return {"n": 0, "bias": np.nan, "sd": np.nan, "rms": np.nan}
     bias = known.sum() / count
     squares = np.square(known - bias).sum()
@@ -43,8 +53,15 @@ def _draws(blocks: int) -> Floats:
     return random.multinomial(blocks, np.full(blocks, 1 / blocks), _RESAMPLES).T.astype(float)
 
 
-def _block_sums(time: Array, rows: Floats) -> tuple[Array, Array] | None:
-    """Sum `rows` over each block of days, and over each resample of a block bootstrap.
+class _Bootstrap(NamedTuple):
+    """The sums of some quantities over each resample of a block bootstrap."""
+
+    sums: Floats  # [quantity, resample]
+    blocks: int
+
+
+def _bootstrap(time: Array, rows: Floats) -> _Bootstrap | None:
+    """Sum each of `rows` over each resample of blocks of days. None if there are too few days.
 
     There are about √days blocks, and at most 30, so each is far longer than the time over which the
     weather is correlated.
@@ -55,7 +72,7 @@ def _block_sums(time: Array, rows: Floats) -> tuple[Array, Array] | None:
     count = int(np.clip(round(np.sqrt(len(days))), 6, 30))
     block = day * count // len(days)
     sums = np.array([np.bincount(block, row, count) for row in rows])
-    return sums, sums @ _draws(count)
+    return _Bootstrap(sums @ _draws(count), count)
 
 
 def _half_width(resampled: Floats, blocks: int) -> float:
@@ -70,6 +87,7 @@ def _half_width(resampled: Floats, blocks: int) -> float:
 
 
 def _from_sums(sums: Floats, centre: float) -> dict[str, Any]:
+    """The statistics from the sums of 1, x, y, x², y² and xy, with x and y about `centre`."""
     n, x, y, xx, yy, xy = sums
     sxx, syy, sxy = xx - x * x / n, yy - y * y / n, xy - x * y / n
     slope = (syy - sxx + np.hypot(syy - sxx, 2 * sxy)) / (2 * sxy)  # orthogonal regression
@@ -100,32 +118,29 @@ def correlation(x: Floats, y: Floats) -> float:
 
 def agreement(time: Array, reference: Floats, other: Floats) -> Agreement:
     """Statistics of `other` minus `reference`, with block-bootstrap 95 % confidence intervals."""
-    difference, centre = other - reference, float(reference.mean())
+    difference = other - reference
+    centre = float(reference.mean())
     x, y = reference - centre, other - centre
     rows = np.array([np.ones(len(x)), x, y, x * x, y * y, x * y])
     intervals = {}
     with np.errstate(divide="ignore", invalid="ignore"):
-        found = _from_sums(rows.sum(axis=1), centre)
-        if blocks := _block_sums(time, rows):
-            for name, resampled in _from_sums(blocks[1], centre).items():
-                # On these scales the sampling error is nearly symmetric.
-                to, back = {
-                    "r": (np.arctanh, np.tanh),
-                    "sd": (np.log, np.exp),
-                    "rms": (np.log, np.exp),
-                }.get(name, (np.asarray, np.asarray))
-                half = _half_width(to(resampled), blocks[0].shape[1])
-                intervals[name] = back(to(found[name]) + np.array([-half, half])).tolist()
+        estimates = _from_sums(rows.sum(axis=1), centre)
+        bootstrap = _bootstrap(time, rows)
+        if bootstrap:
+            for name, resampled in _from_sums(bootstrap.sums, centre).items():
+                to, back = _SYMMETRIC_SCALES.get(name, (np.asarray, np.asarray))
+                half = _half_width(to(resampled), bootstrap.blocks)
+                intervals[name] = back(to(estimates[name]) + np.array([-half, half])).tolist()
         relative = 100 * difference[reference > 0] / reference[reference > 0]
     middle, robust = median_of(difference), robust_sd(difference)
     return {
         "n": len(x),
-        "bias": found["bias"],
-        "sd": found["sd"],
-        "rms": found["rms"],
-        "r": found["r"],
-        "slope": found["slope"],
-        "intercept": found["intercept"],
+        "bias": estimates["bias"],
+        "sd": estimates["sd"],
+        "rms": estimates["rms"],
+        "r": estimates["r"],
+        "slope": estimates["slope"],
+        "intercept": estimates["intercept"],
         "median": middle,
         "robust_sd": robust,
         "robust_rms": np.hypot(middle, robust),
@@ -140,11 +155,13 @@ def contrast(time: Array, difference: Floats, first: Array) -> Contrast:
     """The mean of the rows in `first` minus that of the others, with a 95 % confidence interval."""
     rows = np.array([first, first * difference, ~first, ~first * difference], float)
     with np.errstate(divide="ignore", invalid="ignore"):
-        total = rows.sum(axis=1)
-        value, half = total[1] / total[0] - total[3] / total[2], np.nan
-        if min(total[0], total[2]) >= 5 and (blocks := _block_sums(time, rows)):
-            n1, sum1, n2, sum2 = blocks[1]
-            half = _half_width(sum1 / n1 - sum2 / n2, blocks[0].shape[1])
+        n_first, sum_first, n_others, sum_others = rows.sum(axis=1)
+        value = sum_first / n_first - sum_others / n_others
+        half = np.nan
+        bootstrap = _bootstrap(time, rows) if min(n_first, n_others) >= 5 else None
+        if bootstrap:
+            n_first, sum_first, n_others, sum_others = bootstrap.sums
+            half = _half_width(sum_first / n_first - sum_others / n_others, bootstrap.blocks)
     return {"difference": value, "interval": [value - half, value + half]}
 
 
@@ -159,13 +176,15 @@ def density(difference: Floats, width: float) -> Density:
     first = bins.min() if bins.size else 0
     values = np.bincount(bins - first) / (max(known.size, 1) * width)
     centres = (first + 0.5 + np.arange(len(values))) * width
-    found = Density(width=width, centres=centres.tolist(), density=values.tolist(), gaussian=None)
+    histogram = Density(
+        width=width, centres=centres.tolist(), density=values.tolist(), gaussian=None
+    )
     if known.size >= 10 and len(values) >= 3:
         guess = centre / width, max(robust_sd(known) / width, 0.5)
         middle, sd, squares = _fit_gaussian(centres / width, values * width, *guess)
         misfit = np.sqrt(squares / len(values)) / width
-        found["gaussian"] = {"centre": middle * width, "sd": sd * width, "misfit": misfit}
-    return found
+        histogram["gaussian"] = {"centre": middle * width, "sd": sd * width, "misfit": misfit}
+    return histogram
 
 
 def _fit_gaussian(x: Floats, y: Floats, centre: float, sd: float) -> tuple[float, float, float]:
@@ -173,22 +192,26 @@ def _fit_gaussian(x: Floats, y: Floats, centre: float, sd: float) -> tuple[float
 
     The method is Levenberg and Marquardt's. bench/test_plumbing.py races it against SciPy's.
     """
-    curve, damping = gaussian(x, centre, sd), 1e-3
+    curve = gaussian(x, centre, sd)
+    damping = 1e-3
     squares = float((y - curve) @ (y - curve))
     for _ in range(_MOST_STEPS):
         z = (x - centre) / sd
         slopes = curve / sd * np.array([z, z * z - 1])
+        # The damped normal equations are [[a, b], [b, c]] · step = [u, v].
         (a, b), (_, c) = (slopes @ slopes.T).tolist()
         u, v = (slopes @ (y - curve)).tolist()
         a, c = a + damping * (a + c), c + damping * (a + c)
-        if not (determinant := a * c - b * b) > 0:
+        determinant = a * c - b * b
+        if not determinant > 0:
             break
         new_centre = centre + (c * u - b * v) / determinant
         new_sd = max(sd + (a * v - b * u) / determinant, sd / 2, _NARROWEST)
         if abs(new_centre - centre) + abs(new_sd - sd) < 1e-7 * sd:
             break
         new_curve = gaussian(x, new_centre, new_sd)
-        if (new_squares := float((y - new_curve) @ (y - new_curve))) < squares:
+        new_squares = float((y - new_curve) @ (y - new_curve))
+        if new_squares < squares:
             centre, sd, curve, squares = new_centre, new_sd, new_curve, new_squares
             damping /= 10
         else:
@@ -209,6 +232,7 @@ def three_cornered_hat(series: dict[str, Floats]) -> dict[str, Any]:
     values = values[:, ~np.isnan(values).any(axis=0)]
     if values.shape[1] < 10:
         return {"n": values.shape[1]} | dict.fromkeys(series, np.nan)
+    # For each series, the variance of the difference between the two others.
     opposite = np.array([np.var(values[i - 1] - values[i - 2], ddof=1) for i in range(3)])
     variances = opposite.sum() / 2 - opposite
     errors = np.sqrt(np.where(variances >= 0, variances, np.nan))

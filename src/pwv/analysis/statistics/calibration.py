@@ -3,6 +3,7 @@
 The model σ² = a² + (b · IWV)² is fitted by Gaussian maximum likelihood.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,8 @@ from pwv.data.times import DAY, seconds
 from pwv.models.selection import Blocks
 from pwv.physics.constants import Floats
 
-_FEWEST, _ENOUGH = 5, 40  # pairs for any fit, and for a period to have its own
+_FEWEST = 5  # pairs for any fit
+_ENOUGH = 40  # pairs for a period to be fitted alone
 _MOST = 20_000  # pairs that a fit looks at
 _FACTORS = 64  # of at most `_MOST` each, whose product cannot overflow
 _CLIP_SIGMAS = 4.0  # standard deviations at which an outlier is clipped
@@ -40,17 +42,20 @@ def fit_variance_model(residuals: Floats, iwv: Floats) -> VarianceModel:
     """Fit a and b to `residuals`, which are the differences minus their bias."""
     if len(residuals) < _FEWEST:
         return VarianceModel(np.nan, np.nan)
-    stride = -(-len(residuals) // _MOST)
+    stride = math.ceil(len(residuals) / _MOST)
     squares, level = residuals[::stride] ** 2, iwv[::stride] ** 2
     if not squares.any():
         return VarianceModel(0.0, 0.0)
     usual = level.mean() or 1.0
     shapes = np.column_stack([_SHARES, 1 - _SHARES]) @ [np.ones(len(level)), level / usual]
-    clipped, log_shapes, weights = squares, _mean_logarithms(shapes), 1 / shapes
+    log_shapes = _mean_logarithms(shapes)
+    weights = 1 / shapes
+    clipped = squares
     for _ in range(3):
         scales = weights @ clipped / (len(squares) - 1)
         best = np.argmin(np.log(scales) + log_shapes)
-        if (clipped <= (limit := _CLIP_SIGMAS**2 * scales[best] * shapes[best])).all():
+        limit = _CLIP_SIGMAS**2 * scales[best] * shapes[best]
+        if (clipped <= limit).all():
             break
         clipped = np.minimum(squares, limit)
     share, scale = _SHARES[best], scales[best]
@@ -60,19 +65,20 @@ def fit_variance_model(residuals: Floats, iwv: Floats) -> VarianceModel:
 def _folds(time: Array) -> Array:
     """Folds for cross-validation: months, weeks or days, the longest of which there are three."""
     folds = Blocks.of(time).row_folds
-    return (
-        folds if folds.max() >= 2 else np.unique(seconds(time) // DAY, return_inverse=True)[1] % 13
-    )
+    if folds.max() >= 2:
+        return folds
+    _, day = np.unique(seconds(time) // DAY, return_inverse=True)
+    return day % 13
 
 
 def _about_biases(difference: Floats, period: Array) -> Floats:
     """The differences minus their period's mean, which is taken with outliers clipped."""
     residuals = np.empty(len(difference))
     for _, rows in split(period):
-        own = difference[rows]
+        values = difference[rows]
         # `np.quantile` takes five times as long to find these 2 % and 98 % points.
-        low, high = np.interp([0.02, 0.98], np.linspace(0, 1, len(own)), np.sort(own))
-        residuals[rows] = own - own.clip(low, high).mean()
+        low, high = np.interp([0.02, 0.98], np.linspace(0, 1, len(values)), np.sort(values))
+        residuals[rows] = values - values.clip(low, high).mean()
     return residuals
 
 
@@ -84,16 +90,17 @@ def calibrate(
     A pair's value comes from a fit without its block of time. The rows must be in order of time. A
     period with few pairs also uses the pairs of the other periods.
     """
-    sigma, fits = np.full(len(time), np.nan), []
+    sigma = np.full(len(time), np.nan)
+    fits = []
     for code in range(period.max() + 1):
-        own = period == code
-        pool = np.flatnonzero(own | (own.sum() < _ENOUGH))
+        in_period = period == code
+        pool = np.flatnonzero(in_period) if in_period.sum() >= _ENOUGH else np.arange(len(time))
         folds = _folds(time[pool])
-        for fold in np.unique(folds[own[pool]]):
-            training, held_out = pool[folds != fold], pool[(folds == fold) & own[pool]]
-            fit = fit_variance_model(
-                _about_biases(difference[training], period[training]), iwv[training]
-            )
+        for fold in np.unique(folds[in_period[pool]]):
+            training = pool[folds != fold]
+            held_out = pool[(folds == fold) & in_period[pool]]
+            residuals = _about_biases(difference[training], period[training])
+            fit = fit_variance_model(residuals, iwv[training])
             sigma[held_out] = fit.at(iwv[held_out])
         fits.append(fit_variance_model(_about_biases(difference[pool], period[pool]), iwv[pool]))
     return sigma, fits

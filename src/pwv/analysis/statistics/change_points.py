@@ -17,6 +17,7 @@ from pwv.physics.constants import Floats
 _SHORTEST = 60  # days with data between two change points
 _PENALTY = 2.5  # times ln(n); on noise alone, under 2 % of ten-year series get a change point
 _SECOND_START = 0.5  # the share of that penalty from which the search starts again
+_LAST_ATTEMPT = 5  # of `_settle`, counted from 0
 _HARMONICS = 3
 _NEAREST = 30  # days with data between a change point and a known change that is tested
 _WINDOW = 730  # days to either side of a change point in which its size is measured alone
@@ -36,10 +37,10 @@ def lag_one(index: Array, residuals: Floats) -> float:
 
 
 def _seasonal_sd(season: Array, residuals: Floats) -> Floats:
+    """Each day's standard deviation, which is that of the residuals in its twelfth of the year."""
     overall = max(robust_sd(residuals) or float(residuals.std()), _LEAST_SD)
-    by_season = [
-        robust_sd(r) if len(r := residuals[season == s]) >= 20 else overall for s in range(12)
-    ]
+    in_seasons = (residuals[season == number] for number in range(12))
+    by_season = [robust_sd(values) if len(values) >= 20 else overall for values in in_seasons]
     return np.maximum(by_season, 0.2 * overall)[season]
 
 
@@ -54,7 +55,8 @@ def _slow_variance_factor(day: Array, values: Floats, sd: Floats) -> float:
     block = day // 45 - day[0] // 45
     weight = np.bincount(block, sd**-2.0)
     full = np.bincount(block) >= 20
-    means, variances = np.bincount(block, values / sd**2)[full] / weight[full], 1 / weight[full]
+    means = np.bincount(block, values / sd**2)[full] / weight[full]
+    variances = 1 / weight[full]
     changes = np.diff(means) / np.sqrt(variances[1:] + variances[:-1])
     span = np.ptp(day) + 1
     presumed = _SLOW_VARIANCE_IN_A_YEAR * min(1, 365 / span) * len(day) / span
@@ -109,9 +111,12 @@ def regular_part(day: Array, level: Floats | None) -> list[Floats]:
     A shorter record uses `level`, the IWV itself, which causes most of that cycle.
     """
     if resolves_seasons(day):
-        phase, orders = 2 * np.pi * day / 365.25, range(1, _HARMONICS + 1)
+        phase = 2 * np.pi * day / 365.25
+        orders = range(1, _HARMONICS + 1)
         return [harmonic(k * phase) for k in orders for harmonic in (np.cos, np.sin)]
-    return [] if level is None or not np.ptp(level) else [level - level.mean()]
+    if level is None or not np.ptp(level):
+        return []
+    return [level - level.mean()]
 
 
 class _Fit(NamedTuple):
@@ -129,12 +134,15 @@ class _Fit(NamedTuple):
 
 
 def _fit(day: Array, values: Floats, sd: Floats, regressors: list[Floats], cuts: list[int]) -> _Fit:
+    """Fit the regressors, a constant, and a shift at each of the rows `cuts`."""
     design = np.column_stack([*regressors, np.ones(len(day)), *(day >= day[cut] for cut in cuts)])
     solution = np.linalg.lstsq(design / sd[:, None], values / sd)[0]
     normal = (design / sd[:, None] ** 2).T @ design
     first = len(regressors) + 1
     regular = design[:, : len(regressors)] @ solution[: len(regressors)]
-    return _Fit(solution[first:], values - design @ solution, regular, normal)
+    return _Fit(
+        sizes=solution[first:], residuals=values - design @ solution, regular=regular, normal=normal
+    )
 
 
 def _settle(
@@ -145,8 +153,9 @@ def _settle(
     # At first the change points are unknown, so the noise is judged from day to day.
     sd = _seasonal_sd(season, np.diff(values, prepend=values[1]) / np.sqrt(2))
     inflation = 1.0
-    for attempt in range(1 if cuts else 0, 6):
-        _, residuals, regular, _ = _fit(day, values, sd, regressors, cuts)
+    for attempt in range(1 if cuts else 0, _LAST_ATTEMPT + 1):
+        fit = _fit(day, values, sd, regressors, cuts)
+        residuals, regular = fit.residuals, fit.regular
         if attempt:
             sd = _seasonal_sd(season, residuals)
             rho = np.clip(lag_one(day, np.clip(residuals / sd, -4, 4)), 0, 0.9)
@@ -154,26 +163,29 @@ def _settle(
         # Outliers are clipped, so that a single day is not mistaken for two change points.
         clipped = values - regular - residuals + np.clip(residuals, -4 * sd, 4 * sd)
         penalty = _PENALTY * np.log(len(day)) * inflation
-        found = optimal_partition(clipped, sd**-2.0, penalty, _SHORTEST)
-        if (found == cuts and attempt) or attempt == 5:
+        new_cuts = optimal_partition(clipped, sd**-2.0, penalty, _SHORTEST)
+        if (attempt > 0 and new_cuts == cuts) or attempt == _LAST_ATTEMPT:
             break
-        cuts = found
+        cuts = new_cuts
     return cuts, Deseasonalised(day, clipped, sd**-2.0 / inflation)
 
 
 def _search(
     day: Array, values: Floats, regressors: list[Floats]
 ) -> tuple[list[int], Deseasonalised]:
-    """A missed change point looks like noise, which then hides it. So a second start has more."""
+    """Search for change points from two starts, the second of which has more of them.
+
+    A missed change point looks like noise, which then hides it.
+    """
     cuts, levels = _settle(day, values, regressors, [])
     if not cuts or not resolves_seasons(day):
         return cuts, levels
     penalty = _SECOND_START * _PENALTY * np.log(len(day))
     more = optimal_partition(levels.values, levels.weights, penalty, _SHORTEST)
     if len(more) > len(cuts):
-        other = _settle(day, values, regressors, more)
-        if len(other[0]) > len(cuts):
-            return other
+        other_cuts, other_levels = _settle(day, values, regressors, more)
+        if len(other_cuts) > len(cuts):
+            return other_cuts, other_levels
     return cuts, levels
 
 
@@ -224,7 +236,8 @@ def _place(levels: Deseasonalised, start: int, end: int, known: Array) -> tuple[
         first, last = np.searchsorted(np.cumsum(probability), [(1 - share) / 2, (1 + share) / 2])
         return np.array([levels.day[rows[first] - 1] + 1, levels.day[rows[last]]])
 
-    likely, possible = within(0.95), within(0.999) + np.array([-_SLACK, _SLACK])
+    likely = within(0.95)
+    possible = within(0.999) + np.array([-_SLACK, _SLACK])
     near = known[(known >= possible[0]) & (known <= possible[1])]
     choices = np.clip(np.searchsorted(levels.day, near) - rows[0], 0, len(rows) - 1)
     best = choices[np.argmax(probability[choices])] if near.size else np.argmax(probability)
@@ -237,10 +250,11 @@ def _at_known_changes(levels: Deseasonalised, cuts: list[int], known: Array) -> 
     """Add the known changes at which the mean jumps, but too little for the search to detect."""
     cuts = list(cuts)
     while known.size:
-        jumps = np.array([levels.jump_at(day, day, levels.day[cuts]) for day in known])
+        jumps, errors = np.array([levels.jump_at(day, day, levels.day[cuts]) for day in known]).T
         rows = np.searchsorted(levels.day, known)
-        sigmas = np.nan_to_num(np.abs(jumps[:, 0]) / jumps[:, 1])
-        sigmas[[any(abs(row - cut) < _SHORTEST for cut in cuts) for row in rows]] = 0
+        sigmas = np.nan_to_num(np.abs(jumps) / errors)
+        is_near_cut = [any(abs(row - cut) < _SHORTEST for cut in cuts) for row in rows]
+        sigmas[is_near_cut] = 0
         if sigmas.max() < _KNOWN_SIGMAS:
             break
         cuts = sorted([*cuts, int(rows[np.argmax(sigmas)])])
@@ -256,19 +270,33 @@ def find_change_points(
     are fitted by weighted least squares, together with the seasonal cycle and any drift.
     """
     if len(day) < 2 * _SHORTEST:
-        weights = np.full(len(day), (robust_sd(values) or 1) ** -2.0 if len(day) else 1)
-        nothing, ranges = values[:0], np.zeros((0, 2), int)
-        levels = Deseasonalised(day, values, weights)
-        return ChangePoints(day[:0], nothing, nothing, np.zeros((0, 0)), ranges, ranges, levels)
+        sd = (robust_sd(values) or 1) if len(day) else 1
+        no_ranges = np.zeros((0, 2), int)
+        return ChangePoints(
+            day=day[:0],
+            size=values[:0],
+            sigma=values[:0],
+            covariance=np.zeros((0, 0)),
+            likely=no_ranges,
+            possible=no_ranges,
+            levels=Deseasonalised(day, values, np.full(len(day), sd**-2.0)),
+        )
     changes = np.unique(np.array(known, int))
     cuts, levels, regressors = _search_with_drift(day, values, regular_part(day, level))
     cuts = _at_known_changes(levels, cuts, changes)
     likely, possible = np.zeros((2, len(cuts), 2), int)
     for i in range(len(cuts)):
-        start, _, end = [0, *cuts, len(day)][i : i + 3]
+        start = cuts[i - 1] if i > 0 else 0
+        end = cuts[i + 1] if i + 1 < len(cuts) else len(day)
         cuts[i], likely[i], possible[i] = _place(levels, start, end, changes)
     fit = _fit(day, values, levels.weights**-0.5, regressors, cuts)
-    sizes, covariance = fit.sizes, fit.covariance
+    covariance = fit.covariance
     return ChangePoints(
-        day[cuts], sizes, np.sqrt(np.diag(covariance)), covariance, likely, possible, levels
+        day=day[cuts],
+        size=fit.sizes,
+        sigma=np.sqrt(np.diag(covariance)),
+        covariance=covariance,
+        likely=likely,
+        possible=possible,
+        levels=levels,
     )

@@ -22,12 +22,15 @@ def fit_drift(day: Array, values: Floats) -> Drift | None:
     """Fit a line to the means of blocks of time, with errors of a first-order autoregression."""
     if len(day) < _FEWEST_DAYS:
         return None
-    span, years = int(np.ptp(day)) + 1, (day - day.mean()) / _YEAR
-    if harmonics := regular_part(day, None):
+    span = int(np.ptp(day)) + 1
+    years = (day - day.mean()) / _YEAR
+    harmonics = regular_part(day, None)
+    if harmonics:
         design = np.column_stack([*harmonics, years, np.ones(len(day))])
         values = values - design[:, :-2] @ np.linalg.lstsq(design, values)[0][:-2]
     block = np.arange(len(day)) * _BLOCKS // len(day)
-    x, y = mean_by(block, years)[1], mean_by(block, values)[1]
+    _, x, _ = mean_by(block, years)
+    _, y, _ = mean_by(block, values)
     x = x - x.mean()
     slope = x @ y / (x @ x)
     residuals = y - y.mean() - slope * x
@@ -50,9 +53,10 @@ def common_part(series: Sequence[Daily]) -> Daily:
     The levels are fitted with it, so that a station which starts late causes no jump.
     """
     day, values = (np.concatenate(column) for column in zip(*series, strict=True))
-    station = np.repeat(np.arange(len(series)), [len(own) for own, _ in series])
+    station = np.repeat(np.arange(len(series)), [len(days) for days, _ in series])
     days, which, counts = np.unique(day, return_inverse=True, return_counts=True)
-    common, sizes = np.zeros(len(days)), np.bincount(station)
+    sizes = np.bincount(station)
+    common = np.zeros(len(days))
     for _ in range(20):
         levels = np.bincount(station, values - common[which]) / sizes
         common = np.bincount(which, values - levels[station]) / counts
@@ -61,17 +65,18 @@ def common_part(series: Sequence[Daily]) -> Daily:
 
 def shared_drift(series: Sequence[Daily]) -> SharedDrift | None:
     """The drift common to several pairs of stations; None unless two overlap long enough."""
-    series = [own for own in series if len(own[0]) >= _FEWEST_DAYS]
+    series = [(days, values) for days, values in series if len(days) >= _FEWEST_DAYS]
     if len(series) < 2:
         return None
     day, common = common_part(series)
-    if (drift := fit_drift(day, common)) is None:
+    drift = fit_drift(day, common)
+    if drift is None:
         return None
-    own = [
-        fit_drift(days[both], values[both])
-        for days, values in series
-        for both in [np.isin(days, day)]
-    ]
     sign = np.sign(drift["per_year"])
-    agreeing = sum(bool(d and min(sign * np.array(d["interval"], float)) > 0) for d in own)
+    agreeing = 0  # the pairs that alone have a significant drift of that sign
+    for days, values in series:
+        is_common = np.isin(days, day)
+        of_pair = fit_drift(days[is_common], values[is_common])
+        if of_pair and min(sign * np.array(of_pair["interval"], float)) > 0:
+            agreeing += 1
     return {**drift, "station_pairs": len(series), "agreeing": agreeing}

@@ -39,15 +39,18 @@ def hour_offsets(group: Array, hour: Array, values: Floats) -> tuple[Floats, boo
     It comes from the groups that have several quarters. The second result says whether those groups
     overlap enough to determine the offsets of all observed quarters.
     """
-    both = np.column_stack([hour[:, None] == np.arange(4), values])
+    # Regress on an indicator of each quarter, after removing each group's mean from both sides.
+    columns = np.column_stack([hour[:, None] == np.arange(4), values])
     inverse = _distinct(group)[1]
-    means = np.array([np.bincount(inverse, column) for column in both.T]) / np.bincount(inverse)
-    both -= means.T[inverse]
-    offsets, _, rank, _ = np.linalg.lstsq(both[:, :4], both[:, 4], rcond=1e-9)
+    means = np.array([np.bincount(inverse, column) for column in columns.T]) / np.bincount(inverse)
+    columns -= means.T[inverse]
+    offsets, _, rank, _ = np.linalg.lstsq(columns[:, :4], columns[:, 4], rcond=1e-9)
     return offsets, bool(rank >= len(set(hour.tolist())) - 1)
 
 
 def daily_means(slot: Array, values: Floats) -> tuple[Array, Floats]:
     """The days since 1970 and their means, corrected for the hours at which each was observed."""
-    offsets = hour_offsets(slot // 4, slot % 4, values)[0]
-    return mean_by(slot // 4, values - offsets[slot % 4])[:2]
+    day, quarter = slot // 4, slot % 4
+    offsets, _ = hour_offsets(day, quarter, values)
+    days, means, _ = mean_by(day, values - offsets[quarter])
+    return days, means

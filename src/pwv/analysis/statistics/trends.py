@@ -24,10 +24,10 @@ def shares_after(month: Array, change_days: Array) -> Floats:
 
 
 def _design(month: Array, change_days: Array) -> Floats:
+    """The regressors: time in decades, a shift at each change point, and the calendar months."""
+    decades = (month - month.mean()) / 120
     seasons = month[:, None] % 12 == np.arange(12)
-    return np.column_stack(
-        [(month - month.mean()) / 120, shares_after(month, change_days), seasons]
-    )
+    return np.column_stack([decades, shares_after(month, change_days), seasons])
 
 
 def trends_of(month: Array, series: Floats) -> Floats:
@@ -46,7 +46,8 @@ class _TrendFit(NamedTuple):
 
 
 def _fit(month: Array, mean: Floats, change_days: Array) -> _TrendFit:
-    size, design = len(month), _design(month, change_days)
+    size = len(month)
+    design = _design(month, change_days)
     inverse = np.linalg.pinv(design)
     solution = inverse @ mean
     residuals = mean - design @ solution
@@ -57,12 +58,14 @@ def _fit(month: Array, mean: Floats, change_days: Array) -> _TrendFit:
     correlation = rho ** np.abs(month[:, None] - month)
     variance = residuals @ residuals / (size - np.sum((design @ inverse) * correlation))
     freedom = max(size * (1 - rho) / (1 + rho) - 2 - len(change_days), 2)
-    return _TrendFit(design, solution, variance * inverse @ correlation @ inverse.T, rho, freedom)
+    covariance = variance * inverse @ correlation @ inverse.T
+    return _TrendFit(design, solution, covariance, autocorrelation=rho, freedom=freedom)
 
 
 def fit_shifts(month: Array, mean: Floats, change_days: Array) -> tuple[Floats, Floats]:
     """The size of the shift at each change point, fitted with the trend, and their covariance."""
-    fit, shifts = _fit(month, mean, change_days), slice(1, 1 + len(change_days))
+    fit = _fit(month, mean, change_days)
+    shifts = slice(1, 1 + len(change_days))
     return fit.solution[shifts], fit.covariance[shifts, shifts]
 
 
@@ -72,17 +75,17 @@ def fit_trend(month: Array, mean: Floats, change_days: Array) -> tuple[Table, Fl
     Returns one row (trend, low and high per decade, and autocorrelation) and the fitted anomalies.
     The 95 % confidence interval treats the residuals as a first-order autoregression.
     """
-    size = len(month)
-    found = dict.fromkeys(("trend", "low", "high", "autocorrelation"), np.nan)
-    if size < MIN_MONTHS:
-        return {name: np.array([value]) for name, value in found.items()}, np.full(size, np.nan)
-    design, solution, covariance, rho, freedom = _fit(month, mean, change_days)
-    half = student(freedom) * np.sqrt(covariance[0, 0])
-    found = {
-        "trend": solution[0],
-        "low": solution[0] - half,
-        "high": solution[0] + half,
-        "autocorrelation": rho,
+    if len(month) < MIN_MONTHS:
+        names = "trend", "low", "high", "autocorrelation"
+        return {name: np.array([np.nan]) for name in names}, np.full(len(month), np.nan)
+    fit = _fit(month, mean, change_days)
+    trend = fit.solution[0]
+    half = student(fit.freedom) * np.sqrt(fit.covariance[0, 0])
+    row = {
+        "trend": trend,
+        "low": trend - half,
+        "high": trend + half,
+        "autocorrelation": fit.autocorrelation,
     }
-    fitted = design[:, :-12] @ solution[:-12]
-    return {name: np.array([value]) for name, value in found.items()}, fitted - fitted.mean()
+    fitted = fit.design[:, :-12] @ fit.solution[:-12]  # without the calendar months
+    return {name: np.array([value]) for name, value in row.items()}, fitted - fitted.mean()
