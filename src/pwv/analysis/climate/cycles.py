@@ -15,7 +15,9 @@ def seasonal_cycle(monthly: Monthly) -> Table:
         "month": np.array(list(groups), np.int32),
         "years": np.array([len(means) for means in groups.values()], np.int32),
         "mean": np.array([means.mean() for means in groups.values()]),
-        "sd": np.array([own.std(ddof=1) if len(own) > 1 else np.nan for own in groups.values()]),
+        "sd": np.array(
+            [means.std(ddof=1) if len(means) > 1 else np.nan for means in groups.values()]
+        ),
     }
 
 
@@ -28,15 +30,18 @@ def diurnal_cycle(cell: Array, mean: Floats, days: Floats, min_days: int) -> Tab
     cell, mean = cell[days >= min_days], mean[days >= min_days]
     months, counts = np.unique(cell // 24, return_counts=True)
     shared = np.isin(cell // 24, months[counts > 1])
-    month, hour, mean = cell[shared] // 24, cell[shared] % 24, mean[shared]
+    cell, mean = cell[shared], mean[shared]
+    month, hour = cell // 24, cell % 24
     hours, number = np.unique(hour, return_counts=True)
-    both = np.column_stack([hour[:, None] == hours, mean])
+    # Regress on an indicator of each hour, after removing each month's mean from both sides.
+    columns = np.column_stack([hour[:, None] == hours, mean])
     if len(mean):
-        which = np.unique(month, return_inverse=True)[1]
-        both -= np.array([mean_by(month, column)[1] for column in both.T]).T[which]
-    anomaly = np.linalg.lstsq(both[:, :-1], both[:, -1], rcond=1e-9)[0]
+        month_of_row = np.unique(month, return_inverse=True)[1]
+        columns -= np.array([mean_by(month, column)[1] for column in columns.T]).T[month_of_row]
+    design, departure = columns[:, :-1], columns[:, -1]
+    anomaly = np.linalg.lstsq(design, departure, rcond=1e-9)[0]
     # Each hour's standard error comes from how its departure varies from month to month.
-    squares = np.bincount(np.searchsorted(hours, hour), (both[:, -1] - both[:, :-1] @ anomaly) ** 2)
+    squares = np.bincount(np.searchsorted(hours, hour), (departure - design @ anomaly) ** 2)
     return {
         "hour": hours.astype(np.int32),
         "months": number.astype(np.int32),

@@ -1,4 +1,4 @@
-"""Homogenisation: removing an instrument's own change points from its monthly IWV."""
+"""Homogenisation: removing the change points that an instrument caused from its monthly IWV."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -36,20 +36,22 @@ def of_instrument(
     """
     # Each column is the correction of the earlier months for a change point of size 1.
     patterns = (1 if side == SECOND else -1) * (1 - shares_after(monthly.month, change_points.day))
-    own = np.array([attribution.side == side for attribution in attributions], bool)
+    attributed = np.array([attribution.side == side for attribution in attributions], bool)
     unattributed = np.array([attribution.side is None for attribution in attributions], bool)
-    mean = monthly.mean + patterns[:, own] @ change_points.size[own]
+    mean = monthly.mean + patterns[:, attributed] @ change_points.size[attributed]
     row, fit = fit_trend(monthly.month, mean, change_points.day[:0])
     trend_per_size = trends_of(monthly.month, patterns)
-    from_sizes = (
-        trend_per_size[own] @ change_points.covariance[np.ix_(own, own)] @ trend_per_size[own]
-    )
+    sensitivity = trend_per_size[attributed]
+    covariance = change_points.covariance[np.ix_(attributed, attributed)]
+    from_sizes = sensitivity @ covariance @ sensitivity
     half = np.sqrt((row["high"] - row["trend"]) ** 2 + _Z**2 * from_sizes)
     possible_shifts = (trend_per_size * change_points.size)[unattributed]
     low = row["trend"] - half + possible_shifts[possible_shifts < 0].sum()
     high = row["trend"] + half + possible_shifts[possible_shifts > 0].sum()
     trend = {"trend": row["trend"], "low": low, "high": high}
-    return Homogenised(mean, trend, fit, int(own.sum()), int(unattributed.sum()))
+    return Homogenised(
+        mean, trend, fit, removed=int(attributed.sum()), remaining=int(unattributed.sum())
+    )
 
 
 def by_refitting(
@@ -62,10 +64,13 @@ def by_refitting(
     """
     days = change_points.day[np.array(removed, bool)]
     row, fit = fit_trend(monthly.month, monthly.mean, days)
-    line = row["trend"] * (monthly.month - monthly.month.mean()) / 120
+    line = row["trend"] * (monthly.month - monthly.month.mean()) / 120  # The trend is per decade.
     offsets = np.nan_to_num(fit - line)
-    other = fit_trend(monthly.month, monthly.mean, change_points.day)[0]
-    trend = {"trend": row["trend"], "low": np.minimum(row["low"], other["low"])}
-    trend["high"] = np.maximum(row["high"], other["high"])
+    with_all, _ = fit_trend(monthly.month, monthly.mean, change_points.day)
+    trend = {
+        "trend": row["trend"],
+        "low": np.minimum(row["low"], with_all["low"]),
+        "high": np.maximum(row["high"], with_all["high"]),
+    }
     mean = monthly.mean - (offsets - offsets[-1])
-    return Homogenised(mean, trend, line, len(days), len(removed) - len(days))
+    return Homogenised(mean, trend, line, removed=len(days), remaining=len(removed) - len(days))

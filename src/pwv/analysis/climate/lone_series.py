@@ -20,6 +20,7 @@ from pwv.warning import warn
 from pwv.wording import counted, first_few
 
 _FEWEST_MONTHS = 3  # with data between two shifts, or between a shift and an end of the record
+_SAME_CHANGE = 60  # days within which a dated change explains a detected change point
 INDICATORS = {"humidity": "stratospheric_humidity", "lowest": "lowest_humidity"}
 
 
@@ -31,7 +32,8 @@ def _separable(station: str, changes: list[DatedChange], monthly: Monthly) -> li
     """Join the changes that are too close for a shift between them, and drop those at the ends."""
     after = shares_after(monthly.month, np.array([change.day for change in changes])).sum(axis=0)
     kept: list[DatedChange] = []
-    last, dropped = float(len(monthly.month)), []
+    dropped = []
+    last = float(len(monthly.month))  # the months with data after the last change that was kept
     for change, months in zip(changes, after, strict=True):
         if min(last - months, months) >= _FEWEST_MONTHS:
             kept.append(change)
@@ -53,7 +55,8 @@ def _separable(station: str, changes: list[DatedChange], monthly: Monthly) -> li
 def _sampling_changes(monthly: Monthly, usable: MonthlyValues) -> list[DatedChange]:
     """The dates from which the monthly means are taken over other hours or other weather."""
     reasons = dict.fromkeys(monthly.new_hours.tolist(), "the observing hours change")
-    if change := share_change(usable, monthly):
+    change = share_change(usable, monthly)
+    if change:
         reasons[change.month] = change.text
     days = seconds(month_starts(np.array(list(reasons), int))) // DAY
     dated = zip(days.tolist(), reasons.values(), strict=True)
@@ -78,22 +81,24 @@ def with_dated_changes(
         changes = merged(changes, _sampling_changes(monthly, usable))
     if not changes or len(monthly.month) < MIN_MONTHS:
         return history
-    found = history.change_points
+    detected = history.change_points
     entries = [
         (change, Attribution(SECOND, change.evidence))
         for change in _separable(station, changes, monthly)
     ]
     # A detected change point that none of these explains keeps its own attribution.
     for day, likely, possible, attribution in zip(
-        found.day, found.likely, found.possible, history.attributions, strict=True
+        detected.day, detected.likely, detected.possible, history.attributions, strict=True
     ):
-        if not any(possible[0] - 60 <= own.day <= possible[1] + 60 for own, _ in entries):
+        earliest, latest = possible[0] - _SAME_CHANGE, possible[1] + _SAME_CHANGE
+        if not any(earliest <= change.day <= latest for change, _ in entries):
             entries.append((DatedChange(day, likely[0], likely[1], []), attribution))
     entries.sort(key=lambda entry: entry[0].day)
     days = np.array([change.day for change, _ in entries], np.int64)
-    ranges = np.array([(own.earliest, own.latest) for own, _ in entries], np.int64).reshape(-1, 2)
+    limits = [(change.earliest, change.latest) for change, _ in entries]
+    ranges = np.array(limits, np.int64).reshape(-1, 2)
     sizes, covariance = fit_shifts(monthly.month, monthly.mean, days)
-    change_points = found._replace(
+    change_points = detected._replace(
         day=days,
         size=sizes,
         sigma=np.sqrt(np.diag(covariance)),
@@ -106,10 +111,12 @@ def with_dated_changes(
 
 def homogeneity(history: History, was_searched: bool, has_indicators: bool, is_lone: bool) -> str:
     """What is known about the homogeneity of a series, in one sentence."""
-    if count := len(history.attributions):
+    count = len(history.attributions)
+    if count:
         dates = first_few([_date(day) for day in history.change_points.day], 4)
         text = f"{counted(count, 'change point')}, at {dates}"
-        if not (unknown := sum(own.side is None for own in history.attributions)):
+        unknown = sum(attribution.side is None for attribution in history.attributions)
+        if not unknown:
             return f"{text}: use the homogenised trend"
         text += f"; {unknown} could not be attributed to an instrument"
         if is_lone:

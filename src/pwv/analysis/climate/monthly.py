@@ -32,16 +32,18 @@ def monthly_means(slot: Array, values: Floats, min_days: int) -> Monthly:
     """
     cell, mean, days = mean_by(_month_of(slot // 4) * 4 + slot % 4, values)
     cell, mean, days = (array[days >= min_days] for array in (cell, mean, days))
-    month, hour, overlap = cell // 4, cell % 4, True
+    month, hour = cell // 4, cell % 4
+    overlap = True
     for _, rows in split(month % 12):
         offsets, connected = hour_offsets(month[rows], hour[rows], mean[rows])
         mean[rows] -= offsets[hour[rows]]
         overlap &= connected
     months, means, _ = mean_by(month, mean)
     most_days = np.array([days[month == m].max() for m in months], np.int32)
+    if overlap:
+        return Monthly(months, means, most_days, new_hours=months[:0])
     observed = np.bincount(np.searchsorted(months, month), 2.0**hour)  # a bit for each quarter
-    is_new = np.diff(observed) != 0
-    return Monthly(months, means, most_days, months[1:][is_new & (not overlap)])
+    return Monthly(months, means, most_days, new_hours=months[1:][np.diff(observed) != 0])
 
 
 def anomalies(monthly: Monthly) -> Floats:

@@ -37,13 +37,15 @@ def _series_in(table: Table, is_difference: bool) -> tuple[tuple[Array, Array], 
     """
     blank = text("", length(table))
     single = table.get("station", blank)
-    if instruments := instruments_of(table):
+    instruments = instruments_of(table)
+    if instruments:
         first, second = instruments.values
         series = {"iwv_difference": table[second] - table[first]}
         series |= {name: table[name] for name in instruments.values}
-        is_named = instruments.stations[1] in table
-        ids = table.get(instruments.stations[0], single) if is_named else blank
-        return (ids, table.get(instruments.stations[1], single)), series
+        first_column, second_column = instruments.stations
+        if second_column not in table:
+            return (blank, single), series
+        return (table.get(first_column, single), table[second_column]), series
     for name in ("iwv", "iwv_difference"):
         if name in table:
             return (blank, single), {"iwv_difference" if is_difference else name: table[name]}
@@ -54,7 +56,7 @@ def _series_in(table: Table, is_difference: bool) -> tuple[tuple[Array, Array], 
 
 
 def _day_by_day(table: Table) -> Table:
-    """A mean over several days is repeated for each of them, because a month needs enough days.
+    """Repeat a mean over several days for each of those days, because a month needs enough days.
 
     A mean that is not usable is a gap in the record, and no rejected value.
     """
@@ -76,27 +78,30 @@ def _resolves_tide(table: Table) -> Array:
     Without the tide, the hydrostatic delay's own daily cycle appears in the IWV.
     """
     if "pressure_interval" in table:
+        resolves = table["pressure_interval"] <= TIDE_INTERVAL
         if "averaging_period" in table:  # Means of other instruments have the column empty.
-            return np.asarray(
-                (table["pressure_interval"] <= TIDE_INTERVAL) | (table["met_source"] == "")
-            )
-        return np.asarray(table["pressure_interval"] <= TIDE_INTERVAL)
+            resolves |= table["met_source"] == ""
+        return np.asarray(resolves)
     if "met_source" not in table:
         return np.ones(length(table), bool)
     # The table was stored without that column. A pair has the pressure of its own sounding.
-    coarse = ["gpt3", "vmf1", "vmf3", *([] if "iwv_sonde" in table else ["sounding"])]
+    coarse = ["gpt3", "vmf1", "vmf3"]
+    if "iwv_sonde" not in table:
+        coarse.append("sounding")
     codes, names = factorize(table["met_source"])
     return np.asarray(~np.isin(names, coarse)[codes] & ~np.isnan(numbers(table, "pressure")))
 
 
 def labels(size: int, **labels: str) -> Table:
+    """Columns of `size` rows, each of which repeats one text."""
     return {name: text(label, size) for name, label in labels.items()}
 
 
 def _means(rows: Table, names: list[str]) -> Iterator[tuple[str, str, Array, Array]]:
     """For one station: each kind of mean, its name, and the keys and values to average."""
     valid = take(rows, rows["valid"])
-    slot, hour = slot_of(valid["time"]), (seconds(valid["time"]) + HOUR // 2) // HOUR
+    slot = slot_of(valid["time"])
+    hour = (seconds(valid["time"]) + HOUR // 2) // HOUR
     cell = month_number((hour // 24 * DAY).astype("datetime64[s]")) * 24 + hour % 24
     for name in names:
         yield QUARTERS, name, slot, valid[name]
@@ -111,15 +116,16 @@ def _means(rows: Table, names: list[str]) -> Iterator[tuple[str, str, Array, Arr
     yield MONTHS, "usable", month, rows["valid"].astype(float)
     if "is_whole" in rows:
         possible = rows["is_whole"] & (rows["iwv"] > 0) & (rows["iwv"] < IWV_RANGE[1])
-        for name, own in (("accepted", rows["valid"]), ("rejected", ~rows["valid"] & possible)):
-            yield MONTHS, name, month[own], rows["iwv"][own]
+        for name, chosen in (("accepted", rows["valid"]), ("rejected", ~rows["valid"] & possible)):
+            yield MONTHS, name, month[chosen], rows["iwv"][chosen]
 
 
 def reduced(table: Table, is_difference: bool = False) -> list[Table]:
     """The means of each station, as rows with a kind, a series, a key, a value and a count."""
     table = _day_by_day(table)
     (first, second), series = _series_in(table, is_difference)
-    if measured := [name for name in series if name != "iwv_difference"]:
+    measured = [name for name in series if name != "iwv_difference"]
+    if measured:
         valid = valid_iwv(table, *measured)
     else:
         valid = valid_iwv(table | series, *series, bounds=(-IWV_RANGE[1], IWV_RANGE[1]))
@@ -132,16 +138,20 @@ def reduced(table: Table, is_difference: bool = False) -> list[Table]:
         rows["is_whole"] = ~has_any(table["flags"], _PARTIAL_COLUMN)
     place = {name: numbers(table, name) for name in ("latitude", "longitude")}
     rows |= place | {"first": first, "second": second, "station": station}
-    if (undated := np.isnat(table["time"])).any():
+    undated = np.isnat(table["time"])
+    if undated.any():
         rows = take(rows, ~undated)
-    found = []
-    for name, at in groups(rows["station"]) if length(rows) else ():
-        own = take(rows, at)
-        ids = {"station": name, "first": own["first"][0], "second": own["second"][0]}
-        site = {axis: median_of(own[axis]) for axis in place}
-        for kind, label, keys, values in _means(own, list(series)):
-            key, value, count = mean_by(keys[~np.isnan(values)], values[~np.isnan(values)])
+    if not length(rows):
+        return []
+    tables = []
+    for name, at in groups(rows["station"]):
+        of_station = take(rows, at)
+        ids = {"station": name, "first": of_station["first"][0], "second": of_station["second"][0]}
+        site = {axis: median_of(of_station[axis]) for axis in place}
+        for kind, label, keys, values in _means(of_station, list(series)):
+            known = ~np.isnan(values)
+            key, value, count = mean_by(keys[known], values[known])
             means = {"key": key, "value": value, "count": count}
             means |= {axis: np.full(len(key), degrees) for axis, degrees in site.items()}
-            found.append(means | labels(len(key), kind=kind, series=label, **ids))
-    return found
+            tables.append(means | labels(len(key), kind=kind, series=label, **ids))
+    return tables

@@ -29,7 +29,8 @@ def _name(month: int) -> str:
 
 
 def _gaps(monthly: Monthly) -> Iterator[str]:
-    if (missing := np.diff(monthly.month) - 1).max(initial=0) >= _SHORTEST:
+    missing = np.diff(monthly.month) - 1
+    if missing.max(initial=0) >= _SHORTEST:
         at = int(np.argmax(missing))
         yield (
             f"no month has enough data between {_name(monthly.month[at])} and "
@@ -46,7 +47,8 @@ class ShareChange(NamedTuple):
 
 
 def share_change(usable: MonthlyValues, monthly: Monthly) -> ShareChange | None:
-    """Months before the first mean or after the last, as of pilot balloons, cannot bias a trend."""
+    """Find the largest lasting change in the usable share, if it is large enough to matter."""
+    # Months before the first mean or after the last, as of pilot balloons, cannot bias a trend.
     inside = (usable.month >= monthly.month[0]) & (usable.month <= monthly.month[-1])
     usable = MonthlyValues(*(column[inside] for column in usable))
     size = len(usable.month)
@@ -64,24 +66,25 @@ def share_change(usable: MonthlyValues, monthly: Monthly) -> ShareChange | None:
 
 def _rejected(monthly: Monthly, accepted: MonthlyValues, rejected: MonthlyValues) -> Iterator[str]:
     """Compare the rejected soundings with the usable ones of the same months."""
-    _, own, other = np.intersect1d(accepted.month, rejected.month, return_indices=True)
-    if len(own) < _FEWEST_MONTHS:
+    months, in_accepted, in_rejected = np.intersect1d(
+        accepted.month, rejected.month, return_indices=True
+    )
+    if len(months) < _FEWEST_MONTHS:
         return
-    counts = accepted.count[own], rejected.count[other]
-    weights = counts[0] * counts[1] / (counts[0] + counts[1])
-    differences = rejected.mean[other] - accepted.mean[own]
+    n_accepted, n_rejected = accepted.count[in_accepted], rejected.count[in_rejected]
+    weights = n_accepted * n_rejected / (n_accepted + n_rejected)
+    differences = rejected.mean[in_rejected] - accepted.mean[in_accepted]
     mean = np.average(differences, weights=weights)
     sigma = np.sqrt(np.sum((weights * (differences - mean)) ** 2)) / weights.sum()
     share = rejected.count.sum() / (rejected.count.sum() + accepted.count.sum())
-    if (
-        abs(mean) > _LEAST_SIGMAS * sigma
-        and share * abs(mean) > _LEAST_EFFECT * monthly.mean.mean()
-    ):
-        own_side, other_side = ("drier", "wet") if mean < 0 else ("wetter", "dry")
+    is_significant = abs(mean) > _LEAST_SIGMAS * sigma
+    matters = share * abs(mean) > _LEAST_EFFECT * monthly.mean.mean()
+    if is_significant and matters:
+        rejected_are, means_are = ("drier", "wet") if mean < 0 else ("wetter", "dry")
         yield (
             f"{100 * share:.0f} % of the soundings with a whole column are rejected, and they "
-            f"are {number(abs(mean), 1)} ± {number(sigma, 1)} kg/m² {own_side} than the others of "
-            f"their months. The monthly means may therefore be too {other_side}"
+            f"are {number(abs(mean), 1)} ± {number(sigma, 1)} kg/m² {rejected_are} than the others "
+            f"of their months. The monthly means may therefore be too {means_are}"
         )
 
 
@@ -91,9 +94,13 @@ def share_of(usable: MonthlyValues, month: Array) -> Floats:
 
 
 def selection_warnings(monthly: Monthly, counted: dict[str, MonthlyValues]) -> list[str]:
-    """`counted` has the "usable" share, and for soundings the "accepted" and "rejected" IWV."""
+    """Warnings of long gaps, of a change in the usable share, and of selective rejection.
+
+    `counted` has the "usable" share, and for soundings the "accepted" and "rejected" IWV.
+    """
     warnings = list(_gaps(monthly))
-    if change := share_change(counted["usable"], monthly):
+    change = share_change(counted["usable"], monthly)
+    if change:
         warnings.append(
             f"{change.text} in {_name(change.month)}. If rejection depends on the weather, this "
             "causes a false trend. See the column usable_share of monthly.csv"

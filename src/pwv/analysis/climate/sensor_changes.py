@@ -36,27 +36,28 @@ class DatedChange(NamedTuple):
 def _monthly_anomalies(series: QuarterDayMeans) -> tuple[Array, Floats, Floats]:
     """The months, their median humidity, and its departure from the mean of the calendar month."""
     months = month_number((series.slot // 4 * DAY).astype("datetime64[s]"))
-    full = {
-        m: own for m, rows in split(months) if len(own := series.values[rows]) >= _FEWEST_IN_MONTH
-    }
-    month, medians = np.array(list(full), int), np.array([np.median(own) for own in full.values()])
+    by_month = {month: series.values[rows] for month, rows in split(months)}
+    full = {month: values for month, values in by_month.items() if len(values) >= _FEWEST_IN_MONTH}
+    month = np.array(list(full), int)
+    medians = np.array([np.median(values) for values in full.values()])
     seasons, usual, _ = mean_by(month % 12, medians)
     return month, medians, medians - usual[np.searchsorted(seasons, month % 12)]
 
 
 def _cuts(month: Array, values: Floats, start: int, end: int) -> Iterator[tuple[int, int, int]]:
     """Divide the rows by binary segmentation. Each cut comes with its earliest and latest row."""
-    size, own = end - start, values[start:end]
+    size = end - start
+    segment = values[start:end]
     if size < 2 * _SHORTEST:
         return
     before = np.arange(_SHORTEST, size - _SHORTEST + 1)
-    sums = np.cumsum(own - own.mean())[before - 1]
+    sums = np.cumsum(segment - segment.mean())[before - 1]
     gains = sums**2 * size / (before * (size - before))
     best = int(before[np.argmax(gains)])
-    residuals = np.concatenate([part - part.mean() for part in (own[:best], own[best:])])
+    residuals = np.concatenate([part - part.mean() for part in (segment[:best], segment[best:])])
     rho = np.clip(lag_one(month[start:end], residuals), 0, 0.95)
     variance = residuals @ residuals / (size - 2) * (1 + rho) / (1 - rho)
-    jump = own[best:].mean() - own[:best].mean()
+    jump = segment[best:].mean() - segment[:best].mean()
     if gains.max() > _LEAST_T**2 * variance and abs(jump) > _LEAST_JUMP:
         likely = before[gains >= gains.max() - 7.35 * variance]  # 95 % for a change point's date
         yield from _cuts(month, values, start, start + best)
@@ -70,7 +71,8 @@ def _in_lowest_humidity(series: QuarterDayMeans) -> Iterator[DatedChange]:
     cuts = list(_cuts(month, anomalies, 0, len(month)))
     edges = [0, *(cut for cut, _, _ in cuts), len(month)]
     for i, (cut, first, last) in enumerate(cuts):
-        before, after = (np.median(medians[edges[j] : edges[j + 1]]) for j in (i, i + 1))
+        before = np.median(medians[edges[i] : edges[i + 1]])
+        after = np.median(medians[edges[i + 1] : edges[i + 2]])
         text = (
             f"the lowest relative humidity in the troposphere changes from {before:.2g} to "
             f"{after:.2g} % in {month[cut].astype('datetime64[M]')}"
@@ -80,25 +82,27 @@ def _in_lowest_humidity(series: QuarterDayMeans) -> Iterator[DatedChange]:
 
 def merged(certain: list[DatedChange], others: list[DatedChange]) -> list[DatedChange]:
     """Both lists, in order of time. One of the `others` that is near a certain one supports it."""
-    found = list(certain)
+    changes = list(certain)
     for other in others:
-        apart = [max(other.earliest - own.day, own.day - other.latest) for own in certain]
+        apart = [max(other.earliest - change.day, change.day - other.latest) for change in certain]
         if apart and min(apart) <= _SAME_CHANGE:
-            own = found[place := int(np.argmin(apart))]
-            found[place] = own._replace(evidence=own.evidence + other.evidence)
+            nearest = int(np.argmin(apart))
+            evidence = changes[nearest].evidence + other.evidence
+            changes[nearest] = changes[nearest]._replace(evidence=evidence)
         else:
-            found.append(other)
-    return sorted(found)
+            changes.append(other)
+    return sorted(changes)
 
 
 def sensor_changes(indicators: Mapping[str, QuarterDayMeans]) -> list[DatedChange]:
     """The changes that the series "humidity", of the stratosphere, and "lowest" show."""
     aloft, lowest = [], []
-    if series := indicators.get("humidity"):
+    if "humidity" in indicators:
+        series = indicators["humidity"]
         for change in sonde_changes(series):
             # It may lie anywhere in a gap before that day.
             last = series.slot[np.searchsorted(series.slot, 4 * change.day) - 1] // 4
             aloft.append(DatedChange(change.day, int(last) + 1, change.day, [change.text]))
-    if series := indicators.get("lowest"):
-        lowest = list(_in_lowest_humidity(series))
+    if "lowest" in indicators:
+        lowest = list(_in_lowest_humidity(indicators["lowest"]))
     return merged(aloft, lowest)

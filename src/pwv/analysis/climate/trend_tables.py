@@ -63,27 +63,39 @@ class _Station(NamedTuple):
 
 
 def _station_of(name: str, means: Table) -> _Station:
+    """Combine the partial means that `reduction.reduced` gave for one station."""
     by_kind: dict[str, dict[str, Any]] = {QUARTERS: {}, HOURS: {}, MONTHS: {}}
     for kind, rows in groups(means["kind"]):
-        own = take(means, rows)
-        for label, at in groups(own["series"]):
-            by_kind[kind][label] = mean_by(*(own[key][at] for key in ("key", "value", "count")))
-    series = {label: QuarterDayMeans(*own[:2]) for label, own in by_kind[QUARTERS].items()}
+        of_kind = take(means, rows)
+        for label, at in groups(of_kind["series"]):
+            by_kind[kind][label] = mean_by(*(of_kind[key][at] for key in ("key", "value", "count")))
+    series = {
+        label: QuarterDayMeans(slot, mean) for label, (slot, mean, _) in by_kind[QUARTERS].items()
+    }
     evidence = {key: series.pop(column) for key, column in EVIDENCE.items() if column in series}
     instruments = instruments_of(series) or _SINGLE_SERIES
-    recorded, indicators = {"difference": series.get("iwv_difference") or series["iwv"]}, {}
+    recorded = {"difference": series.get("iwv_difference") or series["iwv"]}
+    indicators = {}
     if instruments == _SINGLE_SERIES:
         indicators = {key: evidence[key] for key in INDICATORS if key in evidence}
     else:
         recorded |= evidence | {"first": series[instruments.values[0]]}
     position = median_of(means["latitude"]), median_of(means["longitude"])
     record = PairRecord((means["first"][0], means["second"][0]), position, recorded)
-    selection = {label: MonthlyValues(*own) for label, own in by_kind[MONTHS].items()}
-    return _Station(name, series, instruments, record, by_kind[HOURS], selection, indicators)
+    return _Station(
+        name=name,
+        series=series,
+        instruments=instruments,
+        record=record,
+        hourly=by_kind[HOURS],
+        selection={label: MonthlyValues(*arrays) for label, arrays in by_kind[MONTHS].items()},
+        indicators=indicators,
+    )
 
 
 def _warn_if_incomplete(station: str, monthly: Monthly) -> None:
-    if (count := len(monthly.month)) < MIN_MONTHS:
+    count = len(monthly.month)
+    if count < MIN_MONTHS:
         warn(
             f"{station}: no trend is fitted, because it has enough data in only "
             f"{counted(count, 'month')} and a trend needs {MIN_MONTHS}"
@@ -112,14 +124,16 @@ def _fit_series(
     station: _Station, name: str, monthly: Monthly, history: History, was_searched: bool
 ) -> tuple[Table, Table]:
     """One series' rows of trends.csv and monthly.csv."""
-    time, count, days = month_starts(monthly.month), len(monthly.month), history.change_points.day
+    time = month_starts(monthly.month)
+    count = len(monthly.month)
+    days = history.change_points.day
     plain, line = fit_trend(monthly.month, monthly.mean, days[:0])
     with_steps, offsets = fit_trend(monthly.month, monthly.mean, days)
     homogenised = _homogenised(station, name, monthly, history)
     best, basis = _best_trend(name in station.instruments.values, homogenised, with_steps)
     # A series from which nothing was removed is homogeneous only if it was tested, and passed.
     is_homogeneous = homogenised.removed or (was_searched and not homogenised.remaining)
-    blank = 0 if is_homogeneous else np.nan
+    blank = 0 if is_homogeneous else np.nan  # is added to the homogenised columns
     trend = labels(1, station=station.name, series=name) | {
         "start": time[:1],
         "end": time[-1:],
@@ -154,7 +168,8 @@ def _diurnal_cycle(station: _Station, name: str, min_days: int) -> Table:
 
 def _warn_of_coarse_pressure(station: _Station) -> None:
     tide = station.selection["tide"]
-    if (share := 1 - np.average(tide.mean, weights=tide.count)) > _NOTABLE_SHARE:
+    share = 1 - np.average(tide.mean, weights=tide.count)
+    if share > _NOTABLE_SHARE:
         warn(
             f"{station.name}: {100 * share:.0f} % of the epochs are left out of the diurnal cycle, "
             "because their pressure is not given at least every 3 hours. It then lacks the "
@@ -188,14 +203,17 @@ def _homogenised(station: _Station, name: str, monthly: Monthly, history: Histor
         return of_instrument(monthly, change_points, attributions, side)
     # In the IWV of a single instrument, a change point that is not attributed to the instrument may
     # be a real change of the climate, so it is kept.
-    removed = [name == "iwv_difference" or own.side is not None for own in attributions]
+    removed = [
+        name == "iwv_difference" or attribution.side is not None for attribution in attributions
+    ]
     return by_refitting(monthly, change_points, removed)
 
 
 def _note_unused_changes(station: _Station, history: History, logged: list[KnownChange]) -> None:
-    """In a difference, a known change counts only if the difference shifts there."""
+    """Warn of known changes that had no effect, because the difference does not shift there."""
     used = {text for attribution in history.attributions for text in attribution.evidence}
-    if unused := [change for change in logged if change.text not in used]:
+    unused = [change for change in logged if change.text not in used]
+    if unused:
         warn(
             f"{station.name}: nothing is adjusted at {counted(len(unused), 'known change')} "
             f"({option('changes')}), because the data show no significant shift there, or are too "
@@ -206,13 +224,14 @@ def _note_unused_changes(station: _Station, history: History, logged: list[Known
 def _station_tables(
     station: _Station, history: History | None, logged: list[KnownChange], min_days: int
 ) -> list[tuple[str, Table]]:
-    """`history` is None if no change point was searched for in the values themselves."""
+    """One station's rows of each table, with the table's name.
+
+    `history` is None if no change point was searched for in the values themselves.
+    """
     means = {name: monthly_means(*series, min_days) for name, series in station.series.items()}
-    was_searched, history, first = (
-        history is not None,
-        history or NO_HISTORY,
-        next(iter(means.values())),
-    )
+    was_searched = history is not None
+    history = history or NO_HISTORY
+    first = next(iter(means.values()))
     if not len(first.month):
         warn(
             f"{station.name}: no trend is fitted, because no month has data at the same time of "
@@ -248,7 +267,7 @@ def _station_tables(
 
 
 def _note_unknown_stations(stations: list[_Station], changes: Table) -> None:
-    """A change with a misspelt id would be left in the trend."""
+    """Warn of known changes whose id no series has. A misspelt one would be left in the trend."""
     known = [name for station in stations for name in station.record.stations if name]
     listed = sorted(set(changes.get("station", ())) - {""})
     unknown = unmatched_ids(listed, known)
@@ -261,13 +280,20 @@ def _note_unknown_stations(stations: list[_Station], changes: Table) -> None:
 
 
 def _histories(stations: list[_Station], evidence: Evidence, each: Starmap) -> dict[str, History]:
-    found: dict[str, History] = {}
+    """The change points of each station, by its name."""
+    histories: dict[str, History] = {}
     for instruments in dict.fromkeys(station.instruments for station in stations):
-        alike = {own.name: own.record for own in stations if own.instruments == instruments}
-        histories = histories_of(list(alike.values()), evidence, instruments.labels, each)
-        found.update(zip(alike, histories, strict=True))
-    evidence.note_use({keyword for history in found.values() for keyword in history.used_options})
-    return found
+        records = {
+            station.name: station.record
+            for station in stations
+            if station.instruments == instruments
+        }
+        results = histories_of(list(records.values()), evidence, instruments.labels, each)
+        histories.update(zip(records, results, strict=True))
+    evidence.note_use(
+        {keyword for history in histories.values() for keyword in history.used_options}
+    )
+    return histories
 
 
 def trend_tables(
@@ -278,9 +304,12 @@ def trend_tables(
     `search` says whether to detect change points in the values. With None, they are detected in
     differences, and in any series if known changes or reference series are given.
     """
-    names = groups(merge_ids(means["station"])) if length(means) else ()
-    own_means = ((name, take(means, rows)) for name, rows in names)
-    stations = [_station_of(name, own) for name, own in own_means if QUARTERS in own["kind"]]
+    stations = []
+    if length(means):
+        for name, rows in groups(merge_ids(means["station"])):
+            of_station = take(means, rows)
+            if QUARTERS in of_station["kind"]:
+                stations.append(_station_of(name, of_station))
     has_evidence = bool(length(evidence.changes) or evidence.references)
     if search is False:
         for keyword in ("changes", "witness"):
@@ -290,21 +319,27 @@ def trend_tables(
         ]
         evidence = evidence._replace(changes={})
     _note_unknown_stations(stations, evidence.changes)
-    searched = [
-        own for own in stations if search or (search is None and (has_evidence or not own.is_lone))
-    ]
+    if search is None:
+        searched = [station for station in stations if has_evidence or not station.is_lone]
+    else:
+        searched = stations if search else []
     histories = _histories(searched, evidence, each)
     arguments = (
-        (own, histories.get(own.name), logged_changes(own.record, evidence.changes), min_days)
-        for own in stations
+        (
+            station,
+            histories.get(station.name),
+            logged_changes(station.record, evidence.changes),
+            min_days,
+        )
+        for station in stations
     )
-    found: dict[str, list[Table]] = {name: [] for name in TABLES}
+    parts: dict[str, list[Table]] = {name: [] for name in TABLES}
     for tables in each(_station_tables, arguments):
         for name, table in tables:
-            found[name].append(table)
-    if not found["trends"]:
+            parts[name].append(table)
+    if not parts["trends"]:
         raise DataError(
             f"no station has a month with {min_days} days of usable IWV: give more data, or lower "
             f"{option_name('min_days')}"
         )
-    return {name: concat(tables) for name, tables in found.items()}
+    return {name: concat(tables) for name, tables in parts.items()}

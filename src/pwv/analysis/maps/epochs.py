@@ -36,9 +36,7 @@ class MapEpochs(NamedTuple):
 
     @property
     def margin(self) -> int:
-        """The seconds of data needed beyond each end, where one more epoch gives the rate of
-        change.
-        """
+        """The seconds of data needed beyond each end, for the rate of change at that end."""
         return self.step + _WINDOW
 
 
@@ -60,19 +58,21 @@ def near_epochs(table: Table, sites: Sites, epochs: MapEpochs) -> Table:
     offset = seconds(table["time"]) - epochs.origin
     epoch = (offset + epochs.step // 2) // epochs.step
     valid = (np.abs(offset - epoch * epochs.step) <= _WINDOW) & valid_iwv(table, "iwv")
-    return take(
-        {name: table[name] for name in NEEDED_COLUMNS if name in table} | {"epoch": epoch}, valid
-    )
+    columns = {name: table[name] for name in NEEDED_COLUMNS if name in table}
+    return take(columns | {"epoch": epoch}, valid)
 
 
 def _with_one_kind_of_height(rows: Table) -> Table:
     """The rows with the kind of height that most stations have. The two differ by up to 100 m."""
-    codes = factorize(rows["station"])[0]
-    counts = [len(np.unique(codes[~np.isnan(rows[kind])])) for kind in SITE_COLUMNS[2:]]
-    return rows if counts[0] >= counts[1] else rows | {"height": rows["height_ellipsoid"]}
+    codes, _ = factorize(rows["station"])
+    orthometric, ellipsoidal = (
+        len(np.unique(codes[~np.isnan(rows[kind])])) for kind in ("height", "height_ellipsoid")
+    )
+    return rows if orthometric >= ellipsoidal else rows | {"height": rows["height_ellipsoid"]}
 
 
 def _placed(rows: Table) -> Table:
+    """The rows that have a position and a height. A warning names the other stations."""
     rows = _with_one_kind_of_height(rows)
     placed = ~np.isnan(sum(numbers(rows, name) for name in _SITE))
     if not placed.all():
@@ -89,9 +89,9 @@ def _placed(rows: Table) -> Table:
     return take(rows, placed)
 
 
-def _numbers_of(epochs: MapEpochs, found: Array) -> Array:
+def _numbers_of(epochs: MapEpochs, with_data: Array) -> Array:
     """The epochs that are asked for and have data, and one more on either side."""
-    low, high = found.min(), found.max()
+    low, high = with_data.min(), with_data.max()
     if epochs.first is not None:
         low = max(low, 0)
     if epochs.last is not None:
@@ -115,12 +115,12 @@ def network_means(rows: Table, epochs: MapEpochs) -> NetworkMeans:
     }
     iwv = np.full((len(wanted), len(members)), np.nan)
     for column, at in enumerate(members.values()):
-        found, means, _ = mean_by(rows["epoch"][at], rows["iwv"][at])
-        iwv[found - wanted[0], column] = means
+        with_data, means, _ = mean_by(rows["epoch"][at], rows["iwv"][at])
+        iwv[with_data - wanted[0], column] = means
     return NetworkMeans(
-        sites | {"station": np.array(list(members), object)},
-        (epochs.origin + wanted * epochs.step).astype("datetime64[s]"),
-        iwv,
-        _shares(rows.get("met_source", text("unknown", length(rows)))),
-        median_of(numbers(rows, "iwv_sigma")),
+        sites=sites | {"station": np.array(list(members), object)},
+        time=(epochs.origin + wanted * epochs.step).astype("datetime64[s]"),
+        iwv=iwv,
+        pressure_source=_shares(rows.get("met_source", text("unknown", length(rows)))),
+        iwv_sigma=median_of(numbers(rows, "iwv_sigma")),
     )

@@ -31,10 +31,11 @@ class Region(NamedTuple):
     @classmethod
     def of(cls, given: Any) -> "Region":
         try:
-            west, south, east, north = map(
-                float, given.split(",") if isinstance(given, str) else given
-            )
-            if not (-90 <= south < north <= 90 and abs(west) <= 360 >= abs(east) and west != east):
+            parts = given.split(",") if isinstance(given, str) else given
+            west, south, east, north = map(float, parts)
+            has_latitudes = -90 <= south < north <= 90
+            has_longitudes = abs(west) <= 360 and abs(east) <= 360 and west != east
+            if not (has_latitudes and has_longitudes):
                 raise ValueError(given)
         except (TypeError, ValueError):
             raise OptionError(
@@ -75,6 +76,7 @@ def scale_height(sites: Table, iwv: Floats) -> float:
 def _axes(
     sites: Table, margin: float, resolution: float | None, region: Region | None
 ) -> tuple[Floats, Floats]:
+    """The latitudes and longitudes of the cells: over the region, or `margin` km past the sites."""
     north = margin / 111.2
     east = north / max(np.cos(np.radians(np.abs(sites["latitude"]).max())), 0.2)
     spans = [
@@ -83,8 +85,9 @@ def _axes(
     ]
     if region:
         spans = [(region.south, region.north), (region.west, region.east)]
-    step = resolution or float(f"{max(high - low for low, high in spans) / _CELLS_ACROSS:.1g}")
-    if max(high - low for low, high in spans) / step > 20_000:
+    widest = max(high - low for low, high in spans)
+    step = resolution or float(f"{widest / _CELLS_ACROSS:.1g}")
+    if widest / step > 20_000:
         raise OptionError(
             "the map would be too large, with over 20000 cells along one side: choose larger "
             f"cells with {option('resolution')}"
@@ -110,7 +113,7 @@ def _tendency(field: Array, steps: Array, hours: float) -> Array:
 
 
 def _unwrapped(longitude: Floats, region: Region | None) -> Floats:
-    """Across the date line, longitudes continue past 180."""
+    """The longitudes around the map's middle, which continue past 180 across the date line."""
     mean = np.degrees(np.angle(np.exp(1j * np.radians(longitude)).mean()))
     middle = region.middle if region else mean
     return np.asarray((longitude - middle + 180) % 360 - 180 + middle)

@@ -47,7 +47,8 @@ class Fit:
 
     def __init__(self, system: System, values: Floats) -> None:
         size = len(values)
-        self.system, self._weights = system, system.inverse[:, :size] @ values
+        self.system = system
+        self._weights = system.inverse[:, :size] @ values
         self.variance = max(float(values @ self._weights[:size]) / (size - 1), _LEAST_VARIANCE)
 
     def left_out(self) -> tuple[Floats, Floats]:
@@ -66,7 +67,8 @@ def _deviances(correlation: Floats, values: Floats) -> Floats:
     eigenvalues, so one decomposition serves all.
     """
     eigenvalues, vectors = np.linalg.eigh(correlation)
-    ones, field = vectors.sum(axis=0), vectors.T @ (values - values.mean(axis=0))
+    ones = vectors.sum(axis=0)
+    field = vectors.T @ (values - values.mean(axis=0))
     weights = 1 / (eigenvalues + _NUGGETS[:, None])
     weight_of_mean = (weights @ ones**2)[:, None]
     squares = weights @ field**2 - ((weights * ones) @ field) ** 2 / weight_of_mean
@@ -77,13 +79,17 @@ def _deviances(correlation: Floats, values: Floats) -> Floats:
 
 
 def best_covariance(samples: Sequence[tuple[Floats, Floats]]) -> Covariance:
-    """By maximum likelihood. A sample is some stations' distances and their values at one epoch."""
+    """Choose the covariance model by maximum likelihood.
+
+    A sample is some stations' distances, and their values at one epoch.
+    """
     of_same_stations = defaultdict(list)
     for apart, values in samples:
         of_same_stations[apart.tobytes()].append((apart, values))
     deviance = np.zeros((len(_LENGTHS), len(_NUGGETS)))
     for alike in of_same_stations.values():
-        apart, epochs = alike[0][0], np.column_stack([values for _, values in alike])
+        apart, _ = alike[0]
+        epochs = np.column_stack([values for _, values in alike])
         for row, length in enumerate(_LENGTHS):
             deviance[row] += _deviances(Covariance(length, 0).between(apart), epochs)
     row, column = divmod(int(deviance.argmin()), len(_NUGGETS))
