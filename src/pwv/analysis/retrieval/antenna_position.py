@@ -13,6 +13,8 @@ from pwv.physics.constants import Floats
 from pwv.quality.positions import mislabelled_height
 
 NO_POSITION = np.full(len(SITE_COLUMNS), np.nan)
+_HEIGHT = SITE_COLUMNS.index("height")
+_HEIGHT_ELLIPSOID = SITE_COLUMNS.index("height_ellipsoid")
 
 
 class Listings(NamedTuple):
@@ -58,19 +60,22 @@ def _merged(rows: Table, antennas: Ragged, positions: Floats, override: bool) ->
 def place_antennas(
     rows: Table, antennas: Ragged, listings: Sequence[Listings], geoid: str | None
 ) -> Placed:
-    """The user's lists have priority, then the rows' own values, then lists among the input."""
+    """Give each row a position.
+
+    The user's lists have priority, then the rows' own values, then lists among the input.
+    """
     rows = rows | {name: uniform(np.nan, length(rows)) for name in SITE_COLUMNS if name not in rows}
     among_input = np.array([listing.among_input for listing in listings])
     stated = _merged(rows, antennas, among_input, override=False)
     listed = np.array([listing.by_user for listing in listings]).reshape(-1, len(SITE_COLUMNS))
     is_mislabelled = np.zeros(len(antennas), bool)
-    with_height = np.flatnonzero(~np.isnan(listed[:, 2]))
+    with_height = np.flatnonzero(~np.isnan(listed[:, _HEIGHT]))
     if with_height.size:
         sites = sites_of(stated, antennas)
         for antenna in with_height.tolist():
             others = [*listings[antenna].further, sites[antenna]]
             is_mislabelled[antenna] = mislabelled_height(listed[antenna], others)
-    listed[is_mislabelled, 3] = listed[is_mislabelled, 2]
-    listed[is_mislabelled, 2] = np.nan
+    listed[is_mislabelled, _HEIGHT_ELLIPSOID] = listed[is_mislabelled, _HEIGHT]
+    listed[is_mislabelled, _HEIGHT] = np.nan
     placed = complete_heights(_merged(stated, antennas, listed, override=True), geoid)
     return Placed(placed, stated, is_mislabelled)

@@ -13,9 +13,13 @@ from pwv.physics.constants import Floats
 from pwv.quality.pressure.thermometers import is_implausible_tm
 
 SUPPLIED_ZHD_SIGMA = 1.5  # hPa; such a delay comes from a coarse grid of a weather model
-_SUPPLIED_TM_SIGMA, CLIMATOLOGY_TM_SIGMA = 2.0, 5.0  # K
+_SUPPLIED_TM_SIGMA = 2.0  # K
+CLIMATOLOGY_TM_SIGMA = 5.0  # K
 # A source's rank is the uncertainty of its pressure in hPa, plus these. The lowest rank wins.
-_WITHOUT_SIGMA, _NOT_MEASURED, _REJECTED, _WITHOUT_ZHD = 1e3, 1e4, 1e5, 1e6
+_WITHOUT_SIGMA = 1e3
+_NOT_MEASURED = 1e4
+_REJECTED = 1e5
+_WITHOUT_ZHD = 1e6
 
 
 def trusted_zhd(values: Table) -> Array:
@@ -51,9 +55,8 @@ class _Sources:
 
 
 def _rank(estimate: Estimate) -> Floats:
-    penalty = _NOT_MEASURED if estimate.source == CLIMATOLOGY else 0
-    known = along(partial(np.nan_to_num, nan=_WITHOUT_SIGMA), estimate.values["pressure_sigma"])
-    return known + penalty if penalty else known
+    sigma = along(partial(np.nan_to_num, nan=_WITHOUT_SIGMA), estimate.values["pressure_sigma"])
+    return sigma + _NOT_MEASURED if estimate.source == CLIMATOLOGY else sigma
 
 
 def _temperatures(sources: _Sources, ranks: Sequence[Floats], is_climate: Array) -> Table:
@@ -62,9 +65,9 @@ def _temperatures(sources: _Sources, ranks: Sequence[Floats], is_climate: Array)
     temperature, temperature_source = sources.best(temperatures, ranks)
     vapour, vapour_source = sources.best(sources.column("vapour_pressure"), ranks)
     candidates = []
-    for tm, own in zip(sources.column("tm"), temperatures, strict=True):
+    for tm, of_source in zip(sources.column("tm"), temperatures, strict=True):
         if not (np.isnan(temperature).all() or np.isnan(tm).all()):
-            beside = np.where(np.isnan(own), temperature, own)
+            beside = np.where(np.isnan(of_source), temperature, of_source)
             tm = np.where(is_implausible_tm(tm, beside), np.nan, tm)
         candidates.append(tm)
     tm, tm_source = sources.best(candidates, ranks)
@@ -73,13 +76,14 @@ def _temperatures(sources: _Sources, ranks: Sequence[Floats], is_climate: Array)
         tm = np.where(is_climate[tm_source] & is_measured, np.nan, tm)
         vapour = np.where(is_climate[vapour_source] & is_measured, np.nan, vapour)
     tm_sigmas = np.where(is_climate, CLIMATOLOGY_TM_SIGMA, _SUPPLIED_TM_SIGMA)
+    # No model of Tm is better than the climatology that gives it the temperature.
+    least_tm_sigmas = np.where(is_climate, CLIMATOLOGY_TM_SIGMA, 0.0)
     return {
         "temperature": temperature,
         "vapour_pressure": vapour,
         "tm": tm,
         "tm_sigma": along(tm_sigmas.take, tm_source),
-        # No model of Tm is better than the climatology that gives it the temperature.
-        "least_tm_sigma": along((is_climate * CLIMATOLOGY_TM_SIGMA).take, temperature_source),
+        "least_tm_sigma": along(least_tm_sigmas.take, temperature_source),
     }
 
 
@@ -90,16 +94,21 @@ def best_of(estimates: Sequence[Estimate], size: int, zhd_supplied: bool = False
     other. The other quantities come from the sources in the same order. The first estimate is that
     of the delay file. With `zhd_supplied`, the source is one that has a ZHD.
     """
-    sources, in_file = _Sources(estimates, size), estimates[0].values
-    flags = [e.values["flags"] if "flags" in e.values else no_flags(size) for e in estimates]
+    sources = _Sources(estimates, size)
+    in_file = estimates[0].values
+    flags = [
+        estimate.values["flags"] if "flags" in estimate.values else no_flags(size)
+        for estimate in estimates
+    ]
     rejecting = [bits & FlagBits(REJECTING_FLAGS) for bits in flags]
     ranks = [_rank(estimate) for estimate in estimates]
     pressure_ranks = [
-        rank + _REJECTED * (bits > 0) for rank, bits in zip(ranks, rejecting, strict=True)
+        np.where(bits > 0, rank + _REJECTED, rank)
+        for rank, bits in zip(ranks, rejecting, strict=True)
     ]
     if zhd_supplied:
         for rank, zhd in zip(pressure_ranks, sources.column("zhd"), strict=True):
-            rank += _WITHOUT_ZHD * np.isnan(zhd)
+            rank[np.isnan(zhd)] += _WITHOUT_ZHD
     pressure, chosen = sources.best(sources.column("pressure"), pressure_ranks)
     is_climate = np.array([estimate.source == CLIMATOLOGY for estimate in estimates])
     met = _temperatures(sources, ranks, is_climate) | {
@@ -110,17 +119,19 @@ def best_of(estimates: Sequence[Estimate], size: int, zhd_supplied: bool = False
         "flags": sources.of(chosen, flags).astype(FlagBits),
     }
 
+    # The delay file's ZHD replaces a pressure that is missing or more uncertain.
     missing = np.isnan(pressure)
     zhd_sigma = in_file.get("zhd_sigma", SUPPLIED_ZHD_SIGMA)
     by_zhd = trusted_zhd(in_file) & (missing | (sources.of(chosen, pressure_ranks) > zhd_sigma))
     if zhd_supplied:
         by_zhd |= ~np.isnan(in_file["zhd"]) & (missing | (chosen != 0))
+    without_pressure = by_zhd | missing
     if by_zhd.all():
         nothing = uniform(np.nan, size)
         met |= {"pressure": nothing, "pressure_interval": nothing, "zhd": in_file["zhd"]}
         met |= {"pressure_sigma": np.broadcast_to(zhd_sigma, size), "flags": no_flags(size)}
         chosen = uniform(0, size, np.intp)
-    elif (without_pressure := by_zhd | missing).any():
+    elif without_pressure.any():
         met["pressure"] = np.where(by_zhd, np.nan, pressure)
         met["zhd"] = np.where(by_zhd, in_file["zhd"], met["zhd"])
         met["pressure_sigma"] = np.where(without_pressure, zhd_sigma, met["pressure_sigma"])

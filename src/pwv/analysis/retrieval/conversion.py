@@ -57,10 +57,10 @@ class _Applied(NamedTuple):
         return along((np.array(self.names) == SUPPLIED).take, self.codes)
 
     def models(self) -> Array:
+        """The name of the model at each epoch; empty where there is no value."""
         missing = np.isnan(self.value)
-        return pick(
-            [*self.names, ""], np.where(missing, -1, self.codes) if missing.any() else self.codes
-        )
+        codes = np.where(missing, -1, self.codes) if missing.any() else self.codes
+        return pick([*self.names, ""], codes)
 
 
 def _evaluated(choice: Choice, weather: Weather) -> _Applied:
@@ -70,26 +70,31 @@ def _evaluated(choice: Choice, weather: Weather) -> _Applied:
 
 
 def _modelled_zhd(choice: Choice, weather: Weather) -> _Applied:
+    """ZHD by the chosen model, or by its fallback where the model lacks an input."""
     zhd = _evaluated(choice, weather)
     if choice.coefficients:
         # Saastamoinen's model is exact to 0.3 mm, so a fit that departs from it has learned an
         # error of its soundings, such as that of the height method.
         zhd = zhd._replace(sigma=np.hypot(zhd.sigma, zhd.value - saastamoinen_zhd(weather)))
-    if choice.fallback and (lacking := np.isnan(zhd.value)).any():
-        return zhd.replaced(lacking, _modelled_zhd(choice.fallback, weather))
+    if choice.fallback:
+        lacking = np.isnan(zhd.value)
+        if lacking.any():
+            return zhd.replaced(lacking, _modelled_zhd(choice.fallback, weather))
     return zhd
 
 
 def _modelled_tm(choice: Choice, weather: Weather) -> _Applied:
-    """Where the model lacks an input or gives an implausible value, a simpler one is used."""
-    tm, standard = _evaluated(choice, weather), standard_choices().tm
+    """Tm by the chosen model, or by a simpler one where it lacks an input or is implausible."""
+    tm = _evaluated(choice, weather)
+    standard = standard_choices().tm
     if choice.entry == standard.entry:
         return tm
     if choice.fallback:
         simpler = _modelled_tm(choice.fallback, weather)
         is_near = np.abs(tm.value - simpler.value) <= TM_FALLBACK_SIGMAS * simpler.sigma
         tm = tm.replaced(~is_near, simpler)
-    if (implausible := is_implausible_tm(tm.value, weather.temperature)).any():
+    implausible = is_implausible_tm(tm.value, weather.temperature)
+    if implausible.any():
         return tm.replaced(implausible, _evaluated(standard, weather))
     return tm
 
@@ -113,7 +118,8 @@ def _sigma_parts(
     epochs: Table, iwv: Floats, per_delay: Floats, zhd: _Applied, tm: _Applied, constants: str
 ) -> list[Floats]:
     """The uncertainty of IWV from ZTD, pressure, Tm and the constants. `per_delay` is 1/ξ."""
-    k, (k1_sigma, k2_sigma, k3_sigma) = constants_named(constants), _CONSTANT_SIGMAS
+    k = constants_named(constants)
+    k1_sigma, k2_sigma, k3_sigma = _CONSTANT_SIGMAS
     per_delay = per_delay + 0 * iwv  # so that an epoch without IWV gets no uncertainty
 
     ztd_sigma = np.fmax(epochs["ztd_sigma"], ZTD_SIGMA_FLOOR)
@@ -146,16 +152,16 @@ def to_iwv(epochs: Table, choices: Choices, constants: str, limits: Limits) -> T
     )
     zhd = _apply(
         choices.zhd,
-        lambda: _modelled_zhd(choices.zhd, weather),
-        _Applied.of(SUPPLIED, epochs["zhd"], 0.0),  # its error is in `pressure_sigma`
-        epochs["zhd_trusted"],
+        by_model=lambda: _modelled_zhd(choices.zhd, weather),
+        supplied=_Applied.of(SUPPLIED, epochs["zhd"], 0.0),  # its error is in `pressure_sigma`
+        prefer=epochs["zhd_trusted"],
     )
     zwd = epochs["ztd"] - zhd.value
     tm = _apply(
         choices.tm,
-        lambda: _modelled_tm(choices.tm, replace(weather, zwd=zwd)),
-        _Applied.of(SUPPLIED, epochs["tm"], epochs["tm_sigma"]),
-        np.ones(length(epochs), bool),
+        by_model=lambda: _modelled_tm(choices.tm, replace(weather, zwd=zwd)),
+        supplied=_Applied.of(SUPPLIED, epochs["tm"], epochs["tm_sigma"]),
+        prefer=np.ones(length(epochs), bool),
     )
     per_delay = 1 / k.delay_per_iwv(tm.value)
     iwv = zwd * per_delay
@@ -196,9 +202,5 @@ def no_epochs(constants: str) -> Table:
     """The columns of `to_iwv`, with no rows."""
     nothing = {"station": text("", 0), "time": np.full(0, NO_TIME)}
     nothing |= dict.fromkeys(("ztd", "ztd_sigma", *SITE_COLUMNS), np.empty(0))
-    return to_iwv(
-        nothing | best_of([from_file(nothing, Ragged([0]), Limits()).as_one()], 0),
-        standard_choices(),
-        constants,
-        Limits(),
-    )
+    in_file = from_file(nothing, Ragged([0]), Limits()).as_one()
+    return to_iwv(nothing | best_of([in_file], size=0), standard_choices(), constants, Limits())

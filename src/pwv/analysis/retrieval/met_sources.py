@@ -116,15 +116,20 @@ class MetSources(NamedTuple):
     doubt: PositionDoubt  # about the antenna's position
 
     def likeness(self) -> Hashable:
-        """It is equal for the antennas whose sources can be taken in one call."""
-        records = tuple((r.source, r.distance is None, frozenset(r.rows)) for r in self.records)
+        """A key that is equal for the antennas whose sources can be processed in one call."""
+        records = tuple(
+            (record.source, record.distance is None, frozenset(record.rows))
+            for record in self.records
+        )
         models = tuple((source, frozenset(rows)) for source, rows in (self.models or {}).items())
         return records, models
 
     @property
     def has_doubts(self) -> bool:
         """Whether a position is in doubt, or a weather model has no values for it."""
-        is_placed = all(r.doubt is NO_DOUBT and not r.is_site_assumed for r in self.records)
+        is_placed = all(
+            record.doubt is NO_DOUBT and not record.is_site_assumed for record in self.records
+        )
         return not is_placed or self.doubt is not NO_DOUBT or self.models == {}
 
 
@@ -150,24 +155,26 @@ class _Antennas(NamedTuple):
             return self
         rows = self.ragged.rows_of(chosen)
         return _Antennas(
-            self.numbers[chosen],
-            self.places[rows],
-            take(self.delays, rows),
-            Ragged(self.ragged.sizes[chosen]),
-            [self.sources[antenna] for antenna in chosen.tolist()],
-            [estimates.only(chosen, rows) for estimates in self.estimates],
+            numbers=self.numbers[chosen],
+            places=self.places[rows],
+            delays=take(self.delays, rows),
+            ragged=Ragged(self.ragged.sizes[chosen]),
+            sources=[self.sources[antenna] for antenna in chosen.tolist()],
+            estimates=[estimates.only(chosen, rows) for estimates in self.estimates],
         )
 
 
 def _with_estimates(alike: _Antennas, options: MetOptions, advice: list[list[str]]) -> _Antennas:
     """Add the estimates from records and models. `advice` is extended for each antenna."""
-    delays, antennas, estimates = alike.delays, alike.ragged, list(alike.estimates)
+    delays, antennas = alike.delays, alike.ragged
+    estimates = list(alike.estimates)
     out_of_reach = defaultdict(list)
-    for of_each in zip(*(own.records for own in alike.sources), strict=True):
+    for of_each in zip(*(sources.records for sources in alike.sources), strict=True):
         records = Records.of(of_each[0].source, [record.rows for record in of_each])
         records = records._replace(passed=[record.passed for record in of_each])
-        if is_neighbour := of_each[0].distance is not None:
-            records = records._replace(distances=np.array([r.distance for r in of_each]))
+        is_neighbour = of_each[0].distance is not None
+        if is_neighbour:
+            records = records._replace(distances=np.array([record.distance for record in of_each]))
         estimates.append(from_records(records, delays, antennas, options.met_gap, options.limits))
         rises = antennas.median(rise_to(delays, antennas, records))
         is_assumed = antennas.count(has_any(estimates[-1].values["flags"], Flag.HEIGHT_ASSUMED)) > 0
@@ -184,35 +191,43 @@ def _with_estimates(alike: _Antennas, options: MetOptions, advice: list[list[str
             f"measured over {MAX_RISE:.0f} m above or below the antenna"
         )
     for source in alike.sources[0].models or ():
-        records = Records.of(source, [own.models[source] for own in alike.sources if own.models])
+        records = Records.of(
+            source, [sources.models[source] for sources in alike.sources if sources.models]
+        )
         estimates.append(from_models(records, delays, antennas, options.met_gap, options.limits))
     return alike._replace(estimates=estimates)
 
 
 def _named(sources: MetSources, estimates: Sequence[Estimates]) -> Iterator[NamedEstimate]:
-    """`estimates` are those from the records and the models of `sources`."""
-    remaining = (own.as_one() for own in estimates)
-    for record, estimate in zip(sources.records, remaining, strict=False):
+    """Name the `estimates`, which are from the records and then from the models of `sources`."""
+    count = len(sources.records)
+    for record, of_record in zip(sources.records, estimates[:count], strict=True):
+        estimate = of_record.as_one()
         add_doubt(estimate.values, record.doubt)
-        name, is_neighbour = f"{record.station} ({record.source})", record.distance is not None
-        yield NamedEstimate(name, estimate, is_neighbour, record.is_site_assumed)
-    for estimate in remaining:
-        source = estimate.source
         yield NamedEstimate(
-            "the reanalysis" if source == "reanalysis" else source.upper(), estimate
+            f"{record.station} ({record.source})",
+            estimate,
+            is_neighbour=record.distance is not None,
+            is_site_assumed=record.is_site_assumed,
         )
+    for of_model in estimates[count:]:
+        estimate = of_model.as_one()
+        name = "the reanalysis" if estimate.source == "reanalysis" else estimate.source.upper()
+        yield NamedEstimate(name, estimate)
 
 
 def _why_no_model(site: Floats) -> str:
-    if np.isnan(site[:2]).any():
+    """Why a weather model has no values at a site, and what the user can do."""
+    latitude, longitude, height, height_ellipsoid = site
+    if np.isnan(latitude) or np.isnan(longitude):
         return f"the antenna's position is unknown: give it with {option('stations')}"
-    if np.isnan(site[2]):
+    if np.isnan(height):
         return f"it needs the antenna's height above sea level: {geoid_advice()}"
     cause = (
         "it has no usable values at the antenna, which may lie outside its grid or far below its "
         "surface. `pwv reanalysis` shows the flags of its columns"
     )
-    if np.isnan(site[3]):
+    if np.isnan(height_ellipsoid):
         cause += (
             f". VMF grids also need the ellipsoidal height, or a geoid grid ({option('geoid')})"
         )
@@ -220,16 +235,20 @@ def _why_no_model(site: Floats) -> str:
 
 
 def _is_placed(sites: Floats) -> Array:
-    return np.asarray(~np.isnan(sites[:, :2]).any(axis=1) & ~np.isnan(sites[:, 2:]).all(axis=1))
+    """Which sites have a latitude, a longitude and at least one kind of height."""
+    position, heights = sites[:, :2], sites[:, 2:]
+    return np.asarray(~np.isnan(position).any(axis=1) & ~np.isnan(heights).all(axis=1))
 
 
 def _from_climatology(
     sources: MetSources, delays: Table, antennas: Ragged, advice: list[str]
 ) -> Iterator[NamedEstimate]:
-    if sources.models != {} and sources.climatology is None:
+    """The estimate from GPT3, if any. `advice` is told why GPT3 or a weather model is not used."""
+    lacks_model_values = sources.models == {}
+    if not lacks_model_values and sources.climatology is None:
         return
     sites = sites_of(delays, antennas)
-    if sources.models == {}:
+    if lacks_model_values:
         advice.append(f"the weather model is not used, because {_why_no_model(sites[0])}")
     if sources.climatology is None:
         return
@@ -255,7 +274,7 @@ def _in_order_of_use(named: Sequence[NamedEstimate]) -> list[surface_met.Estimat
 def _antenna_doubt(
     named: Sequence[NamedEstimate], doubt: PositionDoubt, limits: Limits
 ) -> PositionDoubt:
-    """A barometer at the antenna may show that the antenna's only height is wrong."""
+    """The doubt about the antenna's position. Its barometer may refute its only height."""
     is_refuted = any(item.estimate.refutes_height for item in named)
     if is_refuted and limits.tests_positions:
         return doubt._replace(is_conflict=True)
@@ -270,18 +289,20 @@ def _with_small_lags(
     Its times are then not local times that were read as UTC, unless the error is the local offset.
     """
     longitude = median_of(delays["longitude"]) if in_file.clock_lags else np.nan
-    small = {
-        file: hours
-        for file, lag in in_file.clock_lags.items()
-        if file in options.files_with_offsets and (hours := small_lag(lag, longitude))
-    }
+    small = {}
+    for file, lag in in_file.clock_lags.items():
+        if file in options.files_with_offsets:
+            small_hours = small_lag(lag, longitude)
+            if small_hours:
+                small[file] = small_hours
     if not small:
         return in_file, None
     is_kept = np.isin(delays["file"], list(small))
     flags = in_file.values["flags"]
     flags[is_kept] = without(flags[is_kept], Flag.CLOCK)
     hours = max(small.values(), key=abs)
-    time, ztd = seconds(delays["time"]), np.where(is_possible(delays["ztd"]), delays["ztd"], np.nan)
+    time = seconds(delays["time"])
+    ztd = np.where(is_possible(delays["ztd"]), delays["ztd"], np.nan)
     change = (sampled(time, ztd, time + hours * HOUR) - ztd)[is_kept]
     advice.append(
         "the delay file states its time zone, but the 12-hour tide of its pressure comes up to "
@@ -290,28 +311,32 @@ def _with_small_lags(
         f"longitude. If they are right, give {option('timezone', {'delays': 'UTC'})}"
     )
     others = {file: lag for file, lag in in_file.clock_lags.items() if file not in small}
-    doubt = is_kept * np.sqrt(np.nansum(change**2) / max(np.isfinite(change).sum(), 1))
+    rms_change = np.sqrt(np.nansum(change**2) / max(np.isfinite(change).sum(), 1))
+    doubt = np.where(is_kept, rms_change, 0.0)
     return in_file._replace(clock_lags=others), doubt
 
 
 def _wrong_clocks(station: str, named: Sequence[NamedEstimate]) -> Iterator[WrongClock]:
     for item in named:
-        role, lags = "delays" if item is named[0] else "met", item.estimate.clock_lags
+        role = "delays" if item is named[0] else "met"
+        lags = item.estimate.clock_lags
         for hours in set(lags.values()):
             files = frozenset(file for file in lags if lags[file] == hours)
             yield WrongClock(station, role, files, hours)
 
 
 def _best_met(alike: _Antennas, options: MetOptions) -> tuple[Table, Findings]:
-    """The columns of `best_of` for one antenna, or for many that `_are_plain`.
+    """The columns of `best_of` for one antenna, or for many that need no tests of their own.
 
     The columns `position_sigma` and `position_conflict` tell what a pressure from elsewhere would
     suffer at each epoch, if there is a doubt about the antenna's position. `file_flags` are those
     of the delay file's own pressure.
     """
     advice: list[str] = []
-    delays, antennas, sources = alike.delays, alike.ragged, alike.sources[0]
-    size, limits = length(delays), options.limits
+    delays, antennas = alike.delays, alike.ragged
+    sources = alike.sources[0]
+    size = length(delays)
+    limits = options.limits
     in_file, ztd_doubt = _with_small_lags(alike.estimates[0].as_one(), delays, options, advice)
     named = [
         NamedEstimate("the delay file", in_file),
@@ -319,7 +344,9 @@ def _best_met(alike: _Antennas, options: MetOptions) -> tuple[Table, Findings]:
         *_from_climatology(sources, delays, antennas, advice),
     ]
     advice += [
-        f"the pressure of {n.name} {n.estimate.warning}" for n in named if n.estimate.warning
+        f"the pressure of {item.name} {item.estimate.warning}"
+        for item in named
+        if item.estimate.warning
     ]
     extra: Table = {} if ztd_doubt is None else {"ztd_doubt": ztd_doubt}
     for item in named:
@@ -328,7 +355,7 @@ def _best_met(alike: _Antennas, options: MetOptions) -> tuple[Table, Findings]:
         if item.estimate.source == surface_met.CLIMATOLOGY:
             extra["climate_tm"] = item.estimate.values["tm"]
     if "climate_tm" in extra and options.soundings_fill:
-        named.pop()
+        named.pop()  # GPT3
 
     doubt = _antenna_doubt(named, sources.doubt, limits)
     for item in named:
@@ -339,7 +366,7 @@ def _best_met(alike: _Antennas, options: MetOptions) -> tuple[Table, Findings]:
         extra["position_conflict"] = np.broadcast_to(doubt.is_conflict, size)
     if len(antennas) == 1:
         advice += cross_check(named, delays, options.constants, limits)
-    has_barometer = np.array([own.has_barometer for own in alike.sources])
+    has_barometer = np.array([of_antenna.has_barometer for of_antenna in alike.sources])
     reject_climatology_in_gaps(named, antennas, has_barometer, limits)
 
     met = best_of(_in_order_of_use(named), size, options.zhd_supplied)
@@ -349,24 +376,24 @@ def _best_met(alike: _Antennas, options: MetOptions) -> tuple[Table, Findings]:
     return met | extra, Findings(advice, list(_wrong_clocks(delays["station"][0], named)))
 
 
-def _are_plain(alike: _Antennas, limits: Limits) -> Array:
+def _can_be_batched(alike: _Antennas, limits: Limits) -> Array:
     """The antennas that need no warning, and whose sources need no tests against each other."""
     antennas = alike.ragged
-    is_plain = np.array([not own.has_doubts for own in alike.sources])
+    is_simple = np.array([not of_antenna.has_doubts for of_antenna in alike.sources])
     for estimates in alike.estimates:
-        is_plain &= [not found.has_findings for found in estimates.findings]
+        is_simple &= [not of_antenna.has_findings for of_antenna in estimates.findings]
     for first, second in combinations(alike.estimates, 2):
-        is_plain &= ~may_disagree(first.values, second.values, antennas, limits)
+        is_simple &= ~may_disagree(first.values, second.values, antennas, limits)
     in_file = alike.estimates[0].values
     has_climatology = alike.sources[0].climatology is not None
     if len(alike.estimates) > 1:  # A supplied ZHD is tested against their pressures.
-        is_plain &= antennas.count(trusted_zhd(in_file)) == 0
+        is_simple &= antennas.count(trusted_zhd(in_file)) == 0
     elif has_climatology:
         has_pressure = antennas.count(~np.isnan(in_file["pressure"])) > 0
-        is_plain &= ~has_pressure | (antennas.count(trusted_zhd(in_file)) == 0)
+        is_simple &= ~has_pressure | (antennas.count(trusted_zhd(in_file)) == 0)
     if has_climatology:
-        is_plain &= _is_placed(sites_of(alike.delays, antennas))
-    return is_plain
+        is_simple &= _is_placed(sites_of(alike.delays, antennas))
+    return is_simple
 
 
 def _groups(every: _Antennas, options: MetOptions, advice: list[list[str]]) -> Iterator[_Antennas]:
@@ -379,10 +406,10 @@ def _groups(every: _Antennas, options: MetOptions, advice: list[list[str]]) -> I
         if len(numbers) == 1:
             yield alike
             continue
-        is_plain = _are_plain(alike, options.limits)
-        if is_plain.any():
-            yield alike.only(np.flatnonzero(is_plain))
-        for antenna in np.flatnonzero(~is_plain):
+        is_simple = _can_be_batched(alike, options.limits)
+        if is_simple.any():
+            yield alike.only(np.flatnonzero(is_simple))
+        for antenna in np.flatnonzero(~is_simple):
             yield alike.only(np.array([antenna]))
 
 
@@ -398,11 +425,14 @@ def with_surface_met(
     in_file = surface_met.from_file(delays, antennas, limits)
     numbers, places = np.arange(len(antennas)), np.arange(length(delays))
     every = _Antennas(numbers, places, delays, antennas, sources, [in_file])
-    findings, parts, order = [Findings([], []) for _ in sources], [], []
-    for group in _groups(every, options, [found.warnings for found in findings]):
-        part, found = _best_met(group, options)
-        findings[group.numbers[0]].warnings.extend(found.warnings)
-        findings[group.numbers[0]].clocks.extend(found.clocks)
+    findings = [Findings(warnings=[], clocks=[]) for _ in sources]
+    advice = [of_antenna.warnings for of_antenna in findings]
+    parts, order = [], []
+    for group in _groups(every, options, advice):
+        part, of_group = _best_met(group, options)
+        # A group of several antennas has no findings.
+        findings[group.numbers[0]].warnings.extend(of_group.warnings)
+        findings[group.numbers[0]].clocks.extend(of_group.clocks)
         parts.append(part)
         order.append(group.places)
     met = concat(parts)
@@ -412,7 +442,7 @@ def with_surface_met(
     valid = met["pressure"].copy()
     valid[has_any(met["flags"], REJECTED_PRESSURE)] = np.nan
     met["flags"] |= check_delays(delays, antennas, met | {"pressure": valid}, neighbours, limits)
-    if any(found.clock_lags for found in in_file.findings):
+    if any(of_antenna.clock_lags for of_antenna in in_file.findings):
         # The delays have the same clock as their barometer.
         met["flags"] |= file_flags & FlagBits(Flag.CLOCK)
     epochs = delays | met

@@ -22,19 +22,18 @@ def _why_lacking(quantity: str, sources: MetSources, delays: Table, flags: Array
             f"source with {option('met')}, or change a threshold with {option('limits')}"
         )
     tables = [delays, *(record.rows for record in sources.records)]
-    at_sea_level = [t for t in tables if not np.isnan(numbers(t, "sea_level_pressure")).all()]
-    if quantity == "pressure" and any(np.isnan(t["height"]).all() for t in at_sea_level):
+    at_sea_level = [
+        table for table in tables if not np.isnan(numbers(table, "sea_level_pressure")).all()
+    ]
+    if quantity == "pressure" and any(np.isnan(table["height"]).all() for table in at_sea_level):
         return (
             "sea-level pressure needs the station's height above sea level to be converted: "
             f"{geoid_advice()}"
         )
     if not sources.given:
         return f"give surface meteorology with {option('met')}. {barometer_advice()}"
-    if (
-        quantity == "temperature"
-        and not sources.records
-        and set(sources.models or ()) & {"vmf1", "vmf3"}
-    ):
+    has_vmf = bool(set(sources.models or ()) & {"vmf1", "vmf3"})
+    if quantity == "temperature" and has_vmf and not sources.records:
         return f"VMF grids have neither. Add the GPT3 grid or thermometers with {option('met')}"
     if not sources.records and (sources.models is not None or sources.climatology is not None):
         return "the given grids do not cover the antenna's position and epochs"
@@ -56,7 +55,10 @@ def _why_lacking(quantity: str, sources: MetSources, delays: Table, flags: Array
             f"column, name it with {option('titles', {quantity: 'NAME'})}"
         )
     antenna = Ragged([length(delays)])
-    rises = [median_of(rise_to(delays, antenna, Records.of(h.source, [h.rows]))) for h in holders]
+    rises = [
+        median_of(rise_to(delays, antenna, Records.of(holder.source, [holder.rows])))
+        for holder in holders
+    ]
     if holders[0].distance is not None and not any(abs(rise) <= MAX_RISE for rise in rises):
         return "the surface meteorology cannot be reduced to the antenna's height"
     time = holders[0].rows["time"]

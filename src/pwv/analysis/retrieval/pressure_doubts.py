@@ -41,6 +41,7 @@ class NamedEstimate(NamedTuple):
 
 
 def add_doubt(values: Table, doubt: PositionDoubt) -> None:
+    """Add a doubt about a position to the uncertainty of the pressure, or reject the pressure."""
     if np.any(doubt.reduced):
         values["pressure_sigma"] = np.hypot(values["pressure_sigma"], doubt.reduced)
     if np.any(doubt.is_conflict):
@@ -56,9 +57,8 @@ def _supplied_zhd(delays: Table, in_file: Table, constants: str) -> PressureSour
     factor = zhd_per_hectopascal(delays["latitude"], any_height(delays), constants)
     pressure = np.where(is_trusted, in_file["zhd"] / factor, np.nan)
     sigma = np.full(len(pressure), SUPPLIED_ZHD_SIGMA)
-    return PressureSource(
-        "the zenith hydrostatic delay in the delay file", pressure, sigma, False, False
-    )
+    name = "the zenith hydrostatic delay in the delay file"
+    return PressureSource(name, pressure, sigma, is_barometer=False, is_reduced=False)
 
 
 def cross_check(
@@ -67,7 +67,8 @@ def cross_check(
     """Test the sources against each other. A climatology takes no part in this."""
     if len(named) < 2:
         return []
-    time, checked, sources = seconds(delays["time"]), [], []
+    time = seconds(delays["time"])
+    checked, sources = [], []
     for item in named:
         source, values = item.estimate.source, item.estimate.values
         if source == CLIMATOLOGY or np.isnan(values["pressure"]).all():
@@ -76,10 +77,13 @@ def cross_check(
         if np.isnan(valid).all() or is_constant(time, valid):
             continue
         is_barometer = source not in (*MODELS, "sounding")
-        sigma, is_reduced = values["pressure_sigma"], item.estimate.is_reduced
         checked.append(item)
-        sources.append(PressureSource(item.name, valid, sigma, is_barometer, is_reduced))
-    # Such a ZHD is too coarse to test a weather model, or to reject anything.
+        sources.append(
+            PressureSource(
+                item.name, valid, values["pressure_sigma"], is_barometer, item.estimate.is_reduced
+            )
+        )
+    # A supplied ZHD is too coarse to test a weather model, or to reject anything.
     in_file = named[0].estimate.values
     has_barometer = any(source.is_barometer for source in sources)
     supplied = _supplied_zhd(delays, in_file, constants) if has_barometer else None
@@ -101,7 +105,10 @@ def cross_check(
 
 
 def _doubt_assumed_site(item: NamedEstimate) -> list[str]:
-    """Without a second source, only a large difference in height shows in the pressure."""
+    """Widen the uncertainty of a pressure that is only assumed to be from the antenna's height.
+
+    Without a second source, only a large difference in height shows in the pressure.
+    """
     if not item.is_site_assumed:
         return []
     values = item.estimate.values
@@ -118,8 +125,12 @@ def _doubt_assumed_site(item: NamedEstimate) -> list[str]:
 def reject_climatology_in_gaps(
     named: Sequence[NamedEstimate], antennas: Ragged, has_barometer: Array, limits: Limits
 ) -> None:
-    """A series that changes between measurements and a climatology is not one series."""
-    climatology, measured = named[-1].estimate, [item.estimate.values for item in named[:-1]]
+    """Reject the climatology at antennas that have a measured pressure at other times.
+
+    A series that alternates between measurements and a climatology is not homogeneous.
+    """
+    climatology = named[-1].estimate
+    measured = [item.estimate.values for item in named[:-1]]
     if climatology.source != CLIMATOLOGY or limits.off & Flag.PRESSURE_GAP:
         return
     is_measured = trusted_zhd(measured[0])
@@ -144,8 +155,8 @@ def _sample_rows(time: Array, stations: Ragged) -> Array:
     if even.sizes.max() < _SAMPLE:
         return rows
     parts = [
-        rows[own][:: even.sizes[station] // _SAMPLE + 1]
-        for station, own in even.each(even.sizes > 0)
+        rows[of_station][:: even.sizes[station] // _SAMPLE + 1]
+        for station, of_station in even.each(even.sizes > 0)
     ]
     return np.concatenate(parts)
 
@@ -153,21 +164,25 @@ def _sample_rows(time: Array, stations: Ragged) -> Array:
 def doubt_by_reported_iwv(
     epochs: Table, stations: Ragged, file_flags: Array, constants: str, limits: Limits
 ) -> dict[int, str]:
-    """A constant offset from the data provider's IWV may be an error of the pressure.
+    """Add a constant offset from the data provider's IWV to the uncertainty of the pressure.
 
-    `file_flags` are those of the delay file's own pressure. The warnings are given by station.
+    Such an offset may be an error of the pressure. `file_flags` are those of the delay file's own
+    pressure. Returns the warnings by station.
     """
     if "iwv" not in epochs:
         return {}
     rows = _sample_rows(seconds(epochs["time"]), stations)
-    sample, warnings = take(epochs, rows), {}
+    sample = take(epochs, rows)
     # Where the file's own pressure is rejected, the provider's IWV is not valid either.
     is_replaced = is_usable(sample["flags"]) & ~is_usable(file_flags[rows])
     reported = np.where(is_replaced, np.nan, sample["iwv"])
-    iwv, sigma = _standard_iwv(sample, constants), IWV_PER_HECTOPASCAL * sample["pressure_sigma"]
+    iwv = _standard_iwv(sample, constants)
+    sigma = IWV_PER_HECTOPASCAL * sample["pressure_sigma"]
+    disagrees = np.abs(iwv - reported) > limits.iwv_reported
     doubts = np.zeros(len(stations))
-    for station, own in stations.only(rows).having(np.abs(iwv - reported) > limits.iwv_reported):
-        offset, warning = reported_iwv_offset(iwv[own], reported[own], sigma[own], limits)
+    warnings = {}
+    for station, at in stations.only(rows).having(disagrees):
+        offset, warning = reported_iwv_offset(iwv[at], reported[at], sigma[at], limits)
         if offset:
             doubts[station] = offset / IWV_PER_HECTOPASCAL
             warning += (

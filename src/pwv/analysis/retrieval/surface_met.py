@@ -50,6 +50,7 @@ class Estimate(NamedTuple):
 
 
 def _within(values: Floats, bounds: tuple[float, float]) -> Floats:
+    """The values, with NaN for those that do not lie strictly between the bounds."""
     possible = values.copy()
     possible[(values <= bounds[0]) | (values >= bounds[1])] = np.nan
     return possible
@@ -78,7 +79,8 @@ def checked_pressure(
 ) -> tuple[BarometerCheck, dict[int, int]]:
     """The result of testing a barometer, and the lag of each file whose clock is wrong."""
     check = check_barometer(values | {"time": record["time"]}, record, delay_at, limits)
-    flags, lags = limits.applied(check.flags), {}
+    flags = limits.applied(check.flags)
+    lags = {}
     if "file" in record and not limits.off & Flag.CLOCK:
         # A sensor without a position of its own is near the antenna.
         site = record if not np.isnan(record["longitude"][0]) else delays
@@ -120,10 +122,12 @@ def has_sea_level_pressure(columns: Collection[str]) -> bool:
 
 
 def from_file(delays: Table, stations: Ragged, limits: Limits) -> Estimates:
+    """The surface meteorology and ZHD that the delay files hold, after quality control."""
     values = possible_readings(delays, stations)
     reduction_sigma = reduce_from_sea_level(delays, values)
     plain = Estimate("file", {}, is_reduced=reduction_sigma is not None)
-    flags, findings = no_flags(length(delays)), [plain] * len(stations)
+    flags = no_flags(length(delays))
+    findings = [plain] * len(stations)
     for station, rows in stations.each(to_test(delays, values, stations, limits)):
         record = take(delays, rows)
         delay_at = DelayInHectopascals(record)
@@ -135,32 +139,28 @@ def from_file(delays: Table, stations: Ragged, limits: Limits) -> Estimates:
     values["flags"] = flags
     values["pressure_sigma"] = uniform(reduction_sigma or BAROMETER_SIGMA, length(delays))
     values["pressure_interval"] = uniform(0.0, length(delays))
-    split = delays["ztd"] - numbers(delays, "zwd")
-    values["zhd"] = or_else(delays["zhd"], split) if "zhd" in delays else split
+    by_subtraction = delays["ztd"] - numbers(delays, "zwd")
+    values["zhd"] = or_else(delays["zhd"], by_subtraction) if "zhd" in delays else by_subtraction
     if "zhd_trusted" in delays:
         values["zhd_trusted"] = delays["zhd_trusted"] & ~np.isnan(numbers(delays, "zhd"))
     return Estimates(values, findings)
 
 
 def reduce_from_sea_level(record: Table, values: Table) -> float | None:
-    """Derive the station pressure where a record mostly has sea-level pressure or altimeter
-    setting.
+    """Derive the station pressure if a record mostly has sea-level pressure or altimeter setting.
 
     It sets `values["pressure"]` and returns its uncertainty, or None if nothing was derived. One
     kind of pressure is used for the whole record, because a mixture would have jumps.
     """
     if not has_sea_level_pressure(record):
         return None
-    kinds = (
-        values["pressure"],
-        numbers(record, "altimeter"),
-        numbers(record, "sea_level_pressure"),
-    )
-    own, altimeter, sea_level = (int(np.sum(~np.isnan(kind))) for kind in kinds)
+    n_station = np.count_nonzero(~np.isnan(values["pressure"]))
+    n_altimeter = np.count_nonzero(~np.isnan(numbers(record, "altimeter")))
+    n_sea_level = np.count_nonzero(~np.isnan(numbers(record, "sea_level_pressure")))
     height = record["height"]
-    if own and (2 * own >= max(altimeter, sea_level) or np.isnan(height).all()):
+    if n_station and (2 * n_station >= max(n_altimeter, n_sea_level) or np.isnan(height).all()):
         return None
-    if altimeter and 2 * altimeter >= sea_level:
+    if n_altimeter and 2 * n_altimeter >= n_sea_level:
         values["pressure"] = from_altimeter(record["altimeter"], height)
         return _ALTIMETER_SIGMA
     temperature = np.where(
@@ -190,7 +190,7 @@ def blend(estimates: Sequence[Estimate]) -> Estimate:
         return np.asarray(np.nansum(rows * weights, axis=0) / np.where(total > 0, total, np.nan))
 
     values = {name: mean(name, is_used) for name in ("pressure", "pressure_interval")}
-    values |= {name: mean(name, True) for name in ("temperature", "vapour_pressure", "tm")}
+    values |= {name: mean(name, among=True) for name in ("temperature", "vapour_pressure", "tm")}
     # Their errors are not independent, so the blend gets the uncertainty of the best one.
     best = np.where(is_used, weights, 0).max(axis=0)
     values["pressure_sigma"] = np.where(best > 0, best, np.nan) ** -0.5
@@ -200,6 +200,7 @@ def blend(estimates: Sequence[Estimate]) -> Estimate:
 
 
 def from_climatology(grid: Array, sites: Floats, antennas: Ragged, time: Array) -> Estimate:
+    """The estimate from the GPT3 `grid`, whose pressure is as uncertain as the weather varies."""
     values = gpt3(grid, sites, antennas, time)
     values["pressure_sigma"] = np.repeat(weather_sd(sites[:, 0]), antennas.sizes)
     values["flags"] = np.full(len(time), Flag.PRESSURE_CLIMATOLOGY, FlagBits)

@@ -35,9 +35,10 @@ from pwv.quality.limits import Limits
 from pwv.quality.pressure.barometers import BarometerCheck
 
 SOUNDING_SIGMA = 1.0  # hPa
-_MODEL_SIGMA = 1.0
-VMF_GRID_SIGMA = 1.6  # at the height of its nodes
-_PER_METRE, _PER_HOUR = 0.002, 0.15  # hPa of uncertainty, of a reduction and of an interpolation
+_MODEL_SIGMA = 1.0  # hPa
+VMF_GRID_SIGMA = 1.6  # hPa, at the height of its nodes
+_PER_METRE = 0.002  # hPa of uncertainty for each metre of a reduction in height
+_PER_HOUR = 0.15  # hPa of uncertainty for each hour to the nearest reading
 _SENSOR_RISE = 10.0  # m by which a station's own sensor typically lies below its antenna
 _HOLD = 300  # s for which a reading holds past the end of a record
 MAX_RISE = 1000.0  # m
@@ -73,17 +74,17 @@ class _Interpolation:
     """Linear interpolation between spaced times, across gaps of up to `gap` seconds."""
 
     def __init__(self, time: Array, wanted: Array, gap: float) -> None:
-        self._time, self._wanted = time.astype(float), wanted.astype(float)
+        self._time = time.astype(float)
+        self._wanted = wanted.astype(float)
         after = np.searchsorted(time, wanted)
         edges = np.concatenate([[-np.inf], time, [np.inf]])
-        back, ahead = (
-            within_station(wanted - edges[after]),
-            within_station(edges[after + 1] - wanted),
-        )
+        back = within_station(wanted - edges[after])  # s since the previous reading
+        ahead = within_station(edges[after + 1] - wanted)  # s until the next
         self._unbridged = np.flatnonzero(back + ahead > gap)
         nearest = np.minimum(back, ahead)
         self._is_held = nearest[self._unbridged] <= min(_HOLD, gap)
-        self._held = np.clip(after - (back < ahead), 0, max(time.size - 1, 0))[self._unbridged]
+        nearest_row = np.where(back < ahead, after - 1, after)
+        self._held = np.clip(nearest_row, 0, max(time.size - 1, 0))[self._unbridged]
         self.nearest = np.where(np.isinf(nearest), 0, nearest)  # s; 0 in a record without readings
         # An epoch at a reading belongs to the shorter of the intervals on its two sides.
         following = np.append(within_station(np.diff(time)), [np.inf, np.inf])[after]
@@ -102,10 +103,12 @@ def _at_epochs(
     time: Array, values: Table, wanted: Array, gap: float
 ) -> tuple[Table, _Interpolation]:
     """Interpolate each column over its own gaps. Also return how the pressure was interpolated."""
-    at, by_gaps = {}, dict[bytes, _Interpolation]()  # Most columns have the same gaps.
+    at = {}
+    by_gaps: dict[bytes, _Interpolation] = {}  # Most columns have the same gaps.
     for name, column in values.items():
         known = ~np.isnan(column)
-        if (gaps := known.tobytes()) not in by_gaps:
+        gaps = known.tobytes()
+        if gaps not in by_gaps:
             by_gaps[gaps] = _Interpolation(time[known], wanted, gap)
         at[name] = by_gaps[gaps].of(column[known])
     return at, by_gaps[(~np.isnan(values["pressure"])).tobytes()]
@@ -134,8 +137,9 @@ def _own_sensor_flags(delays: Table, height: Floats, rise: Floats, limits: Limit
 def _placed_at_antennas(
     records: Records, delays: Table, antennas: Ragged, chosen: Array
 ) -> Records:
-    """The chosen sensors get the positions of their antennas."""
-    is_moved, site = records.sensors.to_rows(chosen), {}
+    """Give the chosen sensors the positions of their antennas."""
+    is_moved = records.sensors.to_rows(chosen)
+    site = {}
     for name in SITE_COLUMNS:
         of_antenna = records.sensors.to_rows(antennas.median(delays[name]))
         site[name] = np.where(is_moved, of_antenna, records.rows[name])
@@ -157,6 +161,7 @@ def _reduce_each_from_sea_level(records: Records, values: Table) -> Floats:
 
 
 def _reduce_to_antenna(at: Table, antenna: Table, rise: Floats) -> None:
+    """Reduce the values `at` the epochs, in place, over the `rise` from sensor to antenna."""
     start = np.where(
         np.isnan(at["temperature"]),
         standard_temperature(np.nan_to_num(any_height(antenna)) - rise),
@@ -176,14 +181,15 @@ def _checked_sensor(
 
     But one with a doubtful reading is, because each antenna's delays decide about that reading.
     """
-    site = tuple(median_of(series[name]) for name in SITE_COLUMNS)
+    site = {name: median_of(series[name]) for name in SITE_COLUMNS}
     lag = numbers(series, "lag_nearby")[0]
-    record = repr((length(series), seconds(series["time"]).sum(), site, lag))
+    record = repr((length(series), seconds(series["time"]).sum(), tuple(site.values()), lag))
     if record in passed:
         return BarometerCheck(no_flags(length(series)), ""), {}
     delay_at = DelayInHectopascals(antenna)
     check, lags = checked_pressure(series, values, antenna, delay_at, limits)
-    if not (delay_at.was_needed or np.isnan(site[1]) or check.warning or check.flags.any()):
+    depends_on_antenna = delay_at.was_needed or np.isnan(site["longitude"])
+    if not (depends_on_antenna or check.warning or check.flags.any()):
         passed.add(record)
     return check, lags
 
@@ -197,16 +203,18 @@ def _check_barometers(
     is_at_antenna: Array,
     limits: Limits,
 ) -> tuple[Array, list[Estimate]]:
-    """The flags of each reading, and what was found about each record."""
+    """Test the barometers. Return the flags of each reading, and the findings of each record."""
     source, sensors = records.source, records.sensors
-    flags, findings = no_flags(length(values)), [Estimate(source, {})] * len(sensors)
+    flags = no_flags(length(values))
+    findings = [Estimate(source, {})] * len(sensors)
     for sensor, rows in sensors.each(to_test(records.rows, values, sensors, limits)):
         epochs = antennas.rows(sensor)
         passed = records.passed[sensor] if records.passed else set()
         check, lags = _checked_sensor(
             take(records.rows, rows), take(values, rows), take(delays, epochs), limits, passed
         )
-        flags[rows], warning = check.flags, check.warning
+        flags[rows] = check.flags
+        warning = check.warning
         is_reduced_far = not is_at_antenna[sensor] and abs(median_of(rise[epochs])) > _SENSOR_RISE
         if source in MODELS:  # A model has no sensor to fail.
             flags[rows] &= FlagBits(Flag.PRESSURE_RANGE | Flag.PRESSURE_FROZEN)
@@ -215,7 +223,9 @@ def _check_barometers(
             flags[rows] |= limits.applied(flagged(check.flags == 0, Flag.PRESSURE_HEIGHT))
             warning += ". It cannot be reduced from that height to the antenna, and is not used"
         refutes_height = bool(is_at_antenna[sensor] and check.refutes_height)
-        findings[sensor] = Estimate(source, {}, warning, True, refutes_height, lags)
+        findings[sensor] = Estimate(
+            source, {}, warning=warning, refutes_height=refutes_height, clock_lags=lags
+        )
     return flags, findings
 
 
@@ -235,16 +245,17 @@ def from_records(
     values = possible_readings(records.rows, records.sensors)
     values |= {name: records.rows[name] for name in ("zhd", "iwv") if name in records.rows}
 
-    rise, flags = rise_to(delays, antennas, records), no_flags(length(delays))
-    distances, is_at_antenna = records.distances, np.zeros(len(antennas), bool)
-    if distances is None:
+    rise = rise_to(delays, antennas, records)
+    if records.distances is None:  # The sensors belong to the GNSS stations.
         height = records.sensors.median(any_height(records.rows))
         flags = _own_sensor_flags(delays, antennas.to_rows(height), rise, limits)
-        rise, distances, is_at_antenna = (
-            np.nan_to_num(rise),
-            np.zeros(len(height)),
-            np.isnan(height),
-        )
+        rise = np.nan_to_num(rise)
+        distances = np.zeros(len(height))
+        is_at_antenna = np.isnan(height)
+    else:
+        flags = no_flags(length(delays))
+        distances = records.distances
+        is_at_antenna = np.zeros(len(antennas), bool)
     if is_at_antenna.any():
         records = _placed_at_antennas(records, delays, antennas, is_at_antenna)
     reduction_sigmas = _reduce_each_from_sea_level(records, values)
@@ -268,7 +279,9 @@ def from_records(
         antennas.to_rows(thresholds.PRESSURE_PER_KM * distances),
         _PER_METRE * rise,
         _PER_HOUR * of_pressure.nearest / HOUR,
-        thresholds.PRESSURE_PER_METRE * _SENSOR_RISE * has_any(flags, Flag.HEIGHT_ASSUMED),
+        np.where(
+            has_any(flags, Flag.HEIGHT_ASSUMED), thresholds.PRESSURE_PER_METRE * _SENSOR_RISE, 0.0
+        ),
     )
     at["pressure_sigma"] = np.sqrt(sum(error**2 for error in errors))
     interval = of_pressure.interval
@@ -297,4 +310,4 @@ def from_models(
         of_grid = np.fmax(numbers(records.rows, "pressure_sigma"), VMF_GRID_SIGMA)
         variance = values["pressure_sigma"] ** 2 - _MODEL_SIGMA**2
         values["pressure_sigma"] = np.sqrt(variance + np.interp(wanted, time, of_grid) ** 2)
-    return Estimates(values, [found._replace(is_reduced=True) for found in findings])
+    return Estimates(values, [of_antenna._replace(is_reduced=True) for of_antenna in findings])

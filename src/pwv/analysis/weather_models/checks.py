@@ -8,14 +8,17 @@ from pwv.physics.humidity import saturation_pressure
 
 # How far the thickness of a layer may differ from the hypsometric equation. Models extrapolate
 # their heights and temperatures below the ground by different rules, which explains the share.
-_THICKNESS_ERROR, _THICKNESS_SHARE = 30.0, 0.08  # m, and share of the thickness
+_THICKNESS_ERROR = 30.0  # m
+_THICKNESS_SHARE = 0.08  # of the thickness
 _HIGHEST_TESTED = 400.0  # hPa; no column starts above this
 _VALUES_IN_CACHE = 1 << 15
-_COLD_LAYER, _WARMEST_THERE = (70.0, 250.0), 260.0  # hPa and K
+_COLD_LAYER = 70.0, 250.0  # hPa, around the tropopause
+_WARMEST_THERE = 260.0  # K
 _GROUND_PRESSURES = 300.0, 1100.0  # hPa
 # The least IWV, as a share of that in a saturated column of the same mean temperature. The driest
 # mountain observatories have twice as much.
-_DRIEST_SHARE, _VAPOUR_SCALE_HEIGHT = 0.015, 2500.0  # and m
+_DRIEST_SHARE = 0.015
+_VAPOUR_SCALE_HEIGHT = 2500.0  # m
 # In hPa: the thickest layer that follows the humidity, by the level below which it starts.
 _THICKEST_LAYERS = {700: 80, 500: 110}
 SPARSE_SIGMA = 0.05  # of IWV; docs/quality.md has the measurements

@@ -65,13 +65,17 @@ def blank_out(table: Table, where: Array | slice, flag: Flag) -> None:
         values[where] = {"usable": False, "flags": int(flag)}.get(name, np.nan)
 
 
-def _with_flags(found: Table, flags: Array, values: Values) -> Table:
+def _with_flags(results: Table, flags: Array, values: Values) -> Table:
+    """Add the flags that are particular to a model's columns, and the column `usable`."""
     flags &= ~np.uint32(Flag.TEMPERATURE_OUTLIER)  # a model has no thermometer to fail
-    flags[is_too_dry(found["iwv"], found["tm"])] |= np.uint32(Flag.OUT_OF_RANGE)
+    flags[is_too_dry(results["iwv"], results["tm"])] |= np.uint32(Flag.OUT_OF_RANGE)
     if values.on_pressure:
         assert values.levels is not None
-        flags[has_sparse_levels(values.levels, found["pressure"])] |= np.uint32(Flag.LEVELS_SKIPPED)
-    return found | {"usable": flags & np.uint32(REJECTING_BITS) == 0, "flags": flags}
+        flags[has_sparse_levels(values.levels, results["pressure"])] |= np.uint32(
+            Flag.LEVELS_SKIPPED
+        )
+    is_usable = (flags & np.uint32(REJECTING_BITS)) == 0
+    return results | {"usable": is_usable, "flags": flags}
 
 
 class Points(NamedTuple):
@@ -97,21 +101,23 @@ class Integration:
         They start at `height`, else at the surface pressure, else at the orography.
         """
         epochs, levels, nodes = values.arrays["temperature"].shape
-        size, parts = max(VALUES_AT_ONCE // (epochs * levels), 1), []
+        size = max(VALUES_AT_ONCE // (epochs * levels), 1)
+        parts = []
         for first in range(0, nodes, size):  # This limits the memory of the derived fields.
-            own = slice(first, first + size)
-            columns = partial(self._on_nodes, latitude=latitude[own])
-            parts.append(without_doubtful(values.at(own), columns))
+            some_nodes = slice(first, first + size)
+            columns = partial(self._on_nodes, latitude=latitude[some_nodes])
+            parts.append(without_doubtful(values.at(some_nodes), columns))
         if len(parts) == 1:
             return parts[0]
         return {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
 
     def _on_nodes(self, values: Values, latitude: Array) -> Table:
         levels = load_levels(values)
+        bottom = surface_pressure(values) if self.height is None else None
         site: dict[str, Array] = {"latitude": latitude}
         if self.height is not None:
             site["bottom_height"] = to_geopotential(np.asarray(self.height, float), latitude)
-        elif (bottom := surface_pressure(values)) is not None:
+        elif bottom is not None:
             site["bottom"] = bottom[:, 0]
         elif values.on_pressure and has_ground(values):
             site["bottom_height"] = values.arrays["orography"][:, 0]
@@ -129,9 +135,9 @@ class Integration:
         flags[is_impossible] |= np.uint32(Flag.OUT_OF_RANGE)
         if "height" in values.arrays:
             flags[heights_contradict(levels)] |= np.uint32(Flag.HEIGHT_JUMP)
-        found = {name: row.reshape(shape) for name, row in zip(NAMES, rows, strict=False)}
-        found["height"] = to_geometric(found["height"], latitude)
-        return _with_flags(found, flags, values)
+        results = {name: row.reshape(shape) for name, row in zip(NAMES, rows, strict=False)}
+        results["height"] = to_geometric(results["height"], latitude)
+        return _with_flags(results, flags, values)
 
     def at_points(
         self, values: Values, points: Points, names: tuple[str, ...] = NAMES[:-1]
@@ -146,28 +152,30 @@ class Integration:
     def _at_points(self, values: Values, points: Points, names: tuple[str, ...]) -> Table:
         stencil, latitude, height = points
         levels = load_levels(values)
-        is_contradicted, unmasked = heights_contradict(levels), None
+        is_contradicted = heights_contradict(levels)
+        unmasked = None
         if values.on_pressure:
             unmasked = lowest_unmasked(levels)
             levels = continued_below_ground(levels, values.has_lowest)
         else:
             levels["pressure"] = levels["pressure"] ** 0.2  # csrc/grids.hpp gives the reason
         fields = [
-            np.ascontiguousarray(np.swapaxes(own, 1, 2) if own.ndim == 3 else own, np.float32)
-            for own in levels.values()
+            np.ascontiguousarray(np.swapaxes(field, 1, 2) if field.ndim == 3 else field, np.float32)
+            for field in levels.values()
         ]
         shape = len(levels["temperature"]), len(height)
-        found = {name: np.empty(shape, np.float32) for name in names}
-        flags, constants = np.empty(shape, np.uint32), constants_named(self.constants)
+        results = {name: np.empty(shape, np.float32) for name in names}
+        flags = np.empty(shape, np.uint32)
+        constants = constants_named(self.constants)
         for first in range(0, len(height), _POINTS_AT_ONCE):
-            own = slice(first, first + _POINTS_AT_ONCE)
-            start = to_geopotential(height[own], latitude[own])
-            places = stencil.across[own], stencil.down[own], latitude[own], start
-            rows, flags[:, own] = _core.integrate_points(
-                fields, stencil.corners, stencil.cell[own], places, constants, self.threads
+            part = slice(first, first + _POINTS_AT_ONCE)
+            start = to_geopotential(height[part], latitude[part])
+            places = stencil.across[part], stencil.down[part], latitude[part], start
+            rows, flags[:, part] = _core.integrate_points(
+                fields, stencil.corners, stencil.cell[part], places, constants, self.threads
             )
             for name in names:
-                found[name][:, own] = rows[NAMES.index(name)]
+                results[name][:, part] = rows[NAMES.index(name)]
         if is_contradicted.any():
             in_cell = np.asarray(is_contradicted[:, stencil.corners].any(axis=2))
             flags[in_cell[:, stencil.cell]] |= np.uint32(Flag.HEIGHT_JUMP)
@@ -175,4 +183,4 @@ class Integration:
             depth = np.fmin.reduce(unmasked[:, stencil.corners], axis=2)[:, stencil.cell] - height
             flags[depth > 0] |= np.uint32(Flag.EXTRAPOLATED)
             flags[depth > _DEEPEST_VALLEY] |= np.uint32(Flag.NO_SURFACE)
-        return _with_flags(found, flags, values)
+        return _with_flags(results, flags, values)

@@ -36,7 +36,7 @@ class _FieldArray:
 
 
 def _lazy_field(field: Field, model: WeatherModel) -> Any:
-    """By the field's own times and levels, and by row and column."""
+    """A field as a Dask array, by its own times and levels, and by row and column."""
     if field.lazy:
         return field.lazy()
     sizes = [1 if axis is None else len(axis) for axis in (field.times, field.levels)]
@@ -69,7 +69,7 @@ def _lazy_quantity(model: WeatherModel, quantity: str) -> Any:
 def _lazy_arrays(model: WeatherModel) -> dict[str, Any]:
     """All quantities, in the chunks of the first that is on Dask."""
     arrays = {quantity: _lazy_quantity(model, quantity) for quantity in model.parts}
-    on_dask = (name for name, own in model.parts.items() if any(field.lazy for _, field in own))
+    on_dask = (name for name, parts in model.parts.items() if any(field.lazy for _, field in parts))
     leading = next(on_dask, "temperature")
     times, _, rows, columns = arrays[leading].chunks
     if sum(times) < len(model.times):
@@ -88,6 +88,7 @@ def _lazy_arrays(model: WeatherModel) -> dict[str, Any]:
 def _block_values(
     described: Values, names: Sequence[str], has_lowest: Array, blocks: Any
 ) -> Values:
+    """The `Values` of one block of each quantity."""
     flat = [block.reshape(*block.shape[:2], -1) for block in blocks]
     return described._replace(arrays=dict(zip(names, flat, strict=True)), has_lowest=has_lowest)
 
@@ -106,16 +107,16 @@ def _on_block(
 
 def on_own_grid(model: WeatherModel, integration: Integration, kinds: Kinds) -> Table:
     """The results by time, row and column."""
-    arrays, described = _lazy_arrays(model), model.described(model.times)
+    arrays = _lazy_arrays(model)
+    described = model.described(model.times)
     times, _, rows, columns = next(iter(arrays.values())).chunks
     inputs = [
         (da.from_array(model.grid.mesh.latitudes, (rows, columns)), ("row", "column")),
         (da.from_array(described.has_lowest, (times,)), ("time",)),
     ]
     for quantity, values in arrays.items():
-        inputs.append(
-            (values, ("time", "level" if quantity in ON_LEVELS else "ground", "row", "column"))
-        )
+        axes = "time", "level" if quantity in ON_LEVELS else "ground", "row", "column"
+        inputs.append((values, axes))
     as_values = partial(_block_values, described._replace(has_lowest=np.empty(0)), list(arrays))
     function = partial(_on_block, as_values, integration, list(kinds))
     results = map_columns(function, inputs, ("time", "row", "column"), list(kinds.values()))
@@ -142,7 +143,9 @@ def on_pixels(model: WeatherModel, pixels: Pixels, integration: Integration, kin
         blank = pixels.blank(1)
         return {name: da.full(shape, blank[name].flat[0], dtype=kinds[name]) for name in kinds}
     most = model.epochs_at_once(len(pixels.nodes), pixels.size)
-    arrays = {name: lazy_at_nodes(own, pixels.nodes) for name, own in _lazy_arrays(model).items()}
+    arrays = {
+        name: lazy_at_nodes(array, pixels.nodes) for name, array in _lazy_arrays(model).items()
+    }
     times = next(iter(arrays.values())).chunks[0]
     if max(times) > most:  # The results of a whole chunk would not fit in memory.
         times = da.core.normalize_chunks(most, shape[:1])[0]
@@ -159,20 +162,21 @@ def on_pixels(model: WeatherModel, pixels: Pixels, integration: Integration, kin
     as_values = partial(_block_values, described._replace(has_lowest=np.empty(0)), list(arrays))
     function = partial(_on_window, as_values, integration, list(kinds))
     results = map_columns(function, inputs, ("time", "pixel"), list(kinds.values()))
-    return {name: own.reshape(shape) for name, own in zip(kinds, results, strict=True)}
+    return {name: array.reshape(shape) for name, array in zip(kinds, results, strict=True)}
 
 
 def _regular(values: Any) -> Any:
-    """Zarr needs chunks of one size, but a subset of a store begins within a chunk."""
+    """Rechunk to one size, as Zarr needs. A subset of a store may begin within a chunk."""
     return values.rechunk(values.chunksize)
 
 
 def joined_in_time(tables: Sequence[Table], times: Array) -> Table:
     """Join the tables of several models, whose `times` may alternate."""
-    order, joined = as_slice(np.argsort(times)), {}
-    for name in tables[0]:
-        joined[name] = _regular(da.concatenate([table[name] for table in tables])[order])
-    return joined
+    order = as_slice(np.argsort(times))
+    return {
+        name: _regular(da.concatenate([table[name] for table in tables])[order])
+        for name in tables[0]
+    }
 
 
 def joined_windows(tables: Sequence[Table]) -> Table:

@@ -9,7 +9,7 @@ from pwv.physics.humidity import model_saturation, saturation_pressure
 
 
 def surface_pressure(values: Values) -> Array | None:
-    """In hPa, by time, one level and node."""
+    """The surface pressure in hPa, by time, one level and node."""
     if "log_surface_pressure" in values.arrays:
         return np.asarray(np.exp(values.arrays["log_surface_pressure"], dtype=float) / 100)
     return values.arrays.get("surface_pressure")
@@ -30,17 +30,20 @@ def _half_levels(values: Values) -> list[tuple[float, float]]:
 
 def _hybrid_heights(values: Values, fields: Table, ground: Array, surface: Array) -> Array:
     """The geopotential heights of the full levels, as ECMWF's model defines them."""
-    heights, height = np.empty(fields["temperature"].shape, np.float32), ground.astype(float)
+    heights = np.empty(fields["temperature"].shape, np.float32)
+    height = ground.astype(float)
     below = surface
     for i, (a, b) in enumerate(_half_levels(values)[1:]):
         moist = 1 + (1 / EPSILON - 1) * fields["specific_humidity"][:, i]
-        scale, above = R_DRY / GRAVITY * fields["temperature"][:, i] * moist, a + b * surface
+        scale = R_DRY / GRAVITY * fields["temperature"][:, i] * moist
+        above = a + b * surface
         if a == b == 0:  # the top of the atmosphere
             heights[:, i] = height + np.log(2) * scale
             break
         depth = np.log(below / above)
         heights[:, i] = height + (1 - above / (below - above) * depth) * scale
-        height, below = height + scale * depth, above
+        height = height + scale * depth
+        below = above
     return heights
 
 
@@ -50,13 +53,13 @@ def _specific_humidity(values: Values, fields: Table) -> Array:
     if "mixing_ratio" in values.arrays:
         return np.asarray(values.arrays["mixing_ratio"] / (1 + values.arrays["mixing_ratio"]))
     relative, rule = values.arrays["relative_humidity"], values.saturation
-    found: Array = np.empty(fields["temperature"].shape, np.float32)
-    for i in range(found.shape[1]):
+    specific: Array = np.empty(fields["temperature"].shape, np.float32)
+    for i in range(specific.shape[1]):
         # Packed values undershoot zero by a little.
         share = np.where(relative[:, i] > -5, np.maximum(relative[:, i], 0), relative[:, i]) / 100
         vapour = share * model_saturation(fields["temperature"][:, i], rule)
-        found[:, i] = EPSILON * vapour / (fields["pressure"][:, i] - (1 - EPSILON) * vapour)
-    return found
+        specific[:, i] = EPSILON * vapour / (fields["pressure"][:, i] - (1 - EPSILON) * vapour)
+    return specific
 
 
 def load_levels(values: Values) -> Table:
@@ -65,17 +68,16 @@ def load_levels(values: Values) -> Table:
     Each is float32 by time, level and node. The pressures of pressure levels have one dimension.
     """
     assert values.levels is not None
-    arrays, surface = values.arrays, None
+    arrays = values.arrays
+    surface = None
     if values.on_pressure:
         pressure = values.levels[None, :, None]
     elif "pressure" in arrays:
         pressure = arrays["pressure"]
     else:
         surface = np.asarray(surface_pressure(values), float)[:, 0]
-        pressure, half = (
-            np.empty(arrays["temperature"].shape, np.float32),
-            np.array(_half_levels(values)),
-        )
+        pressure = np.empty(arrays["temperature"].shape, np.float32)
+        half = np.array(_half_levels(values))
         for i, (a, b) in enumerate((half[1:] + half[:-1]) / 2):
             pressure[:, i] = a + b * surface
 
@@ -89,7 +91,7 @@ def load_levels(values: Values) -> Table:
     if values.on_pressure:
         return fields | {"pressure": values.levels}
     is_top_first = np.nansum(pressure[:, 0] - pressure[:, -1]) < 0
-    return {name: own[:, ::-1] for name, own in fields.items()} if is_top_first else fields
+    return {name: field[:, ::-1] for name, field in fields.items()} if is_top_first else fields
 
 
 def lowest_unmasked(levels: Table) -> Array | None:

@@ -1,5 +1,6 @@
 """A weather model whose fields may lie in several files, and its values at some nodes."""
 
+import math
 from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
@@ -12,10 +13,13 @@ from pwv.io.formats.grids.grid import ON_LEVELS, Chunk, Field, Grid, Nodes
 SURFACE_PRESSURES = ("log_surface_pressure", "surface_pressure")
 VALUES_AT_ONCE = 1 << 23  # of one variable
 # Of all variables. More are held only to read a chunk in fewer passes, up to 400 MB.
-_USUAL_VALUES, _MOST_VALUES = 3 * VALUES_AT_ONCE, 100_000_000
+_USUAL_VALUES = 3 * VALUES_AT_ONCE
+_MOST_VALUES = 100_000_000
 _RESULT_VALUES = 20  # the memory of a column's results, in values of single precision
 _MOST_FAILURES = 4  # in a row; then the whole file is taken to be damaged
 _VALUES_IN_TASK = 1 << 28  # on the whole mesh, because a file may have to unpack them all
+
+Part = tuple[Grid, Field]  # a field, with the grid that holds it
 
 
 class Values(NamedTuple):
@@ -34,7 +38,9 @@ class Values(NamedTuple):
         return self.arrays.keys()
 
     def at(self, nodes: slice) -> "Values":
-        return self._replace(arrays={name: own[..., nodes] for name, own in self.arrays.items()})
+        return self._replace(
+            arrays={name: array[..., nodes] for name, array in self.arrays.items()}
+        )
 
 
 class Reading(NamedTuple):
@@ -50,21 +56,22 @@ class WeatherModel(NamedTuple):
 
     grid: Grid  # of the leading variable
     times: Array  # rising
-    parts: dict[str, list[tuple[Grid, Field]]]  # for each quantity; later ones have priority
+    parts: dict[str, list[Part]]  # for each quantity; later ones have priority
     levels: Array | None = None  # from the ground up
 
     @property
     def grids(self) -> list[Grid]:
-        """All that supply a field, the leading one first."""
-        used = (grid for own in self.parts.values() for grid, _ in own)
+        """The grids that supply a field, the leading one first."""
+        used = (grid for parts in self.parts.values() for grid, _ in parts)
         return list({id(grid): grid for grid in (self.grid, *used)}.values())
 
     @property
     def fields(self) -> list[Field]:
-        return [field for own in self.parts.values() for _, field in own]
+        return [field for parts in self.parts.values() for _, field in parts]
 
     @property
     def lead(self) -> Field:
+        """The field of the leading variable."""
         return next(iter(self.parts.values()))[-1][1]
 
     @property
@@ -85,7 +92,7 @@ class WeatherModel(NamedTuple):
         if self.levels is None or is_hybrid:
             return self
         return self._replace(
-            parts={name: own for name, own in self.parts.items() if name in ON_LEVELS}
+            parts={name: parts for name, parts in self.parts.items() if name in ON_LEVELS}
         )
 
     def epochs_at_once(self, nodes: int, points: int) -> int:
@@ -109,8 +116,8 @@ class WeatherModel(NamedTuple):
             return Chunk(epochs * (rows // height), height)
         if rows >= chunk.rows:
             return Chunk(epochs, rows // chunk.rows * chunk.rows)
-        passes = -(-chunk.rows // rows)
-        return Chunk(epochs, -(-chunk.rows // passes))
+        passes = math.ceil(chunk.rows / rows)
+        return Chunk(epochs, math.ceil(chunk.rows / passes))
 
     def batches(self, times: Array, size: int) -> Iterator[Array]:
         """Groups of up to `size` of the `times`. They end where the file's chunks do."""
@@ -125,14 +132,17 @@ class WeatherModel(NamedTuple):
         has_lowest = np.zeros(len(times), bool)
         for _, field in self.parts.get("temperature", ()):
             assert self.levels is not None
-            epochs, (level,) = (
-                places_of(field.times, times),
-                places_of(field.levels, self.levels[:1]),
-            )
+            epochs = places_of(field.times, times)
+            (level,) = places_of(field.levels, self.levels[:1])
             is_stored = True if field.is_stored is None else field.is_stored[epochs, level]
             has_lowest |= (epochs >= 0) & (level >= 0) & is_stored
         return Values(
-            {}, self.levels, self.on_pressure, self.grid.half_levels, saturation, has_lowest
+            arrays={},
+            levels=self.levels,
+            on_pressure=self.on_pressure,
+            half_levels=self.grid.half_levels,
+            saturation=saturation,
+            has_lowest=has_lowest,
         )
 
     def read(self, times: Array, nodes: Nodes) -> Reading:
@@ -143,9 +153,11 @@ class WeatherModel(NamedTuple):
         return reading
 
     def _joined(self, quantity: str, times: Array, nodes: Nodes, reading: Reading) -> Array:
+        """The values of one quantity from all its files. Failures are recorded in `reading`."""
         count = len(range(self.grid.mesh.size)[nodes] if isinstance(nodes, slice) else nodes)
-        shape = len(times), self.level_count if quantity in ON_LEVELS else 1, count
-        found = np.broadcast_to(np.float32(np.nan), shape)
+        level_count = self.level_count if quantity in ON_LEVELS else 1
+        shape = len(times), level_count, count
+        joined = np.broadcast_to(np.float32(np.nan), shape)
         is_empty = True
         for _, field in self.parts[quantity]:
             epochs = epochs_of(field, times)
@@ -164,12 +176,12 @@ class WeatherModel(NamedTuple):
             levels = self.levels_of(field)
             values = _on_levels(values, levels)
             if has.all() and (is_empty or (levels >= 0).all()):
-                found = values if len(values) == len(times) else np.broadcast_to(values, shape)
+                joined = values if len(values) == len(times) else np.broadcast_to(values, shape)
             else:
-                found = np.require(found, requirements=["OWNDATA", "WRITEABLE"])
-                found[np.ix_(has, levels >= 0)] = values[:, levels >= 0]
+                joined = np.require(joined, requirements=["OWNDATA", "WRITEABLE"])
+                joined[np.ix_(has, levels >= 0)] = values[:, levels >= 0]
             is_empty = False
-        return found
+        return joined
 
     def levels_of(self, field: Field) -> Array:
         """The index of each of the model's levels in a field, or -1."""
@@ -178,16 +190,23 @@ class WeatherModel(NamedTuple):
 
 def _intact_chunks(field: Field, epochs: Array, nodes: Nodes) -> tuple[Array, list[Array]]:
     """After an error, read each chunk alone. Return which epochs were read, and their values."""
-    is_read, parts, failures = np.zeros(len(epochs), bool), [], 0
+    is_read = np.zeros(len(epochs), bool)
     places = np.flatnonzero(epochs >= 0)
     chunks = np.split(places, np.flatnonzero(np.diff(epochs[places] // field.chunk.epochs)) + 1)
-    for chunk in chunks if len(chunks) > 1 else ():
+    if len(chunks) == 1:  # That chunk has just failed.
+        return is_read, []
+    parts = []
+    failures = 0
+    for chunk in chunks:
         try:
             parts.append(field.read(epochs[chunk], nodes))
-            is_read[chunk], failures = True, 0
         except ReadError:
-            if (failures := failures + 1) == _MOST_FAILURES:
+            failures += 1
+            if failures == _MOST_FAILURES:
                 break
+        else:
+            is_read[chunk] = True
+            failures = 0
     return is_read, parts
 
 
@@ -206,6 +225,7 @@ def places_of(known: Any, wanted: Any) -> Array:
 
 
 def _on_levels(values: Array, places: Array) -> Array:
+    """The values at the levels with the indices `places`, and NaN where an index is -1."""
     for step in (1, -1):  # these need no copy
         if np.array_equal(places, np.arange(values.shape[1])[::step]):
             return values[:, ::step]

@@ -47,10 +47,8 @@ class Pixels:
 
     def blank(self, epochs: int) -> Table:
         """Fields without any value."""
-        kinds: dict[str, Any] = dict.fromkeys(_NAMES, np.float32) | {
-            "usable": bool,
-            "flags": np.uint32,
-        }
+        kinds: dict[str, Any] = dict.fromkeys(_NAMES, np.float32)
+        kinds |= {"usable": bool, "flags": np.uint32}
         if self.slant is not None:
             kinds["slant_delay"] = np.float32
         table = {name: np.empty((epochs, *self.shape), kind) for name, kind in kinds.items()}
@@ -59,15 +57,16 @@ class Pixels:
 
     def fields(self, values: Values, integration: Integration) -> Table:
         """The fields by time and the window's dimensions, from the values at `nodes`."""
-        found = integration.at_points(values, self.points, _NAMES)
+        results = integration.at_points(values, self.points, _NAMES)
         if self.slant is not None:
-            found["slant_delay"] = found["ztd"] * self.slant
-        epochs, inside = len(found["ztd"]), self.points.stencil.inside
+            results["slant_delay"] = results["ztd"] * self.slant
+        epochs = len(results["ztd"])
+        inside = self.points.stencil.inside
         if inside.all():
-            return {name: own.reshape(epochs, *self.shape) for name, own in found.items()}
+            return {name: field.reshape(epochs, *self.shape) for name, field in results.items()}
         whole = self.blank(epochs)
-        for name, own in found.items():
-            whole[name].reshape(epochs, -1)[:, inside] = own
+        for name, field in results.items():
+            whole[name].reshape(epochs, -1)[:, inside] = field
         return whole
 
 
@@ -82,6 +81,7 @@ class TerrainWindow(NamedTuple):
 
 
 def _datum(terrain: Raster, given: str | None) -> str:
+    """What the terrain's heights refer to: as the user gave it, or else as its file states."""
     name = option_name("terrain_datum")
     if given is not None:
         check_choice(name, given, DATUMS)
@@ -105,9 +105,9 @@ def _check_incidence(incidence: Raster | float | None, terrain: Raster) -> None:
             f"got {incidence:g}"
         )
     if isinstance(incidence, Raster) and incidence.shape != terrain.shape:
-        own, wanted = (" × ".join(map(str, raster.shape)) for raster in (incidence, terrain))
+        size, wanted = (" × ".join(map(str, raster.shape)) for raster in (incidence, terrain))
         raise DataError(
-            f"{incidence.name} has {own} pixels, but {terrain.name} has {wanted}: resample the "
+            f"{incidence.name} has {size} pixels, but {terrain.name} has {wanted}: resample the "
             "incidence angles to the terrain's pixels"
         )
 
@@ -122,8 +122,10 @@ class Terrain:
         geoid: str | None,
         incidence: Raster | float | None,
     ) -> None:
-        self.raster, self.datum = heights, _datum(heights, datum)
-        self._geoid, self._incidence = geoid, incidence
+        self.raster = heights
+        self.datum = _datum(heights, datum)
+        self._geoid = geoid
+        self._incidence = incidence
         _check_incidence(incidence, heights)
         if self.datum == ELLIPSOID and geoid is None:
             raise DataError(
@@ -133,7 +135,9 @@ class Terrain:
             )
         self._impossible = self._without_angle = 0
         self._largest_angle = np.nan
-        self._inside, self._outside = Counter[Any](), Counter[Any]()  # by mesh
+        # The numbers of pixels with a height, by mesh.
+        self._inside: Counter[Any] = Counter()
+        self._outside: Counter[Any] = Counter()
 
     def windows(self) -> Iterator[TerrainWindow]:
         rows, *others = self.raster.shape
@@ -149,8 +153,8 @@ class Terrain:
         if self.datum == ELLIPSOID:
             assert self._geoid
             for first in range(0, len(height), _PIXELS_AT_ONCE):
-                own = slice(first, first + _PIXELS_AT_ONCE)
-                height[own] -= undulation(self._geoid, latitude[own], longitude[own])
+                part = slice(first, first + _PIXELS_AT_ONCE)
+                height[part] -= undulation(self._geoid, latitude[part], longitude[part])
         is_impossible = (height < _HEIGHT_RANGE[0]) | (height > _HEIGHT_RANGE[1])
         self._impossible += int(is_impossible.sum())
         height[is_impossible] = np.nan
@@ -176,19 +180,21 @@ class Terrain:
         self._without_angle += int(np.sum(~is_known & ~np.isnan(height)))
         return np.where(is_known, values, np.nan)
 
-    def placed(self, own: TerrainWindow, mesh: Mesh) -> Pixels:
-        """Call this once for each window and mesh."""
-        has_height = ~np.isnan(own.height)
-        stencil = mesh.stencil(np.where(has_height, own.latitude, np.nan), own.longitude)
+    def placed(self, terrain: TerrainWindow, mesh: Mesh) -> Pixels:
+        """Place a window on a mesh. It counts the pixels, so call it once per window and mesh."""
+        has_height = ~np.isnan(terrain.height)
+        stencil = mesh.stencil(np.where(has_height, terrain.latitude, np.nan), terrain.longitude)
         self._inside[mesh.key] += len(stencil.cell)
         self._outside[mesh.key] += int(has_height.sum()) - len(stencil.cell)
         inside = slice(None) if stencil.inside.all() else stencil.inside
-        slant = None if own.incidence is None else 1 / np.cos(np.radians(own.incidence[inside]))
-        points = Points(stencil, own.latitude[inside], own.height[inside])
-        return Pixels(own.window.values.shape, points, slant)
+        slant = (
+            None if terrain.incidence is None else 1 / np.cos(np.radians(terrain.incidence[inside]))
+        )
+        points = Points(stencil, terrain.latitude[inside], terrain.height[inside])
+        return Pixels(terrain.window.values.shape, points, slant)
 
     def finish(self) -> None:
-        """Call this after the last window. It says which pixels got no values."""
+        """Report the pixels that got no values. Call this after the last window."""
         name = self.raster.name
         if self._impossible:
             warn(
@@ -197,7 +203,8 @@ class Terrain:
             )
         if not any(self._inside.values()):
             raise DataError(f"no pixel of {name} with a height lies inside the grid")
-        if outside := max(self._outside.values()):
+        outside = max(self._outside.values())
+        if outside:
             warn(f"{name} has {counted(outside, 'pixel')} outside the grid")
         if isinstance(self._incidence, Raster):
             self._finish_angles(self._incidence)

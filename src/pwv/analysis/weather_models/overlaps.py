@@ -40,7 +40,7 @@ def one_model_at_a_time(table: Table, station: Array, model: Array) -> Table:
         rows = rows[table["usable"][rows]]
         times, counts = np.unique(table["time"][rows], return_counts=True)
         sharing = np.unique(model[rows][np.isin(table["time"][rows], times[counts > 1])])
-        for first, second in combinations([rows[model[rows] == own] for own in sharing], 2):
+        for first, second in combinations([rows[model[rows] == number] for number in sharing], 2):
             if _disagree(table, first, second):
                 earlier, later = _in_overlap(table["time"][first], table["time"][second])
                 first, second = first[earlier], second[later]
@@ -50,13 +50,14 @@ def one_model_at_a_time(table: Table, station: Array, model: Array) -> Table:
 
 
 def _share_ground(first: WeatherModel, second: WeatherModel) -> bool:
-    meshes = first.grid.mesh, second.grid.mesh
-    if meshes[0].key == meshes[1].key:
+    """Whether the two models cover a common place."""
+    one, other = first.grid.mesh, second.grid.mesh
+    if one.key == other.key:
         return True
-    return any(a.stencil(*b.positions()).inside.any() for a, b in (meshes, meshes[::-1]))
+    return any(a.stencil(*b.positions()).inside.any() for a, b in ((one, other), (other, one)))
 
 
-def _rivals(models: Sequence[WeatherModel]) -> Iterator[tuple[int, int]]:
+def _overlapping(models: Sequence[WeatherModel]) -> Iterator[tuple[int, int]]:
     """The numbers of two models with the same times and places. The first is the one to use."""
     by_start = sorted(range(len(models)), key=lambda number: models[number].times[0])
     for place, number in enumerate(by_start):
@@ -73,8 +74,8 @@ def _rivals(models: Sequence[WeatherModel]) -> Iterator[tuple[int, int]]:
                 yield (given_first, given_later) if is_denser else (given_later, given_first)
 
 
-def _warn(models: Sequence[WeatherModel], rivals: Sequence[tuple[int, int]]) -> None:
-    choices = [f"{models[a].grid.name} in place of {models[b].grid.name}" for a, b in rivals]
+def _warn(models: Sequence[WeatherModel], overlaps: Sequence[tuple[int, int]]) -> None:
+    choices = [f"{models[a].grid.name} in place of {models[b].grid.name}" for a, b in overlaps]
     if choices:
         warn(
             "several files of weather models have the same times. Where they disagree, pwv uses "
@@ -84,13 +85,14 @@ def _warn(models: Sequence[WeatherModel], rivals: Sequence[tuple[int, int]]) -> 
 
 def warn_of_overlaps(models: Sequence[WeatherModel]) -> None:
     columns = [model for model in models if model.levels is not None and len(model.times)]
-    _warn(columns, list(_rivals(columns)))
+    _warn(columns, list(_overlapping(columns)))
 
 
 def without_overlaps(models: Sequence[WeatherModel]) -> list[WeatherModel]:
     """For fields: of two models with the same times, only one keeps the times of their overlap."""
-    rivals, kept = list(_rivals(models)), list(models)
-    for used, unused in rivals:
+    overlaps = list(_overlapping(models))
+    kept = list(models)
+    for used, unused in overlaps:
         first, second = models[used].grid, models[unused].grid
         if first.mesh.key != second.mesh.key:
             continue
@@ -107,5 +109,5 @@ def without_overlaps(models: Sequence[WeatherModel]) -> list[WeatherModel]:
             f"{names[0]} and {names[1]} both have {time}Z, on different grids: process them one "
             "at a time"
         )
-    _warn(models, rivals)
+    _warn(models, overlaps)
     return kept

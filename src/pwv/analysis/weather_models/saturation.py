@@ -14,8 +14,10 @@ from pwv.wording import first_few
 
 _OVER_ICE = "gfs"  # The rules for ice differ far less from each other than from water.
 # Below this temperature, droplets freeze before the air is this humid over water.
-_FREEZING, _NEAR_SATURATION = 225.0, 97.0  # K and %
-_FEWEST_VALUES, _SAMPLED_NODES = 10, 20_000
+_FREEZING = 225.0  # K
+_NEAR_SATURATION = 97.0  # %
+_FEWEST_VALUES = 10  # that are impossible over water, for the rule to count as one for ice
+_SAMPLED_NODES = 20_000
 _DOUBT = 0.05  # of IWV; about the uncertainty of a model's own humidity
 
 
@@ -47,8 +49,12 @@ def with_saturation(models: Sequence[WeatherModel], given: str | None) -> list[W
         if not any("relative_humidity" in model.parts for model in models):
             warn_unused(option("saturation", given), "no relative humidity is needed")
         return [_with_rule(model, given) for model in models]
-    models = [_with_rule(m, _OVER_ICE) if _is_unknown(m) and _is_over_ice(m) else m for m in models]
-    if names := [model.grid.name for model in models if _is_unknown(model)]:
+    models = [
+        _with_rule(model, _OVER_ICE) if _is_unknown(model) and _is_over_ice(model) else model
+        for model in models
+    ]
+    names = [model.grid.name for model in models if _is_unknown(model)]
+    if names:
         warn(
             f"the relative humidity in {first_few(names, 3)} is taken over liquid water, because "
             "the model is not one that pwv knows. Its IWV is rejected where it is over "

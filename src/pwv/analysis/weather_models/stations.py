@@ -36,7 +36,7 @@ def unfit_for_stations(model: WeatherModel, needs_instants: bool) -> Problem | N
             "gives fields. For stations, first convert it with xarray's convert_calendar"
         )
         return Problem(model.grid.name, None, cause)
-    means = [grid for own in model.parts.values() for grid, field in own if field.is_mean]
+    means = [grid for parts in model.parts.values() for grid, field in parts if field.is_mean]
     if means and needs_instants:
         cause = (
             "the grid holds means over more than 6 hours, which cannot stand for single times: use "
@@ -65,13 +65,17 @@ def _series(model: WeatherModel, times: Array, points: Points, integration: Inte
     with files_kept_open():
         values, is_lost, problems = model.read(times, points.stencil.nodes)
     if model.levels is not None:
-        found = integration.at_points(values, points)
+        results = integration.at_points(values, points)
+    elif "zhd" in model.parts:
+        results = from_vmf(values, points)
     else:
-        found = from_vmf(values, points) if "zhd" in model.parts else from_surface(values, points)
-    times, inside = times[~is_lost], np.flatnonzero(points.stencil.inside)
+        results = from_surface(values, points)
+    times = times[~is_lost]
+    inside = np.flatnonzero(points.stencil.inside)
     table = {"time": np.tile(times, len(inside))}
-    for name, own in found.items():
-        table[name] = own[~is_lost].T.ravel().astype(float if own.dtype.kind == "f" else own.dtype)
+    for name, result in results.items():
+        dtype = float if result.dtype.kind == "f" else result.dtype
+        table[name] = result[~is_lost].T.ravel().astype(dtype)
     return Series(np.repeat(inside, len(times)), table, problems)
 
 
@@ -107,6 +111,6 @@ def preferring_columns(table: Table, station: Array) -> Table:
     """Leave out the rows from surface fields at the times that have a usable whole column."""
     if "tm" not in table:
         return table
-    key = (station.astype(np.int64) << 40) + table["time"].astype(np.int64)
+    key = (station.astype(np.int64) << 40) + table["time"].astype(np.int64)  # station and time
     has_column = ~np.isnan(table["tm"]) & table["usable"]
     return take(table, has_column | ~np.isin(key, key[has_column]))

@@ -27,12 +27,14 @@ _VMF_PER_METRE = 0.003  # hPa; its reduction takes a standard atmosphere for the
 
 
 def _around(values: Values, quantity: str, stencil: Stencil) -> Array:
+    """A quantity at the four nodes around each point, or NaN if the model lacks it."""
     if quantity not in values.arrays:
         return np.full((len(values.has_lowest), len(stencil.cell), 4), np.nan)
     return stencil.around(values.arrays[quantity][:, 0])
 
 
 def _finished(stencil: Stencil, reduced: Table, rise: Array, most: float) -> Table:
+    """Weight the nodes' values, and flag the points over `most` metres from the model's surface."""
     table = {name: stencil.weighted(values) for name, values in reduced.items()}
     is_empty = np.isnan(list(table.values())).all(axis=0)
     is_far = stencil.weighted(np.abs(rise)) > most
