@@ -42,7 +42,9 @@ class Trend:
     ) -> None:
         """Called by `trend`, which passes `draw` so that this module need not import the report."""
         self._draw = draw
-        self._tables, self._about, self.problems = tables, about, problems
+        self._tables = tables
+        self._about = about
+        self.problems = problems
         frames = (to_frame(tables[name]) for name in TABLES)
         self.table, self.monthly, self.steps, self.seasonal, self.diurnal = frames
 

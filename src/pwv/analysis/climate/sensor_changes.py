@@ -66,6 +66,7 @@ def _cuts(month: Array, values: Floats, start: int, end: int) -> Iterator[tuple[
 
 
 def _in_lowest_humidity(series: QuarterDayMeans) -> Iterator[DatedChange]:
+    """The changes in the monthly median of each profile's lowest relative humidity."""
     month, medians, anomalies = _monthly_anomalies(series)
     days = (seconds(month_starts(month)) // DAY).tolist()
     cuts = list(_cuts(month, anomalies, 0, len(month)))

@@ -36,10 +36,10 @@ from pwv.wording import counted, first_few
 
 # A series that is not compared with anything counts as the second instrument of a pair.
 _SINGLE_SERIES = Instruments(
-    ("reference", "station"),
-    ("", "station"),
-    ("the reference", "the station"),
-    ("reference", "station"),
+    keys=("reference", "station"),
+    stations=("", "station"),
+    labels=("the reference", "the station"),
+    names=("reference", "station"),
 )
 _ESTIMATE = ("trend", "low", "high")
 _NOTABLE_SHARE = 0.1  # of the epochs, for a warning
@@ -178,6 +178,7 @@ def _warn_of_coarse_pressure(station: _Station) -> None:
 
 
 def _change_point_table(station: _Station, history: History) -> Table:
+    """One station's rows of steps.csv."""
     entries = change_point_entries(history, station.instruments.keys)
     change_points = history.change_points
     days = {
@@ -197,6 +198,7 @@ def _change_point_table(station: _Station, history: History) -> Table:
 
 
 def _homogenised(station: _Station, name: str, monthly: Monthly, history: History) -> Homogenised:
+    """Homogenise the series `name`, by the method that suits its kind."""
     change_points, attributions = history.change_points, history.attributions
     if name in station.instruments.values:
         side = station.instruments.values.index(name)

@@ -92,7 +92,8 @@ def with_evident_means(series: IwvSeries, other: IwvSeries, window: float) -> tu
     """
     period = AveragingPeriod.of_spacing(series.time)
     is_settled = series.period or series.is_daylight_mean or series.instrument == "radiosonde"
-    if period is None or is_settled or 120 * window >= period.length:
+    window_length = 120 * window  # s; `window` is in minutes to either side
+    if period is None or is_settled or window_length >= period.length:
         return series, ""
     if len(np.unique(period.number(series.time))) < len(series.time):
         return series, ""

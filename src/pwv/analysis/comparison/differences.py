@@ -93,6 +93,7 @@ def _by_period(
 def _analyse(
     pairs: Table, instruments: Instruments, evidence: Evidence, each: Starmap
 ) -> tuple[Table, list[Analysed]]:
+    """One pass of `analyse`, which removes no outliers."""
     groups = [rows for _, rows in split(instruments.codes(pairs))]
     records = [_record(take(pairs, rows), instruments) for rows in groups]
     histories = histories_of(records, evidence, instruments.labels, each)
@@ -162,6 +163,7 @@ def _coverage(departure: Floats, sigma: Floats) -> Coverage:
 
 
 def _calibration(pairs: Table, instruments: Instruments) -> Calibration:
+    """How often the differences lie within their σ: in all pairs, and in dry and in moist air."""
     size = np.abs(departures(pairs, instruments))
     sigma = pairs["difference_sigma"]
     level = level_of(pairs, instruments)
@@ -177,6 +179,7 @@ def _calibration(pairs: Table, instruments: Instruments) -> Calibration:
 
 
 def _day_and_night(pairs: Table) -> DayAndNight:
+    """The differences by day and by night, in the pairs whose position is known."""
     unplaced = np.isnan(pairs["latitude"] + pairs["longitude"])
     if unplaced.any():
         pairs = take(pairs, ~unplaced)
@@ -284,6 +287,7 @@ def _period(
 
 
 def change_point_entries(history: History, keys: Sequence[str]) -> list[ChangePointEntry]:
+    """The change points as summary.json lists them. `keys` name the two instruments."""
     change_points = history.change_points
     return [
         {

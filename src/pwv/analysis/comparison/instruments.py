@@ -27,23 +27,30 @@ class Instruments(NamedTuple):
         return ("Radiosonde", "GNSS") if self.keys == SONDE_AND_GNSS.keys else self.names
 
     def called(self, names: Sequence[str]) -> "Instruments":
+        """The same instruments under the names that the user gave."""
         first, second = names
         return self._replace(labels=(first, second), names=(first, second))
 
     def codes(self, pairs: Table) -> Array:
         """An integer for each row that identifies its pair of stations, in order of their ids."""
         first, second = (factorize(pairs[name])[0] for name in self.stations)
-        return np.asarray(first.astype(np.int64) << 32 | second)
+        return np.asarray((first.astype(np.int64) << 32) | second)
 
 
 SONDE_AND_GNSS = Instruments(
-    ("sonde", "gnss"),
-    ("sonde_station", "gnss_station"),
-    ("the radiosonde", "GNSS"),
-    ("radiosonde", "GNSS"),
+    keys=("sonde", "gnss"),
+    stations=("sonde_station", "gnss_station"),
+    labels=("the radiosonde", "GNSS"),
+    names=("radiosonde", "GNSS"),
 )
-A_AND_B = Instruments(("a", "b"), ("station_a", "station_b"), ("A", "B"), ("A", "B"))
+A_AND_B = Instruments(
+    keys=("a", "b"), stations=("station_a", "station_b"), labels=("A", "B"), names=("A", "B")
+)
 
 
 def instruments_of(columns: Collection[str]) -> Instruments | None:
-    return next((s for s in (SONDE_AND_GNSS, A_AND_B) if set(s.values) <= set(columns)), None)
+    """The instruments whose two columns of IWV are among `columns`, if any."""
+    for instruments in (SONDE_AND_GNSS, A_AND_B):
+        if set(instruments.values) <= set(columns):
+            return instruments
+    return None

@@ -156,9 +156,9 @@ def _monthly_lines(soundings: Soundings, low: float, high: float) -> Floats | No
     lower, upper = (
         columns_of(
             soundings,
-            "pressure",
-            DEFAULT_CONSTANTS,
-            1,
+            method="pressure",
+            constants=DEFAULT_CONSTANTS,
+            threads=1,
             bottom_height=np.full(len(soundings), height),
         )
         for height in (low, high)

@@ -172,6 +172,7 @@ def _given_references(record: PairRecord, evidence: Evidence) -> Iterator[Refere
 def _reference_series(
     record: PairRecord, others: Sequence[PairRecord], evidence: Evidence
 ) -> list[ReferenceSeries]:
+    """All reference series of a pair: other stations, the user's series, and the reanalysis."""
     references = [
         *_other_stations_as_references(record, others),
         *_given_references(record, evidence),

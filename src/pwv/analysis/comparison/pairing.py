@@ -201,6 +201,7 @@ def _retrieve(
 
 
 def _pairs_table(sonde: Table, column: Table, epochs: Table, gnss: Table, constants: str) -> Table:
+    """The columns of pairs.csv that precede the analysis, with a row for each candidate."""
     surface = weather_of(column, constants)
     return {
         "sonde_station": sonde["station"],

@@ -60,6 +60,7 @@ def _inversions(rows: Table) -> list[Inversions]:
 
 
 def _describe_sonde(fit: StationFit) -> SondeFindings:
+    """One radiosonde station's entry in summary.json."""
     rows = fit.rows
     if length(rows) < 3:
         return {"models": to_entry(fit.models)}

@@ -138,6 +138,8 @@ def _describe_station_pair(
 def describe_station_pairs(
     pairs: Table, analysed: Sequence[Analysed], fits: Fits, constants: str, each: Starmap
 ) -> list[StationPair]:
+    """The entry in summary.json of each pair of a radiosonde station and an antenna."""
+
     def arguments(one: Analysed) -> tuple[Any, ...]:
         rows = take(pairs, one.rows)
         sonde, gnss = rows["sonde_station"][0], rows["gnss_station"][0]
@@ -149,6 +151,7 @@ def describe_station_pairs(
 
 
 def describe_overall(pairs: Table, constants: str) -> PairStatistics:
+    """The statistics of all pairs of stations together."""
     statistics: PairStatistics = _with_retrieval(
         describe_all(pairs, SONDE_AND_GNSS), pairs, constants
     )

@@ -30,6 +30,7 @@ class Region(NamedTuple):
 
     @classmethod
     def of(cls, given: Any) -> "Region":
+        """Parse the option `region`: four numbers, or a text with commas between them."""
         try:
             parts = given.split(",") if isinstance(given, str) else given
             west, south, east, north = map(float, parts)

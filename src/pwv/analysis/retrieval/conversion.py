@@ -42,6 +42,7 @@ class _Applied(NamedTuple):
         return cls(value, sigma, [name], uniform(0, len(value), np.int8))
 
     def replaced(self, where: Array, other: "_Applied") -> "_Applied":
+        """These values, with those of `other` at the epochs `where`."""
         if not where.any():
             return self
         if where.all():

@@ -109,7 +109,8 @@ class Estimates(NamedTuple):
     findings: list[Estimate]  # of each antenna, without its values
 
     def only(self, antennas: Array, rows: Array | slice) -> "Estimates":
-        return Estimates(take(self.values, rows), [self.findings[n] for n in antennas.tolist()])
+        findings = [self.findings[antenna] for antenna in antennas.tolist()]
+        return Estimates(take(self.values, rows), findings)
 
     def as_one(self) -> Estimate:
         """For one antenna, or for several of which none `has_findings`."""

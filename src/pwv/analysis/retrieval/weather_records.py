@@ -92,6 +92,7 @@ class _Interpolation:
         self.interval = np.where(ahead == 0, np.minimum(back, following), back + ahead)
 
     def of(self, readings: Floats) -> Floats:
+        """The readings at the wanted times. In a longer gap, only a very near reading is used."""
         if not readings.size:
             return np.full(len(self._wanted), np.nan)
         values: Floats = np.interp(self._wanted, self._time, readings)

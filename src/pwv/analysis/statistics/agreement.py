@@ -108,6 +108,7 @@ def _ranks(values: Floats) -> Floats:
 
 
 def correlation(x: Floats, y: Floats) -> float:
+    """Pearson's r of the rows that have both values; NaN if they are too few or constant."""
     known = ~np.isnan(x + y)
     x, y = x[known], y[known]
     if len(x) < 3 or x.min() == x.max() or y.min() == y.max():

@@ -46,6 +46,7 @@ class _TrendFit(NamedTuple):
 
 
 def _fit(month: Array, mean: Floats, change_days: Array) -> _TrendFit:
+    """Fit the regressors of `_design`, and allow for autocorrelation in their covariance."""
     size = len(month)
     design = _design(month, change_days)
     inverse = np.linalg.pinv(design)

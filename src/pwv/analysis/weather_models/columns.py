@@ -43,6 +43,7 @@ _DEEPEST_VALLEY = 2000  # m below all four nodes; a deeper mask is rather a gap 
 
 
 def lack_of_heights(model: WeatherModel) -> Problem | None:
+    """The problem of a model whose levels have no heights, or None if they have."""
     if has_heights(model):
         return None
     cause = (
@@ -130,8 +131,11 @@ class Integration:
             0, constants_named(self.constants), True, self.threads, False
         )
         flags = flags.reshape(shape)
-        start = site.get("bottom", site.get("bottom_height", 0 if has_ground(values) else np.nan))
-        flags[np.isnan(np.broadcast_to(start, shape))] |= np.uint32(Flag.NO_SURFACE)
+        start = site.get("bottom", site.get("bottom_height"))
+        if start is not None:
+            flags[np.isnan(np.broadcast_to(start, shape))] |= np.uint32(Flag.NO_SURFACE)
+        elif not has_ground(values):
+            flags |= np.uint32(Flag.NO_SURFACE)
         flags[is_impossible] |= np.uint32(Flag.OUT_OF_RANGE)
         if "height" in values.arrays:
             flags[heights_contradict(levels)] |= np.uint32(Flag.HEIGHT_JUMP)

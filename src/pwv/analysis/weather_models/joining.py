@@ -212,6 +212,12 @@ def _surface(index: _FieldIndex, grid: Grid, leading: str) -> WeatherModel:
     return WeatherModel(grid, np.unique(lead.times), parts)
 
 
+def _pressure_alone(grid: Grid) -> WeatherModel:
+    lead = grid.fields["surface_pressure"]
+    assert lead.times is not None
+    return WeatherModel(grid, np.unique(lead.times), {"surface_pressure": [(grid, lead)]})
+
+
 def _complete(model: WeatherModel, needed: Iterable[str], problems: list[Problem]) -> WeatherModel:
     """Leave out the times that lack a needed quantity."""
     for quantity in needed:
@@ -236,6 +242,7 @@ def _is_used_up(grid: Grid, model: WeatherModel) -> bool:
 def _model_of(
     index: _FieldIndex, grid: Grid, leading: str, problems: list[Problem]
 ) -> WeatherModel | None:
+    """The model that a grid leads. If a needed field is lacking, a problem is added instead."""
     try:
         if leading == "temperature":
             model, needed = _columns(index, grid)
@@ -270,11 +277,12 @@ def _lack_of_leading(grid: Grid) -> Problem:
 
 
 def join(
-    grids: Sequence[Grid], needs_ground: bool = False
+    grids: Sequence[Grid], needs_ground: bool = False, needs_tide: bool = False
 ) -> tuple[list[WeatherModel], list[Problem]]:
     """Join grids into models. Also return a problem for each file that cannot be used.
 
-    With `needs_ground`, a model without a surface pressure also gets its orography.
+    With `needs_ground`, a model without a surface pressure also gets its orography. With
+    `needs_tide`, a surface pressure between the times of columns is kept even without an orography.
     """
     index = _FieldIndex(grids, needs_ground)
     models: list[WeatherModel] = []
@@ -290,6 +298,8 @@ def join(
             # A long file of surface pressure may only be there to complete the columns.
             completes = leading != "temperature" and id(grid.fields) in completing
             model = _model_of(index, grid, leading, [] if completes else problems)
+            if model is None and completes and needs_tide and leading == "surface_pressure":
+                model = _pressure_alone(grid)
             if model is None:
                 continue
             models.append(model)

@@ -101,6 +101,7 @@ def _on_block(
     has_lowest: Array,
     *blocks: Array,
 ) -> list[Array]:
+    """Integrate the columns of one block of the model's own grid."""
     table = integration.on_nodes(as_values(has_lowest, blocks), latitude.ravel())
     return [table[name].reshape(-1, *latitude.shape) for name in names]
 
@@ -131,6 +132,7 @@ def _on_window(
     has_lowest: Array,
     *blocks: Array,
 ) -> list[Array]:
+    """Integrate the columns above the pixels of one window, for one block of times."""
     pixels: Pixels = window[0]
     table = pixels.fields(as_values(has_lowest, blocks), integration)
     return [table[name].reshape(len(has_lowest), -1) for name in names]

@@ -48,6 +48,7 @@ def _hybrid_heights(values: Values, fields: Table, ground: Array, surface: Array
 
 
 def _specific_humidity(values: Values, fields: Table) -> Array:
+    """The specific humidity, from whichever kind of humidity the model has."""
     if "specific_humidity" in values.arrays:
         return values.arrays["specific_humidity"]
     if "mixing_ratio" in values.arrays:

@@ -140,6 +140,7 @@ class Terrain:
         self._outside: Counter[Any] = Counter()
 
     def windows(self) -> Iterator[TerrainWindow]:
+        """Read the terrain in windows of whole rows."""
         rows, *others = self.raster.shape
         step = max(_PIXELS_IN_WINDOW // int(np.prod(others)), 1)
         for first in range(0, rows, step):
@@ -149,6 +150,7 @@ class Terrain:
             yield TerrainWindow(window, latitude, longitude, height, self._angles(window, height))
 
     def _above_sea_level(self, height: Array, latitude: Array, longitude: Array) -> Array:
+        """The orthometric heights, with NaN for the impossible ones."""
         height = height.copy()
         if self.datum == ELLIPSOID:
             assert self._geoid
@@ -161,6 +163,7 @@ class Terrain:
         return height
 
     def _angles(self, window: Window, height: Array) -> Array | None:
+        """The incidence angle of each pixel of a window, or None if no angle was given."""
         if self._incidence is None:
             return None
         if not isinstance(self._incidence, Raster):

@@ -62,6 +62,7 @@ class Series(NamedTuple):
 
 
 def _series(model: WeatherModel, times: Array, points: Points, integration: Integration) -> Series:
+    """Read a model at some times, and evaluate it at the stations inside its grid."""
     with files_kept_open():
         values, is_lost, problems = model.read(times, points.stencil.nodes)
     if model.levels is not None:
