@@ -26,6 +26,7 @@ theme:
     accent: blue
   features: [content.code.copy, navigation.footer, navigation.sections, toc.follow]
 extra_css: [site.css]
+extra_javascript: [search.js]
 
 nav:
   - Home: index.md
@@ -84,8 +85,9 @@ markdown_extensions:
       permalink: true
 
 plugins:
-  - search
-  - offline # the search box then works without a web server too
+  - search:
+      pipeline: [trimmer, stopWordFilter] # so that the small words of a pasted message do not decide
+  - offline # the search box then works without a web server too, if the browser is online
   - mkdocstrings:
       handlers:
         python:

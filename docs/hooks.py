@@ -106,8 +106,10 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
 
 
 def on_page_markdown(markdown: str, page: Page, **_: Any) -> str:
-    if FIGURES.search(markdown):
-        page.meta["hide"] = ["toc"]  # the pictures need its room
+    if FIGURES.search(markdown) or page.is_homepage:
+        page.meta["hide"] = ["toc"]  # the pictures and the commands need its room
+    if page.file.src_uri == "messages.md":
+        page.meta["search"] = {"boost": 2}  # its tables have no heading with a message's words
     up = "../" * page.file.src_uri.count("/")
     for name, on_site in OUTSIDE.items():
         markdown = markdown.replace(f"]({up}../{name}", f"]({up}{on_site}")
