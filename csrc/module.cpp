@@ -101,10 +101,10 @@ py::tuple integrate(const Profiles& profiles, int method, Triple k, bool details
     const pwv::Kernel& chosen = kernel();
     {
         py::gil_scoped_release unlocked;
-        auto* const found = reinterpret_cast<pwv::Evidence*>(evidence.mutable_data());
+        auto* const rows = reinterpret_cast<pwv::Evidence*>(evidence.mutable_data());
         pwv::integrate(profiles.batch, chosen, pwv::Method(method != 0), {k[0], k[1], k[2]},
                        details, std::max(threads, 1U), values.mutable_data(), flags.mutable_data(),
-                       with_evidence ? found : nullptr);
+                       with_evidence ? rows : nullptr);
     }
     return py::make_tuple(values, flags, evidence);
 }
@@ -242,15 +242,19 @@ void saturate(py::array_t<double, py::array::c_style> kelvin) {
 }  // namespace
 
 PYBIND11_MODULE(_core, m) {
+    using namespace py::literals;
     py::class_<Profiles>(m, "Profiles")
-        .def(py::init<std::vector<py::array>, int, std::optional<Offsets>, std::array<Flat, 6>>())
-        .def("integrate", integrate)
-        .def("structure", structure)
-        .def("evidence", evidence)
-        .def("uncertainty", uncertainty);
-    m.def("integrate_one", integrate_one);
-    m.def("integrate_points", integrate_points);
-    m.def("refractivity", refractivity);
-    m.def("saturate", saturate, py::arg().noconvert());
+        .def(py::init<std::vector<py::array>, int, std::optional<Offsets>, std::array<Flat, 6>>(),
+             "levels"_a, "kind"_a, "offsets"_a, "site"_a)
+        .def("integrate", integrate, "method"_a, "k"_a, "details"_a, "threads"_a, "evidence"_a)
+        .def("structure", structure, "k"_a, "threads"_a)
+        .def("evidence", evidence, "threads"_a)
+        .def("uncertainty", uncertainty, "k"_a, "sensor"_a, "threads"_a);
+    m.def("integrate_one", integrate_one, "pressure"_a, "temperature"_a, "humidity"_a, "kind"_a,
+          "site"_a, "method"_a, "k"_a);
+    m.def("integrate_points", integrate_points, "fields"_a, "corners"_a, "cell"_a, "places"_a,
+          "k"_a, "threads"_a);
+    m.def("refractivity", refractivity, "pressure"_a, "temperature"_a, "vapour_pressure"_a, "k"_a);
+    m.def("saturate", saturate, "kelvin"_a.noconvert());
     m.def("simd", [] { return kernel().name; });
 }
