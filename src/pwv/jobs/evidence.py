@@ -53,19 +53,19 @@ def as_independent(series: IwvSeries) -> IndependentSeries:
 
 def read_evidence(
     changes: Paths | None,
-    witness: Paths | None,
+    reference_series: Paths | None,
     listed: Sites,
     reach: float,
     options: ReadOptions,
     log: Log,
 ) -> Evidence:
-    """Read the known equipment changes, and the reference series in `witness`."""
+    """Read the known equipment changes and the reference series."""
     options = side_options(options)
     change_paths = as_list(changes)
     logged = {}
     if change_paths:
         logged = concat(gather(change_paths, ("changes",), options, log, 1)["changes"])
-    reference_paths = as_list(witness)
+    reference_paths = as_list(reference_series)
     references = []
     if reference_paths:
         files = InputSet(reference_paths, "results", options, log)

@@ -76,7 +76,8 @@ def fit(
         >>> bool(rms["local"] < rms["bevis"])
         True
     """
-    options, log = ReadOptions.of(reading), Log()
+    options = ReadOptions.of(reading)
+    log = Log()
     sites = Sites(load_stations(stations, options, log))
     integration = Integration(
         sites,

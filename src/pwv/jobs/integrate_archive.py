@@ -138,7 +138,8 @@ class _IntegrationRun(NamedTuple):
 def _prepare(
     paths: Paths, given: IntegrationOptions, output: PathLike | None, stored: StoredOptions | None
 ) -> _IntegrationRun:
-    options, log = ReadOptions.of(given.reading), Log()
+    options = ReadOptions.of(given.reading)
+    log = Log()
     listed = load_stations(given.stations, options, log)
     settings = {"stations": digest(listed)} if listed else {}
     if stored:

@@ -132,7 +132,8 @@ def intercompare(
         remove_outliers=remove_outliers,
     )
     periods = _stated_periods(means or {})
-    options, log = ReadOptions.of(reading), Log()
+    options = ReadOptions.of(reading)
+    log = Log()
     geoid_grid = find_geoid(geoid)
     listed = Sites(load_stations(stations, options, log))
     readings = _readings(a, b, replace(options, only=()))

@@ -105,7 +105,8 @@ def map_iwv(
     """
     _check(step, height, resolution, max_distance)
     box = None if region is None else Region.of(region)
-    options, log = ReadOptions.of(reading), Log()
+    options = ReadOptions.of(reading)
+    log = Log()
     moment = parse_time("time", time)
     first, last = (options.start, options.end) if moment is None else (moment, moment)
     epochs = MapEpochs(first, last, round(step * HOUR))

@@ -72,7 +72,8 @@ class ModelRun:
     """The options and the problems of one job with weather models."""
 
     def __init__(self, options: ModelOptions, log: Log) -> None:
-        self.options, self.log = options, log
+        self.options = options
+        self.log = log
         self._files: InputSet | None = None
 
     def read(self, paths: Paths) -> list[Grid]:
@@ -88,7 +89,8 @@ class ModelRun:
         return [grid for batch in batches for grid in batch.grids]
 
     def _warn_of_unused_names(self) -> None:
-        reading, used = self.options.reading, self.log.usage.used
+        reading = self.options.reading
+        used = self.log.usage.used
         for role, titles in reading.titles.items():
             for title in [titles] if isinstance(titles, str) else titles:
                 if ("titles", title.lower()) not in used:

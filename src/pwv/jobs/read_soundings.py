@@ -47,7 +47,8 @@ def iter_soundings(
         >>> sum(len(batch) for batch in pwv.iter_soundings("sim/sonde"))
         1464
     """
-    options, log = ReadOptions.of(reading), Log()
+    options = ReadOptions.of(reading)
+    log = Log()
     sites = Sites(load_stations(stations, options, log))
     files = InputSet(paths, "soundings", options, log)
     scan = Scan(("soundings",), options.at_any_time(), partial(_with_diagnostics, sites))
@@ -134,7 +135,8 @@ def read_soundings(
         >>> pwv.read_soundings("sim/sonde", start="2020-07", end="2020-07")
         <Soundings: 124 from 2 stations>
     """
-    options, log = ReadOptions.of(reading), Log()
+    options = ReadOptions.of(reading)
+    log = Log()
     thresholds = Limits.of(limits)
     sites = Sites(load_stations(stations, options, log))
     batches = gather(paths, ("soundings",), options.at_any_time(), log, threads)["soundings"]

@@ -150,7 +150,8 @@ def retrieve(
     delays, options = for_retrieval(delays, options)
     setup = _set_up(delays, options)
     table, retrieval = _in_memory(setup, threads)
-    warnings, problems = retrieval.warnings(), setup.log.problems
+    warnings = retrieval.warnings()
+    problems = setup.log.problems
     report(warnings, problems, retrieval.notes.flag_counts.lines())
     return to_frame(table, is_given_up=True, warnings=warnings, problems=list(map(str, problems)))
 

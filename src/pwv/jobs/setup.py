@@ -33,7 +33,8 @@ class Setup(NamedTuple):
 def set_up(delays: Paths, options: RetrievalOptions, output: PathLike | None = None) -> Setup:
     """Check the options, and find the input files. Files under `output` are not input."""
     models = ModelRequest(options.models, options.zhd, options.tm, options.constants)
-    reading, log = ReadOptions.of(options.reading), Log()
+    reading = ReadOptions.of(options.reading)
+    log = Log()
     met_options = MetOptions(
         constants=models.constants,
         geoid=find_geoid(options.geoid),

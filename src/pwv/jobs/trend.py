@@ -86,7 +86,8 @@ def trend(
     """
     if not 1 <= min_days <= 31:
         raise OptionError(f"{option_name('min_days')} must be 1 to 31")
-    options, log = ReadOptions.of(reading), Log()
+    options = ReadOptions.of(reading)
+    log = Log()
     table = as_list(table)
     if changes is None and witness is None:
         options = options.with_zone_for("results")

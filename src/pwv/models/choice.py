@@ -28,7 +28,9 @@ _KM_PER_METRE = 0.001
 _TM_PER_METRE = 0.004
 _TM_PER_KM = 0.0025
 _MOST_BY_DISTANCE = 6.0
-NEAR_DISTANCE, NEAR_RISE = 100.0, 500.0  # km and m within which a station's own models are valid
+# Within this distance and height difference, a station's own models are valid.
+NEAR_DISTANCE = 100.0  # km
+NEAR_RISE = 500.0  # m
 # At so many metres beyond the heights of its stations, a regional model is no better than Bevis's.
 REGION_RISE = 1000.0
 
@@ -185,7 +187,9 @@ class ModelRequest:
         constants_named(self.constants)
         _check_asked("zhd", zhd)
         _check_asked("tm", tm)
-        self.given, self.zhd, self.tm = given, zhd, tm
+        self.given = given
+        self.zhd = zhd
+        self.tm = tm
         self._stations = stations_of(given) if given else {}
         self._region = region_of(given) if given else None
         self._reach = self._region.reach if self._region else 0.0

@@ -55,7 +55,8 @@ class Candidate:
     """One candidate model. It keeps normal equations by block, so each fold is cheap to fit."""
 
     def __init__(self, entry: Model, weather: Weather, observed: Floats, blocks: Blocks) -> None:
-        self.entry, self.blocks = entry, blocks
+        self.entry = entry
+        self.blocks = blocks
         design = entry.design(weather)
         self.names = list(design)
         self.fixed = entry.fixed_part(weather)

@@ -22,7 +22,8 @@ _LEAST_DRIFT = 0.5
 _LEAST_ZHD_EFFECT = 0.5
 _NOTICEABLE = 0.1  # kg/m² between a change point's size and the change of the bias
 _SHORT_RECORD = 1.5 * 365  # days below which a drift cannot be separated from the seasonal cycle
-_TOO_MANY, _TOO_FEW = 0.8, 0.55  # of the differences within one sigma, where 0.68 is right
+# The accepted share of the differences within one sigma, where 0.68 is right.
+_LOWEST_COVERAGE, _HIGHEST_COVERAGE = 0.55, 0.8
 _FEWEST_FOR_ZHD = 10  # pairs, for a ZHD error to be named
 _FEWEST_FOR_COVERAGE = 30  # pairs, for the share within one sigma to be reported
 
@@ -339,9 +340,9 @@ def budget_sentence(periods: Sequence[Period]) -> str:
         if not coverage or coverage["n"] < _FEWEST_FOR_COVERAGE or coverage["within_one"] is None:
             continue
         share = coverage["within_one"]
-        if share > _TOO_MANY:
+        if share > _HIGHEST_COVERAGE:
             verdict = "pessimistic"
-        elif share < _TOO_FEW:
+        elif share < _LOWEST_COVERAGE:
             verdict = "optimistic"
         else:
             verdict = "about right"

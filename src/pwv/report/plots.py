@@ -146,7 +146,8 @@ def stem_of(stations: tuple[str, str]) -> str:
 
 
 def save_figures(result: Result, folder: PathLike, kind: str, workers: Workers) -> None:
-    network, plots = network_plots(result), station_plots(result)
+    network = network_plots(result)
+    plots = station_plots(result)
 
     def figures() -> Iterator[tuple[str, Any, tuple[float, float]]]:
         for name, plot in network.items():
