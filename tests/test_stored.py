@@ -88,3 +88,21 @@ def test_a_declared_format(stored):
         pytest.skip("this release had no declared formats")
     found = pwv.read_met(stored / "own.csv", formats=stored / "format.toml")
     assert found.pressure.tolist() == [985.4, 985.1, 984.9]
+
+
+def test_means(stored):
+    if not (stored / "means.csv").exists():
+        pytest.skip("this release had no means")
+    assert_holds(pwv.read_table(stored / "means.csv"), stored / "means.csv")
+    daily = pwv.average(stored / "means.csv", "1d")
+    assert daily.iwv.iloc[-1] == pytest.approx(pd.read_csv(stored / "iwv.csv").iwv.mean(), abs=0.05)
+
+
+def test_a_regional_model(stored):
+    if not (stored / "regional.json").exists():
+        pytest.skip("this release had no regional models")
+    line = json.loads((stored / "regional.json").read_text())["region"]["tm"]["candidates"]
+    line = line["regional"]["coefficients"]
+    table = pwv.retrieve(stored / "iwv.parquet", models=stored / "regional.json", tm="regional")
+    expected = table.temperature * line["slope"] + line["intercept"]
+    assert table.tm.tolist() == pytest.approx(expected.tolist(), abs=1e-3)

@@ -1,8 +1,6 @@
 """Datasets of format versions 1 and 2, as pwv 0.1.0 and 0.2.0 wrote them from simulated data.
 
-`version_1/` was made with `--stations` and, on its first day, a reanalysis. Its inputs are gone.
-`version_2/` is described at `test_removals_of_version_2_stay_in_force`, and
-`version_2_soundings/` at `test_soundings_that_version_2_removed_stay_out`.
+tests/stored/README.md says what the samples are.
 """
 
 import json
@@ -17,7 +15,7 @@ from helpers import day_of_delays, states_at_kills
 import pwv
 
 STORED = Path(__file__).parents[1] / "stored/0.1.0"
-WITH_SIDES = Path(__file__).with_name("version_1")
+WITH_SIDES = STORED / "with-stations"
 KEPT = ["station", "time", "iwv", "pressure", "tm", "height", "usable", "met_source"]
 
 
@@ -104,7 +102,7 @@ def test_stages_that_hold_a_position_as_one_run(tmp_path):
 )
 def test_removals_of_version_2_stay_in_force(name, delivered, expected, tmp_path):
     """It had 40 epochs from `../in/a.csv`, of which 10 to 19 were removed."""
-    dataset = shutil.copytree(WITH_SIDES.with_name("version_2"), tmp_path / "ds")
+    dataset = shutil.copytree(STORED.parent / "0.2.0/with-removals", tmp_path / "ds")
     (tmp_path / "in").mkdir()
     for _ in range(2):
         delivered.to_csv(tmp_path / "in" / name, index=False)
@@ -136,7 +134,7 @@ def soundings(days):
 )
 def test_soundings_that_version_2_removed_stay_out(name, last, tmp_path):
     """It had days 1 to 6 from `../in/a.csv`, without day 3. Hashes differ between releases."""
-    dataset = shutil.copytree(WITH_SIDES.with_name("version_2_soundings"), tmp_path / "ds")
+    dataset = shutil.copytree(STORED.parent / "0.2.0/with-removed-soundings", tmp_path / "ds")
     (tmp_path / "in").mkdir()
     soundings(range(1, last + 1)).to_csv(tmp_path / "in" / name, index=False)
     pwv.integrate_archive(tmp_path / "in", f"{dataset}/")
