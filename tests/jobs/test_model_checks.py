@@ -193,3 +193,17 @@ def test_a_doubtful_iwv_is_not_compared_but_its_pressure_is_used(simulated, warn
     delays = pd.DataFrame({"station": "HILL", "time": launches[:1], "ztd": 2.05})
     row = pwv.retrieve(delays, met=model.drop_vars("tcwv"), stations=HILL).iloc[0]
     assert (row.met_source, row.tm) == ("reanalysis", pytest.approx(240, abs=0.01))
+
+
+@pytest.mark.parametrize(("year", "rule"), [(2025, "gfs"), (2026, "water")])
+def test_a_recent_gfs_is_not_assumed_to_be_over_ice(year, rule, warned):
+    model = invented(np.array([f"{year}-06-01"], "datetime64[ns]")).drop_vars("q")
+    model["r"] = xr.full_like(model["t"], 50).assign_attrs(units="%", GRIB_centre="kwbc")
+    fields = pwv.reanalysis_fields(model, height=500)
+    assert ("taken over liquid water" in warned.text) == (rule == "water")
+    by_rule = {
+        name: pwv.reanalysis_fields(model, height=500, saturation=name).iwv
+        for name in ("gfs", "water")
+    }
+    assert (by_rule["water"] > by_rule["gfs"]).all()
+    np.testing.assert_array_equal(fields.iwv, by_rule[rule])

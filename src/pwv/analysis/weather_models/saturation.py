@@ -18,11 +18,18 @@ _FREEZING = 225.0  # K
 _NEAR_SATURATION = 97.0  # %
 _FEWEST_VALUES = 10  # that are impossible over water, for the rule to count as one for ice
 _SAMPLED_NODES = 20_000
+# GFS is over ice up to version 16, and later ones are over water. Its files state no version.
+_GFS_MAY_CHANGE = np.datetime64("2026-01-01")
 _DOUBT = 0.05  # of IWV; about the uncertainty of a model's own humidity
 
 
 def _is_unknown(model: WeatherModel) -> bool:
     return any(not grid.saturation for grid, _ in model.parts.get("relative_humidity", ()))
+
+
+def _is_recent_gfs(model: WeatherModel) -> bool:
+    rules = {grid.saturation for grid, _ in model.parts.get("relative_humidity", ())}
+    return "gfs" in rules and bool((model.times >= _GFS_MAY_CHANGE).any())
 
 
 def _with_rule(model: WeatherModel, rule: str) -> WeatherModel:
@@ -49,6 +56,7 @@ def with_saturation(models: Sequence[WeatherModel], given: str | None) -> list[W
         if not any("relative_humidity" in model.parts for model in models):
             warn_unused(option("saturation", given), "no relative humidity is needed")
         return [_with_rule(model, given) for model in models]
+    models = [_with_rule(model, "") if _is_recent_gfs(model) else model for model in models]
     models = [
         _with_rule(model, _OVER_ICE) if _is_unknown(model) and _is_over_ice(model) else model
         for model in models
@@ -57,7 +65,7 @@ def with_saturation(models: Sequence[WeatherModel], given: str | None) -> list[W
     if names:
         warn(
             f"the relative humidity in {first_few(names, 3)} is taken over liquid water, because "
-            "the model is not one that pwv knows. Its IWV is rejected where it is over "
+            "pwv does not know the model's rule. Its IWV is rejected where it is over "
             f"{round(100 * _DOUBT)} % higher than with saturation over ice. `pwv reanalysis` takes "
             f"the model's rule with {option('saturation')}"
         )
