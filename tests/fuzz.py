@@ -30,6 +30,12 @@ from pwv.io.parsing import _scan
 from pwv.io.reading.gather import gather
 
 FILES = [*((name, *entry) for name, entry in samples.FILES.items()), *more_samples.FILES.values()]
+ERA5_SERIES = [
+    b"valid_time,sp,latitude,longitude\n"
+    b"2008-01-01 00:00:00,99000,48.75,22.25\n2008-01-01 01:00:00,99010,48.75,22.25\n",
+    b"valid_time,pressureLevel,t,latitude,longitude\n"
+    b"2008-01-01 00:00:00,1000,280,48.75,22.25\n2008-01-01 00:00:00,850,270,48.75,22.25\n",
+]
 ODD_TEXT = [
     b"\n",
     b"\r",
@@ -143,6 +149,12 @@ def fuzz_binary_readers(random, folder):
             pwv.read_delays(path, on_error="skip")
 
 
+def fuzz_point_series(random, folder):
+    (path := folder / "era5.csv").write_bytes(mutate(random, ERA5_SERIES[random.integers(2)]))
+    with suppress(pwv.PwvError):
+        pwv.inspect(path)
+
+
 def fuzz_declaration(random, folder):
     text, declaration = more_samples.OWN_TABLE.encode(), more_samples.OWN_FORMAT.encode()
     (table := folder / "own.dat").write_bytes(mutate(random, text) if random.integers(2) else text)
@@ -210,6 +222,7 @@ def fuzz(rounds, seed):
                 fuzz_writers(random)
                 fuzz_binary_readers(random, Path(folder))
                 fuzz_declaration(random, Path(folder))
+                fuzz_point_series(random, Path(folder))
             for _ in range(4):
                 fuzz_kernel(random)
     return rounds

@@ -4,6 +4,9 @@ import gzip
 import hashlib
 import io
 import json
+import select
+import socket
+import socketserver
 import struct
 import threading
 import zipfile
@@ -45,7 +48,8 @@ class Mirror:
         mishap = (self.mishaps.get(request.path) or [None]).pop(0) or self.gate(request)
         if isinstance(mishap, tuple):
             return *mishap, b"", 0
-        if (body := self.files.get(request.path)) is None:
+        body = self.files.get(request.path) or self.files.get(request.path.partition("?log")[0])
+        if body is None:
             return 404, {}, LOGIN_PAGE, len(LOGIN_PAGE)
         tag, status = f'"{hashlib.sha256(body).hexdigest()[:16]}"', 200
         headers = {"ETag": tag} if self.validators else {}
@@ -82,6 +86,7 @@ def serving():
 
         def do_POST(self):
             body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            mirror.asked.append(Asked(self.path, dict(self.headers), 200, 0))
             answer = json.dumps(mirror.posted(self.path, body)).encode()
             self.send_response(200)
             self.end_headers()
@@ -94,6 +99,29 @@ def serving():
             yield mirror
         finally:
             server.shutdown()
+
+
+@contextmanager
+def socks_proxy(port):
+    """A proxy that leads every connection to this port on loopback, and counts them."""
+    connections = []
+
+    class Handler(socketserver.BaseRequestHandler):
+        def handle(self):
+            self.request.recv(300)
+            self.request.sendall(b"\x05\x00")
+            connections.append(self.request.recv(300))
+            self.request.sendall(b"\x05\x00\x00\x01" + bytes(6))
+            with socket.create_connection(("127.0.0.1", port)) as target:
+                other = {self.request: target, target: self.request}
+                while block := (ready := select.select(list(other), [], [])[0][0]).recv(1 << 16):
+                    other[ready].sendall(block)
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler) as proxy:
+        proxy.daemon_threads = True
+        threading.Thread(target=proxy.serve_forever, args=(0.01,), daemon=True).start()
+        yield f"socks5://127.0.0.1:{proxy.server_address[1]}", connections
+        proxy.shutdown()
 
 
 def igra_path(station):
@@ -113,6 +141,11 @@ def zipped(members):
         for name, data in members.items():
             archive.writestr(name, data)
     return content.getvalue()
+
+
+def unzipped(content):
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return archive.read(archive.namelist()[0])
 
 
 def noaa_line(station, name, latitude, longitude, height, first=1950, last=2025):

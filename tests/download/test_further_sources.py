@@ -6,7 +6,6 @@ from pathlib import Path
 
 import mirror as m
 import numpy as np
-import oracle
 import pandas as pd
 import pytest
 
@@ -52,44 +51,6 @@ def test_hosts_are_asked_at_once_and_each_for_one_file_at_a_time(server, cli):
     server.gate = gate
     assert cli(*PAIR[:6], 2006, *PAIR[7:]).status == 0
     assert (both.broken, max(most)) == (False, 1)
-
-
-def test_era5_at_the_antenna(server, cli, monkeypatch):
-    """The store's answer is an isothermal atmosphere, with 1000 hPa at sea level."""
-    scale_height, levels = 287.05 * 280 / 9.80665, np.array([1000, 925, 850, 700, 500, 300, 100])
-    index = pd.MultiIndex.from_product(
-        [pd.date_range("2008", periods=10, freq="6h"), levels],
-        names=["valid_time", "pressureLevel"],
-    )
-    height = np.tile(scale_height * np.log(1000 / levels), 10)
-    place = {"latitude": 48.75, "longitude": 22.25}
-    tables = {
-        f"{name}.csv": pd.DataFrame({name: values} | place, index).to_csv()
-        for name, values in {"t": 280.0, "q": 1e-4, "z": 9.80665 * height}.items()
-    }
-    server.files["/result.zip"], requests = m.zipped(tables), []
-
-    def store(path, request):
-        requests.append((path.rpartition("/")[2], request["location"], request["date"]))
-        size = len(server.files["/result.zip"])
-        return {"state": "completed", "location": "/result.zip", "content_length": size}
-
-    server.posted = store
-    call = (*PAIR[:1], *PAIR[3:], "--era5")
-    monkeypatch.setenv("CDSAPI_RC", "absent")
-    monkeypatch.delenv("CDSAPI_KEY", raising=False)
-    status, _, err = cli(*call)
-    assert (status, "~/.cdsapirc" in err, server.asked) == (2, True, [])
-    monkeypatch.setenv("CDSAPI_KEY", "1:madeup")
-    for _ in range(2):
-        status, _, err = cli(*call)
-        assert status == 0, err
-    dataset = "reanalysis-era5-pressure-levels-timeseries"
-    assert requests == [(dataset, place, ["2008-01-01/2008-12-31"])]
-    found = pwv.retrieve("d")
-    expected = 1000 * np.exp(-192 / scale_height)
-    np.testing.assert_allclose(found.pressure, expected, atol=0.1)
-    np.testing.assert_allclose(found.zhd, oracle.saastamoinen(expected, 48.632, 192), atol=5e-4)
 
 
 def test_vmf_grids_come_with_their_orography(server, cli, data):
@@ -182,3 +143,25 @@ def test_check_says_which_providers_answer(server, cli):
     assert "not the expected kind of file" in lines["ngl, year"]
     assert "(404)" in lines["gpt3, grid"]
     assert ("addresses.toml" in err, list(Path().iterdir())) == (True, [])
+
+
+def test_a_change_cannot_be_a_formula(server, cli):
+    add_histories(server)
+    server.files[m.NGL_STEPS] = b"UZHL  08JAN02  1  =1+1\n"
+    cli(*PAIR)
+    assert Path("d/changes.csv").read_text().splitlines()[-1] == "UZHL,2008-01-02,'=1+1"
+
+
+def test_an_igs_station_gets_the_changes_of_the_antenna_at_its_place(server):
+    place = 7.119, 171.365, 33.7
+    server.files["/files.igs.org/pub/station/general/IGSNetwork.csv"] = (
+        b"#StationName,X,Y,Z,Latitude,Longitude,Height\nMAJU00MHL,1,2,3,7.119,171.365,33.7\n"
+    )
+    listed = m.ngl_list(("MAJU", 40.6, -118.4, 1400, 2005, 2024), ("MAJB", *place, 2007, 2024))
+    server.files[m.NGL_LIST] = listed.removesuffix(b"\n") + b" MAJU\n"
+    server.files[m.NGL_STEPS] = b"MAJU  10JAN02  1  In_Nevada\nMAJB  11JAN02  1  At_Majuro\n"
+    day = "/cddis.nasa.gov/archive/gnss/products/troposphere/zpd/2020/001/maju0010.20zpd.gz"
+    server.files[day] = m.ngl_day("MAJU", place, m.steady_delays("2020-01-01", 1))
+    pwv.fetch("d", gnss="MAJU00MHL", gnss_source="igs", start=2020, end="2020-01-01")
+    changes = Path("d/changes.csv").read_text().splitlines()
+    assert changes[1:] == ["MAJU00MHL,2011-01-02,at majuro"]

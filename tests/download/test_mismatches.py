@@ -1,11 +1,6 @@
 """What real providers and real machines do, and a simple download program does not expect."""
 
 import json
-import select
-import socket
-import socketserver
-import threading
-from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 
@@ -33,6 +28,22 @@ def test_former_igs_stations_are_known(server):
         "d", gnss="gone", gnss_source="igs", start=2005, end="2005-01-01", dry_run=True
     )
     assert done.files[0].endswith("/2005/001/gone0010.05zpd.gz")
+
+
+@pytest.mark.parametrize(("year", "chosen"), [(2024, "LIVE"), (2015, "PAST"), (2003, "PAST")])
+def test_a_retired_igs_station_is_not_chosen_for_later_years(year, chosen, server, cli):
+    def site(latitude, last):
+        receiver = {"DateInstalled": "2000-08-01T00:00Z"}
+        place = {"Latitude": str(latitude), "Longitude": "-46.6", "Height": "40"}
+        return place | {"LastData": last, "Receiver": receiver}
+
+    sites = {"GONE00BRA": (-23.5, ""), "PAST00BRA": (-23.51, "2016-02-03")}
+    sites["LIVE00BRA"] = -23.6, "2024-01-01"
+    listed = json.dumps({name: site(*values) for name, values in sites.items()})
+    server.files["/files.igs.org/pub/station/general/IGSNetworkWithFormer.json"] = listed.encode()
+    call = ("fetch", "--sonde", 83779, "--gnss", "nearest", "--gnss-source", "igs", "--dry-run")
+    status, _, err = cli(*call, "--start", f"{year}-06", "--end", f"{year}-06", "-o", "d")
+    assert (status, f"is {chosen}00BRA" in err, "of the days" in err) == (0, True, False), err
 
 
 def test_wyomings_400_means_no_data(server, cli):
@@ -85,32 +96,9 @@ def test_a_netrc_that_others_can_read_and_a_wrong_password(server, monkeypatch, 
             pwv.read_delays(f"{server.url}/a.csv")
 
 
-@contextmanager
-def socks_proxy(port):
-    """A proxy that leads every connection to this port on loopback, and counts them."""
-    connections = []
-
-    class Handler(socketserver.BaseRequestHandler):
-        def handle(self):
-            self.request.recv(300)
-            self.request.sendall(b"\x05\x00")
-            connections.append(self.request.recv(300))
-            self.request.sendall(b"\x05\x00\x00\x01" + bytes(6))
-            with socket.create_connection(("127.0.0.1", port)) as target:
-                other = {self.request: target, target: self.request}
-                while block := (ready := select.select(list(other), [], [])[0][0]).recv(1 << 16):
-                    other[ready].sendall(block)
-
-    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler) as proxy:
-        proxy.daemon_threads = True
-        threading.Thread(target=proxy.serve_forever, args=(0.01,), daemon=True).start()
-        yield f"socks5://127.0.0.1:{proxy.server_address[1]}", connections
-        proxy.shutdown()
-
-
 def test_proxies_serve_fetch_and_urls_alike(server, cli, monkeypatch):
     url = server.url + m.ngl_path("UZHL", 2008)
-    with socks_proxy(int(server.url.rpartition(":")[2])) as (proxy, connections):
+    with m.socks_proxy(int(server.url.rpartition(":")[2])) as (proxy, connections):
         monkeypatch.setenv("ALL_PROXY", proxy)
         monkeypatch.setenv("NO_PROXY", "[::1],localhost")
         assert cli(*ANTENNA).status == 0

@@ -27,6 +27,7 @@ from pwv.io.web.transport import (
 )
 from pwv.io.web.urls import mirrored
 from pwv.warning import warn
+from pwv.wording import counted
 
 DAY = 86400.0
 FOREVER = float("inf")
@@ -50,6 +51,28 @@ class RemoteFile(NamedTuple):
     retrieve: Callable[[Path], None] | None = None  # for a provider with a client of its own
 
 
+def facts_of_held(remote: RemoteFile, path: Path) -> Metadata:
+    """What the check finds in a copy that was downloaded earlier. It is empty for a damaged one."""
+    try:
+        return remote.check(str(path), path.name)
+    except DownloadFailure:
+        return {}
+
+
+def shortfall(new: Metadata, held: Metadata) -> str:
+    """How much less data the `new` file has than the one that is `held`. Empty if it has no less.
+
+    A provider's file can be incomplete while it is being reprocessed.
+    """
+    if "days" not in new or "days" not in held:
+        return ""
+    if new["days"] < held["days"]:
+        return f"data on only {counted(new['days'], 'day')} instead of {held['days']}"
+    if new["days"] == held["days"] and new["rows"] < held["rows"]:
+        return f"only {new['rows']} records instead of {held['rows']}"
+    return ""
+
+
 class CachedFile(NamedTuple):
     """A downloaded file in the cache."""
 
@@ -63,7 +86,8 @@ def cache_folder() -> Path:
 
 def _read_json(path: Path) -> Metadata:
     with suppress(OSError, ValueError):
-        if isinstance(content := json.loads(path.read_bytes()), dict):
+        content = json.loads(path.read_bytes())
+        if isinstance(content, dict):
             return content
     return {}
 
@@ -74,8 +98,8 @@ def _digest(path: Path) -> str:
 
 
 def _validators(response: requests.Response) -> dict[str, str]:
-    found = {name: response.headers.get(name, "") for name in _VALIDATORS}
-    return {name: value for name, value in found.items() if value and value.isascii()}
+    stated = {name: response.headers.get(name, "") for name in _VALIDATORS}
+    return {name: value for name, value in stated.items() if value and value.isascii()}
 
 
 class _Entry:
@@ -109,6 +133,21 @@ class _Entry:
         validator = validators.get("Last-Modified") if not tag or tag.startswith("W/") else tag
         size = self.part.stat().st_size if self.part.is_file() else 0
         return {"Range": f"bytes={size}-", "If-Range": validator} if validator and size else {}
+
+    def resumed_by(self, response: requests.Response) -> tuple[int, int]:
+        """The bytes in the partial file and in the whole one, if the response continues it."""
+        span = re.fullmatch(r"bytes (\d+)-\d+/(\d+)", response.headers.get("Content-Range", ""))
+        begun = _read_json(self.about_part)
+        has_changed = any(
+            begun.get(name, value) != value for name, value in _validators(response).items()
+        )
+        done = self.part.stat().st_size if self.part.is_file() else 0
+        if response.status_code != 206 or not span or int(span[1]) != done or has_changed:
+            self.drop_part()
+            raise TemporaryFailure(
+                f"the server's answer {response.status_code} does not match the request"
+            )
+        return done, int(span[2])
 
     def drop_part(self) -> None:
         self.part.unlink(missing_ok=True)
@@ -180,6 +219,8 @@ class Cache:
                     advice = remote.source.server.advice()
                     raise DownloadFailure(f"the server sent a web page instead of the file{advice}")
             facts = remote.check(str(entry.part), remote.name)
+            if known and self._is_shorter(remote, entry, facts, known["facts"]):
+                return known  # With its old validators, the next run asks again.
             sync(str(entry.part))
             os.replace(entry.part, entry.whole)
         finally:
@@ -187,6 +228,18 @@ class Cache:
         self.transferred.add(remote.url)
         size, digest = entry.whole.stat().st_size, _digest(entry.whole)
         return {"validators": validators, "size": size, "sha256": digest, "facts": facts}
+
+    @staticmethod
+    def _is_shorter(remote: RemoteFile, entry: _Entry, new: Metadata, held: Metadata) -> bool:
+        if "days" in new and "days" not in held:
+            held = facts_of_held(remote, entry.whole)
+        lack = shortfall(new, held)
+        if lack:
+            warn(
+                f"{remote.name}: the provider's file now has {lack}, so the earlier copy is kept. "
+                f"To take the shorter file, delete {entry.whole} and the copy in your folder"
+            )
+        return bool(lack)
 
     @contextmanager
     def _own_progress(self) -> Iterator[OnBytes | None]:
@@ -207,28 +260,21 @@ class Cache:
         """Write the response into the partial file, which survives an interrupted transfer."""
         is_encoded = response.headers.get("Content-Encoding", "identity") != "identity"
         length = response.headers.get("Content-Length", "")
-        done, total = 0, int(length) if length.isdigit() and not is_encoded else 0
         if response.status_code == 200:
             entry.drop_part()
             write_json(entry.about_part, {} if is_encoded else _validators(response))
+            done = 0
+            total = int(length) if length.isdigit() and not is_encoded else 0
         else:
-            span = re.fullmatch(r"bytes (\d+)-\d+/(\d+)", response.headers.get("Content-Range", ""))
-            begun = _read_json(entry.about_part)
-            changed = any(begun.get(k, v) != v for k, v in _validators(response).items())
-            done = entry.part.stat().st_size if entry.part.is_file() else 0
-            if response.status_code != 206 or not span or int(span[1]) != done or changed:
-                entry.drop_part()
-                raise TemporaryFailure(
-                    f"the server's answer {response.status_code} does not match the request"
-                )
-            total = int(span[2])
+            done, total = entry.resumed_by(response)
         if progress:
             progress(remote.name, 0, total)
         ends_line = True
         with open(entry.part, "ab") as file:
             for block in blocks_of(response):
-                ends_line = block.endswith(b"\n") if block else ends_line
-                if (done := done + file.write(block)) > _MOST_BYTES:
+                ends_line = block.endswith(b"\n")
+                done += file.write(block)
+                if done > _MOST_BYTES:
                     entry.drop_part()
                     raise DownloadFailure(
                         f"the download is larger than the limit of {_MOST_BYTES >> 30} GiB"

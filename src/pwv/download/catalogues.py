@@ -3,7 +3,7 @@
 import csv
 import json
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -40,6 +40,9 @@ class StationEntry(NamedTuple):
 
 LISTED_COLUMNS = StationEntry._fields[:8]  # those that users see
 _STILL_RUNNING = 90  # days; a list is some weeks behind even for its running stations
+# A station that was retired on an unknown day is tried for so many days after its last change of
+# equipment, and is expected to have this share of them.
+_LONGEST_SERVICE, _OF_RETIRED = 12 * 365, 0.3
 
 
 def _day(text: str) -> int:
@@ -79,6 +82,28 @@ def _igs(line: str) -> StationEntry:
     return StationEntry(station, "", float(latitude), float(longitude), np.nan, float(height))
 
 
+def _igs_with_former(line: str) -> StationEntry:
+    """One item of the IGS's list in JSON. It says when a station's data end, but not its start."""
+    station, site = json.loads(line)
+    entry = StationEntry(
+        station,
+        name="",
+        latitude=float(site["Latitude"]),
+        longitude=float(site["Longitude"]),
+        height_ellipsoid=float(site["Height"]),
+    )
+    if "LastData" not in site:
+        return entry
+    if site["LastData"]:
+        last = site["LastData"][:10]
+        return entry._replace(last_year=int(last[:4]), end_day=_day(last) + 1)
+    # It was retired on a day that the list does not give.
+    equipment = (site.get(part) or {} for part in ("Receiver", "Antenna"))
+    installed = re.findall(r"\d{4}-\d\d-\d\d", str([p.get("DateInstalled") for p in equipment]))
+    end_day = _day(max(installed)) + _LONGEST_SERVICE if installed else np.nan
+    return entry._replace(end_day=end_day, completeness=_OF_RETIRED)
+
+
 # How to read a line, and what an id looks like. Ids become parts of file names.
 _LISTS: dict[str, tuple[Callable[[str], StationEntry], str]] = {
     "igra": (_igra, r"[A-Za-z0-9]{11}"),
@@ -88,37 +113,34 @@ _LISTS: dict[str, tuple[Callable[[str], StationEntry], str]] = {
 }
 
 
-def _igs_lines(text: str) -> list[str]:
-    """The IGS's list in JSON, which also has the former stations, as the lines of its CSV."""
-    columns = "X", "Y", "Z", "Latitude", "Longitude", "Height"
+def _json_items(text: str) -> list[str]:
+    """Each item of an object in JSON, as a line of its own."""
     try:
-        listed = json.loads(text).items()
-        return [",".join([name, *(str(own.get(key)) for key in columns)]) for name, own in listed]
+        return [json.dumps(item) for item in json.loads(text).items()]
     except (ValueError, AttributeError):
         return []
 
 
-def _entries(key: str, lines: Iterable[str], bad: list[int]) -> Iterator[StationEntry]:
+def _read(key: str, path: str | Path) -> tuple[list[StationEntry], list[int]]:
+    """Return the stations of a list, and the numbers of the lines that could not be read."""
     read, id_pattern = _LISTS[key]
+    text = Path(path).read_text("utf-8-sig", errors="replace")
+    lines = text.split("\n")
+    if str(path).endswith(".json"):
+        read, lines = _igs_with_former, _json_items(text)
+    entries, bad = [], []
     for number, line in enumerate(lines, 1):
         if not line[:41].strip() or line.startswith(("#", "Sta ")):  # IGRA has a row of years alone
             continue
         try:
             entry = read(line)
-        except (ValueError, csv.Error):
+        except (ValueError, TypeError, KeyError, csv.Error):
             entry = None
         if entry and re.fullmatch(id_pattern, entry.station):
-            yield entry
+            entries.append(entry)
         else:
             bad.append(number)
-
-
-def _read(key: str, path: str | Path) -> tuple[list[StationEntry], list[int]]:
-    """Return the stations of a list, and the numbers of the lines that could not be read."""
-    bad: list[int] = []
-    with open(path, encoding="utf-8-sig", errors="replace") as file:
-        lines = _igs_lines(file.read()) if str(path).endswith(".json") else file
-        return list(_entries(key, lines, bad)), bad
+    return entries, bad
 
 
 def as_table(entries: Iterable[StationEntry]) -> Table:
@@ -161,7 +183,7 @@ def catalogue(cache: Cache, key: str) -> Table:
         more = f", as were {len(bad) - 1} more lines" if len(bad) > 1 else ""
         warn(f"{url}, line {bad[0]}: the line is not a valid station entry and was skipped{more}")
     table = as_table(entries)
-    if key == "ngl":  # Its dates end when the list was made, and not with the year.
-        is_running = table["end_day"] > table["end_day"].max() - _STILL_RUNNING
-        table["end_day"] = np.where(is_running, np.inf, table["end_day"])
+    if key in ("ngl", "igs"):  # Their dates end when the list was made, and not with the year.
+        ends = np.where(np.isnan(table["last_year"]), -np.inf, table["end_day"])
+        table["end_day"][ends > ends.max() - _STILL_RUNNING] = np.inf
     return table

@@ -1,15 +1,18 @@
 """Check that a downloaded file holds the requested data, by reading it with pwv's readers."""
 
 import os
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import date
+from typing import Any
 
 import numpy as np
 
 from pwv.data.geodesy import distance, undulation
 from pwv.data.soundings import meta_of
 from pwv.data.stations import same_station
-from pwv.data.table import Table, factorize, length, median_of, numbers
+from pwv.data.table import Array, Table, factorize, length, median_of, numbers
 from pwv.download.cache import Metadata
 from pwv.errors import ReadError
 from pwv.io.context.inputs import local_input
@@ -31,8 +34,8 @@ def _check_whole(path: str, name: str) -> None:
         for member in open_members(name, path, lambda _: None):
             if member.failure and not member.in_archive:
                 raise member.failure
-            for _ in () if member.in_archive else member.rest:
-                pass
+            if not member.in_archive:
+                deque(member.rest, maxlen=0)
     except Unreadable as error:
         raise TemporaryFailure(f"the downloaded file is damaged: {error.cause}") from None
 
@@ -40,19 +43,24 @@ def _check_whole(path: str, name: str) -> None:
 def _tables(path: str, name: str, kind: str) -> Iterator[Table]:
     """Yield the file's tables. Bad lines are not reported until the file is used."""
     _check_whole(path, name)
-    reader, found = Reader((kind,), ReadOptions()), False
+    reader = Reader((kind,), ReadOptions())
+    has_data = False
     item = local_input(path, os.stat(path), named=True)._replace(name=name)
     for part in reader.batches([item]):
         table = meta_of(part.data) if part.kind == "soundings" else part.data
         if part.kind == kind and (kind in ("climatology", "reanalysis") or length(table)):
-            found = True
+            has_data = True
             yield table
-    if not found:
+    if not has_data:
         log = reader.log()
         causes = [f": {problem.cause}" for problem in log.problems + log.skipped_files]
         raise DownloadFailure(
             f"the downloaded file is not {KINDS[kind]}{causes[0] if causes else ''}"
         )
+
+
+def _days_of(time: Array) -> set[date]:
+    return set(np.unique(time.astype("datetime64[D]")).tolist())
 
 
 @dataclass(frozen=True)
@@ -66,12 +74,14 @@ class Expected:
     launch: np.datetime64 | None = None  # the nominal time of a single sounding
 
     def __call__(self, path: str, name: str) -> Metadata:
-        ends, days = [], set()
+        ends, days, pressure_days, rows = [], set(), set(), 0
         for table in _tables(path, name, self.kind):
             self._check_station(table)
             ends += [table["time"].min(), table["time"].max()]
-            measured = ~np.isnan([numbers(table, name) for name in _PRESSURES]).all(axis=0)
-            days.update(np.unique(table["time"][measured].astype("datetime64[D]")).tolist())
+            has_pressure = ~np.isnan([numbers(table, name) for name in _PRESSURES]).all(axis=0)
+            days |= _days_of(table["time"])
+            pressure_days |= _days_of(table["time"][has_pressure])
+            rows += length(table)
         first, last = min(ends), max(ends)
         if self.launch is not None and abs(first - self.launch) > _LAUNCH_SLACK:
             raise DownloadFailure(f"the downloaded sounding was launched at {first}")
@@ -82,31 +92,38 @@ class Expected:
                 raise DownloadFailure(
                     f"the downloaded file spans {first} to {last}, and not {self.period}"
                 )
-        return {"first": str(first), "last": str(last), "pressure_days": len(days)}
+        extent = {"first": str(first), "last": str(last), "days": len(days), "rows": rows}
+        return extent | {"pressure_days": len(pressure_days)}
 
     def _check_station(self, table: Table) -> None:
-        for found in factorize(table["station"])[1]:
-            if not same_station(found, self.station):
+        for station in factorize(table["station"])[1]:
+            if not same_station(station, self.station):
                 raise DownloadFailure(
-                    f"the downloaded file is of the station {found}, not {self.station}"
+                    f"the downloaded file is of the station {station}, not {self.station}"
                 )
         if self.position:
             place = (median_of(numbers(table, axis)) for axis in ("latitude", "longitude"))
-            if (apart := float(distance(*self.position, *place))) > _FURTHEST:
+            apart = float(distance(*self.position, *place))
+            if apart > _FURTHEST:
                 raise DownloadFailure(
                     f"the downloaded file is of another station, {apart:.0f} km away"
                 )
 
 
 def check_weather_model(path: str, name: str) -> Metadata:
+    parts: list[Any] = list(_tables(path, name, "reanalysis"))
     try:
-        for described in _tables(path, name, "reanalysis"):
-            described.check_values()  # type: ignore[attr-defined]
+        for part in parts:
+            part.check_values()
     except ReadError as error:
         raise DownloadFailure(
             f"the downloaded file is damaged: {error.problems[0].cause}"
         ) from None
-    return {}
+    time = np.unique(np.concatenate([part.times for part in parts]))
+    if not time.size:  # an orography
+        return {}
+    days = len(_days_of(time))
+    return {"first": str(time[0]), "last": str(time[-1]), "days": days, "rows": len(time)}
 
 
 def check_climatology(path: str, name: str) -> Metadata:

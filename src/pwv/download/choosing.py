@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwv.data.table import Table, take
+from pwv.data.table import Table, length, take
 from pwv.download import naming, search
 from pwv.download.cache import Cache
 from pwv.download.catalogues import StationEntry, catalogue, row_of
@@ -48,7 +48,8 @@ class Chooser:
         return self._tables[kind]
 
     def _add(self, kind: str, entry: StationEntry, span: Span) -> None:
-        if earlier := self._chosen[kind].get(entry.station):
+        earlier = self._chosen[kind].get(entry.station)
+        if earlier:
             span = Span(min(span.start, earlier.span.start), max(span.end, earlier.span.end))
         self._chosen[kind][entry.station] = Wanted(entry, span)
 
@@ -66,11 +67,12 @@ class Chooser:
         return best_covering(self._table(kind), entry, days, self._max_distance)
 
     def _described(self, kind: str, entry: StationEntry, choices: list[Partner]) -> str:
-        each = [
-            f"{search.described(choice.entry)}, {choice.distance:.1f} km away"
-            + f", with data on about {choice.coverage:.0%} of the days" * (kind == "gnss")
-            for choice in choices
-        ]
+        each = []
+        for choice in choices:
+            text = f"{search.described(choice.entry)}, {choice.distance:.1f} km away"
+            if kind == "gnss" and not np.isnan(choice.entry.first_day):  # The IGS gives no start.
+                text += f", with data on about {choice.coverage:.0%} of the days"
+            each.append(text)
         more = "".join(f"; for other years, {text}" for text in each[1:])
         return f"the best {_WORDS[kind]} station for {entry.station} is {each[0]}{more}"
 
@@ -80,31 +82,34 @@ class Chooser:
             self._add(kind, choice.entry, self._span.limited_to(*choice.days))
 
     def _add_nearest(self, kind: str, entry: StationEntry) -> None:
-        if choices := self._partners(kind, entry):
+        choices = self._partners(kind, entry)
+        if choices:
             self._add_partners(kind, entry, choices)
             return
         table = self._table(kind)
         active = take(table, search.has_days(table, self._span.in_days))
-        if not len((near := search.by_distance(active, entry.latitude, entry.longitude))["name"]):
+        near = search.by_distance(active, entry.latitude, entry.longitude)
+        if not length(near):
             raise DataError(
                 f"no {_WORDS[kind]} station near {entry.station} has data in those years"
             )
-        found = row_of(near, 0)
+        nearest = row_of(near, 0)
         warn(
             f"no {_WORDS[kind]} station with data in that period lies within "
             f"{self._max_distance:g} km of {entry.station} and at a similar height. The nearest "
-            f"one is taken: {search.described(found)}, {near['distance'][0]:.1f} km away"
+            f"one is taken: {search.described(nearest)}, {near['distance'][0]:.1f} km away"
         )
-        self._add_with_own_years(kind, found)
+        self._add_with_own_years(kind, nearest)
 
     def _suggest(self, kind: str, others: Sequence[Wanted]) -> None:
         try:
-            found = [(other.entry, self._partners(kind, other.entry)) for other in others]
+            partners = [(other.entry, self._partners(kind, other.entry)) for other in others]
         except ReadError as error:
             logger.info("no nearby %s station can be suggested: %s", _WORDS[kind], error)
             return
-        for entry, choices in found:
-            if ids := [choice.entry.station for choice in choices]:
+        for entry, choices in partners:
+            ids = [choice.entry.station for choice in choices]
+            if ids:
                 flag = option(kind, ids if len(ids) > 1 else ids[0])
                 logger.info("%s: add %s", self._described(kind, entry, choices), flag)
 
@@ -139,7 +144,9 @@ class Chooser:
                 entry = row_of(table, int(row))
                 if not pairs_only:
                     self._add_with_own_years(kind, entry)
-                elif choices := self._partners("gnss", entry):
+                    continue
+                choices = self._partners("gnss", entry)
+                if choices:
                     self._add_with_own_years(kind, entry)
                     self._add_partners("gnss", entry, choices)
         if not any(self._chosen.values()):
@@ -151,10 +158,13 @@ class Chooser:
         for stated, station in _listed_ids(path):
             is_sonde = not stated and search.has_id(self._table("sonde"), station).any()
             kind = stated or ("sonde" if is_sonde else "gnss")
-            if not search.has_id(table := self._table(kind), station).any() and len(station) != 9:
+            table = self._table(kind)
+            if not search.has_id(table, station).any() and len(station) != 9:
                 raise OptionError(f"{path}: no {_WORDS[kind]} station has the id {station!r}")
             entry = naming.resolve(self._cache, table, station, _WORDS[kind], self._span.in_days)
-            idle += [] if self._add_with_own_years(kind, entry) else [station]
+            has_data = self._add_with_own_years(kind, entry)
+            if not has_data:
+                idle.append(station)
         if idle:
             warn(
                 f"{path}: {counted(len(idle), 'station')} of the table have no data in that "
@@ -168,20 +178,20 @@ def _listed_ids(path: str) -> list[tuple[str, str]]:
     """The kind, if the table has it, and the id of each station in a table from `pwv stations`."""
     import pandas as pd
 
+    path = os.path.expanduser(path)
     try:
-        is_parquet = (path := os.path.expanduser(path)).lower().endswith(".parquet")
-        table = (
-            pd.read_parquet(path) if is_parquet else pd.read_csv(path, dtype=str, na_filter=False)
-        )
+        if path.lower().endswith(".parquet"):
+            table = pd.read_parquet(path)
+        else:
+            table = pd.read_csv(path, dtype=str, na_filter=False)
     except (OSError, ValueError) as error:
         raise ReadError([Problem(path, None, describe(error))]) from None
-    found = [(kind, name) for kind in _WORDS for name in table.get(f"{kind}_station", ())]
+    listed = [(kind, name) for kind in _WORDS for name in table.get(f"{kind}_station", ())]
     if "station" in table:
         kinds = table["kind"] if "kind" in table else [""] * len(table)
-        found += zip(
-            (kind if kind in _WORDS else "" for kind in kinds), table["station"], strict=True
-        )
-    if not found:
+        for kind, name in zip(kinds, table["station"], strict=True):
+            listed.append((kind if kind in _WORDS else "", name))
+    if not listed:
         cause = "the table needs rows, and a column station, sonde_station or gnss_station"
         raise ReadError([Problem(path, 1, cause)])
-    return list(dict.fromkeys((kind, str(name).strip()) for kind, name in found if name))
+    return list(dict.fromkeys((kind, str(name).strip()) for kind, name in listed if name))

@@ -60,7 +60,9 @@ def best_covering(table: Table, place: StationEntry, days: Days, within: float) 
         if not is_useful.any():
             continue
         row = int(np.argmax(np.where(is_useful, share - near["cost"] + is_good, -np.inf)))
-        own = common_days(entry := row_of(near, row), gap)
-        chosen.append(Partner(entry, float(near["distance"][row]), own, expected[row] / whole))
-        gaps += [rest for rest in ((gap[0], own[0]), (own[1], gap[1])) if rest[1] > rest[0]]
+        entry = row_of(near, row)
+        start, end = common_days(entry, gap)
+        apart = float(near["distance"][row])
+        chosen.append(Partner(entry, apart, (start, end), expected[row] / whole))
+        gaps += [rest for rest in ((gap[0], start), (end, gap[1])) if rest[1] > rest[0]]
     return chosen

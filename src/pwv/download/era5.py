@@ -1,77 +1,108 @@
-"""Requests time series of ERA5 at stations, through the client of the Climate Data Store."""
+"""Lists the time series of ERA5 that some stations need from the Climate Data Store."""
 
-import os
-from collections.abc import Iterator, Sequence
-from datetime import timedelta
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 from urllib.parse import urlencode
 
-from pwv.download import file_requests
+from pwv.download import data_store, file_requests
 from pwv.download.cache import DAY, FOREVER, RemoteFile
 from pwv.download.catalogues import StationEntry
 from pwv.download.checks import check_weather_model
 from pwv.download.file_requests import FileRequest
 from pwv.download.providers import provider
-from pwv.errors import OptionError
-from pwv.extras import require
-from pwv.io.web.transport import ATTEMPTS, DownloadFailure
-from pwv.io.web.urls import mirrored, without_secrets
-from pwv.option_names import option
 
-_VARIABLES = ["temperature", "specific_humidity", "geopotential"]
+# Each variable's dataset, as a key of the provider's `paths`. A request can have only one variable.
+# The levels come every six hours, which is too seldom for the tide of the pressure.
+_VARIABLES = {
+    "temperature": "dataset",
+    "specific_humidity": "dataset",
+    "geopotential": "dataset",
+    "surface_pressure": "hourly_dataset",
+}
+_FOLDER = "met/era5"
 _STEP = 0.25  # degrees between the nodes
 _DELAY, _FINAL = timedelta(6), timedelta(100)  # until a day is published, and until it is final
+_BYTES_PER_YEAR = 6e5
 
 
-def _client() -> Any:
-    import cdsapi
+class Node(NamedTuple):
+    """A node of ERA5's grid."""
 
-    url = mirrored(provider("era5").base) if os.environ.get("PWV_MIRROR") else None
-    return cdsapi.Client(url=url, quiet=True, progress=False, retry_max=ATTEMPTS, delete=False)
+    latitude: float
+    longitude: float
 
-
-def check_client() -> None:
-    """Fail before any download if ERA5 cannot be asked for."""
-    require("cdsapi", option("era5", True))
-    settings = os.path.expanduser(os.environ.get("CDSAPI_RC", "~/.cdsapirc"))
-    if not (os.environ.get("CDSAPI_KEY") or os.path.exists(settings)):
-        raise OptionError(
-            f"{option('era5', True)} needs your key for the Climate Data Store: put it into "
-            "~/.cdsapirc, and accept the terms of the dataset on the store's website"
-        )
+    @classmethod
+    def nearest_to(cls, entry: StationEntry) -> "Node":
+        return cls(round(entry.latitude / _STEP) * _STEP, round(entry.longitude / _STEP) * _STEP)
 
 
-def _retrieve(request: dict[str, Any], target: Path) -> None:
-    try:
-        _client().retrieve(provider("era5").paths["dataset"], request, str(target))
-    except Exception as error:  # the client raises the base class
-        raise DownloadFailure(
-            f"the Climate Data Store failed: {without_secrets(str(error))}"
-        ) from None
+def _joined_with_held(years: set[int], files: Iterable[Path]) -> tuple[int, int, list[Path]]:
+    """The first and the last year to request, and the folder's files that the answer replaces.
+
+    Files that overlap or adjoin the years become part of the request, so no time is there twice.
+    """
+    first, last = min(years), max(years)
+    replaced = []
+    for file in files:
+        start, end = map(int, file.stem.rpartition("_")[2].split("-"))
+        if start <= max(years) + 1 and end >= min(years) - 1:
+            first, last = min(first, start), max(last, end)
+            replaced.append(file)
+    return first, last, replaced
 
 
-def from_era5(entry: StationEntry, years: Sequence[int]) -> Iterator[FileRequest]:
-    """Whole years at the nearest node, which neighbouring stations then share."""
-    latitude, longitude = (round(v / _STEP) * _STEP for v in (entry.latitude, entry.longitude))
+def _request(node: Node, variable: str, years: set[int], label: str, folder: Path) -> FileRequest:
     source, now = provider("era5"), file_requests.now()
-    for year in years:
-        last = min(now.replace(year, 12, 31), now - _DELAY)
-        if last.year < year:
-            continue
-        request = {
-            "variable": _VARIABLES,
-            "location": {"latitude": latitude, "longitude": longitude},
-            "date": [f"{year}-01-01/{last:%Y-%m-%d}"],
-            "data_format": "csv",
-        }
-        place = urlencode({"latitude": latitude, "longitude": longitude, "year": year})
+    prefix = f"era5_{node.latitude:+06.2f}_{node.longitude:+07.2f}_{variable}"
+    held = sorted((folder / _FOLDER).glob(f"{prefix}_{'[0-9]' * 4}-{'[0-9]' * 4}.dat"))
+    first, last, replaced = _joined_with_held(years, held)
+    # The last hours of a year are interpolated towards the first epoch of the next.
+    last_day = min(datetime(last + 1, 1, 1), now - _DELAY)
+    request = {
+        "variable": [variable],
+        "location": node._asdict(),
+        "date": [f"{first}-01-01/{last_day:%Y-%m-%d}"],
+        "data_format": "csv",
+    }
+    dataset = source.paths[_VARIABLES[variable]]
+    query = urlencode(node._asdict() | {"variable": variable, "years": f"{first}-{last}"})
+    remote = RemoteFile(
+        source,
+        url=f"{source.base}/{dataset}?{query}",
         # It is a zip or a table, as the store decides. pwv reads both by their content.
-        name = f"era5_{latitude:+06.2f}_{longitude:+07.2f}_{year}.dat"
-        fresh = FOREVER if now - last > _FINAL else DAY
-        url = f"{source.base}/{source.paths['dataset']}?{place}"
-        remote = RemoteFile(
-            source, url, name, check_weather_model, fresh, partial(_retrieve, request)
-        )
-        yield FileRequest(f"ERA5 at {entry.station} in {year}", "met/era5", [remote], size=2e6)
+        name=f"{prefix}_{first}-{last}.dat",
+        check=check_weather_model,
+        fresh=FOREVER if now - last_day > _FINAL else DAY,
+        retrieve=partial(data_store.retrieve, dataset, request),
+    )
+    return FileRequest(
+        f"ERA5's {variable.replace('_', ' ')} at {label}",
+        _FOLDER,
+        [remote],
+        size=_BYTES_PER_YEAR * (last - first + 1),
+        replaces=replaced,
+    )
+
+
+def from_era5(
+    places: Iterable[tuple[StationEntry, Sequence[int]]], folder: Path
+) -> Iterator[FileRequest]:
+    """All years in one request, because the store runs only one at a time for each user.
+
+    Neighbouring stations share their nearest node.
+    """
+    published = (file_requests.now() - _DELAY).year
+    years_at: dict[Node, set[int]] = defaultdict(set)
+    labels: dict[Node, str] = {}
+    for entry, years in places:
+        node = Node.nearest_to(entry)
+        years_at[node].update(year for year in years if year <= published)
+        labels.setdefault(node, entry.station)
+    for node, needed in years_at.items():
+        if needed:
+            for variable in _VARIABLES:
+                yield _request(node, variable, needed, labels[node], folder)

@@ -87,11 +87,8 @@ def from_igra(entry: StationEntry, span: Span, folder: Path) -> Iterator[FileReq
     if held or (folder / "sonde" / whole.name).exists():
         is_alone = len(held) == 1 and not (folder / "sonde" / whole.name).exists()
         recent = [remote for remote in recent if is_alone and remote.name == held[0].name]
-    size = (
-        1e6
-        if recent
-        else 3e3 * np.nan_to_num((entry.end_day - entry.first_day) * entry.completeness)
-    )
+    soundings = np.nan_to_num((entry.end_day - entry.first_day) * entry.completeness)
+    size = 1e6 if recent else 3e3 * soundings
     yield FileRequest(
         f"soundings of {entry.station}",
         "sonde",
@@ -104,7 +101,8 @@ def from_igra(entry: StationEntry, span: Span, folder: Path) -> Iterator[FileReq
 
 
 def from_wyoming(entry: StationEntry, span: Span, folder: Path) -> Iterator[FileRequest]:
-    if not (number := short_id(entry.station)).isdigit():
+    number = short_id(entry.station)
+    if not number.isdigit():
         raise OptionError(f"the Wyoming archive needs a WMO number, and {entry.station} has none")
     if (span.end - span.start).days >= MOST_WYOMING_DAYS:
         raise OptionError(
@@ -150,7 +148,8 @@ def from_igs(entry: StationEntry, span: Span) -> Iterator[FileRequest]:
     ids = {"long": entry.station, "short": short_id(entry.station).lower()}
     for day in span.days():
         check = Expected("delays", entry.station, np.datetime64(day, "D"))
-        names = ["long"] * (day >= _LONG_NAMES[0]) + ["short"] * (day <= _LONG_NAMES[1])
+        is_in_use = {"long": day >= _LONG_NAMES[0], "short": day <= _LONG_NAMES[1]}
+        names = [name for name in ids if is_in_use[name]]
         options = [_remote("igs", n, check, FOREVER, station=ids[n], time=day) for n in names]
         yield FileRequest(
             f"delays of {entry.station} on {day:%Y-%m-%d}",

@@ -11,8 +11,8 @@ from urllib.parse import urlsplit
 
 from pwv.download.cache import Cache, CachedFile, RemoteFile
 from pwv.download.file_requests import FileRequest
-from pwv.download.folder import add_credits, obtain, put
-from pwv.errors import Problem, writing_to
+from pwv.download.folder import add_credits, obtain, put, remove_if_covered
+from pwv.errors import Problem
 from pwv.io.context.log import logger
 from pwv.wording import counted
 
@@ -31,7 +31,7 @@ class Filled:
 def announce(cache: Cache, requests: Sequence[FileRequest]) -> None:
     """Say how much will be downloaded. The sizes are typical ones, which costs no request."""
     distinct = {request.options[0].url: request for request in requests if request.options}
-    new = [own for own in distinct.values() if not any(map(cache.has, own.options))]
+    new = [request for request in distinct.values() if not any(map(cache.has, request.options))]
     size = sum(request.size for request in new) / 1e6
     amount = f"{size / 1e3:.1f} GB" if size >= 1e3 else f"{max(size, 1):.0f} MB"
     rest = f"{len(new)} not yet in the cache, with about {amount}" if new else "all in the cache"
@@ -57,12 +57,12 @@ def _outcomes(cache: Cache, requests: Sequence[FileRequest]) -> Iterator[tuple[i
 def _store(folder: Path, request: FileRequest, remote: RemoteFile, copy: CachedFile) -> None:
     # The credit comes first, so that no file lies there without it after an interruption.
     add_credits(folder / "CREDITS.md", [remote.source])
-    put(copy.path, target := folder / request.folder / remote.name)
-    for old in request.replaces:
-        if old != target and remote is request.options[-1]:
-            with writing_to(old):
-                old.unlink(missing_ok=True)
-            logger.info("%s is removed, because %s holds all of its soundings", old, remote.name)
+    target = folder / request.folder / remote.name
+    put(remote, copy, target)
+    if remote is request.options[-1]:
+        for old in request.replaces:
+            if old != target:
+                remove_if_covered(remote, old, target)
 
 
 def fill(cache: Cache, folder: Path, requests: Sequence[FileRequest]) -> Filled:
@@ -73,7 +73,8 @@ def fill(cache: Cache, folder: Path, requests: Sequence[FileRequest]) -> Filled:
             _store(folder, requests[number], *outcome)
     filled = Filled()
     for number, request in enumerate(requests):
-        if isinstance(outcome := outcomes[number], Problem):
+        outcome = outcomes[number]
+        if isinstance(outcome, Problem):
             filled.missing.append((request, outcome))
             continue
         remote, copy = outcome

@@ -11,10 +11,11 @@ import numpy as np
 from pwv.data.schema import SITE_COLUMNS
 from pwv.data.stations import same_station
 from pwv.data.table import Table
-from pwv.download.cache import Cache, CachedFile, RemoteFile
+from pwv.download.cache import Cache, CachedFile, RemoteFile, facts_of_held, shortfall
 from pwv.download.file_requests import FileRequest
 from pwv.download.providers import Provider
 from pwv.errors import Problem, writing_to
+from pwv.io.context.log import logger
 from pwv.io.output.atomic import atomic
 from pwv.io.web.transport import DownloadFailure, NotFound
 from pwv.warning import warn
@@ -47,8 +48,8 @@ def obtain(cache: Cache, request: FileRequest) -> tuple[RemoteFile, CachedFile] 
         try:
             copy = _suitable(cache, request, remote)
         except NotFound as absence:
-            is_first = remote is request.options[0]
-            url, cause = (remote.url, str(absence)) if is_first or request.span else (url, cause)
+            if remote is request.options[0] or request.span:
+                url, cause = remote.url, str(absence)
         except DownloadFailure as failure:
             if request.fallback_warning and remote is not request.options[0]:
                 continue  # The older archive may be gone, and can then answer anything.
@@ -70,13 +71,44 @@ def obtain(cache: Cache, request: FileRequest) -> tuple[RemoteFile, CachedFile] 
     return Problem(url, None, f"{request.label}: {cause}")
 
 
-def put(copy: Path, target: Path) -> None:
-    """Copy a file into the folder, unless it is unchanged: a dataset would then read it again."""
+def put(remote: RemoteFile, copy: CachedFile, target: Path) -> None:
+    """Copy a file into the folder, unless the folder's own is fuller or the same.
+
+    A dataset would read even the same file again.
+    """
     with writing_to(target):
-        if target.is_file() and filecmp.cmp(copy, target, shallow=False):
+        if target.is_file() and filecmp.cmp(copy.path, target, shallow=False):
             return
+        held = facts_of_held(remote, target) if target.is_file() and copy.facts else {}
+    if held and "days" not in copy.facts:  # The cache does not know the extent of every file.
+        copy = copy._replace(facts=facts_of_held(remote, copy.path))
+    lack = shortfall(copy.facts, held)
+    if lack:
+        warn(
+            f"{target} is kept, because the provider's file has {lack}. To take the shorter file, "
+            "delete this one"
+        )
+        return
     with atomic(target) as partial:
-        shutil.copyfile(copy, partial)
+        shutil.copyfile(copy.path, partial)
+
+
+def remove_if_covered(remote: RemoteFile, old: Path, new: Path) -> None:
+    """Remove an `old` file of the folder if the `new` one spans all its times."""
+    with writing_to(old):
+        before, after = facts_of_held(remote, old), facts_of_held(remote, new)
+        is_covered = not before or (
+            bool(after)
+            and after["first"] <= before["first"]
+            and after["last"] >= before["last"]
+            and not shortfall(after, before)
+        )
+        if is_covered:
+            old.unlink(missing_ok=True)
+    if is_covered:
+        logger.info("%s is removed, because %s holds its data", old, new.name)
+    else:
+        warn(f"{old} is kept beside {new.name}, which lacks some of its data")
 
 
 def _write_text(path: Path, text: str) -> None:
@@ -92,7 +124,8 @@ def add_credits(path: Path, sources: Iterable[Provider]) -> None:
         or "# Where these data come from\n\nCheck each provider's site for its current terms.\n"
     )
     for source in sources:
-        if (title := f"\n## {source.name}\n") not in text:
+        title = f"\n## {source.name}\n"
+        if title not in text:
             text += f"{title}\n- Credit: {source.credit}\n- Terms: {source.terms}\n"
             text += f"- From: {source.base}\n"
     if text != before:
@@ -119,13 +152,14 @@ def _read_rows(path: Path) -> tuple[list[str], list[dict[str, str]]] | None:
 
 def add_stations(path: Path, sites: Table) -> None:
     """Add new stations to stations.csv. Existing rows are kept, because users correct them."""
-    if (found := _read_rows(path)) is None:
+    content = _read_rows(path)
+    if content is None:
         warn(
             f"no station was added to {path}, because it is not in the form that pwv writes: add "
             "the new stations by hand"
         )
         return
-    columns, rows = found
+    columns, rows = content
     added = [
         {"station": station}
         | {name: _cell(sites[name][i], 2 if "height" in name else 6) for name in SITE_COLUMNS}

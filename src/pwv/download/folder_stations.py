@@ -43,19 +43,20 @@ def _survey(delays: Paths, options: ReadOptions) -> tuple[dict[str, set[int]], l
 
 def antennas_in(folder: Path, span: Span) -> list[tuple[StationEntry, list[int]]]:
     options = ReadOptions(on_error="skip")
-    found = sort_folders([folder], options)
-    years, places = _survey(found.of("delays"), options)
+    files = sort_folders([folder], options)
+    years, places = _survey(files.of("delays"), options)
     if not years:
         raise OptionError(
             f"a barometer needs a station, and {folder} holds no delays: name a station "
             f"with {option('gnss')}"
         )
-    sites = Sites(concat([load_stations(found.of("stations"), options, Log()), *places]))
+    sites = Sites(concat([load_stations(files.of("stations"), options, Log()), *places]))
     merged: dict[str, set[int]] = defaultdict(set)
     for station, name in merged_ids(years).items():
         merged[name] |= years[station] & set(span.years)
     entries = [StationEntry(station, "", *sites.find(station)) for station in merged]
-    if unplaced := [entry.station for entry in entries if np.isnan(entry.latitude)]:
+    unplaced = [entry.station for entry in entries if np.isnan(entry.latitude)]
+    if unplaced:
         advice = f"the position of {unplaced[0]} is unknown: add it to {folder / 'stations.csv'}"
         if len(unplaced) == len(entries):
             raise DataError(advice)

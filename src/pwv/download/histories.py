@@ -3,19 +3,22 @@
 import csv
 import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
-from pwv.data.stations import id_key
+from pwv.data.stations import short_id
 from pwv.data.times import MONTH_NAMES
 from pwv.download.cache import DAY, Cache, Metadata, RemoteFile
+from pwv.download.catalogues import StationEntry, catalogue
 from pwv.download.providers import provider
+from pwv.download.search import at_same_place, with_short_id
 from pwv.errors import writing_to
 from pwv.io.context.inputs import FETCHED_CHANGES, SIDECAR
 from pwv.io.output.atomic import atomic, write_json
 from pwv.io.output.provenance import TABLE_VERSION, provenance
+from pwv.io.output.table_files import as_plain_text
 from pwv.io.web.transport import DownloadFailure
 from pwv.warning import warn
 
@@ -40,9 +43,10 @@ class Event(NamedTuple):
 
 
 def _ngl_step(line: str) -> Event:
-    if not (found := _NGL_STEP.match(line)):
+    match = _NGL_STEP.match(line)
+    if not match:
         raise ValueError(line)
-    station, year, month, day, code, what = found.groups()
+    station, year, month, day, code, what = match.groups()
     full_year = int(year) + (1900 if int(year) >= 80 else 2000)
     when = date(full_year, MONTH_NAMES.index(month.lower()) + 1, int(day))
     return Event(station, when, what.replace("_", " ").lower() if code == _EQUIPMENT else "")
@@ -73,21 +77,42 @@ def _events(key: str, path: str | Path) -> Iterator[Event]:
                 continue
 
 
-def changes_of(cache: Cache, key: str, stations: Collection[str]) -> list[list[str]]:
-    """The rows for changes.csv. Raises `DownloadFailure`."""
+def _listed_as(cache: Cache, key: str, entries: Iterable[StationEntry]) -> dict[str, str]:
+    """The stations' ids, by those in the history.
+
+    NGL may give the first letters of an IGS station to another one, so the position decides.
+    """
+    ids = {}
+    ngl_stations = None
+    for entry in entries:
+        if key != "ngl" or entry.station == short_id(entry.station):
+            ids[entry.station] = entry.station
+            continue
+        ngl_stations = ngl_stations or catalogue(cache, "ngl")
+        for same in at_same_place(with_short_id(ngl_stations, entry.station), entry)[:1]:
+            ids[same.station] = entry.station
+    return ids
+
+
+def changes_of(cache: Cache, key: str, entries: Iterable[StationEntry]) -> list[list[str]]:
+    """The rows for changes.csv. Raises `DownloadFailure` or `ReadError`."""
 
     def check(path: str, name: str) -> Metadata:
         if not any(_events(key, path)):
             raise DownloadFailure("the downloaded file is not a history of stations")
         return {}
 
-    url, ids = provider(key).address("history"), {id_key(name): name for name in stations}
+    ids = _listed_as(cache, key, entries)
+    url = provider(key).address("history")
     copy = cache.get(RemoteFile(provider(key), url, url.rpartition("/")[2], check, 7 * DAY))
     changes = defaultdict(list)
     for station, day, change in _events(key, copy.path):
-        if change and id_key(station) in ids:
-            changes[ids[id_key(station)], day.isoformat()].append(change)
-    return [[*when, "; ".join(dict.fromkeys(texts))] for when, texts in sorted(changes.items())]
+        if change and station in ids:
+            changes[ids[station], day.isoformat()].append(change)
+    return [
+        [station, day, as_plain_text("; ".join(dict.fromkeys(texts)))]
+        for (station, day), texts in sorted(changes.items())
+    ]
 
 
 def add_changes(folder: Path, rows: list[list[str]]) -> None:
@@ -103,7 +128,8 @@ def add_changes(folder: Path, rows: list[list[str]]) -> None:
         warn(f"no change was added to {path}, because its columns are not {', '.join(_COLUMNS)}")
         return
     dated = {tuple(row[:2]) for row in known}
-    if added := [row for row in rows if tuple(row[:2]) not in dated]:
+    added = [row for row in rows if tuple(row[:2]) not in dated]
+    if added:
         with (
             atomic(path) as partial,
             open(partial, "w", newline="", encoding="utf-8", errors="surrogateescape") as file,

@@ -4,7 +4,6 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from pwv.data.geodesy import distance
 from pwv.data.stations import short_id
 from pwv.data.table import Array, Table, take
 from pwv.download import search
@@ -17,14 +16,12 @@ from pwv.io.context.log import logger
 from pwv.wording import first_few
 
 CITY_REACH = 50.0  # km
-_SAME_ANTENNA = 2.0  # km
 
 
 def _by_long_id(cache: Cache, table: Table, long_id: str) -> StationEntry | None:
     """Find a long id in a list of short ones, where another station may have its first letters."""
     short = short_id(long_id)
-    named = [np.flatnonzero(table[column] == short) for column in ("station", "name")]
-    entries = [row_of(table, int(row)) for rows in named for row in rows]
+    entries = search.with_short_id(table, long_id)
     if not entries:
         return None
     try:
@@ -33,8 +30,7 @@ def _by_long_id(cache: Cache, table: Table, long_id: str) -> StationEntry | None
     except ReadError:
         rows = np.zeros(0, int)
     if rows.size:
-        place = listed["latitude"][rows[0]], listed["longitude"][rows[0]]
-        fitting = [e for e in entries if distance(*place, e.latitude, e.longitude) <= _SAME_ANTENNA]
+        fitting = search.at_same_place(entries, row_of(listed, int(rows[0])))
     else:
         fitting = [e for e in entries if may_be_in(long_id[-3:], e.latitude, e.longitude)]
     if not fitting:
@@ -48,8 +44,8 @@ def _by_long_id(cache: Cache, table: Table, long_id: str) -> StationEntry | None
     return fitting[0]
 
 
-def _only(table: Table, found: Array, text: str, kind: str) -> StationEntry:
-    entries = [row_of(table, int(row)) for row in np.flatnonzero(found)]
+def _only(table: Table, is_match: Array, text: str, kind: str) -> StationEntry:
+    entries = [row_of(table, int(row)) for row in np.flatnonzero(is_match)]
     if len(entries) > 1:
         options = first_few([search.described(entry) for entry in entries], 8)
         raise OptionError(
@@ -67,11 +63,13 @@ def _unknown(table: Table, text: str, kind: str) -> OptionError:
 
 
 def _in_city(table: Table, text: str, kind: str, days: Days) -> StationEntry | None:
-    if not (city := find_city(text)):
+    city = find_city(text)
+    if not city:
         return None
-    if not (chosen := best_covering(table, StationEntry("", *city), days, CITY_REACH)):
+    partners = best_covering(table, StationEntry("", *city), days, CITY_REACH)
+    if not partners:
         return None
-    entry, apart = chosen[0][:2]
+    entry, apart = partners[0].entry, partners[0].distance
     logger.info(
         "%r is taken as the city %s. Its %s station in that period is %s, %.0f km from the centre",
         *(text, city.name, kind, search.described(entry), apart),
@@ -84,11 +82,15 @@ def resolve(cache: Cache, table: Table, text: str, kind: str, days: Days) -> Sta
 
     An id comes first, then whole words of a name, then a city, and then a part of a name.
     """
-    is_long = short_id(upper := text.strip().upper()) == upper[:4] != upper
-    if is_long and upper not in table["station"] and (entry := _by_long_id(cache, table, upper)):
-        return entry
+    upper = text.strip().upper()
+    is_long_id = len(upper) > 4 and short_id(upper) == upper[:4]
+    if is_long_id and upper not in table["station"]:
+        entry = _by_long_id(cache, table, upper)
+        if entry:
+            return entry
     active = search.has_days(table, days)
-    if (by_id := search.has_id(table, text)).any():
+    by_id = search.has_id(table, text)
+    if by_id.any():
         return _only(table, by_id & active if (by_id & active).any() else by_id, text, kind)
     wanted, names = plain_name(text), [plain_name(name) for name in table["name"]]
     if not wanted:
@@ -96,27 +98,34 @@ def resolve(cache: Cache, table: Table, text: str, kind: str, days: Days) -> Sta
     whole = np.array([name == wanted for name in names], bool)
     words = np.array([f" {wanted} " in f" {name} " for name in names], bool)
     part = np.array([wanted in name for name in names], bool)
-    found = whole & active if (whole & active).any() else words & active
-    if found.sum() > 1 and (city := find_city(text)):  # Wien is also a name in Alaska.
-        near = found & (search.distances(table, city.latitude, city.longitude) <= CITY_REACH)
-        found = near if near.any() else found
-    if found.any():
-        return _only(table, found, text, kind)
-    if entry := _in_city(take(table, active), text, kind, days):
-        return entry
-    for found in (part & active, whole, words, part):
-        if found.any():
-            return _only(table, found, text, kind)
+    is_match = whole & active if (whole & active).any() else words & active
+    city = find_city(text) if is_match.sum() > 1 else None
+    if city:  # Wien is also a name in Alaska.
+        is_near = search.distances(table, city.latitude, city.longitude) <= CITY_REACH
+        if (is_match & is_near).any():
+            is_match &= is_near
+    if is_match.any():
+        return _only(table, is_match, text, kind)
+    in_city = _in_city(take(table, active), text, kind, days)
+    if in_city:
+        return in_city
+    for is_match in (part & active, whole, words, part):
+        if is_match.any():
+            return _only(table, is_match, text, kind)
     raise _unknown(table, text, kind)
 
 
 def position_of(table: Table, text: str, days: Days) -> tuple[float, float]:
     """The place that `text` means: a station by its id or its name, or else a city."""
-    if not (found := search.has_id(table, text)).any():
-        found = search.matching(table, text) & search.has_days(table, days)
-    if found.sum() != 1 and (city := find_city(text)):
+    is_match = search.has_id(table, text)
+    if not is_match.any():
+        is_match = search.matching(table, text) & search.has_days(table, days)
+    city = find_city(text) if is_match.sum() != 1 else None
+    if city:
         return city.latitude, city.longitude
-    if not (found := found if found.any() else search.matching(table, text)).any():
+    if not is_match.any():
+        is_match = search.matching(table, text)
+    if not is_match.any():
         raise _unknown(table, text, "radiosonde or GNSS")
-    entry = _only(table, found, text, "radiosonde or GNSS")
+    entry = _only(table, is_match, text, "radiosonde or GNSS")
     return entry.latitude, entry.longitude

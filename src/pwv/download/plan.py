@@ -34,8 +34,8 @@ class Plan:
     ) -> None:
         self._cache, self._folder, self._span, self._sondes = cache, folder, span, sondes
         self._antennas = [
-            Wanted(entry, own._replace(start=min(max(own.start, _FIRST_GNSS), own.end)))
-            for entry, own in antennas
+            Wanted(entry, period._replace(start=min(max(period.start, _FIRST_GNSS), period.end)))
+            for entry, period in antennas
         ]
         self.stations = [*sondes, *self._antennas]
         self.requests: list[FileRequest] = []
@@ -45,8 +45,9 @@ class Plan:
         self._needs_heights = bool(antennas)
 
     def _add(self, requests: Iterable[FileRequest], labels: set[str]) -> None:
-        self.requests += (added := list(requests))
-        labels.update(request.label for request in added)
+        for request in requests:
+            self.requests.append(request)
+            labels.add(request.label)
 
     def add_station_data(self, sonde_source: str, gnss_source: str) -> None:
         for wanted in self._sondes:
@@ -80,14 +81,15 @@ class Plan:
     def add_pressure(self, barometer: bool | None, era5: bool, vmf: str | None) -> None:
         if barometer or (barometer is None and self._sondes and self._antennas):
             self._add_barometers(is_asked=bool(barometer))
-        for entry, years in self._places if era5 else ():
-            self._add(from_era5(entry, years), self._essential)
+        if era5:
+            self._add(from_era5(self._places, self._folder), self._essential)
         if vmf:
             self._add(file_requests.vmf_grids(vmf, self._span), self._essential)
         self._needs_heights |= era5
 
     def add_grids(self, gpt3: bool, geoid: bool | None) -> None:
-        self.requests += [file_requests.gpt3_grid()] * gpt3
+        if gpt3:
+            self.requests.append(file_requests.gpt3_grid())
         if geoid or (geoid is None and self._needs_heights and not find_geoid(None)):
             self.requests.append(file_requests.geoid_grid())
 
@@ -99,30 +101,40 @@ class Plan:
         geoid = next((path for path, url in filled.urls.items() if url == grid), find_geoid(None))
         sites = as_table(wanted.entry for wanted in self.stations)
         add_stations(self._folder / "stations.csv", complete_heights(sites, geoid))
+        if histories:
+            self._write_changes(filled)
+
+    def _write_changes(self, filled: Filled) -> None:
         rows = []
-        for key, own in (("igra", self._sondes), ("ngl", self._antennas)):
-            ids = [entry.station for entry, _ in own if entry.station in filled.newest]
+        for key, stations in (("igra", self._sondes), ("ngl", self._antennas)):
+            entries = [entry for entry, _ in stations if entry.station in filled.newest]
+            if not entries:
+                continue
             try:
-                rows += changes_of(self._cache, key, ids) if ids and histories else []
-            except DownloadFailure as failure:
+                rows += changes_of(self._cache, key, entries)
+            except (DownloadFailure, ReadError) as failure:
                 warn(
-                    f"the equipment changes of {counted(len(ids), 'station')} were not downloaded: "
-                    f"{failure}"
+                    f"the equipment changes of {counted(len(entries), 'station')} were not "
+                    f"downloaded: {failure}"
                 )
         if rows:
             add_changes(self._folder, rows)
 
     def problems_of(self, filled: Filled) -> list[Problem]:
-        """The missing files that the user asked for. The others are logged here."""
-        if lacking := [
-            found for request, found in filled.missing if request.label in self._optional
-        ]:
+        """The missing files that the user asked for. The others give a warning here."""
+        asked_for, optional = [], []
+        for request, problem in filled.missing:
+            if request.label in self._optional:
+                optional.append(problem)
+            else:
+                asked_for.append(problem)
+        if optional:
             warn(
-                f"{counted(len(lacking), 'year')} of a barometer could not be downloaded, first "
-                f"{lacking[0].cause}. Those years get a less accurate pressure, unless you give "
+                f"{counted(len(optional), 'year')} of a barometer could not be downloaded, first "
+                f"{optional[0].cause}. Those years get a less accurate pressure, unless you give "
                 f"{option('era5', True)}"
             )
-        return self._problems + [found for _, found in filled.missing if found not in lacking]
+        return self._problems + asked_for
 
     def has_failed(self, filled: Filled) -> bool:
         missing = {request.label for request, _ in filled.missing}

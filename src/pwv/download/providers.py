@@ -56,32 +56,43 @@ def _built_in() -> dict[str, Any]:
     return tomllib.loads(files(__package__).joinpath("addresses.toml").read_text("utf-8"))
 
 
+def _check_entry(path: Path, key: str, entry: Any) -> None:
+    if key not in _built_in() or not isinstance(entry, dict):
+        raise OptionError(f"{path}: {key!r} is none of the providers {', '.join(_built_in())}")
+    known = _built_in()[key]["paths"]
+    is_valid = all(isinstance(value, _REPLACEABLE.get(name, ())) for name, value in entry.items())
+    if is_valid:
+        paths = entry.get("paths", {}).items()
+        is_valid = all(name in known and isinstance(value, str) for name, value in paths)
+    if not is_valid:
+        allowed = ["base", "login", "pause", *(f"paths.{name}" for name in known)]
+        raise OptionError(f"{path}: [{key}] can have only {', '.join(allowed)}")
+
+
 @cache
 def _checked(path: Path, text: str) -> dict[str, Any]:
     try:
-        own = tomllib.loads(text)
+        entries = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise OptionError(f"{path} is not valid TOML: {error}") from None
-    for key, entry in own.items():
-        if key not in _built_in() or not isinstance(entry, dict):
-            raise OptionError(f"{path}: {key!r} is none of the providers {', '.join(_built_in())}")
-        paths = _built_in()[key]["paths"]
-        wrong = [name for name in entry if not isinstance(entry[name], _REPLACEABLE.get(name, ()))]
-        if wrong or any(
-            n not in paths or type(v) is not str for n, v in entry.get("paths", {}).items()
-        ):
-            allowed = ["base", "login", "pause", *(f"paths.{name}" for name in paths)]
-            raise OptionError(f"{path}: [{key}] can have only {', '.join(allowed)}")
-    return own
+    for key, entry in entries.items():
+        _check_entry(path, key, entry)
+    return entries
 
 
 def _replacements() -> dict[str, Any]:
+    path = own_addresses()
     try:
-        return _checked(path := own_addresses(), path.read_text("utf-8-sig"))
+        return _checked(path, path.read_text("utf-8-sig"))
     except (OSError, UnicodeError) as error:
         if isinstance(error, FileNotFoundError) and not os.environ.get("PWV_ADDRESSES"):
             return {}
-        raise OptionError(f"cannot read {own_addresses()}: {error}") from None
+        raise OptionError(f"cannot read {path}: {error}") from None
+
+
+def has_own_base(key: str) -> bool:
+    """Whether the user has replaced the provider's base address."""
+    return "base" in _replacements().get(key, {})
 
 
 def provider_keys() -> list[str]:
@@ -89,5 +100,7 @@ def provider_keys() -> list[str]:
 
 
 def provider(key: str) -> Provider:
-    entry, own = _built_in()[key], _replacements().get(key, {})
-    return Provider(**entry | own | {"paths": entry["paths"] | own.get("paths", {})})
+    entry = _built_in()[key]
+    replacement = _replacements().get(key, {})
+    paths = entry["paths"] | replacement.get("paths", {})
+    return Provider(**entry | replacement | {"paths": paths})

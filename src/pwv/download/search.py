@@ -1,22 +1,36 @@
 """Finding stations in a catalogue: by id, name and place, and in pairs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from pwv.data.geodesy import distance, to_cartesian
-from pwv.data.stations import id_key, same_station
+from pwv.data.stations import id_key, same_station, short_id
 from pwv.data.table import Array, Table, take
-from pwv.download.catalogues import StationEntry
+from pwv.download.catalogues import StationEntry, row_of
 from pwv.download.places import plain_name
 
 Selection = Callable[[Table], Array]  # marks some rows of a catalogue
+_SAME_ANTENNA = 2.0  # km
 
 
 def has_id(table: Table, text: str) -> Array:
-    found = np.asarray(table["id_key"] == id_key(wanted := text.strip()))
-    found[found] = [same_station(known, wanted) for known in table["station"][found]]
-    return found
+    wanted = text.strip()
+    is_match = np.asarray(table["id_key"] == id_key(wanted))
+    is_match[is_match] = [same_station(known, wanted) for known in table["station"][is_match]]
+    return is_match
+
+
+def with_short_id(table: Table, long_id: str) -> list[StationEntry]:
+    """The stations of NGL's list that have or once had the first letters of a long id."""
+    short = short_id(long_id)
+    rows = [row for column in ("station", "name") for row in np.flatnonzero(table[column] == short)]
+    return [row_of(table, int(row)) for row in rows]
+
+
+def at_same_place(entries: Iterable[StationEntry], antenna: StationEntry) -> list[StationEntry]:
+    place = antenna.latitude, antenna.longitude
+    return [e for e in entries if distance(*place, e.latitude, e.longitude) <= _SAME_ANTENNA]
 
 
 def has_days(table: Table, days: tuple[float, float]) -> Array:
@@ -28,8 +42,8 @@ def matching(table: Table, text: str) -> Array:
     """The rows whose id or name holds `text`."""
     wanted = plain_name(text)
     both = zip(table["station"], table["name"], strict=True)
-    found = np.array([wanted in plain_name(f"{station} {name}") for station, name in both], bool)
-    return np.asarray((found & bool(wanted)) | has_id(table, text))
+    has_text = np.array([wanted in plain_name(f"{station} {name}") for station, name in both], bool)
+    return np.asarray((has_text & bool(wanted)) | has_id(table, text))
 
 
 def described(entry: StationEntry) -> str:

@@ -50,7 +50,10 @@ def _as_needed(batch: Batch) -> Batch:
 
 def _task(period: AveragingPeriod, min_coverage: float, stations: list[list[Block]]) -> Table:
     return concat(
-        [averages(own[0].station, load_rows(own), period, min_coverage) for own in stations]
+        [
+            averages(blocks[0].station, load_rows(blocks), period, min_coverage)
+            for blocks in stations
+        ]
     )
 
 
@@ -80,7 +83,7 @@ def _averaging(
         names = merged_ids(block.station for block in store.blocks())
         blocks = [block._replace(station=names[block.station]) for block in store.blocks()]
         stations = by_station(blocks).values()
-        groups = in_batches(stations, lambda own: sum(block.rows for block in own), ROW_GROUP)
+        groups = in_batches(stations, lambda blocks: sum(block.rows for block in blocks), ROW_GROUP)
         tables = runner.map(partial(_task, period, min_coverage), zip(groups))
         if not stations:
             tables = iter([blank_averages("", np.zeros(0, int), period)])
@@ -143,6 +146,7 @@ def write_averages(
 ) -> tuple[int, list[Problem]]:
     """`average` into a file, in bounded memory. Returns the number of rows, and the problems."""
     check_suffix(output)
-    keep_inputs("average", [output], table := as_list(table))
+    table = as_list(table)
+    keep_inputs("average", [output], table)
     with _averaging(table, output, every, min_coverage, threads, scheduler, reading) as run:
         return write_tables(output, run.tables, run.provenance), run.problems

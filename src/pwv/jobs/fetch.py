@@ -12,10 +12,9 @@ import numpy as np
 from pwv import defaults
 from pwv.analysis.maps.interpolation import Region
 from pwv.data.times import Time, parse_time
-from pwv.download import file_requests
+from pwv.download import data_store, file_requests
 from pwv.download.cache import open_cache
 from pwv.download.choosing import Chooser
-from pwv.download.era5 import check_client
 from pwv.download.file_requests import GNSS_SOURCES, SONDE_SOURCES, Span
 from pwv.download.filling import Filled, announce, fill
 from pwv.download.plan import Plan
@@ -91,7 +90,8 @@ def _warn_of_unused(chooser: Chooser, sonde_source: str, gnss_source: str, reach
 def _check_age(stations: Sequence[str], filled: Filled, max_age: float) -> None:
     now, old = np.datetime64(file_requests.now(), "s"), []
     for station in stations:
-        if not (newest := filled.newest.get(station)):
+        newest = filled.newest.get(station)
+        if not newest:
             old.append(f"{station} has none")
         elif (now - np.datetime64(newest)) / np.timedelta64(1, "D") > max_age:
             old.append(f"those of {station} are from {newest[:10]}")
@@ -174,11 +174,8 @@ def fetch(
     check_choice(option_name("gnss_source"), gnss_source, list(GNSS_SOURCES))
     check_choice(option_name("vmf"), vmf or "1x1", list(file_requests.VMF_GRIDS))
     check_choice("on_error", on_error, ("raise", "skip"))
-    folder, sonde_names, gnss_names = (
-        Path(only_local(output, "downloads are linked from the local cache")),
-        _names(sonde),
-        _names(gnss),
-    )
+    folder = Path(only_local(output, "downloads are linked from the local cache"))
+    sonde_names, gnss_names = _names(sonde), _names(gnss)
     has_stations = bool(sonde_names or gnss_names or region is not None or stations is not None)
     if not (has_stations or barometer or era5 or vmf or gpt3 or geoid):
         raise OptionError(
@@ -194,7 +191,7 @@ def fetch(
     if not (has_stations or barometer or era5 or vmf) and not (start is end is None):
         warn_unused(option("end" if start is None else "start"), "these grids serve for all times")
     if era5:
-        check_client()
+        data_store.account()  # A missing key must be noticed before any download.
 
     with open_cache(progress) as cache:
         chooser = Chooser(cache, gnss_source, span, max_distance)

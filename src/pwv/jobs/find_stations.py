@@ -87,12 +87,13 @@ def _chosen(table: Table, query: Query) -> tuple[Array, Array]:
     """The rows that fit the query, and each row's distance from its place."""
     keep, apart = search.years_within(table, *query.years()), np.full(length(table), np.nan)
     if query.text:
-        found = keep & search.matching(table, query.text)
-        if not found.any() and (city := find_city(query.text)):
+        is_match = keep & search.matching(table, query.text)
+        city = None if is_match.any() else find_city(query.text)
+        if city:
             logger.info("no station has that name, so those near the city %s are listed", city.name)
             apart = search.distances(table, city.latitude, city.longitude)
-            found = keep & (apart <= query.within)
-        keep = found
+            is_match = keep & (apart <= query.within)
+        keep = is_match
     if query.region is not None:
         keep &= inside(Region.of(query.region), table)
     if query.near is not None:
@@ -120,12 +121,15 @@ def station_table(query: Query, kind: str | None, progress: OnProgress | None) -
 
 
 def _geoid(cache: Cache) -> str | None:
-    if installed := find_geoid(None):
+    installed = find_geoid(None)
+    if installed:
         return installed
-    if isinstance(found := obtain(cache, geoid_grid()), Problem):
-        warn(f"the height differences are unknown, because no geoid could be downloaded: {found}")
+    outcome = obtain(cache, geoid_grid())
+    if isinstance(outcome, Problem):
+        warn(f"the height differences are unknown, because no geoid could be downloaded: {outcome}")
         return None
-    return str(found[1].path)
+    _, copy = outcome
+    return str(copy.path)
 
 
 def pair_table(query: Query, max_distance: float, progress: OnProgress | None) -> Table:

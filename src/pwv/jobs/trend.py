@@ -56,7 +56,7 @@ def trend(
         IWV = seasonal cycle + trend × time + shifts at change points
 
     The 95 % confidence interval treats the residuals as a first-order autoregressive process. A
-    trend needs 36 months. docs/method.md explains how change points are detected and attributed.
+    trend needs 36 months. docs/statistics.md explains the change points and their attribution.
 
     Args:
         table: A table with the columns station, time and iwv, a table of pairs, or paths to such

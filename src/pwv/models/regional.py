@@ -65,7 +65,7 @@ class Region(NamedTuple):
 
 def moments_of(weather: Weather, tm: Floats) -> dict[str, Moments]:
     """For each candidate whose inputs the station has."""
-    found = {}
+    by_candidate = {}
     for name, entry in CANDIDATES.items():
         design = entry.design(weather)
         columns = np.column_stack(
@@ -73,8 +73,8 @@ def moments_of(weather: Weather, tm: Floats) -> dict[str, Moments]:
         )
         complete = columns[np.isfinite(columns).all(axis=1)]
         if len(complete) > (1 - _MOST_LACKING) * len(tm):
-            found[name] = Moments(list(design), complete.T @ complete / len(complete))
-    return found
+            by_candidate[name] = Moments(list(design), complete.T @ complete / len(complete))
+    return by_candidate
 
 
 def _coefficients(products: Floats) -> Floats:
@@ -89,12 +89,12 @@ def _coefficients(products: Floats) -> Floats:
 
 def _score(stations: list[Moments]) -> Score:
     """Each station has the same weight, however many soundings it has."""
-    total = np.sum([own.products for own in stations], axis=0)
+    total = np.sum([station.products for station in stations], axis=0)
     squares, biases = [], []
-    for own in stations:
-        residual = np.append(-_coefficients(total - own.products), [0, 1])
-        squares.append(residual @ own.products @ residual)
-        biases.append(own.products[-2] @ residual)
+    for station in stations:
+        residual = np.append(-_coefficients(total - station.products), [0, 1])
+        squares.append(residual @ station.products @ residual)
+        biases.append(station.products[-2] @ residual)
     coefficients = dict(zip(stations[0].terms, _coefficients(total).tolist(), strict=True))
     return Score(float(np.sqrt(max(np.mean(squares), 0))), float(np.mean(biases)), coefficients)
 
@@ -124,8 +124,8 @@ def fit_region(
     """Pool the stations that have a position and enough soundings."""
     names = [
         name
-        for name, own in stations.items()
-        if own.soundings >= MIN_SOUNDINGS and np.isfinite(own.site).all()
+        for name, station in stations.items()
+        if station.soundings >= MIN_SOUNDINGS and np.isfinite(station.site).all()
     ]
     # Two must have all seasons, so that one remains when the other is left out.
     with_seasons = sum(not stations[name].fallback for name in names)

@@ -54,13 +54,14 @@ def _curve(source: str, station: str, rows: Table, name: str) -> Curve:
 
 
 def _curves_of(source: str, table: Table) -> Iterator[Curve]:
-    if instruments := instruments_of(table):
+    instruments = instruments_of(table)
+    if instruments:
         for column, name in zip(instruments.stations, instruments.values, strict=True):
             for station, rows in groups(table.get(column, table.get("station"))):  # type: ignore[arg-type]
                 # A sounding stands once for each antenna with which it is paired.
-                own = {key: table[key][rows] for key in ("time", name)}
-                own = take(own, np.unique(own["time"], return_index=True)[1])
-                yield _curve(f"{source} ({name[4:]})".strip(), station, own, name)
+                columns = {key: table[key][rows] for key in ("time", name)}
+                columns = take(columns, np.unique(columns["time"], return_index=True)[1])
+                yield _curve(f"{source} ({name[4:]})".strip(), station, columns, name)
         return
     # A table of delays may have the provider's IWV in only a few rows, or in none.
     has_iwv = "iwv" in table and ("usable" in table or not np.isnan(table["iwv"]).all())
@@ -109,7 +110,7 @@ def read_curves(
             "stations and times"
         )
     if len({curve.is_delay for curve in curves}) > 1:
-        delays = first_few(list({own.source: None for own in curves if own.is_delay}), 3)
+        delays = first_few(list({curve.source: None for curve in curves if curve.is_delay}), 3)
         raise DataError(
             f"{delays} has only delays, which cannot share an axis with water vapour: convert them "
             "with `pwv retrieve`"
@@ -130,9 +131,9 @@ def _first_few_curves(curves: Sequence[Curve]) -> Sequence[Curve]:
 
 
 def _label(curve: Curve, curves: Sequence[Curve]) -> str:
-    if len({own.source for own in curves}) == 1:
+    if len({other.source for other in curves}) == 1:
         return curve.station
-    is_alone = sum(own.source == curve.source for own in curves) == 1
+    is_alone = sum(other.source == curve.source for other in curves) == 1
     return curve.source if is_alone else f"{curve.source}: {curve.station}"
 
 
@@ -148,11 +149,11 @@ def _pieces(time: Array, span: tuple[int, int]) -> tuple[Array, Array]:
 def _extremes(values: Array, starts: Array) -> Array:
     """The rows of the lowest and the highest value of each piece, as [piece, 2] in their order."""
     sizes, rows = np.diff(starts, append=len(values)), np.arange(len(values))
-    found = []
+    ends = []
     for extreme in (np.minimum, np.maximum):
         is_extreme = values == np.repeat(extreme.reduceat(values, starts), sizes)
-        found.append(np.minimum.reduceat(np.where(is_extreme, rows, len(values)), starts))
-    return np.sort(np.column_stack(found), axis=1)
+        ends.append(np.minimum.reduceat(np.where(is_extreme, rows, len(values)), starts))
+    return np.sort(np.column_stack(ends), axis=1)
 
 
 def _draw_usable(ax: Axes, rows: Table, span: tuple[int, int], label: str, colour: str) -> None:
@@ -212,8 +213,8 @@ def _draw_rejected(ax: Axes, rows: Table, span: tuple[int, int]) -> None:
     column = (seconds(rows["time"]) - span[0]) * (_COLUMNS // 4) // max(span[1] - span[0], 1)
     cell = column * (_ROWS + 1) + ((shown - low) / (high - low) * _ROWS).astype(int)
     for (name, bits), (marker, colour) in zip(named.items(), _REJECTED, strict=False):
-        own = np.flatnonzero(np.isin(reason, bits))
-        distinct = own[np.unique(cell[own], return_index=True)[1]]
+        marked = np.flatnonzero(np.isin(reason, bits))
+        distinct = marked[np.unique(cell[marked], return_index=True)[1]]
         ax.plot(
             rows["time"][distinct],
             shown[distinct],
@@ -222,7 +223,7 @@ def _draw_rejected(ax: Axes, rows: Table, span: tuple[int, int]) -> None:
             markersize=4,
             markeredgewidth=0.7,
             zorder=1.9,
-            label=f"Rejected: {name} ({len(own):,})",
+            label=f"Rejected: {name} ({len(marked):,})",
         )
     ax.set_ylim(low, high)
 

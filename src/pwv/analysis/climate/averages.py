@@ -1,4 +1,4 @@
-"""The table of `pwv average` for one station. docs/method.md gives the formulas."""
+"""The table of `pwv average` for one station. docs/statistics.md gives the formulas."""
 
 import numpy as np
 
@@ -63,7 +63,8 @@ def _one_per_time(station: str, rows: Table) -> Table:
     rows = take(rows, np.lexsort((rows["input"], rows["usable"], time)))
     is_last = np.append(rows["time"][1:] != rows["time"][:-1], True)
     is_replaced = ~is_last & rows["usable"]
-    if count := np.count_nonzero(is_replaced[:-1] & (np.abs(np.diff(rows["iwv"])) > _SAME_IWV)):
+    count = np.count_nonzero(is_replaced[:-1] & (np.abs(np.diff(rows["iwv"])) > _SAME_IWV))
+    if count:
         warn(
             f"{station}: {counted(int(count), 'usable row')} had the time of another row, but "
             "another IWV. The row that was read later is used"
@@ -73,19 +74,19 @@ def _one_per_time(station: str, rows: Table) -> Table:
 
 def _durations(station: str, rows: Table, period: AveragingPeriod) -> Floats:
     try:
-        own = stated_period(rows)
+        stated = stated_period(rows)
     except ValueError as error:
         raise DataError(f"{station} cannot be averaged: {error}") from None
-    if own is None:
+    if stated is None:
         return durations(rows["time"], period)
-    number = own.number(rows["time"])
-    last_second = own.start(number + 1) - np.timedelta64(1, "s")
-    if (period.number(own.start(number)) != period.number(last_second)).any():
+    number = stated.number(rows["time"])
+    last_second = stated.start(number + 1) - np.timedelta64(1, "s")
+    if (period.number(stated.start(number)) != period.number(last_second)).any():
         raise DataError(
-            f"the rows of {station} are means over {own}, which do not fit into intervals of "
+            f"the rows of {station} are means over {stated}, which do not fit into intervals of "
             f"{period}: average the single epochs instead"
         )
-    return np.asarray(own.lengths(number) * np.nan_to_num(numbers(rows, "coverage"), nan=1))
+    return np.asarray(stated.lengths(number) * np.nan_to_num(numbers(rows, "coverage"), nan=1))
 
 
 class _Intervals:
@@ -190,7 +191,8 @@ def averages(station: str, rows: Table, period: AveragingPeriod, min_coverage: f
     duration, numbers_of_rows = _durations(station, rows, period), period.number(rows["time"])
     number = numbers_of_rows[run_starts(numbers_of_rows)]
     table = blank_averages(station, number, period)
-    if (usable := rows["usable"]).any():
+    usable = rows["usable"]
+    if usable.any():
         filled, columns = _of_usable(take(rows, usable), duration[usable], period)
         places = np.searchsorted(number, filled)
         for name, values in columns.items():

@@ -21,7 +21,7 @@ _DRIEST_SHARE = 0.015
 _VAPOUR_SCALE_HEIGHT = 2500.0  # m
 # In hPa: the thickest layer that follows the humidity, by the level below which it starts.
 _THICKEST_LAYERS = {700: 80, 500: 110}
-SPARSE_SIGMA = 0.05  # of IWV; docs/quality.md has the measurements
+SPARSE_SIGMA = 0.05  # of IWV; docs/validation.md has the measurements
 
 
 def _is_wrong_thickness(levels: Table, first: int, end: int) -> Array:

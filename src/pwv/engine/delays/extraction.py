@@ -203,7 +203,7 @@ class Extraction:
                 yield take(table, table["usable"])
 
     def _models(self, grids: list[Grid]) -> list[WeatherModel]:
-        joined, self.problems = join(grids)
+        joined, self.problems = join(grids, needs_tide=True)
         models = []
         for model in joined:
             if problem := unfit_for_stations(model, needs_instants=True):

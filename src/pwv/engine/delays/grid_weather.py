@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pwv.analysis.weather_models.overlaps import one_model_at_a_time
+from pwv.analysis.weather_models.pressure_tide import with_pressure_between_columns
 from pwv.analysis.weather_models.stations import preferring_columns
 from pwv.data.duplicates import delivery_of, one_per_epoch
 from pwv.data.schema import SITE_COLUMNS
@@ -48,21 +49,27 @@ def model_series(work: StationYear) -> dict[str, Table] | None:
         return None
     if np.isnan(work.site[:2]).any() or not (kept := load_rows(work.columns)):
         return {}
-    found = {}
+    by_source = {}
     for source, rows in groups(kept.get("source", text("", length(kept)))):
-        own = take(kept, rows)
+        series = take(kept, rows)
         # Rows for an earlier position fill the times whose files are gone.
-        here = is_here(own, work.site)
+        here = is_here(series, work.site)
         if not here.all():
-            own = take(own, here | ~np.isin(own["time"], own["time"][here]))
-        if len(np.unique(own["time"])) < length(own):
-            if "arrival" in own:  # A file of other times does not make these values newer.
-                own["delivery"] = np.where(own["arrival"] > 0, own["arrival"], own["delivery"])
-            own = _without_replaced(own)
-            own = preferring_columns(own, np.zeros(length(own)))
-            own = one_model_at_a_time(own, np.zeros(length(own), int), delivery_of(own))
-        found[source or "reanalysis"] = one_per_epoch(own, ())
-    return found
+            series = take(series, here | ~np.isin(series["time"], series["time"][here]))
+        has_duplicates = len(np.unique(series["time"])) < length(series)
+        if has_duplicates:
+            if "arrival" in series:  # A file of other times does not make these values newer.
+                arrival = series["arrival"]
+                series["delivery"] = np.where(arrival > 0, arrival, series["delivery"])
+            series = _without_replaced(series)
+        series = with_pressure_between_columns(series)
+        if has_duplicates:
+            one_station = np.zeros(length(series), int)
+            series = preferring_columns(series, one_station)
+            series = one_model_at_a_time(series, one_station[: length(series)], delivery_of(series))
+        if length(series):
+            by_source[source or "reanalysis"] = one_per_epoch(series, ())
+    return by_source
 
 
 def finest_climatology(work: StationYear) -> Array | None:

@@ -47,9 +47,13 @@ class CsvRows(NamedTuple):
     text: bytes
 
 
+def as_plain_text(text: str) -> str:
+    """A text for a CSV file, with an apostrophe if a spreadsheet would run it as a formula."""
+    return f"'{text}" if text and text[0] in "=+-@\t\r'" else text
+
+
 def _cell(text: str) -> bytes:
-    if text and text[0] in "=+-@\t\r'":  # a spreadsheet would run it as a formula
-        text = f"'{text}"
+    text = as_plain_text(text)
     if any(sign in text for sign in '",\r\n'):
         text = '"' + text.replace('"', '""') + '"'
     return text.encode("utf-8", "replace")

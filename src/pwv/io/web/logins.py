@@ -2,6 +2,7 @@
 
 import os
 from netrc import NetrcParseError
+from urllib.parse import urlsplit
 
 from requests.utils import get_netrc_auth
 
@@ -17,7 +18,8 @@ def may_get_login(url: str) -> bool:
 
     It must have an entry of its own, and the password must not travel in the clear.
     """
-    is_safe = url.startswith("https://") or bool(os.environ.get("PWV_MIRROR"))
+    mirror = os.environ.get("PWV_MIRROR", "").strip()
+    is_safe = url.startswith("https://") or urlsplit(url).hostname == urlsplit(mirror).hostname
     return is_safe and get_netrc_auth(url) not in (None, get_netrc_auth(_UNLISTED))
 
 
