@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import re
 import shutil
 import sys
 import urllib.request
@@ -313,13 +314,15 @@ def plot(inputs):
     return Race(ours, partial(rivals.series, path, picture), ("plot", path, "-o", picture))
 
 
-@case("`ppp`, 10 station-days", "RTKLIB alone, on unpacked files")
+@case("`ppp`, six hours of 10 stations", "RTKLIB alone, on unpacked files")
 def ppp(inputs):
     real, folder = inputs.data / "receiver/2016", inputs.folder / "receiver"
     folder.mkdir()
     for path in real.iterdir():
         (folder / path.stem).write_bytes(gzip.decompress(path.read_bytes()))
-    text, stations = (folder / "zimm0010.16o").read_bytes(), []
+    day = (folder / "zimm0010.16o").read_bytes()
+    text, stations = day[: re.search(rb"(?m)^ 16 .1 .1 .6 ", day).start()], []
+    (folder / "zimm0010.16o").write_bytes(text)
     for name in station_ids(inputs.scale):
         stations.append(folder / f"{name}.gz")
         stations[-1].write_bytes(gzip.compress(text.replace(b"ZIMM", name[:4].encode()), 1))

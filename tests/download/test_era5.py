@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 from datetime import datetime
 from pathlib import Path
 
@@ -119,6 +120,34 @@ def test_further_years_join_the_files_in_the_folder(store, cli):
     assert "same times" not in cli("retrieve", "d", "-o", "iwv.csv").err
 
 
+def test_a_dataset_takes_revised_values(store, server, cli, monkeypatch):
+    rows = m.steady_delays("2007-12-31", 1).assign(ztd=2.32, zwd=0.1)
+    server.files[m.ngl_path("UZHL", 2007)] = m.ngl_year("UZHL", (48.632, 22.2976, 232.0), rows)
+    with monkeypatch.context() as preliminary:
+        preliminary.setitem(globals(), "GROUND", GROUND - 20)
+        fetch(2007, 2007)
+    cli("retrieve", "d", "-o", "ds/")
+    fetch(2008, 2008)
+    cli("retrieve", "d", "-o", "ds/")
+    table = pwv.read_table("ds", end=2007)
+    expected = pressure_at(ANTENNA, pd.DatetimeIndex(table.time))
+    np.testing.assert_allclose(table.pressure, expected, atol=0.1)
+
+
+def test_an_answer_with_empty_values_replaces_no_fuller_one(store, monkeypatch, warned):
+    fetch(2007, 2007)
+    full = answer
+
+    def blank_in_2007(*request):
+        text = full(*request)
+        return re.sub(r"(?m)^(2007[^,]*),[^,]*", r"\1,", text) if ",sp," in text else text
+
+    monkeypatch.setitem(globals(), "answer", blank_in_2007)
+    fetch(2008, 2008)
+    assert "surface_pressure_2007-2007.dat is kept" in warned.text
+    assert len(list(Path("d/met/era5").iterdir())) == 5
+
+
 def test_the_running_year_ends_with_its_published_days(store, monkeypatch):
     monkeypatch.setattr("pwv.download.file_requests.now", lambda: datetime(2008, 1, 9))
     fetch(2008, 2008)
@@ -142,6 +171,7 @@ def test_the_users_address_gets_the_key_and_the_server_of_results_does_not(
 ):
     fetch(2008, 2008)  # for the delays, as there is no mirror below
     monkeypatch.delenv("PWV_MIRROR")
+    monkeypatch.setenv("CDSAPI_KEY", "1:madeup\r")  # as from a file that was saved on Windows
     with m.serving() as own:
 
         def posted(path, request):
@@ -155,9 +185,10 @@ def test_the_users_address_gets_the_key_and_the_server_of_results_does_not(
     assert (len(store), keys_at(own), keys_at(server)) == (8, {"1:madeup"}, set())
 
 
-def test_the_present_protocol_of_the_store(store, server, monkeypatch):
+def test_the_present_protocol_of_the_store(store, server, monkeypatch, write):
     """A key without a colon selects it."""
     monkeypatch.setenv("CDSAPI_KEY", "madeup")
+    monkeypatch.setenv("NETRC", str(write("netrc", "default login ann password madeup")))
     api = "/cds.climate.copernicus.eu/api/retrieve/v1"
     links = [
         {"rel": "monitor", "href": f"{server.url}{api}/jobs/1"},
@@ -181,6 +212,7 @@ def test_the_present_protocol_of_the_store(store, server, monkeypatch):
     fetch(2008, 2008)
     tokens = {asked.headers.get("PRIVATE-TOKEN") for asked in server.asked}
     assert (len(list(Path("d/met/era5").iterdir())), tokens) == (4, {"none", None})
+    assert not keys_at(server)
 
 
 def test_proxies_and_certificates_apply_to_the_store(store, server, monkeypatch):

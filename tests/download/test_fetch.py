@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import samples
-from helpers import files_in
+from helpers import day_of_delays, files_in
 
 import pwv
 from pwv.download.cache import cache_folder
@@ -302,3 +302,11 @@ def test_an_option_without_effect_is_reported(others, given, server, cli):
     call = ("fetch", *others, "--dry-run", "-o", "d")
     assert "was not used" not in cli(*call).err
     assert re.search(rf"{given[0]}.* was not used", cli(*call, *given).err)
+
+
+def test_an_archive_of_unknown_length(server):
+    server.lengths, server.files["/a.zip"] = (
+        False,
+        m.zipped({"a.csv": day_of_delays().to_csv(index=False)}),
+    )
+    assert len(pwv.read_delays(f"zip://*.csv::{server.url}/a.zip")) == 96

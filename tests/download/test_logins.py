@@ -40,3 +40,19 @@ def test_a_provider_does_not_get_the_default_login(server, write, monkeypatch):
     server.mishaps[m.GEOID] = [(302, {"Location": f"https:/{m.GEOID}"})]
     pwv.fetch("d", geoid=True)
     assert (server.statuses(m.GEOID), logins_at(server)) == ([302, 200], set())
+
+
+def test_a_password_is_sent_as_utf_8(server, write, monkeypatch):
+    netrc = write("netrc", "machine 127.0.0.1 login ann password bär€".encode())
+    monkeypatch.setenv("NETRC", str(netrc))
+    pwv.fetch("d", geoid=True)
+    assert logins_at(server) == {"ann:bär€"}
+
+
+@pytest.mark.parametrize(
+    "proxy", ["http://me:madeup#@127.0.0.1:9", "http://me:madeup@", "ftp://me:madeup@127.0.0.1:9"]
+)
+def test_an_invalid_proxy_is_named_without_its_password(proxy, server, cli, monkeypatch):
+    monkeypatch.setenv("HTTP_PROXY", proxy)
+    status, _, err = cli("fetch", "--geoid", "-o", "d")
+    assert (status, "HTTP_PROXY" in err, "madeup" in err) == (2, True, False)

@@ -17,6 +17,8 @@ from pwv.download.cache import Metadata
 from pwv.errors import ReadError
 from pwv.io.context.inputs import local_input
 from pwv.io.context.options import ReadOptions
+from pwv.io.formats.grids.files import ModelInput
+from pwv.io.formats.grids.grid import ALL_NODES
 from pwv.io.limits import Unreadable
 from pwv.io.parsing.document import KINDS
 from pwv.io.reading.reader import Reader
@@ -110,18 +112,32 @@ class Expected:
                 )
 
 
+def _times_with_values(model: ModelInput) -> Array:
+    """A series at one point can list times whose values are empty."""
+    time = model.times
+    for grid in model.grids:
+        for field in grid.fields.values():
+            if grid.mesh.size == 1 and field.times is not None:
+                values = field.read(np.arange(len(field.times)), ALL_NODES)
+                is_empty = np.isnan(values).all(axis=(1, 2))
+                time = np.setdiff1d(time, field.times[is_empty])
+    return time
+
+
 def check_weather_model(path: str, name: str) -> Metadata:
     parts: list[Any] = list(_tables(path, name, "reanalysis"))
     try:
         for part in parts:
             part.check_values()
+        time = np.unique(np.concatenate([_times_with_values(part) for part in parts]))
     except ReadError as error:
         raise DownloadFailure(
             f"the downloaded file is damaged: {error.problems[0].cause}"
         ) from None
-    time = np.unique(np.concatenate([part.times for part in parts]))
-    if not time.size:  # an orography
+    if not any(len(part.times) for part in parts):  # an orography
         return {}
+    if not time.size:
+        raise DownloadFailure("the downloaded file has only empty values")
     days = len(_days_of(time))
     return {"first": str(time[0]), "last": str(time[-1]), "days": days, "rows": len(time)}
 

@@ -9,6 +9,7 @@ import requests
 from pwv.download.providers import has_own_base, provider
 from pwv.errors import OptionError
 from pwv.extras import require
+from pwv.io.web.logins import without_login
 from pwv.io.web.session import Session
 from pwv.io.web.transport import ATTEMPTS, DownloadFailure, host_of
 from pwv.io.web.urls import mirrored, without_secrets
@@ -31,6 +32,7 @@ class _StoreSession(Session):
     def __init__(self, store_url: str) -> None:
         super().__init__()
         self._store_url = store_url
+        self.auth = without_login
 
     def send(self, request: requests.PreparedRequest, **options: Any) -> requests.Response:
         if self.should_strip_auth(self._store_url, str(request.url)):
@@ -46,7 +48,7 @@ def account() -> Account:
 
     path = os.path.expanduser(os.environ.get("CDSAPI_RC", "~/.cdsapirc"))
     settings = read_config(path) if os.path.isfile(path) else {}
-    key = os.environ.get("CDSAPI_KEY") or settings.get("key")
+    key = os.environ.get("CDSAPI_KEY", "").strip() or settings.get("key")
     if not key:
         raise OptionError(
             f"{option('era5', True)} needs your key for the Climate Data Store: put it into "
@@ -82,6 +84,5 @@ def retrieve(dataset: str, request: dict[str, Any], target: Path) -> None:
     except OptionError:
         raise
     except Exception as error:  # the client raises the base class
-        raise DownloadFailure(
-            f"the Climate Data Store failed: {without_secrets(str(error))}"
-        ) from None
+        cause = without_secrets(str(error)).replace(key, "***")
+        raise DownloadFailure(f"the Climate Data Store failed: {cause}") from None

@@ -5,6 +5,7 @@ Columns every six hours miss the 12-hour tide of the pressure, which would then 
 
 import numpy as np
 
+from pwv.data.duplicates import delivery_of
 from pwv.data.flag_columns import has_any
 from pwv.data.table import Table, numbers, take
 from pwv.data.times import HOUR, seconds
@@ -22,8 +23,10 @@ def with_pressure_between_columns(rows: Table) -> Table:
     pressure = numbers(rows, "pressure")
     has_pressure = ~np.isnan(pressure)
     is_column = ~np.isnan(numbers(rows, "tm"))
-    columns = np.flatnonzero(has_pressure & is_column)
-    surface = np.flatnonzero(has_pressure & ~is_column)
+    # A dataset may hold a time twice, and `intersect1d` takes the first.
+    newest_first = np.argsort(delivery_of(rows), kind="stable")[::-1]
+    columns = newest_first[(has_pressure & is_column)[newest_first]]
+    surface = newest_first[(has_pressure & ~is_column)[newest_first]]
     if not surface.size:
         return rows
     time = seconds(rows["time"])

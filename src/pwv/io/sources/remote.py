@@ -1,6 +1,7 @@
 """Lists and downloads URLs that are given as paths, through the file systems of fsspec."""
 
 import ftplib
+import io
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -44,6 +45,12 @@ def is_on_web(url: str) -> bool:
     return url.startswith(("http://", "https://"))
 
 
+def _opened_archive(url: str) -> Any:
+    """A zip is read from its end, so one of unknown length must be downloaded whole."""
+    files = WebFiles()
+    return files.open(url) if files.info(url)["size"] else io.BytesIO(files.cat_file(url))
+
+
 def connect(url: str) -> tuple[Any, str]:
     """The file system of a URL, and the path in it.
 
@@ -56,7 +63,7 @@ def connect(url: str) -> tuple[Any, str]:
     member, _, archive = url.partition("::")
     if is_on_web(archive):
         url = member
-        options |= {"fo": WebFiles().open(mirrored(archive)), "skip_instance_cache": True}
+        options |= {"fo": _opened_archive(mirrored(archive)), "skip_instance_cache": True}
     if url.startswith("ftp://"):  # a connection serves one thread, and the server may drop it
         options |= {"skip_instance_cache": True, "timeout": SILENCE, **_ftp_login(url)}
     if "s3://" in url:

@@ -4,7 +4,8 @@ import os
 from netrc import NetrcParseError
 from urllib.parse import urlsplit
 
-from requests.utils import get_netrc_auth
+from requests import PreparedRequest
+from requests.utils import get_auth_from_url, get_netrc_auth
 
 _UNLISTED = "https://unlisted.invalid"  # Only the entry `default` can match it.
 
@@ -21,6 +22,17 @@ def may_get_login(url: str) -> bool:
     mirror = os.environ.get("PWV_MIRROR", "").strip()
     is_safe = url.startswith("https://") or urlsplit(url).hostname == urlsplit(mirror).hostname
     return is_safe and get_netrc_auth(url) not in (None, get_netrc_auth(_UNLISTED))
+
+
+def login_for(url: str) -> tuple[bytes, bytes] | None:
+    """The name and the password in the URL, or else in .netrc. requests would take Latin-1."""
+    login = get_auth_from_url(url) if urlsplit(url).username else get_netrc_auth(url)
+    return (login[0].encode(), login[1].encode()) if login else None
+
+
+def without_login(request: PreparedRequest) -> PreparedRequest:
+    """As the argument `auth` of requests, it keeps .netrc from being used."""
+    return request
 
 
 def login_advice(host: str, asked: str) -> str:

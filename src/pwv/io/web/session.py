@@ -2,16 +2,18 @@
 
 import os
 from typing import Any
-from urllib.parse import urljoin
+from urllib.parse import urljoin, urlsplit
 
 import requests
+from requests.utils import select_proxy
 
 from pwv._version import __version__
 from pwv.errors import OptionError
-from pwv.io.web.logins import may_get_login
+from pwv.io.web.logins import login_for, may_get_login
 from pwv.io.web.urls import mirrored
 
 _MOST_REDIRECTS = 10
+_PROXY_SCHEMES = ("http", "https", "socks5", "socks5h")
 
 
 def _own_certificates() -> str | None:
@@ -26,6 +28,22 @@ def _own_certificates() -> str | None:
             )
         return path
     return None
+
+
+def _check_proxy(proxy: str | None) -> None:
+    """The errors of requests would show the proxy's password."""
+    if not proxy:
+        return
+    try:
+        parts = urlsplit(proxy if "://" in proxy else f"http://{proxy}")
+        is_valid = parts.scheme in _PROXY_SCHEMES and bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        is_valid = False
+    if not is_valid:
+        raise OptionError(
+            "the proxy in HTTPS_PROXY, HTTP_PROXY or ALL_PROXY cannot be used: it must be a "
+            "valid address that starts with http://, https://, socks5:// or socks5h://"
+        )
 
 
 class Session(requests.Session):
@@ -44,7 +62,9 @@ class Session(requests.Session):
     ) -> Any:
         if verify is not False:
             verify = _own_certificates() or verify
-        return super().merge_environment_settings(url, proxies, stream, verify, cert)
+        settings = super().merge_environment_settings(url, proxies, stream, verify, cert)
+        _check_proxy(select_proxy(url, settings["proxies"]))
+        return settings
 
     def get_redirect_target(self, resp: requests.Response) -> str | None:
         target = super().get_redirect_target(resp)
@@ -55,9 +75,9 @@ class Session(requests.Session):
     def rebuild_auth(
         self, prepared_request: requests.PreparedRequest, response: requests.Response
     ) -> None:
-        super().rebuild_auth(prepared_request, response)
+        """Unlike the method of requests, it gives a new host no login by the entry `default`."""
         target = str(prepared_request.url)
-        is_elsewhere = self.should_strip_auth(response.url, target)
-        had_login = "Authorization" in response.request.headers
-        if (is_elsewhere or not had_login) and not may_get_login(target):
+        if self.should_strip_auth(response.url, target):
             prepared_request.headers.pop("Authorization", None)
+        if "Authorization" not in prepared_request.headers and may_get_login(target):
+            prepared_request.prepare_auth(login_for(target))  # type: ignore[arg-type]

@@ -16,7 +16,7 @@ import tenacity
 import urllib3
 
 from pwv.errors import PwvError
-from pwv.io.web.logins import login_advice, may_get_login
+from pwv.io.web.logins import login_advice, login_for, may_get_login, without_login
 from pwv.io.web.session import Session
 from pwv.io.web.urls import mirrored, without_secrets
 
@@ -100,17 +100,6 @@ def _check_status(response: requests.Response, server: Server) -> None:
     raise DownloadFailure(cause)
 
 
-def _without_login(request: requests.PreparedRequest) -> requests.PreparedRequest:
-    return request
-
-
-def _login(url: str, server: Server) -> Any:
-    """The argument `auth` of requests, for which None means the login in .netrc."""
-    if urlsplit(url).username:
-        return requests.utils.get_auth_from_url(url)
-    return None if server.is_named_by_user or may_get_login(url) else _without_login
-
-
 def _connection_failure(error: BaseException, url: str) -> TemporaryFailure:
     """Only the innermost error is shown, because the outer ones repeat the URL with its tokens."""
     while inner := error.__cause__ or error.__context__:
@@ -168,13 +157,14 @@ class Transport:
         target = mirrored(url, session.mirrored_schemes)
         try:
             self._pause(host_of(url), server.pause)
-            login = _login(target, server)
+            has_login = server.is_named_by_user or urlsplit(target).username
+            login: Any = login_for(target) if has_login or may_get_login(target) else without_login
             return session.request(
                 method, target, headers=headers, auth=login, timeout=SILENCE, stream=True
             )
         except requests.TooManyRedirects:
             raise DownloadFailure("the server redirects too many times" + server.advice()) from None
-        except ValueError as error:  # a URL or a proxy that is not valid
+        except ValueError as error:  # a URL that is not valid
             if isinstance(error, PwvError):
                 raise
             raise DownloadFailure(without_secrets(str(error))) from None
