@@ -11,6 +11,7 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
+from requests.adapters import HTTPAdapter
 
 import pwv
 
@@ -215,16 +216,20 @@ def test_the_present_protocol_of_the_store(store, server, monkeypatch, write):
     assert not keys_at(server)
 
 
-def test_proxies_and_certificates_apply_to_the_store(store, server, monkeypatch):
+def test_proxies_and_certificates_apply_to_the_store(store, server, monkeypatch, write):
     pwv.fetch("d", gnss="UZHL", start=2008, end=2008, histories=False)
-    monkeypatch.setenv("SSL_CERT_FILE", "gone.pem")
-    with pytest.raises(pwv.OptionError, match="SSL_CERT_FILE"):
-        pwv.fetch("d", era5=True, geoid=False)
-    monkeypatch.delenv("SSL_CERT_FILE")
+    monkeypatch.setenv("SSL_CERT_FILE", certificates := str(write("own.pem", "")))
+    trusted, send = set(), HTTPAdapter.send
+
+    def recording(self, request, **options):
+        trusted.add(options["verify"])
+        return send(self, request, **options)
+
+    monkeypatch.setattr(HTTPAdapter, "send", recording)
     with m.socks_proxy(int(server.url.rpartition(":")[2])) as (proxy, connections):
         monkeypatch.setenv("ALL_PROXY", proxy)
         pwv.fetch("d", era5=True, geoid=False)
-    assert (len(store), len(connections) >= 8) == (4, True)
+    assert (len(store), len(connections) >= 8, trusted) == (4, True, {certificates})
 
 
 def test_a_series_with_surplus_values_is_named(write):

@@ -51,6 +51,7 @@ class Session(requests.Session):
 
     def __init__(self, mirrored_schemes: tuple[str, ...] = ("http", "https")) -> None:
         super().__init__()
+        _own_certificates()  # A wrong setting must be noticed before any download starts.
         self.mirrored_schemes = mirrored_schemes
         self.max_redirects = _MOST_REDIRECTS
         self.headers["User-Agent"] = f"pwv/{__version__} (GNSS meteorology)"
