@@ -22,18 +22,19 @@ def with_pressure_between_columns(rows: Table) -> Table:
     """
     pressure = numbers(rows, "pressure")
     has_pressure = ~np.isnan(pressure)
-    is_column = ~np.isnan(numbers(rows, "tm"))
+    has_tm = ~np.isnan(numbers(rows, "tm"))
+    is_column, is_surface = has_pressure & has_tm, has_pressure & ~has_tm
+    if not is_surface.any():
+        return rows
     # A dataset may hold a time twice, and `intersect1d` takes the first.
     newest_first = np.argsort(delivery_of(rows), kind="stable")[::-1]
-    columns = newest_first[(has_pressure & is_column)[newest_first]]
-    surface = newest_first[(has_pressure & ~is_column)[newest_first]]
-    if not surface.size:
-        return rows
+    columns = newest_first[is_column[newest_first]]
+    surface = newest_first[is_surface[newest_first]]
     time = seconds(rows["time"])
     shared, in_columns, in_surface = np.intersect1d(
         time[columns], time[surface], return_indices=True
     )
-    is_unreduced = has_pressure & ~is_column & has_any(rows["flags"], Flag.HEIGHT_ASSUMED)
+    is_unreduced = is_surface & has_any(rows["flags"], Flag.HEIGHT_ASSUMED)
     if shared.size:
         factor = pressure[columns[in_columns]] / pressure[surface[in_surface]]
         edges = np.concatenate([[-np.inf], shared, [np.inf]])

@@ -64,9 +64,8 @@ def model_series(work: StationYear) -> dict[str, Table] | None:
             series = _without_replaced(series)
         series = with_pressure_between_columns(series)
         if has_duplicates:
-            one_station = np.zeros(length(series), int)
-            series = preferring_columns(series, one_station)
-            series = one_model_at_a_time(series, one_station[: length(series)], delivery_of(series))
+            series = preferring_columns(series, np.zeros(length(series)))
+            series = one_model_at_a_time(series, np.zeros(length(series), int), delivery_of(series))
         if length(series):
             by_source[source or "reanalysis"] = one_per_epoch(series, ())
     return by_source

@@ -10,7 +10,7 @@ from typing import Any
 from pwv.errors import OptionError, OutputError, PwvError, writing_to
 from pwv.io.context.inputs import is_url
 from pwv.io.scratch.leftovers import new_name, temporary_folder
-from pwv.io.web.urls import without_secrets
+from pwv.io.web.urls import is_on_web, without_secrets
 
 _URL_AS_PATH = re.compile(r"[a-z][a-z0-9]+:[/\\][^/\\]")  # `Path` turns s3://bucket into s3:/bucket
 
@@ -49,7 +49,7 @@ def uploading_to(url: str) -> Iterator[None]:
 
 def file_system(url: str) -> tuple[Any, str]:
     """The file system that can write to a URL, and the path in it."""
-    from pwv.io.sources.remote import connect, is_on_web
+    from pwv.io.sources.remote import connect
 
     if is_on_web(url):
         raise OutputError(f"cannot write {without_secrets(url)}: a web server takes no files")

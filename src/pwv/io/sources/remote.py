@@ -27,7 +27,7 @@ from pwv.io.context.log import Log
 from pwv.io.context.storage import storage_options
 from pwv.io.limits import Unreadable
 from pwv.io.web.transport import SILENCE, DownloadFailure, TemporaryFailure, shared_transport
-from pwv.io.web.urls import mirrored, without_secrets
+from pwv.io.web.urls import is_on_web, mirrored, without_secrets
 from pwv.io.web.web_files import WebFiles
 
 T = TypeVar("T")
@@ -39,10 +39,6 @@ _VERSION_KEYS = ("ETag", "Last-Modified", "LastModified", "mtime", "modify", "up
 def _ftp_login(url: str) -> dict[str, str]:
     login = None if urlsplit(url).username else get_netrc_auth(url)
     return {"username": login[0], "password": login[1]} if login else {}
-
-
-def is_on_web(url: str) -> bool:
-    return url.startswith(("http://", "https://"))
 
 
 def _opened_archive(url: str) -> Any:

@@ -17,6 +17,10 @@ _HARMLESS = re.compile(
 _SECRET = re.compile(r"(?i)token|key|sig|auth|secret|pass|cred|session|expir|policy|^x-|^s[a-z]$")
 
 
+def is_on_web(url: str) -> bool:
+    return url.startswith(("http://", "https://"))
+
+
 def _masked(parameter: re.Match[str]) -> str:
     if parameter[1] is None:
         return "***"
@@ -43,7 +47,7 @@ def mirrored(url: str, schemes: tuple[str, ...] = ("https",)) -> str:
     scheme, _, rest = url.partition("://")
     if not mirror or scheme not in schemes:
         return url
-    if not mirror.startswith(("http://", "https://")):
+    if not is_on_web(mirror):
         raise OptionError("the environment variable PWV_MIRROR must start with http:// or https://")
     is_on_mirror = rest.partition("/")[0] == mirror.split("/")[2].rpartition("@")[2]
     return url if is_on_mirror or url.startswith(mirror + "/") else f"{mirror}/{rest}"

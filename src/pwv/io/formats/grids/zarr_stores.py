@@ -14,6 +14,7 @@ from pwv.extras import require
 from pwv.io.context.inputs import is_url
 from pwv.io.formats.grids.variables import Box, Contents, dataset_contents
 from pwv.io.limits import Unreadable
+from pwv.io.web.urls import is_on_web
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -87,7 +88,7 @@ def zarr_contents(location: str, storage_options: Mapping[str, Any] | None = Non
     require("zarr", "a Zarr store", Unreadable)
     options = dict(storage_options) if storage_options else None
     store: Any = location
-    if location.startswith(("http://", "https://")):
+    if is_on_web(location):
         from pwv.io.web.web_files import WebFiles
 
         store, options = WebFiles().get_mapper(location), None
