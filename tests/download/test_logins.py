@@ -56,3 +56,10 @@ def test_an_invalid_proxy_is_named_without_its_password(proxy, server, cli, monk
     monkeypatch.setenv("HTTP_PROXY", proxy)
     status, _, err = cli("fetch", "--geoid", "-o", "d")
     assert (status, "HTTP_PROXY" in err, "madeup" in err) == (2, True, False)
+
+
+def test_a_provider_gets_its_login_even_if_the_default_is_the_same(server, write, monkeypatch):
+    login = "login ann password madeup"
+    monkeypatch.setenv("NETRC", str(write("netrc", f"machine 127.0.0.1 {login}\ndefault {login}")))
+    pwv.fetch("d", geoid=True)
+    assert logins_at(server) == {"ann:madeup"}

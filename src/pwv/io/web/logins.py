@@ -1,17 +1,26 @@
 """Says which servers may get a login from the user's .netrc file, and why a login failed."""
 
 import os
-from netrc import NetrcParseError
+from contextlib import suppress
+from netrc import NetrcParseError, netrc
 from urllib.parse import urlsplit
 
 from requests import PreparedRequest
-from requests.utils import get_auth_from_url, get_netrc_auth
-
-_UNLISTED = "https://unlisted.invalid"  # Only the entry `default` can match it.
+from requests.utils import NETRC_FILES, get_auth_from_url, get_netrc_auth
 
 
 def _file_name() -> str:
     return os.environ.get("NETRC") or "~/.netrc"
+
+
+def _has_entry(host: str | None) -> bool:
+    """Whether .netrc names the host. requests does not tell such an entry from `default`."""
+    given = os.environ.get("NETRC")
+    paths = [given] if given else [f"~/{name}" for name in NETRC_FILES]
+    for path in filter(os.path.exists, map(os.path.expanduser, paths)):
+        with suppress(OSError, NetrcParseError):  # `login_advice` reports these.
+            return host in netrc(path).hosts
+    return False
 
 
 def may_get_login(url: str) -> bool:
@@ -20,8 +29,9 @@ def may_get_login(url: str) -> bool:
     It must have an entry of its own, and the password must not travel in the clear.
     """
     mirror = os.environ.get("PWV_MIRROR", "").strip()
-    is_safe = url.startswith("https://") or urlsplit(url).hostname == urlsplit(mirror).hostname
-    return is_safe and get_netrc_auth(url) not in (None, get_netrc_auth(_UNLISTED))
+    host = urlsplit(url).hostname
+    is_safe = url.startswith("https://") or host == urlsplit(mirror).hostname
+    return is_safe and _has_entry(host)
 
 
 def login_for(url: str) -> tuple[bytes, bytes] | None:
