@@ -154,8 +154,8 @@ def _solve(session: Session, program: str) -> rtklib.Solution:
     if own.short_clocks:
         warn(
             f"{first_few(own.short_clocks, 2)}: these clocks cover only a part of "
-            f"{date_of(session.day)}, so the sparser clocks in the SP3 file are used, which add "
-            "about 3 mm of error. Download the clock file again"
+            f"{date_of(session.day)}, so the sparser clocks in the SP3 file are used. The "
+            "delays are then less accurate. Download the clock file again"
         )
     orbits, clocks = [d.orbits for d in by_day.values()], [d.clocks for d in by_day.values()]
     ephemerides = products.ephemerides_of(session.products)
